@@ -1,0 +1,1 @@
+"""What every Umbra service needs: settings, database, event bus, HTTP, CLI, telemetry."""

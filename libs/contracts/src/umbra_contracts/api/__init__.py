@@ -1,0 +1,1 @@
+"""The internal HTTP API of each domain service, as typed operations."""

@@ -1,0 +1,134 @@
+"""The billing service: cards, subscriptions and payments. The acting user is the payer."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+from uuid import UUID
+
+import msgspec
+
+from umbra_contracts.api.operation import Operation
+from umbra_contracts.base import Empty, GuildRef, Model, Page, PageSize, Snowflake
+from umbra_contracts.subscription import Subscription
+
+TossKey = Annotated[str, msgspec.Meta(min_length=1, max_length=300)]
+
+# A charge may take Toss 60 s.
+_CHARGE_TIMEOUT_S = 90
+
+
+class Customer(Model):
+    billing_enabled: bool
+    customer_key: str
+    client_key: str | None = None
+    """Toss's public key, for the card window."""
+
+
+class CardRegistration(Model):
+    auth_key: TossKey
+    customer_key: TossKey
+
+
+class Card(Model):
+    id: UUID
+    company: str
+    masked_number: str
+    created_at: datetime
+
+
+class CardRef(Model):
+    billing_key_id: UUID
+
+
+class NewSubscription(GuildRef):
+    plan_code: str
+    billing_key_id: UUID
+
+
+class SubscriptionRef(Model):
+    subscription_id: UUID
+
+
+class PlanChange(SubscriptionRef):
+    plan_code: str
+
+
+class CardChange(SubscriptionRef):
+    billing_key_id: UUID
+
+
+class GuildSubscription(Model):
+    subscribed: bool
+    subscription: Subscription | None
+    """Shown to its payer and the operator alone."""
+
+
+class Payment(Model):
+    id: UUID
+    subscription_id: UUID
+    guild_id: Snowflake
+    order_id: str
+    plan_code: str
+    amount_krw: int
+    refunded_krw: int
+    status: Literal["pending", "succeeded", "declined", "failed"]
+    failure_code: str | None
+    receipt_url: str | None
+    created_at: datetime
+
+
+class PaymentQuery(Model):
+    guild_id: Snowflake | None = None
+    cursor: str | None = None
+    limit: PageSize = 50
+
+
+class Webhook(Model):
+    transmission_id: str | None
+    body: bytes
+
+
+GET_CUSTOMER = Operation("billing", "customers.get", Empty, Customer, "The payer's Toss identity")
+REGISTER_CARD = Operation(
+    "billing", "cards.register", CardRegistration, Card, "Trade an auth key for a card", 45
+)
+LIST_CARDS = Operation("billing", "cards.list", Empty, Page[Card], "The payer's cards")
+DELETE_CARD = Operation("billing", "cards.delete", CardRef, Empty, "Remove a card", 45)
+SUBSCRIBE = Operation(
+    "billing",
+    "subscriptions.start",
+    NewSubscription,
+    Subscription,
+    "Subscribe and charge. The status is `pending` while the outcome is unknown",
+    _CHARGE_TIMEOUT_S,
+)
+LIST_SUBSCRIPTIONS = Operation(
+    "billing", "subscriptions.list", Empty, Page[Subscription], "The payer's subscriptions"
+)
+GET_GUILD_SUBSCRIPTION = Operation(
+    "billing", "subscriptions.of-guild", GuildRef, GuildSubscription, "A guild's live subscription"
+)
+CHANGE_PLAN = Operation(
+    "billing", "subscriptions.change-plan", PlanChange, Subscription, "Upgrade or downgrade"
+)
+CHANGE_CARD = Operation(
+    "billing",
+    "subscriptions.change-card",
+    CardChange,
+    Subscription,
+    "Use another card, and retry a past-due charge with it",
+    _CHARGE_TIMEOUT_S,
+)
+CANCEL = Operation(
+    "billing", "subscriptions.cancel", SubscriptionRef, Subscription, "Stop at the period's end"
+)
+WITHDRAW_CHANGE = Operation(
+    "billing",
+    "subscriptions.withdraw",
+    SubscriptionRef,
+    Subscription,
+    "Take back a cancellation or a downgrade",
+)
+LIST_PAYMENTS = Operation(
+    "billing", "payments.list", PaymentQuery, Page[Payment], "The payer's payments, newest first"
+)
+RECEIVE_WEBHOOK = Operation("billing", "webhooks.toss", Webhook, Empty, "Store a hint from Toss", 8)

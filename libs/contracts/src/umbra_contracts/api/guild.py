@@ -1,0 +1,78 @@
+"""The guild service: installations and their settings."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+from uuid import UUID
+
+import msgspec
+
+from umbra_contracts.api.operation import Operation
+from umbra_contracts.base import Empty, GuildRef, Model, Page, PageSize, Snowflake
+from umbra_contracts.guild_config import GuildConfig
+
+GuildStatus = Literal["active", "removed", "deleted"]
+AccessLevel = Literal["manager", "delegate", "owner"]
+
+
+class Guild(Model):
+    id: UUID
+    guild_id: Snowflake
+    name: str
+    icon_hash: str | None
+    slug: str
+    owner_discord_id: Snowflake
+    owner_user_id: UUID | None
+    status: GuildStatus
+    bot_installed_at: datetime
+    bot_removed_at: datetime | None
+    config: GuildConfig
+    access: AccessLevel = "manager"
+    """The acting user's standing in this guild."""
+
+
+class GuildQuery(Model):
+    guild_ids: Annotated[list[Snowflake], msgspec.Meta(max_length=200)] = []
+    """For a user: guilds that Discord says they manage. Those they own are always included."""
+    cursor: str | None = None
+    limit: PageSize = 200
+
+
+class ConfigChange(GuildRef):
+    changes: dict[str, Any]
+    """Fields of `GuildConfig`, as JSON values. Each replaces the stored value."""
+
+
+class ConfigText(GuildRef):
+    key: str
+    """A field of `GuildConfig`, `slug`, or `antinuke_thresholds.PATTERN`."""
+    value: str
+    """As a person types it: `on`, `none`, a mention, ids with commas, `3/30s,10/10m`."""
+
+
+class SlugChange(GuildRef):
+    slug: str | None = None
+    """None makes a new one from the guild's name."""
+
+
+class Choice(Model):
+    id: Snowflake
+    name: str
+    usable: bool = True
+    """For a role: safe and possible to hand to people who join by link."""
+
+
+class ConfigChoices(Model):
+    text_channels: list[Choice]
+    roles: list[Choice]
+
+
+GET_GUILD = Operation("guild", "guilds.get", GuildRef, Guild, "One guild and its settings")
+LIST_GUILDS = Operation("guild", "guilds.list", GuildQuery, Page[Guild], "Guilds Umbra knows")
+UPDATE_CONFIG = Operation("guild", "config.update", ConfigChange, GuildConfig, "Change settings")
+SET_CONFIG = Operation("guild", "config.set", ConfigText, Guild, "Change one setting from text")
+GET_CONFIG_CHOICES = Operation(
+    "guild", "config.choices", GuildRef, ConfigChoices, "Channels and roles to choose from"
+)
+CHANGE_SLUG = Operation("guild", "slug.change", SlugChange, Guild, "Change the web-join slug")
+MARK_DELETED = Operation("guild", "guilds.mark-deleted", GuildRef, Guild, "Say a guild is gone")
+ERASE_GUILD_DATA = Operation("guild", "guilds.erase", GuildRef, Empty, "Erase a guild's content")

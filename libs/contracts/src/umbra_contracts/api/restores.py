@@ -1,0 +1,97 @@
+"""The recovery service: previews and restores."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+from uuid import UUID
+
+import msgspec
+
+from umbra_contracts.api.operation import Operation
+from umbra_contracts.api.snapshots import FieldChange
+from umbra_contracts.base import GuildPageQuery, GuildRef, Model, Page, Snowflake
+from umbra_contracts.restore import Notice, RestoreSummary, Scope
+
+RestoreStatus = Literal["running", "waiting", "completed", "partial", "failed", "canceled"]
+
+
+class PreviewRequest(GuildRef):
+    """Name exactly one of `snapshot_id`, `at`, `incident_id` and `undo_job_id`."""
+
+    snapshot_id: UUID | None = None
+    at: Annotated[str, msgspec.Meta(max_length=100)] | None = None
+    """An ISO time, `10m ago` or a Discord timestamp."""
+    incident_id: UUID | None = None
+    undo_job_id: UUID | None = None
+    scopes: list[Scope] = []
+    """Empty means all."""
+    items: Annotated[list[str], msgspec.Meta(max_length=2000)] = []
+    """`item_id`s from an earlier preview, or names. Empty means all."""
+
+
+class PreviewStep(Model):
+    action: Literal["create", "update", "delete", "reorder"]
+    kind: str
+    """As in `Change.kind`."""
+    scope: Scope
+    item_id: str
+    name: str
+    fields: list[FieldChange] = []
+
+
+class Preview(Model):
+    id: UUID
+    guild_id: Snowflake
+    target_at: datetime
+    """The instant the guild will be taken back to."""
+    steps: list[PreviewStep]
+    warnings: list[Notice]
+    estimate_s: float
+
+
+class PreviewRef(GuildRef):
+    preview_id: UUID
+
+
+class RestoreJob(Model):
+    id: UUID
+    guild_id: Snowflake
+    status: RestoreStatus
+    requested_by: Snowflake | None
+    target_at: datetime
+    snapshot_id: UUID | None = None
+    incident_id: UUID | None = None
+    pre_restore_snapshot_id: UUID | None = None
+    steps_total: int
+    steps_done: int
+    current_step: str | None = None
+    estimate_s: float | None = None
+    """Time left."""
+    waiting_until: datetime | None = None
+    waiting_reason: str | None = None
+    summary: RestoreSummary = RestoreSummary()
+    skipped: list[Notice] = []
+    error: str | None = None
+    created_at: datetime
+    finished_at: datetime | None = None
+
+
+class RestoreRef(GuildRef):
+    job_id: UUID
+
+
+PREVIEW_RESTORE = Operation(
+    "recovery", "restores.preview", PreviewRequest, Preview, "What a restore would do", 300
+)
+START_RESTORE = Operation(
+    "recovery",
+    "restores.start",
+    PreviewRef,
+    RestoreJob,
+    "Run a preview. Repeating it gives the same job. Codes: `preview_outdated`, `restore_running`",
+    300,
+)
+GET_RESTORE = Operation("recovery", "restores.get", RestoreRef, RestoreJob, "Progress or report")
+LIST_RESTORES = Operation(
+    "recovery", "restores.list", GuildPageQuery, Page[RestoreJob], "Restores, newest first"
+)
+CANCEL_RESTORE = Operation("recovery", "restores.cancel", RestoreRef, RestoreJob, "Stop a restore")

@@ -1,0 +1,160 @@
+"""The recovery service: the mirror, its journal and snapshots."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+from uuid import UUID
+
+import msgspec
+
+from umbra_contracts.api.operation import Operation
+from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Model, Page, Snowflake
+from umbra_contracts.guild_state import GuildState
+from umbra_contracts.restore import Notice, SnapshotTrigger
+
+Label = Annotated[str, msgspec.Meta(max_length=100)]
+
+
+class Snapshot(Model):
+    id: UUID
+    guild_id: Snowflake
+    trigger: SnapshotTrigger
+    label: str | None
+    created_at: datetime
+    created_by: Snowflake | None
+    size_bytes: int
+    counts: dict[str, int]
+    """By section: `roles`, `channels`, `members`..."""
+    warnings: list[Notice] = []
+
+
+class NewSnapshot(GuildRef):
+    label: Label | None = None
+    replace_oldest: bool = False
+    """Without it, a guild at its plan's limit gets code `snapshot_limit`."""
+
+
+class SnapshotRef(GuildRef):
+    snapshot_id: UUID
+
+
+class SnapshotContents(Model):
+    snapshot: Snapshot
+    state: GuildState
+    """Without members and bans."""
+
+
+class SnapshotFile(Model):
+    filename: str
+    content: bytes
+
+
+class SnapshotImport(GuildRef):
+    content: bytes
+    label: Label | None = None
+
+
+class SnapshotCopy(SnapshotRef):
+    source_guild_id: Snowflake
+
+
+class SnapshotPair(GuildRef):
+    before_id: UUID
+    after_id: UUID
+
+
+class FieldChange(Model):
+    """One difference, ready to show. Permissions and roles go by name, in `added` and `removed`."""
+
+    field: str
+    subject: str | None = None
+    """For an overwrite: whose it is."""
+    before: Any = None
+    after: Any = None
+    added: list[str] = []
+    removed: list[str] = []
+
+
+class Change(Model):
+    kind: str
+    """`settings`, `role`, `channel`, `member`, `ban`, `emoji`, `sticker` or `automod_rule`."""
+    action: Literal["create", "update", "delete"]
+    item_id: str
+    name: str
+    fields: list[FieldChange] = []
+
+
+class Diff(Model):
+    changes: list[Change]
+
+
+class TimelineEntry(Change):
+    at: datetime
+    actor_id: Snowflake | None = None
+    actor_name: str | None = None
+
+
+class TimelineQuery(GuildPageQuery):
+    since: datetime | None = None
+    until: datetime | None = None
+    actor_id: Snowflake | None = None
+
+
+class ActivityQuery(GuildRef):
+    since: datetime
+    until: datetime
+    buckets: Annotated[int, msgspec.Meta(ge=1, le=500)] = 48
+
+
+class ActivityBucket(Model):
+    start: datetime
+    created: int
+    updated: int
+    deleted: int
+
+
+class Activity(Model):
+    buckets: list[ActivityBucket]
+
+
+class SyncStatus(Model):
+    live: bool
+    """The plan includes live sync, and the mirror has been filled."""
+    synced_at: datetime | None
+    journal_since: datetime | None
+    """The earliest instant that can be restored."""
+    counts: dict[str, int]
+    last_snapshot: Snapshot | None
+
+
+GET_SYNC_STATUS = Operation("recovery", "sync.status", GuildRef, SyncStatus, "State of the mirror")
+LIST_TIMELINE = Operation(
+    "recovery", "timeline.list", TimelineQuery, Page[TimelineEntry], "Changes, newest first"
+)
+GET_ACTIVITY = Operation(
+    "recovery", "timeline.activity", ActivityQuery, Activity, "Changes counted over time"
+)
+CREATE_SNAPSHOT = Operation(
+    "recovery", "snapshots.create", NewSnapshot, Snapshot, "Freeze the guild as it is now", 300
+)
+LIST_SNAPSHOTS = Operation(
+    "recovery", "snapshots.list", GuildPageQuery, Page[Snapshot], "Snapshots, newest first"
+)
+GET_SNAPSHOT = Operation(
+    "recovery", "snapshots.get", SnapshotRef, SnapshotContents, "What a snapshot holds"
+)
+DELETE_SNAPSHOT = Operation("recovery", "snapshots.delete", SnapshotRef, Empty, "Delete one")
+DIFF_SNAPSHOTS = Operation("recovery", "snapshots.diff", SnapshotPair, Diff, "Compare two", 60)
+EXPORT_SNAPSHOT = Operation(
+    "recovery", "snapshots.export", SnapshotRef, SnapshotFile, "A snapshot as a file", 120
+)
+IMPORT_SNAPSHOT = Operation(
+    "recovery", "snapshots.import", SnapshotImport, Snapshot, "A file as a snapshot", 120
+)
+COPY_SNAPSHOT = Operation(
+    "recovery",
+    "snapshots.copy",
+    SnapshotCopy,
+    Snapshot,
+    "Copy a snapshot from another guild of the same owner, such as a lost one",
+    120,
+)

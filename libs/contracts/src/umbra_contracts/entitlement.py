@@ -1,0 +1,58 @@
+"""Plans, and what a guild's licence lets it do."""
+
+from datetime import datetime
+from enum import StrEnum
+from typing import Annotated, Literal
+
+import msgspec
+
+from umbra_contracts.base import Model
+
+FREE, PRO, ENTERPRISE = "FREE", "PRO", "ENTERPRISE"
+
+LicenseStatus = Literal["active", "suspended", "canceled"]
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**31 - 1)]
+
+
+class Feature(StrEnum):
+    DASHBOARD = "dashboard"
+    WEB_JOIN = "web_join"
+    LIVE_SYNC = "live_sync"
+    MANUAL_SNAPSHOT = "manual_snapshot"
+    SCHEDULED_SNAPSHOT = "scheduled_snapshot"
+    RESTORE = "restore"
+    POINT_IN_TIME_RESTORE = "point_in_time_restore"
+    ANTINUKE_DETECT = "antinuke_detect"
+    ANTINUKE_AUTO_ACTION = "antinuke_auto_action"
+    ANTINUKE_AUTO_RESTORE = "antinuke_auto_restore"
+
+
+class Limits(Model):
+    web_join_members: Count | None = 0
+    """None is no limit."""
+    manual_snapshots: Count = 0
+    retention_days: Count = 0
+
+
+class Plan(Model):
+    code: str
+    """Upper case. Every input accepts any case."""
+    name: str
+    rank: int
+    """A move to a higher rank is an upgrade."""
+    monthly_price_krw: Count
+    features: list[str]
+    """Values of `Feature`. Plain strings, so that a newer feature breaks no older reader."""
+    limits: Limits
+
+
+class Entitlement(Model):
+    plan_code: str
+    status: LicenseStatus
+    features: list[str]
+    limits: Limits
+    expires_at: datetime | None = None
+    """For display. Licensing publishes the change when it comes; readers keep no timer."""
+
+    def allows(self, feature: Feature) -> bool:
+        return self.status == "active" and feature in self.features

@@ -1,0 +1,55 @@
+"""What every event has, and the envelope it travels in."""
+
+from datetime import datetime
+from typing import ClassVar
+from uuid import UUID
+
+import msgspec
+
+from umbra_contracts.base import Model, Snowflake
+
+PRODUCERS = ("guild", "licensing", "billing", "recovery", "gateway")
+
+
+class Event(Model):
+    """A fact, named in the past tense. Guilds and users are named by their Discord ids."""
+
+    producer: ClassVar[str]
+    aggregate: ClassVar[tuple[str, str]]
+    """The kind of thing the event is about, and the field that holds its id."""
+
+    actor_id: Snowflake | None = None
+    """The user who caused it. None for the operator and for Umbra itself."""
+
+    @property
+    def ordering_key(self) -> str:
+        """One producer's events that share this key arrive in order."""
+        raise NotImplementedError
+
+
+class GuildEvent(Event):
+    guild_id: Snowflake
+
+    @property
+    def ordering_key(self) -> str:
+        return self.guild_id
+
+
+class UserEvent(Event):
+    discord_user_id: Snowflake
+
+    @property
+    def ordering_key(self) -> str:
+        return f"user:{self.discord_user_id}"
+
+
+class Envelope(Model):
+    id: UUID
+    producer: str
+    event_type: str
+    ordering_key: str
+    aggregate_type: str
+    aggregate_id: str
+    occurred_at: datetime
+    traceparent: str | None = None
+    payload: msgspec.Raw

@@ -1,0 +1,134 @@
+"""Events of the recovery service."""
+
+from datetime import datetime
+from typing import Literal
+from uuid import UUID
+
+from umbra_contracts.base import Snowflake
+from umbra_contracts.events.base import GuildEvent
+from umbra_contracts.incident import ContainmentAction, Suspect
+from umbra_contracts.restore import Notice, RestoreSummary
+
+
+class RecoveryEvent(GuildEvent):
+    producer = "recovery"
+    aggregate = ("guild", "guild_id")
+
+
+class SnapshotEvent(RecoveryEvent):
+    aggregate = ("snapshot", "snapshot_id")
+
+    snapshot_id: UUID
+
+
+class SnapshotCreated(SnapshotEvent):
+    """A snapshot was taken or imported."""
+
+    trigger: str
+
+
+class SnapshotDeleted(SnapshotEvent):
+    """A snapshot was deleted, replaced or outlived its retention."""
+
+    reason: str = "requested"
+
+
+class SnapshotExported(SnapshotEvent):
+    """A snapshot left Umbra as a file."""
+
+
+class SnapshotsExpiring(RecoveryEvent):
+    """After a downgrade, snapshots that the plan no longer covers will be dropped."""
+
+    count: int
+    drop_at: datetime
+
+
+class RestoreEvent(RecoveryEvent):
+    aggregate = ("restore_job", "restore_job_id")
+
+    restore_job_id: UUID
+
+
+class RestoreStarted(RestoreEvent):
+    """A restore began. `actor_id` asked for it."""
+
+    snapshot_id: UUID | None = None
+    incident_id: UUID | None = None
+    step_count: int = 0
+
+
+class RestoreWaiting(RestoreEvent):
+    """Discord rations something the restore needs. It goes on by itself at `resume_at`."""
+
+    reason: str
+    """`role_creation`, `emoji_upload`, `channel_rename` or `rate_limit`."""
+    resume_at: datetime
+
+
+class RestoreCompleted(RestoreEvent):
+    """A restore ran to its end."""
+
+    status: Literal["completed", "partial"] = "completed"
+    result_summary: RestoreSummary
+    skipped: list[Notice] = []
+    """The first few; the job holds them all."""
+
+
+class RestoreFailed(RestoreEvent):
+    """A restore could not go on."""
+
+    error_summary: str
+
+
+class RestoreCanceled(RestoreEvent):
+    """A restore was stopped on request. What it had done stays."""
+
+    result_summary: RestoreSummary
+
+
+class GuildObjectsRecreated(RecoveryEvent):
+    """Roles or channels came back under new ids. References to the old ones should follow."""
+
+    new_ids: dict[Snowflake, Snowflake]
+
+
+class RecoveryActionRefused(RecoveryEvent):
+    """`actor_id` tried something that only the owner may do."""
+
+    action: str
+
+
+class IncidentEvent(RecoveryEvent):
+    aggregate = ("incident", "incident_id")
+
+    incident_id: UUID
+
+
+class AntiNukeTriggered(IncidentEvent):
+    """An attack was detected. Without evidence of who did it, there are no suspects."""
+
+    pattern: str
+    suspects: list[Suspect]
+    actions_taken: list[ContainmentAction] = []
+    """What Umbra had done by the time of the alert."""
+    auto_action: bool = False
+    auto_restore: bool = False
+
+
+class AntiNukeActioned(IncidentEvent):
+    """Umbra acted, or tried to act, against the suspects."""
+
+    actions_taken: list[ContainmentAction]
+    already_reported: bool = False
+    """`AntiNukeTriggered` carried the same actions."""
+
+
+class AntiNukeReleased(IncidentEvent):
+    """Suspects got back what containment took."""
+
+    released_user_ids: list[Snowflake]
+
+
+class AntiNukeDismissed(IncidentEvent):
+    """The incident was marked a false alarm."""

@@ -1,0 +1,27 @@
+"""The parts of an anti-nuke incident that both events and the API speak of."""
+
+from umbra_contracts.base import Model, Snowflake
+
+
+class Suspect(Model):
+    discord_user_id: Snowflake
+    name: str | None = None
+    is_bot: bool = False
+    added_by: Snowflake | None = None
+    """Who added the bot, when the suspect is one."""
+    trusted: bool = False
+    actions: dict[str, int] = {}
+    """How often they did each kind of thing, such as `channel_delete`."""
+
+
+class ContainmentAction(Model):
+    """One thing Umbra did, or could not do, to stop an attack."""
+
+    kind: str
+    """`roles_removed`, `bot_disarmed`, `bot_kicked`, `grant_revoked` or `overwrite_revoked`."""
+    discord_user_id: Snowflake | None = None
+    target_ids: list[Snowflake] = []
+    """The roles or channels concerned."""
+    succeeded: bool = True
+    failure: str | None = None
+    """`is_owner`, `outranks_bot`, `missing_permission` or `discord_error`."""

@@ -1,0 +1,1 @@
+"""A simulated Discord and Toss Payments, over real sockets."""

@@ -1,0 +1,3 @@
+from umbra_sandbox.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The umbra command, which runs the whole system on one machine."""

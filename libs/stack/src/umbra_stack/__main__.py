@@ -1,0 +1,3 @@
+from umbra_stack.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Pytest fixtures that run Umbra's services on real servers."""

@@ -1,0 +1,1 @@
+"""Cards, subscriptions and payments through Toss Payments."""

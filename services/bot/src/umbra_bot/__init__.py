@@ -1,0 +1,1 @@
+"""The Discord gateway connection and slash commands."""

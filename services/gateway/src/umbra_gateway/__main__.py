@@ -1,0 +1,3 @@
+from umbra_gateway.cli import main
+
+main()

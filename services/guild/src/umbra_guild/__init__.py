@@ -1,0 +1,1 @@
+"""Installations, settings and web join."""

@@ -1,0 +1,1 @@
+"""Plans, and what each guild may use."""

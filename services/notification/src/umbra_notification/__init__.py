@@ -1,0 +1,1 @@
+"""Messages to owners, payers and alert channels."""

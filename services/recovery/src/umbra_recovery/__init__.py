@@ -1,0 +1,1 @@
+"""Live sync, snapshots, restore and anti-nuke."""

@@ -1,0 +1,3 @@
+from umbra_recovery.cli import main
+
+main()
