@@ -26,6 +26,22 @@ class Event(Model):
         """One producer's events that share this key arrive in order."""
         raise NotImplementedError
 
+    def to_envelope(
+        self, event_id: UUID, producer: str, occurred_at: datetime, traceparent: str | None = None
+    ) -> "Envelope":
+        aggregate_type, id_field = self.aggregate
+        return Envelope(
+            id=event_id,
+            producer=producer,
+            event_type=type(self).__name__,
+            ordering_key=self.ordering_key,
+            aggregate_type=aggregate_type,
+            aggregate_id=str(getattr(self, id_field)),
+            occurred_at=occurred_at,
+            traceparent=traceparent,
+            payload=msgspec.Raw(msgspec.json.encode(self)),
+        )
+
 
 class GuildEvent(Event):
     guild_id: Snowflake

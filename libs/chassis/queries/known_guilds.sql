@@ -1,0 +1,16 @@
+-- name: Get :one
+SELECT * FROM known_guilds WHERE guild_id = $1;
+
+-- name: ListAll :many
+SELECT * FROM known_guilds ORDER BY guild_id;
+
+-- name: SaveProfile :exec
+INSERT INTO known_guilds (guild_id, profile) VALUES ($1, $2)
+ON CONFLICT (guild_id) DO UPDATE SET profile = excluded.profile;
+
+-- name: SaveStatus :exec
+UPDATE known_guilds SET status = $2, status_since = $3 WHERE guild_id = $1;
+
+-- name: SaveEntitlement :exec
+INSERT INTO known_guilds (guild_id, entitlement) VALUES ($1, $2)
+ON CONFLICT (guild_id) DO UPDATE SET entitlement = excluded.entitlement;

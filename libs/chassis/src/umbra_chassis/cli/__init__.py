@@ -1,0 +1,18 @@
+"""What the services' command lines share. Importing it loads no server code, so they start fast."""
+
+from umbra_chassis.cli.base import GUILD, async_command, run_cli
+from umbra_chassis.cli.connection import call, call_for_all, operator_client
+from umbra_chassis.cli.output import show, wants_json
+from umbra_chassis.cli.service_commands import service_cli
+
+__all__ = [
+    "GUILD",
+    "async_command",
+    "call",
+    "call_for_all",
+    "operator_client",
+    "run_cli",
+    "service_cli",
+    "show",
+    "wants_json",
+]

@@ -1,0 +1,45 @@
+"""One JSON object a line, with the trace it belongs to and no secret in it."""
+
+import logging
+import sys
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+import msgspec
+from opentelemetry import trace
+
+
+class JsonFormatter(logging.Formatter):
+    def __init__(self, service: str, secrets: Iterable[str]) -> None:
+        super().__init__()
+        self._service = service
+        self._secrets = sorted(secrets, key=len, reverse=True)
+
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname,
+            "service": self._service,
+            "logger": record.name,
+            "message": self._redact(record.getMessage()),
+        }
+        if record.exc_info:
+            line["exception"] = self._redact(self.formatException(record.exc_info))
+        span = trace.get_current_span().get_span_context()
+        if span.is_valid:
+            line["trace_id"] = trace.format_trace_id(span.trace_id)
+        return msgspec.json.encode(line).decode()
+
+    def _redact(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "[secret]")
+        return text.encode(errors="replace").decode()
+
+
+def configure_logs(service: str, level: str, secrets: Iterable[str]) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(JsonFormatter(service, secrets))
+    # Libraries stay at WARNING whatever the level: their debug output holds payloads and URLs.
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    for package in (service, "chassis", "discord"):
+        logging.getLogger(f"umbra_{package}").setLevel(level)

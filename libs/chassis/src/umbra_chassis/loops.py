@@ -1,0 +1,70 @@
+"""Background loops that outlive the failures of what they depend on."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+import psycopg
+from redis import RedisError
+
+from umbra_chassis.settings import StartupError
+from umbra_contracts.errors import Unavailable
+
+log = logging.getLogger(__name__)
+
+Loop = Callable[[], Awaitable[None]]
+
+OUTAGES = (psycopg.OperationalError, RedisError, Unavailable, ConnectionError, TimeoutError)
+"""Failures of something else, which pass by themselves."""
+
+_FIRST_PAUSE_S = 0.1
+_LONGEST_PAUSE_S = 2.0
+
+
+async def keep_running(name: str, loop: Loop) -> None:
+    """Runs `loop` until it returns, starting it again whenever it fails."""
+    pause = _FIRST_PAUSE_S
+    while True:
+        started = time.monotonic()
+        try:
+            return await loop()
+        except StartupError:
+            raise
+        except OUTAGES as error:
+            log.warning("%s is interrupted by %s: %s", name, type(error).__name__, error)
+        except Exception:
+            log.exception("%s failed", name)
+        if (task := asyncio.current_task()) and task.cancelling():
+            # A library turned our cancellation into an error of its own.
+            raise asyncio.CancelledError
+        ran_a_while = time.monotonic() - started > 5 * _LONGEST_PAUSE_S
+        pause = _FIRST_PAUSE_S if ran_a_while else min(2 * pause, _LONGEST_PAUSE_S)
+        await asyncio.sleep(pause)
+
+
+class Wakeup:
+    """A hint that there is work. Hints coalesce, and one given while working is not lost."""
+
+    def __init__(self) -> None:
+        self._event = asyncio.Event()
+
+    def set(self) -> None:
+        self._event.set()
+
+    async def wait(self, at_most_s: float | None = None) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(at_most_s):
+                await self._event.wait()
+        self._event.clear()
+
+
+async def cancel_all(tasks: "list[asyncio.Task[None]]") -> None:
+    """Cancels again until they end, since some clients swallow a cancellation mid-call."""
+    pending = set(tasks)
+    while pending:
+        for task in pending:
+            task.cancel()
+        _, pending = await asyncio.wait(pending, timeout=2)
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,61 @@
+"""Applies the chassis's and a service's SQL migrations with dbmate."""
+
+import asyncio
+import os
+import shutil
+import sysconfig
+from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
+
+import psycopg
+
+from umbra_chassis.settings import StartupError
+
+_CHASSIS_MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+def find_program(name: str) -> str:
+    """A program that a wheel installed beside this interpreter, or else one on the PATH."""
+    found = shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
+    if found is None:
+        raise StartupError(f"The program {name} is missing. Install Umbra again.")
+    return found
+
+
+async def migrate(database_url: str, migrations: Path) -> None:
+    async with await psycopg.AsyncConnection.connect(database_url, autocommit=True) as conn:
+        # Replicas that start together take turns.
+        await conn.execute("SELECT pg_advisory_lock(hashtext(current_schema() || ':migrate'))")
+        url = database_url
+        if "sslmode" not in parse_qs(query := urlsplit(url).query):
+            # dbmate's driver has no `prefer`, so tell it what libpq chose.
+            mode = "require" if conn.pgconn.ssl_in_use else "disable"
+            url += f"{'&' if query else '?'}sslmode={mode}"
+        dbmate = await asyncio.create_subprocess_exec(
+            find_program("dbmate"),
+            *("--env-file", os.devnull, "--no-dump-schema"),
+            *("--migrations-dir", _CHASSIS_MIGRATIONS, "--migrations-dir", migrations),
+            "migrate",
+            env={**os.environ, "DATABASE_URL": url},
+            stdout=asyncio.subprocess.DEVNULL,
+            stderr=asyncio.subprocess.PIPE,
+        )
+        _, errors = await dbmate.communicate()
+    if dbmate.returncode:
+        raise StartupError(f"A migration failed: {' '.join(errors.decode().split())}")
+
+
+async def pending_migrations(database_url: str, migrations: Path) -> list[str]:
+    async with await psycopg.AsyncConnection.connect(database_url, autocommit=True) as conn:
+        try:
+            rows = await (await conn.execute("SELECT version FROM schema_migrations")).fetchall()
+        except psycopg.errors.UndefinedTable:
+            rows = []
+    applied = {version for (version,) in rows}
+    return [name for name in _names(migrations) if name.split("_")[0] not in applied]
+
+
+def _names(migrations: Path) -> list[str]:
+    return sorted(
+        p.name for folder in (_CHASSIS_MIGRATIONS, migrations) for p in folder.glob("*.sql")
+    )

@@ -1,0 +1,97 @@
+"""Settings come from the environment. A wrong one stops the start, and the error names it."""
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Annotated, Literal, TypeVar
+
+import msgspec
+
+from umbra_contracts.base import Model
+
+DOMAIN_SERVICES = ("guild", "licensing", "billing", "recovery", "notification", "audit")
+SERVICES = (*DOMAIN_SERVICES, "bot", "gateway")
+
+EXIT_MISCONFIGURED = 78
+"""The exit code after a `StartupError`. A supervisor should not restart on it."""
+
+HttpUrl = Annotated[str, msgspec.Meta(pattern=r"^https?://[^\s/]+")]
+Secret = Annotated[str, msgspec.Meta(min_length=1, extra={"secret": True})]
+"""A setting whose value is blanked out of the logs."""
+
+
+class StartupError(Exception):
+    """Something a restart will not fix. The message is one line: the cause, then the remedy."""
+
+
+class ServiceSettings(Model):
+    service_token: Annotated[Secret, msgspec.Meta(description="Shared secret of the internal APIs")]
+    redis_url: Annotated[
+        str, msgspec.Meta(pattern=r"^(rediss?|unix)://", description="Redis 7.0+ or Valkey")
+    ]
+    host: Annotated[str, msgspec.Meta(description="Address to listen on")] = "127.0.0.1"
+    port: Annotated[int, msgspec.Meta(ge=0, le=65535, description="Port to listen on")] = 8000
+    public_url: Annotated[HttpUrl, msgspec.Meta(description="Where browsers reach the gateway")] = (
+        "http://127.0.0.1:8080"
+    )
+    log_level: Annotated[
+        Literal["DEBUG", "INFO", "WARNING", "ERROR"], msgspec.Meta(description="Least level logged")
+    ] = "INFO"
+    database_url: Annotated[
+        str,
+        msgspec.Meta(
+            pattern=r"^postgres(ql)?://",
+            description="Postgres 15+, as this service's own role. The bot needs none",
+        ),
+    ] = ""
+    database_pool_size: Annotated[
+        int, msgspec.Meta(ge=4, description="Most connections a process opens")
+    ] = 16
+
+
+SettingsT = TypeVar("SettingsT", bound=Model)
+
+
+def variable_name(field: str) -> str:
+    return field.upper() if field.startswith(("discord_", "toss_")) else f"UMBRA_{field.upper()}"
+
+
+def load_settings(kind: type[SettingsT], environment: Mapping[str, str] = os.environ) -> SettingsT:
+    values = {}
+    for field in msgspec.structs.fields(kind):
+        name = variable_name(field.name)
+        text = environment.get(name, "").strip()
+        if not text:
+            if field.required:
+                raise StartupError(f"{name} is not set.")
+            continue
+        try:
+            values[field.name] = msgspec.convert(text, field.type, strict=False)
+        except msgspec.ValidationError as error:
+            raise StartupError(f"{name} is wrong: {error}.") from None
+    return kind(**values)
+
+
+def secrets_of(settings: Model) -> list[str]:
+    """The values of `Secret` settings, and the passwords inside URLs."""
+    secrets = []
+    for field in msgspec.structs.fields(settings):
+        value = getattr(settings, field.name)
+        if isinstance(value, str) and value:
+            if _is_secret(field.type):
+                secrets.append(value)
+            secrets += re.findall(r"://[^:/@]*:([^@]+)@", value)
+    return secrets
+
+
+def _is_secret(annotation: object) -> bool:
+    return any(
+        isinstance(meta, msgspec.Meta) and meta.extra == {"secret": True}
+        for meta in getattr(annotation, "__metadata__", ())
+    ) or any(_is_secret(member) for member in getattr(annotation, "__args__", ()))
+
+
+def service_urls(environment: Mapping[str, str] = os.environ) -> dict[str, str]:
+    """Each service's address, from `UMBRA_GUILD_URL` and so on."""
+    urls = {name: environment.get(variable_name(f"{name}_url"), "") for name in SERVICES}
+    return {name: url for name, url in urls.items() if url}

@@ -1,0 +1,108 @@
+"""Who may do what in a guild, as Discord says now."""
+
+import time
+from enum import IntEnum
+
+import msgspec
+
+from umbra_chassis.database import Database
+from umbra_chassis.known_guilds import KnownGuild, bot_not_in_guild, get_guild
+from umbra_contracts.base import Actor
+from umbra_contracts.errors import Forbidden
+from umbra_contracts.guild_state import Role
+from umbra_discord.errors import DiscordRefused
+from umbra_discord.permissions import Permission, guild_permissions
+from umbra_discord.rest import DiscordRest
+
+CACHE_LIFE_S = 60
+_ENTRIES_BEFORE_SWEEP = 10_000
+
+
+class Standing(IntEnum):
+    NONE = 0
+    MANAGER = 1
+    """Has Manage Server."""
+    DELEGATE = 2
+    """A member whom the owner has named."""
+    OWNER = 3
+
+
+_REFUSALS = {
+    Standing.MANAGER: ("manager_only", "You need the Manage Server permission in this server."),
+    Standing.DELEGATE: (
+        "owner_or_delegate_only",
+        "Only the server's owner, or someone the owner has named, may do this.",
+    ),
+    Standing.OWNER: ("owner_only", "Only the server's owner may do this."),
+}
+
+
+class Access:
+    def __init__(self, database: Database, rest: DiscordRest) -> None:
+        self._database = database
+        self._rest = rest
+        self._cache: dict[tuple[str, str], tuple[float, Standing | None]] = {}
+
+    async def require(
+        self, actor: Actor, guild_id: str, needed: Standing = Standing.MANAGER
+    ) -> KnownGuild:
+        """Loads the guild from this service's `known_guilds`, then does `check`."""
+        async with self._database.connection() as conn:
+            guild = await get_guild(conn, guild_id)
+        await self.check(actor, guild, needed)
+        return guild
+
+    async def check(self, actor: Actor, guild: KnownGuild, needed: Standing) -> Standing:
+        """Whatever needs more than a manager is destructive, so Discord is asked afresh.
+
+        Once the bot is out, Discord cannot be asked, and only the last known owner gets in.
+        """
+        if guild.profile is None:
+            raise bot_not_in_guild(guild.guild_id)
+        if actor.user_id is None:
+            return Standing.OWNER
+        standing = await self._standing(guild, actor.user_id, fresh=needed > Standing.MANAGER)
+        if standing < needed:
+            code, detail = _REFUSALS[needed]
+            raise Forbidden(detail, code=code)
+        return standing
+
+    async def _standing(self, guild: KnownGuild, user_id: str, *, fresh: bool) -> Standing:
+        try:
+            if guild.status == "active":
+                standing = await self._cached(guild.guild_id, user_id, fresh)
+                if standing is None:
+                    return Standing.NONE
+                is_named = user_id in guild.config.delegate_user_ids
+                return max(standing, Standing.DELEGATE) if is_named else standing
+        except DiscordRefused as refusal:
+            if not refusal.means_bot_is_absent:
+                raise
+        if guild.profile and guild.profile.owner_discord_id == user_id:
+            return Standing.OWNER
+        raise bot_not_in_guild(guild.guild_id)
+
+    async def _cached(self, guild_id: str, user_id: str, fresh: bool) -> Standing | None:
+        now = time.monotonic()
+        expires_at, standing = self._cache.get((guild_id, user_id), (0, None))
+        if fresh or now >= expires_at:
+            standing = await self._ask_discord(guild_id, user_id)
+            if len(self._cache) > _ENTRIES_BEFORE_SWEEP:
+                self._cache = {key: held for key, held in self._cache.items() if held[0] > now}
+            self._cache[guild_id, user_id] = (now + CACHE_LIFE_S, standing)
+        return standing
+
+    async def _ask_discord(self, guild_id: str, user_id: str) -> Standing | None:
+        """None for someone who is not a member."""
+        guild = await self._rest.get(f"/guilds/{guild_id}")
+        if guild["owner_id"] == user_id:
+            return Standing.OWNER
+        try:
+            member = await self._rest.get(f"/guilds/{guild_id}/members/{user_id}")
+        except DiscordRefused as refusal:
+            if refusal.status == 404 and not refusal.means_bot_is_absent:
+                return None
+            raise
+        roles = {role.id: role for role in msgspec.convert(guild["roles"], list[Role])}
+        manages = guild_permissions(guild_id, roles, member["roles"]) & Permission.MANAGE_GUILD
+        return Standing.MANAGER if manages else Standing.NONE

@@ -1,0 +1,60 @@
+"""How a call to Discord fails. No message holds a token or a request body."""
+
+from enum import IntEnum
+from typing import Any
+
+from umbra_contracts.errors import Unavailable
+
+
+class Code(IntEnum):
+    """The JSON error codes that Umbra acts on."""
+
+    UNKNOWN_CHANNEL = 10003
+    UNKNOWN_GUILD = 10004
+    UNKNOWN_MEMBER = 10007
+    UNKNOWN_ROLE = 10011
+    UNKNOWN_USER = 10013
+    MISSING_ACCESS = 50001
+    CANNOT_MESSAGE_USER = 50007
+    MISSING_PERMISSIONS = 50013
+    INVALID_OAUTH_TOKEN = 50025
+    NO_MUTUAL_GUILD = 50278
+
+
+class DiscordRefused(Exception):
+    """A definite no (4xx): nothing was done, and the same call will fail again."""
+
+    def __init__(self, route: str, status: int, body: dict[str, Any]) -> None:
+        self.status = status
+        self.code = int(body.get("code") or 0)
+        self.message = str(body.get("message") or body.get("error") or "")
+        self.errors: dict[str, Any] = body.get("errors") or {}
+        super().__init__(f"{route}: {status} {self.message} (code {self.code})")
+
+    @property
+    def means_bot_is_absent(self) -> bool:
+        """On a route that needs no permission, such as reading the guild."""
+        return self.code in (Code.UNKNOWN_GUILD, Code.MISSING_ACCESS)
+
+
+class DiscordUnavailable(Unavailable):
+    """A 5xx, a timeout or a lost reply. A write may or may not have happened."""
+
+    def __init__(self, route: str, cause: str) -> None:
+        super().__init__(
+            f"Discord is not answering ({cause}). Try again in a moment.",
+            code="discord_unavailable",
+            route=route,
+        )
+
+
+class RateLimited(Unavailable):
+    """Discord asks for a longer wait than the caller allowed. Nothing was done."""
+
+    def __init__(self, route: str, retry_after_s: float) -> None:
+        super().__init__(
+            f"Discord asks Umbra to wait {retry_after_s:.0f} s.",
+            code="discord_rate_limited",
+            route=route,
+        )
+        self.retry_after_s = retry_after_s

@@ -1,0 +1,6 @@
+"""Discord's gateway events, passed raw from the bot to the services that read them.
+
+Each guild belongs to one of a fixed number of Redis streams. An entry's id is `epoch-count`, and
+the count has no gaps. A writer that knows something was lost starts a new epoch. So a reader can
+always tell that it missed something, and then fetches the truth from Discord.
+"""

@@ -1,0 +1,32 @@
+"""One gateway event in the feed."""
+
+from typing import Any, NamedTuple
+
+import msgspec
+
+PARTITIONS = 16
+
+INTENTS = 1 << 0 | 1 << 1 | 1 << 2 | 1 << 3 | 1 << 5 | 1 << 20
+"""Guilds, members (the only privileged one), moderation, expressions, webhooks, AutoMod rules."""
+
+
+def partition_of(guild_id: str) -> int:
+    return (int(guild_id) >> 22) % PARTITIONS
+
+
+def stream_key(partition: int) -> str:
+    return f"umbra:feed:{partition}"
+
+
+class GatewayEvent(NamedTuple):
+    name: str
+    """Discord's name for it, such as CHANNEL_DELETE."""
+    guild_id: str
+    """Empty for READY, which every partition gets as `{"shard": [id, count], "guild_ids": [...]}`,
+    listing that partition's guilds."""
+    received_at: float
+    """When the bot got it, in epoch seconds."""
+    raw: bytes
+
+    def data(self) -> Any:
+        return msgspec.json.decode(self.raw)

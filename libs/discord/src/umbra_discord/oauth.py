@@ -1,0 +1,100 @@
+"""Discord's OAuth2: consent links, and the tokens that come of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlencode
+
+import aiohttp
+
+from umbra_contracts.errors import Invalid, Unavailable
+from umbra_discord.errors import DiscordRefused
+from umbra_discord.permissions import BOT_PERMISSIONS
+from umbra_discord.rest import DiscordRest, bot_id_of
+from umbra_discord.settings import DiscordSettings
+
+
+@dataclass(frozen=True)
+class Tokens:
+    access_token: str = field(repr=False)
+    refresh_token: str = field(repr=False)
+    expires_in_s: int
+    scopes: frozenset[str]
+
+
+class GrantRejected(Invalid):
+    """The code or refresh token is spent, expired or revoked."""
+
+    default_code = "grant_rejected"
+
+
+def _authorize_url(settings: DiscordSettings, **query: str) -> str:
+    query = {"client_id": bot_id_of(settings.discord_token), **query}
+    return f"{settings.discord_url.rstrip('/')}/oauth2/authorize?{urlencode(query)}"
+
+
+def install_url(settings: DiscordSettings, guild_id: str | None = None) -> str:
+    return _authorize_url(
+        settings,
+        scope="bot applications.commands",
+        permissions=str(BOT_PERMISSIONS.value),
+        **({"guild_id": guild_id} if guild_id else {}),
+    )
+
+
+def consent_url(
+    settings: DiscordSettings, scopes: Sequence[str], redirect_uri: str, state: str
+) -> str:
+    return _authorize_url(
+        settings,
+        response_type="code",
+        scope=" ".join(scopes),
+        redirect_uri=redirect_uri,
+        state=state,
+    )
+
+
+class OAuth:
+    def __init__(self, settings: DiscordSettings, rest: DiscordRest) -> None:
+        self._client_secret = settings.discord_client_secret
+        self._rest = rest
+
+    async def exchange(self, code: str, redirect_uri: str) -> Tokens:
+        return await self._grant("authorization_code", code=code, redirect_uri=redirect_uri)
+
+    async def refresh(self, refresh_token: str) -> Tokens:
+        """A refresh token works once."""
+        return await self._grant("refresh_token", refresh_token=refresh_token)
+
+    async def revoke(self, token: str) -> None:
+        """Ends every token that the user gave this application."""
+        await self._post("/oauth2/token/revoke", {"token": token})
+
+    async def get_as_user(self, access_token: str, path: str) -> Any:
+        return await self._rest.request("GET", path, authorization=f"Bearer {access_token}")
+
+    async def _grant(self, grant_type: str, **fields: str) -> Tokens:
+        reply = await self._post("/oauth2/token", {"grant_type": grant_type, **fields})
+        return Tokens(
+            reply["access_token"],
+            reply["refresh_token"],
+            reply["expires_in"],
+            frozenset(reply["scope"].split()),
+        )
+
+    async def _post(self, path: str, fields: dict[str, str]) -> Any:
+        if not self._client_secret:
+            raise Unavailable("DISCORD_CLIENT_SECRET is not set.", code="oauth_not_configured")
+        try:
+            return await self._rest.request(
+                "POST",
+                path,
+                form=lambda: aiohttp.FormData(fields),
+                authorization=aiohttp.encode_basic_auth(self._rest.bot_id, self._client_secret),
+            )
+        except DiscordRefused as refusal:
+            if refusal.status == 401 or refusal.message == "invalid_client":
+                raise Unavailable(
+                    "Discord refuses DISCORD_CLIENT_SECRET.", code="oauth_not_configured"
+                ) from None
+            raise GrantRejected("Discord did not accept the authorisation. Start again.") from None

@@ -1,0 +1,168 @@
+"""Keeps calls under Discord's limits, and lets an urgent call go first.
+
+Route buckets are learnt from response headers and kept in this process. The global limit belongs to
+the bot token, so every service counts against one sliding window in Redis. Ordinary calls stop
+short of it, and of the member bucket, which leaves room for containment at any moment.
+"""
+
+import asyncio
+import logging
+import re
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from secrets import token_hex
+
+from redis import RedisError
+from redis.asyncio import Redis
+
+from umbra_discord.errors import RateLimited
+
+log = logging.getLogger(__name__)
+
+_URGENT_RESERVE = 5
+_CONTAINMENT_ROUTE = "PATCH /guilds/{id}/members/{id}"
+_GLOBAL_KEYS = ["umbra:discord:calls", "umbra:discord:paused"]
+_BUCKETS_BEFORE_SWEEP = 10_000
+
+# Gives 0 and takes a place in the window, or gives the milliseconds to wait.
+_TAKE_GLOBAL = """
+local paused = redis.call('PTTL', KEYS[2])
+if paused > 0 then return paused end
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now - 1000)
+local excess = redis.call('ZCARD', KEYS[1]) - tonumber(ARGV[1])
+if excess >= 0 then
+  return redis.call('ZRANGE', KEYS[1], excess, excess, 'WITHSCORES')[2] + 1001 - now
+end
+redis.call('ZADD', KEYS[1], now, ARGV[2])
+redis.call('PEXPIRE', KEYS[1], 2000)
+return 0
+"""
+
+
+@dataclass(frozen=True)
+class Route:
+    name: str
+    """The method and the path without its ids, which is safe to log."""
+    major_id: str
+
+    @classmethod
+    def of(cls, method: str, path: str) -> "Route":
+        major = re.match(r"/(?:guilds|channels|webhooks)/(\d+)", path)
+        template = re.sub(r"(/(?:webhooks|interactions)/\d+)/[^/]+", r"\1/{token}", path)
+        return cls(f"{method} {re.sub(r'/[0-9]+', '/{id}', template)}", major[1] if major else "")
+
+
+@dataclass
+class _Bucket:
+    limit: int = 1
+    """One call at a time, until a reply tells the real figure."""
+    remaining: int = 1
+    resets_at: float = 0
+    in_flight: int = 0
+    urgent_waiting: int = 0
+    changed: asyncio.Event = field(default_factory=asyncio.Event)
+
+    def room(self) -> int:
+        return (
+            self.remaining if time.monotonic() < self.resets_at else self.limit
+        ) - self.in_flight
+
+    def learn(self, headers: Mapping[str, str]) -> None:
+        now = time.monotonic()
+        if "X-RateLimit-Remaining" not in headers:
+            return
+        remaining = int(headers["X-RateLimit-Remaining"])
+        # Replies overtake each other, so within a window the lowest figure is the latest.
+        self.remaining = min(self.remaining, remaining) if now < self.resets_at else remaining
+        self.limit = int(headers.get("X-RateLimit-Limit", 1))
+        self.resets_at = now + float(headers.get("X-RateLimit-Reset-After", 1))
+
+
+class RateLimiter:
+    def __init__(self, redis: Redis, requests_per_second: int) -> None:
+        self._redis = redis
+        self._take_global = redis.register_script(_TAKE_GLOBAL)
+        self._requests_per_second = requests_per_second
+        self._bucket_names: dict[str, str] = {}
+        self._buckets: dict[tuple[str, str], _Bucket] = {}
+        self._ordinary_queue = asyncio.Lock()
+
+    async def acquire(self, route: Route, *, urgent: bool, max_wait_s: float) -> _Bucket:
+        """Waits for a turn. The caller must then call `release`."""
+        bucket = self._bucket(route)
+        await self._enter(bucket, route, urgent, max_wait_s)
+        try:
+            if urgent:
+                await self._wait_for_global(route, self._requests_per_second, max_wait_s)
+            else:
+                async with self._ordinary_queue:
+                    share = self._requests_per_second - _URGENT_RESERVE
+                    await self._wait_for_global(route, share, max_wait_s)
+        except BaseException:
+            self.release(route, bucket, None)
+            raise
+        return bucket
+
+    def release(self, route: Route, bucket: _Bucket, headers: Mapping[str, str] | None) -> None:
+        bucket.in_flight -= 1
+        if headers is not None:
+            shared = bucket
+            if name := headers.get("X-RateLimit-Bucket"):
+                self._bucket_names[route.name] = name
+                shared = self._buckets.setdefault((name, route.major_id), bucket)
+            elif "X-RateLimit-Remaining" not in headers and not bucket.resets_at:
+                bucket.limit = self._requests_per_second
+            bucket.learn(headers)
+            if shared is not bucket:
+                shared.learn(headers)
+        bucket.changed.set()
+
+    async def pause_everyone(self, seconds: float) -> None:
+        with suppress(RedisError):
+            await self._redis.set(_GLOBAL_KEYS[1], b"", px=max(1, int(seconds * 1000)))
+
+    def _bucket(self, route: Route) -> _Bucket:
+        if len(self._buckets) > _BUCKETS_BEFORE_SWEEP:
+            now = time.monotonic()
+            self._buckets = {
+                key: b for key, b in self._buckets.items() if b.in_flight or b.resets_at > now
+            }
+        key = (self._bucket_names.get(route.name, route.name), route.major_id)
+        return self._buckets.get(key) or self._buckets.setdefault(key, _Bucket())
+
+    async def _enter(self, bucket: _Bucket, route: Route, urgent: bool, max_wait_s: float) -> None:
+        bucket.urgent_waiting += urgent
+        try:
+            while not self._may_enter(bucket, route, urgent):
+                until_reset = bucket.resets_at - time.monotonic()
+                if until_reset > max_wait_s and not bucket.in_flight:
+                    raise RateLimited(route.name, until_reset)
+                bucket.changed.clear()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(until_reset if until_reset > 0 else 1):
+                        await bucket.changed.wait()
+            bucket.in_flight += 1
+        finally:
+            if urgent:
+                bucket.urgent_waiting -= 1
+                bucket.changed.set()
+
+    @staticmethod
+    def _may_enter(bucket: _Bucket, route: Route, urgent: bool) -> bool:
+        if urgent:
+            return bucket.room() > 0 or not bucket.resets_at
+        reserved = 1 if route.name == _CONTAINMENT_ROUTE and bucket.limit > 2 else 0
+        return not bucket.urgent_waiting and bucket.room() > reserved
+
+    async def _wait_for_global(self, route: Route, share: int, max_wait_s: float) -> None:
+        try:
+            while wait_ms := await self._take_global(_GLOBAL_KEYS, [share, token_hex(8)]):
+                if wait_ms > max(max_wait_s, 2) * 1000:
+                    raise RateLimited(route.name, wait_ms / 1000)
+                await asyncio.sleep(wait_ms / 1000)
+        except RedisError:
+            log.debug("Redis is down, so only Discord's own 429s hold the global limit")

@@ -1,0 +1,173 @@
+"""Discord's REST API, as raw JSON.
+
+hikari's client does not fit the services: its models drop fields that a backup must keep, its
+limiter cannot be shared between processes or put one call ahead, and it repeats a create after a
+5xx, which can make two.
+"""
+
+import asyncio
+import base64
+from collections.abc import AsyncIterator, Callable, Mapping
+from typing import Any, Self
+from urllib.parse import quote
+
+import aiohttp
+import msgspec
+from redis.asyncio import Redis
+
+from umbra_chassis.settings import StartupError
+from umbra_chassis.telemetry import span
+from umbra_discord.errors import DiscordRefused, DiscordUnavailable, RateLimited
+from umbra_discord.rate_limits import RateLimiter, Route
+from umbra_discord.settings import DiscordSettings
+
+USER_AGENT = "DiscordBot (https://umbra.ink, 0.1.0)"
+_RETRY_PAUSES_S = (0.2, 1.0, 2.0)
+_PAGE_SIZE = 1000
+
+
+def bot_id_of(token: str) -> str:
+    """A token starts with the bot's user id in base64. That id is also the application's."""
+    try:
+        bot_id = base64.urlsafe_b64decode(token.split(".")[0] + "==").decode("ascii")
+    except ValueError:
+        bot_id = ""
+    if not (bot_id.isdigit() and token.isascii() and token.isprintable()):
+        raise StartupError(
+            "DISCORD_TOKEN is not a bot token. Copy it from the application's Bot page."
+        )
+    return bot_id
+
+
+def created_at_ms(snowflake: str) -> int:
+    return (int(snowflake) >> 22) + 1420070400000
+
+
+class DiscordRest:
+    """Raises `DiscordRefused`, `DiscordUnavailable` or `RateLimited`."""
+
+    def __init__(self, settings: DiscordSettings, redis: Redis) -> None:
+        self.bot_id = bot_id_of(settings.discord_token)
+        self._settings = settings
+        self._limiter = RateLimiter(redis, settings.discord_requests_per_second)
+        self._session = aiohttp.ClientSession(
+            headers={"User-Agent": USER_AGENT},
+            timeout=aiohttp.ClientTimeout(total=30, sock_connect=5),
+            cookie_jar=aiohttp.DummyCookieJar(),
+        )
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._session.close()
+
+    async def get(self, path: str, **query: str | int) -> Any:
+        return await self.request("GET", path, query=query)
+
+    async def request(
+        self,
+        method: str,
+        path: str,
+        json: object = None,
+        *,
+        query: Mapping[str, str | int] | None = None,
+        form: Callable[[], aiohttp.FormData] | None = None,
+        reason: str | None = None,
+        urgent: bool = False,
+        max_wait_s: float = 10,
+        authorization: str | None = None,
+    ) -> Any:
+        """Waits out rate limits of up to `max_wait_s` in all, and repeats a failed call.
+
+        A POST whose outcome is unknown is never repeated: the caller must look first.
+        `authorization` replaces the bot's token, and takes the call out of the bot's limits.
+        """
+        route = Route.of(method, path)
+        headers = {"Authorization": authorization or f"Bot {self._settings.discord_token}"}
+        if reason:
+            headers["X-Audit-Log-Reason"] = quote(reason[:512])
+        if json is not None:
+            headers["Content-Type"] = "application/json"
+        pauses = iter(() if method == "POST" else _RETRY_PAUSES_S)
+        with span(f"discord {route.name}"):
+            while True:
+                body = form() if form else None if json is None else msgspec.json.encode(json)
+                turn = None
+                if authorization is None:
+                    turn = await self._limiter.acquire(route, urgent=urgent, max_wait_s=max_wait_s)
+                status, reply_headers = 599, None
+                try:
+                    async with self._session.request(
+                        method,
+                        self._settings.discord_api_url + path,
+                        params=query,
+                        data=body,
+                        headers=headers,
+                        allow_redirects=False,
+                    ) as response:
+                        status, content = response.status, await response.read()
+                        reply_headers = response.headers
+                    failure = f"HTTP {status}"
+                except (aiohttp.ClientError, TimeoutError) as error:
+                    status, failure = 599, type(error).__name__
+                finally:
+                    if turn:
+                        self._limiter.release(route, turn, reply_headers if status < 500 else None)
+                if status < 300:
+                    return msgspec.json.decode(content) if content else None
+                if status == 429 and reply_headers is not None:
+                    max_wait_s -= await self._wait_out(route, content, reply_headers, max_wait_s)
+                elif status < 500:
+                    raise DiscordRefused(route.name, status, _error_body(content))
+                elif pause := next(pauses, None):
+                    await asyncio.sleep(pause)
+                else:
+                    raise DiscordUnavailable(route.name, failure)
+
+    async def each_user(self, path: str) -> AsyncIterator[dict[str, Any]]:
+        """Every item of a list that Discord pages by user id: members or bans."""
+        after = 0
+        while True:
+            query = {"limit": _PAGE_SIZE, "after": after}
+            page = await self.request("GET", path, query=query, max_wait_s=60)
+            for item in page:
+                yield item
+            if len(page) < _PAGE_SIZE:
+                return
+            after = max(int(item["user"]["id"]) for item in page)
+
+    async def download(self, cdn_path: str, max_bytes: int = 10 * 1024 * 1024) -> bytes | None:
+        """An image from Discord's CDN, or None if it is gone or too large."""
+        url = f"{self._settings.discord_cdn_url.rstrip('/')}/{cdn_path.lstrip('/')}"
+        try:
+            async with self._session.get(url, allow_redirects=False) as response:
+                if response.status >= 500 or response.status == 429:
+                    raise DiscordUnavailable("CDN", f"HTTP {response.status}")
+                content = bytearray()
+                async for chunk in response.content.iter_any():
+                    content += chunk
+                    if len(content) > max_bytes:
+                        return None
+                return bytes(content) if response.status == 200 else None
+        except (aiohttp.ClientError, TimeoutError) as error:
+            raise DiscordUnavailable("CDN", type(error).__name__) from None
+
+    async def _wait_out(
+        self, route: Route, content: bytes, headers: Mapping[str, str], max_wait_s: float
+    ) -> float:
+        body = _error_body(content)
+        wait_s = max(0.01, float(body.get("retry_after") or headers.get("Retry-After") or 1))
+        if body.get("global"):
+            await self._limiter.pause_everyone(wait_s)
+        if wait_s > max_wait_s:
+            raise RateLimited(route.name, wait_s)
+        await asyncio.sleep(wait_s)
+        return wait_s
+
+
+def _error_body(content: bytes) -> dict[str, Any]:
+    try:
+        return msgspec.json.decode(content, type=dict[str, Any])
+    except msgspec.DecodeError:
+        return {}

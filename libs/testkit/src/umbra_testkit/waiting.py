@@ -1,0 +1,23 @@
+"""Waiting for a condition instead of for a time."""
+
+import asyncio
+import inspect
+import time
+from collections.abc import Callable
+from typing import Any
+
+
+async def eventually(condition: Callable[[], Any], timeout_s: float = 60) -> Any:
+    """The first truthy result of `condition`, which may be async and may fail an assertion."""
+    deadline, pause_s = time.monotonic() + timeout_s, 0.01
+    while True:
+        try:
+            result = condition()
+            if result := await result if inspect.isawaitable(result) else result:
+                return result
+            raise AssertionError(f"Still {result!r} after {timeout_s} s")
+        except AssertionError:
+            if time.monotonic() > deadline:
+                raise
+        await asyncio.sleep(pause_s)
+        pause_s = min(pause_s * 1.5, 0.25)
