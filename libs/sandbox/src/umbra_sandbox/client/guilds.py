@@ -1,0 +1,121 @@
+"""Making guilds, and what happens to them outside the bot API."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import msgspec
+
+from umbra_sandbox.client.connection import Connection
+from umbra_sandbox.client.records import Json, SandboxBot, SandboxGuild, SandboxUser
+from umbra_sandbox.layouts import SMALL
+
+
+class GuildControls(Connection):
+    async def create_guild(
+        self,
+        template: Mapping[str, Any] | None = None,
+        *,
+        owner: SandboxUser | None = None,
+        name: str | None = None,
+        premium_tier: int = 0,
+        features: Iterable[str] = (),
+    ) -> SandboxGuild:
+        """A guild made from a Discord template (`layouts.SMALL` by default), without Umbra."""
+        options = {
+            "owner_id": owner and owner.id,
+            "name": name,
+            "premium_tier": premium_tier,
+            "features": list(features),
+        }
+        body = {**(SMALL if template is None else template), "sandbox": options}
+        made = await self.control("POST", "/guilds", body)
+        return SandboxGuild(made["guild_id"], msgspec.convert(made["owner"], SandboxUser))
+
+    async def delete_guild(self, guild_id: str) -> None:
+        await self.control("DELETE", f"/guilds/{guild_id}")
+
+    async def add_actor(
+        self,
+        guild_id: str,
+        roles: Iterable[str] = (),
+        bot: bool = False,
+        *,
+        user: SandboxUser | None = None,
+        name: str | None = None,
+    ) -> SandboxUser:
+        """A member who can call the API. With `user`, that existing user joins or rejoins."""
+        body = {"roles": list(roles), "bot": bot, "user_id": user and user.id, "name": name}
+        actor = await self.control("POST", f"/guilds/{guild_id}/actors", body)
+        return msgspec.convert(actor, SandboxUser)
+
+    async def add_members(self, guild_id: str, count: int, roles: Iterable[str] = ()) -> list[str]:
+        """Many members at once. Gives their ids; `user` gives the token of any of them."""
+        body = {"count": count, "roles": list(roles)}
+        return list((await self.control("POST", f"/guilds/{guild_id}/members", body))["ids"])
+
+    async def leave(self, guild_id: str, user_id: str) -> None:
+        """The user leaves by choice, so there is no audit entry."""
+        await self.control("DELETE", f"/guilds/{guild_id}/members/{user_id}")
+
+    async def install(
+        self,
+        guild_id: str,
+        permissions: int | None = None,
+        *,
+        on_top: bool = True,
+        added_by: SandboxUser | None = None,
+    ) -> str:
+        """Add Umbra, by default with Administrator. Gives the bot's user id."""
+        body = {"permissions": permissions, "on_top": on_top, "added_by": added_by and added_by.id}
+        return str((await self.control("POST", f"/guilds/{guild_id}/install", body))["id"])
+
+    async def kick_umbra(self, guild_id: str) -> None:
+        await self.control("DELETE", f"/guilds/{guild_id}/install")
+
+    async def add_bot(
+        self,
+        guild_id: str,
+        permissions: int | None = None,
+        *,
+        added_by: SandboxUser | None = None,
+        name: str = "Other Bot",
+        on_top: bool = False,
+    ) -> SandboxBot:
+        """Another application's bot, with a managed role (Administrator by default)."""
+        body = {
+            "permissions": permissions,
+            "on_top": on_top,
+            "added_by": added_by and added_by.id,
+            "name": name,
+        }
+        bot = await self.control("POST", f"/guilds/{guild_id}/bots", body)
+        return msgspec.convert(bot, SandboxBot)
+
+    async def transfer_ownership(self, guild_id: str, user_id: str) -> None:
+        await self.control("PATCH", f"/guilds/{guild_id}", {"owner_id": user_id})
+
+    async def set_outage(self, guild_id: str, on: bool) -> None:
+        await self.control("PATCH", f"/guilds/{guild_id}", {"unavailable": on})
+
+    async def set_boosts(self, guild_id: str, tier: int) -> None:
+        """Set the boost tier, along with the features that it brings or takes away."""
+        await self.control("PATCH", f"/guilds/{guild_id}", {"premium_tier": tier})
+
+    async def set_features(self, guild_id: str, features: Iterable[str]) -> None:
+        await self.control("PATCH", f"/guilds/{guild_id}", {"features": list(features)})
+
+    async def require_mfa(self, guild_id: str, on: bool = True) -> None:
+        await self.control("PATCH", f"/guilds/{guild_id}", {"mfa_level": int(on)})
+
+    async def churn(self, guild_ids: Iterable[str], events: int, seconds: float = 0) -> None:
+        """Change nicknames round the guilds, one gateway event each, spread over `seconds`."""
+        body = {"guild_ids": list(guild_ids), "events": events, "seconds": seconds}
+        await self.control("POST", "/churn", body)
+
+    async def calls(self, guild_id: str) -> list[Json]:
+        """The answered calls on a guild: `at`, `user_id`, `method`, `path` and `status`."""
+        return list(await self.control("GET", f"/guilds/{guild_id}/calls"))
+
+    async def bot_requests(self) -> list[Json]:
+        """Umbra's latest requests, with their bodies and the responses they got."""
+        return list(await self.control("GET", "/requests"))

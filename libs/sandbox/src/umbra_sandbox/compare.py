@@ -1,0 +1,176 @@
+"""Reading a guild through Discord's API into a form without ids, and comparing two readings.
+
+A recreated role or channel has a new id, so objects go by name instead. Those that share a name
+are told apart by their order: the second role called Red is `Red (2)`.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from umbra_sandbox.client import SandboxClient, SandboxUser
+from umbra_sandbox.discord.model import ChannelType, Json
+from umbra_sandbox.discord.rest.guilds import CHANNEL_SETTINGS, PLAIN_SETTINGS
+
+_PAGE = 1000
+_IMAGES = ("icon", "banner", "splash", "discovery_splash")
+_VOCAL = (ChannelType.VOICE, ChannelType.STAGE)
+_NOT_CONTENT = ("id", "guild_id", "position", "parent_id", "last_message_id", "user", "creator_id")
+
+Labels = dict[str, str]
+"""By id, the name that stands in for it."""
+
+
+@dataclass
+class Reading:
+    content: Json
+    ids: dict[str, str] = field(compare=False)
+    """By `role LABEL` or `channel LABEL`, its id: for checking that survivors kept theirs."""
+
+
+def _labels(named: Iterable[tuple[str, str]]) -> Labels:
+    seen: Counter[str] = Counter()
+    labels = {}
+    for object_id, name in named:
+        seen[name] += 1
+        labels[object_id] = name if seen[name] == 1 else f"{name} ({seen[name]})"
+    return labels
+
+
+def _content(payload: Json) -> Json:
+    return {key: value for key, value in payload.items() if key not in _NOT_CONTENT}
+
+
+def _named(ids: Iterable[str], labels: Labels) -> list[str]:
+    return sorted(labels.get(each, each) for each in ids)
+
+
+def _sidebar(channels: list[Json]) -> dict[str | None, list[Json]]:
+    """By parent, the channels as Discord lists them: text, then voice, then categories."""
+
+    def place(channel: Json) -> tuple[bool, bool, int, int]:
+        kind = channel["type"]
+        return kind == ChannelType.CATEGORY, kind in _VOCAL, channel["position"], int(channel["id"])
+
+    siblings: dict[str | None, list[Json]] = {None: []}
+    for channel in sorted(channels, key=place):
+        siblings.setdefault(channel["parent_id"], []).append(channel)
+    return siblings
+
+
+def _channel_labels(sidebar: dict[str | None, list[Json]]) -> Labels:
+    labels = _labels((channel["id"], channel["name"]) for channel in sidebar[None])
+    for parent_id, children in sidebar.items():
+        if parent_id is not None:
+            labels |= _labels((c["id"], f"{labels[parent_id]}/{c['name']}") for c in children)
+    return labels
+
+
+def _channel(channel: Json, labels: Labels) -> Json:
+    def with_emoji_named(holder: Json) -> Json:
+        return _content(holder) | {"emoji_id": labels.get(holder["emoji_id"])}
+
+    content = _content(channel)
+    content["permission_overwrites"] = {
+        labels.get(each["id"], f"member {each['id']}"): {k: each[k] for k in ("allow", "deny")}
+        for each in channel["permission_overwrites"]
+    }
+    if "available_tags" in channel:
+        reaction = channel["default_reaction_emoji"]
+        content["default_reaction_emoji"] = reaction and with_emoji_named(reaction)
+        content["available_tags"] = [with_emoji_named(tag) for tag in channel["available_tags"]]
+    return content
+
+
+def _rule(rule: Json, labels: Labels) -> Json:
+    actions = [
+        {"type": action["type"]}
+        | {k: labels.get(v) if k == "channel_id" else v for k, v in action["metadata"].items()}
+        for action in rule["actions"]
+    ]
+    exempt = {key: _named(rule[key], labels) for key in ("exempt_roles", "exempt_channels")}
+    return _content(rule) | exempt | {"actions": actions}
+
+
+async def read_guild(client: SandboxClient, guild_id: str, reader: SandboxUser) -> Reading:
+    """Read as `reader`, who should be the owner: anyone else may not see everything."""
+    base = f"/guilds/{guild_id}"
+
+    async def every(path: str) -> list[Json]:
+        found: list[Json] = []
+        while True:
+            after = found[-1]["user"]["id"] if found else 0
+            page = await client.api(reader, "GET", f"{base}/{path}?limit={_PAGE}&after={after}")
+            found += page
+            if len(page) < _PAGE:
+                return found
+
+    async def expressions(kind: str) -> Json:
+        content = {}
+        for each in guild[kind]:
+            image = await client.download(f"/{kind}/{each['id']}.png")
+            content[labels[each["id"]]] = _content(each) | {
+                "roles": _named(each.get("roles", ()), labels),
+                "image": hashlib.sha256(image).hexdigest(),
+            }
+        return content
+
+    guild = await client.api(reader, "GET", base)
+    channels = await client.api(reader, "GET", f"{base}/channels")
+    rules = await client.api(reader, "GET", f"{base}/auto-moderation/rules")
+    roles = sorted(guild["roles"], key=lambda role: (-role["position"], int(role["id"])))
+    sidebar = _sidebar(channels)
+    labels = _channel_labels(sidebar)
+    for group in (roles, guild["emojis"], guild["stickers"], rules):
+        labels |= _labels((each["id"], each["name"]) for each in group)
+
+    content = {
+        "settings": {name: guild[name] for name in (*PLAIN_SETTINGS, *_IMAGES, "features")}
+        | {name: labels.get(guild[name]) for name in CHANNEL_SETTINGS},
+        "role order": [labels[role["id"]] for role in roles],
+        "roles": {labels[role["id"]]: _content(role) for role in roles},
+        "channel order": {
+            labels.get(parent_id or "", "(top)"): [labels[child["id"]] for child in children]
+            for parent_id, children in sidebar.items()
+        },
+        "channels": {labels[channel["id"]]: _channel(channel, labels) for channel in channels},
+        "members": {
+            member["user"]["id"]: {"nick": member["nick"], "roles": _named(member["roles"], labels)}
+            for member in await every("members")
+        },
+        "bans": {ban["user"]["id"]: "banned" for ban in await every("bans")},
+        "emojis": await expressions("emojis"),
+        "stickers": await expressions("stickers"),
+        "automod": {labels[rule["id"]]: _rule(rule, labels) for rule in rules},
+    }
+    ids = {
+        f"{noun} {labels[each['id']]}": each["id"]
+        for noun, group in (("role", roles), ("channel", channels))
+        for each in group
+    }
+    return Reading(content, ids)
+
+
+def differences(before: Reading, after: Reading, ignoring_members: Iterable[str] = ()) -> list[str]:
+    """One line for each difference; none if the guild is the same but for its ids."""
+    ignored = set(ignoring_members)
+
+    def considered(reading: Reading) -> Json:
+        members = {k: v for k, v in reading.content["members"].items() if k not in ignored}
+        return reading.content | {"members": members}
+
+    return list(_differences((), considered(before), considered(after)))
+
+
+def _differences(path: tuple[str, ...], before: Json, after: Json) -> Iterator[str]:
+    for key in before | after:
+        where = " > ".join((*path, key))
+        if key not in after:
+            yield f"{where}: missing"
+        elif key not in before:
+            yield f"{where}: extra"
+        elif isinstance(before[key], dict) and isinstance(after[key], dict):
+            yield from _differences((*path, key), before[key], after[key])
+        elif before[key] != after[key]:
+            yield f"{where}: was {before[key]!r}, is {after[key]!r}"

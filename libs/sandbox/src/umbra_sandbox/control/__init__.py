@@ -1,0 +1,1 @@
+"""The routes under `/_sandbox`, which do what no bot can."""

@@ -1,0 +1,1 @@
+"""Discord's WebSocket gateway."""

@@ -1,0 +1,53 @@
+"""Puts Discord's API, gateway and CDN on an application."""
+
+from functools import partial
+
+from aiohttp import web
+
+from umbra_sandbox.discord import cdn
+from umbra_sandbox.discord.gateway import connection
+from umbra_sandbox.discord.rest import (
+    automod,
+    bans,
+    channels,
+    commands,
+    entry,
+    expressions,
+    guilds,
+    interactions,
+    members,
+    messages,
+    overwrites,
+    pipeline,
+    roles,
+    tokens,
+    users,
+    webhooks,
+)
+
+REST_ROUTES = [
+    *channels.routes,
+    *roles.routes,
+    *members.routes,
+    *guilds.routes,
+    *overwrites.routes,
+    *bans.routes,
+    *messages.routes,
+    *expressions.routes,
+    *automod.routes,
+    *webhooks.routes,
+    *entry.routes,
+    *users.routes,
+    *commands.routes,
+    *interactions.routes,
+    *tokens.routes,
+]
+
+
+def mount(app: web.Application) -> None:
+    for prefix, routes in (("/api/v10", REST_ROUTES), ("/api", tokens.routes)):
+        for route in routes:
+            app.router.add_route(route.method, prefix + route.path, partial(pipeline.serve, route))
+    app.router.add_get(connection.PATH, connection.connect)
+    app.router.add_get(f"{connection.PATH}/", connection.connect)
+    app.router.add_get(cdn.PATH, cdn.serve)

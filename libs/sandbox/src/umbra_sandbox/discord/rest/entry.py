@@ -1,0 +1,115 @@
+"""How newcomers come in: invites, onboarding and the widget."""
+
+import secrets
+import time
+
+from umbra_sandbox.discord import forms, payloads, permissions
+from umbra_sandbox.discord.errors import refusal
+from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, one_of
+from umbra_sandbox.discord.model import Json, Member
+from umbra_sandbox.discord.permissions import MANAGE_CHANNELS, MANAGE_GUILD, MANAGE_ROLES
+from umbra_sandbox.discord.rest.call import Call, find
+from umbra_sandbox.discord.rest.guilds import apply_settings
+from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Routes
+from umbra_sandbox.discord.simulation import Audit, changes_between
+from umbra_sandbox.discord.world import timestamp
+
+routes = Routes()
+
+_INVITE_TERMS = form(max_age=integer(0, 604_800), max_uses=integer(0, 100), temporary=boolean)
+_SHOWN_TO_INVITEES = (
+    *("name", "icon", "banner", "splash", "description", "features", "verification_level"),
+    *("vanity_url_code", "nsfw", "nsfw_level", "premium_subscription_count"),
+)
+_NO_ONBOARDING: Json = {"prompts": [], "default_channel_ids": [], "enabled": False, "mode": 0}
+_ONBOARDING = form(
+    default_channel_ids=array(forms.snowflake, 500), enabled=boolean, mode=one_of(0, 1)
+)
+
+
+@routes("POST", f"{CHANNEL}/invites", limit=(5, 2))
+def create_invite(call: Call) -> Json:
+    guild, channel = call.guild, call.channel
+    call.require(permissions.CREATE_INSTANT_INVITE, channel)
+    terms: Json = {"max_age": 86_400, "max_uses": 0, "temporary": False} | call.read(_INVITE_TERMS)
+    code = secrets.token_hex(4)
+    terms |= {"code": code, "uses": 0}
+    details = terms | {
+        "inviter": payloads.user(call.user),
+        "created_at": timestamp(),
+        "expires_at": timestamp(time.time() + terms["max_age"]) if terms["max_age"] else None,
+    }
+    guild.invites[code] = details | {
+        "type": 0,
+        "guild_id": guild.id,
+        "guild": {"id": guild.id, **{name: guild.settings[name] for name in _SHOWN_TO_INVITEES}},
+        "channel": {"id": channel.id, "type": channel.type, "name": channel.name},
+    }
+    call.world.guild_ids[code] = guild.id
+    call.emit("INVITE_CREATE", details | {"channel_id": channel.id})
+    call.audit(Audit.INVITE_CREATE, None, changes_between({}, terms | {"channel_id": channel.id}))
+    return guild.invites[code]
+
+
+@routes("GET", f"{GUILD}/invites")
+def list_invites(call: Call) -> list[Json]:
+    call.require(MANAGE_GUILD)
+    return list(call.guild.invites.values())
+
+
+@routes("GET", "/invites/{code}")
+def get_invite(call: Call) -> Json:
+    guild = find(call.world.guilds, call.guild_id or "", 10006)
+    return find(guild.invites, call.path["code"], 10006)
+
+
+@routes("DELETE", "/invites/{code}", limit=(5, 1))
+def delete_invite(call: Call) -> Json:
+    invite = get_invite(call)
+    if not call.held() & MANAGE_GUILD:
+        call.require(MANAGE_CHANNELS, call.guild.channels[invite["channel"]["id"]])
+    del call.guild.invites[invite["code"]]
+    summary = {"code": invite["code"], "channel_id": invite["channel"]["id"]}
+    call.emit("INVITE_DELETE", summary)
+    call.audit(Audit.INVITE_DELETE, None, changes_between(summary, {}))
+    return invite
+
+
+@routes("GET", f"{GUILD}/onboarding")
+def get_onboarding(call: Call) -> Json:
+    return _NO_ONBOARDING | call.guild.onboarding | {"guild_id": call.guild.id}
+
+
+@routes("PUT", f"{GUILD}/onboarding", limit=(5, 2))
+def set_onboarding(call: Call) -> Json:
+    guild = call.guild
+    call.require(MANAGE_GUILD | MANAGE_ROLES)
+    before = get_onboarding(call)
+    after = before | call.read(_ONBOARDING)
+    channels = [find(guild.channels, each, 10003) for each in after["default_channel_ids"]]
+    newcomer = Member(call.world.umbra, timestamp())
+    writable = sum(
+        bool(permissions.in_channel(guild, newcomer, channel) & permissions.SEND_MESSAGES)
+        for channel in channels
+    )
+    if after["enabled"] and (len(channels) < 7 or writable < 5):
+        raise refusal(350000)
+    guild.onboarding = after
+    call.audit(Audit.ONBOARDING_UPDATE, None, changes_between(before, after))
+    return after
+
+
+@routes("GET", f"{GUILD}/widget")
+def get_widget(call: Call) -> Json:
+    call.require(MANAGE_GUILD)
+    return {name: call.guild.settings[f"widget_{name}"] for name in ("enabled", "channel_id")}
+
+
+@routes("PATCH", f"{GUILD}/widget", limit=(5, 2))
+def edit_widget(call: Call) -> Json:
+    call.require(MANAGE_GUILD)
+    edits = call.read(form(enabled=boolean, channel_id=nullable(forms.snowflake)))
+    if edits.get("channel_id"):
+        find(call.guild.channels, edits["channel_id"], 10003)
+    apply_settings(call, {f"widget_{name}": value for name, value in edits.items()})
+    return get_widget(call)

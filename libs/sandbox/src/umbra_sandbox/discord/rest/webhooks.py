@@ -1,0 +1,153 @@
+"""Incoming webhooks."""
+
+import secrets
+from typing import Any
+
+from umbra_sandbox.discord import forms, images, payloads
+from umbra_sandbox.discord.errors import invalid, refusal
+from umbra_sandbox.discord.forms import form, nullable
+from umbra_sandbox.discord.message_forms import MESSAGE
+from umbra_sandbox.discord.model import WEBHOOK_SECRETS, ChannelType, Guild, Json, User
+from umbra_sandbox.discord.permissions import MANAGE_WEBHOOKS
+from umbra_sandbox.discord.rest import interactions, posting
+from umbra_sandbox.discord.rest.call import Call, find
+from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Routes
+from umbra_sandbox.discord.simulation import Audit, changes_between
+
+routes = Routes()
+
+_WEBHOOK = "/webhooks/{webhook_id}"
+_MOST_PER_CHANNEL = 15
+_MOST_PER_GUILD = 1000
+
+
+def _name(value: Any) -> str:
+    name: str = forms.text(1, 80)(value)
+    for word in ("clyde", "discord"):
+        if word in name.lower():
+            raise invalid("USERNAME_INVALID_CONTAINS", f'Username cannot contain "{word}"')
+    return name
+
+
+_FIELDS = {"name": _name, "avatar": nullable(images.data_uri(10 * images.MIB))}
+
+
+def _find(call: Call) -> tuple[Guild, Json]:
+    guild = find(call.world.guilds, call.guild_id or "", 10015)
+    return guild, find(guild.webhooks, call.path["webhook_id"], 10015)
+
+
+def _managed(call: Call) -> Json:
+    _, webhook = _find(call)
+    call.require(MANAGE_WEBHOOKS, call.guild.channels[webhook["channel_id"]])
+    return webhook
+
+
+def _by_token(call: Call) -> tuple[Guild, Json]:
+    guild, webhook = _find(call)
+    if webhook["token"] != call.path["token"]:
+        raise refusal(50027)
+    return guild, webhook
+
+
+def _announce(call: Call, action: Audit, before: Json, after: Json) -> None:
+    webhook = after or before
+    call.emit("WEBHOOKS_UPDATE", {"channel_id": webhook["channel_id"]})
+    call.audit(action, webhook["id"], changes_between(before, after, WEBHOOK_SECRETS))
+
+
+@routes("GET", f"{GUILD}/webhooks")
+def list_guild_webhooks(call: Call) -> list[Json]:
+    call.require(MANAGE_WEBHOOKS)
+    return list(call.guild.webhooks.values())
+
+
+@routes("GET", f"{CHANNEL}/webhooks")
+def list_channel_webhooks(call: Call) -> list[Json]:
+    call.require(MANAGE_WEBHOOKS, call.channel)
+    return [each for each in call.guild.webhooks.values() if each["channel_id"] == call.channel.id]
+
+
+@routes("POST", f"{CHANNEL}/webhooks", limit=(10, 1))
+def create_webhook(call: Call) -> Json:
+    guild, channel = call.guild, call.channel
+    call.require(MANAGE_WEBHOOKS, channel)
+    fields = call.read(form(["name"], **_FIELDS))
+    if channel.type == ChannelType.CATEGORY:
+        raise refusal(50024)
+    if (
+        sum(each["channel_id"] == channel.id for each in guild.webhooks.values())
+        >= _MOST_PER_CHANNEL
+    ):
+        raise refusal(30007)
+    if len(guild.webhooks) >= _MOST_PER_GUILD:
+        raise refusal(30058)
+    webhook_id, token = call.world.next_id(), secrets.token_urlsafe(51)
+    avatar = images.replace_image(call.world, f"avatars/{webhook_id}", None, fields.get("avatar"))
+    webhook = guild.webhooks[webhook_id] = {
+        "id": webhook_id,
+        "type": 1,
+        "guild_id": guild.id,
+        "channel_id": channel.id,
+        "name": fields["name"],
+        "avatar": avatar,
+        "application_id": call.user.id if call.user.bot else None,
+        "user": payloads.user(call.user),
+        "token": token,
+        "url": f"{call.request.url.origin()}/api/v10/webhooks/{webhook_id}/{token}",
+    }
+    call.world.guild_ids[webhook_id] = guild.id
+    _announce(call, Audit.WEBHOOK_CREATE, {}, webhook)
+    return webhook
+
+
+@routes("GET", _WEBHOOK)
+def get_webhook(call: Call) -> Json:
+    return _managed(call)
+
+
+@routes("PATCH", _WEBHOOK, limit=(5, 2))
+def edit_webhook(call: Call) -> Json:
+    webhook = _managed(call)
+    edits = call.read(form(channel_id=forms.snowflake, **_FIELDS))
+    if "channel_id" in edits:
+        call.require(MANAGE_WEBHOOKS, find(call.guild.channels, edits["channel_id"], 10003))
+    if "avatar" in edits:
+        folder = f"avatars/{webhook['id']}"
+        edits["avatar"] = images.replace_image(
+            call.world, folder, webhook["avatar"], edits["avatar"]
+        )
+    before = dict(webhook)
+    webhook.update(edits)
+    _announce(call, Audit.WEBHOOK_UPDATE, before, webhook)
+    return webhook
+
+
+@routes("DELETE", _WEBHOOK, limit=(5, 1))
+def delete_webhook(call: Call) -> None:
+    webhook = call.guild.webhooks.pop(_managed(call)["id"])
+    _announce(call, Audit.WEBHOOK_DELETE, webhook, {})
+
+
+@routes("GET", _WEBHOOK + "/{token}", auth="none")
+def get_webhook_by_token(call: Call) -> Json:
+    return {key: value for key, value in _by_token(call)[1].items() if key != "user"}
+
+
+@routes("DELETE", _WEBHOOK + "/{token}", auth="none")
+def delete_webhook_by_token(call: Call) -> None:
+    guild, webhook = _by_token(call)
+    del guild.webhooks[webhook["id"]]
+    call.hub.emit(guild, "WEBHOOKS_UPDATE", {"channel_id": webhook["channel_id"]})
+
+
+@routes("POST", _WEBHOOK + "/{token}", limit=(5, 2), auth="none")
+def execute_webhook(call: Call) -> Json | None:
+    if call.path["webhook_id"] in call.world.users:
+        return interactions.follow_up(call)
+    _, webhook = _by_token(call)
+    name = call.read(form(username=_name)).get("username", webhook["name"])
+    author = payloads.user(User(webhook["id"], name, token="", bot=True))
+    message = posting.blank(call, webhook["channel_id"], author) | {"webhook_id": webhook["id"]}
+    message = posting.post(call, posting.written(call, message, call.read(MESSAGE)))
+    return message if call.flag("wait") else None
