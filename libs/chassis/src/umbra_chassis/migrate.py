@@ -9,7 +9,8 @@ from urllib.parse import parse_qs, urlsplit
 
 import psycopg
 
-from umbra_chassis.settings import StartupError
+from umbra_chassis.provision import provision
+from umbra_chassis.settings import DatabaseSettings, StartupError
 
 _CHASSIS_MIGRATIONS = Path(__file__).parent / "migrations"
 
@@ -20,6 +21,27 @@ def find_program(name: str) -> str:
     if found is None:
         raise StartupError(f"The program {name} is missing. Install Umbra again.")
     return found
+
+
+async def prepare_database(
+    service: str, migrations: Path, settings: DatabaseSettings, *, apply_migrations: bool
+) -> None:
+    """Raises `ConnectionError` if Postgres cannot be reached, since a restart may cure that."""
+    url = settings.database_url
+    if not url:
+        raise StartupError("UMBRA_DATABASE_URL is not set.")
+    try:
+        if apply_migrations and settings.admin_database_url:
+            await asyncio.to_thread(provision, settings.admin_database_url, service, url)
+        if pending := await pending_migrations(url, migrations):
+            if not apply_migrations:
+                raise StartupError(f"{pending[0]} is not applied. Run `umbra-{service} migrate`.")
+            await migrate(url, migrations)
+    except psycopg.OperationalError as error:
+        raise ConnectionError(f"Cannot reach Postgres: {str(error).splitlines()[0]}") from None
+    except psycopg.ProgrammingError as error:
+        cause = error.diag.message_primary or "it is not a Postgres URL"
+        raise StartupError(f"UMBRA_DATABASE_URL cannot be used: {cause}.") from None
 
 
 async def migrate(database_url: str, migrations: Path) -> None:

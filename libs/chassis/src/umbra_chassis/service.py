@@ -7,11 +7,10 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Generic, Literal, TypeVar, get_args
 
-import psycopg
 from redis.asyncio import BlockingConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -20,6 +19,7 @@ from umbra_chassis.api import Api
 from umbra_chassis.bus.admin import BusAdmin
 from umbra_chassis.bus.consumer import Consumer
 from umbra_chassis.bus.held import HeldEvents
+from umbra_chassis.bus.metrics import measure_bus
 from umbra_chassis.bus.relay import Relay
 from umbra_chassis.bus.subscriptions import Subscriptions
 from umbra_chassis.database import Clock, Database
@@ -27,9 +27,9 @@ from umbra_chassis.http import AppFactory, ReadinessCheck, health_routes, intern
 from umbra_chassis.jobs import Jobs
 from umbra_chassis.logs import configure_logs
 from umbra_chassis.loops import Loop, cancel_all, keep_running
-from umbra_chassis.migrate import migrate, pending_migrations
-from umbra_chassis.settings import ServiceSettings, StartupError, load_settings, secrets_of
-from umbra_chassis.telemetry import configure_telemetry
+from umbra_chassis.migrate import prepare_database
+from umbra_chassis.settings import ServiceSettings, load_settings, secrets_of
+from umbra_chassis.telemetry import configure_telemetry, is_exporting
 
 log = logging.getLogger(__name__)
 
@@ -141,6 +141,8 @@ def _add_bus(runtime: Runtime[ServiceSettings], parts: Collection[Part]) -> None
         runtime.add_loop("consumers", f"consumer of {producer}", consumer.run)
     admin = BusAdmin(database, redis, held)
     admin.serve(runtime.api)
+    if is_exporting():
+        runtime.add_loop("relay", "bus metrics", partial(measure_bus, admin))
     runtime.jobs.add("prune-bus", admin.prune, every_s=6 * 3600)
 
     async def postgres_answers() -> bool:
@@ -151,19 +153,6 @@ def _add_bus(runtime: Runtime[ServiceSettings], parts: Collection[Part]) -> None
     runtime.readiness["postgres"] = postgres_answers
 
 
-async def prepare_database(
-    service: Service[ServiceSettings], settings: ServiceSettings, *, apply_migrations: bool
-) -> None:
-    if service.migrations is None:
-        return
-    if not settings.database_url:
-        raise StartupError("UMBRA_DATABASE_URL is not set.")
-    if pending := await pending_migrations(settings.database_url, service.migrations):
-        if not apply_migrations:
-            raise StartupError(f"{pending[0]} is not applied. Run `umbra-{service.name} migrate`.")
-        await migrate(settings.database_url, service.migrations)
-
-
 async def serve(
     service: Service[ServiceSettings], parts: Collection[Part], *, apply_migrations: bool
 ) -> None:
@@ -171,11 +160,10 @@ async def serve(
     settings = load_settings(service.settings)
     configure_logs(service.name, settings.log_level, secrets_of(settings))
     configure_telemetry(service.name)
-    try:
-        await prepare_database(service, settings, apply_migrations=apply_migrations)
-    except psycopg.OperationalError as error:
-        cause = str(error).splitlines()[0]
-        raise ConnectionError(f"Cannot reach UMBRA_DATABASE_URL: {cause}") from None
+    if service.migrations:
+        await prepare_database(
+            service.name, service.migrations, settings, apply_migrations=apply_migrations
+        )
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)

@@ -10,6 +10,7 @@ import msgspec
 from umbra_contracts.base import Model
 
 DOMAIN_SERVICES = ("guild", "licensing", "billing", "recovery", "notification", "audit")
+SERVICES_WITH_DATABASE = (*DOMAIN_SERVICES, "gateway")
 SERVICES = (*DOMAIN_SERVICES, "bot", "gateway")
 
 EXIT_MISCONFIGURED = 78
@@ -24,7 +25,27 @@ class StartupError(Exception):
     """Something a restart will not fix. The message is one line: the cause, then the remedy."""
 
 
-class ServiceSettings(Model):
+class DatabaseSettings(Model):
+    database_url: Annotated[
+        str,
+        msgspec.Meta(
+            pattern=r"^postgres(ql)?://",
+            description="Postgres 15+, as this service's own role. The bot needs none",
+        ),
+    ] = ""
+    database_pool_size: Annotated[
+        int, msgspec.Meta(ge=4, description="Most connections a process opens")
+    ] = 16
+    admin_database_url: Annotated[
+        str,
+        msgspec.Meta(
+            pattern=r"^postgres(ql)?://",
+            description="For `migrate` alone: a login that then creates the role and its schema",
+        ),
+    ] = ""
+
+
+class ServiceSettings(DatabaseSettings):
     service_token: Annotated[Secret, msgspec.Meta(description="Shared secret of the internal APIs")]
     redis_url: Annotated[
         str, msgspec.Meta(pattern=r"^(rediss?|unix)://", description="Redis 7.0+ or Valkey")
@@ -37,16 +58,6 @@ class ServiceSettings(Model):
     log_level: Annotated[
         Literal["DEBUG", "INFO", "WARNING", "ERROR"], msgspec.Meta(description="Least level logged")
     ] = "INFO"
-    database_url: Annotated[
-        str,
-        msgspec.Meta(
-            pattern=r"^postgres(ql)?://",
-            description="Postgres 15+, as this service's own role. The bot needs none",
-        ),
-    ] = ""
-    database_pool_size: Annotated[
-        int, msgspec.Meta(ge=4, description="Most connections a process opens")
-    ] = 16
 
 
 SettingsT = TypeVar("SettingsT", bound=Model)
@@ -78,17 +89,15 @@ def secrets_of(settings: Model) -> list[str]:
     for field in msgspec.structs.fields(settings):
         value = getattr(settings, field.name)
         if isinstance(value, str) and value:
-            if _is_secret(field.type):
+            if any(meta.extra == {"secret": True} for meta in metadata_of(field.type)):
                 secrets.append(value)
             secrets += re.findall(r"://[^:/@]*:([^@]+)@", value)
     return secrets
 
 
-def _is_secret(annotation: object) -> bool:
-    return any(
-        isinstance(meta, msgspec.Meta) and meta.extra == {"secret": True}
-        for meta in getattr(annotation, "__metadata__", ())
-    ) or any(_is_secret(member) for member in getattr(annotation, "__args__", ()))
+def metadata_of(annotation: object) -> list[msgspec.Meta]:
+    inner = [meta for member in getattr(annotation, "__args__", ()) for meta in metadata_of(member)]
+    return [*inner, *getattr(annotation, "__metadata__", ())]
 
 
 def service_urls(environment: Mapping[str, str] = os.environ) -> dict[str, str]:

@@ -54,9 +54,8 @@ async def redis(servers: "Servers") -> AsyncIterator["Redis"]:
 @pytest.fixture
 async def sandbox() -> AsyncIterator["SandboxClient"]:
     """A fresh Discord and Toss."""
-    from umbra_sandbox.server import running
-
     from umbra_sandbox.client import SandboxClient
+    from umbra_sandbox.server import running
 
     async with running() as url, SandboxClient(url) as client:
         yield client

@@ -11,17 +11,10 @@ from pathlib import Path
 import psycopg
 from psycopg import sql
 
-from umbra_stack.servers import (
-    HOST,
-    SCHEMAS,
-    Command,
-    Postgres,
-    free_ports,
-    is_listening,
-    provision,
-    temporal_command,
-    valkey_command,
-)
+from umbra_chassis.provision import provision
+from umbra_chassis.settings import SERVICES_WITH_DATABASE
+from umbra_stack.process import HOST, Command, free_ports, is_listening
+from umbra_stack.servers import Postgres, temporal_command, valkey_command
 
 _PASSWORD = "only-for-tests"
 
@@ -38,7 +31,9 @@ class Servers:
     def postgres(self) -> Postgres:
         postgres = Postgres(self._folder / "postgres", free_ports(1)[0], _PASSWORD)
         self._start("postgres", postgres.command(fsync="off"), postgres.answers)
-        provision(postgres.url("template1"), dict.fromkeys(SCHEMAS, _PASSWORD))
+        for service in SERVICES_WITH_DATABASE:
+            login = f"postgresql://umbra_{service}:{_PASSWORD}@{HOST}"
+            provision(postgres.url("template1"), service, login)
         return postgres
 
     @cached_property

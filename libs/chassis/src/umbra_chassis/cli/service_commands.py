@@ -9,7 +9,7 @@ import click
 from umbra_chassis.cli.base import async_command
 from umbra_chassis.cli.connection import call
 from umbra_chassis.cli.output import show
-from umbra_chassis.settings import load_settings
+from umbra_chassis.settings import DatabaseSettings, load_settings
 from umbra_contracts.api.bus import BusOperations, DeadLetterQuery, EventRef, Replay
 from umbra_contracts.base import Empty
 from umbra_contracts.events.base import PRODUCERS
@@ -47,11 +47,11 @@ def service_cli(name: str, summary: str, *, has_database: bool = True) -> click.
     @async_command
     async def apply_migrations() -> None:
         """Apply pending migrations."""
-        from umbra_chassis.service import prepare_database
+        from umbra_chassis.migrate import prepare_database
 
-        service = load_service()
-        await prepare_database(service, load_settings(service.settings), apply_migrations=True)
-        show({"schema": name, "up_to_date": True})
+        settings = load_settings(DatabaseSettings)
+        await prepare_database(name, load_service().migrations, settings, apply_migrations=True)
+        show({"service": name, "up_to_date": True})
 
     _add_bus_commands(root, BusOperations(name))
     return root

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+SOURCE := $(wildcard libs/*/src services/*/src) $(wildcard tools/*.py)
+
+.PHONY: install run demo test lint generate lock
+
+install: $(INSTALLED)
+
+$(INSTALLED): requirements.lock pyproject.toml $(wildcard libs/*/pyproject.toml services/*/pyproject.toml)
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Umbra needs Python 3.11 or later. Name one with PYTHON=...")'
+	@echo "Installing into .venv ..."
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --no-deps --requirement requirements.lock
+	@$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	@touch $@
+
+run: install
+	@exec $(BIN)/umbra up $(ARGS)
+
+demo: install
+	@exec $(BIN)/umbra demo $(ARGS)
+
+test: install
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy $(SOURCE)
+	$(BIN)/lint-imports
+	$(BIN)/python tools/generate_queries.py --check
+	$(BIN)/python tools/generate_references.py --check
+
+generate: install
+	$(BIN)/python tools/generate_queries.py
+	$(BIN)/python tools/generate_references.py $(ARGS)
+
+# Needs uv. The lock holds names and versions only.
+lock:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock

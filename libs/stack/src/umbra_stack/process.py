@@ -1,0 +1,71 @@
+"""Starting a child process, and finding it a port."""
+
+import ctypes
+import os
+import pwd
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+HOST = "127.0.0.1"
+
+# Below the range that outgoing connections draw from, so none takes the port of a restarting child.
+_PORTS = range(20_000, 32_000)
+_PR_SET_PDEATHSIG = 1
+_libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+@dataclass(frozen=True)
+class Command:
+    arguments: Sequence[str]
+    environment: Mapping[str, str] = field(default_factory=dict)
+    user: pwd.struct_passwd | None = None
+    stop_signal: signal.Signals = signal.SIGTERM
+
+    def start(self, log: Path) -> subprocess.Popen[bytes]:
+        """In a session of its own, so that Ctrl-C reaches the supervisor alone."""
+        with log.open("ab") as output:
+            return subprocess.Popen(
+                self.arguments,
+                env={**os.environ, **self.environment},
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                cwd="/",
+                start_new_session=True,
+                user=self.user.pw_uid if self.user else None,
+                group=self.user.pw_gid if self.user else None,
+                extra_groups=[] if self.user else None,
+                preexec_fn=self._stop_with_parent,
+            )
+
+    def _stop_with_parent(self) -> None:
+        if _libc:
+            _libc.prctl(_PR_SET_PDEATHSIG, int(self.stop_signal))
+
+
+def is_free(port: int) -> bool:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError:
+        return False
+    return True
+
+
+def free_ports(count: int) -> list[int]:
+    ports: set[int] = set()
+    while len(ports) < count:
+        if is_free(port := secrets.choice(_PORTS)):
+            ports.add(port)
+    return list(ports)
+
+
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        probe.settimeout(1)
+        return probe.connect_ex((HOST, port)) == 0

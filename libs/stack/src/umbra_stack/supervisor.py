@@ -1,0 +1,107 @@
+"""Keeps child processes running."""
+
+import asyncio
+import shutil
+import subprocess
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from umbra_chassis.settings import EXIT_MISCONFIGURED, StartupError
+from umbra_stack.process import Command
+
+_WATCH_INTERVAL_S = 0.1
+_START_TIMEOUT_S = 180
+_STOP_TIMEOUT_S = 10
+_STEADY_AFTER_S = 10
+_DEATHS_THAT_FAIL_A_START = 5
+_LOG_LIMIT_BYTES = 50 * 1024 * 1024
+
+
+@dataclass
+class Child:
+    name: str
+    command: Command
+    is_ready: Callable[[], Awaitable[bool]]
+    log: Path
+    process: subprocess.Popen[bytes]
+    started_at: float
+    quick_deaths: int = 0
+    restart_at: float | None = None
+
+    def last_words(self) -> str:
+        with self.log.open("rb") as log:
+            log.seek(max(0, self.log.stat().st_size - 2000))
+            lines = log.read().decode(errors="replace").strip().splitlines()
+        return lines[-1].removeprefix("Error: ") if lines else "it printed nothing"
+
+
+class Supervisor:
+    def __init__(self, logs: Path, on_restart: Callable[[Child], None]) -> None:
+        self.children: dict[str, Child] = {}
+        self._logs = logs
+        self._on_restart = on_restart
+
+    def start(self, name: str, command: Command, is_ready: Callable[[], Awaitable[bool]]) -> None:
+        log = self._logs / f"{name}.log"
+        process = command.start(log)
+        self.children[name] = Child(name, command, is_ready, log, process, time.monotonic())
+
+    async def until_ready(self, names: Iterable[str]) -> None:
+        deadline = time.monotonic() + _START_TIMEOUT_S
+        for child in (self.children[name] for name in names):
+            while not await child.is_ready():
+                self._revive()
+                for other in self.children.values():
+                    if other.quick_deaths >= _DEATHS_THAT_FAIL_A_START:
+                        raise _failed_to_start(other)
+                if time.monotonic() > deadline:
+                    raise _failed_to_start(child)
+                await asyncio.sleep(_WATCH_INTERVAL_S)
+
+    async def watch(self) -> None:
+        """Runs until a child reports something that a restart will not fix."""
+        while True:
+            self._revive()
+            for child in self.children.values():
+                _limit_size(child.log)
+            await asyncio.sleep(_WATCH_INTERVAL_S)
+
+    async def stop(self, names: Iterable[str]) -> None:
+        stopping = [self.children.pop(name) for name in names if name in self.children]
+        for child in stopping:
+            child.process.send_signal(child.command.stop_signal)
+        deadline = time.monotonic() + _STOP_TIMEOUT_S
+        for child in stopping:
+            while child.process.poll() is None:
+                if time.monotonic() > deadline:
+                    child.process.kill()
+                await asyncio.sleep(_WATCH_INTERVAL_S / 2)
+
+    def _revive(self) -> None:
+        now = time.monotonic()
+        for child in self.children.values():
+            if child.process.poll() is None:
+                continue
+            if child.process.returncode == EXIT_MISCONFIGURED:
+                raise StartupError(child.last_words())
+            if child.restart_at is None:
+                was_steady = now - child.started_at > _STEADY_AFTER_S
+                child.quick_deaths = 0 if was_steady else child.quick_deaths + 1
+                child.restart_at = now + min(0.25 * (2**child.quick_deaths - 1), 5)
+            if now >= child.restart_at:
+                child.process = child.command.start(child.log)
+                child.started_at, child.restart_at = now, None
+                self._on_restart(child)
+
+
+def _failed_to_start(child: Child) -> StartupError:
+    return StartupError(f"{child.name} did not start (see {child.log}): {child.last_words()}")
+
+
+def _limit_size(log: Path) -> None:
+    # Copied and emptied in place, since the child holds it open.
+    if log.exists() and log.stat().st_size > _LOG_LIMIT_BYTES:
+        shutil.copyfile(log, log.with_suffix(".log.1"))
+        log.write_bytes(b"")
