@@ -1,6 +1,7 @@
 """Applies the chassis's and a service's SQL migrations with dbmate."""
 
 import asyncio
+import importlib.util
 import os
 import shutil
 import sysconfig
@@ -21,6 +22,14 @@ def find_program(name: str) -> str:
     if found is None:
         raise StartupError(f"The program {name} is missing. Install Umbra again.")
     return found
+
+
+def migrations_of(service: str) -> Path:
+    """Found without loading the service."""
+    spec = importlib.util.find_spec(f"umbra_{service}")
+    if spec is None or spec.origin is None:
+        raise StartupError(f"The {service} service is not installed.")
+    return Path(spec.origin).parent / "migrations"
 
 
 async def prepare_database(

@@ -28,6 +28,8 @@ from umbra_stack.discord_check import check_discord
 from umbra_stack.process import HOST, Command, free_ports, is_free, is_listening
 from umbra_stack.supervisor import Child, Supervisor
 
+ENVIRONMENT_FILE = "secrets/environment.json"
+"""The settings that `umbra up` chose, for `umbra doctor`."""
 _PORTS_FILE = "ports.json"
 _SERVERS = ("postgres", "redis", "temporal", "sandbox")
 
@@ -72,6 +74,11 @@ class Stack:
             command = Command([*_python(f"umbra_{service}"), "serve", "--migrate"], environment)
             self.supervisor.start(name, command, partial(_answers, f"{self.url(name)}/readyz"))
         await self.supervisor.until_ready(list(self.supervisor.children))
+        database_urls = {
+            variable_name(f"{name}_database_url"): self._database_url(name)
+            for name in SERVICES_WITH_DATABASE
+        }
+        self.data.write_json(ENVIRONMENT_FILE, self.environment | database_urls)
         self._write_stack_file()
 
     async def stop(self) -> None:
@@ -142,11 +149,7 @@ class Stack:
                 "gateway_url": self.url("gateway"),
                 "sandbox_url": self.url("sandbox") if self.uses_sandbox else None,
                 "redis_url": self.environment["UMBRA_REDIS_URL"],
-                "temporal_address": self.environment["UMBRA_TEMPORAL_ADDRESS"],
                 "service_urls": {name: self.url(name) for name in self._processes},
-                "database_urls": {
-                    name: self._database_url(name) for name in SERVICES_WITH_DATABASE
-                },
                 "pids": {name: c.process.pid for name, c in self.supervisor.children.items()},
             },
         )

@@ -19,9 +19,6 @@ def service_cli(name: str, summary: str, *, has_database: bool = True) -> click.
     """The root of `umbra-NAME`. It serves `SERVICE` of the module `umbra_NAME.service`."""
     root = click.Group(f"umbra-{name}", help=summary)
 
-    def load_service() -> Any:
-        return importlib.import_module(f"umbra_{name}.service").SERVICE
-
     @root.command()
     @click.option(
         "--only",
@@ -36,9 +33,8 @@ def service_cli(name: str, summary: str, *, has_database: bool = True) -> click.
 
         from umbra_chassis import service
 
-        uvloop.run(
-            service.serve(load_service(), only or service.ALL_PARTS, apply_migrations=migrate)
-        )
+        served = importlib.import_module(f"umbra_{name}.service").SERVICE
+        uvloop.run(service.serve(served, only or service.ALL_PARTS, apply_migrations=migrate))
 
     if not has_database:
         return root
@@ -47,10 +43,10 @@ def service_cli(name: str, summary: str, *, has_database: bool = True) -> click.
     @async_command
     async def apply_migrations() -> None:
         """Apply pending migrations."""
-        from umbra_chassis.migrate import prepare_database
+        from umbra_chassis.migrate import migrations_of, prepare_database
 
         settings = load_settings(DatabaseSettings)
-        await prepare_database(name, load_service().migrations, settings, apply_migrations=True)
+        await prepare_database(name, migrations_of(name), settings, apply_migrations=True)
         show({"service": name, "up_to_date": True})
 
     _add_bus_commands(root, BusOperations(name))
