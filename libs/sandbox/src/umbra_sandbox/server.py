@@ -18,7 +18,7 @@ from umbra_sandbox.discord.mount import mount
 from umbra_sandbox.discord.rest.pipeline import json_response
 from umbra_sandbox.discord.simulation import SIMULATION, Simulation
 from umbra_sandbox.discord.world import World
-from umbra_sandbox.pages import consent
+from umbra_sandbox.pages import consent, home
 
 _LARGEST_REQUEST = 25 * 1024 * 1024
 
@@ -66,7 +66,7 @@ def _create_app(state: State) -> web.Application:
     app = web.Application(middlewares=[_errors_as_json], client_max_size=_LARGEST_REQUEST)
     app[SIMULATION] = Simulation(state.discord)
     mount(app)
-    for module in (guilds, users, interactions, conditions, consent):
+    for module in (guilds, users, interactions, conditions, consent, home):
         app.add_routes(module.routes)
     app.router.add_get("/healthz", _health)
     app.on_shutdown.append(_hang_up)

@@ -82,7 +82,9 @@ class FaultControls(Connection):
         """Wait until Umbra has that many live gateway connections."""
 
         def connected(gateway: Json) -> bool:
-            ours = [s for s in gateway["sessions"] if s["user_id"] == APPLICATION_ID]
-            return sum(session["connected"] for session in ours) >= shards
+            ours = [
+                s for s in gateway["sessions"] if s["user_id"] == APPLICATION_ID and s["connected"]
+            ]
+            return len(ours) >= shards
 
         await poll(self.gateway, connected, timeout)

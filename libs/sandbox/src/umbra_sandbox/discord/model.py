@@ -102,6 +102,10 @@ class Channel(Struct):
     overwrites: dict[str, Overwrite] = {}
 
     @property
+    def is_category(self) -> bool:
+        return self.type == ChannelType.CATEGORY
+
+    @property
     def is_vocal(self) -> bool:
         return self.type in (ChannelType.VOICE, ChannelType.STAGE)
 

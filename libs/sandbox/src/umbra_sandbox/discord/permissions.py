@@ -2,7 +2,7 @@
 
 import time
 
-from umbra_sandbox.discord.model import Channel, ChannelType, Guild, Member
+from umbra_sandbox.discord.model import Channel, Guild, Member
 
 CREATE_INSTANT_INVITE = 1 << 0
 KICK_MEMBERS = 1 << 1
@@ -70,9 +70,7 @@ def hidden_channels(guild: Guild, member: Member) -> set[str]:
         return set()
     hidden = {c.id for c in guild.channels.values() if not in_channel(guild, member, c)}
     return hidden - {
-        channel.parent_id
-        for channel in guild.channels.values()
-        if channel.type != ChannelType.CATEGORY and channel.id not in hidden
+        channel.parent_id for channel in guild.channels.values() if channel.id not in hidden
     }
 
 

@@ -116,7 +116,7 @@ def build_guild(
 
 
 def _bits(source: Json, name: str) -> int:
-    return int(source.get(f"{name}_new", source.get(name, 0)))
+    return int(source.get(f"{name}_new") or source.get(name, 0))
 
 
 def _add_roles(world: World, guild: Guild, roles: list[Json]) -> dict[str, str]:
@@ -173,7 +173,7 @@ def _add_channels(
 
 def _tier_needed(guild: Guild) -> int:
     bitrate = max((c.options.get("bitrate", 0) for c in guild.channels.values()), default=0)
-    for_voice = sum(bitrate > cap for cap in channel_types.BITRATE_BY_TIER[:-1])
+    for_voice: int = sum(bitrate > cap for cap in channel_types.BITRATE_BY_TIER[:-1])
     decorated = any(r.unicode_emoji or r.colors[1] is not None for r in guild.roles.values())
     return max(for_voice, 2 if decorated else 0)
 

@@ -105,6 +105,8 @@ def create_rule(call: Call) -> Json:
     call.require(MANAGE_GUILD)
     fields = call.read(form(["name", "event_type", "trigger_type", "actions"], **_FIELDS))
     trigger = fields["trigger_type"]
+    if trigger in (_PRESET, _PROFILE) and "trigger_metadata" not in fields:
+        raise forms.required("trigger_metadata")
     most = 6 if trigger == _KEYWORD else 1
     if sum(rule["trigger_type"] == trigger for rule in rules.values()) >= most:
         message = f"Maximum number of rules of this type reached ({most})"

@@ -51,6 +51,10 @@ class Call:
         return self.caller
 
     @property
+    def caller_id(self) -> str | None:
+        return self.caller.id if self.caller else None
+
+    @property
     def guild_id(self) -> str | None:
         """The guild that the path names, directly or through something that is or was in it."""
         path = self.path

@@ -20,8 +20,8 @@ MOST_CHANNELS = 500
 MOST_CHILDREN = 50
 _SPOILER = 1 << 21
 _WRITABLE_FLAGS = 1 << 4 | 1 << 15 | _SPOILER
-_PLACE = {"position": integer(), "parent_id": nullable(forms.snowflake)}
-_FIELDS = {
+_PLACE: dict[str, forms.Check] = {"position": integer(), "parent_id": nullable(forms.snowflake)}
+_FIELDS: dict[str, forms.Check] = {
     "name": text(1, 100),
     "type": channel_types.channel_type,
     "permission_overwrites": overwrites.LIST,
@@ -216,7 +216,7 @@ def _check_parent(call: Call, kind: int, parent_id: str | None) -> None:
     if kind == ChannelType.CATEGORY:
         message = "Categories cannot have subcategories"
         raise invalid("CHANNEL_PARENT_INVALID_PARENT", message, "parent_id")
-    if parent.type != ChannelType.CATEGORY:
+    if not parent.is_category:
         raise invalid("CHANNEL_PARENT_INVALID_TYPE", "Not a category", "parent_id")
     if len(call.guild.children(parent_id)) >= MOST_CHILDREN:
         if call.settings.full_category_error == 30030:

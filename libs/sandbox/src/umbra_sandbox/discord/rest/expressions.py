@@ -30,8 +30,11 @@ def _emoji_name(value: Any) -> str:
     return name
 
 
-_EMOJI_FIELDS = {"name": _emoji_name, "roles": nullable(array(forms.snowflake, 1521))}
-_STICKER_FIELDS = {
+_EMOJI_FIELDS: dict[str, forms.Check] = {
+    "name": _emoji_name,
+    "roles": nullable(array(forms.snowflake, 1521)),
+}
+_STICKER_FIELDS: dict[str, forms.Check] = {
     "name": text(2, 30),
     "description": nullable(lambda value: value if value == "" else text(2, 100)(value)),
     "tags": text(1, 200),

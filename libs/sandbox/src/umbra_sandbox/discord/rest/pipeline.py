@@ -41,7 +41,7 @@ def json_response(body: object, status: int = 200) -> web.Response:
 async def serve(route: Route, request: web.Request) -> web.StreamResponse:
     call = Call(request.app[SIMULATION], request)
     _identify(call)
-    logged = LoggedCall(time.time(), call.caller and call.caller.id, request.method, request.path)
+    logged = LoggedCall(time.time(), call.caller_id, request.method, request.path)
     if (log := call.world.calls.get(call.guild_id or "")) is not None:
         log.append(logged)
     unreadable = await _read_body(call)
@@ -159,7 +159,7 @@ def _answer(route: Route, call: Call, unreadable: ApiError | None) -> _Reply:
         reply = _refused(error)
     reply.headers = headers | reply.headers
     if reply.status in (401, 403, 429) and reply.headers.get("X-RateLimit-Scope") != "shared":
-        call.world.limiter.take(_invalid_requests(call), call.caller and call.caller.id)
+        call.world.limiter.take(_invalid_requests(call), call.caller_id)
     return reply
 
 
@@ -183,7 +183,7 @@ def _spend_limits(route: Route, call: Call, headers: dict[str, str]) -> None:
         headers |= bucket_headers(Bucket(bucket.name, _UNLIMITED, 1), _UNLIMITED - 1, 0.001)
         return
     # Every caller here is on one address, so the ban that Discord puts on an IP falls on a user.
-    if wait := limiter.wait(_invalid_requests(call), call.caller and call.caller.id):
+    if wait := limiter.wait(_invalid_requests(call), call.caller_id):
         raise rate_limited(wait, "global")
     who = None if route.auth == "none" else (call.user.id, call.grant is None)
     if who and (wait := limiter.take(Bucket("global", call.settings.global_limit, 1), who)):

@@ -7,7 +7,7 @@ from umbra_sandbox.discord import forms, images, payloads
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import form, nullable
 from umbra_sandbox.discord.message_forms import MESSAGE
-from umbra_sandbox.discord.model import WEBHOOK_SECRETS, ChannelType, Guild, Json, User
+from umbra_sandbox.discord.model import WEBHOOK_SECRETS, Guild, Json, User
 from umbra_sandbox.discord.permissions import MANAGE_WEBHOOKS
 from umbra_sandbox.discord.rest import interactions, posting
 from umbra_sandbox.discord.rest.call import Call, find
@@ -29,7 +29,10 @@ def _name(value: Any) -> str:
     return name
 
 
-_FIELDS = {"name": _name, "avatar": nullable(images.data_uri(10 * images.MIB))}
+_FIELDS: dict[str, forms.Check] = {
+    "name": _name,
+    "avatar": nullable(images.data_uri(10 * images.MIB)),
+}
 
 
 def _find(call: Call) -> tuple[Guild, Json]:
@@ -73,7 +76,7 @@ def create_webhook(call: Call) -> Json:
     guild, channel = call.guild, call.channel
     call.require(MANAGE_WEBHOOKS, channel)
     fields = call.read(form(["name"], **_FIELDS))
-    if channel.type == ChannelType.CATEGORY:
+    if channel.is_category:
         raise refusal(50024)
     if (
         sum(each["channel_id"] == channel.id for each in guild.webhooks.values())
@@ -146,7 +149,7 @@ def execute_webhook(call: Call) -> Json | None:
     if call.path["webhook_id"] in call.world.users:
         return interactions.follow_up(call)
     _, webhook = _by_token(call)
-    name = call.read(form(username=_name)).get("username", webhook["name"])
+    name = call.read(form(username=_name)).get("username") or webhook["name"]
     author = payloads.user(User(webhook["id"], name, token="", bot=True))
     message = posting.blank(call, webhook["channel_id"], author) | {"webhook_id": webhook["id"]}
     message = posting.post(call, posting.written(call, message, call.read(MESSAGE)))
