@@ -1,6 +1,7 @@
 """The page at `/`: a live view of the guilds, with buttons that start an attack."""
 
 import itertools
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Literal
 
@@ -22,7 +23,11 @@ routes = web.RouteTableDef()
 _STATIC = Path(__file__).parent / "static"
 _MOST_SHOWN = 100
 _LATEST_SHOWN = 12
-_ATTACKS = {"nuke": attacks.nuke, "partial": attacks.partial_wreck, "total": attacks.total_wreck}
+_ATTACKS: dict[str, Callable[[SandboxClient, str, SandboxUser], Awaitable[attacks.Damage]]] = {
+    "nuke": attacks.nuke,
+    "partial": attacks.partial_wreck,
+    "total": attacks.total_wreck,
+}
 
 
 class Attack(Body):
@@ -103,7 +108,9 @@ def _umbras_messages(world: World, guild: Guild) -> list[Json]:
 
 
 def _entry(world: World, entry: Json) -> Json:
-    name = next((change for change in entry.get("changes", ()) if change["key"] == "name"), {})
+    name: Json = next(
+        (change for change in entry.get("changes", ()) if change["key"] == "name"), {}
+    )
     user = world.users.get(entry["target_id"])
     return {
         "at": created_at(entry["id"]),
