@@ -59,6 +59,13 @@ def _announce(call: Call, action: Audit, before: Json, after: Json) -> None:
     call.audit(action, (after or before)["id"], changes_between(before, after, unlogged))
 
 
+def _delete(call: Call, expression: Json, held_in: Json, folder: str, action: Audit) -> None:
+    _require_control_of(call, expression)
+    del held_in[expression["id"]]
+    images.retire(call.world, f"{folder}/{expression['id']}")
+    _announce(call, action, expression, {})
+
+
 @routes("GET", f"{GUILD}/emojis")
 def list_emojis(call: Call) -> list[Json]:
     return list(call.guild.emojis.values())
@@ -110,11 +117,7 @@ def edit_emoji(call: Call) -> Json:
 
 @routes("DELETE", _EMOJI, limit=(10, 1))
 def delete_emoji(call: Call) -> None:
-    emoji = get_emoji(call)
-    _require_control_of(call, emoji)
-    del call.guild.emojis[emoji["id"]]
-    images.retire(call.world, f"emojis/{emoji['id']}")
-    _announce(call, Audit.EMOJI_DELETE, emoji, {})
+    _delete(call, get_emoji(call), call.guild.emojis, "emojis", Audit.EMOJI_DELETE)
 
 
 @routes("GET", f"{GUILD}/stickers")
@@ -185,8 +188,4 @@ def edit_sticker(call: Call) -> Json:
 
 @routes("DELETE", _STICKER, limit=(5, 1))
 def delete_sticker(call: Call) -> None:
-    sticker = get_sticker(call)
-    _require_control_of(call, sticker)
-    del call.guild.stickers[sticker["id"]]
-    images.retire(call.world, f"stickers/{sticker['id']}")
-    _announce(call, Audit.STICKER_DELETE, sticker, {})
+    _delete(call, get_sticker(call), call.guild.stickers, "stickers", Audit.STICKER_DELETE)
