@@ -1,0 +1,85 @@
+-- name: SavePreview :exec
+INSERT INTO restore_previews (id, guild_id, proposal, created_at) VALUES ($1, $2, $3, $4);
+
+-- name: GetPreview :one
+SELECT proposal FROM restore_previews WHERE id = $1 AND guild_id = $2;
+
+-- name: PrunePreviews :exec
+DELETE FROM restore_previews WHERE restore_previews.created_at < sqlc.arg(before)::timestamptz
+AND restore_previews.id NOT IN (SELECT preview_id FROM restore_jobs WHERE finished_at IS NULL);
+
+-- name: CreateJob :exec
+INSERT INTO restore_jobs (
+    id, guild_id, preview_id, requested_by, locale, target_at, snapshot_id, incident_id,
+    pre_restore_snapshot_id, steps_total, traceparent, created_at
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12);
+
+-- name: GetJob :one
+SELECT * FROM restore_jobs WHERE id = $1;
+
+-- name: GetJobOfPreview :one
+SELECT * FROM restore_jobs WHERE preview_id = $1 AND guild_id = $2;
+
+-- name: GetOpenJob :one
+SELECT * FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL;
+
+-- name: ListOpenJobs :many
+SELECT id FROM restore_jobs WHERE finished_at IS NULL;
+
+-- name: ListJobs :many
+SELECT * FROM restore_jobs
+WHERE guild_id = sqlc.arg(guild_id) AND (sqlc.narg(before)::uuid IS NULL OR id < sqlc.narg(before))
+ORDER BY id DESC LIMIT sqlc.arg(most);
+
+-- name: ListIncidentJobs :many
+SELECT * FROM restore_jobs WHERE guild_id = $1 AND incident_id IS NOT NULL ORDER BY id;
+
+-- name: SetJobWait :execrows
+UPDATE restore_jobs SET status = $2, waiting_until = $3, waiting_reason = $4
+WHERE id = $1 AND finished_at IS NULL;
+
+-- name: EndJob :execrows
+UPDATE restore_jobs
+SET status = $2, summary = $3, skipped = $4, error = $5, finished_at = $6,
+    waiting_until = NULL, waiting_reason = NULL
+WHERE id = $1 AND finished_at IS NULL;
+
+-- name: AddSteps :exec
+INSERT INTO restore_steps (job_id, number, action, name, bucket, step)
+SELECT sqlc.arg(job_id)::uuid, number, step ->> 'action', step ->> 'name', step ->> 'bucket', step
+FROM jsonb_array_elements(sqlc.arg(steps)::jsonb) WITH ORDINALITY AS listed (step, number);
+
+-- name: ListOpenSteps :many
+SELECT number, step, status FROM restore_steps
+WHERE job_id = $1 AND status IN ('pending', 'sent') ORDER BY number;
+
+-- name: ListSkippedSteps :many
+SELECT step, notice FROM restore_steps WHERE job_id = $1 AND status = 'skipped' ORDER BY number;
+
+-- name: CountSteps :many
+SELECT status, action, bucket, count(*) AS steps FROM restore_steps
+WHERE job_id = $1 GROUP BY status, action, bucket;
+
+-- name: GetNextStepName :one
+SELECT name FROM restore_steps
+WHERE job_id = $1 AND status IN ('pending', 'sent') ORDER BY number LIMIT 1;
+
+-- name: MarkStep :exec
+UPDATE restore_steps SET status = $3, notice = $4 WHERE job_id = $1 AND number = $2;
+
+-- name: LinkIds :exec
+INSERT INTO restore_ids (guild_id, old_id, new_id, announced)
+SELECT sqlc.arg(guild_id)::text, unnest(sqlc.arg(old_ids)::text[]),
+    unnest(sqlc.arg(new_ids)::text[]), sqlc.arg(announced)::boolean
+ON CONFLICT DO NOTHING;
+
+-- name: ListLinkedIds :many
+SELECT old_id, new_id FROM restore_ids WHERE guild_id = $1 ORDER BY sequence;
+
+-- name: TakeUnannouncedIds :many
+UPDATE restore_ids SET announced = true WHERE guild_id = $1 AND NOT announced RETURNING new_id;
+
+-- name: EraseRestores :exec
+WITH previews AS (DELETE FROM restore_previews WHERE restore_previews.guild_id = $1),
+    ids AS (DELETE FROM restore_ids WHERE restore_ids.guild_id = $1)
+DELETE FROM restore_jobs WHERE restore_jobs.guild_id = $1;
