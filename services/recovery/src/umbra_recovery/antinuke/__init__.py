@@ -1,0 +1,1 @@
+"""Anti-nuke: detects an attack in the gateway feed and contains the attacker."""
