@@ -69,7 +69,7 @@ class Operations:
         )
 
     async def replay(self, request: api.ReplayRequest, actor: Actor) -> api.ReplayResult:
-        guild = await self._context.require_owner(actor, request.guild_id, "antinuke.replay")
+        guild = await self._context.access.require(actor, request.guild_id, Standing.DELEGATE)
         guild.require(Feature.ANTINUKE_DETECT)
         if unknown := sorted(request.thresholds.keys() - DEFAULTS.keys()):
             known = ", ".join(DEFAULTS)
@@ -93,7 +93,7 @@ class Operations:
         self, ref: api.IncidentRef, actor: Actor, status: api.IncidentStatus
     ) -> api.Incident:
         db, guild_id, incident_id = self._context.db, ref.guild_id, ref.incident_id
-        guild = await self._context.require_owner(actor, guild_id, "incident.release")
+        guild = await self._context.access.require(actor, guild_id, Standing.DELEGATE)
         guild.require_installed()
         async with db.connection() as conn:
             record = await records.get(conn, guild_id, incident_id)

@@ -176,7 +176,6 @@ class Response:
                     suspects=suspects,
                     actions_taken=record.incident.actions_taken,
                     auto_action=contains(guild),
-                    auto_restore=undoes(guild),
                 )
             )
         if taken:
