@@ -134,7 +134,9 @@ class Containment:
         name = f"{action.kind}:{action.discord_user_id}:{action.target_ids}"
         note = msgspec.json.encode(Measure(action=action, bits=measure.bits))
         async with self._redis.pipeline() as pipeline:
-            await pipeline.hset(key, mapping={name: note}).expire(key, _INTENT_LIFE_S).execute()
+            pipeline.hset(key, mapping={name: note})
+            pipeline.expire(key, _INTENT_LIFE_S)
+            await pipeline.execute()
 
 
 def _measure(kind: str, user_id: str | None, target_ids: list[str], bits: int = 0) -> Measure:

@@ -37,10 +37,6 @@ def contains(guild: KnownGuild) -> bool:
     return guild.config.antinuke_auto_action and guild.allows(Feature.ANTINUKE_AUTO_ACTION)
 
 
-def undoes(guild: KnownGuild) -> bool:
-    return guild.config.antinuke_auto_restore and guild.allows(Feature.ANTINUKE_AUTO_RESTORE)
-
-
 def ongoing(latest: list[Record], hit: Hit) -> Record | None:
     """The incident that the hit belongs to, if it continues one."""
     for record in latest:
