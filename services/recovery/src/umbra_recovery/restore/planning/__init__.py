@@ -1,0 +1,23 @@
+"""`plan` works out the writes that take a guild to a target. Nothing here does any I/O.
+
+It goes in three stages. `matching` renames the target's objects to the live ones they stand for.
+`goal` narrows that to what was asked for and what Discord will allow. `writes` turns the
+difference between the guild and the goal into steps, in an order that `exposure` finds safe.
+"""
+
+from umbra_contracts.guild_state import GuildState
+from umbra_recovery.restore.planning.changes import changes_between
+from umbra_recovery.restore.planning.draft import Draft
+from umbra_recovery.restore.planning.goal import set_goal
+from umbra_recovery.restore.planning.matching import match
+from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
+from umbra_recovery.restore.planning.writes import writes_for
+
+
+def plan(current: GuildState, target: GuildState, scope: Selection, known: Circumstances) -> Plan:
+    aligned, matches = match(current, target, known)
+    draft = Draft(current, aligned, scope, known, matches)
+    goal = set_goal(draft)
+    changes = changes_between(current, goal)
+    steps = writes_for(draft, goal, changes)
+    return Plan(goal, changes, steps, draft.findings, matches)

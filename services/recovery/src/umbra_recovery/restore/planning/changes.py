@@ -1,0 +1,158 @@
+"""Which objects differ between the guild and the goal, in the fields that can be written.
+
+A reference that only vanishes because its object is deleted is no difference.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from umbra_contracts.guild_state import Channel, ChannelType, GuildState
+from umbra_recovery.restore.planning.model import (
+    CHANNEL_ORDER,
+    ROLE_ORDER,
+    SECTIONS,
+    Change,
+    objects_of,
+)
+from umbra_recovery.restore.planning.ordering import ladder
+from umbra_recovery.restore.planning.references import follow_object
+
+OVERWRITES = "permission_overwrites"
+FIELDS = {
+    "role": ("name", "permissions", "colors", "hoist", "mentionable", "icon", "unicode_emoji"),
+    "emoji": ("name", "roles"),
+    "sticker": ("name", "description", "tags"),
+    "automod_rule": (
+        *("name", "event_type", "trigger_type", "trigger_metadata", "actions", "enabled"),
+        *("exempt_roles", "exempt_channels"),
+    ),
+}
+_ANY = ("name", "type", "parent_id", "nsfw", "flags")
+_ANNOUNCEMENT = (
+    *_ANY,
+    *("topic", "default_auto_archive_duration", "default_thread_rate_limit_per_user"),
+)
+_TEXT = (*_ANNOUNCEMENT, "rate_limit_per_user")
+_VOICE = (*_ANY, "bitrate", "user_limit", "rtc_region", "video_quality_mode", "rate_limit_per_user")
+_MEDIA = (*_TEXT, "available_tags", "default_reaction_emoji", "default_sort_order")
+CHANNEL_FIELDS: dict[int, tuple[str, ...]] = {
+    ChannelType.TEXT: _TEXT,
+    ChannelType.VOICE: _VOICE,
+    ChannelType.CATEGORY: ("name", "type"),
+    ChannelType.ANNOUNCEMENT: _ANNOUNCEMENT,
+    ChannelType.STAGE: _VOICE,
+    ChannelType.FORUM: (*_MEDIA, "default_forum_layout"),
+    ChannelType.MEDIA: _MEDIA,
+}
+
+
+def _differing(before: Any, after: Any, names: Iterable[str]) -> tuple[str, ...]:
+    # Discord does not tell an empty text from none.
+    return tuple(
+        name
+        for name in names
+        if (old := getattr(before, name)) != (new := getattr(after, name))
+        and not (old in ("", None) and new in ("", None))
+    )
+
+
+def channel_fields(before: Channel, after: Channel) -> tuple[str, ...]:
+    return _differing(before, after, (*CHANNEL_FIELDS.get(after.type, _ANY), OVERWRITES))
+
+
+def doomed_ids(current: GuildState, goal: GuildState) -> set[str]:
+    return {
+        i for kind in SECTIONS for i in objects_of(current, kind).keys() - objects_of(goal, kind)
+    }
+
+
+def changes_between(current: GuildState, goal: GuildState) -> list[Change]:
+    existing = {each for kind in SECTIONS for each in objects_of(goal, kind)}
+    existing.update(current.hidden_channel_ids)
+    changes = [c for kind in SECTIONS for c in _of_section(kind, current, goal, existing)]
+    before = follow_object("settings", current.settings, lambda i: i if i in existing else None)
+    if fields := _differing(before, goal.settings, before.__struct_fields__):
+        changes.append(
+            Change(
+                action="update",
+                kind="settings",
+                item_id="settings",
+                name=goal.settings.name,
+                before=current.settings,
+                after=goal.settings,
+                fields=fields,
+            )
+        )
+    return [*changes, *_reorders(current, goal), *_of_people(current, goal)]
+
+
+def _of_section(
+    kind: str, current: GuildState, goal: GuildState, existing: set[str]
+) -> Iterator[Change]:
+    live, wanted = objects_of(current, kind), objects_of(goal, kind)
+    for item in wanted.values():
+        about: dict[str, Any] = {"kind": kind, "item_id": item.id, "name": item.name, "after": item}
+        if item.id not in live:
+            yield Change(action="create", **about)
+            continue
+        before = follow_object(kind, live[item.id], lambda i: i if i in existing else None)
+        if kind == "channel":
+            fields = channel_fields(before, item)
+        else:
+            fields = _differing(before, item, FIELDS[kind])
+        if fields:
+            yield Change(action="update", before=live[item.id], fields=fields, **about)
+    for item in live.values():
+        if item.id not in wanted:
+            yield Change(action="delete", kind=kind, item_id=item.id, name=item.name, before=item)
+
+
+def _reorders(current: GuildState, goal: GuildState) -> Iterator[Change]:
+    order = ladder(goal)
+    # A new role ties with the lowest, so one always calls for a reorder.
+    if order != [each for each in ladder(current) if each in goal.roles]:
+        yield Change(action="reorder", kind="role", item_id=ROLE_ORDER, name="roles", after=order)
+    # A channel that is created or moved gets its position in that write.
+    positions = {
+        channel.id: channel.position
+        for channel in goal.channels.values()
+        if (live := current.channels.get(channel.id))
+        and live.position != channel.position
+        and (live.parent_id == channel.parent_id or channel.parent_id is None)
+    }
+    if positions:
+        yield Change(
+            action="reorder",
+            kind="channel",
+            item_id=CHANNEL_ORDER,
+            name="channels",
+            after=positions,
+        )
+
+
+def _of_people(current: GuildState, goal: GuildState) -> Iterator[Change]:
+    doomed = current.roles.keys() - goal.roles.keys()
+    members = goal.members or {}
+    for live in (current.members or {}).values():
+        if (wanted := members[live.id]) is live:
+            continue
+        held = live.roles
+        if doomed and not doomed.isdisjoint(held):
+            held = tuple(each for each in held if each not in doomed)
+        fields = ("roles",) * (held != wanted.roles) + ("nick",) * (live.nick != wanted.nick)
+        if fields:
+            yield Change(
+                action="update",
+                kind="member",
+                item_id=live.id,
+                name=wanted.nick or live.id,
+                before=live,
+                after=wanted,
+                fields=fields,
+            )
+    now, then = current.bans or {}, goal.bans or {}
+    for ban in (then | now).values():
+        if ban.id not in now:
+            yield Change(action="create", kind="ban", item_id=ban.id, name=ban.id, after=ban)
+        elif ban.id not in then:
+            yield Change(action="delete", kind="ban", item_id=ban.id, name=ban.id, before=ban)

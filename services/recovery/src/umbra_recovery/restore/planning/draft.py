@@ -1,0 +1,120 @@
+"""What every stage of planning consults: the selection, the bot's powers, the findings so far."""
+
+from typing import Any
+
+from umbra_contracts.errors import Invalid
+from umbra_contracts.guild_state import GuildState, Role
+from umbra_contracts.restore import Scope
+from umbra_discord.permissions import (
+    Permission,
+    guild_permissions,
+    permission_names,
+    role_rank,
+    top_rank,
+)
+from umbra_recovery.restore.planning.model import (
+    CHANNEL_ORDER,
+    ROLE_ORDER,
+    SECTIONS,
+    Circumstances,
+    Finding,
+    Selection,
+    objects_of,
+)
+
+_NEEDS = {
+    Scope.ROLES: Permission.MANAGE_ROLES,
+    Scope.CHANNELS: Permission.MANAGE_CHANNELS,
+    Scope.OVERWRITES: Permission.MANAGE_CHANNELS | Permission.MANAGE_ROLES,
+    Scope.SETTINGS: Permission.MANAGE_GUILD,
+    Scope.MEMBER_ROLES: Permission.MANAGE_ROLES,
+    Scope.NICKNAMES: Permission.MANAGE_NICKNAMES,
+    Scope.BANS: Permission.BAN_MEMBERS,
+    Scope.EMOJIS: Permission.CREATE_GUILD_EXPRESSIONS | Permission.MANAGE_GUILD_EXPRESSIONS,
+    Scope.STICKERS: Permission.CREATE_GUILD_EXPRESSIONS | Permission.MANAGE_GUILD_EXPRESSIONS,
+    Scope.AUTOMOD: Permission.MANAGE_GUILD,
+}
+
+
+class Draft:
+    def __init__(
+        self,
+        current: GuildState,
+        target: GuildState,
+        selection: Selection,
+        known: Circumstances,
+        matches: dict[str, str],
+    ) -> None:
+        self.current = current
+        self.target = target
+        self.known = known
+        self.guild_id = current.guild_id
+        self.findings: list[Finding] = []
+        self.scopes = selection.scopes or frozenset(Scope)
+        self.items = self._ids_of(selection.items, matches)
+        """Empty when everything is chosen."""
+        bot = (current.members or {}).get(known.bot_id)
+        self.bot_roles = {r.id for r in current.roles.values() if bot_of(r) == known.bot_id}
+        self.bot_roles.update(bot.roles if bot else ())
+        self.held = guild_permissions(self.guild_id, current.roles, self.bot_roles)
+        self.is_administrator = bool(self.held & Permission.ADMINISTRATOR)
+        self.rank = top_rank(self.guild_id, current.roles, self.bot_roles)
+        self._lacking = {scope: int(bits) & ~self.held for scope, bits in _NEEDS.items()}
+        self._noted: set[Finding] = set()
+
+    def note(self, code: str, item: Any = None, detail: object = "") -> None:
+        name = getattr(item, "name", None) or getattr(item, "id", None)
+        finding = Finding(
+            code=code, item_id=getattr(item, "id", None), name=name, detail=str(detail)
+        )
+        if finding not in self._noted:
+            self._noted.add(finding)
+            self.findings.append(finding)
+
+    def chose(self, item_id: str) -> bool:
+        return not self.items or item_id in self.items
+
+    def may(self, scope: Scope) -> bool:
+        """Ask only about something that differs: a missing permission is noted."""
+        if scope in self.scopes and (lacking := self._lacking[scope]):
+            self.note("missing_permission", detail=", ".join(permission_names(lacking)))
+            return False
+        return scope in self.scopes
+
+    def outranks(self, role: Role) -> bool:
+        return role.id == self.guild_id or role_rank(role) < self.rank
+
+    def has_image(self, key: str, item: Any) -> bool:
+        if key in self.known.missing_images:
+            self.note("image_missing", item)
+        return key not in self.known.missing_images
+
+    def _ids_of(self, items: frozenset[str], matches: dict[str, str]) -> set[str]:
+        if not items:
+            return set()
+        ids = {ROLE_ORDER, CHANNEL_ORDER, "settings"}
+        by_name: dict[str, set[str]] = {}
+        for state in (self.current, self.target):
+            ids.update(state.members or (), state.bans or (), state.hidden_channel_ids)
+            for kind in SECTIONS:
+                for item in objects_of(state, kind).values():
+                    ids.add(item.id)
+                    by_name.setdefault(item.name.casefold(), set()).add(item.id)
+        chosen: set[str] = set()
+        for text in sorted(items):
+            name = text.strip().casefold()
+            if (item_id := matches.get(name, name)) in ids:
+                chosen.add(item_id)
+            elif named := by_name.get(name) or by_name.get(name.lstrip("#@")):
+                chosen |= named
+            else:
+                raise Invalid(
+                    f"Nothing is called {text!r}, now or at that time.",
+                    code="unknown_item",
+                    item=text,
+                )
+        return chosen
+
+
+def bot_of(role: Role) -> str | None:
+    return role.tags.get("bot_id") if role.managed else None

@@ -1,0 +1,161 @@
+"""Finds the live object that each object of the target stands for."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from functools import cache
+from typing import Any
+
+from msgspec.structs import replace
+
+from umbra_contracts.guild_state import Channel, ChannelType, GuildState
+from umbra_recovery.restore.planning.model import SECTIONS, Circumstances, objects_of
+from umbra_recovery.restore.planning.references import (
+    IMAGE_SETTINGS,
+    follow_ids,
+    follow_object,
+    follow_settings,
+)
+
+_FREELY_NAMED = (ChannelType.VOICE, ChannelType.STAGE, ChannelType.CATEGORY)
+_SAME_FAMILY: dict[int, int] = {
+    ChannelType.ANNOUNCEMENT: ChannelType.TEXT,
+    ChannelType.STAGE: ChannelType.VOICE,
+}
+
+
+def stored_name(channel_type: int, name: str) -> str:
+    """The name as Discord will keep it."""
+    if channel_type in _FREELY_NAMED:
+        return name
+    return re.sub(r"[ \t\n]+", "-", name.strip(" \t\n").lower())
+
+
+def lineages(links: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    """By id, every id that the same object has had, the newest last."""
+    found: dict[str, list[str]] = {}
+    for old, new in links:
+        earlier, later = found.get(old, [old]), found.get(new, [new])
+        joined = [each for each in dict.fromkeys(earlier + later) if each != new] + [new]
+        found.update(dict.fromkeys(joined, joined))
+    return found
+
+
+def match(
+    current: GuildState, target: GuildState, known: Circumstances
+) -> tuple[GuildState, dict[str, str]]:
+    """The target under live ids, and the ids that this changed. What is gone keeps its old id."""
+    lineage = lineages(known.links)
+    matches = {target.guild_id: current.guild_id}
+    for kind in SECTIONS:
+        wanted, live = objects_of(target, kind), objects_of(current, kind)
+        wanted_ids, live_ids = list(wanted), set(live)
+        if kind == "channel":
+            wanted_ids += target.hidden_channel_ids
+            live_ids.update(current.hidden_channel_ids)
+        matches |= {each: each for each in wanted_ids if each in live_ids}
+        free = live_ids - set(matches.values())
+        for old in wanted_ids:
+            heirs = [each for each in lineage.get(old, ()) if each in free]
+            if heirs and old not in matches:
+                matches[old] = heirs[-1]
+                free.remove(heirs[-1])
+        if kind == "role":
+            _pair(wanted, live, matches, _integration_of)
+        if known.foreign:
+            _adopt(kind, wanted, live, matches)
+    moved = {old: new for old, new in matches.items() if old != new}
+    return _renamed(current, target, moved, lineage, known.foreign), moved
+
+
+def _integration_of(role: Any) -> Hashable:
+    if not role.managed:
+        return None
+    return role.tags.get("bot_id") or tuple(sorted(role.tags.items())) or None
+
+
+def _adopt(kind: str, wanted: dict[str, Any], live: dict[str, Any], found: dict[str, str]) -> None:
+    def likeness(item: Any) -> Hashable:
+        if isinstance(item, Channel):
+            return _SAME_FAMILY.get(item.type, item.type), stored_name(item.type, item.name)
+        if getattr(item, "managed", False):
+            return None
+        return getattr(item, "trigger_type", None), item.name
+
+    _pair(wanted, live, found, likeness)
+    if kind == "channel":
+        # Namesakes can still be told apart by their categories.
+        _pair(wanted, live, found, lambda c: (likeness(c), found.get(c.parent_id, c.parent_id)))
+
+
+def _pair(
+    wanted: dict[str, Any],
+    live: dict[str, Any],
+    matches: dict[str, str],
+    key: Callable[[Any], Hashable],
+) -> None:
+    """Matches two unmatched objects when each is the only one on its side with that key."""
+    sides: dict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
+    for side, (objects, taken) in enumerate([(wanted, set(matches)), (live, {*matches.values()})]):
+        for item in objects.values():
+            if item.id not in taken:
+                sides[key(item)][side].append(item.id)
+    for value, (olds, news) in sides.items():
+        if value is not None and len(olds) == len(news) == 1:
+            matches[olds[0]] = news[0]
+
+
+def _renamed(
+    current: GuildState,
+    target: GuildState,
+    moved: dict[str, str],
+    lineage: dict[str, list[str]],
+    foreign: bool,
+) -> GuildState:
+    def follow(old: str) -> str:
+        return moved.get(old, old)
+
+    def image(wanted: str | None, live: str | None) -> str | None:
+        # Discord may give the same picture a new hash when it is uploaded again.
+        return live if wanted and live in lineage.get(wanted, ()) else wanted
+
+    def renamed(kind: str, item: Any) -> Any:
+        item = replace(follow_object(kind, item, follow), id=follow(item.id))
+        if kind == "role" and item.id in current.roles:
+            return replace(item, icon=image(item.icon, current.roles[item.id].icon))
+        if kind == "channel" and foreign:
+            live = current.channels.get(item.id)
+            if live is None or live.name != item.name:
+                return replace(item, name=stored_name(item.type, item.name))
+        return item
+
+    # Ids break ties of position, so each section is listed in order before they change.
+    in_order = {
+        "role": sorted(target.roles.values(), key=lambda r: (r.position, -int(r.id))),
+        "channel": sorted(target.channels.values(), key=lambda c: (c.position, int(c.id))),
+    }
+    sections: dict[str, Any] = {
+        section: {
+            follow(item.id): renamed(kind, item)
+            for item in in_order.get(kind, objects_of(target, kind).values())
+        }
+        for kind, section in SECTIONS.items()
+        if getattr(target, section) is not None
+    }
+    if target.members and (old_roles := moved.keys() & target.roles.keys()):
+        follow_roles = cache(lambda roles: follow_ids(roles, follow))
+        sections["members"] = {
+            m.id: m if old_roles.isdisjoint(m.roles) else replace(m, roles=follow_roles(m.roles))
+            for m in target.members.values()
+        }
+    images = {
+        name: image(getattr(target.settings, name), getattr(current.settings, name))
+        for name in IMAGE_SETTINGS
+    }
+    return replace(
+        target,
+        guild_id=current.guild_id,
+        settings=replace(follow_settings(target.settings, follow), **images),
+        hidden_channel_ids=follow_ids(target.hidden_channel_ids, follow),
+        **sections,
+    )

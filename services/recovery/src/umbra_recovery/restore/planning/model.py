@@ -1,0 +1,114 @@
+"""What goes into a plan and what comes out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from umbra_contracts.base import Model
+from umbra_contracts.guild_state import GuildState
+from umbra_contracts.restore import Scope
+
+Action = Literal["create", "update", "delete", "reorder"]
+
+ROLE_ORDER, CHANNEL_ORDER = "role-order", "channel-order"
+"""The item ids of the two reorders."""
+
+SECTIONS = {
+    "role": "roles",
+    "channel": "channels",
+    "automod_rule": "automod_rules",
+    "emoji": "emojis",
+    "sticker": "stickers",
+}
+"""By kind, the sections of a state whose objects get a new id when they are recreated."""
+
+COLLECTIONS = SECTIONS | {"automod_rule": "auto-moderation/rules"}
+"""By kind, where under a guild Discord lists and creates them."""
+
+
+def objects_of(state: GuildState, kind: str) -> dict[str, Any]:
+    return getattr(state, SECTIONS[kind]) or {}
+
+
+class Selection(Model):
+    """What to restore. Empty means everything."""
+
+    scopes: frozenset[Scope] = frozenset()
+    items: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What the planner must know besides the two states."""
+
+    bot_id: str
+    links: Sequence[tuple[str, str]] = ()
+    """Pairs of ids that name the same object, oldest first."""
+    foreign: bool = False
+    """The target came from a file or another guild, so objects may be adopted by name."""
+    contained: frozenset[str] = frozenset()
+    """Suspects, who get nothing back."""
+    liftable_bans: frozenset[str] = frozenset()
+    """Users whose ban was part of the damage. Any other ban stays."""
+    roles_taken: frozenset[tuple[str, str]] = frozenset()
+    """Pairs of member and role, where someone has taken the role away since the target."""
+    missing_images: frozenset[str] = frozenset()
+
+
+class Finding(Model):
+    """A warning before it is put into words."""
+
+    code: str
+    item_id: str | None = None
+    name: str | None = None
+    detail: str = ""
+
+
+class Change(Model, gc=False):
+    """One object that differs. An object yet to be created goes by its id in the target."""
+
+    action: Action
+    kind: str
+    item_id: str
+    name: str
+    before: Any = None
+    after: Any = None
+    fields: tuple[str, ...] = ()
+
+
+class Step(Model, gc=False, omit_defaults=True):
+    """One write. It may start once every step that `gives` a token in its `after` has ended.
+
+    An object's id is the token of its creation. Steps are stored, so fields can only be added.
+    """
+
+    action: Action
+    kind: str
+    item_id: str
+    name: str
+    method: str
+    path: str
+    bucket: str
+    """Steps of one bucket share a rate limit."""
+    body: Any = None
+    after: tuple[str, ...] = ()
+    gives: tuple[str, ...] = ()
+    images: dict[str, str] | None = None
+    """By field of the body, the stored image to send in it."""
+    newer_than: int = 0
+    """For a create: no object that was there before has a higher id."""
+    reason: str | None = None
+    """For a ban, the reason that it had."""
+    roles_given: tuple[str, ...] = ()
+    roles_taken: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Plan:
+    goal: GuildState
+    changes: list[Change]
+    steps: list[Step]
+    """The more urgent come first."""
+    findings: list[Finding]
+    matches: dict[str, str] = field(default_factory=dict)
+    """By id in the target, the live object with another id that stands for it."""
