@@ -1,0 +1,155 @@
+"""Logging in and out, and what Umbra knows of the user."""
+
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+from urllib.parse import quote
+from uuid import UUID
+
+from litestar import Response
+from litestar.datastructures import Cookie
+
+from umbra_contracts.api import billing, guild, members
+from umbra_contracts.base import Empty, Locale, Model, Page, PageSize, Snowflake
+from umbra_contracts.errors import Invalid, UmbraError
+from umbra_discord.errors import DiscordRefused
+from umbra_discord.oauth import GrantRejected
+from umbra_gateway import consent
+from umbra_gateway.api.endpoint import JSON, Endpoint
+from umbra_gateway.logins import ManagedGuild
+from umbra_gateway.visit import SESSION_COOKIE, Visit
+
+LOGIN_PATH = "/api/v1/oauth/discord/login"
+
+
+class Login(Model):
+    next: str | None = None
+
+
+class Callback(Model):
+    state: str
+    code: str | None = None
+
+
+class Logout(Model):
+    everywhere: bool = False
+
+
+class Me(Model):
+    """`customer_key` and `toss_client_key` are null while billing is down."""
+
+    id: UUID
+    discord_user_id: Snowflake
+    name: str
+    locale: Locale
+    managed_guilds: list[ManagedGuild]
+    session_expires_at: datetime
+    csrf_token: str
+    customer_key: str | None
+    toss_client_key: str | None
+
+
+class Paging(Model):
+    cursor: str | None = None
+    limit: PageSize = 200
+
+
+def redirect(location: str, *cookies: Cookie) -> Response[Any]:
+    return Response(b"", status_code=302, headers={"Location": location}, cookies=list(cookies))
+
+
+async def _start_login(visit: Visit, login: Login) -> Response[Any]:
+    return redirect(*consent.set_out(visit, next_path=consent.local_path(login.next)))
+
+
+async def _return_from_discord(visit: Visit, callback: Callback) -> Response[Any]:
+    trip = consent.come_back(visit, callback.state)
+    if callback.code is None:
+        raise Invalid("You declined on Discord, so nothing was done.", code="consent_declined")
+    redirect_uri = visit.public_url(consent.CALLBACK_PATH)
+    if trip.join_slug:
+        request = members.JoinRequest(
+            slug=trip.join_slug, code=callback.code, redirect_uri=redirect_uri
+        )
+        joined = await visit.call_anonymously(members.JOIN, request)
+        remembered = str(joined.remembered).lower()
+        return redirect(f"/join/{quote(joined.guild.slug)}/done?remembered={remembered}")
+    oauth, logins = visit.gateway.oauth, visit.gateway.logins
+    token = (await oauth.exchange(callback.code, redirect_uri)).access_token
+    try:
+        user = await oauth.get_as_user(token, "/users/@me")
+        guilds = await oauth.get_as_user(token, "/users/@me/guilds")
+    except DiscordRefused:
+        raise GrantRejected("Discord did not share your profile and servers.") from None
+    secret = await logins.log_in(user, guilds)
+    if visit.session:
+        await logins.log_out(visit.session)
+    return redirect(
+        trip.next_path, visit.cookie(SESSION_COOKIE, secret, logins.lifetime.total_seconds())
+    )
+
+
+def _logged_out(visit: Visit) -> Response[Any]:
+    return Response(b"{}", media_type=JSON, cookies=[visit.cookie(SESSION_COOKIE, "", 0)])
+
+
+async def _log_out(visit: Visit, logout: Logout) -> Response[Any]:
+    await visit.gateway.logins.log_out(visit.user, everywhere=logout.everywhere)
+    return _logged_out(visit)
+
+
+async def _erase(visit: Visit, _: Empty) -> Response[Any]:
+    await visit.call(members.WITHDRAW_CONSENT, members.ConsentWithdrawal())
+    await visit.gateway.logins.erase_user(visit.user)
+    return _logged_out(visit)
+
+
+async def _me(visit: Visit, _: Empty) -> Me:
+    user, customer = visit.user, None
+    with suppress(UmbraError):
+        customer = await visit.glance(billing.GET_CUSTOMER, Empty())
+    return Me(
+        id=user.user_id,
+        discord_user_id=user.discord_user_id,
+        name=user.name,
+        locale=user.locale,
+        managed_guilds=user.managed_guilds,
+        session_expires_at=user.expires_at,
+        csrf_token=user.csrf_token,
+        customer_key=customer.customer_key if customer else None,
+        toss_client_key=customer.client_key if customer else None,
+    )
+
+
+async def my_guilds(visit: Visit, paging: Paging) -> Page[guild.Guild]:
+    ids = [managed.id for managed in visit.user.managed_guilds]
+    query = guild.GuildQuery(guild_ids=ids, cursor=paging.cursor, limit=paging.limit)
+    return await visit.call(guild.LIST_GUILDS, query)
+
+
+ENDPOINTS = [
+    Endpoint(
+        "GET",
+        "/oauth/discord/login",
+        "Go to Discord to log in, and then to the local path `next`",
+        Login,
+        None,
+        _start_login,
+        status=302,
+        anonymous=True,
+    ),
+    Endpoint(
+        "GET",
+        "/oauth/discord/callback",
+        "Where Discord sends the browser back. Sets the session cookie, or ends a web join",
+        Callback,
+        None,
+        _return_from_discord,
+        status=302,
+        anonymous=True,
+    ),
+    Endpoint("POST", "/logout", "End this session, or all of the user's", Logout, Empty, _log_out),
+    Endpoint("GET", "/me", "The user, and the token that writes need", Empty, Me, _me),
+    Endpoint("DELETE", "/me", "Delete the user's logins and web-join data", Empty, Empty, _erase),
+    Endpoint("GET", "/guilds", "The user's guilds", Paging, Page[guild.Guild], my_guilds),
+]

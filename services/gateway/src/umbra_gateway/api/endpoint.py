@@ -1,0 +1,122 @@
+"""One route of the public API. Its handler and its OpenAPI entry are both built from it."""
+
+import re
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import msgspec
+from litestar import Response, route
+from litestar.handlers import HTTPRouteHandler
+
+from umbra_chassis.telemetry import span
+from umbra_contracts.api.operation import Operation, RequestT
+from umbra_contracts.base import Model
+from umbra_contracts.errors import Invalid
+from umbra_gateway.visit import HttpRequest, Visit
+
+PREFIX = "/api/v1"
+JSON = "application/json"
+MAX_BODY_BYTES = 256 * 1024
+
+Method = Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
+
+_PARAMETER = re.compile(r"\{(\w+)\}")
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """The fields of `request` come from the path, and then from the JSON body or the query."""
+
+    method: Method
+    path: str
+    summary: str
+    request: type[Model]
+    reply: Any
+    """A model, the media types of a download, or None for no content."""
+    run: Callable[[Visit, Any], Awaitable[Model | Response[Any]]]
+    status: int = 200
+    anonymous: bool = False
+    upload_bytes: int | None = None
+    """The limit of a body that `run` reads for itself."""
+
+    @property
+    def path_fields(self) -> list[str]:
+        return _PARAMETER.findall(self.path)
+
+    @property
+    def takes_json(self) -> bool:
+        return self.method in ("POST", "PUT", "PATCH") and self.upload_bytes is None
+
+    def handler(self) -> HTTPRouteHandler:
+        @route(
+            litestar_path(PREFIX + self.path),
+            http_method=self.method,
+            status_code=200,
+            request_max_body_size=self.upload_bytes or MAX_BODY_BYTES,
+        )
+        async def handle(request: HttpRequest) -> Response[Any]:
+            with span(f"{self.method} {PREFIX}{self.path}"):
+                return await self._answer(await Visit.admit(request))
+
+        return handle
+
+    async def _answer(self, visit: Visit) -> Response[Any]:
+        if not self.anonymous:
+            visit.require_login()
+        request = visit.request
+        given = await _json_object(request) if self.takes_json else query_of(request)
+        arguments = parse(self.request, given | request.path_params, strict=self.takes_json)
+        reply = await self.run(visit, arguments)
+        if isinstance(reply, Response):
+            return reply
+        return Response(msgspec.json.encode(reply), media_type=JSON, status_code=self.status)
+
+
+def relay(
+    method: Method,
+    path: str,
+    operation: Operation[Any, Any],
+    *,
+    status: int = 200,
+    anonymous: bool = False,
+) -> Endpoint:
+    """An endpoint that is one operation of a domain service and nothing more."""
+
+    async def run(visit: Visit, request: Model) -> Any:
+        return await (visit.call_anonymously if anonymous else visit.call)(operation, request)
+
+    return Endpoint(
+        method, path, operation.summary, operation.request, operation.reply, run, status, anonymous
+    )
+
+
+def litestar_path(template: str) -> str:
+    return _PARAMETER.sub(r"{\1:str}", template)
+
+
+def query_of(request: HttpRequest) -> dict[str, Any]:
+    """An empty value is no value, which is how a form sends a field left blank."""
+    return {name: value for name, value in request.query_params.items() if value}
+
+
+def parse(kind: type[RequestT], values: Mapping[str, Any], *, strict: bool = False) -> RequestT:
+    """A time without an offset is UTC."""
+    try:
+        parsed = msgspec.convert(values, kind, strict=strict)
+    except msgspec.ValidationError as error:
+        raise Invalid(f"The request is not valid: {error}.") from None
+    times = {
+        name: value.replace(tzinfo=UTC)
+        for name, value in msgspec.structs.asdict(parsed).items()
+        if isinstance(value, datetime) and value.tzinfo is None
+    }
+    return msgspec.structs.replace(parsed, **times)
+
+
+async def _json_object(request: HttpRequest) -> dict[str, Any]:
+    try:
+        return msgspec.json.decode(await request.body() or b"{}", type=dict[str, Any])
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise Invalid(f"The body is not a JSON object: {error}.") from None

@@ -1,0 +1,106 @@
+"""The endpoints whose body is a file or someone else's document."""
+
+from collections.abc import AsyncIterator
+from typing import Any
+from urllib.parse import quote
+
+import msgspec
+from litestar import Response
+from litestar.response import Stream
+
+from umbra_contracts.api import audit, billing, guild, snapshots
+from umbra_contracts.base import Empty, GuildRef
+from umbra_gateway.api.endpoint import MAX_BODY_BYTES, Endpoint
+from umbra_gateway.visit import Visit
+
+MAX_IMPORT_BYTES = 128 * 1024 * 1024
+
+_BINARY = "application/octet-stream"
+_AUDIT_FORMATS = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
+
+
+class Import(GuildRef):
+    label: snapshots.Label | None = None
+
+
+def _attachment(filename: str) -> dict[str, str]:
+    return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(filename, safe='')}"}
+
+
+async def _export_snapshot(visit: Visit, ref: snapshots.SnapshotRef) -> Response[Any]:
+    file = await visit.call(snapshots.EXPORT_SNAPSHOT, ref)
+    return Response(file.content, media_type=_BINARY, headers=_attachment(file.filename))
+
+
+async def _import_snapshot(visit: Visit, upload: Import) -> snapshots.Snapshot:
+    # A stranger is turned away before the file is read into memory.
+    await visit.call(guild.GET_GUILD, GuildRef(guild_id=upload.guild_id))
+    request = snapshots.SnapshotImport(
+        guild_id=upload.guild_id, label=upload.label, content=await visit.request.body()
+    )
+    return await visit.call(snapshots.IMPORT_SNAPSHOT, request)
+
+
+async def _export_audit(visit: Visit, query: audit.ExportQuery) -> Response[Any]:
+    async def chunks(chunk: audit.ExportChunk) -> AsyncIterator[str]:
+        yield chunk.text
+        while chunk.next_cursor:
+            rest = msgspec.structs.replace(query, cursor=chunk.next_cursor)
+            chunk = await visit.call(audit.EXPORT_AUDIT, rest)
+            yield chunk.text
+
+    # Fetched before the answer starts, so that a refusal still gets its own status.
+    first = await visit.call(audit.EXPORT_AUDIT, query)
+    return Stream(
+        chunks(first),
+        media_type=_AUDIT_FORMATS[query.format],
+        headers=_attachment(f"audit-{query.guild_id}.{query.format}"),
+    )
+
+
+async def _receive_webhook(visit: Visit, _: Empty) -> Empty:
+    webhook = billing.Webhook(
+        transmission_id=visit.request.headers.get("tosspayments-webhook-transmission-id"),
+        body=await visit.request.body(),
+    )
+    return await visit.call_anonymously(billing.RECEIVE_WEBHOOK, webhook)
+
+
+ENDPOINTS = [
+    Endpoint(
+        "GET",
+        "/guilds/{guild_id}/snapshots/{snapshot_id}/export",
+        "Download a snapshot",
+        snapshots.SnapshotRef,
+        [_BINARY],
+        _export_snapshot,
+    ),
+    Endpoint(
+        "POST",
+        "/guilds/{guild_id}/snapshot-imports",
+        "Make a snapshot of the file in the body",
+        Import,
+        snapshots.Snapshot,
+        _import_snapshot,
+        status=201,
+        upload_bytes=MAX_IMPORT_BYTES,
+    ),
+    Endpoint(
+        "GET",
+        "/guilds/{guild_id}/audit/export",
+        "Download every matching audit entry",
+        audit.ExportQuery,
+        list(_AUDIT_FORMATS.values()),
+        _export_audit,
+    ),
+    Endpoint(
+        "POST",
+        "/webhooks/toss",
+        "A hint from Toss, which billing verifies with Toss before it acts",
+        Empty,
+        Empty,
+        _receive_webhook,
+        anonymous=True,
+        upload_bytes=MAX_BODY_BYTES,
+    ),
+]

@@ -1,0 +1,91 @@
+"""Every route of the public API, by the heading it has in the OpenAPI document."""
+
+from umbra_contracts.api import (
+    audit,
+    billing,
+    guild,
+    incidents,
+    licensing,
+    members,
+    notification,
+    restores,
+    snapshots,
+)
+from umbra_gateway.api import account, files
+from umbra_gateway.api.endpoint import Endpoint, relay
+
+_GUILD = "/guilds/{guild_id}"
+_SNAPSHOT = _GUILD + "/snapshots/{snapshot_id}"
+_INCIDENT = _GUILD + "/incidents/{incident_id}"
+_SUBSCRIPTION = "/subscriptions/{subscription_id}"
+
+SECTIONS: dict[str, list[Endpoint]] = {
+    "Account": [
+        *account.ENDPOINTS,
+        relay("GET", "/me/consents", members.LIST_CONSENTS),
+        relay("DELETE", "/me/consents", members.WITHDRAW_CONSENT),
+        relay("GET", "/me/preferences", notification.GET_PREFERENCES),
+        relay("PUT", "/me/preferences", notification.SET_PREFERENCES),
+        relay("GET", "/me/notifications", notification.LIST_NOTIFICATIONS),
+    ],
+    "Guilds": [
+        relay("GET", _GUILD, guild.GET_GUILD),
+        relay("PATCH", _GUILD + "/config", guild.UPDATE_CONFIG),
+        relay("GET", _GUILD + "/config/choices", guild.GET_CONFIG_CHOICES),
+        relay("PUT", _GUILD + "/slug", guild.CHANGE_SLUG),
+        relay("DELETE", _GUILD + "/data", guild.ERASE_GUILD_DATA),
+        relay("GET", _GUILD + "/license", licensing.GET_LICENSE),
+        relay("GET", _GUILD + "/audit", audit.LIST_AUDIT),
+    ],
+    "Snapshots": [
+        relay("GET", _GUILD + "/sync", snapshots.GET_SYNC_STATUS),
+        relay("GET", _GUILD + "/timeline", snapshots.LIST_TIMELINE),
+        relay("GET", _GUILD + "/activity", snapshots.GET_ACTIVITY),
+        relay("GET", _GUILD + "/snapshots", snapshots.LIST_SNAPSHOTS),
+        relay("POST", _GUILD + "/snapshots", snapshots.CREATE_SNAPSHOT, status=201),
+        relay("GET", _SNAPSHOT, snapshots.GET_SNAPSHOT),
+        relay("DELETE", _SNAPSHOT, snapshots.DELETE_SNAPSHOT),
+        relay("GET", _GUILD + "/snapshot-diff", snapshots.DIFF_SNAPSHOTS),
+        relay("POST", _GUILD + "/snapshot-copies", snapshots.COPY_SNAPSHOT, status=201),
+    ],
+    "Restores": [
+        relay("POST", _GUILD + "/previews", restores.PREVIEW_RESTORE, status=201),
+        relay("GET", _GUILD + "/restores", restores.LIST_RESTORES),
+        relay("POST", _GUILD + "/restores", restores.START_RESTORE, status=201),
+        relay("GET", _GUILD + "/restores/{job_id}", restores.GET_RESTORE),
+        relay("POST", _GUILD + "/restores/{job_id}/cancel", restores.CANCEL_RESTORE),
+    ],
+    "Anti-nuke": [
+        relay("GET", _GUILD + "/incidents", incidents.LIST_INCIDENTS),
+        relay("GET", _INCIDENT, incidents.GET_INCIDENT),
+        relay("POST", _INCIDENT + "/release", incidents.RELEASE_INCIDENT),
+        relay("POST", _INCIDENT + "/dismiss", incidents.DISMISS_INCIDENT),
+        relay("GET", _GUILD + "/checkup", incidents.RUN_CHECKUP),
+        relay("GET", _GUILD + "/rules", incidents.GET_RULES),
+        relay("POST", _GUILD + "/rules/replay", incidents.REPLAY_RULES),
+    ],
+    "Members": [
+        relay("GET", "/join/{slug}", members.GET_JOIN_PAGE, anonymous=True),
+        relay("GET", _GUILD + "/members", members.GET_MEMBER_SUMMARY),
+        relay("GET", _GUILD + "/member-restores", members.LIST_MEMBER_RESTORES),
+        relay("POST", _GUILD + "/member-restores", members.START_MEMBER_RESTORE, status=201),
+        relay("GET", _GUILD + "/member-restores/{job_id}", members.GET_MEMBER_RESTORE),
+    ],
+    "Billing": [
+        relay("GET", "/plans", licensing.LIST_PLANS, anonymous=True),
+        relay("GET", "/billing-keys", billing.LIST_CARDS),
+        relay("POST", "/billing-keys", billing.REGISTER_CARD, status=201),
+        relay("DELETE", "/billing-keys/{billing_key_id}", billing.DELETE_CARD),
+        relay("GET", "/subscriptions", billing.LIST_SUBSCRIPTIONS),
+        relay("POST", "/subscriptions", billing.SUBSCRIBE, status=201),
+        relay("PUT", _SUBSCRIPTION + "/plan", billing.CHANGE_PLAN),
+        relay("PUT", _SUBSCRIPTION + "/billing-key", billing.CHANGE_CARD),
+        relay("POST", _SUBSCRIPTION + "/cancel", billing.CANCEL),
+        relay("DELETE", _SUBSCRIPTION + "/pending-change", billing.WITHDRAW_CHANGE),
+        relay("GET", _GUILD + "/subscription", billing.GET_GUILD_SUBSCRIPTION),
+        relay("GET", "/payments", billing.LIST_PAYMENTS),
+    ],
+    "Files and webhooks": files.ENDPOINTS,
+}
+
+ENDPOINTS = [endpoint for section in SECTIONS.values() for endpoint in section]

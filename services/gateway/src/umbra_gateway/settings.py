@@ -1,0 +1,28 @@
+"""The gateway's settings."""
+
+from typing import Annotated
+
+import msgspec
+
+from umbra_chassis.settings import HttpUrl
+from umbra_discord.settings import DiscordSettings
+
+ServiceUrl = Annotated[HttpUrl, msgspec.Meta(description="Where that service's API listens")]
+
+
+class GatewaySettings(DiscordSettings):
+    guild_url: ServiceUrl = ""
+    licensing_url: ServiceUrl = ""
+    billing_url: ServiceUrl = ""
+    recovery_url: ServiceUrl = ""
+    notification_url: ServiceUrl = ""
+    audit_url: ServiceUrl = ""
+    toss_sdk_url: Annotated[
+        HttpUrl, msgspec.Meta(description="The script that opens Toss's card window")
+    ] = "https://js.tosspayments.com/v2/standard"
+    session_days: Annotated[
+        int, msgspec.Meta(ge=1, le=365, description="How long a dashboard login lasts")
+    ] = 7
+    requests_per_minute: Annotated[
+        int, msgspec.Meta(ge=1, description="For each user, or each address before login")
+    ] = 3000

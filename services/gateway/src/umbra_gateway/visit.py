@@ -1,0 +1,112 @@
+"""One request: who makes it, in which language, and the calls made on their behalf."""
+
+import asyncio
+import hmac
+from dataclasses import dataclass
+from typing import Any
+
+from litestar import Request
+from litestar.datastructures import Cookie
+
+from umbra_chassis.database import Clock
+from umbra_contracts.api.client import ServiceClient
+from umbra_contracts.api.operation import Operation, ReplyT, RequestT
+from umbra_contracts.base import Actor, Locale, locale_of
+from umbra_contracts.errors import Forbidden, Unauthorized, Unavailable
+from umbra_discord.oauth import OAuth
+from umbra_gateway.logins import Logins, Session
+from umbra_gateway.rate_limit import RateLimit
+from umbra_gateway.settings import GatewaySettings
+
+HttpRequest = Request[Any, Any, Any]
+
+SESSION_COOKIE = "umbra_session"
+LANGUAGE_COOKIE = "umbra_language"
+CSRF_HEADER = "X-CSRF-Token"
+
+_GLANCE_TIMEOUT_S = 8
+
+
+class LoginRequired(Unauthorized):
+    default_code = "login_required"
+
+
+@dataclass(frozen=True)
+class Gateway:
+    settings: GatewaySettings
+    clock: Clock
+    services: ServiceClient
+    oauth: OAuth
+    logins: Logins
+    rate_limit: RateLimit
+
+
+class Visit:
+    def __init__(self, request: HttpRequest) -> None:
+        self.request = request
+        self.gateway: Gateway = request.app.state.gateway
+        self.session: Session | None = request.state.get("session")
+
+    @classmethod
+    async def admit(cls, request: HttpRequest) -> "Visit":
+        """Finds the session, and counts the request against its limit."""
+        visit = cls(request)
+        if secret := request.cookies.get(SESSION_COOKIE):
+            visit.session = request.state.session = await visit.gateway.logins.find(secret)
+        address = request.client.host if request.client else "unknown"
+        caller = visit.session.discord_user_id if visit.session else address
+        await visit.gateway.rate_limit.count(caller)
+        return visit
+
+    @property
+    def user(self) -> Session:
+        if self.session is None:
+            raise LoginRequired("Log in first, at /api/v1/oauth/discord/login.")
+        return self.session
+
+    @property
+    def locale(self) -> Locale:
+        if chosen := self.request.cookies.get(LANGUAGE_COOKIE):
+            return locale_of(chosen)
+        if self.session:
+            return self.session.locale
+        return locale_of(self.request.headers.get("Accept-Language", "")[:2])
+
+    def require_login(self) -> None:
+        """A request that may change something also needs the CSRF token."""
+        expected, given = self.user.csrf_token, self.request.headers.get(CSRF_HEADER, "")
+        if self.request.method != "GET" and not hmac.compare_digest(
+            given.encode(), expected.encode()
+        ):
+            raise Forbidden(f"Send the csrf_token of /api/v1/me in {CSRF_HEADER}.", code="csrf")
+
+    async def call(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
+        actor = Actor(user_id=self.user.discord_user_id, locale=self.locale)
+        return await self.gateway.services.call(operation, request, actor)
+
+    async def glance(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
+        """A call for one part of an answer, which must not hold up the rest for long."""
+        try:
+            async with asyncio.timeout(_GLANCE_TIMEOUT_S):
+                return await self.call(operation, request)
+        except TimeoutError:
+            raise Unavailable(f"The {operation.service} service is slow to answer.") from None
+
+    async def call_anonymously(
+        self, operation: Operation[RequestT, ReplyT], request: RequestT
+    ) -> ReplyT:
+        """With the operator's standing, so only for what is open to everyone."""
+        return await self.gateway.services.call(operation, request, Actor(locale=self.locale))
+
+    def public_url(self, path: str) -> str:
+        return self.gateway.settings.public_url.rstrip("/") + path
+
+    def cookie(self, name: str, value: str, max_age_s: float) -> Cookie:
+        return Cookie(
+            key=name,
+            value=value,
+            max_age=int(max_age_s),
+            httponly=True,
+            samesite="lax",
+            secure=self.gateway.settings.public_url.startswith("https:"),
+        )
