@@ -1,5 +1,6 @@
 -- name: SavePreview :exec
-INSERT INTO restore_previews (id, guild_id, proposal, created_at) VALUES ($1, $2, $3, $4);
+INSERT INTO restore_previews (id, guild_id, proposal, created_at) VALUES ($1, $2, $3, $4)
+ON CONFLICT (id) DO UPDATE SET proposal = excluded.proposal;
 
 -- name: GetPreview :one
 SELECT proposal FROM restore_previews WHERE id = $1 AND guild_id = $2;
@@ -36,7 +37,10 @@ SELECT * FROM restore_jobs WHERE guild_id = $1 AND incident_id IS NOT NULL ORDER
 
 -- name: SetJobWait :execrows
 UPDATE restore_jobs SET status = $2, waiting_until = $3, waiting_reason = $4
-WHERE id = $1 AND finished_at IS NULL;
+WHERE id = $1 AND status IN ('running', 'waiting');
+
+-- name: LockJob :exec
+SELECT pg_advisory_lock(hashtextextended('restore ' || sqlc.arg(job_id)::text, 0));
 
 -- name: EndJob :execrows
 UPDATE restore_jobs
@@ -53,8 +57,13 @@ FROM jsonb_array_elements(sqlc.arg(steps)::jsonb) WITH ORDINALITY AS listed (ste
 SELECT number, step, status FROM restore_steps
 WHERE job_id = $1 AND status IN ('pending', 'sent') ORDER BY number;
 
--- name: ListSkippedSteps :many
-SELECT step, notice FROM restore_steps WHERE job_id = $1 AND status = 'skipped' ORDER BY number;
+-- name: ListCreatedIds :many
+SELECT (step ->> 'item_id')::text AS item_id, new_id FROM restore_steps
+WHERE job_id = $1 AND step ->> 'method' = 'POST';
+
+-- name: ListRefusals :many
+SELECT (step ->> 'kind')::text AS kind, (step ->> 'item_id')::text AS item_id, refusal
+FROM restore_steps WHERE job_id = $1 AND refusal IS NOT NULL;
 
 -- name: CountSteps :many
 SELECT status, action, bucket, count(*) AS steps FROM restore_steps
@@ -65,7 +74,7 @@ SELECT name FROM restore_steps
 WHERE job_id = $1 AND status IN ('pending', 'sent') ORDER BY number LIMIT 1;
 
 -- name: MarkStep :exec
-UPDATE restore_steps SET status = $3, notice = $4 WHERE job_id = $1 AND number = $2;
+UPDATE restore_steps SET status = $3, new_id = $4, refusal = $5 WHERE job_id = $1 AND number = $2;
 
 -- name: LinkIds :exec
 INSERT INTO restore_ids (guild_id, old_id, new_id, announced)

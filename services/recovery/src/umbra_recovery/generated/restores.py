@@ -13,6 +13,7 @@ from . import tables
 
 _SAVE_PREVIEW = """
 INSERT INTO restore_previews (id, guild_id, proposal, created_at) VALUES ($1, $2, $3, $4)
+ON CONFLICT (id) DO UPDATE SET proposal = excluded.proposal
 """
 
 
@@ -151,7 +152,7 @@ async def list_incident_jobs(conn: Connection, *, guild_id: str) -> list[tables.
 
 _SET_JOB_WAIT = """
 UPDATE restore_jobs SET status = $2, waiting_until = $3, waiting_reason = $4
-WHERE id = $1 AND finished_at IS NULL
+WHERE id = $1 AND status IN ('running', 'waiting')
 """
 
 
@@ -164,6 +165,15 @@ async def set_job_wait(
     waiting_reason: str | None,
 ) -> int:
     return await run(conn, _SET_JOB_WAIT, [id, status, waiting_until, waiting_reason])
+
+
+_LOCK_JOB = """
+SELECT pg_advisory_lock(hashtextextended('restore ' || $1::text, 0))
+"""
+
+
+async def lock_job(conn: Connection, *, job_id: str) -> None:
+    await run(conn, _LOCK_JOB, [job_id])
 
 
 _END_JOB = """
@@ -216,18 +226,35 @@ async def list_open_steps(conn: Connection, *, job_id: UUID) -> list[ListOpenSte
     return await fetch_all(conn, _LIST_OPEN_STEPS, [job_id], args_row(ListOpenStepsRow))
 
 
-class ListSkippedStepsRow(msgspec.Struct, frozen=True):
-    step: bytes
-    notice: bytes | None
+class ListCreatedIdsRow(msgspec.Struct, frozen=True):
+    item_id: str
+    new_id: str | None
 
 
-_LIST_SKIPPED_STEPS = """
-SELECT step, notice FROM restore_steps WHERE job_id = $1 AND status = 'skipped' ORDER BY number
+_LIST_CREATED_IDS = """
+SELECT (step ->> 'item_id')::text AS item_id, new_id FROM restore_steps
+WHERE job_id = $1 AND step ->> 'method' = 'POST'
 """
 
 
-async def list_skipped_steps(conn: Connection, *, job_id: UUID) -> list[ListSkippedStepsRow]:
-    return await fetch_all(conn, _LIST_SKIPPED_STEPS, [job_id], args_row(ListSkippedStepsRow))
+async def list_created_ids(conn: Connection, *, job_id: UUID) -> list[ListCreatedIdsRow]:
+    return await fetch_all(conn, _LIST_CREATED_IDS, [job_id], args_row(ListCreatedIdsRow))
+
+
+class ListRefusalsRow(msgspec.Struct, frozen=True):
+    kind: str
+    item_id: str
+    refusal: str | None
+
+
+_LIST_REFUSALS = """
+SELECT (step ->> 'kind')::text AS kind, (step ->> 'item_id')::text AS item_id, refusal
+FROM restore_steps WHERE job_id = $1 AND refusal IS NOT NULL
+"""
+
+
+async def list_refusals(conn: Connection, *, job_id: UUID) -> list[ListRefusalsRow]:
+    return await fetch_all(conn, _LIST_REFUSALS, [job_id], args_row(ListRefusalsRow))
 
 
 class CountStepsRow(msgspec.Struct, frozen=True):
@@ -258,16 +285,20 @@ async def get_next_step_name(conn: Connection, *, job_id: UUID) -> str | None:
 
 
 _MARK_STEP = """
-UPDATE restore_steps SET status = $3, notice = $4 WHERE job_id = $1 AND number = $2
+UPDATE restore_steps SET status = $3, new_id = $4, refusal = $5 WHERE job_id = $1 AND number = $2
 """
 
 
 async def mark_step(
-    conn: Connection, *, job_id: UUID, number: int, status: str, notice: object
+    conn: Connection,
+    *,
+    job_id: UUID,
+    number: int,
+    status: str,
+    new_id: str | None,
+    refusal: str | None,
 ) -> None:
-    await run(
-        conn, _MARK_STEP, [job_id, number, status, None if notice is None else as_json(notice)]
-    )
+    await run(conn, _MARK_STEP, [job_id, number, status, new_id, refusal])
 
 
 _LINK_IDS = """

@@ -40,7 +40,8 @@ CREATE TABLE restore_steps (
     step jsonb NOT NULL,
     -- pending; sent (a create whose outcome is not known); done; skipped
     status text NOT NULL DEFAULT 'pending',
-    notice jsonb,
+    new_id text,
+    refusal text,
     PRIMARY KEY (job_id, number)
 );
 

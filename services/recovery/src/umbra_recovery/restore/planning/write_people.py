@@ -50,6 +50,9 @@ def write_members(agenda: Agenda, waves: list[Wave]) -> None:
             path += f"/roles/{(given + taken)[0]}"
         elif body is None and not given and not taken:
             continue
+        elif (given or taken) and powerful.isdisjoint(live.roles):
+            # The roles of the powerful are read afresh at the write, in case one has been taken.
+            body = {**(body or {}), "roles": wanted.roles}
         queues[queue].append(
             Step(
                 action="update",
