@@ -19,7 +19,7 @@ _DISCORD = re.compile(r"<t:([0-9]+)(?::[a-z])?>|([0-9]{10}(?:\.[0-9]+)?)")
 
 
 def parse_instant(text: str, now: datetime) -> datetime:
-    """An ISO time (UTC unless it says otherwise), `1h 30m ago`, `<t:1767225600:R>` or its number."""
+    """An ISO time (by default in UTC), `1h 30m ago`, `<t:1767225600:R>` or its number."""
     cleaned = text.strip()
     try:
         if stamp := _DISCORD.fullmatch(cleaned.lower()):

@@ -97,7 +97,7 @@ _SHORTFALLS = {
     ),
     "still_differs": _Wording(
         (
-            "{name} still differs: it changed during the restore, or needs something that was skipped.",
+            "{name} still differs: it changed meanwhile, or needs something that was skipped.",
             "Preview again to see what is left.",
         ),
         (
@@ -160,7 +160,8 @@ _ADVICE = {
             "Make new invites and webhooks where you need them.",
         ),
         (
-            "삭제된 채널 {detail}개는 빈 채널로 돌아옵니다. 메시지, 스레드, 초대 링크, 웹훅 URL은 되살릴 수 없습니다.",
+            "삭제된 채널 {detail}개는 빈 채널로 돌아옵니다. "
+            "메시지, 스레드, 초대 링크, 웹훅 URL은 되살릴 수 없습니다.",
             "필요한 초대 링크와 웹훅은 새로 만드세요.",
         ),
         "info",

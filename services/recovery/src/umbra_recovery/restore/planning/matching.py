@@ -130,7 +130,7 @@ def _renamed(
         return item
 
     # Ids break ties of position, so each section is listed in order before they change.
-    in_order = {
+    in_order: dict[str, Iterable[Any]] = {
         "role": sorted(target.roles.values(), key=lambda r: (r.position, -int(r.id))),
         "channel": sorted(target.channels.values(), key=lambda c: (c.position, int(c.id))),
     }

@@ -1,6 +1,7 @@
 """The steps that restore members and bans."""
 
 from functools import cache
+from typing import Any
 
 from umbra_recovery.restore.planning.agenda import BUILT, STAFF, TIGHT, Agenda, wave_token
 from umbra_recovery.restore.planning.exposure import Wave
@@ -41,7 +42,7 @@ def write_members(agenda: Agenda, waves: list[Wave]) -> None:
     ):
         live, wanted = current[member_id], goal[member_id]
         queue, given, taken, waits = route(live.roles, wanted.roles, wave_of.get(member_id))
-        body = None if live.nick == wanted.nick else {"nick": wanted.nick}
+        body: Any = None if live.nick == wanted.nick else {"nick": wanted.nick}
         method, path, bucket = "PATCH", f"{agenda.guild}/members/{member_id}", _EDIT
         if member_id == agenda.bot_id:
             path = f"{agenda.guild}/members/@me"

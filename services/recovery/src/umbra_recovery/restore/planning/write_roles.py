@@ -34,8 +34,8 @@ def write_roles(agenda: Agenda, exposure: Exposure, waves: list[Wave]) -> None:
     for change in agenda.changes("role", "reorder"):
         doomed = [i for i in ladder(agenda.current) if i in agenda.doomed]
         order = [each for each in doomed if not agenda.is_deleted(each)] + change.after
-        body = [{"id": each} for each in order if each not in agenda.out_of_reach]
-        agenda.add(change, "PATCH", f"{agenda.guild}/roles", body, after=[ROLES], gives=[BUILT])
+        moves = [{"id": each} for each in order if each not in agenda.out_of_reach]
+        agenda.add(change, "PATCH", f"{agenda.guild}/roles", moves, after=[ROLES], gives=[BUILT])
 
 
 def _body(role: Role, fields: Any) -> tuple[dict[str, Any], dict[str, str] | None]:
