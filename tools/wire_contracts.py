@@ -6,7 +6,6 @@ import pkgutil
 from typing import Any
 
 import msgspec
-from umbra_gateway.openapi import document as gateway_document
 
 import umbra_contracts.api
 from umbra_chassis.settings import SERVICES_WITH_DATABASE
@@ -15,6 +14,7 @@ from umbra_contracts.api.operation import ACTOR_HEADER, LOCALE_HEADER, Operation
 from umbra_contracts.errors import Problem
 from umbra_contracts.events import CATALOGUE
 from umbra_contracts.events.base import PRODUCERS, Envelope
+from umbra_gateway.openapi import document as gateway_document
 
 Json = dict[str, Any]
 

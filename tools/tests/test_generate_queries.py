@@ -24,7 +24,8 @@ def generated(tmp_path):
 def test_functions_take_their_types_from_the_schema(generated):
     files = generated(
         "-- name: GetPet :one\nSELECT * FROM pets WHERE id = $1;\n"
-        "-- name: ListBirths :many\nSELECT born FROM pets WHERE name = ANY(sqlc.arg(names)::text[]);\n"
+        "-- name: ListBirths :many\n"
+        "SELECT born FROM pets WHERE name = ANY(sqlc.arg(names)::text[]);\n"
         "-- name: SetFacts :execrows\nUPDATE pets SET facts = $1;\n"
     )
 

@@ -1,32 +1,13 @@
 from contextlib import AsyncExitStack
-from pathlib import Path
 
 import pytest
 
-import umbra_recovery
-from umbra_chassis.known_guilds import follow_guilds
-from umbra_chassis.service import Service
 from umbra_contracts.api.incidents import LIST_INCIDENTS
 from umbra_contracts.base import GuildPageQuery
-from umbra_discord.access import Access
-from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.wiring import register
-from umbra_recovery.context import Context
-from umbra_recovery.settings import RecoverySettings
+from umbra_recovery.service import SERVICE
 from umbra_testkit import samples
 from umbra_testkit.feed import forwarding
 from umbra_testkit.waiting import eventually
-
-
-async def assemble(runtime):
-    rest = await runtime.resources.enter_async_context(DiscordRest(runtime.settings, runtime.redis))
-    follow_guilds(runtime.events)
-    register(Context(runtime, rest, Access(runtime.db, rest)), None, None, None)
-
-
-SERVICE = Service(
-    "recovery", RecoverySettings, assemble, Path(umbra_recovery.__file__).parent / "migrations"
-)
 
 
 class Scene:

@@ -1,4 +1,4 @@
-"""What users do and see outside a guild: their settings, messages, consent and cards."""
+"""What users do and see outside a guild: their settings, messages and consent."""
 
 import msgspec
 
@@ -46,11 +46,3 @@ class UserControls(Connection):
     async def deauthorize(self, user_id: str) -> None:
         """The user removes Umbra from their authorised apps, which ends all their tokens."""
         await self.control("DELETE", f"/users/{user_id}/authorization")
-
-    async def toss_auth(self, customer_key: str, **options: object) -> str:
-        """Register a card as Toss's window would. Gives the `authKey`."""
-        body = {"customerKey": customer_key, **options}
-        return str((await self.control("POST", "/toss/auth", body))["authKey"])
-
-    async def toss_payments(self) -> list[Json]:
-        return list(await self.control("GET", "/toss/payments"))

@@ -20,7 +20,7 @@ _DAY_S = 86_400
 _RETENTION_INTERVAL_S = 3600
 
 
-def register(context: Context, mirror: object, snapshots: object, restores: object) -> None:
+def register(context: Context) -> None:
     runtime = context.runtime
     containment = Containment(context.rest, runtime.redis)
     guard = Guard(context, Response(context, containment))

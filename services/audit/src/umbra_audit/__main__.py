@@ -1,3 +1,0 @@
-from umbra_audit.cli import main
-
-main()

@@ -1,3 +1,0 @@
-from umbra_billing.cli import main
-
-main()

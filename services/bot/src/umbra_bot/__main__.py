@@ -1,3 +1,0 @@
-from umbra_bot.cli import main
-
-main()

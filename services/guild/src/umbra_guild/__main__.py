@@ -1,3 +1,0 @@
-from umbra_guild.cli import main
-
-main()

@@ -1,3 +1,0 @@
-from umbra_licensing.cli import main
-
-main()

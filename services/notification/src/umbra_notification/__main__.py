@@ -1,3 +1,0 @@
-from umbra_notification.cli import main
-
-main()
