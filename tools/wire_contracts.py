@@ -95,7 +95,7 @@ def _internal_api() -> Json:
         ACTOR_HEADER: (True, "The acting user's Discord id, or `operator`"),
         LOCALE_HEADER: (False, "`en` or `ko`"),
     }
-    paths = {
+    paths: Json = {
         operation.path: {
             "post": {
                 "operationId": operation.name,

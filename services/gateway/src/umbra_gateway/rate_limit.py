@@ -20,7 +20,9 @@ class RateLimit:
         key = f"umbra:gateway:requests:{minute}:{caller}"
         try:
             async with asyncio.timeout(1), self._redis.pipeline() as pipeline:
-                made, _ = await pipeline.incr(key).expire(key, 120).execute()
+                pipeline.incr(key)
+                pipeline.expire(key, 120)
+                made, _ = await pipeline.execute()
         except OUTAGES:
             # An owner must be able to restore while Redis is down.
             return
