@@ -64,7 +64,7 @@ def test_a_sealed_value_opens_after_rotation_and_only_in_its_own_row():
             keyring.open(value, row)
 
 
-@pytest.mark.parametrize("keys", ["", "not base64!", "c2hvcnQ=", f"{generate_key()},"])
+@pytest.mark.parametrize("keys", ["", "not base64!", "c2hvcnQ=", "A" * 43 + "=,"])
 def test_a_malformed_key_stops_the_start(keys):
     with pytest.raises(StartupError, match="UMBRA_ENCRYPTION_KEYS"):
         Keyring(keys)
