@@ -1,4 +1,5 @@
 import asyncio
+from types import MappingProxyType
 
 import pytest
 
@@ -56,7 +57,8 @@ def send(redis):
 
     async def send(*numbers):
         for n in numbers:
-            writer.forward("CHANNEL_UPDATE", {"guild_id": GUILD, "n": n})
+            # Read-only, as hikari hands it over.
+            writer.forward("CHANNEL_UPDATE", MappingProxyType({"guild_id": GUILD, "n": n}))
         await writer.flush()
 
     return send

@@ -79,7 +79,7 @@ class FeedWriter:
         elif name in FORWARDED and (
             guild_id := payload.get("id" if name in _NAMED_BY_ID else "guild_id")
         ):
-            self._buffer(partition_of(guild_id), name, guild_id, payload)
+            self._buffer(partition_of(guild_id), name, guild_id, dict(payload))
 
     async def run(self) -> None:
         verify_due = 0.0

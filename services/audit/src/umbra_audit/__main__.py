@@ -1,0 +1,3 @@
+from umbra_audit.cli import main
+
+main()

@@ -1,0 +1,3 @@
+from umbra_bot.cli import main
+
+main()

@@ -1,0 +1,3 @@
+from umbra_guild.cli import main
+
+main()

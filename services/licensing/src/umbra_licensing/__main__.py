@@ -1,0 +1,3 @@
+from umbra_licensing.cli import main
+
+main()

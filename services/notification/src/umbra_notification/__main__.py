@@ -1,0 +1,3 @@
+from umbra_notification.cli import main
+
+main()
