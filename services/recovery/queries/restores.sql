@@ -32,9 +32,6 @@ SELECT * FROM restore_jobs
 WHERE guild_id = sqlc.arg(guild_id) AND (sqlc.narg(before)::uuid IS NULL OR id < sqlc.narg(before))
 ORDER BY id DESC LIMIT sqlc.arg(most);
 
--- name: ListIncidentJobs :many
-SELECT * FROM restore_jobs WHERE guild_id = $1 AND incident_id IS NOT NULL ORDER BY id;
-
 -- name: SetJobWait :execrows
 UPDATE restore_jobs SET status = $2, waiting_until = $3, waiting_reason = $4
 WHERE id = $1 AND status IN ('running', 'waiting');

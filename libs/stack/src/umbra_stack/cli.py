@@ -78,7 +78,7 @@ def run_until_signalled(work: Coroutine[Any, Any, None]) -> bool:
     "--demo-guild/--no-demo-guild", default=True, help="In the sandbox, set up a protected server."
 )
 def up(data_dir: Path, port: int, replicas: int, demo_guild: bool) -> None:
-    """Run every service until Ctrl-C. Without DISCORD_TOKEN, Discord and Toss are simulated."""
+    """Run every service until Ctrl-C. Without DISCORD_TOKEN, Discord is simulated."""
     run_until_signalled(_up(data_dir, port, replicas, demo_guild))
 
 
@@ -137,15 +137,17 @@ def demo() -> None:
 
 
 async def _demo() -> None:
-    heading("Starting Postgres, Redis, Temporal, eight services and a simulated Discord")
+    heading("Starting Postgres, Redis, Temporal, the services and a simulated Discord")
     with tempfile.TemporaryDirectory(prefix="umbra-demo-") as folder:
         async with (
             running_stack(Path(folder), 0, uses_sandbox=True, report=click.echo) as stack,
             SandboxClient(stack.url("sandbox")) as discord,
             operator_client(stack.data.path) as umbra,
         ):
-            guild = await populate_demo_guild(discord)
-            await _while_watched(stack, Demo(umbra, discord, guild).run())
+            # A server each, since the first wreck would count towards the second attack.
+            for act in (Demo.wreck_and_restore, Demo.attack_and_undo):
+                guild = await populate_demo_guild(discord)
+                await _while_watched(stack, act(Demo(umbra, discord, guild)))
 
 
 @root.command()

@@ -1,4 +1,4 @@
-"""`umbra demo`: a server is wrecked and restored, then attacked again with protection on."""
+"""`umbra demo`: a server is wrecked and restored, then a protected one is attacked."""
 
 import time
 from collections import Counter
@@ -27,16 +27,14 @@ class Demo:
         self._guild = guild
         self._owner = Actor(user_id=guild.owner.id)
 
-    async def run(self) -> None:
-        heading("The owner adds Umbra, and the operator grants Enterprise")
+    async def _install(self) -> compare.Reading:
         await self._discord.install(self._guild.id)
         await upgrade(self._umbra, self._guild.id)
-        original = await self._read()
-        await self._wreck_and_restore(original)
-        await self._attack_and_undo(original)
+        return await self._read()
 
-    async def _wreck_and_restore(self, original: compare.Reading) -> None:
-        guild_id = self._guild.id
+    async def wreck_and_restore(self) -> None:
+        heading("The owner adds Umbra, and the operator grants Enterprise")
+        guild_id, original = self._guild.id, await self._install()
         snapshot = await self._umbra.call(
             snapshots.CREATE_SNAPSHOT, snapshots.NewSnapshot(guild_id=guild_id), self._owner
         )
@@ -58,9 +56,9 @@ class Demo:
         await self._follow(await self._umbra.call(restores.START_RESTORE, confirmed, self._owner))
         await self._verify(original)
 
-    async def _attack_and_undo(self, original: compare.Reading) -> None:
-        guild_id, rogue = self._guild.id, self._guild.rogue
-        heading(f"With protection on, {ROGUE_NAME} deletes a channel every 100 ms")
+    async def attack_and_undo(self) -> None:
+        heading(f"In a second server, protected, {ROGUE_NAME} deletes a channel every 100 ms")
+        guild_id, rogue, original = self._guild.id, self._guild.rogue, await self._install()
         await protect(self._umbra, guild_id)
         damage = await attacks.nuke(self._discord, guild_id, rogue)
         if damage.stopped_at is None:

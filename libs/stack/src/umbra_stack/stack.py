@@ -1,4 +1,4 @@
-"""The whole system on one machine: three servers, eight services and perhaps the sandbox."""
+"""The whole system on one machine: three servers, the services and perhaps the sandbox."""
 
 import asyncio
 import os
@@ -164,8 +164,9 @@ def sandbox_environment(url: str) -> dict[str, str]:
         "DISCORD_CDN_URL": f"{url}/cdn",
         "TOSS_URL": f"{url}/toss",
         "TOSS_SDK_URL": f"{url}/toss/sdk.js",
-        "TOSS_SECRET_KEY": accounts.TOSS_SECRET_KEY,
-        "TOSS_CLIENT_KEY": accounts.TOSS_CLIENT_KEY,
+        # Blank, so that real keys in the operator's shell never reach a sandbox run.
+        "TOSS_SECRET_KEY": "",
+        "TOSS_CLIENT_KEY": "",
     }
 
 

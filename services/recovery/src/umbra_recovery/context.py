@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 
 from umbra_chassis.database import Clock, Database
+from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.service import Runtime
-from umbra_discord.access import Access
+from umbra_contracts.base import Actor
+from umbra_contracts.errors import Forbidden
+from umbra_contracts.events.recovery import RecoveryActionRefused
+from umbra_discord.access import Access, Standing
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.settings import RecoverySettings
 
@@ -22,3 +26,14 @@ class Context:
     @property
     def clock(self) -> Clock:
         return self.runtime.clock
+
+    async def require_owner(self, actor: Actor, guild_id: str, action: str) -> KnownGuild:
+        """The owner, or someone the owner has named. A refusal is audited."""
+        try:
+            return await self.access.require(actor, guild_id, Standing.DELEGATE)
+        except Forbidden:
+            async with self.db.transaction(guild_id) as tx:
+                await tx.emit(
+                    RecoveryActionRefused(guild_id=guild_id, actor_id=actor.user_id, action=action)
+                )
+            raise

@@ -2,8 +2,14 @@
 
 from umbra_chassis.cli import run_cli, service_cli
 from umbra_recovery.cli.incident import antinuke, incident
+from umbra_recovery.cli.restore import restore
+from umbra_recovery.cli.snapshot import snapshot, sync_status, timeline
 
-root = service_cli("recovery", "Watch over guilds, and look into incidents.")
+root = service_cli("recovery", "Snapshot and restore guilds, and look into incidents.")
+root.add_command(sync_status)
+root.add_command(timeline)
+root.add_command(snapshot)
+root.add_command(restore)
 root.add_command(incident)
 root.add_command(antinuke)
 

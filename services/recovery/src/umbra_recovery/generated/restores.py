@@ -141,15 +141,6 @@ async def list_jobs(
     )
 
 
-_LIST_INCIDENT_JOBS = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at FROM restore_jobs WHERE guild_id = $1 AND incident_id IS NOT NULL ORDER BY id
-"""
-
-
-async def list_incident_jobs(conn: Connection, *, guild_id: str) -> list[tables.RestoreJobsRow]:
-    return await fetch_all(conn, _LIST_INCIDENT_JOBS, [guild_id], args_row(tables.RestoreJobsRow))
-
-
 _SET_JOB_WAIT = """
 UPDATE restore_jobs SET status = $2, waiting_until = $3, waiting_reason = $4
 WHERE id = $1 AND status IN ('running', 'waiting')

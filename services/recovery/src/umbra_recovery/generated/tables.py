@@ -19,6 +19,25 @@ class IncidentsRow(msgspec.Struct, frozen=True):
     record: bytes
 
 
+class JournalRow(msgspec.Struct, frozen=True):
+    sequence: int
+    guild_id: str
+    at: datetime
+    kind: str
+    item_id: str
+    before: bytes
+    after: bytes
+    is_fallout: bool
+
+
+class MirrorsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    fetched_at: datetime
+    synced_at: datetime
+    journal_since: datetime
+    is_stale: bool
+
+
 class RestoreJobsRow(msgspec.Struct, frozen=True):
     id: UUID
     guild_id: str
@@ -39,3 +58,11 @@ class RestoreJobsRow(msgspec.Struct, frozen=True):
     traceparent: str | None
     created_at: datetime
     finished_at: datetime | None
+
+
+class SnapshotsRow(msgspec.Struct, frozen=True):
+    id: UUID
+    guild_id: str
+    summary: bytes
+    document: bytes
+    people: bytes

@@ -60,7 +60,7 @@ def goal_members(draft: Draft, roles: dict[str, Role]) -> dict[str, Member] | No
         held = restored(live.roles, then, whole)
         if not dangerous.isdisjoint(held):
             for role_id in sorted(dangerous.intersection(held).difference(live.roles)):
-                if role_id in live_roles or (live.id, role_id) in draft.known.roles_taken:
+                if role_id in live_roles:
                     draft.note("dangerous_role_returns", live, roles[role_id].name)
                 else:
                     returning[role_id] += 1

@@ -50,8 +50,6 @@ class Circumstances:
     """Suspects, who get nothing back."""
     liftable_bans: frozenset[str] = frozenset()
     """Users whose ban was part of the damage. Any other ban stays."""
-    roles_taken: frozenset[tuple[str, str]] = frozenset()
-    """Pairs of member and role, where someone has taken the role away since the target."""
     missing_images: frozenset[str] = frozenset()
 
 

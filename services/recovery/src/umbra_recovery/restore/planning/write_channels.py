@@ -116,12 +116,20 @@ class ChannelWriter:
 
     def _create(self, change: Change) -> None:
         agenda, channel = self._agenda, change.after
-        fields = [n for n in CHANNEL_FIELDS[channel.type] if getattr(channel, n) is not None]
+        # Discord takes flags only in an edit.
+        writable = [name for name in CHANNEL_FIELDS[channel.type] if name != "flags"]
+        fields = [name for name in writable if getattr(channel, name) is not None]
         first, later = _in_batches(channel.permission_overwrites, agenda.goal.guild_id)
         body = self._body(channel, fields) | self._listed(first) | {"position": channel.position}
         after = [room_token(None), *self._needs(channel, fields), *self._roles_in(first)]
         after += self._held_up_by(channel.id)
         agenda.create(change, body, after=after, gives=self._tokens(change))
+        if channel.flags:
+            flags, path = {"flags": channel.flags}, agenda.path_of(change)
+            tokens = self._tokens(change)
+            agenda.add(
+                change, "PATCH", path, flags, action="update", after=[channel.id], gives=tokens
+            )
         previous = channel.id
         for number, overwrite in enumerate(later):
             turn = f"overwrite-{channel.id}-{number}"

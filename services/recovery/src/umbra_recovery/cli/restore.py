@@ -1,0 +1,218 @@
+"""`umbra-recovery restore`."""
+
+import asyncio
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+from uuid import UUID
+
+import click
+
+from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wants_json
+from umbra_chassis.cli.output import print_table, printable
+from umbra_contracts.api import restores as api
+from umbra_contracts.api.operation import Operation, ReplyT, RequestT
+from umbra_contracts.api.snapshots import FieldChange
+from umbra_contracts.base import GuildPageQuery
+from umbra_contracts.errors import NotFound, UmbraError
+from umbra_contracts.restore import Notice, Scope
+
+_CommandT = TypeVar("_CommandT", bound=Callable[..., Any])
+
+_POLL_S = 0.2
+_PATIENCE_S = 600
+"""How long the service may stay away before a command stops waiting for it."""
+_MOST_ROWS = 500
+
+_YES = click.option("--yes", "-y", is_flag=True, help="Do not ask first.")
+_JOB = click.argument("job_id", type=UUID, required=False)
+
+
+def _target_options(command: _CommandT) -> _CommandT:
+    scopes = click.Choice([scope.value for scope in Scope])
+    options = (
+        click.option("--snapshot", "snapshot_id", type=UUID, help="Go back to this snapshot."),
+        click.option("--at", help="Go back to an ISO time, `10m ago` or a Discord timestamp."),
+        click.option("--incident", "incident_id", type=UUID, help="Undo this incident."),
+        click.option(
+            "--scope", "scopes", type=scopes, multiple=True, help="Only this. Repeatable."
+        ),
+        click.option("--item", "items", multiple=True, help="Only this name or id. Repeatable."),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _request(scopes: tuple[str, ...], items: tuple[str, ...], **target: Any) -> api.PreviewRequest:
+    return api.PreviewRequest(scopes=list(map(Scope, scopes)), items=list(items), **target)
+
+
+@click.group()
+def restore() -> None:
+    """Take a server back to a snapshot, to an instant, or to before an incident."""
+
+
+@restore.command()
+@GUILD
+@_target_options
+@async_command
+async def preview(**target: Any) -> None:
+    """Show what a restore would do."""
+    found = await call(api.PREVIEW_RESTORE, _request(**target))
+    if wants_json():
+        show(found)
+    else:
+        _print_preview(found)
+
+
+@restore.command()
+@GUILD
+@_target_options
+@_YES
+@async_command
+async def run(yes: bool, **target: Any) -> None:
+    """Preview a restore, run it, and wait for its end."""
+    await _run(_request(**target), yes)
+
+
+@restore.command()
+@GUILD
+@_JOB
+@_YES
+@async_command
+async def undo(guild_id: str, job_id: UUID | None, yes: bool) -> None:
+    """Go back to just before a restore, by default the latest."""
+    undone = await _ref(guild_id, job_id)
+    await _run(api.PreviewRequest(guild_id=guild_id, undo_job_id=undone.job_id), yes)
+
+
+@restore.command()
+@GUILD
+@_JOB
+@async_command
+async def status(guild_id: str, job_id: UUID | None) -> None:
+    """Show the progress or the report of a restore, by default the latest."""
+    _report(await call(api.GET_RESTORE, await _ref(guild_id, job_id)))
+
+
+@restore.command("list")
+@GUILD
+@async_command
+async def list_restores(guild_id: str) -> None:
+    """List a server's restores, newest first."""
+    jobs = await call_for_all(api.LIST_RESTORES, GuildPageQuery(guild_id=guild_id))
+    columns = ("id", "status", "created_at", "target_at", "steps_done", "steps_total")
+    show(jobs, columns, empty="No restores.")
+
+
+@restore.command()
+@GUILD
+@_JOB
+@async_command
+async def cancel(guild_id: str, job_id: UUID | None) -> None:
+    """Stop a restore, by default the latest. What it has done stays."""
+    _report(await call(api.CANCEL_RESTORE, await _ref(guild_id, job_id)))
+
+
+async def _ref(guild_id: str, job_id: UUID | None) -> api.RestoreRef:
+    if job_id is None:
+        latest = await call(api.LIST_RESTORES, GuildPageQuery(guild_id=guild_id, limit=1))
+        if not latest.items:
+            raise NotFound("This server has had no restore.")
+        job_id = latest.items[0].id
+    return api.RestoreRef(guild_id=guild_id, job_id=job_id)
+
+
+async def _run(request: api.PreviewRequest, yes: bool) -> None:
+    if wants_json() and not yes:
+        raise click.UsageError("--json leaves no room to ask first. Add --yes.")
+    found = await call(api.PREVIEW_RESTORE, request)
+    if not wants_json():
+        _print_preview(found)
+    if found.steps and not yes:
+        click.confirm("Restore?", abort=True)
+    confirmed = api.PreviewRef(guild_id=found.guild_id, preview_id=found.id)
+    job = await _follow(await _call_patiently(api.START_RESTORE, confirmed))
+    _report(job)
+    if job.status in ("failed", "canceled"):
+        raise click.ClickException(job.error or "The restore was canceled.")
+
+
+async def _call_patiently(operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
+    """Outlasts a restart of the service or its database. The operation must be repeatable."""
+    gives_up_at = time.monotonic() + _PATIENCE_S
+    while True:
+        try:
+            return await call(operation, request)
+        except UmbraError as error:
+            if error.status != 503 or time.monotonic() > gives_up_at:
+                raise
+        await asyncio.sleep(1)
+
+
+async def _follow(job: api.RestoreJob) -> api.RestoreJob:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+    ref = api.RestoreRef(guild_id=job.guild_id, job_id=job.id)
+    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
+    silent = wants_json() and not sys.stderr.isatty()
+    with Progress(*columns, console=Console(stderr=True), disable=silent) as progress:
+        bar = progress.add_task("", total=job.steps_total)
+        while job.finished_at is None:
+            await asyncio.sleep(_POLL_S)
+            job = await _call_patiently(api.GET_RESTORE, ref)
+            progress.update(bar, completed=job.steps_done, description=_doing(job))
+    return job
+
+
+def _doing(job: api.RestoreJob) -> str:
+    if job.waiting_until:
+        reason = (job.waiting_reason or "").replace("_", " ")
+        return f"waiting for Discord ({reason}) until {job.waiting_until:%Y-%m-%d %H:%M:%S} UTC"
+    if job.current_step:
+        return f"{printable(job.current_step)}, about {job.estimate_s or 0:.0f} s left"
+    return ""
+
+
+def _report(job: api.RestoreJob) -> None:
+    if wants_json():
+        show(job)
+        return
+    done = job.summary
+    click.echo(
+        f"Restore {job.id}: {job.status}, {job.steps_done} of {job.steps_total} steps in "
+        f"{done.duration_s:.1f} s ({done.created} created, {done.updated} updated, "
+        f"{done.deleted} deleted, {done.skipped} skipped)."
+    )
+    if remark := job.error or _doing(job):
+        click.echo(remark)
+    _print_notices(job.skipped)
+
+
+def _print_preview(found: api.Preview) -> None:
+    click.echo(f"Target: the server as of {found.target_at:%Y-%m-%d %H:%M:%S} UTC.")
+    if found.steps:
+        rows = [
+            (step.action, step.kind, step.name, step.item_id, "; ".join(map(_change, step.fields)))
+            for step in found.steps[:_MOST_ROWS]
+        ]
+        print_table(("action", "kind", "name", "id", "changes"), rows)
+        unlisted = " (--json lists them all)" if len(found.steps) > _MOST_ROWS else ""
+        click.echo(f"{len(found.steps)} changes{unlisted}, about {found.estimate_s:.0f} s.")
+    else:
+        click.echo("Nothing to restore.")
+    _print_notices(found.warnings)
+
+
+def _change(change: FieldChange) -> str:
+    label = " ".join(filter(None, (change.field, change.subject)))
+    listed = [*(f"+{each}" for each in change.added), *(f"-{each}" for each in change.removed)]
+    return f"{label}: {' '.join(listed) or f'{change.before} -> {change.after}'}"
+
+
+def _print_notices(notices: list[Notice]) -> None:
+    for notice in notices:
+        click.echo(printable(f"{notice.severity.title()}: {notice.message} {notice.remedy}"))

@@ -1,0 +1,154 @@
+"""The restore workflow's activities. Each takes a job's id, and is safe to repeat."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from datetime import timedelta
+from functools import partial
+from uuid import UUID
+
+from temporalio import activity
+from temporalio.exceptions import ApplicationError
+
+from umbra_chassis.known_guilds import bot_not_in_guild
+from umbra_chassis.loops import OUTAGES
+from umbra_chassis.telemetry import span
+from umbra_contracts.base import locale_of
+from umbra_contracts.errors import UmbraError
+from umbra_contracts.events.recovery import RestoreWaiting
+from umbra_discord.errors import DiscordRefused
+from umbra_recovery.context import Context
+from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore import jobs
+from umbra_recovery.restore.proposals import Planner, load_proposal
+from umbra_recovery.restore.report import what_is_left
+from umbra_recovery.restore.runner import BATCH_S, Pause, Runner
+from umbra_recovery.restore.sending import Sender
+from umbra_recovery.restore.workflow import APPLY, FAIL, FINISH, Progress
+from umbra_recovery.sources import Sources
+
+log = logging.getLogger(__name__)
+
+_HEARTBEAT_S = 1
+_WORTH_TELLING_S = 60
+"""An ordinary rate limit is told to the owner only when it lasts longer."""
+
+
+async def _keep_beating() -> None:
+    while True:
+        activity.heartbeat()
+        await asyncio.sleep(_HEARTBEAT_S)
+
+
+class RestoreActivities:
+    def __init__(self, context: Context, sources: Sources) -> None:
+        self._context = context
+        self._sources = sources
+        self._planner = Planner(context, sources)
+
+    @activity.defn(name=APPLY)
+    async def apply(self, job_id: str) -> Progress:
+        async with self._working_on(job_id) as job:
+            if job is None or not await self._set_wait(job, None):
+                return Progress(is_done=True)
+            runner = await self._runner(job)
+            pause = await runner.run()
+            if pause:
+                await self._set_wait(job, pause)
+            return Progress(runner.is_done, max(pause.seconds, 0) if pause else 0)
+        return Progress(is_done=True)
+
+    @activity.defn(name=FINISH)
+    async def finish(self, job_id: str) -> None:
+        async with self._working_on(job_id) as job:
+            if job is None:
+                return
+            if job.status == "canceled":
+                await jobs.end(self._context, job, "canceled")
+                return
+            async with self._context.db.connection() as conn:
+                proposal = await load_proposal(conn, job.guild_id, job.preview_id)
+                refusals = await restores.list_refusals(conn, job_id=job.id)
+            current = await self._sources.refresh(job.guild_id)
+            plan = await self._planner.plan(proposal, current)
+            skipped = what_is_left(plan, proposal, refusals, locale_of(job.locale))
+            await jobs.end(
+                self._context, job, "partial" if skipped else "completed", skipped=skipped
+            )
+
+    @activity.defn(name=FAIL)
+    async def fail(self, job_id: str) -> None:
+        async with self._context.db.connection() as conn:
+            job = await restores.get_job(conn, id=UUID(job_id))
+        if job:
+            error = (
+                "Umbra hit an internal error. What was restored stays; restore again for the rest."
+            )
+            await jobs.end(self._context, job, "failed", error=error)
+
+    @asynccontextmanager
+    async def _working_on(self, job_id: str) -> AsyncIterator[tables.RestoreJobsRow | None]:
+        """Gives the job unless it has ended. An outage is retried, and any other error ends it."""
+        beating = asyncio.create_task(_keep_beating())
+        job = None
+        try:
+            async with jobs.holding(self._context, UUID(job_id)):
+                async with self._context.db.connection() as conn:
+                    job = await restores.get_job(conn, id=UUID(job_id))
+                with span(activity.info().activity_type, job.traceparent if job else None):
+                    yield None if job is None or job.finished_at else job
+        except OUTAGES as error:
+            raise ApplicationError(f"Interrupted by {type(error).__name__}") from None
+        except (UmbraError, DiscordRefused) as error:
+            assert job is not None
+            is_kick = isinstance(error, DiscordRefused) and error.means_bot_is_absent
+            cause = bot_not_in_guild(job.guild_id) if is_kick else error
+            await jobs.end(self._context, job, "failed", error=str(cause))
+        except Exception as error:
+            log.exception("Restore %s failed", job_id)
+            raise ApplicationError(type(error).__name__, non_retryable=True) from None
+        finally:
+            beating.cancel()
+
+    async def _runner(self, job: tables.RestoreJobsRow) -> Runner:
+        context, guild_id = self._context, job.guild_id
+        async with context.db.connection() as conn:
+            rows = await restores.list_open_steps(conn, job_id=job.id)
+            created = await restores.list_created_ids(conn, job_id=job.id)
+        is_stale = context.clock() - job.created_at > timedelta(seconds=BATCH_S)
+        mirrored = await self._sources.current(guild_id) if is_stale and rows else None
+        sender = Sender(
+            context.rest,
+            guild_id,
+            job.id,
+            new_ids={row.item_id: row.new_id for row in created},
+            members=mirrored.members if mirrored else None,
+            contained=partial(self._sources.contained_users, guild_id),
+            load_image=partial(self._sources.load_image, guild_id),
+        )
+        return Runner(context.db, context.rest, job, rows, sender)
+
+    async def _set_wait(self, job: tables.RestoreJobsRow, pause: Pause | None) -> bool:
+        """False when the job has been canceled."""
+        until = self._context.clock() + timedelta(seconds=pause.seconds) if pause else None
+        async with self._context.db.transaction(job.guild_id) as tx:
+            is_wanted = await restores.set_job_wait(
+                tx.conn,
+                id=job.id,
+                status="waiting" if pause else "running",
+                waiting_until=until,
+                waiting_reason=pause.reason if pause else None,
+            )
+            if not (is_wanted and pause and pause.reason and until):
+                return bool(is_wanted)
+            if pause.reason != "rate_limit" or pause.seconds > _WORTH_TELLING_S:
+                await tx.emit(
+                    RestoreWaiting(
+                        guild_id=job.guild_id,
+                        restore_job_id=job.id,
+                        reason=pause.reason,
+                        resume_at=until,
+                    )
+                )
+        return True

@@ -1,0 +1,133 @@
+"""A restore job's row: reading it, holding it, and ending it."""
+
+from collections import Counter
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from datetime import datetime
+from typing import Literal, cast
+from uuid import UUID
+
+import msgspec
+import psycopg
+
+from umbra_chassis.sql import Connection
+from umbra_chassis.telemetry import meter
+from umbra_contracts.api.restores import RestoreJob, RestoreStatus
+from umbra_contracts.events.recovery import RestoreCanceled, RestoreCompleted, RestoreFailed
+from umbra_contracts.restore import Notice, RestoreSummary
+from umbra_recovery.context import Context
+from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore.estimate import estimate_s
+from umbra_recovery.restore.identities import announce_new_ids
+
+Ending = Literal["completed", "partial", "failed", "canceled"]
+
+_SKIPPED_IN_EVENT = 10
+_ended = meter.create_counter("umbra.restores", description="Restores that have ended")
+
+
+@asynccontextmanager
+async def holding(context: Context, job_id: UUID) -> AsyncIterator[None]:
+    """Only one holder writes for a job, even when Temporal has given up on a living worker.
+
+    The lock has a connection to itself, and goes with it when the process dies.
+    """
+    url = context.runtime.settings.database_url
+    async with await psycopg.AsyncConnection.connect(url, autocommit=True) as conn:
+        await restores.lock_job(conn, job_id=str(job_id))
+        yield
+
+
+def _summary(
+    counts: Sequence[restores.CountStepsRow], skipped: int, seconds: float
+) -> RestoreSummary:
+    done: Counter[str] = Counter()
+    for row in counts:
+        done[row.action] += row.steps * (row.status == "done")
+    return RestoreSummary(
+        created=done["create"],
+        updated=done["update"] + done["reorder"],
+        deleted=done["delete"],
+        skipped=skipped,
+        duration_s=round(seconds, 2),
+    )
+
+
+async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) -> RestoreJob:
+    counts = await restores.count_steps(conn, job_id=row.id)
+    left: Counter[str] = Counter()
+    for group in counts:
+        left[group.bucket] += group.steps * (group.status in ("pending", "sent"))
+    job = RestoreJob(
+        id=row.id,
+        guild_id=row.guild_id,
+        status=cast(RestoreStatus, row.status),
+        requested_by=row.requested_by,
+        target_at=row.target_at,
+        snapshot_id=row.snapshot_id,
+        incident_id=row.incident_id,
+        pre_restore_snapshot_id=row.pre_restore_snapshot_id,
+        steps_total=row.steps_total,
+        steps_done=row.steps_total - left.total(),
+        waiting_until=row.waiting_until,
+        waiting_reason=row.waiting_reason,
+        summary=msgspec.json.decode(row.summary, type=RestoreSummary),
+        skipped=msgspec.json.decode(row.skipped, type=list[Notice]),
+        error=row.error,
+        created_at=row.created_at,
+        finished_at=row.finished_at,
+    )
+    if row.finished_at:
+        return job
+    wait_s = max(((row.waiting_until or now) - now).total_seconds(), 0)
+    return msgspec.structs.replace(
+        job,
+        current_step=await restores.get_next_step_name(conn, job_id=row.id),
+        estimate_s=round(estimate_s(left) + wait_s, 1),
+        summary=_summary(counts, 0, (now - row.created_at).total_seconds()),
+    )
+
+
+async def end(
+    context: Context,
+    job: tables.RestoreJobsRow,
+    status: Ending,
+    *,
+    skipped: Sequence[Notice] = (),
+    error: str | None = None,
+) -> None:
+    """Does nothing to a job that has ended."""
+    guild_id, now = job.guild_id, context.clock()
+    async with context.db.transaction(guild_id) as tx:
+        counts = await restores.count_steps(tx.conn, job_id=job.id)
+        summary = _summary(counts, len(skipped), (now - job.created_at).total_seconds())
+        if not await restores.end_job(
+            tx.conn,
+            id=job.id,
+            status=status,
+            summary=summary,
+            skipped=list(skipped),
+            error=error,
+            finished_at=now,
+        ):
+            return
+        await announce_new_ids(tx, guild_id)
+        if status == "failed":
+            await tx.emit(
+                RestoreFailed(guild_id=guild_id, restore_job_id=job.id, error_summary=error or "")
+            )
+        elif status == "canceled":
+            await tx.emit(
+                RestoreCanceled(guild_id=guild_id, restore_job_id=job.id, result_summary=summary)
+            )
+        else:
+            await tx.emit(
+                RestoreCompleted(
+                    guild_id=guild_id,
+                    restore_job_id=job.id,
+                    status=status,
+                    result_summary=summary,
+                    skipped=list(skipped[:_SKIPPED_IN_EVENT]),
+                )
+            )
+    _ended.add(1, {"status": status})

@@ -1,0 +1,78 @@
+"""A plan as its reader sees it, and whether a later plan goes beyond that."""
+
+from collections import Counter
+from datetime import datetime
+from uuid import UUID
+
+from umbra_contracts.api.restores import Preview, PreviewStep
+from umbra_contracts.base import Locale
+from umbra_contracts.guild_state import GuildState
+from umbra_contracts.restore import Scope
+from umbra_recovery.restore.estimate import estimate_s
+from umbra_recovery.restore.fields import field_changes
+from umbra_recovery.restore.planning.changes import OVERWRITES
+from umbra_recovery.restore.planning.goal_extras import SCOPE_OF_EXTRA
+from umbra_recovery.restore.planning.model import Change, Plan, objects_of
+from umbra_recovery.restore.wording import notice_of
+
+_SCOPE_OF_KIND = SCOPE_OF_EXTRA | {
+    "role": Scope.ROLES,
+    "channel": Scope.CHANNELS,
+    "settings": Scope.SETTINGS,
+    "member": Scope.MEMBER_ROLES,
+    "ban": Scope.BANS,
+}
+_SCOPE_OF_FIELDS: dict[tuple[str, ...], Scope] = {
+    (OVERWRITES,): Scope.OVERWRITES,
+    ("nick",): Scope.NICKNAMES,
+}
+_SEVERITIES = ("critical", "warning", "info")
+
+
+def preview_of(
+    preview_id: UUID, target_at: datetime, current: GuildState, plan: Plan, locale: Locale
+) -> Preview:
+    names = {
+        item.id: item.name
+        for state in (current, plan.goal)
+        for kind in ("role", "channel")
+        for item in objects_of(state, kind).values()
+    }
+    steps = [
+        PreviewStep(
+            action=change.action,
+            kind=change.kind,
+            scope=_SCOPE_OF_FIELDS.get(change.fields, _SCOPE_OF_KIND[change.kind]),
+            item_id=change.item_id,
+            name=change.name,
+            fields=list(field_changes(change, names)),
+        )
+        for change in plan.changes
+    ]
+    warnings = [notice_of(finding, locale) for finding in plan.findings]
+    return Preview(
+        id=preview_id,
+        guild_id=current.guild_id,
+        target_at=target_at,
+        steps=steps,
+        warnings=sorted(warnings, key=lambda warning: _SEVERITIES.index(warning.severity)),
+        estimate_s=estimate_s(Counter(step.bucket for step in plan.steps)),
+    )
+
+
+def _effects(change: Change) -> list[str]:
+    effects = [change.action, *change.fields]
+    if change.kind == "member":
+        effects += set(change.before.roles).symmetric_difference(change.after.roles)
+    elif OVERWRITES in change.fields:
+        differing = set(change.before.permission_overwrites) ^ {*change.after.permission_overwrites}
+        effects += {overwrite.id for overwrite in differing}
+    return effects
+
+
+def effects_of(plan: Plan) -> dict[str, list[str]]:
+    return {f"{change.kind} {change.item_id}": _effects(change) for change in plan.changes}
+
+
+def does_more(effects: dict[str, list[str]], previewed: dict[str, list[str]]) -> bool:
+    return any(not set(each).issubset(previewed.get(key, ())) for key, each in effects.items())

@@ -1,0 +1,35 @@
+"""The end of a restore: what a fresh plan still finds, item by item."""
+
+from collections.abc import Iterable
+
+from umbra_contracts.base import Locale
+from umbra_contracts.restore import Notice
+from umbra_recovery.generated.restores import ListRefusalsRow
+from umbra_recovery.restore.planning.model import Finding, Plan
+from umbra_recovery.restore.proposals import Proposal
+from umbra_recovery.restore.wording import is_shortfall, notice_of
+
+
+def what_is_left(
+    plan: Plan, proposal: Proposal, refusals: Iterable[ListRefusalsRow], locale: Locale
+) -> list[Notice]:
+    planned_id = {new: old for old, new in plan.matches.items()}
+    causes = {(row.kind, row.item_id): row.refusal for row in refusals}
+    findings = [finding for finding in plan.findings if is_shortfall(finding)]
+    for change in plan.changes:
+        keys = [
+            (change.kind, each) for each in (change.item_id, planned_id.get(change.item_id, ""))
+        ]
+        # Undoing an incident has no quarrel with what others changed meanwhile.
+        if proposal.incident_id and not any(" ".join(key) in proposal.effects for key in keys):
+            continue
+        cause = causes.get(keys[0]) or causes.get(keys[1])
+        findings.append(
+            Finding(
+                code="refused" if cause else "still_differs",
+                item_id=change.item_id,
+                name=change.name,
+                detail=cause or "",
+            )
+        )
+    return [notice_of(finding, locale) for finding in findings]

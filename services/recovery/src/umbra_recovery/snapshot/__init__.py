@@ -1,0 +1,1 @@
+"""Snapshots: a guild frozen at one moment."""

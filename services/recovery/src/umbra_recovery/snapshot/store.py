@@ -1,0 +1,101 @@
+"""Snapshots as they are stored: one versioned document, with members and bans beside it."""
+
+import zlib
+from datetime import datetime
+from uuid import UUID
+
+import msgspec
+from msgspec.structs import replace
+
+from umbra_chassis.database import Transaction
+from umbra_chassis.ids import new_id
+from umbra_chassis.sql import Connection
+from umbra_contracts.api.snapshots import Snapshot
+from umbra_contracts.base import Model
+from umbra_contracts.errors import NotFound, TooLarge
+from umbra_contracts.events.recovery import SnapshotCreated, SnapshotDeleted
+from umbra_contracts.guild_state import Ban, GuildState, Member
+from umbra_contracts.restore import SnapshotTrigger
+from umbra_recovery.generated import snapshots as queries
+from umbra_recovery.sync.objects import SECTIONS
+
+_LARGEST_DOCUMENT = 5 * 1024 * 1024
+_People = tuple[dict[str, Member] | None, dict[str, Ban] | None]
+
+
+class _Document(Model):
+    version: int = 1
+    state: GuildState
+
+
+def _not_found(snapshot_id: UUID) -> NotFound:
+    return NotFound(f"This server has no snapshot {snapshot_id}.", code="snapshot_not_found")
+
+
+async def save(
+    tx: Transaction,
+    guild_id: str,
+    state: GuildState,
+    trigger: SnapshotTrigger,
+    at: datetime,
+    *,
+    created_by: str | None = None,
+    label: str | None = None,
+) -> Snapshot:
+    document = msgspec.json.encode(_Document(state=replace(state, members=None, bans=None)))
+    if len(document) > _LARGEST_DOCUMENT:
+        raise TooLarge("The server's structure is over 5 MB.", code="snapshot_too_large")
+    people = zlib.compress(msgspec.json.encode((state.members, state.bans)), 1)
+    sections = {name: getattr(state, name) for name in SECTIONS.values()}
+    snapshot = Snapshot(
+        id=new_id(),
+        guild_id=guild_id,
+        trigger=trigger,
+        label=label and label.replace("\0", ""),
+        created_at=at,
+        created_by=created_by,
+        size_bytes=len(document) + len(people),
+        counts={name: len(section) for name, section in sections.items() if section is not None},
+    )
+    await queries.save_snapshot(
+        tx.conn,
+        id=snapshot.id,
+        guild_id=guild_id,
+        summary=snapshot,
+        document=msgspec.Raw(document),
+        people=people,
+    )
+    await tx.emit(
+        SnapshotCreated(
+            guild_id=guild_id, actor_id=created_by, snapshot_id=snapshot.id, trigger=trigger
+        )
+    )
+    return snapshot
+
+
+async def load(conn: Connection, guild_id: str, snapshot_id: UUID) -> tuple[Snapshot, GuildState]:
+    row = await queries.get_snapshot(conn, guild_id=guild_id, id=snapshot_id)
+    if row is None:
+        raise _not_found(snapshot_id)
+    members, bans = msgspec.json.decode(zlib.decompress(row.people), type=_People)
+    state = msgspec.json.decode(row.document, type=_Document).state
+    return msgspec.json.decode(row.summary, type=Snapshot), replace(
+        state, members=members, bans=bans
+    )
+
+
+async def newest_first(conn: Connection, guild_id: str) -> list[Snapshot]:
+    rows = await queries.list_snapshots(conn, guild_id=guild_id)
+    return [msgspec.json.decode(summary, type=Snapshot) for summary in rows]
+
+
+async def drop(
+    tx: Transaction, guild_id: str, snapshot_id: UUID, reason: str, actor_id: str | None = None
+) -> None:
+    if not await queries.drop_snapshot(tx.conn, guild_id=guild_id, id=snapshot_id):
+        raise _not_found(snapshot_id)
+    await tx.emit(
+        SnapshotDeleted(
+            guild_id=guild_id, actor_id=actor_id, snapshot_id=snapshot_id, reason=reason
+        )
+    )

@@ -1,0 +1,95 @@
+"""A guild as flat objects by kind and id, which is how it is mirrored and journaled."""
+
+from datetime import datetime
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from umbra_contracts import guild_state
+from umbra_contracts.base import Model
+from umbra_contracts.guild_state import GuildState
+from umbra_recovery.restore.planning import model
+from umbra_recovery.restore.planning.references import sorted_overwrites
+
+Objects = dict[tuple[str, str], Any]
+
+
+class Sight(Model):
+    """What the bot cannot see."""
+
+    hidden_channel_ids: tuple[str, ...] = ()
+    unknown_kinds: tuple[str, ...] = ()
+
+
+class Entry(Model):
+    """One object's change. None stands for its absence."""
+
+    at: datetime
+    kind: str
+    item_id: str
+    before: Any
+    after: Any
+    is_fallout: bool = False
+
+
+SETTINGS, SIGHT = ("settings", "settings"), ("sight", "sight")
+SECTIONS = model.SECTIONS | {"member": "members", "ban": "bans"}
+TYPES: dict[str, Any] = {
+    "settings": guild_state.GuildSettings,
+    "sight": Sight,
+    "role": guild_state.Role,
+    "channel": guild_state.Channel,
+    "automod_rule": guild_state.AutoModRule,
+    "emoji": guild_state.Emoji,
+    "sticker": guild_state.Sticker,
+    "member": guild_state.Member,
+    "ban": guild_state.Ban,
+}
+STRUCTURE = [kind for kind in TYPES if kind not in ("member", "ban")]
+_DECODERS = {kind: msgspec.json.Decoder(shape | None) for kind, shape in TYPES.items()}
+_ID_LISTS = ("roles", "exempt_roles", "exempt_channels", "features")
+
+
+def decode(kind: str, body: bytes) -> Any:
+    return _DECODERS[kind].decode(body)
+
+
+def from_payload(kind: str, payload: dict[str, Any]) -> Any:
+    """One of Discord's objects. A null takes the field's default."""
+    fields = {name: value for name, value in payload.items() if value is not None}
+    if kind in ("member", "ban"):
+        fields |= {"id": payload["user"]["id"], "bot": payload["user"].get("bot", False)}
+    elif kind == "role":
+        fields.setdefault("colors", {"primary_color": fields.get("color", 0)})
+    item = msgspec.convert(fields, TYPES[kind])
+    if kind == "channel":
+        return replace(item, permission_overwrites=sorted_overwrites(item.permission_overwrites))
+    lists = {n: tuple(sorted(ids)) for n in _ID_LISTS if (ids := getattr(item, n, None))}
+    return replace(item, **lists) if lists else item
+
+
+def flatten(state: GuildState) -> Objects:
+    sections = {kind: getattr(state, name) for kind, name in SECTIONS.items()}
+    sight = Sight(
+        hidden_channel_ids=state.hidden_channel_ids,
+        unknown_kinds=tuple(kind for kind, section in sections.items() if section is None),
+    )
+    objects: Objects = {SETTINGS: state.settings, SIGHT: sight}
+    for kind, section in sections.items():
+        objects |= {(kind, item_id): item for item_id, item in (section or {}).items()}
+    return objects
+
+
+def assemble(guild_id: str, objects: Objects) -> GuildState:
+    sight = objects[SIGHT]
+    sections: dict[str, Any] = {kind: {} for kind in SECTIONS if kind not in sight.unknown_kinds}
+    for (kind, item_id), item in objects.items():
+        if kind in sections and item is not None:
+            sections[kind][item_id] = item
+    return GuildState(
+        guild_id=guild_id,
+        settings=objects[SETTINGS],
+        hidden_channel_ids=sight.hidden_channel_ids,
+        **{SECTIONS[kind]: section for kind, section in sections.items()},
+    )

@@ -1,0 +1,1 @@
+"""Undoing an incident: what its suspects changed is taken back, and nothing else."""

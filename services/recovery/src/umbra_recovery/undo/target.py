@@ -1,0 +1,125 @@
+"""The guild as it would be had the suspects done nothing, and everyone else what they did."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+
+from umbra_contracts.guild_state import (
+    AutoModRule,
+    Ban,
+    Channel,
+    Emoji,
+    GuildSettings,
+    GuildState,
+    Member,
+    Role,
+    Sticker,
+)
+
+_SECTIONS: dict[type, str] = {
+    Role: "roles",
+    Channel: "channels",
+    Emoji: "emojis",
+    Sticker: "stickers",
+    AutoModRule: "automod_rules",
+    Member: "members",
+    Ban: "bans",
+}
+_ID_SETS = ("roles", "exempt_roles", "exempt_channels", "features")
+
+
+class Edit(NamedTuple):
+    """One object's change. None stands for its absence."""
+
+    before: Any
+    after: Any
+    actor_id: str | None
+
+
+def undo_target(
+    current: GuildState,
+    edits: Sequence[Edit],
+    suspect_ids: Collection[str | None],
+    new_ids: Mapping[str, str],
+) -> GuildState:
+    """`edits` run oldest first. `new_ids` names what a restore has already recreated."""
+    sections = {
+        name: dict(section)
+        for name in _SECTIONS.values()
+        if (section := getattr(current, name)) is not None
+    }
+    settings = current.settings
+    deleted = {e.before.id for e in edits if e.after is None and e.actor_id in suspect_ids}
+    for edit in reversed(edits):
+        before, after, actor_id = edit
+        if actor_id not in suspect_ids and not (actor_id is None and _is_fallout(edit, deleted)):
+            continue
+        item = before or after
+        if isinstance(item, GuildSettings):
+            settings = _reverted(settings, before, after)
+            continue
+        section = sections.get(_SECTIONS[type(item)])
+        if section is None:
+            continue
+        now = section.get(item.id)
+        if isinstance(item, Member) and after is None:
+            # Nobody can be brought back, but one who has returned gets their roles.
+            if now:
+                roles = tuple(sorted({*now.roles, *item.roles}))
+                section[item.id] = msgspec.structs.replace(
+                    now, roles=roles, nick=now.nick or item.nick
+                )
+        elif before is None:
+            if not isinstance(item, Member):
+                section.pop(item.id, None)
+        elif after is None:
+            if new_ids.get(item.id) not in section:
+                section.setdefault(item.id, before)
+        elif now:
+            section[item.id] = _reverted(now, before, after)
+    return msgspec.structs.replace(current, settings=settings, **sections)
+
+
+def _is_fallout(edit: Edit, deleted: set[str]) -> bool:
+    """A move, which Discord never logs, or the loss of references to what the suspects deleted."""
+    if edit.before is None or edit.after is None:
+        return False
+    for name in edit.before.__struct_fields__:
+        old, new = getattr(edit.before, name), getattr(edit.after, name)
+        if old == new or name == "position":
+            continue
+        if name == "permission_overwrites":
+            differing = {overwrite.id for overwrite in set(old) ^ set(new)}
+        elif name in _ID_SETS:
+            differing = set(old) ^ set(new)
+        elif name.endswith("_id") and new is None:
+            differing = {old}
+        else:
+            return False
+        if not differing <= deleted:
+            return False
+    return True
+
+
+def _reverted(now: Any, before: Any, after: Any) -> Any:
+    """Takes back each part of the change that nobody has changed again since."""
+    fields = {}
+    for name in now.__struct_fields__:
+        held, old, new = getattr(now, name), getattr(before, name), getattr(after, name)
+        value = held
+        if old == new:
+            continue
+        if name in _ID_SETS:
+            value = tuple(sorted(set(held) - (set(new) - set(old)) | (set(old) - set(new))))
+        elif name == "permission_overwrites":
+            kept = {o.id: o for o in set(held) - (set(new) - set(old))}
+            merged = {o.id: o for o in set(old) - set(new)} | kept
+            value = tuple(sorted(merged.values(), key=lambda o: (o.type, o.id)))
+        elif name == "permissions":
+            flipped = int(old) ^ int(new)
+            value = str(int(held) & ~flipped | int(old) & flipped)
+        elif held == new:
+            value = old
+        fields[name] = value
+    return msgspec.structs.replace(now, **fields)

@@ -1,0 +1,137 @@
+"""A restore finishes, once, whatever happens to it."""
+
+import asyncio
+import sys
+from pathlib import Path
+
+import pytest
+from temporalio.client import WorkflowHistory
+from temporalio.worker import Replayer, UnsandboxedWorkflowRunner
+
+from umbra_contracts.api import restores as api
+from umbra_contracts.errors import Conflict, Forbidden
+from umbra_contracts.events.recovery import (
+    GuildObjectsRecreated,
+    RecoveryActionRefused,
+    RestoreWaiting,
+)
+from umbra_recovery.restore.workflow import RestoreWorkflow
+from umbra_recovery.service import SERVICE
+from umbra_stack.process import HOST, free_ports
+
+HERE = Path(__file__).parent
+
+
+async def test_lost_replies_errors_and_429s_make_no_duplicate(scene):
+    await scene.wreck_the_demo_guild()
+    faults = [
+        await scene.sandbox.add_fault(action, "POST", f"/guilds/*/{created}", skip=1)
+        for action in ("lose_reply", "error_after", "error_before", "rate_limit")
+        for created in ("roles", "channels")
+    ]
+    await scene.restore()
+    assert [await scene.sandbox.fault_hits(fault) for fault in faults] == [1] * 8
+    events = await scene.umbra.emitted("recovery", GuildObjectsRecreated)
+    new_ids = {old: new for event in events for old, new in event.new_ids.items()}
+    followed = {name: new_ids.get(old, old) for name, old in scene.original.ids.items()}
+    assert followed == (await scene.read()).ids
+
+
+async def test_namesakes_in_doubt_do_not_swap(scene):
+    await scene.install()
+    twins = [await scene.do("POST", "roles", {"name": "twin", "color": n}) for n in (1, 2)]
+    await scene.snapshot()
+    for twin in twins:
+        await scene.do("DELETE", f"roles/{twin['id']}")
+    for action in ("error_before", "lose_reply"):
+        await scene.sandbox.add_fault(action, "POST", "/guilds/*/roles")
+    await scene.restore()
+
+
+async def test_kill_9_between_a_create_and_its_reply(scene):
+    await scene.wreck_the_demo_guild()
+    await scene.umbra.stop(scene.runtime)
+    await scene.start_service(parts=["api"])
+    held = await scene.sandbox.add_fault("hold_after", "POST", "/guilds/*/roles", skip=2)
+    await scene.start()
+    environment = await scene.umbra.environment(SERVICE)
+    worker = await asyncio.create_subprocess_exec(
+        sys.executable, "-m", "umbra_recovery", "serve", env=environment
+    )
+    try:
+        await scene.sandbox.wait_for_fault(held)
+    finally:
+        worker.kill()
+        await worker.wait()
+    await scene.sandbox.release(held, drop=True)
+    await scene.start_service()
+    await scene.comes_back_identical()
+
+
+async def test_a_rationed_restore_waits_deletes_nothing_and_can_be_canceled(scene):
+    await scene.wreck_the_demo_guild()
+    await scene.sandbox.settings(rations=True, role_creation_limit=3)
+    await scene.start()
+    await scene.until(lambda job: job.status == "waiting")
+    assert "wrecked" in await scene.ids("channels")
+    (waiting,) = await scene.umbra.emitted("recovery", RestoreWaiting)
+    assert waiting.reason == "role_creation"
+    with pytest.raises(Conflict) as refusal:
+        await scene.start()
+    assert refusal.value.code == "restore_running"
+
+    canceled = await scene.umbra.call(api.CANCEL_RESTORE, scene.ref)
+    assert (canceled.status, bool(canceled.finished_at)) == ("canceled", True)
+    await scene.sandbox.settings(rations=False)
+    await scene.restore()
+
+
+async def test_a_job_accepted_without_temporal_starts_when_it_is_back(scene):
+    await scene.wreck_the_demo_guild()
+    await scene.umbra.stop(scene.runtime)
+    await scene.start_service(temporal_address=f"{HOST}:{free_ports(1)[0]}")
+    assert (await scene.start()).steps_done == 0
+    await scene.start_service()
+    await scene.comes_back_identical()
+
+
+async def test_a_kick_fails_the_restore(scene):
+    await scene.wreck_the_demo_guild()
+    held = await scene.sandbox.add_fault("hold_before", "POST", "/guilds/*/roles")
+    await scene.start()
+    await scene.sandbox.wait_for_fault(held)
+    await scene.sandbox.kick_umbra(scene.guild.id)
+    await scene.sandbox.release(held)
+    job = await scene.until()
+    assert job.status == "failed"
+    assert "not in server" in job.error
+
+
+async def test_a_restore_can_be_undone(scene):
+    await scene.wreck_the_demo_guild()
+    wrecked = await scene.read()
+    job = await scene.restore()
+    scene.original, scene.target = wrecked, {"undo_job_id": job.id}
+    await scene.restore()
+
+
+async def test_only_the_owner_starts_it_and_only_as_previewed(scene):
+    await scene.install()
+    admin = await scene.sandbox.add_actor(scene.guild.id, [(await scene.ids("roles"))["Admin"]])
+    await scene.snapshot()
+    preview = await scene.preview()
+    with pytest.raises(Forbidden):
+        await scene.start(preview, admin.id)
+    (refused,) = await scene.umbra.emitted("recovery", RecoveryActionRefused)
+    assert (refused.actor_id, refused.action) == (admin.id, "restore")
+
+    await scene.do("POST", "channels", {"name": "newer"})
+    with pytest.raises(Conflict) as refusal:
+        await scene.start(preview, scene.guild.owner.id)
+    assert refusal.value.code == "preview_outdated"
+
+
+async def test_a_recorded_history_replays():
+    history = WorkflowHistory.from_json("restore", (HERE / "history.json").read_text())
+    replayer = Replayer(workflows=[RestoreWorkflow], workflow_runner=UnsandboxedWorkflowRunner())
+    assert (await replayer.replay_workflow(history)).replay_failure is None

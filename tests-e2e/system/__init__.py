@@ -1,0 +1,1 @@
+"""Drives a real `umbra up` from outside, for the whole-system tests."""
