@@ -22,7 +22,7 @@ demo: install
 	@exec $(BIN)/umbra demo $(ARGS)
 
 test: install
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

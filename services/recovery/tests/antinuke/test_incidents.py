@@ -6,6 +6,7 @@ from umbra_contracts.errors import Forbidden
 from umbra_contracts.events.recovery import AntiNukeTriggered
 from umbra_contracts.guild_config import Window
 from umbra_sandbox.client import UMBRA
+from umbra_testkit.waiting import eventually
 
 
 async def test_the_deciding_entry_is_followed_by_containment_and_no_other_call(stage):
@@ -13,6 +14,10 @@ async def test_the_deciding_entry_is_followed_by_containment_and_no_other_call(s
     await scene.protect()
     await scene.delete_channels(scene.rogue, 2)
     await scene.judged(2)
+    # Filling the mirror also calls Discord.
+    await eventually(
+        lambda: stage.umbra.sql("recovery", "SELECT 1 FROM mirrors WHERE NOT is_stale")
+    )
     await scene.delete_channels(scene.rogue, 1)
     await scene.incident()
     calls = sorted(await stage.sandbox.calls(scene.id), key=lambda call: call["at"])

@@ -172,6 +172,8 @@ class Response:
                     suspects=suspects,
                     actions_taken=record.incident.actions_taken,
                     auto_action=contains(guild),
+                    auto_restore=guild.config.antinuke_auto_restore
+                    and guild.allows(Feature.ANTINUKE_AUTO_RESTORE),
                 )
             )
         if taken:

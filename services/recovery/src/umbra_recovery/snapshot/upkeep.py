@@ -1,15 +1,19 @@
 """Daily snapshots, and the retention of snapshots and the journal."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 
 from umbra_chassis.known_guilds import list_guilds
 from umbra_contracts.api.snapshots import Snapshot
 from umbra_contracts.entitlement import Feature
+from umbra_contracts.errors import UmbraError
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as queries
 from umbra_recovery.snapshot import store
 from umbra_recovery.sync import journal
+
+log = logging.getLogger(__name__)
 
 _DAY = timedelta(days=1)
 _INTACT_SHARE = 0.7
@@ -44,7 +48,11 @@ async def keep_up(context: Context) -> None:
             dailies = [each.created_at for each in kept if each.trigger == "scheduled"]
             is_due = now - max(dailies, default=mirror.journal_since) >= _DAY
             if is_due and (state := await journal.mirrored(tx.conn, guild_id)):
-                kept.insert(0, await store.save(tx, guild_id, state, "scheduled", now))
+                try:
+                    kept.insert(0, await store.save(tx, guild_id, state, "scheduled", now))
+                except UmbraError as error:
+                    log.warning("Guild %s got no daily snapshot: %s", guild_id, error)
+                    continue
             for snapshot in expired(kept, before):
                 await store.drop(tx, guild_id, snapshot.id, "retention")
             await queries.prune_journal(tx.conn, guild_id=guild_id, before=before)

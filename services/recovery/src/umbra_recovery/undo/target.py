@@ -53,9 +53,11 @@ def undo_target(
     deleted = {e.before.id for e in edits if e.after is None and e.actor_id in suspect_ids}
     for edit in reversed(edits):
         before, after, actor_id = edit
-        if actor_id not in suspect_ids and not (actor_id is None and _is_fallout(edit, deleted)):
-            continue
         item = before or after
+        if actor_id not in suspect_ids and not (actor_id is None and _is_fallout(edit, deleted)):
+            if isinstance(item, GuildSettings):
+                settings = _reverted(settings, _with_channels_back(edit, deleted), after)
+            continue
         if isinstance(item, GuildSettings):
             settings = _reverted(settings, before, after)
             continue
@@ -100,6 +102,21 @@ def _is_fallout(edit: Edit, deleted: set[str]) -> bool:
         if not differing <= deleted:
             return False
     return True
+
+
+def _with_channels_back(edit: Edit, deleted: set[str]) -> Any:
+    """The settings after someone else's edit, had the suspects deleted no channel.
+
+    Discord clears a setting whose channel is deleted and logs nothing. That loss can be merged
+    with, or mistaken for, an edit that someone made in the same second.
+    """
+    lost = {
+        name: getattr(edit.before, name)
+        for name in GuildSettings.__struct_fields__
+        if name.endswith("_channel_id")
+        if getattr(edit.before, name) in deleted and getattr(edit.after, name) is None
+    }
+    return msgspec.structs.replace(edit.after, **lost)
 
 
 def _reverted(now: Any, before: Any, after: Any) -> Any:
