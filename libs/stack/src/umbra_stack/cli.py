@@ -66,7 +66,7 @@ def run_until_signalled(work: Coroutine[Any, Any, None]) -> bool:
     type=click.IntRange(0, 65535),
     default=8080,
     show_default=True,
-    help="The dashboard's port. 0 picks a free one.",
+    help="The gateway's port. 0 picks a free one.",
 )
 @click.option(
     "--replicas",
@@ -88,7 +88,7 @@ async def _up(data_dir: Path, port: int, replicas: int, demo_guild: bool) -> Non
         data_dir, port, uses_sandbox=uses_sandbox, replicas=replicas, report=click.echo
     ) as stack:
         click.echo(f"Umbra is up. Data and logs are in {stack.data.path}. Ctrl-C stops it.")
-        click.echo(f"  Dashboard        {stack.environment['UMBRA_PUBLIC_URL']}")
+        click.echo(f"  API              {stack.url('gateway')}/api/v1/openapi.json")
         if uses_sandbox:
             click.echo(f"  Discord sandbox  {stack.url('sandbox')}")
         else:
@@ -124,8 +124,8 @@ async def _set_up_demo_guild(stack: Stack) -> None:
         stack.data.write_json(_DEMO_GUILD_FILE, {"guild_id": guild.id})
     guild_id = stack.data.read_json(_DEMO_GUILD_FILE)["guild_id"]
     click.echo(
-        f"Demo server {guild_id} is protected. Log in to the dashboard as its owner, "
-        "then start an attack from the sandbox's page."
+        f"Demo server {guild_id} is protected. Start an attack from the sandbox's page, "
+        "and watch Umbra undo it."
     )
 
 
