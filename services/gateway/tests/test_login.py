@@ -1,3 +1,5 @@
+import hashlib
+
 import pytest
 from yarl import URL
 
@@ -7,62 +9,101 @@ from umbra_gateway.consent import local_path
 LOGIN = "/api/v1/oauth/discord/login"
 
 
-async def callback_url(http, user, start=LOGIN):
+async def callback_url(http, answer, start=LOGIN):
     sent = await http.get(start, allow_redirects=False)
-    back = await http.get(f"{sent.headers['Location']}&user_id={user.id}", allow_redirects=False)
+    back = await http.get(f"{sent.headers['Location']}&{answer}", allow_redirects=False)
     return URL(back.headers["Location"]).relative()
 
 
-async def test_a_user_registers_once_and_no_cookie_is_stored(umbra, owner, connect, demo):
-    await connect(demo.owner)
-    events = [type(event).__name__ for event in await umbra.emitted("gateway", IdentityEvent)]
-    assert events == ["UserRegistered", "UserSessionCreated", "UserSessionCreated"]
-    [secret] = [cookie.value for cookie in owner.cookie_jar if cookie.key == "umbra_session"]
-    assert secret not in str(await umbra.sql("gateway", "SELECT * FROM sessions"))
+def session_cookie(visitor):
+    return {c.key: c.value for c in visitor.http.cookie_jar if c.key == "umbra_session"}
 
 
-async def test_state_works_only_in_its_own_browser_and_not_for_long(umbra, gateway, connect, demo):
-    http, other = await connect(), await connect()
-    url = await callback_url(http, demo.owner)
+async def test_a_user_registers_once_and_only_a_hash_is_stored(umbra, owner, connect, guild):
+    await connect(guild.owner)
+    events = await umbra.emitted("gateway", IdentityEvent)
+    names = [type(event).__name__ for event in events]
+    assert names == ["UserRegistered", "UserSessionCreated", "UserSessionCreated"]
+    [secret] = session_cookie(owner).values()
+    rows = await umbra.sql("gateway", "SELECT * FROM sessions")
+    assert hashlib.sha256(secret.encode()).digest() in [row["secret_hash"] for row in rows]
+    assert secret not in f"{rows}{events}"
+
+
+async def test_state_works_only_in_its_own_browser_and_not_for_long(umbra, gateway, connect, guild):
+    http, other = (await connect()).http, (await connect()).http
+    url = await callback_url(http, f"user_id={guild.owner.id}")
+    refused = [await other.get(url)]
     await other.get(LOGIN, allow_redirects=False)
-    refused = [await other.get(url), await http.get(url.update_query(state="é.x"))]
+    refused += [await other.get(url), await http.get(url.update_query(state="é.x"))]
     umbra.clock.advance(minutes=31)
     refused.append(await http.get(url))
-    assert [(await reply.json())["code"] for reply in refused] == ["bad_state"] * 3
+    assert [(await reply.json())["code"] for reply in refused] == ["bad_state"] * 4
 
 
-async def test_cookies_are_safe_behind_https(start_gateway, connect):
+async def test_a_declined_consent_or_a_spent_code_logs_nobody_in(gateway, connect, guild):
+    visitor = await connect()
+    declined = await visitor.http.get(await callback_url(visitor.http, "deny=1"))
+    assert (await declined.json())["code"] == "consent_declined"
+    url = await callback_url(visitor.http, f"user_id={guild.owner.id}")
+    await visitor.http.get(url, allow_redirects=False)
+    visitor.http.cookie_jar.clear(lambda cookie: cookie.key == "umbra_session")
+    again = await visitor.http.get(url, headers={"Accept": "text/html"})
+    assert (again.status, again.content_type) == (400, "text/html")
+    assert not session_cookie(visitor)
+
+
+async def test_cookies_are_safe_behind_https(start_gateway, connect, guild):
     await start_gateway(public_url="https://umbra.test")
-    reply = await (await connect()).get(LOGIN, allow_redirects=False)
-    cookie = reply.headers["Set-Cookie"].lower()
-    assert all(flag in cookie for flag in ("httponly", "secure", "samesite=lax"))
-    assert "Strict-Transport-Security" in reply.headers
-
-
-async def test_login_returns_to_the_page_that_was_wanted(gateway, connect, demo):
-    http = await connect()
-    reply = await http.get(await callback_url(http, demo.owner, f"{LOGIN}?next=/api/v1/me"))
-    assert (reply.status, reply.url.path) == (200, "/api/v1/me")
+    http = (await connect()).http
+    sent = await http.get(LOGIN, allow_redirects=False)
+    consent = f"{sent.headers['Location']}&user_id={guild.owner.id}"
+    back = URL((await http.get(consent, allow_redirects=False)).headers["Location"]).relative()
+    nonce = {"Cookie": sent.headers["Set-Cookie"].partition(";")[0]}
+    logged_in = await http.get(back, headers=nonce, allow_redirects=False)
+    for reply, name in ((sent, "umbra_consent"), (logged_in, "umbra_session")):
+        cookie = reply.cookies[name]
+        assert (cookie["httponly"], cookie["secure"], cookie["samesite"]) == (True, True, "lax")
+        assert "Strict-Transport-Security" in reply.headers
 
 
 @pytest.mark.parametrize(
-    "wanted", ["//a.test", "/\\a.test", "https://a.test", "/\t/a.test", "/a\n"]
+    "wanted", ["//a.test", "/\\a.test", "https://a.test", "/\t/a.test", "/a\n", "a.test", ""]
 )
-def test_no_redirect_leaves_the_site(wanted):
+def test_only_a_local_path_is_returned_to(wanted):
     assert local_path(wanted) == "/guilds"
 
 
+async def test_no_redirect_leaves_the_site(owner, guild):
+    for wanted, reached in (("/account?a=1", "/account?a=1"), ("//a.test", "/guilds")):
+        start = URL(LOGIN).with_query(next=wanted)
+        for url in (
+            await callback_url(owner.http, f"user_id={guild.owner.id}", start),
+            URL("/login").with_query(next=wanted),
+            URL("/language").with_query(to="en", next=wanted),
+        ):
+            reply = await owner.http.get(url, allow_redirects=False)
+            assert reply.headers["Location"] == reached, url
+
+
+async def test_logging_in_again_ends_the_earlier_session(owner, guild):
+    earlier = session_cookie(owner)
+    await owner.log_in(guild.owner)
+    assert (await owner.http.get("/api/v1/me", cookies=earlier)).status == 401
+
+
 async def test_a_session_expires(umbra, owner):
-    umbra.clock.advance(days=7)
-    assert (await owner.get("/api/v1/me")).status == 401
+    umbra.clock.advance(days=6, hours=23)
+    await owner.api("GET", "/me")
+    umbra.clock.advance(hours=1)
+    await owner.api("GET", "/me", status=401)
 
 
 @pytest.mark.parametrize(("everywhere", "other_status"), [(False, 200), (True, 401)])
 async def test_logout_ends_the_session_on_the_server(
-    owner, connect, demo, everywhere, other_status
+    owner, connect, guild, everywhere, other_status
 ):
-    other = await connect(demo.owner)
-    kept = {cookie.key: cookie.value for cookie in owner.cookie_jar}
-    await owner.post("/api/v1/logout", json={"everywhere": everywhere})
-    assert (await owner.get("/api/v1/me", cookies=kept)).status == 401
-    assert (await other.get("/api/v1/me")).status == other_status
+    other, kept = await connect(guild.owner), session_cookie(owner)
+    await owner.api("POST", "/logout", {"everywhere": everywhere})
+    assert (await owner.http.get("/api/v1/me", cookies=kept)).status == 401
+    await other.api("GET", "/me", status=other_status)

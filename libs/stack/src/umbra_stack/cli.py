@@ -88,7 +88,7 @@ async def _up(data_dir: Path, port: int, replicas: int, demo_guild: bool) -> Non
         data_dir, port, uses_sandbox=uses_sandbox, replicas=replicas, report=click.echo
     ) as stack:
         click.echo(f"Umbra is up. Data and logs are in {stack.data.path}. Ctrl-C stops it.")
-        click.echo(f"  API              {stack.url('gateway')}/api/v1/openapi.json")
+        click.echo(f"  Dashboard        {stack.environment['UMBRA_PUBLIC_URL']}")
         if uses_sandbox:
             click.echo(f"  Discord sandbox  {stack.url('sandbox')}")
         else:

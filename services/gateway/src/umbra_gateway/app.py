@@ -2,16 +2,34 @@
 
 from typing import Any
 
-from litestar import Litestar, get
-from litestar.datastructures import State
+from litestar import Litestar, Response, get
+from litestar.datastructures import CacheControlHeader, State
+from litestar.exceptions import HTTPException
+from litestar.static_files import create_static_files_router
 from litestar.types import ControllerRouterHandler
 
-from umbra_chassis.http import problem_response
+from umbra_chassis.http import problem_of, problem_response
 from umbra_gateway.api.endpoint import PREFIX
 from umbra_gateway.api.routes import ENDPOINTS
+from umbra_gateway.consent import CALLBACK_PATH
 from umbra_gateway.headers import SecurityHeaders
 from umbra_gateway.openapi import document
-from umbra_gateway.visit import Gateway
+from umbra_gateway.pages import management, public, recovery
+from umbra_gateway.pages.rendering import STATIC, render
+from umbra_gateway.visit import Gateway, HttpRequest, Visit
+
+
+def _answer_error(request: HttpRequest, error: Exception) -> Response[Any]:
+    """A page for a person, a problem document for a program."""
+    path = request.url.path
+    in_browser = "text/html" in request.headers.get("Accept", "")
+    if path.startswith(("/api/", "/internal/")) and not (path == CALLBACK_PATH and in_browser):
+        return problem_response(request, error)
+    problem = problem_of(error)
+    response = render(Visit(request), "error", {"problem": problem}, problem.status)
+    if isinstance(error, HTTPException):
+        response.headers.update(error.headers or {})
+    return response
 
 
 def create_app(gateway: Gateway, service_routes: list[ControllerRouterHandler]) -> Litestar:
@@ -19,11 +37,15 @@ def create_app(gateway: Gateway, service_routes: list[ControllerRouterHandler]) 
     async def openapi() -> dict[str, Any]:
         return document()
 
+    static = create_static_files_router(
+        "/static", [STATIC], cache_control=CacheControlHeader(max_age=30 * 24 * 3600)
+    )
+    api = [openapi, *(endpoint.handler() for endpoint in ENDPOINTS)]
     return Litestar(
-        [*service_routes, openapi, *(endpoint.handler() for endpoint in ENDPOINTS)],
+        [*service_routes, *api, static, *public.PAGES, *recovery.PAGES, *management.PAGES],
         state=State({"gateway": gateway}),
         before_send=[SecurityHeaders(gateway.settings).add],
-        exception_handlers={Exception: problem_response},
+        exception_handlers={Exception: _answer_error},
         openapi_config=None,
         logging_config=None,
     )

@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+from collections.abc import Awaitable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,15 @@ _GLANCE_TIMEOUT_S = 8
 
 class LoginRequired(Unauthorized):
     default_code = "login_required"
+
+
+async def briefly(call: Awaitable[ReplyT]) -> ReplyT:
+    """For one part of an answer, which must not hold up the rest for long."""
+    try:
+        async with asyncio.timeout(_GLANCE_TIMEOUT_S):
+            return await call
+    except TimeoutError:
+        raise Unavailable("A service is slow to answer. Try again in a moment.") from None
 
 
 @dataclass(frozen=True)
@@ -85,12 +95,7 @@ class Visit:
         return await self.gateway.services.call(operation, request, actor)
 
     async def glance(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
-        """A call for one part of an answer, which must not hold up the rest for long."""
-        try:
-            async with asyncio.timeout(_GLANCE_TIMEOUT_S):
-                return await self.call(operation, request)
-        except TimeoutError:
-            raise Unavailable(f"The {operation.service} service is slow to answer.") from None
+        return await briefly(self.call(operation, request))
 
     async def call_anonymously(
         self, operation: Operation[RequestT, ReplyT], request: RequestT

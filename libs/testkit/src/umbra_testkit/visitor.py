@@ -1,0 +1,42 @@
+"""Someone who uses the gateway over HTTP."""
+
+from typing import Any, Self
+
+import aiohttp
+
+from umbra_sandbox.client import SandboxUser
+
+
+class Visitor:
+    """Keeps cookies, and once logged in sends the CSRF token."""
+
+    def __init__(self, gateway_url: str) -> None:
+        self.http = aiohttp.ClientSession(gateway_url, cookie_jar=aiohttp.CookieJar(unsafe=True))
+        self.me: dict[str, Any] = {}
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.http.close()
+
+    async def log_in(self, user: SandboxUser) -> Self:
+        path = "/api/v1/oauth/discord/login?next=/api/v1/me"
+        async with self.http.get(path, allow_redirects=False) as sent:
+            consent_url = sent.headers["Location"]
+        async with self.http.get(f"{consent_url}&user_id={user.id}") as back:
+            assert back.status == 200, await back.text()
+            self.me = await back.json()
+        self.http.headers["X-CSRF-Token"] = self.me["csrf_token"]
+        return self
+
+    async def api(self, method: str, path: str, body: object = None, *, status: int = 0) -> Any:
+        """The JSON of `/api/v1{path}`, which must succeed or else have the status given."""
+        async with self.http.request(method, f"/api/v1{path}", json=body) as reply:
+            assert reply.status == status if status else reply.ok, (path, await reply.text())
+            return await reply.json()
+
+    async def html(self, path: str, *, status: int = 200) -> str:
+        async with self.http.get(path) as reply:
+            assert (reply.status, reply.content_type) == (status, "text/html"), (path, reply.status)
+            return await reply.text()

@@ -1,0 +1,82 @@
+"""A guild's pages for settings, members, billing and the audit log."""
+
+from datetime import UTC, date, datetime, time
+from urllib.parse import urlencode
+
+import msgspec
+
+from umbra_contracts.api import audit, billing, guild, incidents, members
+from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Snowflake
+from umbra_contracts.events import CATALOGUE
+from umbra_gateway.pages.page import Values, page, panels
+from umbra_gateway.visit import Visit
+
+_GUILD = "/guilds/{guild_id}"
+
+
+class Billing(GuildPageQuery):
+    """Toss's card window comes back with the two keys, or with a `code`."""
+
+    auth_key: str | None = msgspec.field(default=None, name="authKey")
+    customer_key: str | None = msgspec.field(default=None, name="customerKey")
+    code: str | None = None
+
+
+class AuditFilter(GuildPageQuery):
+    event_type: str | None = None
+    actor_id: Snowflake | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+
+
+@page(f"{_GUILD}/settings", "settings")
+async def settings(visit: Visit, query: GuildRef) -> Values:
+    return await panels(choices=visit.glance(guild.GET_CONFIG_CHOICES, query))
+
+
+@page(f"{_GUILD}/antinuke", "antinuke")
+async def antinuke(visit: Visit, query: GuildRef) -> Values:
+    return await panels(
+        choices=visit.glance(guild.GET_CONFIG_CHOICES, query),
+        rules=visit.glance(incidents.GET_RULES, query),
+    )
+
+
+@page(f"{_GUILD}/members", "members")
+async def member_list(visit: Visit, query: GuildPageQuery) -> Values:
+    return await panels(
+        summary=visit.glance(members.GET_MEMBER_SUMMARY, GuildRef(guild_id=query.guild_id)),
+        jobs=visit.glance(members.LIST_MEMBER_RESTORES, query),
+    )
+
+
+@page(f"{_GUILD}/billing", "billing", card_window=True)
+async def billing_page(visit: Visit, query: Billing) -> Values:
+    paid = billing.PaymentQuery(guild_id=query.guild_id, cursor=query.cursor, limit=12)
+    return {"toss_sdk_url": visit.gateway.settings.toss_sdk_url} | await panels(
+        customer=visit.glance(billing.GET_CUSTOMER, Empty()),
+        current=visit.glance(billing.GET_GUILD_SUBSCRIPTION, GuildRef(guild_id=query.guild_id)),
+        cards=visit.glance(billing.LIST_CARDS, Empty()),
+        payments=visit.glance(billing.LIST_PAYMENTS, paid),
+    )
+
+
+@page(f"{_GUILD}/audit", "audit")
+async def audit_log(visit: Visit, query: AuditFilter) -> Values:
+    wanted = audit.AuditQuery(
+        guild_id=query.guild_id,
+        actor_id=query.actor_id,
+        event_type=query.event_type,
+        since=datetime.combine(query.first_day, time.min, UTC) if query.first_day else None,
+        until=datetime.combine(query.last_day, time.max, UTC) if query.last_day else None,
+        newest_first=True,
+        cursor=query.cursor,
+        limit=query.limit,
+    )
+    fields = msgspec.to_builtins(wanted)
+    filters = {n: fields[n] for n in ("actor_id", "event_type", "since", "until") if fields[n]}
+    found = await panels(entries=visit.glance(audit.LIST_AUDIT, wanted))
+    return found | {"event_types": sorted(CATALOGUE), "filters": urlencode(filters)}
+
+
+PAGES = [settings, antinuke, member_list, billing_page, audit_log]

@@ -1,0 +1,83 @@
+"""Turns a template and its values into an answer."""
+
+import hashlib
+import json
+import operator
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+import jinja2
+import msgspec
+from litestar import Response
+
+from umbra_contracts.base import Locale
+from umbra_contracts.errors import UmbraError
+from umbra_discord.oauth import install_url
+from umbra_discord.permissions import Permission, permission_names
+from umbra_gateway.pages.language import Language, utc_text
+from umbra_gateway.visit import Visit
+
+STATIC = Path(__file__).parent.parent / "static"
+
+
+@cache
+def _asset(name: str) -> str:
+    """The address changes with the content, so browsers may keep a file for long."""
+    return f"/static/{name}?v={hashlib.sha256((STATIC / name).read_bytes()).hexdigest()[:10]}"
+
+
+def _as_text(value: object, indent: int | None = None) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, indent=indent)
+
+
+@cache
+def _environment(locale: Locale) -> jinja2.Environment:
+    language = Language(locale)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("umbra_gateway"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals.update(_=language.say, language=language, asset=_asset)
+    environment.tests["failed"] = lambda value: isinstance(value, UmbraError)
+    environment.tests["containing"] = operator.contains
+    environment.filters.update(
+        as_text=_as_text,
+        # The same lists also hold the names of roles, which are not ours to translate.
+        permission=lambda name: (
+            language.term(name.lower()) if name in Permission.__members__ else name
+        ),
+        term=language.term,
+        duration=language.duration,
+        utc=utc_text,
+        number="{:,}".format,
+        permission_names=permission_names,
+        plain=msgspec.to_builtins,
+    )
+    return environment
+
+
+def render(visit: Visit, template: str, values: dict[str, Any], status: int = 200) -> Response[str]:
+    request = visit.request
+
+    def link(**changes: object) -> str:
+        """This page with some of its query changed."""
+        query = {**request.query_params.dict(), **changes}
+        kept = {name: value for name, value in query.items() if value is not None}
+        return f"{request.url.path}?{urlencode(kept, doseq=True)}".rstrip("?")
+
+    page = _environment(visit.locale).get_template(f"{template}.html")
+    html = page.render(
+        user=visit.session,
+        path=request.url.path,
+        link=link,
+        public_url=visit.public_url,
+        install_url=lambda guild_id=None: install_url(visit.gateway.settings, guild_id),
+        **values,
+    )
+    return Response(html, media_type="text/html", status_code=status)

@@ -1,0 +1,34 @@
+import re
+import tomllib
+from pathlib import Path
+
+import umbra_gateway
+
+PACKAGE = Path(umbra_gateway.__file__).parent
+KOREAN = tomllib.loads((PACKAGE / "locales/ko.toml").read_text())
+
+
+def test_the_korean_catalogue_matches_the_templates():
+    sources = [*PACKAGE.glob("templates/**/*.html"), PACKAGE / "pages/language.py"]
+    text = "".join(source.read_text() for source in sources)
+    used = {match[1] for match in re.findall(r"""(?:\b_|say)\((["'])(.+?)\1""", text)}
+    assert used == KOREAN["sentences"].keys()
+    for english, translated in KOREAN["sentences"].items():
+        assert set(re.findall(r"\{\w+}", english)) == set(re.findall(r"\{\w+}", translated))
+
+
+async def test_the_language_is_the_chosen_one_else_discords_else_the_browsers(
+    gateway, connect, sandbox, guild
+):
+    async def language():
+        return re.search(r'<html lang="(\w+)"', await visitor.html("/"))[1]
+
+    visitor = await connect()
+    assert await language() == "en"
+    visitor.http.headers["Accept-Language"] = "ko-KR,ko;q=0.9"
+    assert await language() == "ko"
+    await sandbox.set_locale(guild.owner.id, "en-GB")
+    await visitor.log_in(guild.owner)
+    assert await language() == "en"
+    await visitor.html("/language?to=ko&next=/")
+    assert await language() == "ko"

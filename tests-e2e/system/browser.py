@@ -1,0 +1,66 @@
+"""Chromium, driven as a person would."""
+
+import os
+import shutil
+from contextlib import asynccontextmanager
+
+import pytest
+from playwright.async_api import async_playwright, expect
+
+_LOOPBACK_ONLY = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+_PATIENCE_MS = 60_000
+
+
+def find_chromium():
+    for name in ("chromium", "chromium-browser", "google-chrome"):
+        if found := shutil.which(name):
+            return found
+    give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+    return give_up("no chromium, chromium-browser or google-chrome is on PATH")
+
+
+@asynccontextmanager
+async def browsing(chromium, base_url):
+    """A page. A script error or a breach of the content policy, in any tab, fails the test."""
+    expect.set_options(timeout=_PATIENCE_MS)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=_LOOPBACK_ONLY)
+        context, errors = await browser.new_context(base_url=base_url, locale="en-GB"), []
+        context.set_default_timeout(_PATIENCE_MS)
+        context.on("weberror", lambda failure: errors.append(failure.error))
+        context.on("console", lambda m: "Content Security" in m.text and errors.append(m.text))
+        try:
+            yield await context.new_page()
+        finally:
+            await browser.close()
+    assert errors == []
+
+
+async def follow(page, name):
+    await page.get_by_role("link", name=name).first.click()
+
+
+async def consent(page, link_name, user):
+    await follow(page, link_name)
+    await page.wait_for_url("**/oauth2/authorize?*")
+    await page.goto(f"{page.url}&user_id={user.id}")
+
+
+async def log_in(page, path, user):
+    await page.goto(path)
+    await consent(page, "Continue with Discord", user)
+
+
+async def press(page, name):
+    async with page.expect_navigation():
+        await page.get_by_role("button", name=name, exact=True).first.click()
+
+
+async def press_and_confirm(page, name):
+    await page.get_by_role("main").get_by_role("button", name=name, exact=True).first.click()
+    async with page.expect_navigation():
+        await page.get_by_role("dialog").get_by_role("button", name=name).click()
