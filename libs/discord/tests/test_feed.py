@@ -154,3 +154,16 @@ async def test_messages_and_interactions_never_enter_the_feed(redis):
     await writer.flush()
 
     assert await redis.keys() == []
+
+
+async def test_catching_up_waits_for_what_is_in_the_feed(redis, record):
+    writer = FeedWriter(redis)
+    writer.forward("CHANNEL_CREATE", {"guild_id": GUILD, "n": 1})
+    await writer.flush()
+    onlooker = FeedReader(redis, "test", FORWARDED, None, None)
+    assert not await onlooker.catch_up(PARTITION, 0.05)
+
+    recorder = record()
+
+    assert await onlooker.catch_up(PARTITION, 60)
+    assert 1 in recorder.seen

@@ -153,11 +153,13 @@ class Member(Model, gc=False):
     """Sorted, without @everyone."""
     nick: str | None = None
     bot: bool = False
+    username: str | None = None
 
 
 class Ban(Model, gc=False):
     id: str
     reason: str | None = None
+    username: str | None = None
 
 
 class GuildState(Model):
@@ -178,3 +180,6 @@ class GuildState(Model):
     automod_rules: dict[str, AutoModRule] | None = None
     members: dict[str, Member] | None = None
     bans: dict[str, Ban] | None = None
+    unstated: dict[str, tuple[str, ...]] = {}
+    """By kind of object, the fields that an imported file says nothing of, or `*` for the whole
+    section. A restore leaves them as they are."""

@@ -18,10 +18,13 @@ class ContainmentAction(Model):
     """One thing Umbra did, or could not do, to stop an attack."""
 
     kind: str
-    """`roles_removed`, `bot_disarmed`, `bot_kicked`, `grant_revoked` or `overwrite_revoked`."""
+    """`roles_removed`, `bot_disarmed`, `bot_kicked`, `grant_revoked` (permissions that the suspect
+    gave a role), `handout_revoked` (roles that they gave a member) or `overwrite_revoked`."""
     discord_user_id: Snowflake | None = None
     target_ids: list[Snowflake] = []
     """The roles or channels concerned."""
+    subject_id: Snowflake | None = None
+    """Who had been handed the roles, or whose overwrite it was, if not the suspect's."""
     succeeded: bool = True
     failure: str | None = None
     """`is_owner`, `outranks_bot`, `missing_permission` or `discord_error`."""

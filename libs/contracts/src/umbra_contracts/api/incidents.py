@@ -17,6 +17,7 @@ class Evidence(Model):
     at: datetime
     action: str
     actor_id: Snowflake | None
+    actor_name: str | None = None
     target_id: str | None
     target_name: str | None = None
     audit_entry_id: Snowflake | None = None
@@ -33,8 +34,14 @@ class Incident(Model):
     """The first action, which may lie well before detection."""
     detected_at: datetime
     contained_at: datetime | None = None
+    released_at: datetime | None = None
     snapshot_id: UUID | None = None
+    """The guild just before `started_at`. It follows a moment after detection."""
     restore_job_id: UUID | None = None
+    damage: dict[str, int] = {}
+    """How often each kind of thing was done, also when nobody can be blamed."""
+    advice: list[Notice] = []
+    """What the owner must do now, in the reader's language."""
     evidence: list[Evidence] = []
     """Left out of lists."""
 

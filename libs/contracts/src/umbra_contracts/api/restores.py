@@ -31,7 +31,7 @@ class PreviewRequest(GuildRef):
 class PreviewStep(Model):
     action: Literal["create", "update", "delete", "reorder"]
     kind: str
-    """As in `Change.kind`."""
+    """As in `Change.kind`, or `webhook` for one that an incident's suspect made."""
     scope: Scope
     item_id: str
     name: str

@@ -13,6 +13,9 @@ from umbra_contracts.restore import Notice, SnapshotTrigger
 
 Label = Annotated[str, msgspec.Meta(max_length=100)]
 
+LARGEST_FILE = 128 * 1024 * 1024
+"""No import is larger. Only Umbra's own files, which hold images, may come near it."""
+
 
 class Snapshot(Model):
     id: UUID
@@ -25,6 +28,7 @@ class Snapshot(Model):
     counts: dict[str, int]
     """By section: `roles`, `channels`, `members`..."""
     warnings: list[Notice] = []
+    """For an import: what the file could not say."""
 
 
 class NewSnapshot(GuildRef):
@@ -55,6 +59,13 @@ class SnapshotImport(GuildRef):
 
 class SnapshotCopy(SnapshotRef):
     source_guild_id: Snowflake
+
+
+class CopySource(GuildRef):
+    name: str
+    is_lost: bool
+    """The guild was deleted, or Umbra is no longer in it."""
+    snapshots: list[Snapshot]
 
 
 class SnapshotPair(GuildRef):
@@ -124,6 +135,10 @@ class SyncStatus(Model):
     """The earliest instant that can be restored."""
     counts: dict[str, int]
     last_snapshot: Snapshot | None
+    images_pending: bool = False
+    """Some images have yet to be copied from Discord."""
+    snapshots_drop_at: datetime | None = None
+    """After a downgrade: when what the plan no longer covers is dropped."""
 
 
 GET_SYNC_STATUS = Operation("recovery", "sync.status", GuildRef, SyncStatus, "State of the mirror")
@@ -157,4 +172,11 @@ COPY_SNAPSHOT = Operation(
     Snapshot,
     "Copy a snapshot from another guild of the same owner, such as a lost one",
     120,
+)
+LIST_COPY_SOURCES = Operation(
+    "recovery",
+    "snapshots.sources",
+    GuildRef,
+    Page[CopySource],
+    "The owner's other guilds that have snapshots to copy",
 )

@@ -73,6 +73,8 @@ class RestoreCompleted(RestoreEvent):
     result_summary: RestoreSummary
     skipped: list[Notice] = []
     """The first few; the job holds them all."""
+    incident_id: UUID | None = None
+    """The incident that it undid."""
 
 
 class RestoreFailed(RestoreEvent):
@@ -114,6 +116,11 @@ class AntiNukeTriggered(IncidentEvent):
     """What Umbra had done by the time of the alert."""
     auto_action: bool = False
     auto_restore: bool = False
+    started_at: datetime | None = None
+    damage: dict[str, int] = {}
+    """How often each kind of thing was done, also when nobody can be blamed."""
+    advice: list[Notice] = []
+    """What the owner must do now, in the guild's language."""
 
 
 class AntiNukeActioned(IncidentEvent):
@@ -122,6 +129,7 @@ class AntiNukeActioned(IncidentEvent):
     actions_taken: list[ContainmentAction]
     already_reported: bool = False
     """`AntiNukeTriggered` carried the same actions."""
+    advice: list[Notice] = []
 
 
 class AntiNukeReleased(IncidentEvent):
@@ -132,3 +140,10 @@ class AntiNukeReleased(IncidentEvent):
 
 class AntiNukeDismissed(IncidentEvent):
     """The incident was marked a false alarm."""
+
+
+class MemberRolesReturned(IncidentEvent):
+    """A member whom the suspects had thrown out came back after the undo, and got their roles."""
+
+    member_id: Snowflake
+    role_ids: list[Snowflake]

@@ -21,6 +21,7 @@ _LEASE_MS = 5000
 _RENEW_INTERVAL_S = 1.0
 _BATCH_SIZE = 2000
 _ATTEMPTS = 3
+_CATCH_UP_POLL_S = 0.02
 
 # Counts the live replicas, and renews or takes leases up to this one's share. Gives those it holds.
 _BALANCE = """
@@ -113,6 +114,19 @@ class FeedReader:
                 await self._give_up(set(self._followers))
                 await self._redis.zrem(replicas_key, self._me)
 
+    async def catch_up(self, partition: int, patience_s: float) -> bool:
+        """Waits until some replica has handled all that the partition holds now."""
+        with suppress(TimeoutError, RedisError):
+            async with asyncio.timeout(patience_s):
+                newest: Any = await self._redis.xrevrange(stream_key(partition), count=1)
+                while newest:
+                    cursor: Any = await self._redis.get(f"{self._prefix}:cursor:{partition}")
+                    if _place(cursor or b"0-0") >= _place(newest[0][0]):
+                        break
+                    await asyncio.sleep(_CATCH_UP_POLL_S)
+                return True
+        return False
+
     async def _give_up(self, partitions: set[int]) -> None:
         await cancel_all([self._followers.pop(p) for p in partitions if p in self._followers])
         for partition in partitions:
@@ -164,3 +178,7 @@ class FeedReader:
 def _follows(previous: bytes, entry_id: bytes) -> bool:
     epoch, _, count = previous.partition(b"-")
     return entry_id == b"%s-%d" % (epoch, int(count) + 1)
+
+
+def _place(entry_id: bytes) -> tuple[int, ...]:
+    return tuple(map(int, entry_id.split(b"-")))
