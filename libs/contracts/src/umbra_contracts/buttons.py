@@ -1,7 +1,7 @@
-"""Buttons that the notification service puts on messages and the bot answers.
+"""Buttons on Umbra's messages. The bot answers them, whichever service sent the message.
 
-The id names the guild, because a button in a DM arrives without one. It grants nothing: the
-domain service checks whoever pressed it.
+The id holds all that a press needs, so a button outlives a restart. It names the guild, because a
+button in a DM arrives without one. It grants nothing: the domain service checks whoever pressed it.
 """
 
 from enum import StrEnum
@@ -13,20 +13,30 @@ class ButtonAction(StrEnum):
     RELEASE_SUSPECTS = "release"
     FALSE_ALARM = "false-alarm"
     ENABLE_ANTINUKE = "enable-antinuke"
+    ENABLE_CONTAINMENT = "enable-containment"
+    PREVIEW_SNAPSHOT = "preview"
+    CONFIRM_RESTORE = "confirm"
+    SHOW_RESTORE = "progress"
+    CANCEL_RESTORE = "cancel"
+    UNDO_RESTORE = "undo-restore"
 
 
 class Button(NamedTuple):
     action: ButtonAction
     guild_id: str
-    incident_id: str = ""
+    subject_id: str = ""
+    """The incident, snapshot, preview or restore that it acts on."""
+    asker_id: str = ""
+    """When given, nobody else may press it."""
 
     @property
     def custom_id(self) -> str:
-        return f"umbra:{self.action}:{self.guild_id}:{self.incident_id}"
+        asker = f":{self.asker_id}" if self.asker_id else ""
+        return f"umbra:{self.action}:{self.guild_id}:{self.subject_id}{asker}"
 
     @classmethod
     def parse(cls, custom_id: str) -> Self | None:
-        match custom_id.split(":"):
-            case ["umbra", action, guild_id, incident_id] if action in tuple(ButtonAction):
-                return cls(ButtonAction(action), guild_id, incident_id)
+        match custom_id.split(":", 4):
+            case ["umbra", action, guild_id, *rest] if action in tuple(ButtonAction):
+                return cls(ButtonAction(action), guild_id, *rest)
         return None

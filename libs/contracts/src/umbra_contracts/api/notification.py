@@ -9,6 +9,8 @@ from umbra_contracts.base import Empty, Locale, Model, Page, PageSize, Snowflake
 
 Category = Literal["account", "billing", "license", "restore"]
 """Anti-nuke alerts have no category, because they cannot be muted."""
+RecipientType = Literal["dm", "channel", "dashboard"]
+State = Literal["pending", "sent", "failed", "suppressed"]
 
 
 class Preferences(Model):
@@ -21,20 +23,33 @@ class Notification(Model):
     id: UUID
     guild_id: Snowflake | None
     kind: str
-    recipient_type: Literal["dm", "channel", "dashboard"]
+    recipient_type: RecipientType
     recipient_id: Snowflake | None
-    state: Literal["pending", "sent", "failed", "suppressed"]
+    state: State
     urgent: bool
     title: str
     body: str
     """Plain text, in the acting user's language."""
     created_at: datetime
+    attempts: int = 0
+    reason: str | None = None
+    """Why it waits, failed or was suppressed."""
 
 
 class NotificationQuery(Model):
     guild_id: Snowflake | None = None
     cursor: str | None = None
     limit: PageSize = 50
+    state: State | None = None
+
+
+class Retry(Model):
+    notification_id: UUID | None = None
+    """None is every failed one."""
+
+
+class Retried(Model):
+    count: int
 
 
 GET_PREFERENCES = Operation(
@@ -52,4 +67,7 @@ LIST_NOTIFICATIONS = Operation(
     NotificationQuery,
     Page[Notification],
     "Newest first: a user's dashboard inbox, or every delivery for the operator",
+)
+RETRY_NOTIFICATIONS = Operation(
+    "notification", "notifications.retry", Retry, Retried, "Queue failed messages again"
 )

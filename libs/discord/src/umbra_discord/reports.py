@@ -1,0 +1,82 @@
+"""Incidents and restores in words, the same in an alert as in the reply to a command."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from uuid import UUID
+
+from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.incident import ContainmentAction, Suspect
+from umbra_contracts.restore import Notice, RestoreSummary
+from umbra_discord.words import Words, Written, fill, joined, person
+
+_PEOPLE_SHOWN = 4
+_MARKS = {"critical": "🛑", "warning": "⚠", "info": "ℹ"}
+
+
+def notice_line(notice: Notice) -> str:
+    mark = _MARKS[notice.severity]
+    return fill(mark + " {what} {remedy}", what=notice.message, remedy=notice.remedy).rstrip()
+
+
+def summary_line(words: Words, summary: RestoreSummary) -> Written:
+    counts = {key: getattr(summary, key) for key in ("created", "updated", "deleted", "skipped")}
+    return words("restore.summary", **counts, duration=duration(words, summary.duration_s))
+
+
+def duration(words: Words, seconds: float) -> Written:
+    if seconds < 90:
+        return words("duration.seconds", count=max(1, round(seconds)))
+    if seconds < 90 * 60:
+        return words("duration.minutes", count=round(seconds / 60))
+    return words("duration.hours", count=round(seconds / 3600))
+
+
+def suspect_lines(words: Words, suspects: Sequence[Suspect]) -> Iterator[str]:
+    for suspect in suspects[:_PEOPLE_SHOWN]:
+        who = [person(suspect.discord_user_id, suspect.name)]
+        if suspect.is_bot and suspect.added_by:
+            who.append(words("suspect.bot_added_by", adder=person(suspect.added_by)))
+        elif suspect.is_bot:
+            who.append(words("suspect.bot"))
+        if suspect.trusted:
+            who.append(words("suspect.trusted"))
+        deeds = [
+            fill("{deed} ×{count}", deed=words.term("deed", kind), count=count)
+            for kind, count in sorted(suspect.actions.items(), key=lambda item: -item[1])
+        ]
+        parts = filter(None, [joined(who), words.some(deeds, 4)])
+        yield f"- {joined(parts, ': ')}"
+    if others := suspects[_PEOPLE_SHOWN:]:
+        yield f"- {words.some((person(each.discord_user_id) for each in others), _PEOPLE_SHOWN)}"
+
+
+def containment_lines(words: Words, actions: Sequence[ContainmentAction]) -> Iterator[str]:
+    people: defaultdict[tuple[str, bool], dict[str, None]] = defaultdict(dict)
+    for action in actions:
+        who = person(action.discord_user_id) if action.discord_user_id else ""
+        people[action.kind, action.succeeded][who] = None
+    for (kind, succeeded), named in people.items():
+        outcome = "containment.done" if succeeded else "containment.failed"
+        line = words(outcome, measure=words.term("measure", kind))
+        yield f"{line} {words.some(filter(None, named), _PEOPLE_SHOWN)}".rstrip()
+
+
+def remedy_lines(words: Words, actions: Sequence[ContainmentAction]) -> Iterator[str]:
+    """What the owner must do about each kind of failure that a later success has not mended."""
+    latest = {(a.kind, a.discord_user_id, tuple(a.target_ids)): a for a in actions}
+    for failure in dict.fromkeys(a.failure for a in latest.values() if not a.succeeded):
+        key = f"remedy.{failure}"
+        yield words(key if key in words.phrases else "remedy.discord_error")
+
+
+def incident_buttons(guild_id: str, incident_id: UUID, *, has_taken: bool) -> list[Button]:
+    """`has_taken`: containment took something that a release would give back."""
+    release = [ButtonAction.RELEASE_SUSPECTS] if has_taken else []
+    actions = [ButtonAction.UNDO_INCIDENT, *release, ButtonAction.FALSE_ALARM]
+    return [Button(action, guild_id, str(incident_id)) for action in actions]
+
+
+def restore_buttons(guild_id: str, job_id: UUID, *, has_ended: bool) -> list[Button]:
+    running = [ButtonAction.SHOW_RESTORE, ButtonAction.CANCEL_RESTORE]
+    actions = [ButtonAction.UNDO_RESTORE] if has_ended else running
+    return [Button(action, guild_id, str(job_id)) for action in actions]
