@@ -1,15 +1,81 @@
 -- name: Queue :exec
-INSERT INTO messages (id, guild_id, user_id, kind, content, urgent, created_at, due_at)
-VALUES ($1, $2, $3, $4, $5, $6, $7, $7);
+INSERT INTO messages (
+    id, event_id, kind, event, guild_id, recipient_type, user_id, urgent, subject, state, reason,
+    traceparent, created_at, due_at
+)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $13)
+ON CONFLICT DO NOTHING;
+
+-- name: DropOwnersSecondCopies :exec
+DELETE FROM messages AS copy USING messages AS own
+WHERE copy.guild_id = sqlc.arg(guild_id) AND copy.user_id IS NULL
+AND own.guild_id = copy.guild_id AND own.event_id = copy.event_id
+AND own.recipient_type = copy.recipient_type AND own.user_id = sqlc.arg(owner_id)::text;
+
+-- name: AddressToOwner :exec
+UPDATE messages SET user_id = sqlc.arg(owner_id)::text, due_at = created_at
+WHERE guild_id = sqlc.arg(guild_id) AND user_id IS NULL AND recipient_type <> 'channel';
+
+-- name: WasTold :one
+SELECT EXISTS (
+    SELECT FROM messages
+    WHERE subject = sqlc.arg(subject)::text AND created_at > sqlc.arg(since) AND state <> 'suppressed'
+);
+
+-- name: ListRestoreReaders :many
+SELECT DISTINCT user_id::text FROM messages
+WHERE guild_id = sqlc.arg(guild_id) AND user_id IS NOT NULL
+AND event ->> 'restore_job_id' = sqlc.arg(restore_job_id)::text;
 
 -- name: Claim :one
-UPDATE messages SET attempts = attempts + 1, due_at = sqlc.arg(retry_at)
+-- A recipient gets one guild's messages in order, but an urgent one overtakes the others.
+UPDATE messages SET attempts = attempts + 1, due_at = sqlc.arg(held_until)
 WHERE id = (
     SELECT due.id FROM messages AS due
     WHERE due.state = 'pending' AND due.due_at <= sqlc.arg(now)
-    ORDER BY due.urgent DESC, due.created_at LIMIT 1 FOR UPDATE SKIP LOCKED
+    AND (due.urgent OR NOT sqlc.arg(urgent_only)::boolean)
+    AND NOT EXISTS (
+        SELECT FROM messages AS earlier
+        WHERE earlier.guild_id = due.guild_id AND earlier.id < due.id AND earlier.state = 'pending'
+        AND earlier.recipient_type = due.recipient_type AND earlier.urgent = due.urgent
+        AND earlier.user_id IS NOT DISTINCT FROM due.user_id
+    )
+    ORDER BY due.urgent DESC, due.id LIMIT 1 FOR UPDATE OF due SKIP LOCKED
 )
 RETURNING *;
 
--- name: Finish :exec
-UPDATE messages SET state = $2 WHERE id = $1;
+-- name: NoteRequest :exec
+UPDATE messages SET channel_id = $2, content = $3 WHERE id = $1;
+
+-- name: ListPosted :many
+SELECT discord_message_id::text FROM messages
+WHERE guild_id = sqlc.arg(guild_id) AND discord_message_id = ANY(sqlc.arg(message_ids)::text[]);
+
+-- name: Finish :one
+UPDATE messages SET state = $2, reason = $3, discord_message_id = $4
+WHERE id = $1 AND state = 'pending' RETURNING id;
+
+-- name: Postpone :exec
+UPDATE messages SET due_at = $2, reason = $3 WHERE id = $1 AND state = 'pending';
+
+-- name: Retry :many
+UPDATE messages SET state = 'pending', attempts = 0, reason = NULL, due_at = sqlc.arg(now)
+WHERE state = 'failed' AND (sqlc.narg(id)::uuid IS NULL OR id = sqlc.narg(id))
+RETURNING id;
+
+-- name: ListNewest :many
+SELECT * FROM messages
+WHERE (
+    sqlc.narg(inbox_of)::text IS NULL
+    OR (user_id = sqlc.narg(inbox_of) AND recipient_type = 'dashboard')
+)
+AND (sqlc.narg(guild_id)::text IS NULL OR guild_id = sqlc.narg(guild_id))
+AND (sqlc.narg(state)::text IS NULL OR state = sqlc.narg(state))
+AND (sqlc.narg(before)::uuid IS NULL OR id < sqlc.narg(before))
+ORDER BY id DESC LIMIT sqlc.arg(most);
+
+-- name: Prune :exec
+DELETE FROM messages WHERE created_at < sqlc.arg(before) AND state <> 'pending';
+
+-- name: EraseGuild :exec
+DELETE FROM messages WHERE guild_id = $1;

@@ -1,88 +1,120 @@
-"""Sends a message by DM, or failing that to the guild's alert channel or system channel."""
+"""Works through the pending messages, urgent ones first, and records what became of each."""
 
+import asyncio
 import logging
-from contextlib import suppress
 from datetime import timedelta
+from uuid import UUID
 
-from umbra_chassis.database import Database, Transaction
-from umbra_chassis.known_guilds import get_guild
-from umbra_chassis.loops import Wakeup
+from umbra_chassis.database import Database
+from umbra_chassis.loops import OUTAGES, cancel_all
+from umbra_chassis.telemetry import meter, span
+from umbra_contracts.api.notification import State
 from umbra_contracts.errors import Unavailable
-from umbra_contracts.events.base import Envelope, GuildEvent
-from umbra_contracts.events.guild import BotInstalled
-from umbra_contracts.events.recovery import AntiNukeTriggered
-from umbra_discord.errors import DiscordRefused
-from umbra_discord.rest import DiscordRest
-from umbra_discord.text import NO_MENTIONS, shorten
-from umbra_notification.generated import messages, tables
-from umbra_notification.wording import words_for
+from umbra_discord.errors import RateLimited
+from umbra_notification.catalogue import policy_of
+from umbra_notification.generated import messages
+from umbra_notification.generated.tables import MessagesRow
+from umbra_notification.intake import Intake
+from umbra_notification.readers import preferences_of
+from umbra_notification.sending import Sender, Undeliverable
+from umbra_notification.wording import event_of
 
 log = logging.getLogger(__name__)
 
-# Short, because Discord remembers a nonce for only a few minutes.
-_RETRY_AFTER = timedelta(seconds=30)
-_MOST_ATTEMPTS = 120
-_POLL_INTERVAL_S = 2
+# Ordinary messages fill only some of the places, so an alert never waits behind stalled calls.
+_ORDINARY_PLACES = 4
+_PLACES = 12
+_HELD_FOR = timedelta(seconds=15)
+_LONGEST_PAUSE_S = 60
+_GIVE_UP_AFTER = timedelta(days=1)
+_FEWEST_ATTEMPTS = 5
+_POLL_INTERVAL_S = 1
+
+_finished = meter.create_counter("umbra.notifications", description="Messages, by their outcome")
 
 
 class Delivery:
-    def __init__(self, db: Database, rest: DiscordRest) -> None:
+    def __init__(self, db: Database, sender: Sender, intake: Intake) -> None:
         self._db = db
-        self._rest = rest
-        self._queued = Wakeup()
-
-    async def queue(self, tx: Transaction, event: GuildEvent, envelope: Envelope) -> None:
-        profile = (await get_guild(tx.conn, event.guild_id)).profile
-        await messages.queue(
-            tx.conn,
-            id=envelope.id,
-            guild_id=event.guild_id,
-            user_id=event.installer_user_id if isinstance(event, BotInstalled) else event.actor_id,
-            kind=envelope.event_type,
-            content=shorten(words_for(event, profile.name if profile else event.guild_id), 2000),
-            urgent=isinstance(event, AntiNukeTriggered),
-            created_at=self._db.clock(),
-        )
-        tx.after_commit(self._queued.set)
+        self._sender = sender
+        self._intake = intake
 
     async def run(self) -> None:
-        while True:
-            now = self._db.clock()
-            async with self._db.connection() as conn:
-                message = await messages.claim(conn, now=now, retry_at=now + _RETRY_AFTER)
-            if message is None:
-                await self._queued.wait(_POLL_INTERVAL_S)
-                continue
-            try:
-                state = "sent" if await self._send(message) else "failed"
-            except Unavailable as error:
-                log.warning("Message %s must wait: %s", message.id, error)
-                state = "pending" if message.attempts < _MOST_ATTEMPTS else "failed"
-            async with self._db.connection() as conn:
-                await messages.finish(conn, id=message.id, state=state)
+        under_way: dict[UUID, asyncio.Task[None]] = {}
+        try:
+            while True:
+                under_way = {key: task for key, task in under_way.items() if not task.done()}
+                if row := await self._claim(len(under_way)):
+                    if row.id not in under_way:
+                        task = under_way[row.id] = asyncio.create_task(self._attempt(row))
+                        task.add_done_callback(lambda _: self._intake.queued.set())
+                else:
+                    await self._intake.queued.wait(_POLL_INTERVAL_S)
+        finally:
+            await cancel_all(list(under_way.values()))
 
-    async def _send(self, message: tables.MessagesRow) -> bool:
+    async def _claim(self, busy: int) -> MessagesRow | None:
+        """If this process dies, the message is due again when its hold ends."""
+        if busy >= _PLACES:
+            return None
+        now = self._db.clock()
         async with self._db.connection() as conn:
-            profile = (await get_guild(conn, message.guild_id)).profile
-        if profile is None:
-            raise Unavailable("The guild's profile has not arrived.")
-        with suppress(DiscordRefused):
-            recipient = {"recipient_id": message.user_id or profile.owner_discord_id}
-            direct = await self._rest.request("POST", "/users/@me/channels", recipient)
-            await self._post(direct["id"], message)
-            return True
-        channels = (profile.config.notification_channel_id, profile.system_channel_id)
-        for channel_id in filter(None, channels):
-            with suppress(DiscordRefused):
-                await self._post(channel_id, message)
-                return True
-        return False
+            return await messages.claim(
+                conn, now=now, held_until=now + _HELD_FOR, urgent_only=busy >= _ORDINARY_PLACES
+            )
 
-    async def _post(self, channel_id: str, message: tables.MessagesRow) -> None:
-        body = {
-            "content": message.content,
-            "allowed_mentions": NO_MENTIONS,
-            "nonce": message.id.hex[-25:],
-            "enforce_nonce": True,
-        }
-        await self._rest.request("POST", f"/channels/{channel_id}/messages", body)
+    async def _attempt(self, row: MessagesRow) -> None:
+        try:
+            with span(f"send {row.kind}", row.traceparent, recipient=row.recipient_type):
+                await self._deliver(row)
+        except OUTAGES as error:
+            log.warning("Message %s is interrupted by %s", row.id, type(error).__name__)
+
+    async def _deliver(self, row: MessagesRow) -> None:
+        if await self._is_muted(row):
+            await self._finish(row, "suppressed", "The reader has muted this category.")
+            return
+        try:
+            message_id = await self._sender.send(row)
+        except Undeliverable as error:
+            await self._finish(row, "failed", str(error))
+        except Unavailable as error:
+            wait_s = error.retry_after_s if isinstance(error, RateLimited) else 0
+            await self._postpone(row, error.detail, wait_s)
+        except Exception as error:
+            log.exception("Message %s could not be sent", row.id)
+            await self._postpone(row, f"Umbra failed with {type(error).__name__}.")
+        else:
+            await self._finish(row, "sent", None, message_id)
+
+    async def _is_muted(self, row: MessagesRow) -> bool:
+        if row.user_id is None:
+            return False
+        async with self._db.connection() as conn:
+            return policy_of(row.kind).category in (await preferences_of(conn, row.user_id)).muted
+
+    async def _postpone(self, row: MessagesRow, reason: str, at_least_s: float = 0) -> None:
+        now = self._db.clock()
+        if row.attempts >= _FEWEST_ATTEMPTS and now - row.created_at > _GIVE_UP_AFTER:
+            await self._finish(row, "failed", reason)
+            return
+        pause_s = max(at_least_s, min(2 ** (row.attempts - 1), _LONGEST_PAUSE_S))
+        async with self._db.connection() as conn:
+            await messages.postpone(
+                conn, id=row.id, due_at=now + timedelta(seconds=pause_s), reason=reason
+            )
+
+    async def _finish(
+        self, row: MessagesRow, state: State, reason: str | None, message_id: str | None = None
+    ) -> None:
+        falls_back = policy_of(row.kind).channel in ("discreet", "fallback")
+        async with self._db.transaction(row.guild_id) as tx:
+            if not await messages.finish(
+                tx.conn, id=row.id, state=state, reason=reason, discord_message_id=message_id
+            ):
+                return
+            if state == "failed" and falls_back and (event := event_of(row)):
+                await self._intake.queue(tx, row.event_id, event, "channel")
+        if state == "failed":
+            log.warning("Message %s (%s) failed: %s", row.id, row.kind, reason)
+        _finished.add(1, {"state": state, "recipient": row.recipient_type})

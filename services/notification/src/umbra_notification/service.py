@@ -3,20 +3,43 @@
 from pathlib import Path
 
 from umbra_chassis.known_guilds import follow_guilds
+from umbra_chassis.loops import Wakeup
 from umbra_chassis.service import Runtime, Service
+from umbra_contracts.api import notification as api
+from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
+from umbra_contracts.events.identity import IdentityEvent
 from umbra_discord.rest import DiscordRest
-from umbra_discord.settings import DiscordSettings
+from umbra_notification.catalogue import POLICIES
 from umbra_notification.delivery import Delivery
-from umbra_notification.wording import TOLD
+from umbra_notification.history import History
+from umbra_notification.intake import Intake
+from umbra_notification.readers import Readers, note_login
+from umbra_notification.sending import Sender
+from umbra_notification.settings import NotificationSettings
 
 
-async def assemble(runtime: Runtime[DiscordSettings]) -> None:
-    rest = await runtime.resources.enter_async_context(DiscordRest(runtime.settings, runtime.redis))
-    delivery = Delivery(runtime.db, rest)
+async def assemble(runtime: Runtime[NotificationSettings]) -> None:
+    db, settings, queued = runtime.db, runtime.settings, Wakeup()
+    rest = await runtime.resources.enter_async_context(DiscordRest(settings, runtime.redis))
+
+    intake = Intake(settings, runtime.clock, queued)
     follow_guilds(runtime.events)
-    for kind in TOLD:
-        runtime.events.on(kind, delivery.queue)
-    runtime.add_loop("consumers", "delivery", delivery.run)
+    runtime.events.on(GuildProfileEvent, intake.address_owner)
+    runtime.events.on(GuildDataErased, intake.erase)
+    runtime.events.on(IdentityEvent, note_login)
+    for kind in POLICIES:
+        runtime.events.on(kind, intake.take)
+    runtime.add_loop("consumers", "delivery", Delivery(db, Sender(db, rest, settings), intake).run)
+
+    readers, history = Readers(db), History(db, settings, queued)
+    runtime.api.handle(api.GET_PREFERENCES, readers.get)
+    runtime.api.handle(api.SET_PREFERENCES, readers.set)
+    runtime.api.handle(api.NOTE_LOCALE, readers.note_locale)
+    runtime.api.handle(api.LIST_NOTIFICATIONS, history.list)
+    runtime.api.handle_for_operator(api.RETRY_NOTIFICATIONS, history.retry)
+    runtime.jobs.add("prune-messages", history.prune, every_s=6 * 3600)
 
 
-SERVICE = Service("notification", DiscordSettings, assemble, Path(__file__).parent / "migrations")
+SERVICE = Service(
+    "notification", NotificationSettings, assemble, Path(__file__).parent / "migrations"
+)

@@ -1,42 +1,228 @@
-"""What each event says to a person. Every name passes through `escape`."""
+"""What each event says to a person. The phrases are in `locales/`."""
 
-from umbra_contracts.events import recovery
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+import msgspec
+
+from umbra_chassis.known_guilds import KnownGuild
+from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.entitlement import Feature
+from umbra_contracts.events import CATALOGUE, billing, licensing, recovery
 from umbra_contracts.events.base import GuildEvent
 from umbra_contracts.events.guild import BotInstalled
-from umbra_discord.text import escape
+from umbra_discord import reports
+from umbra_discord.messages import Message
+from umbra_discord.words import Words, Written, code, joined, load_words, person
+from umbra_notification.generated.tables import MessagesRow
 
-TOLD = (
-    BotInstalled,
-    recovery.RestoreStarted,
-    recovery.RestoreCompleted,
-    recovery.RestoreFailed,
-    recovery.AntiNukeTriggered,
-)
+WORDS = load_words(Path(__file__).parent / "locales")
+UPGRADES = (licensing.LicenseGranted, licensing.LicenseUpgraded)
 
 
-def words_for(event: GuildEvent, guild_name: str) -> str:
-    name = f"**{escape(guild_name)}**"
-    match event:
-        case BotInstalled():
-            missing = ", ".join(event.missing_permissions)
-            hint = f"\nTo protect it fully, give Umbra these permissions: {escape(missing)}."
-            return f"Umbra is now in {name}. `/umbra status` shows its plan." + hint * bool(missing)
-        case recovery.RestoreStarted():
-            return f"A restore of {name} has started, with {event.step_count} steps."
-        case recovery.RestoreCompleted(result_summary=done):
-            return "\n".join(
-                [
-                    f"The restore of {name} is {event.status}: {done.created} created, "
-                    f"{done.updated} updated, {done.deleted} deleted, {done.skipped} skipped.",
-                    *(f"- {escape(item.message)} {escape(item.remedy)}" for item in event.skipped),
-                ]
-            )
-        case recovery.RestoreFailed():
-            return f"The restore of {name} failed: {escape(event.error_summary)}"
-        case recovery.AntiNukeTriggered():
-            who = ", ".join(f"<@{s.discord_user_id}>" for s in event.suspects) or "someone unknown"
-            actions = event.actions_taken
-            stopped = bool(actions) and all(action.succeeded for action in actions)
-            outcome = "Umbra took their power away." if stopped else "Umbra has not stopped them."
-            return f"Attack on {name}: {event.pattern.replace('_', ' ')} by {who}. {outcome}"
-    raise ValueError(f"Nothing is written for {type(event).__name__}")
+def event_of(row: MessagesRow) -> GuildEvent | None:
+    """None for a row from before events were kept with messages. It has its `content`."""
+    kind = CATALOGUE[row.kind]
+    assert issubclass(kind, GuildEvent)
+    return msgspec.json.decode(row.event, type=kind) if row.event else None
+
+
+@dataclass(frozen=True)
+class Writer:
+    """Writes about one guild, in one language. A message's first line is its title."""
+
+    words: Words
+    guild: KnownGuild
+    public_url: str
+    missing_permissions: Sequence[str] = ()
+    """What Umbra lacks now, for the message about an upgrade."""
+
+    def write(self, event: GuildEvent) -> Message:
+        is_partial = isinstance(event, recovery.RestoreCompleted) and event.status == "partial"
+        name = self.guild.profile.name if self.guild.profile else self.guild.guild_id
+        kind = "RestorePartial" if is_partial else type(event).__name__
+        title = self.words(f"title.{kind}", guild=name)
+        return Message([f"**{title}**", *self._body(event)], self._buttons(event))
+
+    def _body(self, event: GuildEvent) -> Iterator[str]:
+        words = self.words
+        match event:
+            case BotInstalled():
+                yield words("welcome.again" if event.reinstalled else "welcome.plans")
+                yield from self._permissions(event.missing_permissions)
+                yield words("welcome.join", url=self._url(f"join/{quote(event.profile.slug)}"))
+                yield words("welcome.dashboard", url=self._page())
+            case billing.PaymentNeedsOperator():
+                yield words("billing.fault", failure=event.failure_code)
+                ids = {"guild_id": code(event.guild_id), "attempt": code(event.attempt_id)}
+                yield words("billing.fault_remedy", **ids)
+            case billing.SubscriptionEvent():
+                yield from self._subscription(event)
+                yield words("billing.page", url=self._page("/billing"))
+            case licensing.LicenseEvent():
+                yield from self._license(event)
+            case recovery.SnapshotsExpiring():
+                yield words("license.expiring", count=event.count, at=event.drop_at)
+            case recovery.RecoveryActionRefused():
+                action = words.term("refused", event.action)
+                yield words("restore.refused", who=person(event.actor_id or ""), action=action)
+            case recovery.RestoreEvent():
+                yield from self._restore(event)
+            case recovery.IncidentEvent():
+                yield from self._incident(event)
+                yield words("attack.details", url=self._page(f"/incidents/{event.incident_id}"))
+
+    def _buttons(self, event: GuildEvent) -> list[Button]:
+        guild_id = event.guild_id
+        match event:
+            case licensing.LicenseEvent() if self._offers_antinuke(event):
+                return [Button(ButtonAction.ENABLE_ANTINUKE, guild_id)]
+            case recovery.RestoreEvent():
+                goes_on = isinstance(event, recovery.RestoreStarted | recovery.RestoreWaiting)
+                return reports.restore_buttons(
+                    guild_id, event.restore_job_id, has_ended=not goes_on
+                )
+            case recovery.AntiNukeTriggered() | recovery.AntiNukeActioned():
+                has_taken = any(action.succeeded for action in event.actions_taken)
+                return reports.incident_buttons(guild_id, event.incident_id, has_taken=has_taken)
+        return []
+
+    def _subscription(self, event: billing.SubscriptionEvent) -> Iterator[str]:
+        """No amount or card is named, since Discord's policy keeps financial data off it."""
+        words, subscription = self.words, event.subscription
+        match event:
+            case billing.SubscriptionStarted():
+                yield words("billing.started", plan=event.plan_code.title())
+                if subscription.next_charge_at:
+                    yield words("billing.renews", at=subscription.next_charge_at)
+            case billing.PaymentFailed():
+                yield words("billing.declined", count=event.retry_count)
+                if event.next_retry_at:
+                    yield words("billing.retry", at=event.next_retry_at)
+            case billing.PaymentFailedFinal():
+                yield words("billing.final")
+            case billing.PaymentRefunded():
+                yield words("billing.refunded")
+            case billing.SubscriptionCanceled() | billing.SubscriptionEnded():
+                yield words("billing.no_charge")
+                is_later = subscription.cancel_at_period_end and subscription.status != "ended"
+                if is_later and subscription.current_period_end:
+                    yield words("billing.ends", at=subscription.current_period_end)
+            case billing.SubscriptionSuspended():
+                yield words.term("paused", event.reason)
+                yield words("billing.paused")
+            case billing.SubscriptionResumed():
+                yield words("billing.resumed")
+            case billing.PlanUpgraded():
+                old, new = event.old_plan.title(), event.new_plan.title()
+                yield words("billing.upgraded", old=old, new=new)
+            case billing.PlanDowngraded():
+                old, new = event.old_plan.title(), event.new_plan.title()
+                yield words("billing.downgraded", old=old, new=new, at=event.effective_at)
+
+    def _license(self, event: licensing.LicenseEvent) -> Iterator[str]:
+        words, entitlement = self.words, event.entitlement
+        if isinstance(event, licensing.LicenseSuspended):
+            yield words.term("paused", event.reason)
+            if event.reason == "bot_kicked":
+                yield words("license.kept")
+            return
+        yield words("license.plan", plan=entitlement.plan_code.title())
+        if isinstance(event, licensing.LicenseDowngraded):
+            if Feature.ANTINUKE_DETECT not in entitlement.features:
+                yield words("license.no_antinuke")
+            elif Feature.ANTINUKE_AUTO_ACTION not in entitlement.features:
+                yield words("license.no_containment")
+            yield words("license.will_warn")
+        if self._offers_antinuke(event):
+            yield words("license.antinuke_off")
+        yield from self._permissions(self.missing_permissions)
+
+    def _offers_antinuke(self, event: licensing.LicenseEvent) -> bool:
+        return (
+            isinstance(event, UPGRADES)
+            and event.entitlement.allows(Feature.ANTINUKE_DETECT)
+            and not self.guild.config.antinuke_enabled
+        )
+
+    def _permissions(self, missing: Sequence[str]) -> Iterator[str]:
+        if "VIEW_AUDIT_LOG" in missing:
+            yield self.words("permissions.audit_log")
+        if others := [name for name in missing if name != "VIEW_AUDIT_LOG"]:
+            names = joined(name.replace("_", " ").title() for name in others)
+            yield self.words("permissions.others", names=names)
+
+    def _restore(self, event: recovery.RestoreEvent) -> Iterator[str]:
+        words = self.words
+        match event:
+            case recovery.RestoreStarted():
+                key = "restore.started_by" if event.actor_id else "restore.started"
+                yield words(key, who=person(event.actor_id or ""), count=event.step_count)
+                if event.incident_id:
+                    yield words("restore.of_incident")
+            case recovery.RestoreWaiting():
+                cause = words.term("wait", event.reason)
+                yield words("restore.waits", cause=cause, at=event.resume_at)
+            case recovery.RestoreCompleted():
+                yield reports.summary_line(words, event.result_summary)
+                yield words("restore.report", url=self._page(f"/restores/{event.restore_job_id}"))
+                yield from map(reports.notice_line, event.skipped)
+            case recovery.RestoreFailed():
+                yield words("restore.failed", cause=event.error_summary)
+                yield words("restore.stays")
+            case recovery.RestoreCanceled():
+                yield reports.summary_line(words, event.result_summary)
+                yield words("restore.stays")
+
+    def _incident(self, event: recovery.IncidentEvent) -> Iterator[str]:
+        words = self.words
+        match event:
+            case recovery.AntiNukeTriggered():
+                yield words("attack.what", pattern=words.term("pattern", event.pattern))
+                yield from self._outcome(event)
+                yield from reports.suspect_lines(words, event.suspects)
+                yield from reports.containment_lines(words, event.actions_taken)
+                yield words("attack.will_undo" if self._is_undone(event) else "attack.can_undo")
+            case recovery.AntiNukeActioned():
+                yield from reports.remedy_lines(words, event.actions_taken)
+                yield from reports.containment_lines(words, event.actions_taken)
+            case recovery.AntiNukeReleased():
+                people = words.some(map(person, event.released_user_ids), 20)
+                yield words("attack.released", people=people)
+            case recovery.AntiNukeDismissed():
+                yield words("attack.dismissed")
+        if event.actor_id:
+            yield words("attack.decided_by", who=person(event.actor_id))
+
+    def _outcome(self, event: recovery.AntiNukeTriggered) -> Iterator[str]:
+        """Whether the attack is stopped, and if not, what the owner must do."""
+        remedies = list(reports.remedy_lines(self.words, event.actions_taken))
+        yield from remedies
+        untrusted = {each.discord_user_id for each in event.suspects if not each.trusted}
+        disarmed = {each.discord_user_id for each in event.actions_taken if each.succeeded}
+        if not event.suspects:
+            yield self.words("attack.unknown")
+        elif any(each.trusted for each in event.suspects):
+            yield self.words("attack.trusted")
+        if untrusted and not remedies:
+            if untrusted <= disarmed:
+                yield self.words("attack.stopped")
+            else:
+                yield self.words(
+                    "attack.not_stopped" if event.auto_action else "attack.not_automatic"
+                )
+
+    def _is_undone(self, event: recovery.AntiNukeTriggered) -> bool:
+        """The work of the owner, of a trusted account or of nobody is undone only on request."""
+        owner_id = self.guild.profile.owner_discord_id if self.guild.profile else None
+        return event.auto_restore and any(
+            not each.trusted and each.discord_user_id != owner_id for each in event.suspects
+        )
+
+    def _page(self, path: str = "") -> Written:
+        return self._url(f"guilds/{self.guild.guild_id}{path}")
+
+    def _url(self, path: str) -> Written:
+        return Written(f"{self.public_url.rstrip('/')}/{path}")

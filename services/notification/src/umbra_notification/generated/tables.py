@@ -11,9 +11,24 @@ class MessagesRow(msgspec.Struct, frozen=True):
     guild_id: str
     user_id: str | None
     kind: str
-    content: str
+    content: str | None
     urgent: bool
     state: str
     attempts: int
     created_at: datetime
     due_at: datetime
+    event_id: UUID
+    event: bytes | None
+    recipient_type: str
+    subject: str | None
+    channel_id: str | None
+    discord_message_id: str | None
+    reason: str | None
+    traceparent: str | None
+
+
+class ReadersRow(msgspec.Struct, frozen=True):
+    user_id: str
+    chosen_locale: str | None
+    discord_locale: str | None
+    muted: list[str]

@@ -1,0 +1,72 @@
+"""The messages on record: a user's inbox, and the operator's view of every delivery."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import cast
+from uuid import UUID
+
+from umbra_chassis.database import Database
+from umbra_chassis.known_guilds import get_guild
+from umbra_chassis.loops import Wakeup
+from umbra_chassis.paging import page_of, read_cursor
+from umbra_contracts.api import notification as api
+from umbra_contracts.base import Actor, Page
+from umbra_contracts.errors import NotFound
+from umbra_discord.words import plain
+from umbra_notification.generated import messages
+from umbra_notification.generated.tables import MessagesRow
+from umbra_notification.settings import NotificationSettings
+from umbra_notification.wording import WORDS, Writer, event_of
+
+
+@dataclass(frozen=True)
+class History:
+    db: Database
+    settings: NotificationSettings
+    queued: Wakeup
+
+    async def list(self, query: api.NotificationQuery, actor: Actor) -> Page[api.Notification]:
+        async with self.db.connection() as conn:
+            rows = await messages.list_newest(
+                conn,
+                inbox_of=actor.user_id,
+                guild_id=query.guild_id,
+                state=query.state,
+                before=read_cursor(query.cursor, UUID),
+                most=query.limit + 1,
+            )
+            guilds = {each: await get_guild(conn, each) for each in {r.guild_id for r in rows}}
+
+        def described(row: MessagesRow) -> api.Notification:
+            writer = Writer(WORDS[actor.locale], guilds[row.guild_id], self.settings.public_url)
+            text = writer.write(event).text if (event := event_of(row)) else row.content or ""
+            title, _, body = plain(text).partition("\n")
+            return api.Notification(
+                id=row.id,
+                guild_id=row.guild_id,
+                kind=row.kind,
+                recipient_type=cast(api.RecipientType, row.recipient_type),
+                recipient_id=row.channel_id if row.recipient_type == "channel" else row.user_id,
+                state=cast(api.State, row.state),
+                urgent=row.urgent,
+                title=title,
+                body=body,
+                created_at=row.created_at,
+                attempts=row.attempts,
+                reason=row.reason,
+            )
+
+        return page_of(rows, query.limit, item=described, cursor=lambda row: row.id)
+
+    async def retry(self, request: api.Retry, _: Actor) -> api.Retried:
+        async with self.db.connection() as conn:
+            queued = await messages.retry(conn, id=request.notification_id, now=self.db.clock())
+        if request.notification_id and not queued:
+            raise NotFound(f"There is no failed message {request.notification_id}.")
+        self.queued.set()
+        return api.Retried(count=len(queued))
+
+    async def prune(self) -> None:
+        kept = timedelta(days=self.settings.notification_retention_days)
+        async with self.db.connection() as conn:
+            await messages.prune(conn, before=self.db.clock() - kept)

@@ -1,0 +1,60 @@
+"""What each reader has muted, and which language they read."""
+
+from dataclasses import dataclass
+
+import msgspec
+
+from umbra_chassis.api import require_user
+from umbra_chassis.database import Database, Transaction
+from umbra_chassis.known_guilds import KnownGuild
+from umbra_chassis.sql import Connection
+from umbra_contracts.api.notification import Preferences
+from umbra_contracts.base import Actor, Empty, Locale, locale_of
+from umbra_contracts.events.base import Envelope
+from umbra_contracts.events.identity import IdentityEvent
+from umbra_notification.generated import readers
+
+
+async def preferences_of(conn: Connection, user_id: str) -> Preferences:
+    row = await readers.get(conn, user_id=user_id)
+    stored = {"locale": row.chosen_locale, "muted": row.muted} if row else {}
+    return msgspec.convert(stored, Preferences)
+
+
+async def locale_for(conn: Connection, user_id: str | None, guild: KnownGuild) -> Locale:
+    """Discord tells a user's language only when they log in or run a command."""
+    row = await readers.get(conn, user_id=user_id) if user_id else None
+    own = (row.chosen_locale or row.discord_locale) if row else None
+    return locale_of(
+        own or guild.config.locale or (guild.profile.preferred_locale if guild.profile else None)
+    )
+
+
+async def note_login(tx: Transaction, event: IdentityEvent, _: Envelope) -> None:
+    await readers.save_discord_locale(
+        tx.conn, user_id=event.discord_user_id, discord_locale=event.locale
+    )
+
+
+@dataclass(frozen=True)
+class Readers:
+    db: Database
+
+    async def get(self, _: Empty, actor: Actor) -> Preferences:
+        async with self.db.connection() as conn:
+            return await preferences_of(conn, require_user(actor))
+
+    async def set(self, wanted: Preferences, actor: Actor) -> Preferences:
+        user_id = require_user(actor)
+        async with self.db.connection() as conn:
+            await readers.save_preferences(
+                conn, user_id=user_id, chosen_locale=wanted.locale, muted=sorted({*wanted.muted})
+            )
+            return await preferences_of(conn, user_id)
+
+    async def note_locale(self, _: Empty, actor: Actor) -> Empty:
+        async with self.db.connection() as conn:
+            await readers.save_discord_locale(
+                conn, user_id=require_user(actor), discord_locale=actor.locale
+            )
+        return Empty()
