@@ -17,6 +17,7 @@ EXIT_MISCONFIGURED = 78
 """The exit code after a `StartupError`. A supervisor should not restart on it."""
 
 HttpUrl = Annotated[str, msgspec.Meta(pattern=r"^https?://[^\s/]+")]
+ServiceUrl = Annotated[HttpUrl, msgspec.Meta(description="Where that service's API listens")]
 Secret = Annotated[str, msgspec.Meta(min_length=1, extra={"secret": True})]
 """A setting whose value is blanked out of the logs."""
 

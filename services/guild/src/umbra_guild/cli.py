@@ -1,9 +1,21 @@
 """`umbra-guild`."""
 
+import asyncio
+
 import click
 
-from umbra_chassis.cli import GUILD, async_command, call, run_cli, service_cli, show
+from umbra_chassis.cli import (
+    GUILD,
+    async_command,
+    call,
+    call_for_all,
+    run_cli,
+    service_cli,
+    show,
+    wants_json,
+)
 from umbra_contracts.api import guild as api
+from umbra_contracts.api import members as members_api
 from umbra_contracts.base import GuildRef
 
 root = service_cli("guild", "Installations and their settings.")
@@ -15,6 +27,22 @@ root = service_cli("guild", "Installations and their settings.")
 async def show_guild(guild_id: str) -> None:
     """Show a guild."""
     show(await call(api.GET_GUILD, GuildRef(guild_id=guild_id)))
+
+
+@root.command("list")
+@async_command
+async def list_guilds() -> None:
+    """List every guild."""
+    show(await call_for_all(api.LIST_GUILDS, api.GuildQuery()), ("guild_id", "name", "status"))
+
+
+@root.command()
+@GUILD
+@click.confirmation_option(prompt="Erase its snapshots, journal and remembered members for good?")
+@async_command
+async def erase(guild_id: str) -> None:
+    """Erase what Umbra keeps of a guild's structure and members."""
+    show(await call(api.ERASE_GUILD_DATA, GuildRef(guild_id=guild_id)), empty="Erased.")
 
 
 @root.command("mark-deleted")
@@ -47,6 +75,34 @@ async def set_config(guild_id: str, key: str, value: str) -> None:
     """Change one, or the slug."""
     text = api.ConfigText(guild_id=guild_id, key=key, value=value)
     show((await call(api.SET_CONFIG, text)).config)
+
+
+@root.group()
+def members() -> None:
+    """People who joined by a guild's link."""
+
+
+@members.command("show")
+@GUILD
+@async_command
+async def show_members(guild_id: str) -> None:
+    """Count those who are remembered, and those who can be brought back."""
+    show(await call(members_api.GET_MEMBER_SUMMARY, GuildRef(guild_id=guild_id)))
+
+
+@members.command("restore")
+@GUILD
+@async_command
+async def restore_members(guild_id: str) -> None:
+    """Bring back those who were kicked, and wait for the report."""
+    job = await call(members_api.START_MEMBER_RESTORE, GuildRef(guild_id=guild_id))
+    ref = members_api.MemberRestoreRef(guild_id=guild_id, job_id=job.id)
+    while job.status == "running":
+        await asyncio.sleep(0.5)
+        job = await call(members_api.GET_MEMBER_RESTORE, ref)
+    show(job if wants_json() else job.report, empty="Nobody is missing.")
+    if job.status == "failed":
+        raise click.ClickException("Some members could not be brought back. See their outcomes.")
 
 
 def main() -> None:

@@ -7,8 +7,10 @@ import msgspec
 
 from umbra_contracts.errors import Invalid
 from umbra_contracts.guild_config import ANTINUKE_PATTERNS, GuildConfig
+from umbra_contracts.thresholds import parse_windows
 from umbra_discord.access import Standing
 
+_THRESHOLD = "antinuke_thresholds."
 _SWITCH = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(
     ("false", "off", "no", "0"), False
 )
@@ -24,6 +26,8 @@ def value_of(key: str, text: str) -> Any:
     """A setting as a person types it: `on`, `none`, a mention, ids with commas, or JSON."""
     word = re.sub(r"<[#@][&!]?(\d+)>", r"\1", text.strip().lower())
     is_none = word in ("", "none", "null")
+    if key.startswith(_THRESHOLD):
+        return None if word == "default" else msgspec.to_builtins(parse_windows(word))
     match getattr(GuildConfig(), key, None):
         case bool():
             return _SWITCH.get(word, word)
@@ -38,13 +42,28 @@ def value_of(key: str, text: str) -> Any:
 
 
 def changed(config: GuildConfig, changes: dict[str, Any]) -> GuildConfig:
-    keys = GuildConfig.__struct_fields__
-    if unknown := sorted(changes.keys() - set(keys)):
-        raise Invalid(f"There is no setting {unknown[0]}. Choose from slug, {', '.join(keys)}.")
+    """`antinuke_thresholds.PATTERN` changes one pattern, and None gives it its default again."""
+    values = msgspec.to_builtins(config)
+    for key in sorted(changes, key=lambda key: key.startswith(_THRESHOLD)):
+        if key in values:
+            values[key] = changes[key]
+        elif key.startswith(_THRESHOLD) and isinstance(values["antinuke_thresholds"], dict):
+            pattern = _known_pattern(key.removeprefix(_THRESHOLD))
+            merged = values["antinuke_thresholds"] | {pattern: changes[key]}
+            values["antinuke_thresholds"] = {k: v for k, v in merged.items() if v is not None}
+        else:
+            raise Invalid(f"There is no setting {key}. Choose from slug, {', '.join(values)}.")
     try:
-        new = msgspec.convert(msgspec.to_builtins(config) | changes, GuildConfig)
+        new = msgspec.convert(values, GuildConfig)
     except msgspec.ValidationError as error:
         raise Invalid(f"That value does not fit: {error}.") from None
-    if unknown := sorted(new.antinuke_thresholds.keys() - set(ANTINUKE_PATTERNS)):
-        raise Invalid(f"There is no anti-nuke pattern {unknown[0]}.")
+    for pattern in new.antinuke_thresholds:
+        _known_pattern(pattern)
     return new
+
+
+def _known_pattern(name: str) -> str:
+    if name not in ANTINUKE_PATTERNS:
+        known = ", ".join(ANTINUKE_PATTERNS)
+        raise Invalid(f"There is no anti-nuke pattern {name}. Choose from {known}.")
+    return name

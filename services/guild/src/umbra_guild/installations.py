@@ -6,7 +6,7 @@ what happened during downtime is found in the same way.
 
 import logging
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import msgspec
@@ -19,7 +19,7 @@ from umbra_contracts.errors import Unavailable
 from umbra_contracts.events import guild as events
 from umbra_contracts.guild_config import GuildProfile
 from umbra_contracts.guild_state import Role
-from umbra_discord.errors import DiscordRefused
+from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.permissions import (
     NEEDED_WITHOUT_ADMINISTRATOR,
@@ -27,7 +27,7 @@ from umbra_discord.permissions import (
     permission_names,
 )
 from umbra_discord.rest import DiscordRest
-from umbra_guild import records
+from umbra_guild import absence, records
 from umbra_guild.generated import guilds
 from umbra_guild.records import Record
 from umbra_guild.slugs import slug_from_name
@@ -35,8 +35,12 @@ from umbra_guild.slugs import slug_from_name
 log = logging.getLogger(__name__)
 
 EVENT_NAMES = ("READY", "GUILD_CREATE", "GUILD_UPDATE", "GUILD_DELETE")
-_SWEEP_INTERVAL_S = 3600
-_RETRY_INTERVAL_S = 10
+_SWEEP_INTERVAL = timedelta(hours=1)
+_RECHECK_AFTER = timedelta(days=1)
+# Two calls a guild, so rechecks take at most a fifth of Discord's global limit.
+_RECHECK_PAUSE_S = 0.2
+_IDLE_PAUSE_S = 2
+_RETRY_PAUSE_S = 10
 _GUILDS_A_PAGE = 200
 _BOT_ADDED = 28
 
@@ -46,41 +50,76 @@ class Installations:
         self._db = db
         self._rest = rest
         self._wakeup = Wakeup()
-        self._sweep_wanted = True
+        self._sweep_at = self._doubted_at = db.clock()
         self._unanswered: set[str] = set()
 
     async def on_events(self, batch: list[GatewayEvent]) -> None:
-        if any(event.name == "READY" for event in batch):
-            await self.on_gap(0)
-        changed = (e.guild_id for e in batch if e.guild_id and not e.data().get("unavailable"))
-        await self._verify_each(dict.fromkeys(changed))
-        if self._unanswered:
-            self._wakeup.set()
+        changed: dict[str, None] = {}
+        for event in batch:
+            if event.name == "READY":
+                self._sweep_soon()
+            elif await self._is_news(event):
+                changed[event.guild_id] = None
+        await self._verify_each(changed)
 
-    async def on_gap(self, _partition: int) -> None:
-        self._sweep_wanted = True
-        self._wakeup.set()
+    def doubt_everything(self) -> None:
+        self._doubted_at = self._db.clock()
+        self._sweep_soon()
 
     async def keep_checking(self) -> None:
-        self._sweep_wanted = True
         while True:
-            if self._sweep_wanted or not self._unanswered:
-                self._sweep_wanted = False
-                await self.sweep()
-            else:
-                await self._verify_each(list(self._unanswered))
-            await self._wakeup.wait(_RETRY_INTERVAL_S if self._unanswered else _SWEEP_INTERVAL_S)
+            now = self._db.clock()
+            if now >= self._sweep_at:
+                asked_for = self._sweep_at
+                await self._sweep()
+                if self._sweep_at == asked_for:
+                    self._sweep_at = now + _SWEEP_INTERVAL
+            async with self._db.connection() as conn:
+                stale = await guilds.get_longest_unobserved(
+                    conn,
+                    active_before=max(self._doubted_at, now - _RECHECK_AFTER),
+                    removed_before=now - _RECHECK_AFTER,
+                )
+            if stale:
+                self._unanswered.add(stale)
+            await self._verify_each(list(self._unanswered))
+            pause_s = _RECHECK_PAUSE_S if stale else _IDLE_PAUSE_S
+            await self._wakeup.wait(_RETRY_PAUSE_S if self._unanswered else pause_s)
 
-    async def sweep(self) -> None:
+    def _sweep_soon(self) -> None:
+        self._sweep_at = self._db.clock()
+        self._wakeup.set()
+
+    async def _is_news(self, event: GatewayEvent) -> bool:
+        """A new connection describes every guild again, which must not cost a call for each."""
+        guild = event.data()
+        if guild.get("unavailable"):
+            return False
         async with self._db.connection() as conn:
-            guild_ids = set(await guilds.list_active(conn))
+            old = await records.load(conn, event.guild_id)
+            if event.name == "GUILD_DELETE" or old is None or old.status != "active":
+                return True
+            if replace(old.profile, **_facts(guild)) != old.profile:
+                return True
+            if event.name == "GUILD_CREATE":
+                if _is_new(old, datetime.fromisoformat(guild["joined_at"])):
+                    return True
+                at = datetime.fromtimestamp(event.received_at, UTC)
+                await guilds.mark_observed(conn, guild_id=event.guild_id, at=at)
+        return False
+
+    async def _sweep(self) -> None:
+        """Finds joins and kicks, at one call for 200 guilds."""
+        async with self._db.connection() as conn:
+            believed = set(await guilds.list_active(conn))
+        listed: set[str] = set()
         after = 0
         while page := await self._rest.get("/users/@me/guilds", after=after):
-            guild_ids.update(guild["id"] for guild in page)
+            listed.update(guild["id"] for guild in page)
             if len(page) < _GUILDS_A_PAGE:
                 break
             after = max(int(guild["id"]) for guild in page)
-        await self._verify_each(guild_ids)
+        await self._verify_each(believed ^ listed)
 
     async def _verify_each(self, guild_ids: Iterable[str]) -> None:
         for guild_id in guild_ids:
@@ -101,8 +140,9 @@ class Installations:
                 raise
             async with self._db.transaction(guild_id) as tx:
                 old = await records.load(tx.conn, guild_id)
-                if old and old.status == "active" and old.observed_at <= now:
-                    await _remove(tx, old, now)
+                if old and old.observed_at <= now:
+                    unknown = refusal.code == Code.UNKNOWN_GUILD
+                    await absence.note_absence(tx, old, now, unknown=unknown)
             return
         joined_at = datetime.fromisoformat(bot["joined_at"])
         async with self._db.connection() as conn:
@@ -113,7 +153,7 @@ class Installations:
             if old and old.observed_at > now:
                 return
             if old and old.status == "active" and _is_new(old, joined_at):
-                await _remove(tx, old, now)
+                await absence.remove(tx, old, now)
             new = Record(
                 id=old.id if old else new_id(),
                 guild_id=guild_id,
@@ -127,7 +167,7 @@ class Installations:
             if _is_new(old, joined_at):
                 await tx.emit(_installed(old, new, installer, guild, bot))
             if old and old.profile != new.profile:
-                await tx.emit(_changed(old, new))
+                await tx.emit(await _changed(tx, old, new))
 
     async def _installer(self, guild_id: str) -> str | None:
         try:
@@ -142,19 +182,18 @@ def _is_new(old: Record | None, joined_at: datetime) -> bool:
     return old is None or old.status != "active" or old.bot_installed_at != joined_at
 
 
-async def _remove(tx: Transaction, old: Record, now: datetime) -> None:
-    await records.save(tx.conn, replace(old, status="removed", bot_removed_at=now, observed_at=now))
-    await tx.emit(events.BotKicked(guild_id=old.guild_id, profile=old.profile))
-
-
-async def _profile(tx: Transaction, old: Record | None, guild: dict[str, Any]) -> GuildProfile:
-    facts = {
+def _facts(guild: dict[str, Any]) -> dict[str, Any]:
+    return {
         "name": guild["name"],
         "owner_discord_id": guild["owner_id"],
         "icon_hash": guild["icon"],
         "preferred_locale": guild["preferred_locale"],
         "system_channel_id": guild["system_channel_id"],
     }
+
+
+async def _profile(tx: Transaction, old: Record | None, guild: dict[str, Any]) -> GuildProfile:
+    facts = _facts(guild)
     if old is None:
         return GuildProfile(slug=await slug_from_name(tx, guild["id"], guild["name"]), **facts)
     if old.profile.owner_discord_id != guild["owner_id"]:
@@ -180,10 +219,15 @@ def _installed(
     )
 
 
-def _changed(old: Record, new: Record) -> events.GuildProfileEvent:
+async def _changed(tx: Transaction, old: Record, new: Record) -> events.GuildProfileEvent:
     before, after = old.profile.owner_discord_id, new.profile.owner_discord_id
     if before == after:
         return events.GuildProfileUpdated(guild_id=new.guild_id, profile=new.profile)
     return events.GuildOwnerChanged(
-        guild_id=new.guild_id, profile=new.profile, old_discord_id=before, new_discord_id=after
+        guild_id=new.guild_id,
+        profile=new.profile,
+        old_discord_id=before,
+        new_discord_id=after,
+        old_owner_id=await guilds.get_user_id(tx.conn, discord_user_id=before),
+        new_owner_id=await guilds.get_user_id(tx.conn, discord_user_id=after),
     )

@@ -1,35 +1,99 @@
 """Guild as a service."""
 
+from functools import partial
 from pathlib import Path
 
-from umbra_chassis.known_guilds import follow_guilds
+from umbra_chassis.crypto import Keyring
 from umbra_chassis.service import Runtime, Service
-from umbra_contracts.api import guild as api
+from umbra_contracts.api import guild as guild_api
+from umbra_contracts.api import members as members_api
+from umbra_contracts.events.identity import IdentityEvent
 from umbra_contracts.events.recovery import GuildObjectsRecreated
-from umbra_discord.access import Access
+from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.feed.reader import FeedReader
+from umbra_discord.oauth import OAuth
 from umbra_discord.rest import DiscordRest
-from umbra_discord.settings import DiscordSettings
-from umbra_guild.installations import EVENT_NAMES, Installations
-from umbra_guild.operations import Operations, follow_new_ids
+from umbra_discord.wiring import connect_discord
+from umbra_guild import absence, installations, records
+from umbra_guild.configuring import Configuring, follow_new_ids
+from umbra_guild.directory import Directory
+from umbra_guild.gate import Gate
+from umbra_guild.installations import Installations
+from umbra_guild.members import tracking
+from umbra_guild.members.consents import Consents
+from umbra_guild.members.joining import WebJoin
+from umbra_guild.members.restorer import MemberRestorer
+from umbra_guild.members.restores import MemberRestores
+from umbra_guild.members.tracking import Tracker
+from umbra_guild.people import People
+from umbra_guild.settings import GuildSettings
+
+_HOUR_S = 3600
 
 
-async def assemble(runtime: Runtime[DiscordSettings]) -> None:
-    rest = await runtime.resources.enter_async_context(DiscordRest(runtime.settings, runtime.redis))
-    follow_guilds(runtime.events)
-    runtime.events.on(GuildObjectsRecreated, follow_new_ids)
+async def assemble(runtime: Runtime[GuildSettings]) -> None:
+    rest, access = await connect_discord(runtime)
+    gate = Gate(runtime.db, access)
+    tracker = Tracker(runtime.db, rest)
+    _read_feed(runtime, Installations(runtime.db, rest), tracker)
+    _serve_guilds(runtime, rest, gate)
+    _serve_members(runtime, rest, gate, tracker)
 
-    watch = Installations(runtime.db, rest)
-    reader = FeedReader(runtime.redis, "guild", EVENT_NAMES, watch.on_events, watch.on_gap)
+
+def _read_feed(runtime: Runtime[GuildSettings], watch: Installations, tracker: Tracker) -> None:
+    async def on_events(batch: list[GatewayEvent]) -> None:
+        await watch.on_events([e for e in batch if e.name in installations.EVENT_NAMES])
+        await tracker.on_events(batch)
+
+    async def on_gap(partition: int) -> None:
+        watch.doubt_everything()
+        await tracker.on_gap(partition)
+
+    names = (*installations.EVENT_NAMES, *tracking.EVENT_NAMES)
+    reader = FeedReader(runtime.redis, "guild", names, on_events, on_gap, linger_s=0.05)
     runtime.add_loop("consumers", "guild reader", reader.run)
     runtime.add_loop("consumers", "guild check", watch.keep_checking)
-
-    operations = Operations(runtime.db, rest, Access(runtime.db, rest))
-    runtime.api.handle(api.GET_GUILD, operations.get)
-    runtime.api.handle(api.UPDATE_CONFIG, operations.update_config)
-    runtime.api.handle(api.SET_CONFIG, operations.set_config)
-    runtime.api.handle(api.CHANGE_SLUG, operations.change_slug)
-    runtime.api.handle_for_operator(api.MARK_DELETED, operations.mark_deleted)
+    runtime.add_loop("consumers", "member check", tracker.keep_up)
 
 
-SERVICE = Service("guild", DiscordSettings, assemble, Path(__file__).parent / "migrations")
+def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, gate: Gate) -> None:
+    directory = Directory(runtime.db, gate)
+    configuring = Configuring(runtime.db, rest, gate, directory)
+    runtime.events.on(IdentityEvent, records.note_user)
+    runtime.events.on(GuildObjectsRecreated, follow_new_ids)
+    runtime.jobs.add(
+        "erase-absent", partial(absence.erase_long_absent, runtime.db), every_s=_HOUR_S
+    )
+    runtime.api.handle(guild_api.GET_GUILD, directory.get)
+    runtime.api.handle(guild_api.LIST_GUILDS, directory.list)
+    runtime.api.handle(guild_api.ERASE_GUILD_DATA, directory.erase)
+    runtime.api.handle_for_operator(guild_api.MARK_DELETED, directory.mark_deleted)
+    runtime.api.handle(guild_api.FIND_PEOPLE, People(rest, gate).find)
+    runtime.api.handle(guild_api.GET_CONFIG_CHOICES, configuring.choices)
+    runtime.api.handle(guild_api.UPDATE_CONFIG, configuring.update)
+    runtime.api.handle(guild_api.SET_CONFIG, configuring.set_from_text)
+    runtime.api.handle(guild_api.CHANGE_SLUG, configuring.change_slug)
+
+
+def _serve_members(
+    runtime: Runtime[GuildSettings], rest: DiscordRest, gate: Gate, tracker: Tracker
+) -> None:
+    db, oauth = runtime.db, OAuth(runtime.settings, rest)
+    consents = Consents(db, oauth, Keyring(runtime.settings.encryption_keys))
+    web_join = WebJoin(db, rest, oauth, consents)
+    restorer = MemberRestorer(db, rest, consents)
+    restores = MemberRestores(db, gate, tracker, restorer.wakeup)
+    runtime.events.on(GuildObjectsRecreated, tracking.follow_new_roles)
+    runtime.jobs.add("keep-consents", consents.upkeep, every_s=_HOUR_S)
+    runtime.add_loop("workers", "member restorer", restorer.run)
+    runtime.api.handle(members_api.GET_JOIN_PAGE, web_join.page)
+    runtime.api.handle(members_api.JOIN, web_join.join)
+    runtime.api.handle(members_api.LIST_CONSENTS, consents.list)
+    runtime.api.handle(members_api.WITHDRAW_CONSENT, consents.withdraw)
+    runtime.api.handle(members_api.GET_MEMBER_SUMMARY, restores.summary)
+    runtime.api.handle(members_api.START_MEMBER_RESTORE, restores.start)
+    runtime.api.handle(members_api.GET_MEMBER_RESTORE, restores.get)
+    runtime.api.handle(members_api.LIST_MEMBER_RESTORES, restores.list)
+
+
+SERVICE = Service("guild", GuildSettings, assemble, Path(__file__).parent / "migrations")

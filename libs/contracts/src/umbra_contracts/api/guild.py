@@ -66,6 +66,13 @@ class ConfigChoices(Model):
     roles: list[Choice]
 
 
+class PeopleQuery(GuildRef):
+    search: Annotated[str, msgspec.Meta(max_length=100)] | None = None
+    """The start of a member's username or nickname."""
+    user_ids: Annotated[list[Snowflake], msgspec.Meta(max_length=100)] = []
+    """Unknown ids are left out of the reply."""
+
+
 GET_GUILD = Operation("guild", "guilds.get", GuildRef, Guild, "One guild and its settings")
 LIST_GUILDS = Operation("guild", "guilds.list", GuildQuery, Page[Guild], "Guilds Umbra knows")
 UPDATE_CONFIG = Operation("guild", "config.update", ConfigChange, GuildConfig, "Change settings")
@@ -73,6 +80,7 @@ SET_CONFIG = Operation("guild", "config.set", ConfigText, Guild, "Change one set
 GET_CONFIG_CHOICES = Operation(
     "guild", "config.choices", GuildRef, ConfigChoices, "Channels and roles to choose from"
 )
+FIND_PEOPLE = Operation("guild", "people.find", PeopleQuery, Page[Choice], "Users by id or name")
 CHANGE_SLUG = Operation("guild", "slug.change", SlugChange, Guild, "Change the web-join slug")
 MARK_DELETED = Operation("guild", "guilds.mark-deleted", GuildRef, Guild, "Say a guild is gone")
 ERASE_GUILD_DATA = Operation("guild", "guilds.erase", GuildRef, Empty, "Erase a guild's content")

@@ -38,6 +38,7 @@ class Consent(Model):
     consented_at: datetime
     role_ids: list[Snowflake]
     state: str
+    """`member`, `kicked`, `banned` or `left`."""
 
 
 class ConsentWithdrawal(Model):
@@ -54,7 +55,11 @@ class MemberSummary(Model):
 class MemberOutcome(Model):
     user_id: Snowflake
     outcome: str
-    """`restored`, or the reason why not."""
+    """`restored`, or the reason why not: `already_member`, `left`, `banned`, `cannot_join`,
+    `missing_permission`, `bot_not_in_guild` or `unavailable`."""
+    restored_roles: list[Snowflake] = []
+    withheld_roles: list[Snowflake] = []
+    """Roles with dangerous permissions, or out of Umbra's reach. The owner gives them by hand."""
 
 
 class MemberRestoreJob(Model):

@@ -6,6 +6,13 @@ from uuid import UUID
 import msgspec
 
 
+class AuthorizationsRow(msgspec.Struct, frozen=True):
+    user_id: str
+    access_token: bytes
+    refresh_token: bytes
+    expires_at: datetime
+
+
 class GuildsRow(msgspec.Struct, frozen=True):
     id: UUID
     guild_id: str
@@ -15,3 +22,37 @@ class GuildsRow(msgspec.Struct, frozen=True):
     bot_installed_at: datetime
     bot_removed_at: datetime | None
     observed_at: datetime
+    unknown_since: datetime | None
+    erased_for_absence: bool
+
+
+class MemberRestoreItemsRow(msgspec.Struct, frozen=True):
+    job_id: UUID
+    guild_id: str
+    user_id: str
+    turn: int
+    role_ids: list[str]
+    withheld_role_ids: list[str]
+    attempts: int
+    claimed_until: datetime | None
+    outcome: str | None
+
+
+class MemberRestoresRow(msgspec.Struct, frozen=True):
+    id: UUID
+    guild_id: str
+    requested_by: str | None
+    created_at: datetime
+    finished_at: datetime | None
+
+
+class MembersRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    user_id: str
+    consented_at: datetime
+    role_ids: list[str]
+    joined_at: datetime
+    left_at: datetime | None
+    kicked_at: datetime | None
+    banned_at: datetime | None
+    ban_stands: bool

@@ -1,0 +1,25 @@
+-- name: GetAuthorization :one
+SELECT * FROM authorizations WHERE user_id = $1;
+
+-- name: SaveAuthorization :exec
+INSERT INTO authorizations (user_id, access_token, refresh_token, expires_at) VALUES ($1, $2, $3, $4)
+ON CONFLICT (user_id) DO UPDATE SET access_token = $2, refresh_token = $3, expires_at = $4;
+
+-- name: ListExpiring :many
+SELECT user_id FROM authorizations WHERE expires_at < sqlc.arg(before)::timestamptz ORDER BY expires_at;
+
+-- name: ListUnused :many
+SELECT user_id FROM authorizations AS held
+WHERE NOT EXISTS (SELECT 1 FROM members WHERE members.user_id = held.user_id);
+
+-- name: DeleteIfUnused :one
+DELETE FROM authorizations AS held
+WHERE held.user_id = $1 AND NOT EXISTS (SELECT 1 FROM members WHERE members.user_id = held.user_id)
+RETURNING *;
+
+-- name: DeleteOnlyUsedBy :exec
+DELETE FROM authorizations
+WHERE user_id IN (SELECT own.user_id FROM members AS own WHERE own.guild_id = $1)
+  AND NOT EXISTS (
+    SELECT 1 FROM members AS other WHERE other.user_id = authorizations.user_id AND other.guild_id <> $1
+  );

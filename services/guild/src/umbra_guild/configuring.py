@@ -1,0 +1,156 @@
+"""Changes to a guild's settings and slug."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec.structs import replace
+
+from umbra_chassis.database import Database, Transaction
+from umbra_contracts.api.guild import (
+    Choice,
+    ConfigChange,
+    ConfigChoices,
+    ConfigText,
+    Guild,
+    SlugChange,
+)
+from umbra_contracts.base import Actor, GuildRef
+from umbra_contracts.entitlement import Feature
+from umbra_contracts.errors import Invalid
+from umbra_contracts.events.base import Envelope
+from umbra_contracts.events.guild import GuildConfigUpdated
+from umbra_contracts.events.recovery import GuildObjectsRecreated
+from umbra_contracts.guild_config import GuildConfig
+from umbra_contracts.guild_state import ChannelType
+from umbra_discord.access import Standing
+from umbra_discord.permissions import role_rank
+from umbra_discord.rest import DiscordRest
+from umbra_guild import config, records, slugs
+from umbra_guild.directory import Directory
+from umbra_guild.gate import Gate
+from umbra_guild.records import Record
+from umbra_guild.roles import GuildRoles
+
+_FEATURES = {
+    "antinuke_enabled": Feature.ANTINUKE_DETECT,
+    "antinuke_auto_action": Feature.ANTINUKE_AUTO_ACTION,
+    "antinuke_auto_restore": Feature.ANTINUKE_AUTO_RESTORE,
+}
+
+
+async def _save_config(
+    tx: Transaction, record: Record, changes: dict[str, Any], actor_id: str | None
+) -> GuildConfig:
+    old, new = record.profile.config, config.changed(record.profile.config, changes)
+    fields = [key for key in old.__struct_fields__ if getattr(old, key) != getattr(new, key)]
+    await _publish(
+        tx, replace(record, profile=replace(record.profile, config=new)), fields, actor_id
+    )
+    return new
+
+
+async def _publish(tx: Transaction, new: Record, fields: list[str], actor_id: str | None) -> None:
+    if fields:
+        await records.save(tx.conn, new)
+        await tx.emit(
+            GuildConfigUpdated(
+                actor_id=actor_id, guild_id=new.guild_id, profile=new.profile, changed_fields=fields
+            )
+        )
+
+
+async def follow_new_ids(tx: Transaction, event: GuildObjectsRecreated, _: Envelope) -> None:
+    if record := await records.load(tx.conn, event.guild_id):
+        old, new_ids = record.profile.config, event.new_ids
+        changes: dict[str, Any] = {
+            key: new_ids.get(getattr(old, key), getattr(old, key))
+            for key in ("notification_channel_id", "web_join_auto_role_id")
+        }
+        changes["antinuke_trusted_role_ids"] = [
+            new_ids.get(role_id, role_id) for role_id in old.antinuke_trusted_role_ids
+        ]
+        await _save_config(tx, record, changes, None)
+
+
+def _text_channels(guild: GuildRoles) -> list[Choice]:
+    return [
+        Choice(id=channel.id, name=channel.name)
+        for channel in sorted(guild.channels, key=lambda channel: channel.position)
+        if channel.type in (ChannelType.TEXT, ChannelType.ANNOUNCEMENT)
+    ]
+
+
+@dataclass(frozen=True)
+class Configuring:
+    db: Database
+    rest: DiscordRest
+    gate: Gate
+    directory: Directory
+
+    async def choices(self, ref: GuildRef, actor: Actor) -> ConfigChoices:
+        _, known, _ = await self.gate.admit(ref.guild_id, actor, Standing.MANAGER)
+        known.require_installed()
+        guild = await GuildRoles.fetch(self.rest, ref.guild_id)
+        roles = [
+            Choice(id=role.id, name=role.name, usable=guild.objection_to(role.id) is None)
+            for role in sorted(guild.roles.values(), key=role_rank, reverse=True)
+            if role.id != ref.guild_id
+        ]
+        return ConfigChoices(text_channels=_text_channels(guild), roles=roles)
+
+    async def update(self, change: ConfigChange, actor: Actor) -> GuildConfig:
+        guild_id, changes = change.guild_id, change.changes
+        needed = max(map(config.standing_for, changes), default=Standing.MANAGER)
+        _, known, _ = await self.gate.admit(guild_id, actor, needed)
+        known.require_installed()
+        old, new = known.config, config.changed(known.config, changes)
+        for key, feature in _FEATURES.items():
+            # Recovery enforces the plan anyway, so the operator may set these ahead of it.
+            if changes.get(key) and not actor.is_operator:
+                known.require(feature)
+        if guild_id in new.antinuke_trusted_role_ids:
+            raise Invalid("Trusting @everyone would trust every attacker.", code="bad_role")
+        await self._check_against_discord(guild_id, old, new)
+        async with self.db.transaction(guild_id) as tx:
+            record = await records.existing(tx.conn, guild_id)
+            return await _save_config(tx, record, changes, actor.user_id)
+
+    async def set_from_text(self, text: ConfigText, actor: Actor) -> Guild:
+        if text.key == "slug":
+            return await self.change_slug(
+                SlugChange(guild_id=text.guild_id, slug=text.value), actor
+            )
+        changes = {text.key: config.value_of(text.key, text.value)}
+        await self.update(ConfigChange(guild_id=text.guild_id, changes=changes), actor)
+        return await self.directory.get(text, actor)
+
+    async def change_slug(self, change: SlugChange, actor: Actor) -> Guild:
+        guild_id = change.guild_id
+        await self.gate.admit(guild_id, actor, Standing.OWNER)
+        async with self.db.transaction(guild_id) as tx:
+            record = await records.existing(tx.conn, guild_id)
+            if change.slug is None:
+                slug = await slugs.slug_from_name(tx, guild_id, record.profile.name)
+            else:
+                slug = await slugs.chosen_slug(tx, guild_id, change.slug)
+            new = replace(record, profile=replace(record.profile, slug=slug))
+            await _publish(tx, new, ["slug"] if new != record else [], actor.user_id)
+        return await self.directory.get(change, actor)
+
+    async def _check_against_discord(
+        self, guild_id: str, old: GuildConfig, new: GuildConfig
+    ) -> None:
+        channel_id, role_id = new.notification_channel_id, new.web_join_auto_role_id
+        if channel_id and channel_id != old.notification_channel_id:
+            channels = _text_channels(await GuildRoles.fetch(self.rest, guild_id))
+            if channel_id not in {channel.id for channel in channels}:
+                raise Invalid(
+                    "That is not a text channel that Umbra can see in this server.",
+                    code="bad_channel",
+                )
+        if role_id and role_id != old.web_join_auto_role_id:
+            guild = await GuildRoles.fetch(self.rest, guild_id)
+            if objection := guild.objection_to(role_id):
+                raise Invalid(
+                    f"People who join cannot get that role: {objection}.", code="bad_role"
+                )

@@ -1,0 +1,129 @@
+"""Keeps users' Discord tokens, encrypted, for as long as some guild remembers them."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import timedelta
+
+from umbra_chassis.api import require_user
+from umbra_chassis.crypto import CannotDecrypt, Keyring
+from umbra_chassis.database import Database, Transaction
+from umbra_contracts.api.members import Consent, ConsentWithdrawal
+from umbra_contracts.base import Actor, Empty, Page
+from umbra_contracts.errors import UmbraError
+from umbra_contracts.events.guild import MemberConsentWithdrawn
+from umbra_discord.oauth import GrantRejected, OAuth, Tokens
+from umbra_guild import records
+from umbra_guild.generated import authorizations, members
+from umbra_guild.members.history import state_of
+
+log = logging.getLogger(__name__)
+
+_RENEW_AHEAD = timedelta(days=1)
+_FORGET_LEAVERS_AFTER = timedelta(days=30)
+
+
+def token_lock(user_id: str) -> str:
+    return f"tokens:{user_id}"
+
+
+@dataclass(frozen=True)
+class Consents:
+    db: Database
+    oauth: OAuth
+    keyring: Keyring
+
+    async def list(self, _: Empty, actor: Actor) -> Page[Consent]:
+        async with self.db.connection() as conn:
+            return Page(
+                items=[
+                    Consent(
+                        guild_id=member.guild_id,
+                        guild_name=(await records.existing(conn, member.guild_id)).profile.name,
+                        consented_at=member.consented_at,
+                        role_ids=member.role_ids,
+                        state=state_of(member),
+                    )
+                    for member in await members.list_of_user(conn, user_id=require_user(actor))
+                ]
+            )
+
+    async def withdraw(self, withdrawal: ConsentWithdrawal, actor: Actor) -> Empty:
+        await self._forget(require_user(actor), withdrawal.guild_id)
+        return Empty()
+
+    async def store(self, tx: Transaction, user_id: str, tokens: Tokens) -> None:
+        """The transaction holds the user's `token_lock`."""
+        await authorizations.save_authorization(
+            tx.conn,
+            user_id=user_id,
+            access_token=self.keyring.seal(tokens.access_token, token_lock(user_id)),
+            refresh_token=self.keyring.seal(tokens.refresh_token, token_lock(user_id)),
+            expires_at=self.db.clock() + timedelta(seconds=tokens.expires_in_s),
+        )
+
+    async def access_token(self, user_id: str, *, refused: str | None = None) -> str | None:
+        """A token other than `refused`, or None if the user has withdrawn, here or on Discord."""
+        try:
+            # A stop between Discord's answer and the commit would lose the only refresh token.
+            return await asyncio.shield(self._renewed(user_id, refused))
+        except GrantRejected:
+            await self._forget(user_id, None)
+            return None
+
+    async def upkeep(self) -> None:
+        """Renewing also finds who removed Umbra on Discord, and moves tokens to the newest key."""
+        now = self.db.clock()
+        async with self.db.connection() as conn:
+            absent = await members.list_long_absent(conn, before=now - _FORGET_LEAVERS_AFTER)
+            for member in absent:
+                if state_of(member) != "kicked":
+                    await members.delete_member(
+                        conn, guild_id=member.guild_id, user_id=member.user_id
+                    )
+            unused = await authorizations.list_unused(conn)
+            expiring = await authorizations.list_expiring(conn, before=now + _RENEW_AHEAD)
+        for user_id in unused:
+            await self._drop_unused_tokens(user_id)
+        for user_id in expiring:
+            try:
+                await self.access_token(user_id)
+            except CannotDecrypt as error:
+                log.error("%s", error)
+
+    async def _renewed(self, user_id: str, refused: str | None) -> str | None:
+        # A refresh token works once, so the lock is held across the call. No handler takes it.
+        context = token_lock(user_id)
+        async with self.db.transaction(context) as tx:
+            held = await authorizations.get_authorization(tx.conn, user_id=user_id)
+            if held is None:
+                return None
+            token = self.keyring.open(held.access_token, context)
+            if token != refused and held.expires_at > self.db.clock() + _RENEW_AHEAD:
+                return token
+            tokens = await self.oauth.refresh(self.keyring.open(held.refresh_token, context))
+            await self.store(tx, user_id, tokens)
+            return tokens.access_token
+
+    async def _forget(self, user_id: str, only_guild_id: str | None) -> None:
+        async with self.db.connection() as conn:
+            guild_ids = [m.guild_id for m in await members.list_of_user(conn, user_id=user_id)]
+        for guild_id in [g for g in guild_ids if only_guild_id in (None, g)]:
+            async with self.db.transaction(guild_id) as tx:
+                if await members.delete_member(tx.conn, guild_id=guild_id, user_id=user_id):
+                    await tx.emit(
+                        MemberConsentWithdrawn(
+                            actor_id=user_id, guild_id=guild_id, member_id=user_id
+                        )
+                    )
+        if token := await self._drop_unused_tokens(user_id):
+            with suppress(UmbraError):
+                await self.oauth.revoke(token)
+
+    async def _drop_unused_tokens(self, user_id: str) -> str | None:
+        async with self.db.transaction(token_lock(user_id)) as tx:
+            held = await authorizations.delete_if_unused(tx.conn, user_id=user_id)
+        with suppress(CannotDecrypt):
+            return self.keyring.open(held.refresh_token, token_lock(user_id)) if held else None
+        return None

@@ -1,0 +1,130 @@
+"""A user joins a guild by its link."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+from umbra_chassis.database import Database
+from umbra_chassis.known_guilds import get_guild
+from umbra_contracts.api.members import JoinPage, JoinRequest, JoinResult, SlugRef
+from umbra_contracts.base import Actor
+from umbra_contracts.entitlement import Entitlement, Feature
+from umbra_contracts.errors import Forbidden, Invalid, NotFound
+from umbra_contracts.events.guild import MemberJoinedViaWebJoin
+from umbra_discord.errors import DiscordRefused
+from umbra_discord.oauth import OAuth, Tokens
+from umbra_discord.rest import DiscordRest
+from umbra_guild import records
+from umbra_guild.generated import guilds, members
+from umbra_guild.generated.tables import MembersRow
+from umbra_guild.members import history
+from umbra_guild.members.admission import Obstacle, add_member, obstacle_of
+from umbra_guild.members.consents import Consents, token_lock
+from umbra_guild.records import Record
+from umbra_guild.roles import GuildRoles
+
+log = logging.getLogger(__name__)
+
+_SCOPES = {"identify", "guilds.join"}
+_REASON = "Joined by the server's Umbra link"
+_EXPLANATIONS: dict[Obstacle, str] = {
+    "banned": "You are banned from this server.",
+    "cannot_join": "Discord would not add you. You may be in as many servers as it allows.",
+    "missing_permission": "Umbra needs the Create Invite permission in this server to add you.",
+    "bot_not_in_guild": "Umbra is no longer in this server.",
+}
+
+
+def _page(record: Record) -> JoinPage:
+    profile = record.profile
+    return JoinPage(
+        guild_id=record.guild_id, name=profile.name, icon_hash=profile.icon_hash, slug=profile.slug
+    )
+
+
+@dataclass(frozen=True)
+class WebJoin:
+    db: Database
+    rest: DiscordRest
+    oauth: OAuth
+    consents: Consents
+
+    async def page(self, ref: SlugRef, _: Actor) -> JoinPage:
+        record, _entitlement = await self._open_guild(ref.slug)
+        return _page(record)
+
+    async def join(self, request: JoinRequest, _: Actor) -> JoinResult:
+        record, entitlement = await self._open_guild(request.slug)
+        tokens = await self.oauth.exchange(request.code, request.redirect_uri)
+        if not tokens.scopes >= _SCOPES:
+            raise Invalid("Discord was not asked to let Umbra add you.", code="missing_scope")
+        user_id = (await self.oauth.get_as_user(tokens.access_token, "/users/@me"))["id"]
+        try:
+            member, is_new = await self._admit(record, user_id, tokens.access_token)
+        except DiscordRefused as refusal:
+            obstacle = obstacle_of(refusal)
+            raise Forbidden(_EXPLANATIONS[obstacle], code=obstacle) from None
+        remembered = await self._remember(record, entitlement, member, tokens)
+        return JoinResult(
+            guild=_page(record), user_id=user_id, already_member=not is_new, remembered=remembered
+        )
+
+    async def _open_guild(self, slug: str) -> tuple[Record, Entitlement]:
+        async with self.db.connection() as conn:
+            guild_id = await guilds.get_slug_holder(conn, slug=slug.lower().replace("\0", ""))
+            record = await records.load(conn, guild_id) if guild_id else None
+            if record is None or record.status != "active":
+                raise NotFound("No server has this link.", code="unknown_slug")
+            known = record.known(await get_guild(conn, record.guild_id))
+        return record, known.require(Feature.WEB_JOIN)
+
+    async def _admit(self, record: Record, user_id: str, token: str) -> tuple[dict[str, Any], bool]:
+        role_ids = await self._auto_roles(record)
+        if member := await add_member(
+            self.rest, record.guild_id, user_id, token, role_ids, _REASON
+        ):
+            return member, True
+        path = f"/guilds/{record.guild_id}/members/{user_id}"
+        for role_id in role_ids:
+            await self.rest.request("PUT", f"{path}/roles/{role_id}", reason=_REASON)
+        return await self.rest.get(path), False
+
+    async def _auto_roles(self, record: Record) -> list[str]:
+        """Checked at every join, since the role may have gained power after it was chosen."""
+        if (role_id := record.profile.config.web_join_auto_role_id) is None:
+            return []
+        if objection := (await GuildRoles.fetch(self.rest, record.guild_id)).objection_to(role_id):
+            log.warning("Guild %s: the join role is not given: %s", record.guild_id, objection)
+            return []
+        return [role_id]
+
+    async def _remember(
+        self, record: Record, entitlement: Entitlement, member: dict[str, Any], tokens: Tokens
+    ) -> bool:
+        guild_id, user_id, now = record.guild_id, member["user"]["id"], self.db.clock()
+        cap = entitlement.limits.web_join_members
+        # The guild's lock comes second, so that a slow token refresh never holds it.
+        async with self.db.transaction(token_lock(user_id)) as tx:
+            await tx.lock([guild_id])
+            elsewhere = await members.list_of_user(tx.conn, user_id=user_id)
+            remembered = (
+                cap is None
+                or any(known.guild_id == guild_id for known in elsewhere)
+                or (await members.count_members(tx.conn, guild_id=guild_id) or 0) < cap
+            )
+            # A new authorisation may end the tokens that other guilds rely on.
+            if remembered or elsewhere:
+                await self.consents.store(tx, user_id, tokens)
+            if remembered:
+                blank = MembersRow(guild_id, user_id, now, [], now, None, None, None, False)
+                await history.save(tx.conn, history.present(blank, member))
+            await tx.emit(
+                MemberJoinedViaWebJoin(
+                    actor_id=user_id,
+                    guild_id=guild_id,
+                    member_id=user_id,
+                    slug=record.profile.slug,
+                    remembered=remembered,
+                )
+            )
+        return remembered

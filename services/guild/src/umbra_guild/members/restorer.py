@@ -1,0 +1,120 @@
+"""Brings members back, one claimed row at a time, so any replica can carry a job on."""
+
+import logging
+import time
+from datetime import timedelta
+
+from umbra_chassis.crypto import CannotDecrypt
+from umbra_chassis.database import Database
+from umbra_chassis.loops import Wakeup
+from umbra_contracts.errors import Unavailable
+from umbra_contracts.events.guild import MemberRestored
+from umbra_discord.errors import Code, DiscordRefused
+from umbra_discord.rest import DiscordRest
+from umbra_guild.generated import member_restores, members
+from umbra_guild.generated.tables import MemberRestoreItemsRow as Item
+from umbra_guild.members import history
+from umbra_guild.members.admission import add_member, obstacle_of
+from umbra_guild.members.consents import Consents
+from umbra_guild.roles import GuildRoles
+
+log = logging.getLogger(__name__)
+
+_CLAIM = timedelta(seconds=30)
+_MOST_ATTEMPTS = 20
+_POLL_INTERVAL_S = 2
+_ROLES_LIFE_S = 5
+_REASON = "Brought back by Umbra at the owner's request"
+
+
+class MemberRestorer:
+    def __init__(self, db: Database, rest: DiscordRest, consents: Consents) -> None:
+        self._db = db
+        self._rest = rest
+        self._consents = consents
+        self._roles: dict[str, tuple[float, GuildRoles]] = {}
+        self.wakeup = Wakeup()
+
+    async def run(self) -> None:
+        while True:
+            now = self._db.clock()
+            async with self._db.connection() as conn:
+                await member_restores.finish_settled_jobs(conn, finished_at=now)
+                item = await member_restores.claim_item(conn, until=now + _CLAIM, now=now)
+            if item is None:
+                self._roles.clear()
+                await self.wakeup.wait(_POLL_INTERVAL_S)
+                continue
+            try:
+                await self._bring_back(item)
+            except DiscordRefused as refusal:
+                await self._settle(item, obstacle_of(refusal))
+            except (Unavailable, CannotDecrypt) as error:
+                log.warning("A member of guild %s is not back yet: %s", item.guild_id, error)
+                if item.attempts >= _MOST_ATTEMPTS:
+                    await self._settle(item, "unavailable")
+
+    async def _bring_back(self, item: Item) -> None:
+        async with self._db.connection() as conn:
+            member = await members.get_member(conn, guild_id=item.guild_id, user_id=item.user_id)
+        if member is None:
+            return
+        state = history.state_of(member)
+        if state in ("left", "banned") or (state == "member" and item.attempts == 1):
+            await self._settle(item, "already_member" if state == "member" else state)
+            return
+        roles = await self._roles_of(item.guild_id)
+        held = [r for r in item.role_ids if r in roles.roles and not roles.roles[r].managed]
+        given = [role_id for role_id in held if roles.objection_to(role_id) is None]
+        if state == "kicked" and not await self._add(item, given):
+            return
+        # After a lost reply the repeated call finds them in, so the roles tell who added them.
+        there = await self._rest.get(f"/guilds/{item.guild_id}/members/{item.user_id}")
+        is_ours = set(given) <= set(there["roles"])
+        async with self._db.transaction(item.guild_id) as tx:
+            if await member_restores.settle_item(
+                tx.conn,
+                job_id=item.job_id,
+                user_id=item.user_id,
+                outcome="restored" if is_ours else "already_member",
+                role_ids=given,
+                withheld_role_ids=[r for r in held if is_ours and r not in given],
+            ):
+                await history.save(tx.conn, history.present(member, there))
+                if is_ours:
+                    await tx.emit(
+                        MemberRestored(
+                            guild_id=item.guild_id, member_id=item.user_id, restored_roles=given
+                        )
+                    )
+
+    async def _add(self, item: Item, role_ids: list[str]) -> bool:
+        """False if the user has withdrawn, which also deletes the item."""
+        refused = None
+        while token := await self._consents.access_token(item.user_id, refused=refused):
+            try:
+                await add_member(self._rest, item.guild_id, item.user_id, token, role_ids, _REASON)
+                return True
+            except DiscordRefused as refusal:
+                if refusal.code != Code.INVALID_OAUTH_TOKEN or refused:
+                    raise
+                refused = token
+        return False
+
+    async def _roles_of(self, guild_id: str) -> GuildRoles:
+        expires_at, roles = self._roles.get(guild_id, (0, None))
+        if roles is None or time.monotonic() > expires_at:
+            roles = await GuildRoles.fetch(self._rest, guild_id)
+            self._roles[guild_id] = (time.monotonic() + _ROLES_LIFE_S, roles)
+        return roles
+
+    async def _settle(self, item: Item, outcome: str) -> None:
+        async with self._db.connection() as conn:
+            await member_restores.settle_item(
+                conn,
+                job_id=item.job_id,
+                user_id=item.user_id,
+                outcome=outcome,
+                role_ids=item.role_ids,
+                withheld_role_ids=[],
+            )

@@ -1,0 +1,116 @@
+"""Starts and reports the jobs that bring kicked members back."""
+
+from dataclasses import dataclass
+from uuid import UUID
+
+from umbra_chassis.database import Database
+from umbra_chassis.ids import new_id
+from umbra_chassis.loops import Wakeup
+from umbra_chassis.paging import page_of, read_cursor
+from umbra_chassis.sql import Connection
+from umbra_contracts.api.members import (
+    MemberOutcome,
+    MemberRestoreJob,
+    MemberRestoreRef,
+    MemberSummary,
+)
+from umbra_contracts.base import Actor, GuildPageQuery, GuildRef, Page
+from umbra_contracts.entitlement import Feature
+from umbra_contracts.errors import Conflict, NotFound
+from umbra_discord.access import Standing
+from umbra_guild.gate import Gate
+from umbra_guild.generated import member_restores, members, tables
+from umbra_guild.members.history import state_of
+from umbra_guild.members.tracking import Tracker
+
+_UMBRA_WAS_UNABLE = {"missing_permission", "bot_not_in_guild", "unavailable"}
+
+
+@dataclass(frozen=True)
+class MemberRestores:
+    db: Database
+    gate: Gate
+    tracker: Tracker
+    started: Wakeup
+
+    async def summary(self, ref: GuildRef, actor: Actor) -> MemberSummary:
+        _, known, _ = await self.gate.admit(ref.guild_id, actor, Standing.MANAGER)
+        async with self.db.connection() as conn:
+            absent = await members.list_absent(conn, guild_id=ref.guild_id)
+            return MemberSummary(
+                remembered=await members.count_members(conn, guild_id=ref.guild_id) or 0,
+                limit=known.entitlement.limits.web_join_members if known.entitlement else 0,
+                restorable=sum(state_of(member) == "kicked" for member in absent),
+            )
+
+    async def start(self, ref: GuildRef, actor: Actor) -> MemberRestoreJob:
+        guild_id, job_id, now = ref.guild_id, new_id(), self.db.clock()
+        _, known, _ = await self.gate.admit(guild_id, actor, Standing.DELEGATE)
+        known.require(Feature.WEB_JOIN)
+        await self.tracker.catch_up(guild_id)
+        async with self.db.transaction(guild_id) as tx:
+            if not await member_restores.add_job(
+                tx.conn, id=job_id, guild_id=guild_id, requested_by=actor.user_id, created_at=now
+            ):
+                raise Conflict("Members are already being brought back.", code="restore_running")
+            for turn, member in enumerate(await members.list_absent(tx.conn, guild_id=guild_id)):
+                state = state_of(member)
+                await member_restores.add_item(
+                    tx.conn,
+                    job_id=job_id,
+                    guild_id=guild_id,
+                    user_id=member.user_id,
+                    turn=turn,
+                    role_ids=member.role_ids,
+                    outcome=None if state == "kicked" else state,
+                )
+            await member_restores.finish_settled_jobs(tx.conn, finished_at=now)
+            tx.after_commit(self.started.set)
+            return await _existing(tx.conn, guild_id, job_id)
+
+    async def get(self, ref: MemberRestoreRef, actor: Actor) -> MemberRestoreJob:
+        await self.gate.admit(ref.guild_id, actor, Standing.MANAGER)
+        async with self.db.connection() as conn:
+            return await _existing(conn, ref.guild_id, ref.job_id)
+
+    async def list(self, query: GuildPageQuery, actor: Actor) -> Page[MemberRestoreJob]:
+        await self.gate.admit(query.guild_id, actor, Standing.MANAGER)
+        before = read_cursor(query.cursor, UUID)
+        async with self.db.connection() as conn:
+            rows = await member_restores.list_jobs(
+                conn, guild_id=query.guild_id, before=before, most=query.limit + 1
+            )
+            jobs = [await _with_report(conn, row) for row in rows]
+        return page_of(jobs, query.limit, item=lambda job: job, cursor=lambda job: job.id)
+
+
+async def _existing(conn: Connection, guild_id: str, job_id: UUID) -> MemberRestoreJob:
+    if row := await member_restores.get_job(conn, guild_id=guild_id, id=job_id):
+        return await _with_report(conn, row)
+    raise NotFound(f"This server has no member restore {job_id}.")
+
+
+async def _with_report(conn: Connection, job: tables.MemberRestoresRow) -> MemberRestoreJob:
+    items = await member_restores.list_items(conn, job_id=job.id)
+    report = [
+        MemberOutcome(
+            user_id=item.user_id,
+            outcome=item.outcome,
+            restored_roles=item.role_ids if item.outcome == "restored" else [],
+            withheld_roles=item.withheld_role_ids,
+        )
+        for item in items
+        if item.outcome
+    ]
+    failed = any(line.outcome in _UMBRA_WAS_UNABLE for line in report)
+    return MemberRestoreJob(
+        id=job.id,
+        guild_id=job.guild_id,
+        status="running" if job.finished_at is None else "failed" if failed else "completed",
+        total=len(items),
+        done=len(report),
+        restored=sum(line.outcome == "restored" for line in report),
+        report=report,
+        created_at=job.created_at,
+        finished_at=job.finished_at,
+    )

@@ -1,0 +1,42 @@
+"""Names for user ids, and ids for names. Nothing of it is stored."""
+
+import asyncio
+
+from cachetools import TTLCache
+
+from umbra_contracts.api.guild import Choice, PeopleQuery
+from umbra_contracts.base import Actor, Page
+from umbra_discord.access import Standing
+from umbra_discord.errors import DiscordRefused
+from umbra_discord.rest import DiscordRest
+from umbra_guild.gate import Gate
+
+_MATCHES_SHOWN = 10
+
+
+class People:
+    def __init__(self, rest: DiscordRest, gate: Gate) -> None:
+        self._rest = rest
+        self._gate = gate
+        self._names: TTLCache[str, str | None] = TTLCache(maxsize=10_000, ttl=3600)
+
+    async def find(self, query: PeopleQuery, actor: Actor) -> Page[Choice]:
+        _, known, _ = await self._gate.admit(query.guild_id, actor, Standing.MANAGER)
+        user_ids = list(dict.fromkeys(query.user_ids))
+        names = dict(zip(user_ids, await asyncio.gather(*map(self._name, user_ids)), strict=True))
+        if search := (query.search or "").strip():
+            known.require_installed()
+            path = f"/guilds/{query.guild_id}/members/search"
+            for member in await self._rest.get(path, query=search, limit=_MATCHES_SHOWN):
+                names[member["user"]["id"]] = member["user"]["username"]
+        return Page(items=[Choice(id=id_, name=name) for id_, name in names.items() if name])
+
+    async def _name(self, user_id: str) -> str | None:
+        if user_id in self._names:
+            return self._names.get(user_id)
+        try:
+            name: str | None = (await self._rest.get(f"/users/{user_id}"))["username"]
+        except DiscordRefused:
+            name = None
+        self._names[user_id] = name
+        return name

@@ -1,0 +1,272 @@
+import asyncio
+import json
+from types import SimpleNamespace
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from msgspec.structs import replace
+
+from umbra_contracts.api import members as api
+from umbra_contracts.api.guild import ERASE_GUILD_DATA, GET_GUILD, SET_CONFIG, ConfigText
+from umbra_contracts.base import Empty, GuildPageQuery, GuildRef
+from umbra_contracts.entitlement import Limits
+from umbra_contracts.errors import Conflict, Forbidden, Invalid, NotFound
+from umbra_contracts.events.guild import MemberEvent, MemberJoinedViaWebJoin, MemberRestored
+from umbra_contracts.events.recovery import GuildObjectsRecreated
+from umbra_discord.oauth import consent_url
+from umbra_discord.permissions import Permission
+from umbra_guild.service import SERVICE
+from umbra_testkit import samples
+from umbra_testkit.feed import forwarding
+from umbra_testkit.waiting import eventually
+
+CALLBACK = "http://127.0.0.1:8080/api/v1/oauth/discord/callback"
+
+
+class Server:
+    def __init__(self, umbra, sandbox, runtime, guild, slug):
+        self.umbra, self.sandbox, self.runtime = umbra, sandbox, runtime
+        self.id, self.owner, self.slug = guild.id, guild.owner, slug
+        self.ref = GuildRef(guild_id=guild.id)
+
+    async def api(self, method, path, body=None):
+        return await self.sandbox.api(self.owner, method, f"/guilds/{self.id}{path}", body)
+
+    async def role(self, permissions=0):
+        return (await self.api("POST", "/roles", {"permissions": str(int(permissions))}))["id"]
+
+    async def set_join_role(self, role_id):
+        change = ConfigText(guild_id=self.id, key="web_join_auto_role_id", value=role_id)
+        await self.umbra.call(SET_CONFIG, change, self.owner.id)
+
+    async def join(self, user=None, scopes=("identify", "guilds.join")):
+        user = user or await self.sandbox.create_user()
+        link = consent_url(self.runtime.settings, scopes, CALLBACK, "state")
+        [code] = parse_qs(urlsplit(await self.sandbox.consent(link, user.id)).query)["code"]
+        request = api.JoinRequest(slug=self.slug, code=code, redirect_uri=CALLBACK)
+        return SimpleNamespace(
+            id=user.id, user=user, result=await self.umbra.call(api.JOIN, request)
+        )
+
+    async def roles_by_member(self):
+        members = await self.api("GET", "/members?limit=1000")
+        return {member["user"]["id"]: set(member["roles"]) for member in members}
+
+    async def known_as(self, person, state, roles=None):
+        async def matches():
+            consents = (await self.umbra.call(api.LIST_CONSENTS, Empty(), person.id)).items
+            [own] = [consent for consent in consents if consent.guild_id == self.id]
+            return own.state == state and roles in (None, set(own.role_ids))
+
+        await eventually(matches)
+
+    async def kick(self, *people):
+        for person in people:
+            await self.api("DELETE", f"/members/{person.id}")
+        for person in people:
+            await self.known_as(person, "kicked")
+
+    async def start(self):
+        return await self.umbra.call(api.START_MEMBER_RESTORE, self.ref, self.owner.id)
+
+    async def finished(self, job):
+        async def ended():
+            ref = api.MemberRestoreRef(guild_id=self.id, job_id=job.id)
+            latest = await self.umbra.call(api.GET_MEMBER_RESTORE, ref)
+            return latest if latest.status != "running" else None
+
+        return await eventually(ended)
+
+
+@pytest.fixture
+async def open_server(umbra, sandbox, history_is):
+    await sandbox.settings(rate_limits=False)
+    runtime = await umbra.start(SERVICE)
+
+    async def open_one():
+        guild = await sandbox.create_guild()
+        await sandbox.install(guild.id)
+        await history_is(guild, "BotInstalled")
+        await umbra.publish(samples.licensed(guild.id, "FREE"))
+        slug = (await umbra.call(GET_GUILD, GuildRef(guild_id=guild.id))).slug
+        return Server(umbra, sandbox, runtime, guild, slug)
+
+    async with forwarding(sandbox.url, umbra.redis):
+        yield open_one
+
+
+@pytest.fixture
+async def server(open_server):
+    return await open_server()
+
+
+async def test_the_link_gives_the_chosen_role_while_it_is_harmless(server):
+    plain, moderator, in_one_channel = [
+        await server.role(p) for p in (0, Permission.BAN_MEMBERS, 0)
+    ]
+    overwrite = {"id": in_one_channel, "type": 0, "allow": str(Permission.MANAGE_CHANNELS.value)}
+    await server.api("POST", "/channels", {"name": "x", "permission_overwrites": [overwrite]})
+    for refused in (moderator, in_one_channel, server.id, "5"):
+        with pytest.raises(Invalid, match="cannot get that role"):
+            await server.set_join_role(refused)
+    await server.set_join_role(plain)
+
+    newcomer = await server.join()
+    regular = await server.join(await server.sandbox.add_actor(server.id))
+    await server.api("PATCH", f"/roles/{plain}", {"permissions": "8"})
+    latecomer = await server.join()
+
+    roles = await server.roles_by_member()
+    assert [roles[p.id] for p in (newcomer, regular, latecomer)] == [{plain}, {plain}, set()]
+    assert [p.result.already_member for p in (newcomer, regular)] == [False, True]
+
+
+async def test_joins_that_cannot_work_say_why(server, umbra):
+    banned = await server.sandbox.add_actor(server.id)
+    await server.api("PUT", f"/bans/{banned.id}", {})
+    with pytest.raises(Forbidden, match="banned"):
+        await server.join(banned)
+    with pytest.raises(Invalid, match="not asked"):
+        await server.join(scopes=["identify"])
+    with pytest.raises(NotFound):
+        await umbra.call(api.GET_JOIN_PAGE, api.SlugRef(slug="nobody\0home"))
+    assert await umbra.sql("guild", "SELECT * FROM authorizations") == []
+
+
+async def test_the_cap_limits_who_is_remembered_and_not_who_joins(server, umbra):
+    license_ = samples.licensed(server.id, "FREE")
+    capped = replace(license_.entitlement, limits=Limits(web_join_members=2))
+    await umbra.publish(replace(license_, entitlement=capped))
+
+    people = await asyncio.gather(*(server.join() for _ in range(5)))
+
+    kept = [person for person in people if person.result.remembered]
+    assert len(kept) == 2
+    assert {person.id for person in people} <= (await server.roles_by_member()).keys()
+    assert len(await umbra.sql("guild", "SELECT * FROM authorizations")) == 2
+    assert (await server.join(kept[0].user)).result.remembered
+    assert len(await umbra.emitted("guild", MemberJoinedViaWebJoin)) == 6
+
+
+async def test_only_the_kicked_who_still_consent_come_back(server, umbra, sandbox):
+    plain, staff = await server.role(), await server.role(Permission.ADMINISTRATOR)
+    people = [await server.join() for _ in range(8)]
+    kicked, unbanned, banned, left, left_again, withdrew, revoked, left_then_banned = people
+    await server.api("PATCH", f"/members/{kicked.id}", {"roles": [plain, staff]})
+    await server.known_as(kicked, "member", {plain, staff})
+    await server.kick(kicked, left_again, withdrew, revoked)
+    for person in (left, left_then_banned):
+        await sandbox.leave(server.id, person.id)
+    await sandbox.add_actor(server.id, user=left_again.user)
+    await server.known_as(left_again, "member")
+    await sandbox.leave(server.id, left_again.id)
+    for person in (banned, unbanned, left_then_banned):
+        await server.api("PUT", f"/bans/{person.id}", {})
+    await server.api("DELETE", f"/bans/{unbanned.id}")
+    await server.known_as(unbanned, "kicked")
+    await umbra.call(api.WITHDRAW_CONSENT, api.ConsentWithdrawal(), withdrew.id)
+    await sandbox.deauthorize(revoked.id)
+    recreated = await server.role()
+    await umbra.publish(GuildObjectsRecreated(guild_id=server.id, new_ids={plain: recreated}))
+    admin = await sandbox.add_actor(server.id, [staff])
+    with pytest.raises(Forbidden):
+        await umbra.call(api.START_MEMBER_RESTORE, server.ref, admin.id)
+
+    job = await server.finished(await server.start())
+
+    assert {line.user_id: line.outcome for line in job.report} == {
+        kicked.id: "restored",
+        unbanned.id: "restored",
+        banned.id: "banned",
+        left_then_banned.id: "banned",
+        left.id: "left",
+        left_again.id: "left",
+    }
+    roles = await server.roles_by_member()
+    assert {p.id: roles[p.id] for p in people if p.id in roles} == {
+        kicked.id: {recreated},
+        unbanned.id: set(),
+    }
+    assert [line.withheld_roles for line in job.report if line.user_id == kicked.id] == [[staff]]
+    restored = await umbra.emitted("guild", MemberRestored)
+    assert {e.member_id: e.restored_roles for e in restored} == {
+        kicked.id: [recreated],
+        unbanned.id: [],
+    }
+    for person in (withdrew, revoked):
+        assert (await umbra.call(api.LIST_CONSENTS, Empty(), person.id)).items == []
+
+
+async def test_a_job_goes_on_after_a_stop_and_knows_of_kicks_that_it_missed(server, umbra, sandbox):
+    role = await server.role()
+    await server.set_join_role(role)
+    people = [await server.join() for _ in range(3)]
+    await umbra.stop(server.runtime)
+    for person in people:
+        await server.api("DELETE", f"/members/{person.id}")
+    api_only = await umbra.start(SERVICE, parts=["api"])
+    job = await server.start()
+    with pytest.raises(Conflict):
+        await server.start()
+
+    held = await sandbox.add_fault("hold_after", "PUT", "/guilds/*/members/*", skip=1)
+    worker = await umbra.start(SERVICE)
+    await sandbox.wait_for_fault(held)
+    await umbra.stop(worker)
+    await sandbox.release(held, drop=True)
+    await umbra.stop(api_only)
+    umbra.clock.advance(minutes=1)
+    await umbra.start(SERVICE)
+
+    job = await server.finished(job)
+    assert (job.status, job.total, job.restored) == ("completed", 3, 3)
+    assert len(await umbra.emitted("guild", MemberRestored)) == 3
+    roles = await server.roles_by_member()
+    assert [roles[person.id] for person in people] == [{role}] * 3
+    listed = await umbra.call(api.LIST_MEMBER_RESTORES, GuildPageQuery(guild_id=server.id))
+    assert listed.items == [job]
+
+
+async def test_many_users_of_an_expired_token_refresh_it_once(open_server, umbra, sandbox):
+    first, second = await open_server(), await open_server()
+    person = await first.join()
+    await second.join(person.user)
+    for server in (first, second):
+        await server.kick(person)
+    replica = await umbra.start(SERVICE)
+    await sandbox.advance_clock(8 * 86400)
+    umbra.clock.advance(days=8)
+
+    jobs = await asyncio.gather(
+        first.start(),
+        second.start(),
+        *(runtime.jobs.run_now("keep-consents") for runtime in (first.runtime, replica) * 3),
+    )
+
+    assert (await first.finished(jobs[0])).restored == 1
+    assert (await second.finished(jobs[1])).restored == 1
+    adds = [request for request in await sandbox.bot_requests() if request["method"] == "PUT"]
+    [token] = {request["json"]["access_token"] for request in adds[2:]}
+    [stored] = await umbra.sql("guild", "SELECT * FROM authorizations")
+    assert token.encode() not in stored["access_token"]
+    assert token not in repr(await umbra.emitted("guild", MemberEvent))
+
+
+async def test_a_user_and_an_owner_can_delete_what_is_kept(open_server, umbra):
+    first, second = await open_server(), await open_server()
+    person, other = await first.join(), await first.join()
+    await second.join(person.user)
+
+    await umbra.call(api.WITHDRAW_CONSENT, api.ConsentWithdrawal(guild_id=first.id), person.id)
+    consents = (await umbra.call(api.LIST_CONSENTS, Empty(), person.id)).items
+    assert [consent.guild_id for consent in consents] == [second.id]
+    with pytest.raises(Forbidden):
+        await umbra.call(ERASE_GUILD_DATA, first.ref, other.id)
+    await umbra.call(ERASE_GUILD_DATA, first.ref, first.owner.id)
+
+    assert await umbra.sql("guild", "SELECT user_id FROM authorizations") == [
+        {"user_id": person.id}
+    ]
+    await second.kick(person)
+    printed = await umbra.cli("guild", "members", "restore", second.id, "--json")
+    assert json.loads(printed.stdout)["restored"] == 1
