@@ -14,10 +14,10 @@ async def test_an_owner_watches_an_attack_and_undoes_it(page, discord, services,
     await attacks.nuke(discord, demo.id, demo.rogue)
     await expect(page.get_by_text("Attack contained")).to_be_visible()
     await follow(page, "Review and undo")
-    await expect(page.get_by_text("Roles removed").first).to_be_visible()
+    await expect(page.get_by_text("Roles taken away").first).to_be_visible()
     await follow(page, "Undo the damage")
     await press_and_confirm(page, "Restore now")
-    await expect(page.get_by_text("Completed")).to_be_visible()
+    await expect(page.get_by_role("heading", name="Completed")).to_be_visible()
 
 
 async def test_an_owner_restores_a_wrecked_guild(page, discord, demo):
@@ -28,5 +28,5 @@ async def test_an_owner_restores_a_wrecked_guild(page, discord, demo):
     await follow(page, "Preview restore")
     await expect(page.get_by_text("Mention everyone").first).to_be_visible()
     await press_and_confirm(page, "Restore now")
-    await expect(page.get_by_text("Completed")).to_be_visible()
+    await expect(page.get_by_role("heading", name="Completed")).to_be_visible()
     assert compare.differences(before, await compare.read_guild(discord, demo.id, demo.owner)) == []

@@ -14,9 +14,12 @@ from umbra_gateway.api.routes import ENDPOINTS
 from umbra_gateway.consent import CALLBACK_PATH
 from umbra_gateway.headers import SecurityHeaders
 from umbra_gateway.openapi import document
-from umbra_gateway.pages import management, public, recovery
-from umbra_gateway.pages.rendering import STATIC, render
+from umbra_gateway.pages import account, management, monitoring, public, restores, snapshots
+from umbra_gateway.pages.rendering import STATIC, STATIC_PATH, render
 from umbra_gateway.visit import Gateway, HttpRequest, Visit
+
+_AREAS = (public, account, monitoring, snapshots, restores, management)
+PAGES = [page for area in _AREAS for page in area.PAGES]
 
 
 def _answer_error(request: HttpRequest, error: Exception) -> Response[Any]:
@@ -38,11 +41,11 @@ def create_app(gateway: Gateway, service_routes: list[ControllerRouterHandler]) 
         return document()
 
     static = create_static_files_router(
-        "/static", [STATIC], cache_control=CacheControlHeader(max_age=30 * 24 * 3600)
+        STATIC_PATH, [STATIC], cache_control=CacheControlHeader(max_age=30 * 24 * 3600)
     )
     api = [openapi, *(endpoint.handler() for endpoint in ENDPOINTS)]
     return Litestar(
-        [*service_routes, *api, static, *public.PAGES, *recovery.PAGES, *management.PAGES],
+        [*service_routes, *api, static, *PAGES],
         state=State({"gateway": gateway}),
         before_send=[SecurityHeaders(gateway.settings).add],
         exception_handlers={Exception: _answer_error},

@@ -21,7 +21,7 @@ CALLBACK_PATH = "/api/v1/oauth/discord/callback"
 
 _COOKIE = "umbra_consent"
 _LIFETIME_S = 30 * 60
-_LOCAL_PATH = re.compile(r"/(?!/)[A-Za-z0-9/_.~%?&=+:,-]{0,500}")
+_LOCAL_PATH = re.compile(r"/(?!/)[A-Za-z0-9/_.~%?&=+:,-]{0,1500}")
 
 
 class Trip(Model, omit_defaults=True):

@@ -6,9 +6,9 @@ from typing import Any
 
 import msgspec
 
+from umbra_contracts.api.snapshots import LARGEST_FILE
 from umbra_contracts.errors import Problem
 from umbra_gateway.api.endpoint import JSON, MAX_BODY_BYTES, PREFIX, Endpoint
-from umbra_gateway.api.files import MAX_IMPORT_BYTES
 from umbra_gateway.api.routes import ENDPOINTS, SECTIONS
 from umbra_gateway.visit import CSRF_HEADER, SESSION_COOKIE
 
@@ -17,7 +17,7 @@ Schema = dict[str, Any]
 _DESCRIPTION = (
     "All that the dashboard does, as the logged-in user. Errors are RFC 9457 problem documents. "
     "To page, pass a list's `next_cursor` as `cursor`. "
-    f"A body may hold {MAX_BODY_BYTES >> 10} KiB, and an imported file {MAX_IMPORT_BYTES >> 20} "
+    f"A body may hold {MAX_BODY_BYTES >> 10} KiB, and an imported file {LARGEST_FILE >> 20} "
     "MiB. Past the limit of requests a minute, the answer is 429 with `Retry-After`."
 )
 

@@ -4,10 +4,8 @@ from typing import Annotated
 
 import msgspec
 
-from umbra_chassis.settings import HttpUrl
+from umbra_chassis.settings import HttpUrl, ServiceUrl
 from umbra_discord.settings import DiscordSettings
-
-ServiceUrl = Annotated[HttpUrl, msgspec.Meta(description="Where that service's API listens")]
 
 
 class GatewaySettings(DiscordSettings):
@@ -25,4 +23,7 @@ class GatewaySettings(DiscordSettings):
     ] = 7
     requests_per_minute: Annotated[
         int, msgspec.Meta(ge=1, description="For each user, or each address before login")
-    ] = 3000
+    ] = 6000
+    panel_timeout_s: Annotated[
+        float, msgspec.Meta(gt=0, description="How long a page waits for one of its panels")
+    ] = 8

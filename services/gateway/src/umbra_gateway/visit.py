@@ -4,7 +4,7 @@ import asyncio
 import hmac
 from collections.abc import Awaitable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from litestar import Request
 from litestar.datastructures import Cookie
@@ -20,25 +20,16 @@ from umbra_gateway.rate_limit import RateLimit
 from umbra_gateway.settings import GatewaySettings
 
 HttpRequest = Request[Any, Any, Any]
+T = TypeVar("T")
 
 SESSION_COOKIE = "umbra_session"
 LANGUAGE_COOKIE = "umbra_language"
+THEME_COOKIE = "umbra_theme"
 CSRF_HEADER = "X-CSRF-Token"
-
-_GLANCE_TIMEOUT_S = 8
 
 
 class LoginRequired(Unauthorized):
     default_code = "login_required"
-
-
-async def briefly(call: Awaitable[ReplyT]) -> ReplyT:
-    """For one part of an answer, which must not hold up the rest for long."""
-    try:
-        async with asyncio.timeout(_GLANCE_TIMEOUT_S):
-            return await call
-    except TimeoutError:
-        raise Unavailable("A service is slow to answer. Try again in a moment.") from None
 
 
 @dataclass(frozen=True)
@@ -95,7 +86,15 @@ class Visit:
         return await self.gateway.services.call(operation, request, actor)
 
     async def glance(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
-        return await briefly(self.call(operation, request))
+        return await self.briefly(self.call(operation, request))
+
+    async def briefly(self, call: Awaitable[T]) -> T:
+        """For one part of an answer, which must not hold up the rest for long."""
+        try:
+            async with asyncio.timeout(self.gateway.settings.panel_timeout_s):
+                return await call
+        except TimeoutError:
+            raise Unavailable("A service is slow to answer. Try again in a moment.") from None
 
     async def call_anonymously(
         self, operation: Operation[RequestT, ReplyT], request: RequestT

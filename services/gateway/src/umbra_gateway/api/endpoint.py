@@ -4,7 +4,8 @@ import re
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Literal
+from functools import cache
+from typing import Any, Literal, get_origin, get_type_hints
 
 import msgspec
 from litestar import Response, route
@@ -23,6 +24,7 @@ MAX_BODY_BYTES = 256 * 1024
 Method = Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
 
 _PARAMETER = re.compile(r"\{(\w+)\}")
+_FIELD_AT_FAULT = re.compile(r"(?:at `\$\.|field `)(\w+)")
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Endpoint:
         if not self.anonymous:
             visit.require_login()
         request = visit.request
-        given = await _json_object(request) if self.takes_json else query_of(request)
+        given = await _json_object(request) if self.takes_json else query_of(request, self.request)
         arguments = parse(self.request, given | request.path_params, strict=self.takes_json)
         reply = await self.run(visit, arguments)
         if isinstance(reply, Response):
@@ -96,9 +98,19 @@ def litestar_path(template: str) -> str:
     return _PARAMETER.sub(r"{\1:str}", template)
 
 
-def query_of(request: HttpRequest) -> dict[str, Any]:
-    """An empty value is no value, which is how a form sends a field left blank."""
-    return {name: value for name, value in request.query_params.items() if value}
+def query_of(request: HttpRequest, kind: type[Model]) -> dict[str, Any]:
+    """A list repeats its name. An empty value, as of a field left blank, is no value."""
+    lists = _list_fields(kind)
+    return {
+        name: values if name in lists else values[-1]
+        for name, values in request.query_params.dict().items()
+        if any(values)
+    }
+
+
+@cache
+def _list_fields(kind: type[Model]) -> set[str]:
+    return {name for name, hint in get_type_hints(kind).items() if get_origin(hint) is list}
 
 
 def parse(kind: type[RequestT], values: Mapping[str, Any], *, strict: bool = False) -> RequestT:
@@ -106,7 +118,8 @@ def parse(kind: type[RequestT], values: Mapping[str, Any], *, strict: bool = Fal
     try:
         parsed = msgspec.convert(values, kind, strict=strict)
     except msgspec.ValidationError as error:
-        raise Invalid(f"The request is not valid: {error}.") from None
+        field = _FIELD_AT_FAULT.search(str(error))
+        raise Invalid(f"The request is not valid: {error}.", field=field and field[1]) from None
     times = {
         name: value.replace(tzinfo=UTC)
         for name, value in msgspec.structs.asdict(parsed).items()

@@ -13,8 +13,6 @@ from umbra_contracts.base import Empty, GuildRef
 from umbra_gateway.api.endpoint import MAX_BODY_BYTES, Endpoint
 from umbra_gateway.visit import Visit
 
-MAX_IMPORT_BYTES = 128 * 1024 * 1024
-
 _BINARY = "application/octet-stream"
 _AUDIT_FORMATS = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 
@@ -83,7 +81,7 @@ ENDPOINTS = [
         snapshots.Snapshot,
         _import_snapshot,
         status=201,
-        upload_bytes=MAX_IMPORT_BYTES,
+        upload_bytes=snapshots.LARGEST_FILE,
     ),
     Endpoint(
         "GET",

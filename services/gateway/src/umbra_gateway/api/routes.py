@@ -32,6 +32,7 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("GET", _GUILD, guild.GET_GUILD),
         relay("PATCH", _GUILD + "/config", guild.UPDATE_CONFIG),
         relay("GET", _GUILD + "/config/choices", guild.GET_CONFIG_CHOICES),
+        relay("GET", _GUILD + "/people", guild.FIND_PEOPLE),
         relay("PUT", _GUILD + "/slug", guild.CHANGE_SLUG),
         relay("DELETE", _GUILD + "/data", guild.ERASE_GUILD_DATA),
         relay("GET", _GUILD + "/license", licensing.GET_LICENSE),
@@ -46,6 +47,7 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("GET", _SNAPSHOT, snapshots.GET_SNAPSHOT),
         relay("DELETE", _SNAPSHOT, snapshots.DELETE_SNAPSHOT),
         relay("GET", _GUILD + "/snapshot-diff", snapshots.DIFF_SNAPSHOTS),
+        relay("GET", _GUILD + "/snapshot-sources", snapshots.LIST_COPY_SOURCES),
         relay("POST", _GUILD + "/snapshot-copies", snapshots.COPY_SNAPSHOT, status=201),
     ],
     "Restores": [

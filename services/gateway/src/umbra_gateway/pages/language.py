@@ -1,41 +1,45 @@
 """The words of the pages. Templates are written in English, and a catalogue translates them."""
 
-import tomllib
-from datetime import UTC, datetime
+import re
 from pathlib import Path
 
 from umbra_contracts.base import Locale
-from umbra_contracts.errors import UmbraError
+from umbra_contracts.errors import Problem, UmbraError
+from umbra_discord.words import load_words, plain
 
-_CATALOGUES = Path(__file__).parent.parent / "locales"
+_WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
 
 
 class Language:
     def __init__(self, locale: Locale) -> None:
         self.locale = locale
-        catalogue = tomllib.loads((_CATALOGUES / f"{locale}.toml").read_text(encoding="utf-8"))
-        self._sentences: dict[str, str] = catalogue.get("sentences", {})
-        self._terms: dict[str, str] = catalogue["terms"]
-        self.errors: dict[str, str] = catalogue.get("errors", {})
+        self._phrases = load_words(Path(__file__).parent.parent / "locales")[locale].phrases
+        self.errors = {
+            key.removeprefix("errors."): phrase
+            for key, phrase in self._phrases.items()
+            if key.startswith("errors.")
+        }
 
     def say(self, english: str, **values: object) -> str:
-        return self._sentences.get(english, english).format(**values)
+        return self._phrases.get(f"sentences.{english}", english).format(**values)
 
-    def term(self, code: str) -> str:
+    def term(self, code: str, section: str = "terms") -> str:
         """A status, a kind or a field by its code. One that is new to us is spelled out."""
-        return self._terms.get(code) or code.replace("_", " ").capitalize()
+        phrase = self._phrases.get(f"{section}.{code}") or self._phrases.get(f"terms.{code}")
+        if phrase is None:
+            return _WORD_BREAK.sub(" ", code).capitalize()
+        return plain(phrase[0].upper() + phrase[1:])
 
-    def explain(self, error: UmbraError) -> str:
+    def level(self, field: str, number: int) -> str:
+        """Discord keeps some choices as numbers."""
+        return self._phrases.get(f"{field}.{number}", f"{number:,}")
+
+    def explain(self, error: UmbraError | Problem) -> str:
         return self.errors.get(error.code, error.detail)
 
     def duration(self, seconds: float) -> str:
         if seconds < 90:
-            return self.say("{n} s", n=max(1, round(seconds)))
+            return self.say("{n} s", n=f"{round(seconds, 1):g}" if seconds < 10 else round(seconds))
         if seconds < 90 * 60:
             return self.say("{n} min", n=round(seconds / 60))
         return self.say("{n} h", n=round(seconds / 3600))
-
-
-def utc_text(instant: datetime) -> str:
-    """What a time reads until the script puts it in the reader's zone."""
-    return f"{instant.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -8,10 +8,12 @@ import msgspec
 from umbra_contracts.api import audit, billing, guild, incidents, members
 from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Snowflake
 from umbra_contracts.events import CATALOGUE
-from umbra_gateway.pages.page import Values, page, panels
+from umbra_contracts.events.base import GuildEvent
+from umbra_gateway.pages.page import GUILD, Values, names_of, page, panels
+from umbra_gateway.pages.rendering import items_of
 from umbra_gateway.visit import Visit
 
-_GUILD = "/guilds/{guild_id}"
+_GUILD_EVENTS = [name for name, kind in CATALOGUE.items() if issubclass(kind, GuildEvent)]
 
 
 class Billing(GuildPageQuery):
@@ -20,6 +22,8 @@ class Billing(GuildPageQuery):
     auth_key: str | None = msgspec.field(default=None, name="authKey")
     customer_key: str | None = msgspec.field(default=None, name="customerKey")
     code: str | None = None
+    plan: str | None = None
+    """The plan that the user chose before they had a card."""
 
 
 class AuditFilter(GuildPageQuery):
@@ -29,28 +33,40 @@ class AuditFilter(GuildPageQuery):
     last_day: date | None = None
 
 
-@page(f"{_GUILD}/settings", "settings")
+async def _named_in_config(visit: Visit, ref: GuildRef) -> dict[str, str]:
+    config = (await visit.call(guild.GET_GUILD, ref)).config
+    listed = [*config.delegate_user_ids, *config.antinuke_trusted_user_ids]
+    return await names_of(visit, ref.guild_id, listed)
+
+
+@page(f"{GUILD}/settings", "settings")
 async def settings(visit: Visit, query: GuildRef) -> Values:
-    return await panels(choices=visit.glance(guild.GET_CONFIG_CHOICES, query))
+    return await panels(
+        choices=visit.glance(guild.GET_CONFIG_CHOICES, query),
+        people=visit.briefly(_named_in_config(visit, query)),
+    )
 
 
-@page(f"{_GUILD}/antinuke", "antinuke")
+@page(f"{GUILD}/antinuke", "antinuke")
 async def antinuke(visit: Visit, query: GuildRef) -> Values:
     return await panels(
         choices=visit.glance(guild.GET_CONFIG_CHOICES, query),
+        people=visit.briefly(_named_in_config(visit, query)),
         rules=visit.glance(incidents.GET_RULES, query),
     )
 
 
-@page(f"{_GUILD}/members", "members")
+@page(f"{GUILD}/members", "members")
 async def member_list(visit: Visit, query: GuildPageQuery) -> Values:
-    return await panels(
+    found = await panels(
         summary=visit.glance(members.GET_MEMBER_SUMMARY, GuildRef(guild_id=query.guild_id)),
         jobs=visit.glance(members.LIST_MEMBER_RESTORES, query),
     )
+    reported = (line.user_id for job in items_of(found["jobs"]) for line in job.report)
+    return found | {"people": await names_of(visit, query.guild_id, reported)}
 
 
-@page(f"{_GUILD}/billing", "billing", card_window=True)
+@page(f"{GUILD}/billing", "billing", card_window=True)
 async def billing_page(visit: Visit, query: Billing) -> Values:
     paid = billing.PaymentQuery(guild_id=query.guild_id, cursor=query.cursor, limit=12)
     return {"toss_sdk_url": visit.gateway.settings.toss_sdk_url} | await panels(
@@ -61,7 +77,7 @@ async def billing_page(visit: Visit, query: Billing) -> Values:
     )
 
 
-@page(f"{_GUILD}/audit", "audit")
+@page(f"{GUILD}/audit", "audit")
 async def audit_log(visit: Visit, query: AuditFilter) -> Values:
     wanted = audit.AuditQuery(
         guild_id=query.guild_id,
@@ -76,7 +92,9 @@ async def audit_log(visit: Visit, query: AuditFilter) -> Values:
     fields = msgspec.to_builtins(wanted)
     filters = {n: fields[n] for n in ("actor_id", "event_type", "since", "until") if fields[n]}
     found = await panels(entries=visit.glance(audit.LIST_AUDIT, wanted))
-    return found | {"event_types": sorted(CATALOGUE), "filters": urlencode(filters)}
+    actors = (entry.actor_id for entry in items_of(found["entries"]))
+    people = await names_of(visit, query.guild_id, actors)
+    return found | {"people": people, "event_types": _GUILD_EVENTS, "filters": urlencode(filters)}
 
 
 PAGES = [settings, antinuke, member_list, billing_page, audit_log]

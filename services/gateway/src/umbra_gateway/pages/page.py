@@ -1,22 +1,29 @@
 """How a page is declared, and how its panels are fetched."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar, get_origin, get_type_hints
+from collections.abc import Awaitable, Callable, Iterable
+from typing import Any, TypeVar, get_type_hints
 from urllib.parse import urlencode
 
 from litestar import Response, get
 from litestar.handlers import HTTPRouteHandler
 
 from umbra_chassis.telemetry import span
-from umbra_contracts.api import guild, licensing
-from umbra_contracts.base import Empty, GuildRef, Model
-from umbra_contracts.errors import UmbraError, Unavailable
+from umbra_contracts.api import guild, incidents, licensing
+from umbra_contracts.api.restores import PreviewStep
+from umbra_contracts.api.snapshots import Change
+from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Model
+from umbra_contracts.errors import Invalid, NotFound, UmbraError
 from umbra_gateway.api.account import redirect
 from umbra_gateway.api.endpoint import litestar_path, parse, query_of
 from umbra_gateway.headers import CSP_HEADER, content_policy
-from umbra_gateway.pages.rendering import render
-from umbra_gateway.visit import HttpRequest, Visit, briefly
+from umbra_gateway.pages.rendering import items_of, render
+from umbra_gateway.visit import HttpRequest, Visit
+
+GUILD = "/guilds/{guild_id}"
+
+_MOST_NAMES = 40
+"""Each name may cost a call to Discord, whose limit a restore needs more."""
 
 Values = dict[str, Any]
 Loader = Callable[[Visit, Any], Awaitable[Values | Response[Any]]]
@@ -35,6 +42,25 @@ async def panels(**calls: Awaitable[Any]) -> Values:
     return dict(zip(calls, await asyncio.gather(*map(attempt, calls.values())), strict=True))
 
 
+async def list_plans(visit: Visit) -> licensing.Plans:
+    return await visit.briefly(visit.call_anonymously(licensing.LIST_PLANS, Empty()))
+
+
+def unnamed(changes: Iterable[Change | PreviewStep]) -> list[str]:
+    """The members that these changes know only by id."""
+    return [c.item_id for c in changes if c.kind in ("member", "ban") and c.name == c.item_id]
+
+
+async def names_of(visit: Visit, guild_id: str, user_ids: Iterable[str | None]) -> dict[str, str]:
+    """As many as can be had. A page shows the id of the rest."""
+    wanted = [each for each in dict.fromkeys(user_ids) if each][:_MOST_NAMES]
+    if not wanted:
+        return {}
+    query = guild.PeopleQuery(guild_id=guild_id, user_ids=wanted)
+    found = await attempt(visit.glance(guild.FIND_PEOPLE, query))
+    return {person.id: person.name for person in items_of(found)}
+
+
 def page(
     path: str, template: str = "", *, anonymous: bool = False, card_window: bool = False
 ) -> Callable[[Loader], HTTPRouteHandler]:
@@ -43,6 +69,19 @@ def page(
     def declare(load: Loader) -> HTTPRouteHandler:
         kind = get_type_hints(load)["query"]
 
+        async def answer(visit: Visit) -> Response[Any]:
+            query = _read_query(visit.request, kind)
+            frame, values = await asyncio.gather(_frame(visit, query), load(visit, query))
+            if isinstance(values, Response):
+                return values
+            is_missing = any(isinstance(value, NotFound) for value in values.values())
+            values = {"query": query, **frame, **values}
+            response = render(visit, template, values, 404 if is_missing else 200)
+            if card_window:
+                policy = content_policy(visit.gateway.settings, card_window=True)
+                response.headers[CSP_HEADER] = policy
+            return response
+
         @get(litestar_path(path))
         async def handle(request: HttpRequest) -> Response[Any]:
             with span(f"GET {path}"):
@@ -50,16 +89,7 @@ def page(
                 if visit.session is None and not anonymous:
                     wanted = f"{request.url.path}?{request.url.query}".rstrip("?")
                     return redirect("/login?" + urlencode({"next": wanted}))
-                query = _read_query(request, kind)
-                frame = await _guild_frame(visit, query) if isinstance(query, GuildRef) else {}
-                values = await load(visit, query)
-                if isinstance(values, Response):
-                    return values
-                response = render(visit, template, {"query": query, **frame, **values})
-                if card_window:
-                    policy = content_policy(visit.gateway.settings, card_window=True)
-                    response.headers[CSP_HEADER] = policy
-                return response
+                return await answer(visit)
 
         return handle
 
@@ -67,38 +97,39 @@ def page(
 
 
 def _read_query(request: HttpRequest, kind: type[Model]) -> Model:
-    lists = {
-        name: request.query_params.getall(name, [])
-        for name, hint in get_type_hints(kind).items()
-        if get_origin(hint) is list
-    }
-    return parse(kind, query_of(request) | lists | request.path_params)
+    try:
+        return parse(kind, query_of(request, kind) | request.path_params)
+    except Invalid as error:
+        if error.data.get("field") in request.path_params:
+            raise NotFound("There is no such page.") from None
+        raise
 
 
-async def _guild_frame(visit: Visit, query: GuildRef) -> Values:
+async def _frame(visit: Visit, query: Model) -> Values:
     """What every page of a guild shows. A refusal ends the page; an outage does not."""
+    if not isinstance(query, GuildRef):
+        return {}
     ref = GuildRef(guild_id=query.guild_id)
+    latest = GuildPageQuery(guild_id=ref.guild_id, limit=5)
     frame = await panels(
         guild=visit.glance(guild.GET_GUILD, ref),
         license=visit.glance(licensing.GET_LICENSE, ref),
         plans=list_plans(visit),
+        latest_incidents=visit.glance(incidents.LIST_INCIDENTS, latest),
     )
     found = frame["guild"]
-    if isinstance(found, Unavailable):
+    if not isinstance(found, UmbraError):
+        name, icon_hash, may_restore = found.name, found.icon_hash, found.access != "manager"
+    elif found.status >= 500:
         names = {managed.id: managed.name for managed in visit.user.managed_guilds}
-        name, may_restore = names.get(ref.guild_id, ref.guild_id), True
-    elif isinstance(found, UmbraError):
-        raise found
+        name, icon_hash, may_restore = names.get(ref.guild_id, ref.guild_id), None, True
     else:
-        name, may_restore = found.name, found.access != "manager"
-    base = f"/guilds/{ref.guild_id}"
+        raise found
+    base = GUILD.format(guild_id=ref.guild_id)
     return frame | {
         "guild_name": name,
+        "guild_icon": icon_hash,
         "may_restore": may_restore,
         "base": base,
         "api": f"/api/v1{base}",
     }
-
-
-async def list_plans(visit: Visit) -> licensing.Plans:
-    return await briefly(visit.call_anonymously(licensing.LIST_PLANS, Empty()))

@@ -1,24 +1,27 @@
-"""The pages that need no login, and those about the user rather than one guild."""
+"""The pages that need no login."""
 
-from typing import Any, get_args
+from typing import Any, Literal
 from urllib.parse import urlencode
 
 from litestar import Response
 
-from umbra_contracts.api import billing, members, notification
-from umbra_contracts.base import Empty, Locale, Model
+from umbra_contracts.api import members
+from umbra_contracts.base import Empty, Locale
 from umbra_gateway import consent
-from umbra_gateway.api.account import LOGIN_PATH, Login, Paging, my_guilds, redirect
+from umbra_gateway.api.account import LOGIN_PATH, Login, redirect
 from umbra_gateway.pages.page import Values, list_plans, page, panels
 from umbra_gateway.pages.rendering import render
-from umbra_gateway.visit import LANGUAGE_COOKIE, Visit, briefly
+from umbra_gateway.visit import LANGUAGE_COOKIE, THEME_COOKIE, Visit
 
 _YEAR_S = 365 * 24 * 3600
 
 
-class LanguageChoice(Model):
+class LanguageChoice(Login):
     to: Locale
-    next: str | None = None
+
+
+class ThemeChoice(Login):
+    to: Literal["light", "dark", "system"]
 
 
 class Joined(members.SlugRef):
@@ -44,6 +47,11 @@ async def language(visit: Visit, query: LanguageChoice) -> Response[Any]:
     return redirect(consent.local_path(query.next), cookie)
 
 
+@page("/theme", anonymous=True)
+async def theme(visit: Visit, query: ThemeChoice) -> Response[Any]:
+    return redirect(consent.local_path(query.next), visit.cookie(THEME_COOKIE, query.to, _YEAR_S))
+
+
 @page("/join/{slug}", anonymous=True)
 async def join(visit: Visit, query: members.SlugRef) -> Response[Any]:
     server = await visit.call_anonymously(members.GET_JOIN_PAGE, query)
@@ -60,21 +68,4 @@ async def joined(visit: Visit, query: Joined) -> Values:
     return {"server": server, "server_url": f"{discord}/channels/{server.guild_id}"}
 
 
-@page("/guilds", "guilds")
-async def guilds(visit: Visit, query: Paging) -> Values:
-    return await panels(guilds=briefly(my_guilds(visit, query)))
-
-
-@page("/account", "account")
-async def account(visit: Visit, query: Paging) -> Values:
-    inbox = notification.NotificationQuery(cursor=query.cursor, limit=10)
-    return {"categories": get_args(notification.Category)} | await panels(
-        inbox=visit.glance(notification.LIST_NOTIFICATIONS, inbox),
-        preferences=visit.glance(notification.GET_PREFERENCES, Empty()),
-        subscriptions=visit.glance(billing.LIST_SUBSCRIPTIONS, Empty()),
-        cards=visit.glance(billing.LIST_CARDS, Empty()),
-        consents=visit.glance(members.LIST_CONSENTS, Empty()),
-    )
-
-
-PAGES = [landing, login, language, join, joined, guilds, account]
+PAGES = [landing, login, language, theme, join, joined]

@@ -16,16 +16,19 @@ from umbra_contracts.base import Locale
 from umbra_contracts.errors import UmbraError
 from umbra_discord.oauth import install_url
 from umbra_discord.permissions import Permission, permission_names
-from umbra_gateway.pages.language import Language, utc_text
-from umbra_gateway.visit import Visit
+from umbra_discord.words import utc
+from umbra_gateway.pages.language import Language
+from umbra_gateway.visit import THEME_COOKIE, Visit
 
 STATIC = Path(__file__).parent.parent / "static"
+_DIGEST = hashlib.sha256(b"".join(f.read_bytes() for f in sorted(STATIC.rglob("*.*"))))
+STATIC_PATH = f"/static/{_DIGEST.hexdigest()[:10]}"
+"""It changes with the files, so browsers may keep them for long."""
 
 
-@cache
-def _asset(name: str) -> str:
-    """The address changes with the content, so browsers may keep a file for long."""
-    return f"/static/{name}?v={hashlib.sha256((STATIC / name).read_bytes()).hexdigest()[:10]}"
+def items_of(panel: Any) -> list[Any]:
+    """The items of a list, or none if it could not be had."""
+    return [] if isinstance(panel, UmbraError) else list(panel.items)
 
 
 def _as_text(value: object, indent: int | None = None) -> str:
@@ -43,21 +46,22 @@ def _environment(locale: Locale) -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(_=language.say, language=language, asset=_asset)
+    environment.globals.update(_=language.say, language=language, static=STATIC_PATH)
     environment.tests["failed"] = lambda value: isinstance(value, UmbraError)
     environment.tests["containing"] = operator.contains
     environment.filters.update(
         as_text=_as_text,
         # The same lists also hold the names of roles, which are not ours to translate.
         permission=lambda name: (
-            language.term(name.lower()) if name in Permission.__members__ else name
+            language.term(name.lower(), "permission") if name in Permission.__members__ else name
         ),
         term=language.term,
         duration=language.duration,
-        utc=utc_text,
+        utc=utc,
         number="{:,}".format,
         permission_names=permission_names,
         plain=msgspec.to_builtins,
+        items_of=items_of,
     )
     return environment
 
@@ -76,6 +80,8 @@ def render(visit: Visit, template: str, values: dict[str, Any], status: int = 20
         user=visit.session,
         path=request.url.path,
         link=link,
+        theme=request.cookies.get(THEME_COOKIE, "system"),
+        cdn=visit.gateway.settings.discord_cdn_url.rstrip("/"),
         public_url=visit.public_url,
         install_url=lambda guild_id=None: install_url(visit.gateway.settings, guild_id),
         **values,

@@ -1,0 +1,73 @@
+"""A guild's restores: the preview with its choices, progress and the report."""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from umbra_contracts.api import restores
+from umbra_contracts.api.restores import Preview, PreviewStep
+from umbra_contracts.base import GuildPageQuery
+from umbra_contracts.restore import Scope
+from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
+from umbra_gateway.visit import Visit
+
+_MOST_LISTED = 500
+"""Steps shown in one scope. A deleted role makes one for each of its holders."""
+
+
+class Choice(restores.PreviewRequest):
+    skip: list[str] = []
+    """Items to leave out, which makes a shorter link than naming all the others."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    preview: Preview
+    """What would run."""
+    left_out: list[PreviewStep]
+    """Shown as well, so that they can be chosen again."""
+
+
+async def _propose(visit: Visit, choice: Choice) -> Proposal:
+    whole = await visit.call(restores.PREVIEW_RESTORE, replace(choice, items=[], skip=[]))
+    if not (choice.items or choice.skip):
+        return Proposal(whole, [])
+    offered = {step.item_id for step in whole.steps}
+    wanted = offered.intersection(choice.items or offered).difference(choice.skip)
+    if not wanted:
+        # To the service, naming no items means all of them.
+        return Proposal(replace(whole, steps=[], warnings=[], estimate_s=0), whole.steps)
+    # `10m ago` must not have moved on by the second preview.
+    at = whole.target_at.isoformat() if choice.at else None
+    narrowed = replace(choice, at=at, items=sorted(wanted), skip=[])
+    preview = await visit.call(restores.PREVIEW_RESTORE, narrowed)
+    included = {step.item_id for step in preview.steps}
+    return Proposal(preview, [step for step in whole.steps if step.item_id not in included])
+
+
+@page(f"{GUILD}/restores/new", "preview")
+async def preview(visit: Visit, query: Choice) -> Values:
+    proposal = await attempt(_propose(visit, query))
+    user_ids: list[str | None] = []
+    if isinstance(proposal, Proposal):
+        user_ids += [w.item_id for w in proposal.preview.warnings if w.item_name == w.item_id]
+        user_ids += unnamed(proposal.preview.steps + proposal.left_out)
+    return {
+        "proposal": proposal,
+        "people": await names_of(visit, query.guild_id, user_ids),
+        "scopes": list(Scope),
+        "most_listed": _MOST_LISTED,
+    }
+
+
+@page(f"{GUILD}/restores", "restores")
+async def restore_list(visit: Visit, query: GuildPageQuery) -> Values:
+    return await panels(restores=visit.glance(restores.LIST_RESTORES, query))
+
+
+@page(GUILD + "/restores/{job_id}", "restore")
+async def restore(visit: Visit, query: restores.RestoreRef) -> Values:
+    return await panels(job=visit.glance(restores.GET_RESTORE, query))
+
+
+PAGES = [preview, restore_list, restore]

@@ -1,0 +1,63 @@
+"""A guild's snapshots: the list, what one holds, and how two differ."""
+
+from umbra_contracts.api import snapshots
+from umbra_contracts.base import GuildPageQuery, GuildRef
+from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Role
+from umbra_discord.permissions import Permission, role_rank
+from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
+from umbra_gateway.pages.rendering import items_of
+from umbra_gateway.visit import Visit
+
+
+def _channel_tree(state: GuildState) -> list[tuple[Channel | None, list[Channel]]]:
+    """As Discord shows it: loose channels first, and voice below text in each category."""
+
+    def order(channel: Channel) -> tuple[bool, int, int, str]:
+        is_voice = channel.type in (ChannelType.VOICE, ChannelType.STAGE)
+        return is_voice, channel.position, len(channel.id), channel.id
+
+    channels = sorted(state.channels.values(), key=order)
+    categories = {c.id: c for c in channels if c.type == ChannelType.CATEGORY}
+    children: dict[str | None, list[Channel]] = {None: [], **{key: [] for key in categories}}
+    for channel in channels:
+        if channel.id not in categories:
+            children[channel.parent_id if channel.parent_id in categories else None].append(channel)
+    return [(categories[key] if key else None, inside) for key, inside in children.items()]
+
+
+def _role_list(state: GuildState) -> list[Role]:
+    return sorted(state.roles.values(), key=role_rank, reverse=True)
+
+
+def _is_private(state: GuildState, channel: Channel) -> bool:
+    return any(
+        overwrite.id == state.guild_id and int(overwrite.deny) & Permission.VIEW_CHANNEL
+        for overwrite in channel.permission_overwrites
+    )
+
+
+@page(f"{GUILD}/snapshots", "snapshots")
+async def snapshot_list(visit: Visit, query: GuildPageQuery) -> Values:
+    ref = GuildRef(guild_id=query.guild_id)
+    found = await panels(
+        snapshots=visit.glance(snapshots.LIST_SNAPSHOTS, query),
+        sync=visit.glance(snapshots.GET_SYNC_STATUS, ref),
+        sources=visit.glance(snapshots.LIST_COPY_SOURCES, ref),
+    )
+    return found | {"sources": items_of(found["sources"])}
+
+
+@page(GUILD + "/snapshots/{snapshot_id}", "snapshot")
+async def snapshot(visit: Visit, query: snapshots.SnapshotRef) -> Values:
+    layout = {"channel_tree": _channel_tree, "role_list": _role_list, "is_private": _is_private}
+    return await panels(contents=visit.call(snapshots.GET_SNAPSHOT, query)) | layout
+
+
+@page(f"{GUILD}/snapshot-diff", "compare")
+async def compare(visit: Visit, query: snapshots.SnapshotPair) -> Values:
+    diff = await attempt(visit.call(snapshots.DIFF_SNAPSHOTS, query))
+    changes = diff.changes if isinstance(diff, snapshots.Diff) else []
+    return {"diff": diff, "people": await names_of(visit, query.guild_id, unnamed(changes))}
+
+
+PAGES = [snapshot_list, snapshot, compare]

@@ -1,0 +1,29 @@
+// Adds people to a list by name or by id.
+import { all, element, on, one } from "./dom.js";
+import { tell } from "./feedback.js";
+import { call } from "./forms.js";
+
+async function find(picker) {
+  const input = one("[type=search]", picker);
+  const text = input.value.trim();
+  if (!text) return;
+  const isId = /^\d{15,20}$/.test(text);
+  const found = isId ? { items: [{ id: text, name: text }] } : await call("GET", `${picker.dataset.people}?search=${encodeURIComponent(text)}`);
+  if (!found) return;
+  if (!found.items.length) return tell(picker.dataset.nobody);
+  for (const { id, name } of found.items) {
+    if (all("[type=checkbox]", picker).some((box) => box.value === id)) continue;
+    // A name can be imitated, so a match is only offered, with its id, and the owner ticks it.
+    const box = element("input", { type: "checkbox", name: picker.dataset.name, value: id, checked: isId });
+    box.dataset.list = "";
+    one(".chips", picker).append(element("label", {}, box, name, isId ? "" : element("small", {}, id)));
+  }
+  input.value = "";
+}
+
+on("click", "[data-people] button", (button) => find(button.closest("[data-people]")));
+on("keydown", "[data-people] [type=search]", (input, event) => {
+  if (event.key !== "Enter" || event.isComposing) return;
+  event.preventDefault();
+  find(input.closest("[data-people]"));
+});
