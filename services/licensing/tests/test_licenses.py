@@ -49,7 +49,7 @@ async def test_a_grant_is_checked_and_ends_on_its_date(umbra):
     await umbra.call(GRANT, grant)
 
     umbra.clock.advance(days=2)
-    await runtime.jobs.run_now("end-grants")
+    await runtime.jobs.run_now("review-licenses")
 
     assert (await history(umbra))[-1] == ("LicenseDowngraded", "FREE", "active")
 

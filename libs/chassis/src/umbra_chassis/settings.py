@@ -9,7 +9,7 @@ import msgspec
 
 from umbra_contracts.base import Model
 
-DOMAIN_SERVICES = ("guild", "licensing", "recovery", "notification", "audit")
+DOMAIN_SERVICES = ("guild", "licensing", "billing", "recovery", "notification", "audit")
 SERVICES_WITH_DATABASE = (*DOMAIN_SERVICES, "gateway")
 SERVICES = (*DOMAIN_SERVICES, "bot", "gateway")
 

@@ -9,6 +9,8 @@ import msgspec
 from umbra_contracts.base import Model
 
 FREE, PRO, ENTERPRISE = "FREE", "PRO", "ENTERPRISE"
+LEAST_CHARGE_KRW = 100
+"""No card can be charged less."""
 
 LicenseStatus = Literal["active", "suspended", "canceled"]
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**31 - 1)]
@@ -56,3 +58,27 @@ class Entitlement(Model):
 
     def allows(self, feature: Feature) -> bool:
         return self.status == "active" and feature in self.features
+
+
+_ENTERPRISE_ONLY = {
+    Feature.POINT_IN_TIME_RESTORE,
+    Feature.ANTINUKE_AUTO_ACTION,
+    Feature.ANTINUKE_AUTO_RESTORE,
+}
+_TERMS = (
+    (FREE, 0, {Feature.DASHBOARD, Feature.WEB_JOIN}, (50, 0, 0)),
+    (PRO, 9_900, set(Feature) - _ENTERPRISE_ONLY, (500, 1, 7)),
+    (ENTERPRISE, 49_000, set(Feature), (None, 3, 30)),
+)
+DEFAULT_PLANS = {
+    code: Plan(
+        code=code,
+        name=code.title(),
+        rank=rank,
+        monthly_price_krw=price,
+        features=sorted(features),
+        limits=Limits(web_join_members=members, manual_snapshots=snapshots, retention_days=days),
+    )
+    for rank, (code, price, features, (members, snapshots, days)) in enumerate(_TERMS)
+}
+"""What a new installation starts with. The operator's edits arrive as `PlanUpdated`."""

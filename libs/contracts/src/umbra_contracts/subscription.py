@@ -7,6 +7,7 @@ from uuid import UUID
 from umbra_contracts.base import Model, Snowflake
 
 SubscriptionStatus = Literal["pending", "active", "past_due", "suspended", "ended"]
+BOT_KICKED, CARD_DELETED = "bot_kicked", "billing_key_deleted"
 
 
 class Subscription(Model):
@@ -26,3 +27,5 @@ class Subscription(Model):
     suspension_reasons: list[str] = []
     """`bot_kicked`, `billing_key_deleted`, or both."""
     retry_count: int = 0
+    end_reason: str | None = None
+    """As in `SubscriptionEnded`."""

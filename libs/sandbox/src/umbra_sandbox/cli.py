@@ -19,20 +19,21 @@ from umbra_sandbox.state_file import StateFileError
     type=click.Path(dir_okay=False, path_type=Path),
     help="Keep the world in this file, across restarts.",
 )
-def main(port: int, host: str, state_file: Path | None) -> None:
+@click.option("--toss-webhook-url", help="Where Toss's webhooks are delivered.")
+def main(port: int, host: str, state_file: Path | None, toss_webhook_url: str | None) -> None:
     """Run a simulated Discord and Toss Payments."""
     try:
-        uvloop.run(_serve(port, host, state_file))
+        uvloop.run(_serve(port, host, state_file, toss_webhook_url))
     except StateFileError as error:
         raise click.ClickException(str(error)) from error
     except OSError as error:
         raise click.ClickException(f"cannot listen on {host}:{port}: {error.strerror}") from error
 
 
-async def _serve(port: int, host: str, state_file: Path | None) -> None:
+async def _serve(port: int, host: str, state_file: Path | None, webhook_url: str | None) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with running(port, state_file, host) as url:
+    async with running(port, state_file, host, webhook_url) as url:
         click.echo(f"The sandbox is at {url}")
         await stop.wait()

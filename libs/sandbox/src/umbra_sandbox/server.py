@@ -10,7 +10,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from umbra_sandbox import state_file as state_files
-from umbra_sandbox.control import conditions, guilds, interactions, users
+from umbra_sandbox.control import conditions, guilds, interactions, toss, users
 from umbra_sandbox.discord.errors import ApiError, http_error
 from umbra_sandbox.discord.gateway.session import Close
 from umbra_sandbox.discord.invoking import NotPossible
@@ -19,6 +19,8 @@ from umbra_sandbox.discord.rest.pipeline import json_response
 from umbra_sandbox.discord.simulation import SIMULATION, Simulation
 from umbra_sandbox.discord.world import World
 from umbra_sandbox.pages import consent, home
+from umbra_sandbox.toss.merchant import Merchant
+from umbra_sandbox.toss.mount import mount_toss
 
 _LARGEST_REQUEST = 25 * 1024 * 1024
 
@@ -26,6 +28,7 @@ _LARGEST_REQUEST = 25 * 1024 * 1024
 @dataclass
 class State:
     discord: World = field(default_factory=World)
+    toss: Merchant = field(default_factory=Merchant)
 
 
 @web.middleware
@@ -66,7 +69,8 @@ def _create_app(state: State) -> web.Application:
     app = web.Application(middlewares=[_errors_as_json], client_max_size=_LARGEST_REQUEST)
     app[SIMULATION] = Simulation(state.discord)
     mount(app)
-    for module in (guilds, users, interactions, conditions, consent, home):
+    mount_toss(app, state.toss)
+    for module in (guilds, users, interactions, conditions, toss, consent, home):
         app.add_routes(module.routes)
     app.router.add_get("/healthz", _health)
     app.on_shutdown.append(_hang_up)
@@ -75,11 +79,15 @@ def _create_app(state: State) -> web.Application:
 
 @contextlib.asynccontextmanager
 async def running(
-    port: int = 0, state_file: Path | str | None = None, host: str = "127.0.0.1"
+    port: int = 0,
+    state_file: Path | str | None = None,
+    host: str = "127.0.0.1",
+    toss_webhook_url: str | None = None,
 ) -> AsyncIterator[str]:
     """Serve a sandbox and give its base URL. Its world is new unless `state_file` holds one."""
     path = Path(state_file) if state_file else None
     state = (state_files.load(path, State) if path else None) or State()
+    state.toss.settings.webhook_url = toss_webhook_url or state.toss.settings.webhook_url
     app = _create_app(state)
     saver = state_files.Saver(path, state) if path else None
     if saver:

@@ -164,9 +164,8 @@ def sandbox_environment(url: str) -> dict[str, str]:
         "DISCORD_CDN_URL": f"{url}/cdn",
         "TOSS_URL": f"{url}/toss",
         "TOSS_SDK_URL": f"{url}/toss/sdk.js",
-        # Blank, so that real keys in the operator's shell never reach a sandbox run.
-        "TOSS_SECRET_KEY": "",
-        "TOSS_CLIENT_KEY": "",
+        "TOSS_SECRET_KEY": accounts.TOSS_SECRET_KEY,
+        "TOSS_CLIENT_KEY": accounts.TOSS_CLIENT_KEY,
     }
 
 

@@ -3,35 +3,10 @@
 from typing import Any
 from uuid import NAMESPACE_OID, uuid5
 
-from umbra_contracts.entitlement import (
-    ENTERPRISE,
-    FREE,
-    PRO,
-    Entitlement,
-    Feature,
-    LicenseStatus,
-    Limits,
-)
+from umbra_contracts.entitlement import DEFAULT_PLANS, ENTERPRISE, Entitlement, LicenseStatus
 from umbra_contracts.events.guild import BotInstalled, BotKicked, GuildConfigUpdated
 from umbra_contracts.events.licensing import LicenseGranted
 from umbra_contracts.guild_config import GuildConfig, GuildProfile
-
-_ENTERPRISE_ONLY = {
-    Feature.POINT_IN_TIME_RESTORE,
-    Feature.ANTINUKE_AUTO_ACTION,
-    Feature.ANTINUKE_AUTO_RESTORE,
-}
-_TERMS = {
-    FREE: ({Feature.DASHBOARD, Feature.WEB_JOIN}, Limits(web_join_members=50)),
-    PRO: (
-        set(Feature) - _ENTERPRISE_ONLY,
-        Limits(web_join_members=500, manual_snapshots=1, retention_days=7),
-    ),
-    ENTERPRISE: (
-        set(Feature),
-        Limits(web_join_members=None, manual_snapshots=3, retention_days=30),
-    ),
-}
 
 
 def profile(owner_id: str, name: str = "Test guild", **config: Any) -> GuildProfile:
@@ -41,8 +16,8 @@ def profile(owner_id: str, name: str = "Test guild", **config: Any) -> GuildProf
 
 
 def entitlement(plan: str = ENTERPRISE, status: LicenseStatus = "active") -> Entitlement:
-    features, limits = _TERMS[plan]
-    return Entitlement(plan_code=plan, status=status, features=sorted(features), limits=limits)
+    terms = DEFAULT_PLANS[plan]
+    return Entitlement(plan_code=plan, status=status, features=terms.features, limits=terms.limits)
 
 
 def installed(guild_id: str, owner_id: str, **config: Any) -> BotInstalled:

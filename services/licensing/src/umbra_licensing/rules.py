@@ -1,33 +1,89 @@
-"""The default plans, and the events that a change of licence amounts to."""
+"""A licence as a pure function of the latest facts, and the events that a change amounts to.
+
+No fact is trusted for what another producer knows better. Whether the bot is in the guild comes
+from the guild service alone, so the order in which events arrive cannot matter.
+"""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+from uuid import UUID
 
 from umbra_contracts.api.licensing import License
-from umbra_contracts.entitlement import ENTERPRISE, FREE, PRO, Entitlement, Feature, Limits, Plan
+from umbra_contracts.entitlement import ENTERPRISE, FREE, Entitlement, LicenseStatus, Plan
 from umbra_contracts.events import licensing as events
+from umbra_contracts.subscription import BOT_KICKED, CARD_DELETED, Subscription
 
-_ENTERPRISE_ONLY = {
-    Feature.POINT_IN_TIME_RESTORE,
-    Feature.ANTINUKE_AUTO_ACTION,
-    Feature.ANTINUKE_AUTO_RESTORE,
-}
-_TERMS = (
-    (FREE, 0, {Feature.DASHBOARD, Feature.WEB_JOIN}, (50, 0, 0)),
-    (PRO, 9_900, set(Feature) - _ENTERPRISE_ONLY, (500, 1, 7)),
-    (ENTERPRISE, 49_000, set(Feature), (None, 3, 30)),
-)
-DEFAULT_PLANS = [
-    Plan(
-        code=code,
-        name=code.title(),
-        rank=rank,
-        monthly_price_krw=price,
-        features=sorted(features),
-        limits=Limits(web_join_members=members, manual_snapshots=snapshots, retention_days=days),
+GRACE = timedelta(days=7)
+"""How long a paid licence outlives billing's silence. Billing's own retries take six days."""
+
+
+class Claim(NamedTuple):
+    """One reason for a guild to have a plan."""
+
+    plan_code: str
+    source: str
+    expires_at: datetime | None = None
+    holds_until: datetime | None = None
+    suspension_reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Facts:
+    guild_id: str
+    guild_status: str
+    """`active`, `removed` or `deleted`."""
+    billing_enabled: bool
+    grant: Claim | None = None
+    subscription: Subscription | None = None
+    last_news_at: datetime | None = None
+    """The later of billing's last event and the bot's last coming or going."""
+
+
+def decide(
+    facts: Facts, plans: Mapping[str, Plan], license_id: UUID, now: datetime
+) -> tuple[License, datetime | None]:
+    """The licence, and when time alone may next change it."""
+    claims = [] if facts.guild_status == "deleted" else _claims(facts, now)
+    default = Claim(FREE, "free") if facts.billing_enabled else Claim(ENTERPRISE, "self_hosted")
+    best = max(
+        claims, key=lambda c: (not c.suspension_reason, plans[c.plan_code].rank), default=default
     )
-    for rank, (code, price, features, (members, snapshots, days)) in enumerate(_TERMS)
-]
+    reason = BOT_KICKED if facts.guild_status == "removed" else best.suspension_reason
+    status: LicenseStatus = "suspended" if reason else "active"
+    decided = License(
+        id=license_id,
+        guild_id=facts.guild_id,
+        plan=best.plan_code,
+        status="canceled" if facts.guild_status == "deleted" else status,
+        source=best.source,
+        features=plans[best.plan_code].features,
+        limits=plans[best.plan_code].limits,
+        expires_at=best.expires_at,
+        suspension_reason=reason,
+    )
+    return decided, min((c.holds_until for c in claims if c.holds_until), default=None)
+
+
+def _claims(facts: Facts, now: datetime) -> list[Claim]:
+    claims = (_paid_claim(facts, now) if facts.billing_enabled else None, facts.grant)
+    return [c for c in claims if c and (c.holds_until is None or now < c.holds_until)]
+
+
+def _paid_claim(facts: Facts, now: datetime) -> Claim | None:
+    subscription = facts.subscription
+    if subscription is None or (paid_until := subscription.current_period_end) is None:
+        return None
+    claim = Claim(subscription.plan_code, "subscription", expires_at=paid_until)
+    if CARD_DELETED in subscription.suspension_reasons and not subscription.cancel_at_period_end:
+        if now < paid_until:
+            return claim._replace(holds_until=paid_until)
+        return claim._replace(suspension_reason=CARD_DELETED)
+    if facts.guild_status == "removed":
+        return claim
+    awaited = (paid_until, subscription.next_charge_at, facts.last_news_at)
+    return claim._replace(holds_until=max(moment for moment in awaited if moment) + GRACE)
 
 
 def transitions(
@@ -52,7 +108,7 @@ def transitions(
         if old.status != "canceled":
             yield events.LicenseCanceled(**whole)
         return
-    if new.status != old.status and new.suspension_reason:
+    if new.suspension_reason and new.suspension_reason != old.suspension_reason:
         yield events.LicenseSuspended(reason=new.suspension_reason, **whole)
     elif new.status != old.status:
         yield events.LicenseResumed(**whole)

@@ -1,5 +1,6 @@
 """Licensing as a service."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,31 +9,43 @@ import msgspec
 from umbra_chassis.known_guilds import follow_guilds
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import licensing as api
+from umbra_contracts.events.billing import SubscriptionEvent
 from umbra_contracts.events.guild import GuildProfileEvent
 from umbra_discord.access import Access
 from umbra_discord.rest import DiscordRest
 from umbra_discord.settings import DiscordSettings
 from umbra_licensing.licenses import Licenses
+from umbra_licensing.plans import Catalogue
 
 
 class LicensingSettings(DiscordSettings):
     billing_enabled: Annotated[
-        bool, msgspec.Meta(description="When false, every guild gets Enterprise")
-    ] = True
+        bool | None,
+        msgspec.Meta(
+            description="When false, nothing is charged and every guild gets Enterprise. "
+            "Unset, it is whether `TOSS_CLIENT_KEY` is set"
+        ),
+    ] = None
+    toss_client_key: Annotated[str, msgspec.Meta(description="Toss's public client key")] = ""
 
 
 async def assemble(runtime: Runtime[LicensingSettings]) -> None:
-    rest = await runtime.resources.enter_async_context(DiscordRest(runtime.settings, runtime.redis))
-    licenses = Licenses(runtime.db, Access(runtime.db, rest), runtime.settings.billing_enabled)
-    await licenses.seed_plans()
+    settings, db = runtime.settings, runtime.db
+    switch = settings.billing_enabled
+    billing_enabled = bool(settings.toss_client_key) if switch is None else switch
+    rest = await runtime.resources.enter_async_context(DiscordRest(settings, runtime.redis))
+    licenses = Licenses(db, Access(db, rest), billing_enabled)
+    catalogue = Catalogue(db, billing_enabled, partial(runtime.jobs.enqueue, "review-licenses"))
+    await catalogue.seed()
     follow_guilds(runtime.events)
     runtime.events.on(GuildProfileEvent, licenses.on_guild_event)
-    runtime.add_loop("workers", "licence review", licenses.settle_all)
-    runtime.jobs.add("end-grants", licenses.end_grants, every_s=60)
+    runtime.events.on(SubscriptionEvent, licenses.on_billing_event)
+    runtime.jobs.add("review-licenses", licenses.review, every_s=10)
     runtime.api.handle(api.GET_LICENSE, licenses.get)
-    runtime.api.handle(api.LIST_PLANS, licenses.list_plans)
+    runtime.api.handle(api.LIST_PLANS, catalogue.list)
     runtime.api.handle_for_operator(api.GRANT, licenses.grant)
     runtime.api.handle_for_operator(api.REVOKE_GRANT, licenses.revoke)
+    runtime.api.handle_for_operator(api.SAVE_PLAN, catalogue.save)
 
 
 SERVICE = Service("licensing", LicensingSettings, assemble, Path(__file__).parent / "migrations")

@@ -74,12 +74,58 @@ class Payment(Model):
     failure_code: str | None
     receipt_url: str | None
     created_at: datetime
+    covers_until: datetime | None = None
+    """The end of the period it pays for."""
 
 
 class PaymentQuery(Model):
     guild_id: Snowflake | None = None
     cursor: str | None = None
     limit: PageSize = 50
+
+
+class Refund(Model):
+    payment_id: UUID
+    amount_krw: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    """All that is left, when not given."""
+    reason: Annotated[str, msgspec.Meta(min_length=1, max_length=150)]
+
+
+class ReconciliationQuery(PaymentQuery):
+    since: Annotated[datetime, msgspec.Meta(tz=True)] | None = None
+    limit: PageSize = 20
+
+
+class Difference(Model):
+    payment_id: UUID
+    guild_id: Snowflake
+    order_id: str
+    ours: str
+    toss: str
+    resolved: bool
+    """Our record now agrees with Toss, and nothing is left for the operator to do."""
+
+
+class Reconciliation(Model):
+    checked: int
+    differences: list[Difference]
+    next_cursor: str | None = None
+
+
+class KeyRotation(Model):
+    resealed: int
+    unreadable: list[UUID]
+    """Cards that no key in `UMBRA_ENCRYPTION_KEYS` opens."""
+
+
+class BillingStatus(Model):
+    billing_enabled: bool
+    live_subscriptions: int
+    overdue_subscriptions: int
+    """Those that billing should have acted on more than an hour ago."""
+    unsettled_payments: int
+    unsettled_refunds: int
+    unverified_webhooks: int
 
 
 class Webhook(Model):
@@ -132,3 +178,21 @@ LIST_PAYMENTS = Operation(
     "billing", "payments.list", PaymentQuery, Page[Payment], "The payer's payments, newest first"
 )
 RECEIVE_WEBHOOK = Operation("billing", "webhooks.toss", Webhook, Empty, "Store a hint from Toss", 8)
+GET_STATUS = Operation("billing", "status.get", Empty, BillingStatus, "What billing has in hand")
+END_SUBSCRIPTION = Operation(
+    "billing", "subscriptions.end", GuildRef, Subscription, "End a guild's subscription now"
+)
+REFUND = Operation(
+    "billing", "payments.refund", Refund, Payment, "Return money to the card", _CHARGE_TIMEOUT_S
+)
+RECONCILE = Operation(
+    "billing",
+    "payments.reconcile",
+    ReconciliationQuery,
+    Reconciliation,
+    "Compare payments with Toss's records, and take over what Toss knows better",
+    600,
+)
+ROTATE_KEYS = Operation(
+    "billing", "cards.reseal", Empty, KeyRotation, "Encrypt billing keys under the newest key", 600
+)

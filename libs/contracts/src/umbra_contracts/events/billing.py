@@ -39,6 +39,13 @@ class SubscriptionStarted(SubscriptionEvent):
     plan_code: str
 
 
+class SubscriptionNotStarted(SubscriptionEvent):
+    """The first charge took no money, so the subscription never began."""
+
+    attempt_id: UUID
+    failure_code: str
+
+
 class PaymentSucceeded(SubscriptionEvent):
     """A charge succeeded."""
 
@@ -102,7 +109,7 @@ class SubscriptionEnded(SubscriptionEvent):
     """The subscription is over."""
 
     reason: str
-    """`canceled`, `payment_failed` or `guild_deleted`."""
+    """`canceled`, `payment_failed`, `guild_deleted` or `operator`."""
 
 
 class PlanUpgraded(SubscriptionEvent):
@@ -118,3 +125,10 @@ class PlanDowngraded(SubscriptionEvent):
     old_plan: str
     new_plan: str
     effective_at: datetime
+
+
+class PlanDowngradeApplied(SubscriptionEvent):
+    """The period ended, and the lower plan took over."""
+
+    old_plan: str
+    new_plan: str

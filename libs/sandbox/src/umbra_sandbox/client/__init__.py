@@ -1,7 +1,6 @@
 """A typed client for the sandbox's control routes, for tests and the demo."""
 
 from umbra_sandbox.client.connection import SandboxError
-from umbra_sandbox.client.faults import FaultControls
 from umbra_sandbox.client.guilds import GuildControls
 from umbra_sandbox.client.interactions import InteractionControls
 from umbra_sandbox.client.records import (
@@ -12,6 +11,7 @@ from umbra_sandbox.client.records import (
     SandboxUser,
     Upload,
 )
+from umbra_sandbox.client.toss import TossControls
 from umbra_sandbox.client.users import UserControls
 
 __all__ = [
@@ -26,5 +26,5 @@ __all__ = [
 ]
 
 
-class SandboxClient(GuildControls, UserControls, InteractionControls, FaultControls):
+class SandboxClient(GuildControls, UserControls, InteractionControls, TossControls):
     """Use as `async with SandboxClient(url) as sandbox`."""

@@ -12,6 +12,7 @@ from umbra_sandbox.discord.errors import ApiError
 from umbra_sandbox.discord.model import Grant, Guild, User
 from umbra_sandbox.discord.simulation import SIMULATION, Simulation
 from umbra_sandbox.discord.world import World
+from umbra_sandbox.pages.dialog import dialog
 
 routes = web.RouteTableDef()
 
@@ -143,13 +144,4 @@ def _ask(world: World, query: dict[str, str], scopes: tuple[str, ...]) -> web.Re
 
 
 def _page(title: str, body: str, status: int = 200) -> web.Response:
-    page = f"""<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
-<link rel="icon" href="data:,">
-<link rel="stylesheet" href="/static/sandbox.css">
-<main class="dialog"><p class="eyebrow">Simulated Discord</p><h1>{title}</h1>{body}</main>
-</html>"""
-    return web.Response(text=page, content_type="text/html", status=status)
+    return dialog("Simulated Discord", title, body, status)

@@ -9,3 +9,9 @@ class GrantsRow(msgspec.Struct, frozen=True):
     guild_id: str
     plan_code: str
     ends_at: datetime | None
+
+
+class SubscriptionsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    subscription: bytes
+    published_at: datetime

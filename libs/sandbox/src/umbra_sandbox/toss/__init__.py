@@ -1,0 +1,1 @@
+"""A simulated Toss Payments: card billing, its card window and its webhooks."""

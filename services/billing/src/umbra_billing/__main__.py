@@ -1,0 +1,3 @@
+from umbra_billing.cli import main
+
+main()

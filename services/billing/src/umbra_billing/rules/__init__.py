@@ -1,0 +1,1 @@
+"""Billing's rules, as pure functions: no database, no network and no clock."""

@@ -1,0 +1,120 @@
+"""What is owed, and what each outcome of a charge does to the subscription."""
+
+from datetime import datetime, timedelta
+from uuid import UUID
+
+import msgspec
+
+from umbra_billing.generated.tables import AttemptsRow as Attempt
+from umbra_billing.rules import lifecycle
+from umbra_billing.rules.agreement import Agreement, Change, Schedule
+from umbra_billing.rules.periods import jitter, months_after, period_at
+from umbra_contracts.entitlement import LEAST_CHARGE_KRW
+from umbra_contracts.events import billing as events
+
+_RETRY_AFTER = (timedelta(hours=24), timedelta(hours=48), timedelta(hours=72))
+_RETRY_AFTER_OUR_FAULT = timedelta(hours=1)
+_BETWEEN_ALERTS = timedelta(days=1)
+
+
+class Bill(msgspec.Struct, frozen=True):
+    amount_krw: int
+    covers_until: datetime
+    is_scheduled: bool = True
+
+
+def first_bill(agreement: Agreement, now: datetime) -> Bill:
+    return Bill(agreement.price.monthly_krw, months_after(now, 1))
+
+
+def bill_due(agreement: Agreement, now: datetime) -> Bill | None:
+    """Only ever for the current period: those that went by uncharged are not billed later."""
+    schedule, due_at = agreement.schedule, agreement.next_charge_at
+    if schedule is None or due_at is None or now < due_at:
+        return None
+    start, end = period_at(schedule.anchor, max(now, schedule.bill_from))
+    share = agreement.price.monthly_krw * (end - max(start, schedule.bill_from)) // (end - start)
+    return Bill(max(share, LEAST_CHARGE_KRW), end, is_scheduled=now >= schedule.charge_at)
+
+
+def paid(old: Agreement, attempt: Attempt, now: datetime) -> Change:
+    until = attempt.covers_until
+    if old.end_reason:
+        return alert(old, attempt.id, "PAID_AFTER_END", now, always=True)
+    if old.schedule and until <= old.schedule.paid_until:
+        return alert(old, attempt.id, "PAID_TWICE", now, always=True)
+    schedule = Schedule(
+        anchor=old.schedule.anchor if old.schedule else attempt.created_at,
+        paid_until=until,
+        bill_from=until,
+        charge_at=until + jitter(old.id),
+    )
+    change = Change(old.but(schedule=schedule, declines=0, extra_try_at=None, alerted_at=None))
+    if old.schedule is None:
+        change = change.told(
+            events.SubscriptionStarted, plan_code=old.price.plan_code, actor_id=old.payer_id
+        )
+    return change.told(
+        events.PaymentSucceeded,
+        attempt_id=attempt.id,
+        new_period_end=until,
+        amount_krw=attempt.amount_krw,
+    )
+
+
+def declined(old: Agreement, attempt: Attempt, code: str, now: datetime) -> Change:
+    if old.schedule is None:
+        return _never_started(old, attempt, code)
+    if old.end_reason or attempt.card_id != old.card_id:
+        # The payer has moved on from that card, so its decline says nothing of the next.
+        return Change(old)
+    new = old.but(extra_try_at=None)
+    # An extra try uses up none of the retries, but the first decline always starts them.
+    if attempt.is_scheduled or not old.declines:
+        new = new.but(declines=old.declines + 1)
+        if new.declines > len(_RETRY_AFTER):
+            ended = lifecycle.end(new, "payment_failed")
+            return Change(ended.agreement).told(events.PaymentFailedFinal).then(ended)
+        new = new.rescheduled(charge_at=now + _RETRY_AFTER[old.declines])
+    return Change(new).told(
+        events.PaymentFailed,
+        attempt_id=attempt.id,
+        retry_count=new.declines,
+        next_retry_at=new.next_charge_at,
+        failure_code=code,
+    )
+
+
+def failed(old: Agreement, attempt: Attempt, code: str, now: datetime) -> Change:
+    """No money moved, and the customer is not to blame."""
+    if old.schedule is None:
+        change = _never_started(old, attempt, code)
+    elif not wants(old, attempt):
+        return Change(old)
+    else:
+        again_at = now + _RETRY_AFTER_OUR_FAULT
+        charge_at = max(old.schedule.charge_at, again_at)
+        extra_try_at = again_at if again_at < charge_at else None
+        change = Change(old.rescheduled(charge_at=charge_at).but(extra_try_at=extra_try_at))
+    return change.then(alert(change.agreement, attempt.id, code, now))
+
+
+def wants(agreement: Agreement, attempt: Attempt) -> bool:
+    """Whether the order should still go through, if it has not already."""
+    return agreement.is_chargeable and agreement.card_id == attempt.card_id
+
+
+def alert(
+    old: Agreement, attempt_id: UUID, code: str, now: datetime, *, always: bool = False
+) -> Change:
+    if not always and old.alerted_at and now - old.alerted_at < _BETWEEN_ALERTS:
+        return Change(old)
+    return Change(old.but(alerted_at=now)).told(
+        events.PaymentNeedsOperator, attempt_id=attempt_id, failure_code=code
+    )
+
+
+def _never_started(old: Agreement, attempt: Attempt, code: str) -> Change:
+    return Change(old.but(end_reason=old.end_reason or "payment_failed")).told(
+        events.SubscriptionNotStarted, attempt_id=attempt.id, failure_code=code
+    )

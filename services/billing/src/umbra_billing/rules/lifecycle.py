@@ -1,0 +1,134 @@
+"""What the payer, the guild's fate and the end of a period do to a subscription."""
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from umbra_billing.rules.agreement import Agreement, Change, Price, Schedule
+from umbra_billing.rules.periods import jitter, period_at
+from umbra_contracts.entitlement import Plan
+from umbra_contracts.errors import Conflict, Invalid
+from umbra_contracts.events import billing as events
+from umbra_contracts.subscription import CARD_DELETED
+
+_SHORTEST_BILLED = timedelta(days=1)
+
+
+def plan_for_sale(plans: Mapping[str, Plan], code: str) -> Plan:
+    for_sale = ", ".join(plan.code for plan in plans.values() if plan.monthly_price_krw)
+    if (plan := plans.get(code.strip().upper())) is None:
+        raise Invalid(f"There is no such plan. Choose from {for_sale}.", code="unknown_plan")
+    if not plan.monthly_price_krw:
+        raise Invalid(
+            f"{plan.code} is not for sale. Choose from {for_sale}, or cancel to stop paying.",
+            code="plan_not_for_sale",
+        )
+    return plan
+
+
+def change_plan(old: Agreement, plans: Mapping[str, Plan], code: str) -> Change:
+    plan, schedule = plan_for_sale(plans, code), _running(old)
+    if old.cancels:
+        raise Conflict(
+            "This subscription is set to end. Withdraw the cancellation first.",
+            code="cancellation_pending",
+        )
+    if plan.code == old.price.plan_code:
+        return withdraw(old) if old.next_price else Change(old)
+    move = {"old_plan": old.price.plan_code, "new_plan": plan.code}
+    if plan.rank > plans[old.price.plan_code].rank:
+        upgraded = old.but(price=Price.of(plan), next_price=None)
+        return Change(upgraded).told(events.PlanUpgraded, **move)
+    if old.next_price and old.next_price.plan_code == plan.code:
+        return Change(old)
+    return Change(old.but(next_price=Price.of(plan))).told(
+        events.PlanDowngraded, effective_at=schedule.paid_until, **move
+    )
+
+
+def cancel(old: Agreement, now: datetime) -> Change:
+    schedule = _running(old)
+    if old.cancels:
+        return Change(old)
+    return Change(old.but(cancels=True)).told(
+        events.SubscriptionCanceled, cancel_at_period_end=schedule.paid_until > now
+    )
+
+
+def withdraw(old: Agreement) -> Change:
+    """Where there are both, the cancellation goes and the downgrade stays."""
+    _running(old)
+    if not (old.cancels or old.next_price):
+        raise Conflict("No cancellation or downgrade is waiting.", code="nothing_to_withdraw")
+    new = old.but(cancels=False) if old.cancels else old.but(next_price=None)
+    return Change(new).told(events.SubscriptionChangeWithdrawn)
+
+
+def change_card(old: Agreement, card_id: UUID, now: datetime) -> Change:
+    """Choosing the same card again is how a payer asks for a retry."""
+    _running(old)
+    change = Change(old)
+    if card_id != old.card_id:
+        change = Change(old.but(card_id=card_id)).told(events.SubscriptionCardChanged)
+    change = change.then(resume(change.agreement, CARD_DELETED, now))
+    new = change.agreement
+    if new.is_chargeable and _running(new).bill_from <= now:
+        return change.then(Change(new.but(extra_try_at=now)))
+    return change
+
+
+def lose_card(old: Agreement) -> Change:
+    return suspend(old.but(card_id=None), CARD_DELETED)
+
+
+def suspend(old: Agreement, reason: str) -> Change:
+    change = Change(old.but(suspensions=old.suspensions | {reason}))
+    if reason in old.suspensions or old.schedule is None:
+        return change
+    return change.told(events.SubscriptionSuspended, reason=reason)
+
+
+def resume(old: Agreement, reason: str, at: datetime) -> Change:
+    """The renewal day stays. If one passed meanwhile, only the rest of that period is owed."""
+    new = old.but(suspensions=old.suspensions - {reason})
+    if reason not in old.suspensions or (schedule := new.schedule) is None:
+        return Change(new)
+    if new.suspensions:
+        return Change(new).told(events.SubscriptionSuspended, reason=min(new.suspensions))
+    if at > schedule.bill_from:
+        _, period_end = period_at(schedule.anchor, at)
+        bill_from = period_end if period_end - at < _SHORTEST_BILLED else at
+        charge_at = max(schedule.charge_at, bill_from + jitter(new.id))
+        new = new.rescheduled(bill_from=bill_from, charge_at=charge_at).but(extra_try_at=None)
+    return Change(new).told(events.SubscriptionResumed)
+
+
+def end(old: Agreement, reason: str) -> Change:
+    change = Change(old.but(end_reason=reason))
+    return change.told(events.SubscriptionEnded, reason=reason) if old.schedule else change
+
+
+def close_period(old: Agreement, now: datetime) -> Change:
+    """Applies what was waiting for the period's end. An open order may yet move that end."""
+    if old.end_reason or old.schedule is None or now < old.schedule.paid_until:
+        return Change(old)
+    if old.cancels:
+        return end(old, "canceled")
+    if old.next_price is None:
+        return Change(old)
+    return Change(old.but(price=old.next_price, next_price=None)).told(
+        events.PlanDowngradeApplied,
+        old_plan=old.price.plan_code,
+        new_plan=old.next_price.plan_code,
+    )
+
+
+def _running(agreement: Agreement) -> Schedule:
+    if agreement.end_reason:
+        raise Conflict("This subscription has ended.", code="subscription_ended")
+    if agreement.schedule is None:
+        raise Conflict(
+            "The first payment is still being confirmed. Try again in a moment.",
+            code="subscription_pending",
+        )
+    return agreement.schedule
