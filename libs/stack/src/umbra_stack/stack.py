@@ -134,8 +134,7 @@ class Stack:
         }
         if self.uses_sandbox:
             environment |= sandbox_environment(self.url("sandbox"))
-        has_toss = self.uses_sandbox or bool(os.environ.get("TOSS_SECRET_KEY"))
-        return {**environment, "UMBRA_BILLING_ENABLED": str(has_toss).lower()}
+        return environment
 
     def _note_restart(self, child: Child) -> None:
         if self.data.stack_file.exists():

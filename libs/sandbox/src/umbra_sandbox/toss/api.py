@@ -101,6 +101,8 @@ class Api:
         rules = (f for f in self._simulation.faults.by_id.values() if f.rule.path[:6] == "/toss/")
         fault = next((f for f in rules if f.claims(request.method, request.path, None)), None)
         action = fault and fault.rule.action
+        if fault:
+            fault.hits += 1
         if action == "rate_limit":
             raise TossError("TOO_MANY_REQUESTS")
         reply = await self._once(endpoint, request, body, fault)

@@ -1,0 +1,111 @@
+"""Paying, as a user does it: through the gateway of a real stack."""
+
+import asyncio
+
+import pytest
+
+from umbra_testkit.visitor import Visitor
+from umbra_testkit.waiting import eventually
+
+
+class Customer(Visitor):
+    def __init__(self, stack, discord):
+        super().__init__(stack.facts["gateway_url"])
+        self.discord = discord
+
+    async def arrive(self):
+        self.guild = await self.discord.create_guild()
+        await self.discord.install(self.guild.id)
+        await self.log_in(self.guild.owner)
+        key = (await self.api("GET", "/me"))["customer_key"]
+        registration = {"auth_key": await self.discord.toss_auth(key), "customer_key": key}
+        card = await self.api("POST", "/billing-keys", registration)
+        self.order = {"guild_id": self.guild.id, "plan_code": "pro", "billing_key_id": card["id"]}
+        await eventually(lambda: self.api("GET", f"/guilds/{self.guild.id}/subscription"))
+        return self
+
+    async def subscribe(self):
+        async with self.http.post("/api/v1/subscriptions", json=self.order) as reply:
+            return reply.status
+
+    async def payments_at_toss(self):
+        return [p for p in await self.discord.toss_payments() if self.guild.id in p["orderName"]]
+
+    async def ends_with_pro_and_one_charge(self):
+        async def has_pro():
+            return (await self.api("GET", f"/guilds/{self.guild.id}/license"))["plan"] == "PRO"
+
+        await eventually(has_pro)
+        [ours] = (await self.api("GET", "/payments"))["items"]
+        [theirs] = await self.payments_at_toss()
+        assert (theirs["status"], theirs["totalAmount"]) == ("DONE", 9_900)
+        assert (ours["status"], ours["order_id"]) == ("succeeded", theirs["orderId"])
+        return theirs
+
+
+@pytest.fixture
+async def arrive(stack, discord):
+    customers = []
+
+    async def arrive():
+        customers.append(Customer(stack, discord))
+        return await customers[-1].arrive()
+
+    yield arrive
+    for customer in customers:
+        await customer.http.close()
+
+
+async def test_from_login_to_a_licence_and_a_refund_made_at_toss(stack, discord, arrive):
+    customer = await arrive()
+
+    statuses = await asyncio.gather(*(customer.subscribe() for _ in range(10)))
+
+    assert sorted(statuses) == [201, *[409] * 9]
+    payment = await customer.ends_with_pro_and_one_charge()
+    assert (await stack.cli("licensing", "show", customer.guild.id))["plan"] == "PRO"
+
+    forged = payment | {"status": "CANCELED", "balanceAmount": 0}
+    async with Visitor(stack.facts["gateway_url"]) as stranger:
+        hint = {"eventType": "PAYMENT_STATUS_CHANGED", "data": forged}
+        await stranger.api("POST", "/webhooks/toss", hint, status=200)
+    await discord.toss_settings(webhook_url=f"{stack.facts['gateway_url']}/api/v1/webhooks/toss")
+    cancel = {"cancelReason": "Goodwill", "cancelAmount": 900}
+    await discord.toss_api("POST", f"/payments/{payment['paymentKey']}/cancel", cancel)
+
+    async def refunded():
+        return (await customer.api("GET", "/payments"))["items"][0]["refunded_krw"]
+
+    assert await eventually(refunded) == 900
+
+    async def audited():
+        entries = await stack.cli("audit", "list", customer.guild.id)
+        wanted = {"SubscriptionStarted", "PaymentSucceeded", "LicenseUpgraded", "PaymentRefunded"}
+        return wanted <= {entry["event_type"] for entry in entries}
+
+    await eventually(audited)
+
+
+async def test_billing_is_killed_before_during_and_after_the_toss_call(stack, discord, arrive):
+    customers, holds, requests = [], [], []
+    for stage in ("hold_before", "hold_before", "hold_after"):
+        customers.append(await arrive())
+        holds.append(await discord.toss_fault(stage, "charge"))
+        requests.append(asyncio.create_task(customers[-1].subscribe()))
+        await discord.wait_for_fault(holds[-1])
+    before, during, after = holds
+    assert [len(await c.payments_at_toss()) for c in customers] == [0, 0, 1]
+
+    async with stack.down("billing"):
+        assert await asyncio.gather(*requests) == [503] * 3
+        await discord.release(before, drop=True)
+        await discord.release(after, drop=True)
+        # It lets the two orders that Toss has no record of be sent again, and counts them.
+        resent = await discord.toss_fault("lose_reply", "charge", times=2)
+    await discord.wait_for_fault(resent, hits=2)
+    assert await customers[1].payments_at_toss() == []
+    assert await customers[1].subscribe() == 409
+    await discord.release(during)
+
+    for customer in customers:
+        await customer.ends_with_pro_and_one_charge()
