@@ -41,7 +41,8 @@ class Message:
         kept = self.text[: room + 1].rpartition("\n")[0] or shorten(self.text, room)
         return f"{kept}\n{ending}"
 
-    def components(self, words: Words) -> list[dict[str, Any]]:
+    def body(self, words: Words, ending: str = "…") -> dict[str, Any]:
+        """For creating or editing it."""
         buttons = [
             {
                 "type": _BUTTON,
@@ -51,13 +52,9 @@ class Message:
             }
             for button in self.buttons
         ]
-        return [{"type": _ROW, "components": buttons}] if buttons else []
-
-    def body(self, words: Words) -> dict[str, Any]:
-        """For creating or editing it."""
         return {
-            "content": str(self.fitted()),
-            "components": self.components(words),
+            "content": str(self.fitted(ending)),
+            "components": [{"type": _ROW, "components": buttons}] if buttons else [],
             "allowed_mentions": NO_MENTIONS,
             "flags": _NO_LINK_PREVIEWS,
         }

@@ -1,7 +1,7 @@
 """Incidents and restores in words, the same in an alert as in the reply to a command."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from uuid import UUID
 
 from umbra_contracts.buttons import Button, ButtonAction
@@ -10,12 +10,16 @@ from umbra_contracts.restore import Notice, RestoreSummary
 from umbra_discord.words import Words, Written, fill, joined, person
 
 _PEOPLE_SHOWN = 4
+_DEEDS_SHOWN = 4
 _MARKS = {"critical": "🛑", "warning": "⚠", "info": "ℹ"}
 
 
-def notice_line(notice: Notice) -> str:
-    mark = _MARKS[notice.severity]
-    return fill(mark + " {what} {remedy}", what=notice.message, remedy=notice.remedy).rstrip()
+def notice_lines(notices: Sequence[Notice]) -> Iterator[str]:
+    """The gravest first."""
+    for severity, mark in _MARKS.items():
+        for notice in notices:
+            if notice.severity == severity:
+                yield f"{mark} {joined([notice.message, notice.remedy], ' ')}".rstrip()
 
 
 def summary_line(words: Words, summary: RestoreSummary) -> Written:
@@ -31,7 +35,12 @@ def duration(words: Words, seconds: float) -> Written:
     return words("duration.hours", count=round(seconds / 3600))
 
 
-def suspect_lines(words: Words, suspects: Sequence[Suspect]) -> Iterator[str]:
+def suspect_lines(
+    words: Words, suspects: Sequence[Suspect], damage: Mapping[str, int]
+) -> Iterator[str]:
+    """Who did what. With no suspect, the `damage` is told as someone's."""
+    if damage and not suspects:
+        yield _deeds_line(words, words("suspect.unknown"), damage)
     for suspect in suspects[:_PEOPLE_SHOWN]:
         who = [person(suspect.discord_user_id, suspect.name)]
         if suspect.is_bot and suspect.added_by:
@@ -40,14 +49,17 @@ def suspect_lines(words: Words, suspects: Sequence[Suspect]) -> Iterator[str]:
             who.append(words("suspect.bot"))
         if suspect.trusted:
             who.append(words("suspect.trusted"))
-        deeds = [
-            fill("{deed} ×{count}", deed=words.term("deed", kind), count=count)
-            for kind, count in sorted(suspect.actions.items(), key=lambda item: -item[1])
-        ]
-        parts = filter(None, [joined(who), words.some(deeds, 4)])
-        yield f"- {joined(parts, ': ')}"
+        yield _deeds_line(words, joined(who), suspect.actions)
     if others := suspects[_PEOPLE_SHOWN:]:
         yield f"- {words.some((person(each.discord_user_id) for each in others), _PEOPLE_SHOWN)}"
+
+
+def _deeds_line(words: Words, who: Written, counts: Mapping[str, int]) -> str:
+    deeds = [
+        fill("{deed} ×{count}", deed=words.term("deed", kind), count=count)
+        for kind, count in sorted(counts.items(), key=lambda item: -item[1])
+    ]
+    return f"- {joined(filter(None, [who, words.some(deeds, _DEEDS_SHOWN)]), ': ')}"
 
 
 def containment_lines(words: Words, actions: Sequence[ContainmentAction]) -> Iterator[str]:

@@ -1,84 +1,114 @@
 """The bot as a service: forwards gateway events to the feed, and answers interactions."""
 
 import asyncio
-from typing import Annotated
+from contextlib import suppress
+from functools import partial
+from typing import cast
 
 import hikari
-import msgspec
+import lightbulb
+from redis import RedisError
 
-from umbra_bot.commands import DEFINITIONS
-from umbra_bot.interactions import answer
+from umbra_bot.commands import COMMANDS
+from umbra_bot.desk import Desk
+from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
+from umbra_bot.gateway.leases import ShardLeases
+from umbra_bot.gateway.shard import RawEvents, Shard
+from umbra_bot.options import localized
+from umbra_bot.presses import answer_press
+from umbra_bot.settings import BotSettings
 from umbra_chassis.service import Runtime, Service
-from umbra_chassis.settings import HttpUrl, StartupError
+from umbra_chassis.settings import StartupError
 from umbra_chassis.telemetry import trace_headers
 from umbra_contracts.api.client import ServiceClient
 from umbra_discord.feed.event import INTENTS
 from umbra_discord.feed.writer import FeedWriter
-from umbra_discord.rest import bot_id_of
-from umbra_discord.settings import DiscordSettings
+from umbra_discord.rest import DiscordRest
 
-ServiceUrl = Annotated[HttpUrl, msgspec.Meta(description="Where that service's API listens")]
-_DISALLOWED_INTENTS = 4014
-
-
-class BotSettings(DiscordSettings):
-    guild_url: ServiceUrl = ""
-    licensing_url: ServiceUrl = ""
-    recovery_url: ServiceUrl = ""
+_LAST_FLUSH_S = 2
 
 
 async def assemble(runtime: Runtime[BotSettings]) -> None:
-    settings, feed, connected = runtime.settings, FeedWriter(runtime.redis), asyncio.Event()
-    application_id = int(bot_id_of(settings.discord_token))
-    urls = {name: getattr(settings, f"{name}_url") for name in ("guild", "licensing", "recovery")}
-    services = await runtime.resources.enter_async_context(
-        ServiceClient(urls, settings.service_token, trace_headers)
+    settings = runtime.settings
+    rest = await runtime.resources.enter_async_context(DiscordRest(settings, runtime.redis))
+    # Never started as a whole, since `ShardLeases` decides which shards run here.
+    bot = hikari.GatewayBot(
+        settings.discord_token,
+        intents=hikari.Intents(INTENTS),
+        rest_url=settings.discord_api_url,
+        cache_settings=hikari.impl.CacheSettings(components=hikari.api.CacheComponents.NONE),
+        auto_chunk_members=False,
+        max_rate_limit=10,
+        banner=None,
+        logs=None,
+        suppress_optimization_warning=True,
     )
+    await runtime.resources.enter_async_context(cast(hikari.impl.RESTClientImpl, bot.rest))
+    _forward_events(runtime, bot, rest)
+    await _answer_interactions(runtime, bot, rest)
 
-    async def forward(event: hikari.ShardPayloadEvent) -> None:
-        feed.forward(event.name, event.payload)
 
-    async def interact(event: hikari.InteractionCreateEvent) -> None:
-        await answer(services, event.interaction)
+def _forward_events(
+    runtime: Runtime[BotSettings], bot: hikari.GatewayBot, rest: DiscordRest
+) -> None:
+    settings, feed = runtime.settings, FeedWriter(runtime.redis)
+    gate, leases = IdentifyGate(rest, runtime.redis), ShardLeases(runtime.redis)
+    chosen = settings.chosen_shards()
+    shard = partial(Shard, bot, RawEvents(bot, feed), gate, token=settings.discord_token)
 
     async def stay_connected() -> None:
-        bot = hikari.GatewayBot(
-            settings.discord_token,
-            intents=hikari.Intents(INTENTS),
-            rest_url=settings.discord_api_url,
-            cache_settings=hikari.impl.CacheSettings(components=hikari.api.CacheComponents.NONE),
-            auto_chunk_members=False,
-            banner=None,
-            logs=None,
-            suppress_optimization_warning=True,
+        info = await gate.info()
+        count = settings.shard_count or info.shards
+        await leases.run(
+            chosen or range(count),
+            lambda shard_id: shard(url=info.url, shard_id=shard_id, shard_count=count),
         )
-        bot.subscribe(hikari.ShardPayloadEvent, forward)
-        bot.subscribe(hikari.InteractionCreateEvent, interact)
-        try:
-            await bot.start(check_for_updates=False)
-            await bot.rest.set_application_commands(application_id, DEFINITIONS)
-            connected.set()
-            await bot.join()
-            raise ConnectionError("The gateway connection ended")
-        except hikari.UnauthorizedError:
-            raise StartupError("Discord refuses DISCORD_TOKEN. Reset it on the Bot page.") from None
-        except hikari.GatewayServerClosedConnectionError as error:
-            if error.code == _DISALLOWED_INTENTS:
-                raise StartupError(
-                    "Switch the Server Members intent on, on the Bot page."
-                ) from None
-            raise
-        finally:
-            connected.clear()
-            if bot.is_alive:
-                await bot.close()
 
-    async def is_connected() -> bool:
-        return connected.is_set()
+    async def flush_what_is_left() -> None:
+        with suppress(RedisError, TimeoutError):
+            await asyncio.wait_for(feed.flush(), _LAST_FLUSH_S)
 
-    runtime.readiness["discord"] = is_connected
+    runtime.readiness["discord"] = leases.is_covered
     runtime.add_loop("consumers", "gateway", stay_connected)
     runtime.add_loop("consumers", "feed writer", feed.run)
+    runtime.resources.push_async_callback(flush_what_is_left)
+
+
+async def _answer_interactions(
+    runtime: Runtime[BotSettings], bot: hikari.GatewayBot, rest: DiscordRest
+) -> None:
+    settings, registered = runtime.settings, asyncio.Event()
+    services = await runtime.resources.enter_async_context(
+        ServiceClient(settings.service_urls, settings.service_token, trace_headers)
+    )
+    desk = Desk(services, rest, settings)
+    runtime.resources.push_async_callback(desk.close)
+
+    # lightbulb's own sync drops the translations of unchanged commands when another has changed.
+    client = lightbulb.client_from_app(bot, localization_provider=localized, sync_commands=False)
+    client.di.registry_for(lightbulb.di.Contexts.DEFAULT).register_value(Desk, desk)
+    for command in COMMANDS:
+        client.register(command)
+    await client.start()
+    runtime.resources.push_async_callback(client.stop)
+
+    async def on_press(event: hikari.ComponentInteractionCreateEvent) -> None:
+        answer_press(desk, event.interaction)
+
+    async def register_commands() -> None:
+        builders = [await c.as_command_builder(client.default_locale, localized) for c in COMMANDS]
+        try:
+            await bot.rest.set_application_commands(int(rest.bot_id), builders)
+        except hikari.UnauthorizedError:
+            raise StartupError(BAD_TOKEN) from None
+        registered.set()
+
+    async def has_commands() -> bool:
+        return registered.is_set()
+
+    bot.subscribe(hikari.ComponentInteractionCreateEvent, on_press)
+    runtime.readiness["commands"] = has_commands
+    runtime.add_loop("consumers", "command registration", register_commands)
 
 
 SERVICE = Service("bot", BotSettings, assemble)

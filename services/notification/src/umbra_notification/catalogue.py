@@ -30,6 +30,7 @@ _ATTACK = Policy("owner", None, "always", urgent=True)
 POLICIES: dict[type[GuildEvent], Policy] = {
     BotInstalled: Policy("installer", "account", "fallback"),
     billing.SubscriptionStarted: _PAYER,
+    billing.SubscriptionNotStarted: _PAYER,
     billing.PaymentFailed: _PAYER,
     billing.PaymentFailedFinal: _PAYER,
     billing.PaymentRefunded: _PAYER,

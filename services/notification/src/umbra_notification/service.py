@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from umbra_chassis.known_guilds import follow_guilds
 from umbra_chassis.loops import Wakeup
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import notification as api
 from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.identity import IdentityEvent
-from umbra_discord.rest import DiscordRest
+from umbra_discord.wiring import connect_discord
 from umbra_notification.catalogue import POLICIES
 from umbra_notification.delivery import Delivery
 from umbra_notification.history import History
@@ -20,10 +19,9 @@ from umbra_notification.settings import NotificationSettings
 
 async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     db, settings, queued = runtime.db, runtime.settings, Wakeup()
-    rest = await runtime.resources.enter_async_context(DiscordRest(settings, runtime.redis))
+    rest, _ = await connect_discord(runtime)
 
     intake = Intake(settings, runtime.clock, queued)
-    follow_guilds(runtime.events)
     runtime.events.on(GuildProfileEvent, intake.address_owner)
     runtime.events.on(GuildDataErased, intake.erase)
     runtime.events.on(IdentityEvent, note_login)

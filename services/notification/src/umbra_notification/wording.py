@@ -97,6 +97,8 @@ class Writer:
                 yield words("billing.started", plan=event.plan_code.title())
                 if subscription.next_charge_at:
                     yield words("billing.renews", at=subscription.next_charge_at)
+            case billing.SubscriptionNotStarted():
+                yield words("billing.not_started")
             case billing.PaymentFailed():
                 yield words("billing.declined", count=event.retry_count)
                 if event.next_retry_at:
@@ -168,7 +170,7 @@ class Writer:
             case recovery.RestoreCompleted():
                 yield reports.summary_line(words, event.result_summary)
                 yield words("restore.report", url=self._page(f"/restores/{event.restore_job_id}"))
-                yield from map(reports.notice_line, event.skipped)
+                yield from reports.notice_lines(event.skipped)
             case recovery.RestoreFailed():
                 yield words("restore.failed", cause=event.error_summary)
                 yield words("restore.stays")
@@ -182,7 +184,7 @@ class Writer:
             case recovery.AntiNukeTriggered():
                 yield words("attack.what", pattern=words.term("pattern", event.pattern))
                 yield from self._outcome(event)
-                yield from reports.suspect_lines(words, event.suspects)
+                yield from reports.suspect_lines(words, event.suspects, event.damage)
                 yield from reports.containment_lines(words, event.actions_taken)
                 yield words("attack.will_undo" if self._is_undone(event) else "attack.can_undo")
             case recovery.AntiNukeActioned():

@@ -1,0 +1,70 @@
+"""What a command's handler is given, and what it gives back."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+from uuid import UUID
+
+from umbra_bot.settings import BotSettings
+from umbra_contracts.api.client import ServiceClient
+from umbra_contracts.api.operation import Operation, ReplyT, RequestT
+from umbra_contracts.api.restores import RestoreJob
+from umbra_contracts.api.snapshots import SnapshotFile
+from umbra_contracts.base import Actor, GuildPageQuery, GuildRef
+from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.errors import Invalid
+from umbra_discord.messages import Message
+from umbra_discord.rest import DiscordRest
+from umbra_discord.words import Words, Written, load_words
+
+WORDS = load_words(Path(__file__).parent / "locales")
+
+
+@dataclass(frozen=True)
+class Reply(Message):
+    file: SnapshotFile | None = None
+    follows: RestoreJob | None = None
+    """The reply is kept up to date until this restore ends."""
+
+
+@dataclass(frozen=True)
+class Asked:
+    """One person's request about one guild. The services decide what that person may do."""
+
+    services: ServiceClient
+    discord: DiscordRest
+    settings: BotSettings
+    actor: Actor
+    guild_id: str
+
+    @property
+    def say(self) -> Words:
+        return WORDS[self.actor.locale]
+
+    @property
+    def guild(self) -> GuildRef:
+        return GuildRef(guild_id=self.guild_id)
+
+    def newest(self, limit: int) -> GuildPageQuery:
+        return GuildPageQuery(guild_id=self.guild_id, limit=limit)
+
+    async def call(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
+        return await self.services.call(operation, request, self.actor)
+
+    def button(self, action: ButtonAction, subject_id: object = "") -> Button:
+        return Button(action, self.guild_id, str(subject_id))
+
+    def page(self, path: str = "") -> Written:
+        """A link to the dashboard."""
+        return Written(f"{self.settings.public_url.rstrip('/')}/guilds/{self.guild_id}{path}")
+
+
+Handler = Callable[[Asked], Awaitable[Reply]]
+
+
+def id_of(subject: str, typed: str) -> UUID:
+    """`subject` is `snapshot`, `incident`, `restore` or `button`."""
+    try:
+        return UUID(typed.strip(" `"))
+    except ValueError:
+        raise Invalid(f"That is no {subject}'s id.", code=f"bad_{subject}_id") from None

@@ -1,0 +1,56 @@
+"""`/guild`: a server's settings."""
+
+from lightbulb import SlashCommand
+
+from umbra_bot import options, suggestions
+from umbra_bot.asked import Asked, Reply
+from umbra_bot.desk import answers
+from umbra_contracts.api import guild
+from umbra_contracts.errors import Invalid
+from umbra_contracts.thresholds import format_windows
+from umbra_discord.words import Words, Written, code, fill, joined
+
+group = options.group("guild")
+
+_MENTIONS = {"channel": "<#{}>", "role": "<@&{}>", "user": "<@{}>"}
+
+
+@group.register
+class Config(SlashCommand, name="config", description="about.guild_config", localize=True):
+    key = options.text("key", "about.key", suggestions.setting)
+    value = options.text("value", "about.value", suggestions.setting_value, longest=4000)
+
+    @answers
+    async def run(self, asked: Asked) -> Reply:
+        key = (self.key or "").strip()
+        if self.value is None:
+            found = await asked.call(guild.GET_GUILD, asked.guild)
+        elif key:
+            text = guild.ConfigText(guild_id=asked.guild_id, key=key, value=self.value)
+            found = await asked.call(guild.SET_CONFIG, text)
+        else:
+            raise Invalid("A value needs a key.", code="key_required")
+        shown = [key] if key in suggestions.SETTINGS else suggestions.SETTINGS
+        lines: list[str] = [asked.say("config.saved")] if self.value is not None else []
+        for name in shown:
+            held = found.slug if name == "slug" else getattr(found.config, name)
+            lines.append(f"{code(name)}: {setting_value(asked.say, name, held)}")
+        return Reply(lines)
+
+
+def setting_value(say: Words, key: str, held: object) -> Written:
+    """A setting that holds ids has the word channel, role or user in its key."""
+    match held:
+        case bool():
+            return say("value.on" if held else "value.off")
+        case _ if not held:
+            return say("value.none")
+        case list():
+            return joined(setting_value(say, key, each) for each in held)
+        case dict():
+            limits = (
+                Written(f"{code(name)} {format_windows(each)}") for name, each in held.items()
+            )
+            return joined(limits, "; ")
+    mention = next((form for word, form in _MENTIONS.items() if f"{word}_id" in key), None)
+    return Written(mention.format(held)) if mention else fill("{held}", held=held)

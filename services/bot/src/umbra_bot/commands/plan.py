@@ -1,0 +1,73 @@
+"""`/plan`: a server's plan, its subscription, and the other plans."""
+
+from collections.abc import Iterator
+
+from lightbulb import SlashCommand
+
+from umbra_bot import options
+from umbra_bot.asked import Asked, Reply
+from umbra_bot.desk import answers
+from umbra_bot.refusals import explain
+from umbra_contracts import entitlement
+from umbra_contracts.api import billing, licensing
+from umbra_contracts.base import Empty
+from umbra_contracts.errors import UmbraError
+from umbra_contracts.subscription import Subscription
+from umbra_discord.words import Words, joined
+
+
+class Plan(
+    SlashCommand, name="plan", description="about.plan", localize=True, contexts=options.IN_GUILDS
+):
+    @answers
+    async def run(self, asked: Asked) -> Reply:
+        say, held = asked.say, await asked.call(licensing.GET_LICENSE, asked.guild)
+        plans = await asked.call(licensing.LIST_PLANS, Empty())
+        lines = [license_line(say, held), *_terms(say, held.features, held.limits)]
+        if held.source == "grant" and held.expires_at:
+            lines.append(say("plan.granted_until", at=held.expires_at))
+        if not plans.billing_enabled:
+            return Reply([*lines, say("plan.self_hosted")])
+        lines += await _billing(asked)
+        for plan in plans.items:
+            if gained := [each for each in plan.features if each not in held.features]:
+                adds = joined(say.term("feature", each) for each in gained)
+                lines.append(
+                    say("plan.offer", name=plan.name, won=plan.monthly_price_krw, adds=adds)
+                )
+        return Reply([*lines, say("plan.change", url=asked.page("/billing"))])
+
+
+def license_line(say: Words, held: licensing.License) -> str:
+    return say("plan.line", plan=held.plan.title(), status=say.term("license_status", held.status))
+
+
+def _terms(say: Words, features: list[str], limits: entitlement.Limits) -> Iterator[str]:
+    yield say("plan.includes", features=joined(say.term("feature", each) for each in features))
+    members = say("plan.no_limit") if limits.web_join_members is None else limits.web_join_members
+    yield say(
+        "plan.limits",
+        snapshots=limits.manual_snapshots,
+        days=limits.retention_days,
+        members=members,
+    )
+
+
+async def _billing(asked: Asked) -> list[str]:
+    try:
+        found = await asked.call(billing.GET_GUILD_SUBSCRIPTION, asked.guild)
+    except UmbraError as error:
+        return [explain(asked.say, error)]
+    if found.subscription:
+        return list(_subscription(asked.say, found.subscription))
+    return [asked.say("plan.paid_by_other")] if found.subscribed else []
+
+
+def _subscription(say: Words, own: Subscription) -> Iterator[str]:
+    yield say("plan.subscription", status=say.term("subscription_status", own.status))
+    if own.cancel_at_period_end and own.current_period_end:
+        yield say("plan.ends", at=own.current_period_end)
+    elif own.next_charge_at:
+        yield say("plan.next_charge", at=own.next_charge_at)
+    if own.pending_plan_code and own.current_period_end:
+        yield say("plan.moves", plan=own.pending_plan_code.title(), at=own.current_period_end)

@@ -1,0 +1,102 @@
+"""`/restore`: a preview, and the button that runs it."""
+
+from collections import Counter
+from uuid import UUID
+
+from lightbulb import SlashCommand
+
+from umbra_bot import options, progress, suggestions
+from umbra_bot.asked import Asked, Reply, id_of
+from umbra_bot.changes import change_line
+from umbra_bot.desk import answers
+from umbra_contracts.api import restores as api
+from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.errors import Invalid
+from umbra_contracts.restore import Scope
+from umbra_discord import reports
+from umbra_discord.words import code, joined, utc
+
+
+class Restore(
+    SlashCommand,
+    name="restore",
+    description="about.restore",
+    localize=True,
+    contexts=options.IN_GUILDS,
+):
+    snapshot = options.text("snapshot", "about.to_snapshot", suggestions.snapshot)
+    at = options.text("at", "about.at", suggestions.instant)
+    incident = options.text("incident", "about.undo_incident", suggestions.incident)
+    scope = options.text("scope", "about.scope", suggestions.scopes, longest=200)
+    items = options.text("items", "about.items", longest=4000)
+
+    @answers
+    async def run(self, asked: Asked) -> Reply:
+        request = api.PreviewRequest(
+            guild_id=asked.guild_id,
+            snapshot_id=None if self.snapshot is None else id_of("snapshot", self.snapshot),
+            at=self.at,
+            incident_id=None if self.incident is None else id_of("incident", self.incident),
+            scopes=[_scope(each) for each in _listed(self.scope)],
+            items=_listed(self.items),
+        )
+        return await preview(asked, request)
+
+
+def _listed(typed: str | None) -> list[str]:
+    listed = [each.strip() for each in (typed or "").split(",") if each.strip()]
+    if typed is not None and not listed:
+        # An empty list would mean everything.
+        raise Invalid("That list is empty.", code="empty_list")
+    return listed
+
+
+def _scope(typed: str) -> Scope:
+    try:
+        return Scope(typed.lower().replace(" ", "_"))
+    except ValueError:
+        known = joined(map(code, Scope))
+        raise Invalid(
+            "There is no such scope.", code="bad_scope", name=typed, known=known
+        ) from None
+
+
+async def preview(asked: Asked, request: api.PreviewRequest) -> Reply:
+    say, found = asked.say, await asked.call(api.PREVIEW_RESTORE, request)
+    aim = "preview.incident" if request.incident_id else "preview.target"
+    target = say(aim, at=found.target_at, utc=code(utc(found.target_at)))
+    warnings = reports.notice_lines(found.warnings)
+    if not found.steps:
+        return Reply([target, say("preview.nothing"), *warnings])
+    counts = Counter(step.action for step in found.steps)
+    totals = say(
+        "preview.totals",
+        created=counts["create"],
+        updated=counts["update"] + counts["reorder"],
+        deleted=counts["delete"],
+        duration=reports.duration(say, found.estimate_s),
+    )
+    # What cannot be taken back comes first, in case the list is cut.
+    steps = sorted(found.steps, key=lambda step: step.action != "delete")
+    asker_id = str(asked.actor.user_id)
+    return Reply(
+        [target, totals, *warnings, *(change_line(say, step) for step in steps)],
+        [Button(ButtonAction.CONFIRM_RESTORE, asked.guild_id, str(found.id), asker_id)],
+    )
+
+
+async def preview_snapshot(asked: Asked, snapshot_id: UUID) -> Reply:
+    return await preview(
+        asked, api.PreviewRequest(guild_id=asked.guild_id, snapshot_id=snapshot_id)
+    )
+
+
+async def preview_incident(asked: Asked, incident_id: UUID) -> Reply:
+    return await preview(
+        asked, api.PreviewRequest(guild_id=asked.guild_id, incident_id=incident_id)
+    )
+
+
+async def confirm(asked: Asked, preview_id: UUID) -> Reply:
+    ref = api.PreviewRef(guild_id=asked.guild_id, preview_id=preview_id)
+    return progress.view(asked, await asked.call(api.START_RESTORE, ref))

@@ -1,0 +1,118 @@
+"""Acknowledges an interaction at once, then does its work and edits the reply."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
+from uuid import UUID
+
+import hikari
+import lightbulb
+from cachetools import TTLCache
+
+from umbra_bot import progress, replies
+from umbra_bot.asked import Asked, Handler, Reply
+from umbra_bot.refusals import explain
+from umbra_bot.replies import Interaction
+from umbra_bot.settings import BotSettings
+from umbra_chassis.loops import cancel_all
+from umbra_chassis.telemetry import span
+from umbra_contracts.api.client import ServiceClient
+from umbra_contracts.api.notification import NOTE_LOCALE
+from umbra_contracts.base import Actor, Empty, locale_of
+from umbra_contracts.errors import UmbraError
+from umbra_discord.rest import DiscordRest
+
+log = logging.getLogger(__name__)
+
+CommandT = TypeVar("CommandT")
+
+_GRACE_S = 3
+_READERS_REMEMBERED = 10_000
+
+
+class Desk:
+    def __init__(self, services: ServiceClient, rest: DiscordRest, settings: BotSettings) -> None:
+        self._asked = partial(Asked, services, rest, settings)
+        self._answering: set[asyncio.Task[None]] = set()
+        self._following: dict[tuple[UUID, Actor], asyncio.Task[None]] = {}
+        self._locales: TTLCache[str | None, str] = TTLCache(_READERS_REMEMBERED, ttl=3600)
+
+    def asked(self, interaction: hikari.PartialInteraction, guild_id: str | None = None) -> Asked:
+        actor = Actor(user_id=str(interaction.user.id), locale=locale_of(interaction.locale))
+        return self._asked(actor, guild_id or str(interaction.guild_id))
+
+    def answer(
+        self, interaction: Interaction, name: str, handler: Handler, guild_id: str | None = None
+    ) -> None:
+        """`name` is for the trace that starts here."""
+        self._start(self._answer(interaction, name, self.asked(interaction, guild_id), handler))
+
+    async def close(self) -> None:
+        """A reply that is nearly ready still goes out."""
+        if self._answering:
+            await asyncio.wait(self._answering, timeout=_GRACE_S)
+        await cancel_all([*self._answering, *self._following.values()])
+
+    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._answering.add(task)
+        task.add_done_callback(self._answering.discard)
+
+    async def _answer(
+        self, interaction: Interaction, name: str, asked: Asked, handler: Handler
+    ) -> None:
+        with span(name, guild_id=asked.guild_id):
+            # Unacknowledged, it is either a repeat or one that Discord shows as failed.
+            if not await replies.acknowledge(interaction):
+                return
+            self._start(self._note_locale(asked))
+            reply = await _reply_of(handler, asked)
+            show = partial(replies.show, interaction, asked)
+            await show(reply)
+        if job := reply.follows:
+            self._follow((job.id, asked.actor), progress.follow(asked, job, show))
+
+    def _follow(self, key: tuple[UUID, Actor], work: Coroutine[Any, Any, None]) -> None:
+        """A person watches a restore in one message, the one they asked for last."""
+
+        def forget(ended: asyncio.Task[None]) -> None:
+            if self._following.get(key) is ended:
+                del self._following[key]
+
+        if earlier := self._following.get(key):
+            earlier.cancel()
+        self._following[key] = asyncio.create_task(work)
+        self._following[key].add_done_callback(forget)
+
+    async def _note_locale(self, asked: Asked) -> None:
+        """An interaction is the only place where a bot learns a user's language."""
+        user_id, locale = asked.actor.user_id, asked.actor.locale
+        if self._locales.get(user_id) != locale:
+            with suppress(UmbraError):
+                await asked.call(NOTE_LOCALE, Empty())
+                self._locales[user_id] = locale
+
+
+def answers(
+    run: Callable[[CommandT, Asked], Awaitable[Reply]],
+) -> Callable[..., Awaitable[None]]:
+    """Makes a method the body of its lightbulb command."""
+
+    async def invoke(command: Any, context: lightbulb.Context, desk: Desk) -> None:
+        name = f"/{context.command_data.qualified_name}"
+        desk.answer(context.interaction, name, partial(run, command))
+
+    return lightbulb.invoke(invoke)
+
+
+async def _reply_of(handler: Handler, asked: Asked) -> Reply:
+    try:
+        return await handler(asked)
+    except UmbraError as error:
+        return Reply([explain(asked.say, error)])
+    except Exception:
+        log.exception("An interaction failed")
+        return Reply([asked.say("error.internal_error")])

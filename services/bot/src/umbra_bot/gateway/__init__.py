@@ -1,0 +1,1 @@
+"""The connections to Discord's gateway, and which process keeps which."""

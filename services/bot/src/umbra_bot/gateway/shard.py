@@ -1,0 +1,85 @@
+"""One gateway connection: hikari's, with raw events and a gate before every identify.
+
+hikari has no hook for the identifies that it sends after a lost session, so `Shard` reaches into
+it. That is why the bot pins hikari's minor version.
+"""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+
+import hikari
+import msgspec
+from hikari.impl import EventManagerImpl, GatewayShardImpl
+
+from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
+from umbra_chassis.settings import StartupError
+from umbra_discord.feed.writer import FeedWriter
+
+_FATAL_CLOSES = {
+    4004: BAD_TOKEN,
+    4010: "Discord refuses this shard. Check UMBRA_SHARD_COUNT and UMBRA_SHARD_IDS.",
+    4011: "Discord needs more shards. Raise UMBRA_SHARD_COUNT, or unset it, and start again.",
+    4014: "Switch the Server Members intent on, on the Bot page.",
+}
+
+
+class RawEvents(EventManagerImpl):
+    """Hands each dispatch to the feed with no model and no task. hikari sees interactions alone."""
+
+    def __init__(self, bot: hikari.GatewayBot, feed: FeedWriter) -> None:
+        super().__init__(bot.entity_factory, bot.event_factory, bot.intents)
+        self._to_hikari = bot.event_manager.consume_raw_event
+        self._to_feed = feed.forward
+
+    def consume_raw_event(
+        self, event_name: str, shard: hikari.api.GatewayShard, payload: Mapping[str, Any]
+    ) -> None:
+        if event_name == "INTERACTION_CREATE":
+            self._to_hikari(event_name, shard, payload)
+        else:
+            self._to_feed(event_name, payload)
+
+
+class Shard(GatewayShardImpl):
+    def __init__(
+        self,
+        bot: hikari.GatewayBot,
+        events: RawEvents,
+        gate: IdentifyGate,
+        *,
+        token: str,
+        url: str,
+        shard_id: int,
+        shard_count: int,
+    ) -> None:
+        super().__init__(
+            event_manager=events,
+            event_factory=bot.event_factory,
+            http_settings=bot.http_settings,
+            proxy_settings=bot.proxy_settings,
+            intents=bot.intents,
+            loads=msgspec.json.decode,
+            token=token,
+            url=url,
+            shard_id=shard_id,
+            shard_count=shard_count,
+        )
+        self._gate = gate
+
+    async def run(self) -> None:
+        """Stays connected, resuming where it can, until it is cancelled."""
+        self._handshake_event = asyncio.Event()
+        try:
+            await self._keep_alive()
+        except hikari.GatewayServerClosedConnectionError as error:
+            if error.code in _FATAL_CLOSES:
+                raise StartupError(_FATAL_CLOSES[error.code]) from None
+            # The session is over, so the next run must identify.
+            self._seq = self._resume_gateway_url = None
+            raise
+
+    async def _connect(self) -> tuple[asyncio.Task[None], ...]:
+        if self._seq is None:
+            await self._gate.wait_for_turn(self.id)
+        return await super()._connect()

@@ -1,0 +1,109 @@
+"""A restore's progress and report, and keeping them up to date in Discord.
+
+An interaction's reply can be edited for 15 minutes, and goes with its channel, which the restore
+may delete. After either, the progress moves to a DM. The buttons work with no help from here, so a
+restart of the bot costs only the live updates.
+"""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import replace
+
+from umbra_bot.asked import Asked, Reply
+from umbra_contracts.api.restores import GET_RESTORE, RestoreJob, RestoreRef
+from umbra_contracts.errors import UmbraError, Unavailable
+from umbra_discord import reports
+from umbra_discord.errors import DiscordRefused
+from umbra_discord.messages import open_dm
+from umbra_discord.words import Words, code
+
+Show = Callable[[Reply], Awaitable[bool]]
+
+REPLY_LIFE_S = 14 * 60
+_BAR_WIDTH = 20
+_FIRST_PAUSE_S = 1.0
+_LONGEST_PAUSE_S = 15.0
+_TOO_MANY_EDITS = 30046
+
+
+def view(asked: Asked, job: RestoreJob) -> Reply:
+    has_ended = job.finished_at is not None
+    buttons = reports.restore_buttons(asked.guild_id, job.id, has_ended=has_ended)
+    title = asked.say(f"restore_title.{job.status}", at=job.target_at)
+    lines = _report(asked.say, job) if has_ended else _progress(asked.say, job)
+    return Reply([title, *lines], buttons, follows=None if has_ended else job)
+
+
+def _progress(say: Words, job: RestoreJob) -> Iterator[str]:
+    filled = _BAR_WIDTH * job.steps_done // max(1, job.steps_total)
+    bar = code("█" * filled + "░" * (_BAR_WIDTH - filled))
+    yield say("restore.progress", bar=bar, done=job.steps_done, total=job.steps_total)
+    if job.status == "waiting" and job.waiting_until:
+        cause = say.term("wait", job.waiting_reason or "rate_limit")
+        yield say("restore.waits", cause=cause, at=job.waiting_until)
+    elif job.current_step:
+        yield say("restore.now", step=job.current_step)
+    if job.estimate_s is not None:
+        yield say("restore.left", duration=reports.duration(say, job.estimate_s))
+
+
+def _report(say: Words, job: RestoreJob) -> Iterator[str]:
+    yield reports.summary_line(say, job.summary)
+    if job.error:
+        yield say("restore.failed", cause=job.error)
+    if job.status in ("failed", "canceled"):
+        yield say("restore.stays")
+    yield from reports.notice_lines(job.skipped)
+
+
+async def follow(asked: Asked, job: RestoreJob, show_reply: Show) -> None:
+    """Until the restore ends, the user may no longer see it, or there is nowhere to show it."""
+    ref = RestoreRef(guild_id=asked.guild_id, job_id=job.id)
+    move_at = time.monotonic() + REPLY_LIFE_S
+    show, shown, pause_s = show_reply, view(asked, job), _FIRST_PAUSE_S
+    while shown.follows:
+        await asyncio.sleep(pause_s)
+        pause_s = min(pause_s * 1.1, _LONGEST_PAUSE_S)
+        try:
+            latest = view(asked, await asked.call(GET_RESTORE, ref))
+        except Unavailable:
+            latest = shown
+        except UmbraError:
+            return
+        is_expiring = show is show_reply and latest.follows and time.monotonic() > move_at
+        if not is_expiring and (latest.lines == shown.lines or await show(latest)):
+            shown = latest
+        elif show is show_reply and latest.follows:
+            show = _DirectMessage(asked).show
+            has_moved = await show(latest)
+            note = asked.say("restore.moved" if has_moved else "restore.not_live")
+            await show_reply(replace(latest, lines=[*latest.lines, note]))
+            if not has_moved:
+                return
+            shown = latest
+        else:
+            # The notification service sends the report in any case.
+            return
+
+
+class _DirectMessage:
+    def __init__(self, asked: Asked) -> None:
+        self._asked = asked
+        self._path: str | None = None
+
+    async def show(self, reply: Reply) -> bool:
+        rest, body = self._asked.discord, reply.body(self._asked.say)
+        try:
+            if self._path:
+                await rest.request("PATCH", self._path, body)
+            else:
+                messages = (
+                    f"/channels/{await open_dm(rest, str(self._asked.actor.user_id))}/messages"
+                )
+                self._path = f"{messages}/{(await rest.request('POST', messages, body))['id']}"
+        except DiscordRefused as refusal:
+            return refusal.code == _TOO_MANY_EDITS
+        except Unavailable:
+            return self._path is not None
+        return True

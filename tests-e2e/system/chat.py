@@ -1,0 +1,97 @@
+"""Using the bot as a person does."""
+
+from umbra_stack.protection import protect, upgrade
+from umbra_testkit.waiting import eventually
+
+
+async def say(discord, user, guild, command, /, **options):
+    interaction = await discord.command(user, guild.id, command, options)
+    assert interaction.acknowledged_after is not None
+    return await discord.reply(interaction, timeout=60)
+
+
+async def told(discord, user, words):
+    async def matching():
+        return [m for m in await discord.messages(user_id=user.id) if words in m["content"]]
+
+    return await eventually(matching)
+
+
+def labels(message):
+    return [button["label"] for row in message["components"] for button in row["components"]]
+
+
+async def refusal_is_audited(stack, chat, action):
+    async def recorded():
+        entries = await stack.cli("audit", "list", chat.id)
+        refusals = [str(e) for e in entries if e["event_type"] == "RecoveryActionRefused"]
+        return [each for each in refusals if f"'{action}'" in each and chat.admin.id in each]
+
+    await eventually(recorded)
+
+
+class Chat:
+    """A small guild with Umbra, its owner and an administrator."""
+
+    @classmethod
+    async def open(
+        cls, discord, services, template=None, *, owner=None, plan="ENTERPRISE", protected=False
+    ):
+        chat = cls()
+        chat.discord, guild = discord, await discord.create_guild(template, owner=owner)
+        chat.id, chat.owner = guild.id, guild.owner
+        chat.roles = await chat.named("roles")
+        chat.admin = await discord.add_actor(chat.id, [chat.roles["Admin"]], name="admin")
+        await discord.install(chat.id)
+        if plan == "FREE":
+            await chat.until("Free (active)", "plan")
+        else:
+            await upgrade(services, chat.id, plan)
+        if protected:
+            await protect(services, chat.id, auto_restore=False)
+        return chat
+
+    async def named(self, what):
+        listed = await self.discord.api(self.owner, "GET", f"/guilds/{self.id}/{what}")
+        return {each["name"]: each["id"] for each in listed}
+
+    async def delete_channels(self, *names):
+        channels = await self.named("channels")
+        for name in names:
+            await self.discord.api(self.admin, "DELETE", f"/channels/{channels[name]}")
+
+    async def run(self, command, by=None, **options):
+        return await say(self.discord, by or self.owner, self, command, **options)
+
+    async def text(self, command, by=None, **options):
+        return (await self.run(command, by, **options))["content"]
+
+    async def until(self, words, command, **options):
+        """For what one service learns from another a moment later."""
+
+        async def shown():
+            text = await self.text(command, **options)
+            assert words in text
+            return text
+
+        return await eventually(shown)
+
+    async def press(self, message, label, by=None, until=""):
+        interaction = await self.discord.press(by or self.owner, message, label)
+        assert interaction.acknowledged_after is not None
+        return await self.discord.reply(interaction, lambda m: until in m["content"], timeout=60)
+
+    async def suggested(self, command, focused, by=None, **options):
+        """Asks again if the service was too slow to be waited for."""
+
+        async def choices():
+            asked = await self.discord.autocomplete(
+                by or self.owner, self.id, command, focused, options
+            )
+            assert asked.acknowledged_after is not None
+            return {choice["name"]: choice["value"] for choice in asked.choices}
+
+        return await eventually(choices)
+
+    async def snapshot(self, **options):
+        return (await self.text("snapshot create", **options)).split("`")[1]

@@ -1,0 +1,87 @@
+"""Restoring from Discord: every kind of target, and what follows the confirm button."""
+
+from datetime import UTC, datetime
+
+from system.chat import Chat, labels, refusal_is_audited, told
+from umbra_sandbox import layouts
+
+ROOMS = layouts.template(
+    "Rooms",
+    roles=[layouts.role("Admin", 8)],
+    channels=[layouts.text(f"room-{n}-{'x' * 60}") for n in range(30)],
+)
+
+
+async def test_only_the_asker_confirms_and_a_restore_can_be_undone(stack, discord, services):
+    chat = await Chat.open(discord, services)
+    snapshot = await chat.snapshot()
+    assert "nothing to change" in await chat.text("restore", snapshot=snapshot)
+    await chat.delete_channels("random", "Lounge")
+    await discord.api(chat.admin, "DELETE", f"/guilds/{chat.id}/roles/{chat.roles['Member']}")
+
+    roles_only = await chat.text("restore", snapshot=snapshot, scope="roles, member roles")
+    assert ("**Member**" in roles_only, "random" in roles_only) == (True, False)
+    assert "roles, channels" in await chat.suggested("restore", "scope", scope="roles, ch")
+    assert "no scope colours" in await chat.text("restore", snapshot=snapshot, scope="colours")
+    assert "list is empty" in await chat.text("restore", snapshot=snapshot, items=",")
+    assert "exactly one" in await chat.text("restore")
+
+    admins = await chat.run("restore", chat.admin, snapshot=snapshot)
+    assert "Only the person who asked" in (await chat.press(admins, "Restore"))["content"]
+    assert "server's owner" in (await chat.press(admins, "Restore", chat.admin))["content"]
+    await refusal_is_audited(stack, chat, "restore")
+    preview = await chat.run("restore", snapshot=snapshot, items="random")
+    assert "Discord cannot give back their messages" in preview["content"]
+    refused = await chat.press(preview, "Restore", chat.admin)
+    assert "Only the person who asked" in refused["content"]
+    assert "had no restore" in await chat.text("restores status")
+
+    report = await chat.press(preview, "Restore", until="is completed")
+    assert "1 created" in report["content"]
+    assert {"random", "Lounge"} & (await chat.named("channels")).keys() == {"random"}
+    assert "completed" in await chat.text("restores list")
+    assert "Remove channel **random**" in await chat.text("restores undo")
+    await chat.press(await chat.press(report, "Undo this restore"), "Restore", until="is completed")
+    assert "random" not in await chat.named("channels")
+
+
+async def test_the_timeline_leads_to_an_instant_that_is_echoed(discord, services):
+    chat = await Chat.open(discord, services)
+    await chat.delete_channels("random")
+
+    await chat.until(f"<@{chat.admin.id}>", "timeline", user=chat.admin.id, hours=1)
+    assert "No changes" in await chat.text("timeline", user=chat.owner.id)
+    [(shown, instant)] = (await chat.suggested("restore", "at")).items()
+    preview = await chat.text("restore", at=instant)
+
+    assert shown.endswith("Removed channel random")
+    meant = datetime.fromisoformat(instant).astimezone(UTC)
+    assert f"<t:{int(meant.timestamp())}:f>** (`{meant:%Y-%m-%d %H:%M:%S} UTC`)" in preview
+    assert "Add channel **random**" in preview
+    assert labels(await chat.run("restore", at="teatime")) == []
+
+
+async def test_a_long_preview_progress_and_cancelling(discord, services):
+    chat = await Chat.open(discord, services, ROOMS)
+    snapshot = await chat.snapshot()
+    lost = [*await chat.named("channels")][1:]
+    await chat.delete_channels(*lost)
+
+    preview = await chat.run("restore", snapshot=snapshot)
+    whole = (await discord.download(preview["attachments"][0]["url"])).decode()
+    assert "29 to add" in preview["content"]
+    assert all(f"Add channel {name}" in whole for name in lost)
+
+    path = f"/guilds/{chat.id}/channels"
+    await discord.add_fault("rate_limit", "POST", path, skip=3, times=None, retry_after=3600)
+    waiting = await chat.press(preview, "Restore", until="waiting for Discord")
+    assert ("░" in waiting["content"], "min left" in waiting["content"]) == (True, True)
+    assert (
+        "Another restore"
+        in (await chat.press(await chat.run("restore", snapshot=snapshot), "Restore"))["content"]
+    )
+    [notice] = await told(discord, chat.owner, "is waiting for Discord")
+    assert "owner" in await chat.text("restores cancel", chat.admin)
+
+    await chat.press(notice, "Cancel the restore", until="is cancelled")
+    assert "already restored stays" in await chat.text("restores status")
