@@ -30,11 +30,16 @@ async def serving(state_file, ended_by):
 async def test_the_world_survives_a_restart(tmp_path, ended_by):
     state_file = tmp_path / "sandbox.state"
     async with serving(state_file, ended_by) as client:
+        auth_key = await client.toss_auth("customer-1")
         guild = await client.create_guild(name="Survivor")
         if ended_by == signal.SIGKILL:
             await eventually(lambda: b"Survivor" in state_file.read_bytes())
     async with serving(state_file, signal.SIGTERM) as client:
         assert (await client.api(guild.owner, "GET", f"/guilds/{guild.id}"))["name"] == "Survivor"
+        registration = {"authKey": auth_key, "customerKey": "customer-1"}
+        assert "billingKey" in await client.toss_api(
+            "POST", "/billing/authorizations/issue", registration
+        )
 
 
 async def test_a_damaged_state_file_is_named_and_kept(tmp_path):

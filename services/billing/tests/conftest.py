@@ -114,10 +114,14 @@ class Shop:
     async def status(self):
         return await self.umbra.call(api.GET_STATUS, Empty())
 
-    async def payer(self):
+    async def owner(self):
+        """Of a guild that the services have yet to hear of."""
         guild = await self.sandbox.create_guild()
         await self.sandbox.install(guild.id)
-        payer = Payer(self, guild)
+        return Payer(self, guild)
+
+    async def payer(self):
+        payer = await self.owner()
         await self.umbra.publish(payer.installed)
         await payer.add_card()
         return payer

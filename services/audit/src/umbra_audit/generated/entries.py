@@ -3,9 +3,10 @@
 from datetime import datetime
 from uuid import UUID
 
+import msgspec
 from psycopg.rows import args_row
 
-from umbra_chassis.sql import Connection, as_json, fetch_all, run
+from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, run
 
 from . import tables
 
@@ -47,40 +48,79 @@ async def record(
     )
 
 
-_FIND = """
-SELECT e.number, e.event_id, e.event_type, e.producer, e.guild_id, e.actor_id, e.aggregate_type, e.aggregate_id, e.occurred_at, e.payload FROM entries AS e
-LEFT JOIN entries AS seen ON seen.event_id = $1::uuid
-WHERE ($2::text IS NULL OR e.guild_id = $2::text)
-  AND ($3::text IS NULL OR e.actor_id = $3::text)
-  AND ($4::text IS NULL OR e.event_type = $4::text)
-  AND e.occurred_at >= coalesce($5::timestamptz, '-infinity')
-  AND e.occurred_at <= coalesce($6::timestamptz, 'infinity')
-  AND (seen.number IS NULL OR CASE WHEN $7::bool
-      THEN (e.occurred_at, e.number) < (seen.occurred_at, seen.number)
-      ELSE (e.occurred_at, e.number) > (seen.occurred_at, seen.number) END)
-ORDER BY
-    CASE WHEN $7::bool THEN e.occurred_at END DESC,
-    CASE WHEN $7::bool THEN e.number END DESC,
-    e.occurred_at, e.number
-LIMIT $8::int
+class GetPositionRow(msgspec.Struct, frozen=True):
+    occurred_at: datetime
+    number: int
+
+
+_GET_POSITION = """
+SELECT occurred_at, number FROM entries WHERE event_id = $1
 """
 
 
-async def find(
+async def get_position(conn: Connection, *, event_id: UUID) -> GetPositionRow | None:
+    return await fetch_one(conn, _GET_POSITION, [event_id], args_row(GetPositionRow))
+
+
+_FIND_OLDEST_FIRST = """
+SELECT number, event_id, event_type, producer, guild_id, actor_id, aggregate_type, aggregate_id, occurred_at, payload FROM entries
+WHERE ($1::text IS NULL OR guild_id = $1::text)
+  AND ($2::text IS NULL OR actor_id = $2::text)
+  AND ($3::text IS NULL OR lower(event_type) = lower($3::text))
+  AND occurred_at >= coalesce($4::timestamptz, '-infinity')
+  AND occurred_at <= coalesce($5::timestamptz, 'infinity')
+  AND (occurred_at, number) > (coalesce($6::timestamptz, '-infinity'), $7::bigint)
+ORDER BY occurred_at, number LIMIT $8::int
+"""
+
+
+async def find_oldest_first(
     conn: Connection,
     *,
-    after: UUID | None,
     guild_id: str | None,
     actor_id: str | None,
     event_type: str | None,
     since: datetime | None,
     until: datetime | None,
-    newest_first: bool,
+    seen_at: datetime | None,
+    seen_number: int,
     most: int,
 ) -> list[tables.EntriesRow]:
     return await fetch_all(
         conn,
-        _FIND,
-        [after, guild_id, actor_id, event_type, since, until, newest_first, most],
+        _FIND_OLDEST_FIRST,
+        [guild_id, actor_id, event_type, since, until, seen_at, seen_number, most],
+        args_row(tables.EntriesRow),
+    )
+
+
+_FIND_NEWEST_FIRST = """
+SELECT number, event_id, event_type, producer, guild_id, actor_id, aggregate_type, aggregate_id, occurred_at, payload FROM entries
+WHERE ($1::text IS NULL OR guild_id = $1::text)
+  AND ($2::text IS NULL OR actor_id = $2::text)
+  AND ($3::text IS NULL OR lower(event_type) = lower($3::text))
+  AND occurred_at >= coalesce($4::timestamptz, '-infinity')
+  AND occurred_at <= coalesce($5::timestamptz, 'infinity')
+  AND (occurred_at, number) < (coalesce($6::timestamptz, 'infinity'), $7::bigint)
+ORDER BY occurred_at DESC, number DESC LIMIT $8::int
+"""
+
+
+async def find_newest_first(
+    conn: Connection,
+    *,
+    guild_id: str | None,
+    actor_id: str | None,
+    event_type: str | None,
+    since: datetime | None,
+    until: datetime | None,
+    seen_at: datetime | None,
+    seen_number: int,
+    most: int,
+) -> list[tables.EntriesRow]:
+    return await fetch_all(
+        conn,
+        _FIND_NEWEST_FIRST,
+        [guild_id, actor_id, event_type, since, until, seen_at, seen_number, most],
         args_row(tables.EntriesRow),
     )

@@ -104,7 +104,7 @@ def resume(old: Agreement, reason: str, at: datetime) -> Change:
 
 
 def end(old: Agreement, reason: str) -> Change:
-    change = Change(old.but(end_reason=reason))
+    change = Change(old.but(end_reason=reason, suspensions=frozenset(), next_price=None))
     return change.told(events.SubscriptionEnded, reason=reason) if old.schedule else change
 
 
