@@ -86,6 +86,20 @@ async def test_from_login_to_a_licence_and_a_refund_made_at_toss(stack, discord,
     await eventually(audited)
 
 
+async def test_the_end_of_a_subscription_blocks_its_features(stack, arrive):
+    customer = await arrive()
+    guild_id = customer.guild.id
+    await customer.subscribe()
+
+    async def answers(status):
+        async with customer.http.post(f"/api/v1/guilds/{guild_id}/snapshots", json={}) as reply:
+            return reply.status == status
+
+    await eventually(lambda: answers(201))
+    await stack.cli("billing", "end", guild_id, "--yes")
+    await eventually(lambda: answers(402))
+
+
 async def test_billing_is_killed_before_during_and_after_the_toss_call(stack, discord, arrive):
     customers, holds, requests = [], [], []
     for stage in ("hold_before", "hold_before", "hold_after"):

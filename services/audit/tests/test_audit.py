@@ -108,6 +108,9 @@ async def test_secrets_are_masked_before_they_are_stored(umbra):
     stored = str(await umbra.sql("audit", "SELECT * FROM entries"))
     assert "hush" not in stored
     assert str(session_id) not in stored
+    assert [entry.event_type for entry in await listed(umbra, actor_id="2")] == [
+        "UserSessionCreated"
+    ]
     [entry] = await listed(umbra, guild_id="1")
     assert entry.payload["cards"] == [{"billing_key": "[masked]", "billing_key_id": "5"}]
 

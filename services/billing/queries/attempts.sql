@@ -24,7 +24,8 @@ WHERE id = sqlc.arg(id) AND status = 'pending' AND check_at = sqlc.arg(seen);
 UPDATE attempts SET sends = sends + 1, last_sent_at = $2 WHERE id = $1;
 
 -- name: MarkPaid :exec
-UPDATE attempts SET status = 'succeeded', failure_code = NULL, payment_key = $2, receipt_url = $3
+UPDATE attempts
+SET status = 'succeeded', failure_code = NULL, payment_key = $2, receipt_url = $3, covers_until = $4
 WHERE id = $1;
 
 -- name: MarkUnpaid :exec

@@ -1,5 +1,6 @@
 """Subscriptions through time, on a clock that the tests move."""
 
+from copy import copy
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -221,3 +222,20 @@ async def test_while_billing_is_down_the_licence_has_its_grace(umbra, shop, paye
     await payer.until(lambda statuses: statuses == ["succeeded"] * 2)
     assert (await payer.subscription()).current_period_end.date() == day(5, 31).date()
     assert await payer.license() == PRO
+
+
+async def test_a_payer_who_walks_away_does_not_lock_the_guild(umbra, sandbox, payer):
+    await payer.call(api.DELETE_CARD, billing_key_id=payer.card_id)
+    heir = copy(payer)
+    heir.id = (await sandbox.add_actor(payer.guild_id)).id
+    await sandbox.transfer_ownership(payer.guild_id, heir.id)
+    await heir.add_card()
+    with pytest.raises(Conflict, match="already has"):
+        await heir.subscribe()
+
+    umbra.clock.set(day(3, 1))
+
+    assert not (await heir.call(api.GET_GUILD_SUBSCRIPTION, guild_id=heir.guild_id)).subscribed
+    await heir.subscribe()
+    assert (await payer.subscription()).end_reason == "replaced"
+    assert await heir.license() == PRO

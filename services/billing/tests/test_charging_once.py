@@ -8,7 +8,6 @@ import pytest
 from umbra_contracts.api import billing as api
 from umbra_contracts.errors import Conflict, Invalid, Unavailable
 from umbra_contracts.events.billing import PaymentNeedsOperator
-from umbra_contracts.events.guild import GuildDeleted
 from umbra_testkit.waiting import eventually
 
 PRO, FREE = ("PRO", "active"), ("FREE", "active")
@@ -20,6 +19,12 @@ def settled(statuses):
 
 async def alerts(payer):
     return [event.failure_code for event in await payer.events(PaymentNeedsOperator)]
+
+
+async def sent_thrice(shop):
+    shop.umbra.clock.advance(seconds=10)
+    await shop.collect()
+    return await shop.umbra.sql("billing", "SELECT 1 FROM attempts WHERE sends >= 3")
 
 
 async def test_ten_simultaneous_requests_charge_once(sandbox, payer):
@@ -74,12 +79,7 @@ async def test_a_charge_that_outlasts_the_timeout_is_not_given_up_on(shop, sandb
     hold = await sandbox.toss_fault("hold_before", "charge")
     assert (await payer.subscribe()).status == "pending"
 
-    async def sent_again():
-        shop.umbra.clock.advance(seconds=10)
-        await shop.collect()
-        return await shop.umbra.sql("billing", "SELECT 1 FROM attempts WHERE sends > 2")
-
-    await eventually(sent_again)
+    await eventually(lambda: sent_thrice(shop))
     assert await payer.statuses() == ["pending"]
     await sandbox.release(hold)
     await payer.until(settled, step_s=10)
@@ -147,18 +147,13 @@ async def test_our_own_fault_alerts_the_operator_and_costs_the_guild_nothing(sho
     assert "PaymentFailed" not in await payer.history()
 
 
-async def test_a_fault_on_a_second_send_does_not_close_the_order(umbra, shop, sandbox, payer):
+async def test_a_fault_on_a_second_send_does_not_close_the_order(shop, sandbox, payer):
     await sandbox.toss_fault("error_before", "charge")
     await sandbox.toss_settings(declines_are_recorded=False)
     await payer.decline(code="FORBIDDEN_REQUEST")
     await payer.subscribe()
 
-    async def sent_again():
-        umbra.clock.advance(seconds=10)
-        await shop.collect()
-        return await umbra.sql("billing", "SELECT 1 FROM attempts WHERE sends > 2")
-
-    await eventually(sent_again)
+    await eventually(lambda: sent_thrice(shop))
     assert await payer.statuses() == ["pending"]
 
 
@@ -183,20 +178,15 @@ async def test_an_order_that_never_arrived_is_not_sent_after_a_cancellation(sand
     assert await payer.charged() == [9_900]
 
 
-async def test_what_happens_to_the_guild_during_a_charge_is_not_lost(umbra, shop, sandbox):
-    kicked, deleted = await shop.payer(), await shop.payer()
-    hold = await sandbox.toss_fault("hold_after", "charge", times=2)
-    subscribing = asyncio.gather(kicked.subscribe(), deleted.subscribe())
-    await sandbox.wait_for_fault(hold, hits=2)
-    gone = GuildDeleted(guild_id=deleted.guild_id, profile=deleted.installed.profile)
-    await umbra.publish(kicked.kicked, gone)
+async def test_a_kick_during_the_first_charge_is_not_lost(umbra, sandbox, payer):
+    hold = await sandbox.toss_fault("hold_after", "charge")
+    subscribing = asyncio.create_task(payer.subscribe())
+    await sandbox.wait_for_fault(hold)
+    await umbra.publish(payer.kicked)
     await sandbox.release(hold)
-    await subscribing
 
-    assert (await kicked.subscription()).status == "suspended"
-    assert await kicked.license() == ("PRO", "suspended")
-    assert await deleted.statuses() == ["succeeded"]
-    assert await deleted.license() == ("FREE", "canceled")
+    assert (await subscribing).status == "suspended"
+    assert await payer.license() == ("PRO", "suspended")
 
 
 async def test_money_taken_for_a_subscription_that_has_ended_is_reported(umbra, sandbox, payer):
@@ -208,3 +198,36 @@ async def test_money_taken_for_a_subscription_that_has_ended_is_reported(umbra, 
 
     assert (await subscribing).status == "ended"
     assert await alerts(payer) == ["PAID_AFTER_END"]
+
+
+async def test_a_first_month_starts_when_its_payment_is_confirmed(umbra, sandbox, payer):
+    await sandbox.toss_fault("lose_reply", "charge")
+    blind = await sandbox.toss_fault("error_before", "look_up", times=None)
+    await payer.subscribe()
+    umbra.clock.advance(days=10)
+    await payer.shop.collect()
+    assert await eventually(lambda: alerts(payer)) == ["OUTCOME_UNKNOWN"]
+
+    await sandbox.release(blind)
+    await payer.until(settled, step_s=600)
+
+    end = (await payer.subscription()).current_period_end
+    assert end == (await payer.payments())[0].covers_until > umbra.clock() + timedelta(days=27)
+
+
+async def test_an_order_that_toss_runs_after_all_is_found_by_reconciling(
+    umbra, shop, sandbox, payer
+):
+    await payer.subscribe()
+    await shop.open(toss_timeout_s=0.3)
+    stuck = await sandbox.toss_fault("hold_before", "charge")
+    umbra.clock.set((await payer.subscription()).next_charge_at)
+    await payer.until(lambda statuses: statuses[1:] == ["failed", "succeeded"], step_s=900)
+    await sandbox.release(stuck)
+
+    async def differences():
+        return (await umbra.call(api.RECONCILE, api.ReconciliationQuery())).differences
+
+    [found] = await eventually(differences)
+    assert (found.ours, found.toss, found.resolved) == ("not paid", "paid 9900", False)
+    assert (await alerts(payer))[-1] == "PAID_TWICE"

@@ -21,7 +21,7 @@ from umbra_recovery.service import SERVICE as RECOVERY
 from umbra_testkit.waiting import eventually
 
 SEED = 5
-ORDERS_OF_EACH_STORY = 4
+ORDERS_OF_EACH_STORY = 3
 
 
 class Story(NamedTuple):

@@ -20,13 +20,15 @@ from umbra_discord.access import Access
 
 async def record(tx: Transaction, event: Envelope) -> None:
     payload = without_secrets(msgspec.json.decode(event.payload))
+    # An event about a user alone, such as a login, is that user's doing.
+    subject_id = None if "guild_id" in payload else payload.get("discord_user_id")
     await entries.record(
         tx.conn,
         event_id=event.id,
         event_type=event.event_type,
         producer=event.producer,
         guild_id=payload.get("guild_id"),
-        actor_id=payload.get("actor_id"),
+        actor_id=payload.get("actor_id") or subject_id,
         aggregate_type=event.aggregate_type,
         aggregate_id=event.aggregate_id,
         occurred_at=event.occurred_at,

@@ -107,6 +107,7 @@ async def _record_paid(tx: Transaction, order: Attempt, toss: TossPayment, now: 
             id=order.id,
             payment_key=toss.payment_key,
             receipt_url=url if url and url.startswith(("https://", "http://")) else None,
+            covers_until=charging.period_bought(change.agreement, order, now),
         )
         change = charging.paid(change.agreement, order, now)
     if (refunded := min(toss.refunded_krw, order.amount_krw)) > order.refunded_krw:

@@ -17,7 +17,6 @@ from umbra_billing.subscriptions import Subscriptions, follow_guild, follow_plan
 from umbra_billing.toss import Toss
 from umbra_billing.webhooks import Webhooks
 from umbra_chassis.crypto import EncryptionKeys, Keyring
-from umbra_chassis.known_guilds import follow_guilds
 from umbra_chassis.service import Runtime, Service
 from umbra_chassis.settings import HttpUrl, Secret, StartupError
 from umbra_contracts.api import billing as api
@@ -25,9 +24,8 @@ from umbra_contracts.base import Actor, Empty
 from umbra_contracts.errors import Conflict
 from umbra_contracts.events.guild import GuildProfileEvent
 from umbra_contracts.events.licensing import PlanUpdated
-from umbra_discord.access import Access
-from umbra_discord.rest import DiscordRest
 from umbra_discord.settings import DiscordSettings
+from umbra_discord.wiring import connect_discord
 
 log = logging.getLogger(__name__)
 
@@ -73,11 +71,11 @@ async def _refuse(_: Any, __: Actor) -> NoReturn:
 async def assemble(runtime: Runtime[BillingSettings]) -> None:
     settings, db, enter = runtime.settings, runtime.db, runtime.resources.enter_async_context
     enabled, keyring = _is_enabled(settings), Keyring(settings.encryption_keys)
-    rest = await enter(DiscordRest(settings, runtime.redis))
+    _, access = await connect_discord(runtime)
     toss = await enter(Toss(settings.toss_url, settings.toss_secret_key, settings.toss_timeout_s))
     cards = Cards(db, toss, keyring, settings.toss_client_key if enabled else None)
     collector = Collector(db, toss, cards)
-    subscriptions = Subscriptions(db, Access(db, rest), collector)
+    subscriptions = Subscriptions(db, access, collector)
     payments, refunds = Payments(db, toss), Refunds(db, toss)
     webhooks = Webhooks(db, toss, partial(runtime.jobs.enqueue, "verify-webhooks"))
 
@@ -87,7 +85,6 @@ async def assemble(runtime: Runtime[BillingSettings]) -> None:
         assert counts is not None
         return api.BillingStatus(billing_enabled=enabled, **msgspec.structs.asdict(counts))
 
-    follow_guilds(runtime.events)
     runtime.events.on(GuildProfileEvent, follow_guild)
     runtime.events.on(PlanUpdated, follow_plan)
 

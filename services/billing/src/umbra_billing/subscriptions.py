@@ -55,8 +55,7 @@ class Subscriptions:
             (await get_guild(tx.conn, guild_id)).require_installed()
             plan = lifecycle.plan_for_sale(await ledger.plans(tx.conn), request.plan_code)
             card = await own_card(tx.conn, request.billing_key_id, payer_id)
-            if await ledger.live_agreement(tx.conn, guild_id):
-                raise Conflict("This server already has a subscription.", code="already_subscribed")
+            await self._make_room(tx, guild_id)
             new = Agreement(
                 id=new_id(),
                 guild_id=guild_id,
@@ -96,7 +95,8 @@ class Subscriptions:
         if live and actor.user_id in (None, live.payer_id):
             return api.GuildSubscription(subscribed=True, subscription=live.view())
         await self.access.require(actor, ref.guild_id)
-        return api.GuildSubscription(subscribed=live is not None, subscription=None)
+        subscribed = live is not None and not lifecycle.is_abandoned(live, self.db.clock())
+        return api.GuildSubscription(subscribed=subscribed, subscription=None)
 
     async def change_plan(self, request: api.PlanChange, actor: Actor) -> Subscription:
         async with self._editing(request, actor) as (tx, old):
@@ -126,6 +126,14 @@ class Subscriptions:
                     f"Server {ref.guild_id} has no subscription.", code="subscription_not_found"
                 )
             return (await ledger.save(tx, lifecycle.end(live, "operator"))).view()
+
+    async def _make_room(self, tx: Transaction, guild_id: str) -> None:
+        if (live := await ledger.live_agreement(tx.conn, guild_id)) is None:
+            return
+        is_paying = await attempts.get_open(tx.conn, subscription_id=live.id)
+        if is_paying or not lifecycle.is_abandoned(live, self.db.clock()):
+            raise Conflict("This server already has a subscription.", code="already_subscribed")
+        await ledger.save(tx, lifecycle.end(live, "replaced"))
 
     @asynccontextmanager
     async def _editing(

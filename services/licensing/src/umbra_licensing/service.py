@@ -6,14 +6,12 @@ from typing import Annotated
 
 import msgspec
 
-from umbra_chassis.known_guilds import follow_guilds
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import licensing as api
 from umbra_contracts.events.billing import SubscriptionEvent
 from umbra_contracts.events.guild import GuildProfileEvent
-from umbra_discord.access import Access
-from umbra_discord.rest import DiscordRest
 from umbra_discord.settings import DiscordSettings
+from umbra_discord.wiring import connect_discord
 from umbra_licensing.licenses import Licenses
 from umbra_licensing.plans import Catalogue
 
@@ -33,11 +31,10 @@ async def assemble(runtime: Runtime[LicensingSettings]) -> None:
     settings, db = runtime.settings, runtime.db
     switch = settings.billing_enabled
     billing_enabled = bool(settings.toss_client_key) if switch is None else switch
-    rest = await runtime.resources.enter_async_context(DiscordRest(settings, runtime.redis))
-    licenses = Licenses(db, Access(db, rest), billing_enabled)
+    _, access = await connect_discord(runtime)
+    licenses = Licenses(db, access, billing_enabled)
     catalogue = Catalogue(db, billing_enabled, partial(runtime.jobs.enqueue, "review-licenses"))
     await catalogue.seed()
-    follow_guilds(runtime.events)
     runtime.events.on(GuildProfileEvent, licenses.on_guild_event)
     runtime.events.on(SubscriptionEvent, licenses.on_billing_event)
     runtime.jobs.add("review-licenses", licenses.review, every_s=10)

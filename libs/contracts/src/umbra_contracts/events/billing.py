@@ -109,7 +109,7 @@ class SubscriptionEnded(SubscriptionEvent):
     """The subscription is over."""
 
     reason: str
-    """`canceled`, `payment_failed`, `guild_deleted` or `operator`."""
+    """`canceled`, `payment_failed`, `guild_deleted`, `replaced` or `operator`."""
 
 
 class PlanUpgraded(SubscriptionEvent):

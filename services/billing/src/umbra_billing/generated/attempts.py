@@ -112,15 +112,21 @@ async def count_send(conn: Connection, *, id: UUID, last_sent_at: datetime) -> N
 
 
 _MARK_PAID = """
-UPDATE attempts SET status = 'succeeded', failure_code = NULL, payment_key = $2, receipt_url = $3
+UPDATE attempts
+SET status = 'succeeded', failure_code = NULL, payment_key = $2, receipt_url = $3, covers_until = $4
 WHERE id = $1
 """
 
 
 async def mark_paid(
-    conn: Connection, *, id: UUID, payment_key: str | None, receipt_url: str | None
+    conn: Connection,
+    *,
+    id: UUID,
+    payment_key: str | None,
+    receipt_url: str | None,
+    covers_until: datetime,
 ) -> None:
-    await run(conn, _MARK_PAID, [id, payment_key, receipt_url])
+    await run(conn, _MARK_PAID, [id, payment_key, receipt_url, covers_until])
 
 
 _MARK_UNPAID = """

@@ -37,14 +37,19 @@ def bill_due(agreement: Agreement, now: datetime) -> Bill | None:
     return Bill(max(share, LEAST_CHARGE_KRW), end, is_scheduled=now >= schedule.charge_at)
 
 
+def period_bought(old: Agreement, attempt: Attempt, now: datetime) -> datetime:
+    """Its end. The first month runs from the moment the guild gets its plan, however late."""
+    return attempt.covers_until if old.schedule else months_after(now, 1)
+
+
 def paid(old: Agreement, attempt: Attempt, now: datetime) -> Change:
-    until = attempt.covers_until
+    until = period_bought(old, attempt, now)
     if old.end_reason:
         return alert(old, attempt.id, "PAID_AFTER_END", now, always=True)
     if old.schedule and until <= old.schedule.paid_until:
         return alert(old, attempt.id, "PAID_TWICE", now, always=True)
     schedule = Schedule(
-        anchor=old.schedule.anchor if old.schedule else attempt.created_at,
+        anchor=old.schedule.anchor if old.schedule else now,
         paid_until=until,
         bill_from=until,
         charge_at=until + jitter(old.id),
@@ -101,7 +106,8 @@ def failed(old: Agreement, attempt: Attempt, code: str, now: datetime) -> Change
 
 def wants(agreement: Agreement, attempt: Attempt) -> bool:
     """Whether the order should still go through, if it has not already."""
-    return agreement.is_chargeable and agreement.card_id == attempt.card_id
+    is_owed = agreement.schedule is None or agreement.schedule.paid_until < attempt.covers_until
+    return is_owed and agreement.is_chargeable and agreement.card_id == attempt.card_id
 
 
 def alert(

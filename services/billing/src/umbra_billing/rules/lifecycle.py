@@ -108,6 +108,12 @@ def end(old: Agreement, reason: str) -> Change:
     return change.told(events.SubscriptionEnded, reason=reason) if old.schedule else change
 
 
+def is_abandoned(agreement: Agreement, now: datetime) -> bool:
+    """Out of paid time and without a card. Its payer must not keep others from paying."""
+    schedule = agreement.schedule
+    return agreement.card_id is None and schedule is not None and schedule.paid_until <= now
+
+
 def close_period(old: Agreement, now: datetime) -> Change:
     """Applies what was waiting for the period's end. An open order may yet move that end."""
     if old.end_reason or old.schedule is None or now < old.schedule.paid_until:
