@@ -154,7 +154,7 @@ async def test_exports_keep_text_as_text(umbra, tmp_path):
 
     saved = tmp_path / "trail.csv"
     await umbra.cli("audit", "export", "1", "--format=csv", "--output", saved)
-    refused = await umbra.cli("audit", "export", "no guild", "--output", saved)
+    refused = await umbra.cli("audit", "export", "9" * 30, "--output", saved)
     assert (refused.returncode, "guild_id" in refused.stderr) == (1, True)
     assert (saved.read_bytes(), list(tmp_path.iterdir())) == (file.encode(), [saved])
     lines = (await umbra.cli("audit", "export", "1")).stdout.splitlines()

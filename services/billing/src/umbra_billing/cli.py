@@ -84,13 +84,13 @@ async def refund(payment_id: UUID, amount: int | None, reason: str, yes: bool) -
 
 
 @root.command()
-@click.option("--guild", "guild_id", help="Only this server's payments.")
+@click.option("--guild", type=click.IntRange(min=1), help="Only this server's payments.")
 @click.option("--days", type=click.IntRange(1, 36_500), default=35, show_default=True)
 @async_command
-async def reconcile(guild_id: str | None, days: int) -> None:
+async def reconcile(guild: int | None, days: int) -> None:
     """Check recent payments against Toss. It fails if a difference is left for you."""
     since = datetime.now(UTC) - timedelta(days=days)
-    query = api.ReconciliationQuery(guild_id=guild_id, since=since)
+    query = api.ReconciliationQuery(guild_id=str(guild) if guild else None, since=since)
     checked, differences = 0, []
     while True:
         part = await call(api.RECONCILE, query)
