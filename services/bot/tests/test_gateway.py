@@ -117,6 +117,18 @@ async def test_a_lost_session_is_rationed_like_a_restart(umbra, sandbox, caplog)
     assert (await sandbox.gateway())["identifies"] == 1
 
 
+async def test_processes_take_turns_within_discords_identify_window(umbra, sandbox, monkeypatch, caplog):
+    monkeypatch.undo()
+    caplog.set_level(logging.INFO, 'hikari.gateway')
+    await sandbox.settings(rate_limits=True)
+
+    for shard_id in "01":
+        await umbra.start(SERVICE, shard_count=2, shard_ids=shard_id)
+
+    await sandbox.wait_for_bot(shards=2)
+    assert caplog.text.count("identifying with new session") == 2
+
+
 def test_a_whole_day_of_crashes_never_reaches_the_reserve():
     remaining, left_s, longest_pause_s = 1000, 86_400.0, 0
     while left_s > 0:

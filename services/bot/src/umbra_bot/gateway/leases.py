@@ -55,9 +55,10 @@ class ShardLeases:
         self._wanted = shard_ids
         try:
             while True:
-                for _, task in self._running.values():
+                for shard_id, (_, task) in list(self._running.items()):
                     if task.done():
                         task.result()
+                        del self._running[shard_id]
                 with suppress(RedisError):
                     for shard_id in shard_ids:
                         await self._settle(shard_id, new_shard)
