@@ -46,6 +46,8 @@ async def test_progress_goes_on_in_a_dm_when_the_reply_can_change_no_longer(
 
     # The bot sees the end coming, and says so while it still can.
     monkeypatch.setattr(progress, "REPLY_LIFE_S", 0)
+    await sandbox.close_dms(chat.admin.id)
+    await chat.press(running, "Show progress", chat.admin, until="Press **Show progress**")
     await chat.press(running, "Show progress", until="goes on in your DMs")
 
     await sandbox.release(last)

@@ -117,9 +117,11 @@ async def test_a_lost_session_is_rationed_like_a_restart(umbra, sandbox, caplog)
     assert (await sandbox.gateway())["identifies"] == 1
 
 
-async def test_processes_take_turns_within_discords_identify_window(umbra, sandbox, monkeypatch, caplog):
+async def test_processes_take_turns_within_discords_identify_window(
+    umbra, sandbox, monkeypatch, caplog
+):
     monkeypatch.undo()
-    caplog.set_level(logging.INFO, 'hikari.gateway')
+    caplog.set_level(logging.INFO, "hikari.gateway")
     await sandbox.settings(rate_limits=True)
 
     for shard_id in "01":

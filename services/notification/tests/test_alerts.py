@@ -78,3 +78,16 @@ async def test_an_alert_says_what_to_do_when_umbra_could_not_stop_it(scene):
         assert "took the attacker's power" not in dm["content"]
         assert "Details: " in dm["content"]
         assert "Release" not in str(dm["components"])
+
+
+async def test_an_alert_with_no_suspect_tells_the_damage_and_promises_no_undo(scene):
+    nobody = {"suspects": [], "actions_taken": [], "auto_restore": True}
+
+    await scene.tell(
+        scene.event("AntiNukeTriggered", damage={"reorder": 12}, **nobody),
+        scene.event("AntiNukeTriggered", auto_restore=True),
+    )
+
+    unknown, blamed = (dm["content"] for dm in await scene.dms())
+    assert "- Someone: changed the order ×12" in unknown
+    assert ("by itself" in unknown, "by itself" in blamed) == (False, True)
