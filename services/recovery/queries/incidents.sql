@@ -1,5 +1,45 @@
--- name: SaveAntinukeAction :exec
-INSERT INTO antinuke_actions (guild_id, id, at, action) VALUES ($1, $2, $3, $4)
+-- name: GetWatchStart :one
+SELECT since FROM antinuke_watches WHERE guild_id = $1;
+
+-- name: ListWatchedGuilds :many
+SELECT guild_id FROM antinuke_watches;
+
+-- name: StartWatch :execrows
+INSERT INTO antinuke_watches (guild_id, since) VALUES ($1, $2) ON CONFLICT DO NOTHING;
+
+-- name: EndWatch :exec
+DELETE FROM antinuke_watches WHERE guild_id = $1;
+
+-- name: ReviewActions :exec
+WITH unjudged AS (
+    DELETE FROM antinuke_actions
+    WHERE antinuke_actions.guild_id = sqlc.arg(guild_id) AND at >= sqlc.arg(since)::float8
+    RETURNING antinuke_actions.guild_id, antinuke_actions.action
+)
+INSERT INTO antinuke_sightings (guild_id, partition, action)
+SELECT unjudged.guild_id, sqlc.arg(partition)::integer, unjudged.action FROM unjudged;
+
+-- name: AddSightings :exec
+INSERT INTO antinuke_sightings (guild_id, partition, action)
+SELECT sighting ->> 0, (sighting ->> 1)::integer, sighting -> 2
+FROM jsonb_array_elements(sqlc.arg(sightings)::jsonb) AS listed (sighting)
+WHERE sighting #>> '{2,kind}' = 'reorder'
+OR sighting ->> 0 IN (SELECT antinuke_watches.guild_id FROM antinuke_watches);
+
+-- name: ListGuildsWithSightings :many
+SELECT DISTINCT guild_id FROM antinuke_sightings
+WHERE partition = ANY(sqlc.arg(partitions)::integer[]);
+
+-- name: ListSightings :many
+SELECT sequence, action FROM antinuke_sightings WHERE guild_id = $1 ORDER BY sequence;
+
+-- name: DropSightings :exec
+DELETE FROM antinuke_sightings WHERE sequence = ANY(sqlc.arg(sequences)::bigint[]);
+
+-- name: SaveAntinukeActions :exec
+INSERT INTO antinuke_actions (guild_id, id, at, action)
+SELECT sqlc.arg(guild_id)::text, action ->> 'id', (action ->> 'at')::float8, action
+FROM jsonb_array_elements(sqlc.arg(actions)::jsonb) AS listed (action)
 ON CONFLICT DO NOTHING;
 
 -- name: ListAntinukeActions :many
@@ -12,6 +52,12 @@ DELETE FROM antinuke_actions WHERE guild_id = $1 AND at < sqlc.arg(before);
 INSERT INTO incidents (id, guild_id, record) VALUES ($1, $2, $3)
 ON CONFLICT (id) DO UPDATE SET record = excluded.record;
 
+-- name: SetIncidentPending :exec
+UPDATE incidents SET is_pending = $2 WHERE id = $1;
+
+-- name: ListPendingIncidents :many
+SELECT id, guild_id FROM incidents WHERE is_pending;
+
 -- name: GetIncident :one
 SELECT * FROM incidents WHERE guild_id = $1 AND id = $2;
 
@@ -20,5 +66,16 @@ SELECT * FROM incidents
 WHERE guild_id = $1 AND (sqlc.narg(before)::uuid IS NULL OR id < sqlc.narg(before)::uuid)
 ORDER BY id DESC LIMIT sqlc.arg(row_limit);
 
--- name: DropIncidents :exec
-DELETE FROM incidents WHERE guild_id = $1;
+-- name: ListDistrustedUsers :many
+SELECT DISTINCT (suspect ->> 'discord_user_id')::text AS user_id
+FROM incidents
+JOIN known_guilds ON known_guilds.guild_id = incidents.guild_id
+CROSS JOIN jsonb_array_elements(record #> '{incident,suspects}') AS listed (suspect)
+WHERE incidents.guild_id = $1 AND record ->> 'released_at' IS NULL
+AND suspect ->> 'trusted' = 'false'
+AND suspect ->> 'discord_user_id' <> profile ->> 'owner_discord_id';
+
+-- name: EraseIncidents :exec
+WITH actions AS (DELETE FROM antinuke_actions WHERE antinuke_actions.guild_id = $1),
+    sightings AS (DELETE FROM antinuke_sightings WHERE antinuke_sightings.guild_id = $1)
+DELETE FROM incidents WHERE incidents.guild_id = $1;

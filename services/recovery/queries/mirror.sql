@@ -1,76 +1,76 @@
 -- name: GetMirror :one
 SELECT * FROM mirrors WHERE guild_id = $1;
 
--- name: ListMirrors :many
-SELECT * FROM mirrors;
+-- name: GetMirrors :many
+SELECT * FROM mirrors WHERE guild_id = ANY(sqlc.arg(guild_ids)::text[]);
+
+-- name: ListMirroredGuilds :many
+SELECT guild_id FROM mirrors;
+
+-- name: ListGuildsToTend :many
+SELECT known_guilds.guild_id FROM known_guilds LEFT JOIN mirrors USING (guild_id)
+WHERE kicked_at IS NOT NULL OR (
+    status = 'active' AND entitlement @> '{"status": "active", "features": ["live_sync"]}'
+    AND (fetched_at IS NULL OR is_stale OR lacks_images OR fetched_at < sqlc.arg(fetched_before))
+);
 
 -- name: SaveMirror :exec
-INSERT INTO mirrors (guild_id, fetched_at, synced_at, journal_since) VALUES ($1, $2, $2, $2)
-ON CONFLICT (guild_id) DO UPDATE SET fetched_at = $2, synced_at = $2;
+INSERT INTO mirrors (guild_id, fetched_at, synced_at, journal_since, is_stale, lacks_images)
+VALUES (sqlc.arg(guild_id), sqlc.arg(fetched_at), sqlc.arg(synced_at), sqlc.arg(fetched_at), true, true)
+ON CONFLICT (guild_id) DO UPDATE
+SET fetched_at = excluded.fetched_at, synced_at = excluded.synced_at, paused_at = NULL,
+    lacks_images = true;
 
--- name: TouchMirror :exec
-UPDATE mirrors SET synced_at = $2 WHERE guild_id = $1;
+-- name: TouchMirrors :exec
+UPDATE mirrors
+SET synced_at = (touch ->> 'synced_at')::timestamptz,
+    audited_at = (touch ->> 'audited_at')::timestamptz,
+    lacks_images = lacks_images OR (touch ->> 'has_new_images')::boolean
+FROM jsonb_array_elements(sqlc.arg(touches)::jsonb) AS listed (touch)
+WHERE mirrors.guild_id = touch ->> 'guild_id';
 
 -- name: SetMirrorsStale :exec
 UPDATE mirrors SET is_stale = sqlc.arg(is_stale) WHERE guild_id = ANY(sqlc.arg(guild_ids)::text[]);
 
+-- name: PauseMirror :exec
+UPDATE mirrors SET is_stale = true, paused_at = coalesce(paused_at, sqlc.arg(paused_at))
+WHERE guild_id = sqlc.arg(guild_id);
+
+-- name: SetKickedAt :exec
+UPDATE mirrors SET kicked_at = $2 WHERE guild_id = $1;
+
+-- name: SetImagesKept :exec
+UPDATE mirrors SET lacks_images = false WHERE guild_id = $1;
+
 -- name: DropMirror :exec
 DELETE FROM mirrors WHERE guild_id = $1;
 
--- name: ListMirrorObjects :many
-SELECT kind, item_id, body FROM mirror_objects
-WHERE guild_id = sqlc.arg(guild_id) AND kind = ANY(sqlc.arg(kinds)::text[]);
+-- name: GetMirrorSections :many
+SELECT kind, ('[' || string_agg(body::text, ',') || ']')::text AS bodies FROM mirror_objects
+WHERE guild_id = sqlc.arg(guild_id) AND kind = ANY(sqlc.arg(kinds)::text[]) GROUP BY kind;
 
--- name: ListMirrorPeople :many
-SELECT kind, item_id, body FROM mirror_objects
-WHERE guild_id = sqlc.arg(guild_id) AND kind IN ('member', 'ban')
-AND item_id = ANY(sqlc.arg(user_ids)::text[]);
+-- name: GetMirrorObjects :many
+SELECT mirror_objects.* FROM mirror_objects WHERE (guild_id, kind, item_id) IN (
+    SELECT unnest(sqlc.arg(guild_ids)::text[]), unnest(sqlc.arg(kinds)::text[]),
+        unnest(sqlc.arg(item_ids)::text[])
+);
+
+-- name: ListRoleHolders :many
+SELECT * FROM mirror_objects
+WHERE guild_id = sqlc.arg(guild_id) AND kind = 'member'
+AND jsonb_exists_any(body -> 'roles', sqlc.arg(role_ids)::text[]);
 
 -- name: CountMirrorObjects :many
 SELECT kind, count(*) AS objects FROM mirror_objects WHERE guild_id = $1 GROUP BY kind;
 
 -- name: PutMirrorObjects :exec
 INSERT INTO mirror_objects (guild_id, kind, item_id, body)
-SELECT sqlc.arg(guild_id)::text, entry ->> 'kind', entry ->> 'item_id', entry -> 'after'
-FROM jsonb_array_elements(sqlc.arg(entries)::jsonb) AS listed (entry)
+SELECT object ->> 0, object ->> 1, object ->> 2, object -> 3
+FROM jsonb_array_elements(sqlc.arg(objects)::jsonb) AS listed (object)
 ON CONFLICT (guild_id, kind, item_id) DO UPDATE SET body = excluded.body;
 
 -- name: DropMirrorObjects :exec
-DELETE FROM mirror_objects WHERE guild_id = sqlc.arg(guild_id) AND (kind, item_id) IN (
-    SELECT unnest(sqlc.arg(kinds)::text[]), unnest(sqlc.arg(item_ids)::text[])
+DELETE FROM mirror_objects WHERE (guild_id, kind, item_id) IN (
+    SELECT unnest(sqlc.arg(guild_ids)::text[]), unnest(sqlc.arg(kinds)::text[]),
+        unnest(sqlc.arg(item_ids)::text[])
 );
-
--- name: AppendJournal :exec
-INSERT INTO journal (guild_id, at, kind, item_id, before, after, is_fallout)
-SELECT sqlc.arg(guild_id)::text, (entry ->> 'at')::timestamptz, entry ->> 'kind',
-    entry ->> 'item_id', entry -> 'before', entry -> 'after', (entry ->> 'is_fallout')::boolean
-FROM jsonb_array_elements(sqlc.arg(entries)::jsonb) AS listed (entry);
-
--- name: ListJournalAfter :many
-SELECT * FROM journal WHERE guild_id = $1 AND at > sqlc.arg(instant) ORDER BY sequence;
-
--- name: PruneJournal :exec
-WITH dropped AS (
-    DELETE FROM journal
-    WHERE journal.guild_id = sqlc.arg(guild_id) AND journal.at < sqlc.arg(before)::timestamptz
-)
-UPDATE mirrors SET journal_since = greatest(journal_since, sqlc.arg(before)::timestamptz)
-WHERE mirrors.guild_id = sqlc.arg(guild_id);
-
--- name: ListTimeline :many
-SELECT * FROM journal
-WHERE guild_id = sqlc.arg(guild_id) AND NOT is_fallout AND kind <> 'sight'
-AND (sqlc.narg(below)::bigint IS NULL OR sequence < sqlc.narg(below))
-AND (sqlc.narg(since)::timestamptz IS NULL OR at >= sqlc.narg(since))
-AND (sqlc.narg(until)::timestamptz IS NULL OR at < sqlc.narg(until))
-ORDER BY sequence DESC LIMIT sqlc.arg(most);
-
--- name: CountActivity :many
-SELECT floor(extract(epoch FROM at - sqlc.arg(since)::timestamptz) / sqlc.arg(width_s)::float8)::int AS bucket,
-    count(*) FILTER (WHERE before = 'null') AS created,
-    count(*) FILTER (WHERE before <> 'null' AND after <> 'null') AS updated,
-    count(*) FILTER (WHERE after = 'null') AS deleted
-FROM journal
-WHERE guild_id = sqlc.arg(guild_id) AND NOT is_fallout AND kind <> 'sight'
-AND at >= sqlc.arg(since)::timestamptz AND at < sqlc.arg(until)::timestamptz
-GROUP BY 1;

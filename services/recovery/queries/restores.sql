@@ -71,7 +71,26 @@ SELECT name FROM restore_steps
 WHERE job_id = $1 AND status IN ('pending', 'sent') ORDER BY number LIMIT 1;
 
 -- name: MarkStep :exec
-UPDATE restore_steps SET status = $3, new_id = $4, refusal = $5 WHERE job_id = $1 AND number = $2;
+UPDATE restore_steps SET status = $3, new_id = $4, refusal = $5, ended_at = now()
+WHERE job_id = $1 AND number = $2;
+
+-- name: MarkStepResent :exec
+UPDATE restore_steps SET status = 'pending', was_resent = true WHERE job_id = $1 AND number = $2;
+
+-- name: ListResentSteps :many
+SELECT step FROM restore_steps WHERE job_id = $1 AND was_resent AND status = 'done';
+
+-- name: ListRecentWrites :many
+SELECT (step ->> 'item_id')::text AS item_id, new_id, action,
+    (action = 'reorder' OR (action = 'update' AND step #> '{body,parent_id}' IS NOT NULL))::boolean
+    AS moves
+FROM restore_steps JOIN restore_jobs ON restore_jobs.id = job_id
+WHERE guild_id = sqlc.arg(guild_id)
+AND (finished_at IS NULL OR finished_at >= sqlc.arg(since)::timestamptz)
+AND (
+    ended_at >= sqlc.arg(since)::timestamptz
+    OR (ended_at IS NULL AND restore_jobs.status = 'running')
+);
 
 -- name: LinkIds :exec
 INSERT INTO restore_ids (guild_id, old_id, new_id, announced)

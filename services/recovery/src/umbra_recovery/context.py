@@ -10,6 +10,7 @@ from umbra_contracts.errors import Forbidden
 from umbra_contracts.events.recovery import RecoveryActionRefused
 from umbra_discord.access import Access, Standing
 from umbra_discord.rest import DiscordRest
+from umbra_recovery.generated.incidents import list_distrusted_users
 from umbra_recovery.settings import RecoverySettings
 
 
@@ -27,13 +28,26 @@ class Context:
     def clock(self) -> Clock:
         return self.runtime.clock
 
-    async def require_owner(self, actor: Actor, guild_id: str, action: str) -> KnownGuild:
-        """The owner, or someone the owner has named. A refusal is audited."""
+    async def require_owner(
+        self, actor: Actor, guild_id: str, action: str, needed: Standing = Standing.DELEGATE
+    ) -> KnownGuild:
+        """The owner, or someone the owner has named who is no suspect. A refusal is audited."""
         try:
-            return await self.access.require(actor, guild_id, Standing.DELEGATE)
+            guild = await self.access.require(actor, guild_id, needed)
+            if actor.user_id in guild.config.delegate_user_ids:
+                await self._refuse_suspect(actor, guild_id)
         except Forbidden:
             async with self.db.transaction(guild_id) as tx:
                 await tx.emit(
                     RecoveryActionRefused(guild_id=guild_id, actor_id=actor.user_id, action=action)
                 )
             raise
+        return guild
+
+    async def _refuse_suspect(self, actor: Actor, guild_id: str) -> None:
+        async with self.db.connection() as conn:
+            if actor.user_id in await list_distrusted_users(conn, guild_id=guild_id):
+                raise Forbidden(
+                    "You are a suspect in an incident. The owner must release you first.",
+                    code="suspect_refused",
+                )

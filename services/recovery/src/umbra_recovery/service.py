@@ -7,22 +7,30 @@ from umbra_chassis.service import Runtime, Service
 from umbra_discord.access import Access
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke import wiring as antinuke
+from umbra_recovery.antinuke.containment import Containment
 from umbra_recovery.context import Context
 from umbra_recovery.restore import wiring as restore
 from umbra_recovery.settings import RecoverySettings
 from umbra_recovery.snapshot import wiring as snapshot
 from umbra_recovery.sources import Sources
-from umbra_recovery.undo.automatic import AutomaticUndo
+from umbra_recovery.sync import wiring as sync
+from umbra_recovery.temporal import Temporal
+from umbra_recovery.undo import wiring as undo
 
 
 async def assemble(runtime: Runtime[RecoverySettings]) -> None:
     rest = await runtime.resources.enter_async_context(DiscordRest(runtime.settings, runtime.redis))
     follow_guilds(runtime.events)
     context = Context(runtime, rest, Access(runtime.db, rest))
-    mirror = snapshot.register(context)
-    restores = restore.register(context, Sources(context, mirror))
-    antinuke.register(context)
-    runtime.add_loop("workers", "automatic undo", AutomaticUndo(context, restores).run)
+    temporal, containment = Temporal(runtime.settings), Containment(rest, runtime.redis)
+    mirror = sync.register(context)
+    sources = Sources(context, mirror, containment)
+    snapshot.register(context, mirror)
+    restores = restore.register(context, sources, temporal)
+    antinuke.register(context, mirror, containment, temporal.due.set)
+    undo.register(context, mirror, sources, restores, temporal)
+    runtime.add_loop("workers", "temporal worker", temporal.work)
+    runtime.add_loop("workers", "workflow starter", temporal.keep_workflows_started)
 
 
 SERVICE = Service("recovery", RecoverySettings, assemble, Path(__file__).parent / "migrations")

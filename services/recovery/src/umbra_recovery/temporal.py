@@ -1,20 +1,58 @@
 """The service's one Temporal client and worker. Nothing else has to wait for Temporal to be up."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from contextlib import asynccontextmanager, suppress
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
+from temporalio import activity
 from temporalio.client import Client
+from temporalio.common import RetryPolicy
 from temporalio.exceptions import WorkflowAlreadyStartedError
 from temporalio.service import RPCError
 from temporalio.worker import UnsandboxedWorkflowRunner, Worker
 
+from umbra_chassis.loops import Wakeup
 from umbra_contracts.errors import Unavailable
 from umbra_recovery.settings import RecoverySettings
 
 _CALL_TIMEOUT_S = 5
+_LOOK_EVERY_S = 2
+_HEARTBEAT_S = 1
+
+ACTIVITY_OPTIONS: dict[str, Any] = {
+    "start_to_close_timeout": timedelta(minutes=30),
+    "heartbeat_timeout": timedelta(seconds=5),
+    "retry_policy": RetryPolicy(
+        initial_interval=timedelta(seconds=0.5), maximum_interval=timedelta(seconds=10)
+    ),
+}
+
+
+class Start(NamedTuple):
+    run: Callable[[Any, Any], Awaitable[Any]]
+    argument: object
+    workflow_id: str
+
+
+FindDue = Callable[[], Awaitable[Sequence[Start]]]
+
+
+@asynccontextmanager
+async def heartbeats() -> AsyncIterator[None]:
+    """Lets Temporal tell within seconds that an activity's process has died."""
+
+    async def keep_beating() -> None:
+        while True:
+            activity.heartbeat()
+            await asyncio.sleep(_HEARTBEAT_S)
+
+    beating = asyncio.create_task(keep_beating())
+    try:
+        yield
+    finally:
+        beating.cancel()
 
 
 def _unavailable() -> Unavailable:
@@ -27,11 +65,16 @@ class Temporal:
         self._client: Client | None = None
         self._workflows: list[type] = []
         self._activities: list[Callable[..., Any]] = []
+        self._finders: list[FindDue] = []
+        self.due = Wakeup()
 
-    def register(self, workflow: type, activities: Iterable[Callable[..., Any]]) -> None:
+    def register(
+        self, workflow: type, activities: Iterable[Callable[..., Any]], find_due: FindDue
+    ) -> None:
         """Call it before the loops start. Activities must be async."""
         self._workflows.append(workflow)
         self._activities.extend(activities)
+        self._finders.append(find_due)
 
     async def client(self) -> Client:
         """Connects on first use, or raises `Unavailable`."""
@@ -48,11 +91,17 @@ class Temporal:
                 raise _unavailable() from error
         return self._client
 
-    async def start(
-        self, run: Callable[[Any, Any], Awaitable[Any]], argument: object, workflow_id: str
-    ) -> None:
+    async def keep_workflows_started(self) -> None:
+        """Postgres says what should run, so the work outlives a Temporal that is down or wiped."""
+        while True:
+            for find_due in self._finders:
+                for start in await find_due():
+                    await self._start(start)
+            await self.due.wait(_LOOK_EVERY_S)
+
+    async def _start(self, start: Start) -> None:
         """Starts the workflow unless one with that id is running. Raises `Unavailable`."""
-        client = await self.client()
+        client, (run, argument, workflow_id) = await self.client(), start
         try:
             with suppress(WorkflowAlreadyStartedError):
                 async with asyncio.timeout(_CALL_TIMEOUT_S):

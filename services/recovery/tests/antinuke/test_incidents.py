@@ -14,10 +14,11 @@ async def test_the_deciding_entry_is_followed_by_containment_and_no_other_call(s
     await scene.protect()
     await scene.delete_channels(scene.rogue, 2)
     await scene.judged(2)
-    # Filling the mirror also calls Discord.
-    await eventually(
-        lambda: stage.umbra.sql("recovery", "SELECT 1 FROM mirrors WHERE NOT is_stale")
-    )
+
+    async def nothing_is_left_to_ask():
+        return not await scene.sql("SELECT 1 FROM antinuke_sightings")
+
+    await eventually(nothing_is_left_to_ask)
     await scene.delete_channels(scene.rogue, 1)
     await scene.incident()
     calls = sorted(await stage.sandbox.calls(scene.id), key=lambda call: call["at"])
@@ -33,13 +34,13 @@ async def test_release_gives_back_what_was_taken_and_starts_the_count_afresh(sta
     rogue = await scene.admin(scene.roles["role-3"])
     overwrite = {"type": 1, "allow": str(16 | 1024), "deny": "2048"}
     path = f"/channels/{scene.channels[0]}"
-    await scene.do(scene.owner, "PUT", f"{path}/permissions/{rogue.id}", overwrite)
+    await scene.do("PUT", f"{path}/permissions/{rogue.id}", overwrite)
     await scene.protect()
     await scene.delete_channels(rogue, 3)
     ref = api.IncidentRef(guild_id=scene.id, incident_id=(await scene.incident()).id)
 
     async def allowed():
-        return (await scene.do(scene.owner, "GET", path))["permission_overwrites"][0]["allow"]
+        return (await scene.do("GET", path))["permission_overwrites"][0]["allow"]
 
     assert (await scene.roles_of(rogue), await allowed()) == ([], "1024")
     with pytest.raises(Forbidden):
@@ -58,7 +59,7 @@ async def test_a_bot_is_disarmed_and_whoever_added_it_is_named(stage):
     await scene.protect()
     await scene.delete_channels(bot, 3)
     assert (await scene.incident()).suspects[0].added_by == scene.other.id
-    assert (await scene.do(scene.owner, "GET", f"roles/{bot.role_id}"))["permissions"] == "0"
+    assert (await scene.do("GET", f"roles/{bot.role_id}"))["permissions"] == "0"
 
 
 async def test_those_out_of_reach_or_trusted_only_alert(stage):
@@ -85,7 +86,7 @@ async def test_a_trusted_role_taken_during_the_attack_earns_nothing(stage):
     scene = await stage.scene()
     trusted = scene.roles["role-4"]
     await scene.protect(antinuke_trusted_role_ids=[trusted])
-    await scene.do(scene.other, "PUT", f"members/{scene.rogue.id}/roles/{trusted}")
+    await scene.do("PUT", f"members/{scene.rogue.id}/roles/{trusted}", by=scene.other)
     await scene.delete_channels(scene.rogue, 3)
     assert (await scene.incident()).status == "contained"
 
@@ -105,9 +106,9 @@ async def test_windows_survive_a_restart_and_can_be_replayed(stage):
     await scene.protect(antinuke_thresholds={"mass_channel_delete": [Window(count=3, seconds=600)]})
     await scene.delete_channels(scene.rogue, 2)
     await scene.judged(2)
-    await stage.umbra.stop(stage.runtime)
+    await stage.stop()
     await scene.delete_channels(scene.rogue, 1)
-    await stage.start()
+    await stage.start(temporal=False)
     assert (await scene.incident()).status == "contained"
     await scene.judged(3)
     for count, hits in [(3, 1), (4, 0)]:

@@ -98,7 +98,7 @@ async def play(scene, steps):
     for who, deed, times in steps:
         for n in range(times):
             try:
-                await scene.do(getattr(scene, who), *DEEDS[deed](scene, n))
+                await scene.do(*DEEDS[deed](scene, n), by=getattr(scene, who))
             except SandboxError as error:
                 if error.status != 403:
                     raise
@@ -147,4 +147,4 @@ async def test_a_grant_to_everyone_is_revoked(stage):
     await scene.protect()
     await play(scene, rogue(("arm everyone", 1)))
     await eventually(scene.incidents)
-    assert (await scene.do(scene.owner, "GET", f"roles/{scene.id}"))["permissions"] == "0"
+    assert (await scene.do("GET", f"roles/{scene.id}"))["permissions"] == "0"

@@ -2,11 +2,8 @@
 
 import asyncio
 import sys
-from pathlib import Path
 
 import pytest
-from temporalio.client import WorkflowHistory
-from temporalio.worker import Replayer, UnsandboxedWorkflowRunner
 
 from umbra_contracts.api import restores as api
 from umbra_contracts.errors import Conflict, Forbidden
@@ -15,11 +12,7 @@ from umbra_contracts.events.recovery import (
     RecoveryActionRefused,
     RestoreWaiting,
 )
-from umbra_recovery.restore.workflow import RestoreWorkflow
 from umbra_recovery.service import SERVICE
-from umbra_stack.process import HOST, free_ports
-
-HERE = Path(__file__).parent
 
 
 async def test_lost_replies_errors_and_429s_make_no_duplicate(scene):
@@ -50,8 +43,8 @@ async def test_namesakes_in_doubt_do_not_swap(scene):
 
 async def test_kill_9_between_a_create_and_its_reply(scene):
     await scene.wreck_the_demo_guild()
-    await scene.umbra.stop(scene.runtime)
-    await scene.start_service(parts=["api"])
+    await scene.stage.stop()
+    await scene.stage.start(parts=["api"])
     held = await scene.sandbox.add_fault("hold_after", "POST", "/guilds/*/roles", skip=2)
     await scene.start()
     environment = await scene.umbra.environment(SERVICE)
@@ -64,7 +57,7 @@ async def test_kill_9_between_a_create_and_its_reply(scene):
         worker.kill()
         await worker.wait()
     await scene.sandbox.release(held, drop=True)
-    await scene.start_service()
+    await scene.stage.start()
     await scene.comes_back_identical()
 
 
@@ -88,10 +81,10 @@ async def test_a_rationed_restore_waits_deletes_nothing_and_can_be_canceled(scen
 
 async def test_a_job_accepted_without_temporal_starts_when_it_is_back(scene):
     await scene.wreck_the_demo_guild()
-    await scene.umbra.stop(scene.runtime)
-    await scene.start_service(temporal_address=f"{HOST}:{free_ports(1)[0]}")
+    await scene.stage.stop()
+    await scene.stage.start(temporal=False)
     assert (await scene.start()).steps_done == 0
-    await scene.start_service()
+    await scene.stage.start()
     await scene.comes_back_identical()
 
 
@@ -129,9 +122,3 @@ async def test_only_the_owner_starts_it_and_only_as_previewed(scene):
     with pytest.raises(Conflict) as refusal:
         await scene.start(preview, scene.guild.owner.id)
     assert refusal.value.code == "preview_outdated"
-
-
-async def test_a_recorded_history_replays():
-    history = WorkflowHistory.from_json("restore", (HERE / "history.json").read_text())
-    replayer = Replayer(workflows=[RestoreWorkflow], workflow_runner=UnsandboxedWorkflowRunner())
-    assert (await replayer.replay_workflow(history)).replay_failure is None

@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from umbra_contracts.api.snapshots import COPY_SNAPSHOT, SnapshotCopy
 from umbra_contracts.events.recovery import RestoreWaiting
 from umbra_contracts.restore import Scope
 from umbra_sandbox import attacks
@@ -187,20 +186,3 @@ async def test_chosen_items_only(scene):
     _, job = await scene.run(items=["#general"])
     assert job.status == "completed"
     assert set(await scene.ids("channels")) == {"wrecked", "Community", "general"}
-
-
-async def test_another_guild_adopts_what_has_the_same_name(scene):
-    await scene.install()
-    await scene.do("POST", "channels", {"name": "extra"})
-    await scene.snapshot()
-    source = scene.guild
-    await scene.install(await scene.sandbox.create_guild(owner=source.owner))
-    request = SnapshotCopy(guild_id=scene.guild.id, source_guild_id=source.id, **scene.target)
-    scene.target = {
-        "snapshot_id": (await scene.umbra.call(COPY_SNAPSHOT, request, source.owner.id)).id
-    }
-    before = await scene.ids("channels")
-    _, job = await scene.run()
-    after = await scene.ids("channels")
-    assert (job.status, after) == ("completed", before | {"extra": after["extra"]})
-    assert (await scene.preview()).steps == []

@@ -3,12 +3,19 @@
 import asyncio
 import itertools
 import re
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import msgspec
 
 FaultAction = Literal[
-    "error_before", "error_after", "lose_reply", "rate_limit", "hold_before", "hold_after"
+    "error_before",
+    "error_after",
+    "lose_reply",
+    "rate_limit",
+    "hold_before",
+    "hold_after",
+    "late_effect",
 ]
 
 
@@ -31,6 +38,8 @@ class Fault:
         self.hits = 0
         self._matches = 0
         self._path = re.compile(re.escape(rule.path).replace(r"\*\*", ".*").replace(r"\*", "[^/]+"))
+        self.delayed: list[Callable[[], object]] = []
+        """Calls that were answered with an error, and take effect when the fault ends."""
         self._ended = asyncio.Event()
         self._drops_held_calls = False
 
@@ -56,6 +65,9 @@ class Fault:
     def end(self, *, drop: bool = False) -> None:
         self._drops_held_calls = drop
         self._ended.set()
+        while self.delayed and not drop:
+            self.delayed.pop(0)()
+        self.delayed.clear()
 
 
 class Faults:

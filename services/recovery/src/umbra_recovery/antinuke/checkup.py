@@ -1,14 +1,12 @@
 """What weakens a guild's protection, and how to mend it."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal
 
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.incidents import Checkup
 from umbra_contracts.base import Locale
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.guild_state import Role
-from umbra_contracts.restore import Notice
 from umbra_discord.permissions import (
     DANGEROUS,
     NEEDED_WITHOUT_ADMINISTRATOR,
@@ -18,65 +16,60 @@ from umbra_discord.permissions import (
     role_rank,
     top_rank,
 )
-from umbra_recovery.antinuke.response import contains
 from umbra_recovery.antinuke.view import GuildView
+from umbra_recovery.antinuke.watch import contains
+from umbra_recovery.wording import Wording
 
-_Severity = Literal["info", "warning", "critical"]
-_FINDINGS: dict[str, tuple[_Severity, tuple[str, str], tuple[str, str]]] = {
-    "plan_without_antinuke": (
-        "critical",
+_FINDINGS = {
+    "plan_without_antinuke": Wording(
         ("This plan does not include anti-nuke.", "Upgrade to Pro or Enterprise."),
         ("현재 플랜에는 안티누크가 없습니다.", "Pro 또는 Enterprise로 업그레이드하세요."),
-    ),
-    "protection_off": (
         "critical",
+    ),
+    "protection_off": Wording(
         ("Anti-nuke is switched off.", "Turn it on with /antinuke."),
         ("안티누크가 꺼져 있습니다.", "/antinuke 명령으로 켜세요."),
+        "critical",
     ),
-    "containment_off": (
-        "warning",
+    "containment_off": Wording(
         ("Umbra will alert you, but not stop an attacker.", "Turn on auto action (Enterprise)."),
         ("알림만 보내고 공격자는 막지 않습니다.", "자동 대응을 켜세요(Enterprise)."),
+        "warning",
     ),
-    "missing_permissions": (
+    "missing_permissions": Wording(
+        ("Umbra lacks {detail}.", "Give Umbra's role Administrator."),
+        ("Umbra에 {detail} 권한이 없습니다.", "Umbra 역할에 관리자 권한을 주세요."),
         "critical",
-        ("Umbra lacks {permissions}.", "Give Umbra's role Administrator."),
-        ("Umbra에 {permissions} 권한이 없습니다.", "Umbra 역할에 관리자 권한을 주세요."),
     ),
-    "role_outranks_bot": (
+    "role_outranks_bot": Wording(
+        ("Umbra cannot stop holders of {name}.", "Drag Umbra's role above it."),
+        ("{name} 역할 보유자는 막을 수 없습니다.", "Umbra 역할을 그 위로 옮기세요."),
         "critical",
-        ("Umbra cannot stop holders of {role}.", "Drag Umbra's role above it."),
-        ("{role} 역할 보유자는 막을 수 없습니다.", "Umbra 역할을 그 위로 옮기세요."),
     ),
-    "everyone_is_dangerous": (
+    "everyone_is_dangerous": Wording(
+        ("Every member has {detail}.", "Take these from the default role."),
+        ("모든 멤버에게 {detail} 권한이 있습니다.", "기본 역할에서 이 권한을 빼세요."),
         "critical",
-        ("Every member has {permissions}.", "Take these from the default role."),
-        ("모든 멤버에게 {permissions} 권한이 있습니다.", "기본 역할에서 이 권한을 빼세요."),
     ),
-    "administrator_role": (
+    "administrator_role": Wording(
+        ("{name} has Administrator.", "Give it only the permissions that it needs."),
+        ("{name} 역할에 관리자 권한이 있습니다.", "필요한 권한만 주세요."),
         "info",
-        ("{role} has Administrator.", "Give it only the permissions that it needs."),
-        ("{role} 역할에 관리자 권한이 있습니다.", "필요한 권한만 주세요."),
     ),
 }
 
 
 def check(guild: KnownGuild, view: GuildView, bot_roles: Sequence[str], locale: Locale) -> Checkup:
-    findings = []
-    for code, role, bits in _weaknesses(guild, view, bot_roles):
-        severity, english, korean = _FINDINGS[code]
-        message, remedy = korean if locale == "ko" else english
-        name, permissions = role.name if role else None, ", ".join(permission_names(bits))
-        findings.append(
-            Notice(
-                code=code,
-                message=message.format(role=name, permissions=permissions),
-                remedy=remedy,
-                item_id=role.id if role else None,
-                item_name=name,
-                severity=severity,
-            )
+    findings = [
+        _FINDINGS[code].notice(
+            code,
+            locale,
+            item_id=role.id if role else None,
+            name=role.name if role else None,
+            detail=", ".join(permission_names(bits)),
         )
+        for code, role, bits in _weaknesses(guild, view, bot_roles)
+    ]
     return Checkup(protected=all(f.severity != "critical" for f in findings), findings=findings)
 
 

@@ -1,153 +1,239 @@
-"""Takes an attacker's power away, and gives it back."""
+"""Takes an attacker's power away. Every call here goes ahead of Umbra's other calls."""
 
-from collections.abc import Iterable
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
+from redis import RedisError
 from redis.asyncio import Redis
 
 from umbra_contracts.base import Model
-from umbra_contracts.errors import Conflict, Unavailable
-from umbra_contracts.guild_state import OverwriteType
+from umbra_contracts.errors import Unavailable
+from umbra_contracts.guild_state import Role
 from umbra_contracts.incident import ContainmentAction
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.permissions import DANGEROUS, top_rank
 from umbra_discord.rest import DiscordRest
+from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.view import GuildView
 
 _DANGEROUS = int(DANGEROUS)
-_INTENT_LIFE_S = 86_400
+_NOTE_LIFE_S = 86_400
+_RETRY_REFUSED_S = 5
+"""Discord bans an address that collects too many refusals."""
 
 
 class Measure(Model):
     action: ContainmentAction
     bits: int = 0
     """The permissions taken from a role or an overwrite."""
+    causes: tuple[str, ...] = ()
+    """The suspect's grants that it takes back. Empty when it takes their own power."""
+
+    @property
+    def name(self) -> str:
+        action = self.action
+        return f"{action.kind}:{action.discord_user_id}:{action.target_ids}:{action.subject_id}"
+
+
+def _measure(
+    kind: str,
+    user_id: str,
+    target_ids: Iterable[str],
+    bits: int = 0,
+    grants: Iterable[Action] = (),
+    subject_id: str | None = None,
+) -> Measure:
+    action = ContainmentAction(
+        kind=kind, discord_user_id=user_id, target_ids=list(target_ids), subject_id=subject_id
+    )
+    return Measure(action=action, bits=bits, causes=tuple(grant.id for grant in grants))
+
+
+def _granted(grants: Iterable[Action]) -> int:
+    return reduce(or_, (grant.granted for grant in grants), 0)
 
 
 class Containment:
-    """Each measure is noted in Redis before its call, so a crash cannot lose what was taken."""
+    """A measure is noted in Redis as its call goes out, so a crash cannot lose what was taken."""
 
     def __init__(self, rest: DiscordRest, redis: Redis) -> None:
         self._rest = rest
         self._redis = redis
+        self._notes: defaultdict[str, dict[str, Measure]] = defaultdict(dict)
 
-    async def disarm(self, view: GuildView, user_id: str) -> None:
-        if user_id == view.owner_id:
-            await self._note(view, _measure("roles_removed", user_id, []), "is_owner")
-            return
+    def note_owner(self, view: GuildView) -> None:
+        self._remember(view, _measure("roles_removed", view.owner_id, ()), "is_owner")
+
+    async def disarm(self, view: GuildView, user_id: str) -> bool | None:
+        """Whether it worked. None if there was nothing to take."""
+        if time.monotonic() < view.refused_until.get(user_id, 0):
+            return None
         member = await view.member(self._rest, user_id)
         if member is None:
-            return
+            return None
         held = [view.roles[role_id] for role_id in member["roles"] if role_id in view.roles]
-        if taken := [role.id for role in held if not role.managed]:
-            kept = {"roles": [role.id for role in held if role.managed]}
-            path = f"/guilds/{view.guild_id}/members/{user_id}"
-            measure = _measure("roles_removed", user_id, taken)
-            if await self._take(view, measure, "PATCH", path, kept):
-                view.members[user_id] = member | kept
+        calls = (
+            [self._remove_roles(view, user_id, held)] if any(not r.managed for r in held) else []
+        )
         for role in held:
-            if member["user"].get("bot") and role.managed:
-                await self.revoke(view, role.id, _DANGEROUS, "bot_disarmed", user_id)
+            if role.tags.get("bot_id") == user_id and int(role.permissions) & _DANGEROUS:
+                calls.append(self._disarm_bot(view, user_id, role))
+        if not calls:
+            return None
+        succeeded = await calls[0] if len(calls) == 1 else all(await asyncio.gather(*calls))
+        if not succeeded:
+            view.refused_until[user_id] = time.monotonic() + _RETRY_REFUSED_S
+        return succeeded
 
-    async def revoke(
-        self, view: GuildView, role_id: str, bits: int, kind: str, user_id: str | None
+    async def revoke_grants(
+        self, view: GuildView, user_id: str, role_id: str, grants: Sequence[Action]
     ) -> None:
-        if role := view.roles.get(role_id):
-            permissions = int(role.permissions)
-            # A grant's audit entry may come before the role's own event.
-            if taken := bits if kind == "grant_revoked" else permissions & bits:
-                path = f"/guilds/{view.guild_id}/roles/{role_id}"
-                body = {"permissions": str(permissions & ~bits)}
-                measure = _measure(kind, user_id, [role_id], taken)
-                if await self._take(view, measure, "PATCH", path, body):
-                    view.roles[role_id] = msgspec.structs.replace(role, **body)
+        if grants and role_id in view.roles:
+            measure = _measure("grant_revoked", user_id, [role_id], _granted(grants), grants)
+            await self._strip_role(view, measure)
 
-    async def revoke_overwrites(self, view: GuildView, user_id: str) -> None:
-        for channel in await self._rest.get(f"/guilds/{view.guild_id}/channels"):
-            overwrite = _overwrite_of(channel, user_id)
-            if taken := int(overwrite["allow"]) & _DANGEROUS:
-                measure = _measure("overwrite_revoked", user_id, [channel["id"]], taken)
-                body = overwrite | {"allow": str(int(overwrite["allow"]) & ~taken)}
-                path = f"/channels/{channel['id']}/permissions/{user_id}"
-                await self._take(view, measure, "PUT", path, body)
+    async def take_back(self, view: GuildView, user_id: str, handout: Action) -> None:
+        for role_id in handout.role_ids:
+            member_id = handout.target_id
+            measure = _measure("handout_revoked", user_id, [role_id], 0, [handout], member_id)
+            path = f"/guilds/{view.guild_id}/members/{member_id}/roles/{role_id}"
+            await self._take(view, measure, "DELETE", path)
 
-    async def unrecorded(self, guild_id: str) -> list[Measure]:
-        notes: Any = await self._redis.hvals(_notes_key(guild_id))
-        return [msgspec.json.decode(note, type=Measure) for note in notes]
+    async def revoke_overwrites(
+        self, view: GuildView, user_id: str, grants: Sequence[Action]
+    ) -> None:
+        """The power that the user holds through overwrites, and what they gave others that way."""
+        try:
+            path = f"/guilds/{view.guild_id}/channels"
+            channels = await self._rest.request("GET", path, urgent=True)
+        except (DiscordRefused, Unavailable):
+            self._remember(view, _measure("overwrite_revoked", user_id, ()), "discord_error")
+            return
+        own = {user_id, *(r.id for r in view.roles.values() if r.tags.get("bot_id") == user_id)}
+        given = defaultdict(list)
+        for grant in grants:
+            given[grant.target_id, grant.subject_id].append(grant)
+        calls = []
+        for channel in channels:
+            for overwrite in channel.get("permission_overwrites") or ():
+                subject_id, allowed = overwrite["id"], int(overwrite["allow"])
+                causes = given.get((channel["id"], subject_id), [])
+                causes = causes or given.get((channel.get("parent_id"), subject_id), [])
+                if taken := allowed & (_DANGEROUS if subject_id in own else _granted(causes)):
+                    subject = None if subject_id == user_id else subject_id
+                    causes = [] if subject_id in own else causes
+                    measure = _measure(
+                        "overwrite_revoked", user_id, [channel["id"]], taken, causes, subject
+                    )
+                    body = {"type": overwrite["type"], "deny": overwrite["deny"]}
+                    body["allow"] = str(allowed & ~taken)
+                    path = f"/channels/{channel['id']}/permissions/{subject_id}"
+                    calls.append(self._take(view, measure, "PUT", path, body))
+        await asyncio.gather(*calls)
 
-    async def mark_recorded(self, guild_id: str) -> None:
-        await self._redis.delete(_notes_key(guild_id))
+    async def unrecorded(
+        self, guild_id: str, user_ids: Collection[str] | None = None
+    ) -> list[Measure]:
+        """Measures that no incident holds yet, also those of another replica or an earlier life."""
+        stored: Any = []
+        with suppress(RedisError):
+            stored = await self._redis.hvals(_notes_key(guild_id))
+        noted = [msgspec.json.decode(note, type=Measure) for note in stored]
+        measures = {each.name: each for each in noted} | self._notes.get(guild_id, {})
+        return [
+            m for m in measures.values() if user_ids is None or m.action.discord_user_id in user_ids
+        ]
 
-    async def give_back(self, guild_id: str, measures: Iterable[Measure]) -> None:
-        """Safe to repeat. What no longer exists is passed over."""
+    async def mark_recorded(self, guild_id: str, measures: Sequence[Measure]) -> None:
         for measure in measures:
-            for target_id in measure.action.target_ids if measure.action.succeeded else ():
-                try:
-                    await self._give_back(guild_id, measure, target_id)
-                except DiscordRefused as refusal:
-                    if refusal.status != 404:
-                        raise Conflict(
-                            f"Discord refuses to give back {target_id}: {refusal.message}. "
-                            "Check Umbra's permissions and that its role is on top.",
-                            code="release_refused",
-                        ) from None
+            self._notes[guild_id].pop(measure.name, None)
+        if not self._notes[guild_id]:
+            del self._notes[guild_id]
+        if measures:
+            with suppress(RedisError):
+                await self._redis.hdel(_notes_key(guild_id), *(each.name for each in measures))
 
-    async def _give_back(self, guild_id: str, measure: Measure, target_id: str) -> None:
-        user_id, body = measure.action.discord_user_id, None
-        if measure.action.kind == "roles_removed":
-            method, path = "PUT", f"/guilds/{guild_id}/members/{user_id}/roles/{target_id}"
-        elif measure.action.kind == "overwrite_revoked":
-            overwrite = _overwrite_of(await self._rest.get(f"/channels/{target_id}"), user_id)
-            method, path = "PUT", f"/channels/{target_id}/permissions/{user_id}"
-            body = overwrite | {"allow": str(int(overwrite["allow"]) | measure.bits)}
-        else:
-            method, path = "PATCH", f"/guilds/{guild_id}/roles/{target_id}"
-            role = await self._rest.get(path)
-            body = {"permissions": str(int(role["permissions"]) | measure.bits)}
-        await self._rest.request(method, path, body, reason="Umbra anti-nuke: released")
+    async def _remove_roles(self, view: GuildView, user_id: str, held: list[Role]) -> bool:
+        measure = _measure("roles_removed", user_id, [r.id for r in held if not r.managed])
+        kept = {"roles": [role.id for role in held if role.managed]}
+        path = f"/guilds/{view.guild_id}/members/{user_id}"
+        if (succeeded := await self._take(view, measure, "PATCH", path, kept)) and (
+            user_id in view.members
+        ):
+            view.members[user_id] |= kept
+        return succeeded
+
+    async def _disarm_bot(self, view: GuildView, bot_id: str, role: Role) -> bool:
+        """A bot cannot be parted from its own role, so that is stripped, or else the bot kicked."""
+        bits = int(role.permissions) & _DANGEROUS
+        if await self._strip_role(view, _measure("bot_disarmed", bot_id, [role.id], bits)):
+            return True
+        path = f"/guilds/{view.guild_id}/members/{bot_id}"
+        return await self._take(view, _measure("bot_kicked", bot_id, ()), "DELETE", path)
+
+    async def _strip_role(self, view: GuildView, measure: Measure) -> bool:
+        role = view.roles[measure.action.target_ids[0]]
+        body = {"permissions": str(int(role.permissions) & ~measure.bits)}
+        # At once, so that a call made meanwhile does not write these permissions back.
+        view.roles[role.id] = replace(role, **body)
+        path = f"/guilds/{view.guild_id}/roles/{role.id}"
+        if not (succeeded := await self._take(view, measure, "PATCH", path, body)):
+            view.roles[role.id] = role
+        return succeeded
 
     async def _take(
-        self, view: GuildView, measure: Measure, method: str, path: str, body: object
+        self, view: GuildView, measure: Measure, method: str, path: str, body: object = None
     ) -> bool:
-        await self._note(view, measure)
+        noting = asyncio.create_task(self._store(view, self._remember(view, measure)))
         try:
             await self._rest.request(method, path, body, reason="Umbra anti-nuke", urgent=True)
             return True
         except Unavailable:
-            await self._note(view, measure, "discord_error")
+            failure = "discord_error"
         except DiscordRefused as refusal:
-            await self._note(view, measure, await self._cause(view, measure, refusal))
-        return False
+            failure = "" if refusal.status == 404 else await self._cause(view, measure, refusal)
+        finally:
+            await noting
+        if failure:
+            await self._store(view, self._remember(view, measure, failure))
+        else:
+            # What it was to be taken from is gone.
+            await self.mark_recorded(view.guild_id, [measure])
+        return not failure
 
     async def _cause(self, view: GuildView, measure: Measure, refusal: DiscordRefused) -> str:
-        if refusal.code != Code.MISSING_PERMISSIONS:
+        if refusal.code not in (Code.MISSING_PERMISSIONS, Code.MISSING_ACCESS):
             return "discord_error"
-        bot = await view.member(self._rest, self._rest.bot_id) or {"roles": []}
-        theirs = top_rank(view.guild_id, view.roles, measure.action.target_ids)
-        outranked = theirs >= top_rank(view.guild_id, view.roles, bot["roles"])
+        own = [
+            role.id for role in view.roles.values() if role.tags.get("bot_id") == self._rest.bot_id
+        ]
+        with suppress(DiscordRefused, Unavailable):
+            own = (await view.member(self._rest, self._rest.bot_id) or {"roles": own})["roles"]
+        member = view.members.get(measure.action.discord_user_id or "", {"roles": ()})
+        theirs = top_rank(view.guild_id, view.roles, measure.action.target_ids or member["roles"])
+        outranked = theirs >= top_rank(view.guild_id, view.roles, own)
         return "outranks_bot" if outranked else "missing_permission"
 
-    async def _note(self, view: GuildView, measure: Measure, failure: str | None = None) -> None:
-        action = msgspec.structs.replace(measure.action, succeeded=not failure, failure=failure)
+    def _remember(self, view: GuildView, measure: Measure, failure: str | None = None) -> Measure:
+        action = replace(measure.action, succeeded=not failure, failure=failure)
+        measure = self._notes[view.guild_id][measure.name] = replace(measure, action=action)
+        return measure
+
+    async def _store(self, view: GuildView, measure: Measure) -> None:
         key = _notes_key(view.guild_id)
-        name = f"{action.kind}:{action.discord_user_id}:{action.target_ids}"
-        note = msgspec.json.encode(Measure(action=action, bits=measure.bits))
-        async with self._redis.pipeline() as pipeline:
-            pipeline.hset(key, mapping={name: note})
-            pipeline.expire(key, _INTENT_LIFE_S)
-            await pipeline.execute()
-
-
-def _measure(kind: str, user_id: str | None, target_ids: list[str], bits: int = 0) -> Measure:
-    action = ContainmentAction(kind=kind, discord_user_id=user_id, target_ids=target_ids)
-    return Measure(action=action, bits=bits)
-
-
-def _overwrite_of(channel: dict[str, Any], user_id: str | None) -> dict[str, Any]:
-    overwrites = channel.get("permission_overwrites") or ()
-    found = next((o for o in overwrites if o["id"] == user_id), {"allow": "0", "deny": "0"})
-    return {"type": int(OverwriteType.MEMBER), "allow": found["allow"], "deny": found["deny"]}
+        with suppress(RedisError):
+            async with self._redis.pipeline(transaction=False) as pipeline:
+                pipeline.hset(key, mapping={measure.name: msgspec.json.encode(measure)})
+                pipeline.expire(key, _NOTE_LIFE_S)
+                await pipeline.execute()
 
 
 def _notes_key(guild_id: str) -> str:

@@ -1,243 +1,236 @@
-"""Reads the gateway feed, and hands each guild's actions to its detector.
+"""Reads audit entries from the gateway feed, and hands each guild's actions to its detector.
 
-An actor's first action fetches what containment would need. Between the deciding entry and the
-containment call there are then only a look at the guild's settings and a note in Redis.
+An actor's first action fetches what containment would need, so that between the deciding entry and
+the containment call there is only a turn at the shared rate limit.
 """
 
 import asyncio
+import time
 from collections import defaultdict
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 
-from umbra_chassis.known_guilds import KnownGuild, get_guild, list_guilds
-from umbra_contracts.entitlement import Feature
+from msgspec.structs import replace
+
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
-from umbra_discord.rest import created_at_ms
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.actions import Action, Entry, dangerous_gain, read_entry
-from umbra_recovery.antinuke.detector import MEMORY_S, Detector
-from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke import records, sightings
+from umbra_recovery.antinuke.actions import Action, dangerous_gain, read_entry
+from umbra_recovery.antinuke.detector import MEMORY_S, Detector, Hit, is_counted
+from umbra_recovery.antinuke.incident import continued_by
 from umbra_recovery.antinuke.response import Response
-from umbra_recovery.antinuke.view import GuildView
+from umbra_recovery.antinuke.trust import is_trusted
+from umbra_recovery.antinuke.view import FOLLOWED, GuildView
+from umbra_recovery.antinuke.watch import Standing, Watch, may_detect
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
+from umbra_recovery.sync.audit_log import AUDIT_EVENT, ROLE_UPDATE, AuditEntry, entry_time
 
-_ENTRY = "GUILD_AUDIT_LOG_ENTRY_CREATE"
-_DAMAGE = {
-    "CHANNEL_DELETE": "channel_delete",
-    "GUILD_ROLE_DELETE": "role_delete",
-    "GUILD_BAN_ADD": "ban",
-}
-_FOLLOWED = (
-    "GUILD_CREATE",
-    "GUILD_UPDATE",
-    "GUILD_ROLE_CREATE",
-    "GUILD_ROLE_UPDATE",
-    "GUILD_MEMBER_UPDATE",
-    "GUILD_MEMBER_REMOVE",
-)
-_ASK_AFTER_S = 1
-_GIVE_UP_AFTER_S = 5
-_SWEEP_INTERVAL_S = 0.5
-_AUDIT_PAGE = 100
-_RECENT_INCIDENTS = 3
-
-
-@dataclass
-class _Watch:
-    view: GuildView
-    detector: Detector
-    last_used: float = 0
-    explained: set[str] = field(default_factory=set)
+_STANDING_LIFE_S = 0.5
+"""Another replica may have taken in a change of settings. This one's are known at once."""
+_ENTRY_ACCOUNTS_FOR_S = 30
+_FORGET_EVERY_S = 5
 
 
 @dataclass
 class _Turn:
-    guild: KnownGuild
-    watch: _Watch
-    latest: list[Record]
+    watch: Watch
     counted: list[Action] = field(default_factory=list)
+    hits: list[Hit] = field(default_factory=list)
 
 
 class Guard:
     def __init__(self, context: Context, response: Response) -> None:
         self._context = context
         self._response = response
-        self._watches: dict[str, _Watch] = {}
-        self._unexplained: defaultdict[str, dict[str, Action]] = defaultdict(dict)
+        self._watches: dict[str, Watch] = {}
+        self._accounted: dict[tuple[str, str, str | None], float] = {}
+        """By guild and evidence key, when the latest entry came."""
         self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
-        names = (_ENTRY, *_DAMAGE, *_FOLLOWED)
+        names = (AUDIT_EVENT, "GUILD_CREATE", "WEBHOOKS_UPDATE", *FOLLOWED)
         self.reader = FeedReader(
             context.runtime.redis, "antinuke", names, self._on_events, self._on_gap
         )
 
-    async def sweep(self) -> None:
-        """Asks the audit log about damage whose entry has not come, and forgets quiet guilds."""
+    def reread(self, guild_id: str) -> None:
+        """The guild's settings, licence or incidents have changed."""
+        if watch := self._watches.get(guild_id):
+            watch.changed_at = time.monotonic()
+
+    def has_accounted_for(self, guild_id: str, sighting: Action) -> bool:
+        came_at = self._accounted.get((guild_id, *sightings.evidence_key(sighting)), 0)
+        is_comparable = sighting.actor_id is None and sighting.target_id is not None
+        return is_comparable and came_at >= sighting.at - _ENTRY_ACCOUNTS_FOR_S
+
+    async def judge(
+        self,
+        guild_id: str,
+        *,
+        entries: Sequence[AuditEntry] = (),
+        actions: Sequence[Action] = (),
+        can_read_log: bool = True,
+    ) -> None:
+        """For what did not come through the feed."""
+        times = [*map(entry_time, entries), *(action.at for action in actions)]
+        async with self._turn(guild_id, min(times), can_read_log=can_read_log) as turn:
+            if turn:
+                for entry in entries:
+                    await self._judge_entry(turn, entry, entry_time(entry))
+                for action in actions:
+                    await self._judge(turn, action)
+
+    async def keep_forgetting(self) -> None:
+        """Drops quiet guilds, and those that another replica has taken over."""
         while True:
-            await asyncio.sleep(_SWEEP_INTERVAL_S)
-            now, held = self._now(), self.reader.partitions
-            for guild_id, damage in list(self._unexplained.items()):
-                oldest = min((action.at for action in damage.values()), default=None)
-                if oldest is None:
-                    del self._unexplained[guild_id]
-                elif oldest < now - _ASK_AFTER_S:
-                    await self._catch_up(guild_id, oldest - _GIVE_UP_AFTER_S)
+            await asyncio.sleep(_FORGET_EVERY_S)
+            held, unused_since = self.reader.partitions, time.monotonic() - MEMORY_S
             for guild_id, watch in list(self._watches.items()):
-                if watch.last_used < now - MEMORY_S or partition_of(guild_id) not in held:
+                if watch.standing.read_at < unused_since or partition_of(guild_id) not in held:
                     del self._watches[guild_id]
-
-    def _now(self) -> float:
-        return self._context.clock().timestamp()
-
-    async def _on_events(self, events: list[GatewayEvent]) -> None:
-        by_guild = defaultdict(list)
-        for event in events:
-            if event.guild_id in self._watches or event.name not in _FOLLOWED:
-                by_guild[event.guild_id].append(event)
-        reads = (self._read(guild_id, batch) for guild_id, batch in by_guild.items())
-        for outcome in await asyncio.gather(*reads, return_exceptions=True):
-            if outcome is not None:
-                raise outcome
-
-    async def _read(self, guild_id: str, events: list[GatewayEvent]) -> None:
-        if any(event.name == "GUILD_CREATE" for event in events):
-            self._watches.pop(guild_id, None)
-        if all(event.name in _FOLLOWED for event in events):
-            for event in events:
-                if watch := self._watches.get(guild_id):
-                    watch.view.follow(event.name, event.data())
-            return
-        async with self._turn(guild_id) as turn:
-            if turn is None:
-                return
-            for event in events:
-                if event.name == _ENTRY:
-                    await self._judge_entry(turn, event.data())
-                    continue
-                if event.name in _DAMAGE:
-                    self._expect_entry(turn.watch, event)
-                turn.watch.view.follow(event.name, event.data())
+            too_old = time.time() - 4 * _ENTRY_ACCOUNTS_FOR_S
+            self._accounted = {key: at for key, at in self._accounted.items() if at > too_old}
 
     async def _on_gap(self, partition: int) -> None:
         async with self._context.db.connection() as conn:
-            guilds = [g for g in await list_guilds(conn) if partition_of(g.guild_id) == partition]
-        for guild in guilds:
-            self._watches.pop(guild.guild_id, None)
-            if guild.config.antinuke_enabled and guild.status_since:
-                since = max(guild.status_since.timestamp(), self._now() - MEMORY_S)
-                await self._catch_up(guild.guild_id, since)
+            known = {*await queries.list_watched_guilds(conn), *self._watches}
+        await self._doubt([each for each in known if partition_of(each) == partition])
 
-    async def _catch_up(self, guild_id: str, since: float) -> None:
-        give_up_before = self._now() - _GIVE_UP_AFTER_S
-        async with self._turn(guild_id) as turn:
-            if turn is None:
-                self._unexplained.pop(guild_id, None)
-                return
-            for entry in await self._audit_log(guild_id, since):
-                await self._judge_entry(turn, entry)
-            for action in list(self._unexplained[guild_id].values()):
-                if action.at < give_up_before:
-                    await self._judge(turn, action)
-                    self._unexplained[guild_id].pop(action.id, None)
+    async def _doubt(self, guild_ids: Sequence[str]) -> None:
+        gap = sightings.gap(time.time() - MEMORY_S)
+        for guild_id in guild_ids:
+            self._watches.pop(guild_id, None)
+        await self._note((guild_id, gap) for guild_id in guild_ids)
 
-    async def _audit_log(self, guild_id: str, since: float) -> list[Entry]:
-        """Oldest first. Empty when Umbra may not read it."""
-        entries: list[Entry] = []
-        after = max(0, int(since * 1000) - created_at_ms("0")) << 22
-        with suppress(DiscordRefused):
-            while len(entries) % _AUDIT_PAGE == 0:
-                path = f"/guilds/{guild_id}/audit-logs"
-                log = await self._context.rest.get(path, after=after, limit=_AUDIT_PAGE)
-                if not log["audit_log_entries"]:
-                    break
-                entries += log["audit_log_entries"]
-                after = int(entries[-1]["id"])
-        return entries
+    async def _note(self, found: Iterable[tuple[str, Action]]) -> None:
+        async with self._context.db.connection() as conn:
+            await sightings.note(conn, found)
+
+    async def _on_events(self, events: list[GatewayEvent]) -> None:
+        if reconnected := [event.guild_id for event in events if event.name == "GUILD_CREATE"]:
+            await self._doubt(reconnected)
+        with_entries = {event.guild_id for event in events if event.name == AUDIT_EVENT}
+        by_guild, hints = defaultdict(list), []
+        for event in events:
+            if event.name == "WEBHOOKS_UPDATE":
+                hint = Action(id=event.name, at=event.received_at, kind=sightings.HINT)
+                hints += [] if event.guild_id in with_entries else [(event.guild_id, hint)]
+            elif event.guild_id in with_entries:
+                by_guild[event.guild_id].append(event)
+            elif watch := self._watches.get(event.guild_id):
+                watch.view.follow(event)
+        reads = [self._read(guild_id, batch) for guild_id, batch in by_guild.items()]
+        if len(reads) == 1:
+            await reads.pop()
+        for outcome in await asyncio.gather(*reads, return_exceptions=True) if reads else ():
+            if outcome is not None:
+                raise outcome
+        if hints:
+            await self._note(hints)
+
+    async def _read(self, guild_id: str, events: list[GatewayEvent]) -> None:
+        first = next(event for event in events if event.name == AUDIT_EVENT).data()
+        async with self._turn(guild_id, entry_time(first), first.get("user_id")) as turn:
+            for event in events if turn else ():
+                assert turn is not None
+                if event.name == AUDIT_EVENT:
+                    await self._judge_entry(turn, event.data(), event.received_at)
+                else:
+                    turn.watch.view.follow(event)
 
     @asynccontextmanager
-    async def _turn(self, guild_id: str) -> AsyncIterator[_Turn | None]:
-        """Sole use of the guild's detector. What it counted is stored afterwards."""
+    async def _turn(
+        self, guild_id: str, at: float, actor_id: str | None = None, *, can_read_log: bool = True
+    ) -> AsyncIterator[_Turn | None]:
+        """Sole use of the guild's detector. Its hits and what it counted are stored afterwards."""
         async with self._locks[guild_id]:
-            turn = await self._begin(guild_id)
+            watch = await self._watch(guild_id, at, actor_id)
+            if watch is None:
+                yield None
+                return
             try:
-                yield turn
-                if turn and turn.counted:
-                    async with self._context.db.transaction() as tx:
-                        for action in turn.counted:
-                            await queries.save_antinuke_action(
-                                tx.conn,
-                                guild_id=guild_id,
-                                id=action.id,
-                                at=action.at,
-                                action=action,
-                            )
+                yield (turn := _Turn(watch))
+                for hit in turn.hits:
+                    await self._response.follow_up(watch, hit, can_read_log=can_read_log)
+                if turn.counted:
+                    async with self._context.db.connection() as conn:
+                        await queries.save_antinuke_actions(
+                            conn, guild_id=guild_id, actions=turn.counted
+                        )
             except BaseException:
                 # The batch comes again, and must then be judged afresh.
                 self._watches.pop(guild_id, None)
                 raise
 
-    async def _begin(self, guild_id: str) -> _Turn | None:
+    async def _watch(self, guild_id: str, at: float, actor_id: str | None) -> Watch | None:
         watch = self._watches.get(guild_id)
+        if watch and watch.standing.watched_since is not None:
+            outdated_at = max(watch.changed_at, time.monotonic() - _STANDING_LIFE_S)
+            if watch.standing.read_at > outdated_at:
+                return watch
         async with self._context.db.connection() as conn:
-            guild = await get_guild(conn, guild_id)
-            if guild.status != "active" or not guild.allows(Feature.ANTINUKE_DETECT):
+            standing = await Standing.read(conn, guild_id)
+            if not may_detect(standing.guild):
                 self._watches.pop(guild_id, None)
                 return None
-            latest = await records.newest(conn, guild_id, _RECENT_INCIDENTS)
-            since = self._now() - 2 * MEMORY_S
-            past = [] if watch else await records.actions_since(conn, guild_id, since)
+            since = standing.watched_since
+            detector = watch.detector if watch and watch.standing.watched_since == since else None
+            if detector is None and since is not None:
+                since = max(since, at - MEMORY_S)
+                detector = Detector(await records.actions_since(conn, guild_id, since))
+        try:
+            user_id = actor_id if standing.watched_since is not None else None
+            view = (
+                watch.view
+                if watch
+                else await GuildView.fetch(self._context.rest, guild_id, user_id)
+            )
+        except DiscordRefused as refusal:
+            if refusal.means_bot_is_absent:
+                return None
+            raise
         if watch is None:
-            try:
-                view = await GuildView.fetch(self._context.rest, guild_id)
-            except DiscordRefused as refusal:
-                if refusal.means_bot_is_absent:
-                    return None
-                raise
-            watch = self._watches[guild_id] = _Watch(view, Detector(past))
-        watch.last_used = self._now()
-        for record in latest:
-            if record.released_at:
-                watch.detector.forgive([*record.suspect_ids, None], record.released_at)
-        return _Turn(guild, watch, latest)
+            # A change of settings during the fetch would not have reached this watch.
+            watch = self._watches[guild_id] = Watch(standing, view, Detector(), time.monotonic())
+        watch.detector = detector or Detector()
+        watch.adopt(standing)
+        return watch
 
-    def _expect_entry(self, watch: _Watch, event: GatewayEvent) -> None:
-        data, kind = event.data(), _DAMAGE[event.name]
-        target_id = data.get("role_id") or data.get("id") or data["user"]["id"]
-        key, role = f"{kind}:{target_id}", watch.view.roles.get(target_id)
-        if key not in watch.explained and not (role and role.managed):
-            action = Action(id=key, at=event.received_at, kind=kind, target_id=target_id)
-            self._unexplained[event.guild_id].setdefault(key, action)
-
-    async def _judge_entry(self, turn: _Turn, entry: Entry) -> None:
+    async def _judge_entry(self, turn: _Turn, entry: AuditEntry, came_at: float) -> None:
         rest, view = self._context.rest, turn.watch.view
         is_own = entry.get("user_id") == rest.bot_id
-        wide_roles = []
-        if not is_own:
-            view.note_grants(entry, created_at_ms(entry["id"]) / 1000, turn.guild.config)
-            if dangerous_gain(entry) and await view.is_widely_held(rest, entry["target_id"]):
-                wide_roles.append(entry["target_id"])
-        if action := read_entry(entry, wide_roles, view.admin_role_ids):
-            key = f"{action.kind}:{action.target_id}"
-            turn.watch.explained.add(key)
-            self._unexplained[view.guild_id].pop(key, None)
-            if not is_own:
+        is_new = not is_own and entry["id"] not in turn.watch.detector
+        view.note_grants(entry)
+        arms_a_role = is_new and entry["action_type"] == ROLE_UPDATE and dangerous_gain(entry)
+        is_wide = bool(arms_a_role) and await view.is_widely_held(rest, entry["target_id"])
+        if action := read_entry(entry, view.roles, is_wide=is_wide):
+            for kind in ("", action.kind):
+                key = (view.guild_id, kind, action.target_id)
+                self._accounted[key] = max(came_at, self._accounted.get(key, 0))
+            if is_new:
                 await self._judge(turn, action)
 
     async def _judge(self, turn: _Turn, action: Action) -> None:
-        guild, view, detector = turn.guild, turn.watch.view, turn.watch.detector
-        if action.id in detector:
+        watch, user_id = turn.watch, action.actor_id
+        if action.id in watch.detector:
             return
+        since = watch.standing.watched_since
+        if since is None or action.at < since:
+            # It is kept for replays only.
+            turn.counted.append(action)
+            return
+        if user_id and is_counted(action):
+            is_owner = user_id == watch.view.owner_id
+            is_exempt = is_owner or await is_trusted(self._context.rest, watch, user_id, action.at)
+            action = replace(action, is_exempt=is_exempt)
         turn.counted.append(action)
-        hit = detector.observe(action, guild.config.antinuke_thresholds)
-        if not guild.config.antinuke_enabled:
-            return
-        for user_id in {action.actor_id, *(hit.actor_ids if hit else ())}:
-            if user_id:
-                await view.member(self._context.rest, user_id)
-        if hit:
-            await self._response.respond(guild, view, detector, hit, action, turn.latest)
-            async with self._context.db.connection() as conn:
-                turn.latest = await records.newest(conn, guild.guild_id, _RECENT_INCIDENTS)
+        hit = watch.detector.observe(action, watch.guild.config.antinuke_thresholds)
+        if hit := hit or continued_by(action, watch.standing.incidents, turn.hits, watch.guild):
+            earlier = next((each for each in turn.hits if each.takes_in(hit)), None)
+            if earlier is None or action.gives_power:
+                await self._response.stop(watch, hit)
+            if earlier:
+                turn.hits[turn.hits.index(earlier)] = earlier.with_later(hit)
+            else:
+                turn.hits.append(hit)

@@ -13,7 +13,7 @@ from umbra_contracts.errors import NotFound
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.containment import Measure
 from umbra_recovery.generated import incidents as queries
-from umbra_recovery.generated.tables import IncidentsRow
+from umbra_recovery.generated.tables import IncidentsRow, RestoreJobsRow
 
 
 class Record(Model):
@@ -21,6 +21,15 @@ class Record(Model):
     last_action_at: float
     measures: list[Measure] = []
     released_at: float | None = None
+    has_unblamed_damage: bool = False
+    lacks_audit_log: bool = False
+    revision: int = 0
+    """Counts the times that more of the attack became known."""
+    undone_revision: int | None = None
+    """The one that the automatic undo has dealt with."""
+    undone_at: float | None = None
+    """When its first undo began. What the suspects do after that is another attack."""
+    traceparent: str | None = None
 
     @property
     def suspect_ids(self) -> list[str]:
@@ -52,6 +61,20 @@ async def newest(
 async def save(conn: Connection, record: Record) -> None:
     incident = record.incident
     await queries.save_incident(conn, id=incident.id, guild_id=incident.guild_id, record=record)
+
+
+async def note_undo(conn: Connection, job: RestoreJobsRow) -> None:
+    """As the job begins, and again as it ends. The transaction must hold the guild's lock."""
+    if job.incident_id is None:
+        return
+    record = await get(conn, job.guild_id, job.incident_id)
+    status = record.incident.status
+    if job.status in ("completed", "partial") and status in ("open", "contained"):
+        status = "undone"
+    record = msgspec.structs.replace(
+        record, undone_at=record.undone_at or job.created_at.timestamp()
+    )
+    await save(conn, record.with_incident(restore_job_id=job.id, status=status))
 
 
 async def actions_since(conn: Connection, guild_id: str, since: float) -> list[Action]:

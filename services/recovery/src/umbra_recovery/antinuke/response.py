@@ -1,206 +1,215 @@
 """What follows a hit: containment first, then the incident and its alert."""
 
-from collections import Counter
+import asyncio
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 
-import msgspec
+from msgspec.structs import replace
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.ids import new_id
-from umbra_chassis.known_guilds import KnownGuild
-from umbra_chassis.telemetry import meter
-from umbra_contracts.api.incidents import Evidence, Incident
-from umbra_contracts.entitlement import Feature
+from umbra_chassis.telemetry import meter, span, traceparent
+from umbra_contracts.base import locale_of
+from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import AntiNukeActioned, AntiNukeTriggered
 from umbra_contracts.incident import Suspect
 from umbra_discord.errors import DiscordRefused
+from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.actions import Action
+from umbra_recovery.antinuke.advice import advice_for
 from umbra_recovery.antinuke.containment import Containment, Measure
-from umbra_recovery.antinuke.detector import Detector, Hit
-from umbra_recovery.antinuke.records import Record, moment
-from umbra_recovery.antinuke.view import GuildView
+from umbra_recovery.antinuke.detector import Hit
+from umbra_recovery.antinuke.incident import LOOK_BACK_S, extended, ongoing, opened
+from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.trust import is_trusted
+from umbra_recovery.antinuke.watch import RECENT_INCIDENTS, Standing, Watch, contains, undoes
 from umbra_recovery.context import Context
-
-_SAME_ATTACK_S = 120
-_LOOK_BACK_S = 600
-_MAX_EVIDENCE = 500
-_BOT_ADDED = 28
+from umbra_recovery.generated import incidents as queries
+from umbra_recovery.sync.audit_log import BOT_ADD
 
 _containment_duration = meter.create_histogram(
     "umbra.containment.duration",
     unit="s",
+    description="From the deciding action to Discord's answer to the containment call",
     explicit_bucket_boundaries_advisory=[0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10],
 )
-
-
-def contains(guild: KnownGuild) -> bool:
-    return guild.config.antinuke_auto_action and guild.allows(Feature.ANTINUKE_AUTO_ACTION)
-
-
-def ongoing(latest: list[Record], hit: Hit) -> Record | None:
-    """The incident that the hit belongs to, if it continues one."""
-    for record in latest:
-        if record.released_at is None and hit.at - record.last_action_at <= _SAME_ATTACK_S:
-            return record if record.incident.restore_job_id is None else None
-    return None
+_incidents = meter.create_counter("umbra.incidents", description="Attacks detected")
 
 
 class Response:
-    def __init__(self, context: Context, containment: Containment) -> None:
+    def __init__(
+        self, context: Context, containment: Containment, on_recorded: Callable[[], None]
+    ) -> None:
         self._context = context
         self._containment = containment
+        self._on_recorded = on_recorded
 
-    async def respond(
-        self,
-        guild: KnownGuild,
-        view: GuildView,
-        detector: Detector,
-        hit: Hit,
-        action: Action,
-        latest: list[Record],
-    ) -> None:
-        known = ongoing(latest, hit)
-        if contains(guild):
-            await self._contain(guild, view, hit, action, known)
-        suspects = {s.discord_user_id: s for s in known.incident.suspects} if known else {}
-        for user_id in hit.actor_ids:
-            if user_id not in suspects:
-                suspects[user_id] = await self._describe(guild, view, user_id, hit.at)
-        since = known.incident.started_at.timestamp() if known else hit.at
-        actions = detector.actions_of([*suspects] or [None], min(since, hit.at - _LOOK_BACK_S))
-        measures = await self._containment.unrecorded(guild.guild_id)
-        async with self._context.db.transaction(guild.guild_id) as tx:
-            await self._record(tx, guild, hit, [*suspects.values()], actions or [action], measures)
-        await self._containment.mark_recorded(guild.guild_id)
+    async def stop(self, watch: Watch, hit: Hit) -> None:
+        """What cannot wait: the suspects' roles, and the power that they gave to other roles."""
+        if not contains(watch.guild):
+            return
+        if hit.is_exempt:
+            if watch.view.owner_id in hit.actor_ids:
+                self._containment.note_owner(watch.view)
+            return
+        await asyncio.gather(
+            *(self._disarm(watch, user_id, hit.at) for user_id in hit.actor_ids),
+            *(self._revoke_role_grants(watch, user_id, hit) for user_id in hit.actor_ids),
+        )
 
-    async def _contain(
-        self, guild: KnownGuild, view: GuildView, hit: Hit, action: Action, known: Record | None
-    ) -> None:
-        # Discord bans an address that collects too many refusals.
-        out_of_reach = {
-            taken.discord_user_id
-            for taken in (known.incident.actions_taken if known else ())
-            if taken.failure in ("is_owner", "outranks_bot") and not action.granted
+    async def follow_up(self, watch: Watch, hit: Hit, *, can_read_log: bool) -> None:
+        guild_id = watch.guild.guild_id
+        with span("antinuke respond", pattern=hit.pattern):
+            known = ongoing(watch.standing.incidents, hit, watch.guild)
+            described = {s.discord_user_id: s for s in known.incident.suspects} if known else {}
+            if contains(watch.guild) and not hit.is_exempt:
+                for user_id in hit.actor_ids:
+                    await self._revoke_the_rest(
+                        watch, user_id, hit, is_new=user_id not in described
+                    )
+            suspects = [
+                described.get(u) or await self._describe(watch, u, hit) for u in hit.actor_ids
+            ]
+            measures = await self._containment.unrecorded(guild_id, hit.actor_ids)
+            async with self._context.db.transaction(guild_id) as tx:
+                await self._record(tx, watch, hit, suspects, measures, can_read_log)
+                standing = await Standing.read(tx.conn, guild_id)
+            if standing.watched_since == watch.standing.watched_since:
+                watch.adopt(standing)
+            self._on_recorded()
+            await self._containment.mark_recorded(guild_id, measures)
+
+    async def _disarm(self, watch: Watch, user_id: str, hit_at: float) -> None:
+        succeeded = await self._containment.disarm(watch.view, user_id)
+        if succeeded is not None:
+            took_s = max(0, self._context.clock().timestamp() - hit_at)
+            _containment_duration.record(
+                took_s, {"outcome": "contained" if succeeded else "failed"}
+            )
+
+    def _grants(self, watch: Watch, user_id: str, hit: Hit) -> list[Action]:
+        done = watch.detector.actions_of([user_id], hit.at - LOOK_BACK_S)
+        return [each for each in done if each.gives_power and each.id not in watch.taken_back]
+
+    async def _revoke_role_grants(self, watch: Watch, user_id: str, hit: Hit) -> None:
+        by_role, view = defaultdict(list), watch.view
+        spared = (None, self._context.rest.bot_id, *watch.guild.config.antinuke_trusted_user_ids)
+        bot_roles = {
+            bot_id: role
+            for role in view.roles.values()
+            if (bot_id := role.tags.get("bot_id")) not in spared
         }
-        culprits = [
-            user_id
-            for user_id in hit.actor_ids
-            if user_id not in out_of_reach and not view.trusts(user_id, hit.at, guild.config)
-        ]
-        for user_id in culprits:
-            await self._containment.disarm(view, user_id)
-            _containment_duration.record(max(0, self._context.clock().timestamp() - hit.at))
-        for user_id in culprits:
-            if user_id == view.owner_id:
-                continue
-            if action.kind == "dangerous_grant" and action.target_id:
-                await self._containment.revoke(
-                    view, action.target_id, action.granted, "grant_revoked", user_id
-                )
-            await self._containment.revoke_overwrites(view, user_id)
+        for action in self._grants(watch, user_id, hit):
+            if action.granted and action.target_id and not action.subject_id:
+                by_role[action.target_id].append(action)
+            elif action.kind == "bot_add" and (role := bot_roles.get(action.target_id)):
+                bits = int(role.permissions) & int(DANGEROUS)
+                by_role[role.id] += [replace(action, granted=bits)] if bits else []
+        watch.taken_back.update(action.id for actions in by_role.values() for action in actions)
+        await asyncio.gather(
+            *(self._containment.revoke_grants(view, user_id, *each) for each in by_role.items())
+        )
 
-    async def _describe(
-        self, guild: KnownGuild, view: GuildView, user_id: str, at: float
-    ) -> Suspect:
-        user = view.members.get(user_id, {}).get("user", {})
+    async def _revoke_the_rest(self, watch: Watch, user_id: str, hit: Hit, *, is_new: bool) -> None:
+        spared = {user_id, watch.view.owner_id, *watch.guild.config.antinuke_trusted_user_ids}
+        grants = self._grants(watch, user_id, hit)
+        watch.taken_back.update(action.id for action in grants)
+        handouts = [each for each in grants if each.role_ids and each.target_id not in spared]
+        await asyncio.gather(
+            *(self._containment.take_back(watch.view, user_id, each) for each in handouts)
+        )
+        overwrites = [each for each in grants if each.subject_id]
+        if is_new or overwrites:
+            await self._containment.revoke_overwrites(watch.view, user_id, overwrites)
+
+    async def _describe(self, watch: Watch, user_id: str, hit: Hit) -> Suspect:
+        rest = self._context.rest
+        user = (await watch.view.member(rest, user_id) or {}).get("user", {})
+        is_owner = user_id == watch.view.owner_id
         return Suspect(
             discord_user_id=user_id,
             name=user.get("username"),
             is_bot=bool(user.get("bot")),
-            added_by=await self._added_by(guild.guild_id, user_id) if user.get("bot") else None,
-            trusted=view.trusts(user_id, at, guild.config),
+            added_by=await self._added_by(watch.view.guild_id, user_id)
+            if user.get("bot")
+            else None,
+            trusted=await is_trusted(rest, watch, user_id, hit.at) if is_owner else hit.is_exempt,
         )
 
     async def _added_by(self, guild_id: str, bot_id: str) -> str | None:
-        path = f"/guilds/{guild_id}/audit-logs"
-        try:
-            log = await self._context.rest.get(path, action_type=_BOT_ADDED, limit=100)
-        except DiscordRefused:
-            return None
-        entries = log["audit_log_entries"]
-        return next((entry["user_id"] for entry in entries if entry["target_id"] == bot_id), None)
+        path, query = f"/guilds/{guild_id}/audit-logs", {"action_type": BOT_ADD, "limit": 100}
+        with suppress(DiscordRefused, Unavailable):
+            log = await self._context.rest.request("GET", path, query=query, urgent=True)
+            entries = log["audit_log_entries"]
+            return next((each["user_id"] for each in entries if each["target_id"] == bot_id), None)
+        return None
 
     async def _record(
         self,
         tx: Transaction,
-        guild: KnownGuild,
+        watch: Watch,
         hit: Hit,
-        suspects: list[Suspect],
-        actions: list[Action],
+        of_hit: list[Suspect],
         measures: list[Measure],
+        can_read_log: bool,
     ) -> None:
-        now, guild_id = self._context.clock(), guild.guild_id
-        started_at = moment(min(action.at for action in actions))
-        known = ongoing(await records.newest(tx.conn, guild_id, 1), hit)
-        before = known or Record(
-            incident=Incident(
-                id=new_id(),
-                guild_id=guild_id,
-                pattern=hit.pattern,
-                status="open",
-                suspects=[],
-                started_at=started_at,
-                detected_at=now,
-            ),
-            last_action_at=hit.at,
+        guild, now = watch.guild, self._context.clock()
+        known = ongoing(await records.newest(tx.conn, guild.guild_id, RECENT_INCIDENTS), hit, guild)
+        before = known or replace(
+            opened(new_id(), guild.guild_id, hit, now), traceparent=traceparent()
         )
-        incident = before.incident
-        new = [measure for measure in measures if measure not in before.measures]
-        taken = [measure.action for measure in new]
-        stopped_at = incident.contained_at or (now if any(a.succeeded for a in taken) else None)
-        suspects = [tallied(suspect, actions) for suspect in suspects]
-        record = msgspec.structs.replace(
+        added = [each for each in of_hit if each.discord_user_id not in before.suspect_ids]
+        suspects = [*before.incident.suspects, *added]
+        before = replace(
             before,
-            measures=before.measures + new,
-            last_action_at=max(before.last_action_at, hit.at),
-        ).with_incident(
-            status="contained" if stopped_at else "open",
-            contained_at=stopped_at,
-            started_at=min(started_at, incident.started_at),
-            suspects=suspects,
-            actions_taken=incident.actions_taken + taken,
-            evidence=[_evidence(action) for action in actions[:_MAX_EVIDENCE]],
+            has_unblamed_damage=before.has_unblamed_damage or not hit.actor_ids,
+            lacks_audit_log=before.lacks_audit_log or not can_read_log,
         )
+        since = min(before.incident.started_at.timestamp() - 0.001, hit.at - LOOK_BACK_S)
+        actions = watch.detector.actions_of([each.discord_user_id for each in suspects], since)
+        if before.has_unblamed_damage:
+            actions += watch.detector.actions_of([None], since if known else hit.at - hit.window_s)
+        new = [measure for measure in measures if measure not in before.measures]
+        record = extended(before, hit, suspects, sorted(actions, key=lambda a: a.at), new, now)
         await records.save(tx.conn, record)
-        alerts = known is None or record.suspect_ids != before.suspect_ids
-        if alerts:
-            await tx.emit(
-                AntiNukeTriggered(
-                    guild_id=guild_id,
-                    incident_id=incident.id,
-                    pattern=incident.pattern,
-                    suspects=suspects,
-                    actions_taken=record.incident.actions_taken,
-                    auto_action=contains(guild),
-                    auto_restore=guild.config.antinuke_auto_restore
-                    and guild.allows(Feature.ANTINUKE_AUTO_RESTORE),
-                )
-            )
-        if taken:
-            await tx.emit(
-                AntiNukeActioned(
-                    guild_id=guild_id,
-                    incident_id=incident.id,
-                    actions_taken=taken,
-                    already_reported=alerts,
-                )
-            )
+        await queries.set_incident_pending(tx.conn, id=record.incident.id, is_pending=True)
+        await _announce(tx, watch, record, new, alerts=known is None or bool(added))
+        if known is None:
+            _incidents.add(1, {"pattern": hit.pattern})
 
 
-def tallied(suspect: Suspect, actions: list[Action]) -> Suspect:
-    counts: Counter[str] = Counter()
-    for action in actions:
-        if action.actor_id == suspect.discord_user_id:
-            counts[action.kind] += action.count
-    return msgspec.structs.replace(suspect, actions=dict(counts))
-
-
-def _evidence(action: Action) -> Evidence:
-    return Evidence(
-        at=moment(action.at),
-        action=action.kind,
-        actor_id=action.actor_id,
-        target_id=action.target_id,
-        target_name=action.target_name,
-        audit_entry_id=action.id if action.id.isdigit() else None,
+async def _announce(
+    tx: Transaction, watch: Watch, record: Record, measures: list[Measure], *, alerts: bool
+) -> None:
+    guild, incident = watch.guild, record.incident
+    locale = guild.config.locale or locale_of(
+        guild.profile.preferred_locale if guild.profile else None
     )
+    advice = advice_for(record, guild, locale)
+    if alerts:
+        await tx.emit(
+            AntiNukeTriggered(
+                guild_id=guild.guild_id,
+                incident_id=incident.id,
+                pattern=incident.pattern,
+                suspects=incident.suspects,
+                actions_taken=incident.actions_taken,
+                auto_action=contains(guild),
+                auto_restore=undoes(guild),
+                started_at=incident.started_at,
+                damage=incident.damage,
+                advice=advice,
+            )
+        )
+    if measures:
+        await tx.emit(
+            AntiNukeActioned(
+                guild_id=guild.guild_id,
+                incident_id=incident.id,
+                actions_taken=[measure.action for measure in measures],
+                already_reported=alerts,
+                advice=advice,
+            )
+        )

@@ -1,51 +1,77 @@
 """What containment must know of a guild, held in memory so that it need not ask first."""
 
+import asyncio
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
 
-from umbra_contracts.guild_config import GuildConfig
 from umbra_contracts.guild_state import Role
 from umbra_discord.errors import Code, DiscordRefused
-from umbra_discord.permissions import Permission
+from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.actions import Entry, roles_added
+from umbra_recovery.sync.audit_log import AuditEntry, entry_time, roles_in
 
+FOLLOWED = (
+    *("GUILD_UPDATE", "GUILD_ROLE_CREATE", "GUILD_ROLE_UPDATE", "GUILD_ROLE_DELETE"),
+    *("GUILD_MEMBER_UPDATE", "GUILD_MEMBER_REMOVE"),
+)
 _WIDE_MIN_MEMBERS = 10
-_PROBATION_S = 600
+_SAME_GRANT_S = 30
+_GRANTS_KEPT_S = 3600
+
+
+class Grant(NamedTuple):
+    at: float
+    giver_id: str | None
 
 
 @dataclass
 class GuildView:
     guild_id: str
-    owner_id: str
-    roles: dict[str, Role]
+    owner_id: str = ""
+    roles: dict[str, Role] = field(default_factory=dict)
     members: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Only those who have done something that counts."""
-    _granted_at: dict[tuple[str, str], float] = field(default_factory=dict)
+    grants: dict[tuple[str, str], Grant] = field(default_factory=dict)
+    """By member and role, when it was last given."""
+    knows_recent_grants: bool = False
+    refused_until: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    async def fetch(cls, rest: DiscordRest, guild_id: str) -> Self:
-        guild = await rest.request("GET", f"/guilds/{guild_id}", urgent=True)
-        roles = msgspec.convert(guild["roles"], list[Role])
-        return cls(guild_id, guild["owner_id"], {role.id: role for role in roles})
+    async def fetch(cls, rest: DiscordRest, guild_id: str, user_id: str | None = None) -> Self:
+        """With one member, fetched side by side."""
+        view = cls(guild_id)
+        fetches = [rest.request("GET", f"/guilds/{guild_id}", urgent=True)]
+        guild, *_ = await asyncio.gather(*fetches, *[view.member(rest, user_id)] if user_id else [])
+        view.owner_id = guild["owner_id"]
+        view.roles = {role.id: role for role in msgspec.convert(guild["roles"], list[Role])}
+        return view
 
-    @property
-    def admin_role_ids(self) -> set[str]:
-        return {r.id for r in self.roles.values() if int(r.permissions) & Permission.ADMINISTRATOR}
-
-    def follow(self, name: str, data: dict[str, Any]) -> None:
+    def follow(self, event: GatewayEvent) -> None:
+        name, data = event.name, event.data()
         if name in ("GUILD_ROLE_CREATE", "GUILD_ROLE_UPDATE"):
             self.roles[data["role"]["id"]] = msgspec.convert(data["role"], Role)
         elif name == "GUILD_ROLE_DELETE":
             self.roles.pop(data["role_id"], None)
         elif name == "GUILD_UPDATE":
             self.owner_id = data["owner_id"]
-        elif name == "GUILD_MEMBER_UPDATE" and data["user"]["id"] in self.members:
-            self.members[data["user"]["id"]] = data
         elif name == "GUILD_MEMBER_REMOVE":
             self.members.pop(data["user"]["id"], None)
+        elif name == "GUILD_MEMBER_UPDATE" and (user_id := data["user"]["id"]) in self.members:
+            for role_id in set(data["roles"]).difference(self.members[user_id]["roles"]):
+                known = self.grants.get((user_id, role_id))
+                if known is None or known.at < event.received_at - _SAME_GRANT_S:
+                    # Its entry, which names the giver, may never come.
+                    self.grants[user_id, role_id] = Grant(event.received_at, None)
+            self.members[user_id] = data
+
+    def note_grants(self, entry: AuditEntry) -> None:
+        for role_id in roles_in(entry, "$add"):
+            at = entry_time(entry)
+            self.grants[entry["target_id"], role_id] = Grant(at, entry.get("user_id"))
+            while self.grants[oldest := next(iter(self.grants))].at < at - _GRANTS_KEPT_S:
+                del self.grants[oldest]
 
     async def member(self, rest: DiscordRest, user_id: str) -> dict[str, Any] | None:
         if user_id not in self.members:
@@ -61,21 +87,11 @@ class GuildView:
         """@everyone, or a role of at least ten members and a quarter of the guild."""
         if role_id == self.guild_id:
             return True
-        holders = (await rest.get(f"/guilds/{self.guild_id}/roles/member-counts")).get(role_id, 0)
+        base = f"/guilds/{self.guild_id}"
+        holders = (await rest.request("GET", f"{base}/roles/member-counts", urgent=True)).get(
+            role_id, 0
+        )
         if holders < _WIDE_MIN_MEMBERS:
             return False
-        guild = await rest.get(f"/guilds/{self.guild_id}", with_counts="true")
+        guild = await rest.request("GET", base, query={"with_counts": "true"}, urgent=True)
         return bool(holders * 4 >= guild["approximate_member_count"])
-
-    def note_grants(self, entry: Entry, at: float, config: GuildConfig) -> None:
-        if entry.get("user_id") != self.owner_id:
-            for role_id in set(roles_added(entry)) & set(config.antinuke_trusted_role_ids):
-                self._granted_at[entry["target_id"], role_id] = at
-
-    def trusts(self, user_id: str, at: float, config: GuildConfig) -> bool:
-        """A trusted role given by anyone but the owner counts only after ten minutes."""
-        return user_id in config.antinuke_trusted_user_ids or any(
-            role_id in config.antinuke_trusted_role_ids
-            and self._granted_at.get((user_id, role_id), 0) < at - _PROBATION_S
-            for role_id in self.members.get(user_id, {}).get("roles", ())
-        )

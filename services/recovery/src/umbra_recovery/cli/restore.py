@@ -189,7 +189,7 @@ def _report(job: api.RestoreJob) -> None:
     )
     if remark := job.error or _doing(job):
         click.echo(remark)
-    _print_notices(job.skipped)
+    print_notices(job.skipped)
 
 
 def _print_preview(found: api.Preview) -> None:
@@ -204,15 +204,17 @@ def _print_preview(found: api.Preview) -> None:
         click.echo(f"{len(found.steps)} changes{unlisted}, about {found.estimate_s:.0f} s.")
     else:
         click.echo("Nothing to restore.")
-    _print_notices(found.warnings)
+    print_notices(found.warnings)
 
 
 def _change(change: FieldChange) -> str:
     label = " ".join(filter(None, (change.field, change.subject)))
     listed = [*(f"+{each}" for each in change.added), *(f"-{each}" for each in change.removed)]
+    if not listed and change.before is None:
+        return label if change.after is None and change.subject else f"{label}: {change.after}"
     return f"{label}: {' '.join(listed) or f'{change.before} -> {change.after}'}"
 
 
-def _print_notices(notices: list[Notice]) -> None:
+def print_notices(notices: list[Notice]) -> None:
     for notice in notices:
         click.echo(printable(f"{notice.severity.title()}: {notice.message} {notice.remedy}"))

@@ -5,9 +5,11 @@ from uuid import UUID
 
 import click
 
-from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show
+from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wants_json
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import GuildPageQuery, GuildRef
+from umbra_contracts.errors import TooLarge
+from umbra_recovery.cli.restore import print_notices
 
 _SNAPSHOT = click.argument("snapshot_id", type=UUID)
 _LABEL = click.option("--label", help="A note to know it by.")
@@ -68,10 +70,43 @@ async def export(guild_id: str, snapshot_id: UUID, file: BinaryIO) -> None:
 @_LABEL
 @async_command
 async def import_file(guild_id: str, file: BinaryIO, label: str | None) -> None:
-    """Store an exported file or a Discord template as a snapshot."""
-    content = file.read()
+    """Store an exported file, a Discord template or a discord-backup file as a snapshot."""
+    content = file.read(api.LARGEST_FILE + 1)
+    if len(content) > api.LARGEST_FILE:
+        raise TooLarge(f"The file is larger than {api.LARGEST_FILE >> 20} MB.")
     request = api.SnapshotImport(guild_id=guild_id, content=content, label=label)
-    show(await call(api.IMPORT_SNAPSHOT, request), _COLUMNS)
+    imported = await call(api.IMPORT_SNAPSHOT, request)
+    show(imported, _COLUMNS)
+    if not wants_json():
+        print_notices(imported.warnings)
+
+
+@snapshot.command()
+@GUILD
+@async_command
+async def sources(guild_id: str) -> None:
+    """List the snapshots of the owner's other servers, lost ones too."""
+    found = (await call(api.LIST_COPY_SOURCES, GuildRef(guild_id=guild_id))).items
+    rows = [
+        {"server": source.guild_id, "name": source.name, "lost": source.is_lost}
+        | {"id": each.id, "trigger": each.trigger, "created_at": each.created_at}
+        for source in found
+        for each in source.snapshots
+    ]
+    show(rows, empty="The owner has no other server with snapshots.")
+
+
+@snapshot.command()
+@GUILD
+@click.argument("source_guild_id")
+@_SNAPSHOT
+@async_command
+async def copy(guild_id: str, source_guild_id: str, snapshot_id: UUID) -> None:
+    """Copy another server's snapshot to this one."""
+    request = api.SnapshotCopy(
+        guild_id=guild_id, source_guild_id=source_guild_id, snapshot_id=snapshot_id
+    )
+    show(await call(api.COPY_SNAPSHOT, request), _COLUMNS)
 
 
 @snapshot.command()
@@ -89,11 +124,16 @@ async def diff(guild_id: str, before_id: UUID, after_id: UUID) -> None:
 @click.command()
 @GUILD
 @click.option("--limit", type=click.IntRange(1, 500), default=50, help="How many changes.")
+@click.option("--actor", help="Only this user's, by id.")
 @async_command
-async def timeline(guild_id: str, limit: int) -> None:
+async def timeline(guild_id: str, limit: int, actor: str | None) -> None:
     """List a server's latest changes, and who made them."""
-    page = await call(api.LIST_TIMELINE, api.TimelineQuery(guild_id=guild_id, limit=limit))
-    show(page.items, ("at", "actor_id", "action", "kind", "name"), empty="No changes.")
+    page = await call(
+        api.LIST_TIMELINE, api.TimelineQuery(guild_id=guild_id, limit=limit, actor_id=actor)
+    )
+    show(
+        page.items, ("at", "actor_name", "actor_id", "action", "kind", "name"), empty="No changes."
+    )
 
 
 @click.command("status")

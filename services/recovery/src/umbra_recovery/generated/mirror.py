@@ -6,12 +6,12 @@ from datetime import datetime
 import msgspec
 from psycopg.rows import args_row
 
-from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, run
+from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, first_column, run
 
 from . import tables
 
 _GET_MIRROR = """
-SELECT guild_id, fetched_at, synced_at, journal_since, is_stale FROM mirrors WHERE guild_id = $1
+SELECT guild_id, fetched_at, synced_at, journal_since, is_stale, paused_at, kicked_at, audited_at, lacks_images FROM mirrors WHERE guild_id = $1
 """
 
 
@@ -19,32 +19,66 @@ async def get_mirror(conn: Connection, *, guild_id: str) -> tables.MirrorsRow | 
     return await fetch_one(conn, _GET_MIRROR, [guild_id], args_row(tables.MirrorsRow))
 
 
-_LIST_MIRRORS = """
-SELECT guild_id, fetched_at, synced_at, journal_since, is_stale FROM mirrors
+_GET_MIRRORS = """
+SELECT guild_id, fetched_at, synced_at, journal_since, is_stale, paused_at, kicked_at, audited_at, lacks_images FROM mirrors WHERE guild_id = ANY($1::text[])
 """
 
 
-async def list_mirrors(conn: Connection) -> list[tables.MirrorsRow]:
-    return await fetch_all(conn, _LIST_MIRRORS, [], args_row(tables.MirrorsRow))
+async def get_mirrors(
+    conn: Connection, *, guild_ids: Sequence[str | None]
+) -> list[tables.MirrorsRow]:
+    return await fetch_all(conn, _GET_MIRRORS, [list(guild_ids)], args_row(tables.MirrorsRow))
+
+
+_LIST_MIRRORED_GUILDS = """
+SELECT guild_id FROM mirrors
+"""
+
+
+async def list_mirrored_guilds(conn: Connection) -> list[str]:
+    return await fetch_all(conn, _LIST_MIRRORED_GUILDS, [], first_column)
+
+
+_LIST_GUILDS_TO_TEND = """
+SELECT known_guilds.guild_id FROM known_guilds LEFT JOIN mirrors USING (guild_id)
+WHERE kicked_at IS NOT NULL OR (
+    status = 'active' AND entitlement @> '{"status": "active", "features": ["live_sync"]}'
+    AND (fetched_at IS NULL OR is_stale OR lacks_images OR fetched_at < $1)
+)
+"""
+
+
+async def list_guilds_to_tend(conn: Connection, *, fetched_before: datetime) -> list[str]:
+    return await fetch_all(conn, _LIST_GUILDS_TO_TEND, [fetched_before], first_column)
 
 
 _SAVE_MIRROR = """
-INSERT INTO mirrors (guild_id, fetched_at, synced_at, journal_since) VALUES ($1, $2, $2, $2)
-ON CONFLICT (guild_id) DO UPDATE SET fetched_at = $2, synced_at = $2
+INSERT INTO mirrors (guild_id, fetched_at, synced_at, journal_since, is_stale, lacks_images)
+VALUES ($1, $2, $3, $2, true, true)
+ON CONFLICT (guild_id) DO UPDATE
+SET fetched_at = excluded.fetched_at, synced_at = excluded.synced_at, paused_at = NULL,
+    lacks_images = true
 """
 
 
-async def save_mirror(conn: Connection, *, guild_id: str, fetched_at: datetime) -> None:
-    await run(conn, _SAVE_MIRROR, [guild_id, fetched_at])
+async def save_mirror(
+    conn: Connection, *, guild_id: str, fetched_at: datetime, synced_at: datetime
+) -> None:
+    await run(conn, _SAVE_MIRROR, [guild_id, fetched_at, synced_at])
 
 
-_TOUCH_MIRROR = """
-UPDATE mirrors SET synced_at = $2 WHERE guild_id = $1
+_TOUCH_MIRRORS = """
+UPDATE mirrors
+SET synced_at = (touch ->> 'synced_at')::timestamptz,
+    audited_at = (touch ->> 'audited_at')::timestamptz,
+    lacks_images = lacks_images OR (touch ->> 'has_new_images')::boolean
+FROM jsonb_array_elements($1::jsonb) AS listed (touch)
+WHERE mirrors.guild_id = touch ->> 'guild_id'
 """
 
 
-async def touch_mirror(conn: Connection, *, guild_id: str, synced_at: datetime) -> None:
-    await run(conn, _TOUCH_MIRROR, [guild_id, synced_at])
+async def touch_mirrors(conn: Connection, *, touches: object) -> None:
+    await run(conn, _TOUCH_MIRRORS, [as_json(touches)])
 
 
 _SET_MIRRORS_STALE = """
@@ -58,6 +92,34 @@ async def set_mirrors_stale(
     await run(conn, _SET_MIRRORS_STALE, [is_stale, list(guild_ids)])
 
 
+_PAUSE_MIRROR = """
+UPDATE mirrors SET is_stale = true, paused_at = coalesce(paused_at, $1)
+WHERE guild_id = $2
+"""
+
+
+async def pause_mirror(conn: Connection, *, paused_at: datetime | None, guild_id: str) -> None:
+    await run(conn, _PAUSE_MIRROR, [paused_at, guild_id])
+
+
+_SET_KICKED_AT = """
+UPDATE mirrors SET kicked_at = $2 WHERE guild_id = $1
+"""
+
+
+async def set_kicked_at(conn: Connection, *, guild_id: str, kicked_at: datetime | None) -> None:
+    await run(conn, _SET_KICKED_AT, [guild_id, kicked_at])
+
+
+_SET_IMAGES_KEPT = """
+UPDATE mirrors SET lacks_images = false WHERE guild_id = $1
+"""
+
+
+async def set_images_kept(conn: Connection, *, guild_id: str) -> None:
+    await run(conn, _SET_IMAGES_KEPT, [guild_id])
+
+
 _DROP_MIRROR = """
 DELETE FROM mirrors WHERE guild_id = $1
 """
@@ -67,44 +129,60 @@ async def drop_mirror(conn: Connection, *, guild_id: str) -> None:
     await run(conn, _DROP_MIRROR, [guild_id])
 
 
-class ListMirrorObjectsRow(msgspec.Struct, frozen=True):
+class GetMirrorSectionsRow(msgspec.Struct, frozen=True):
     kind: str
-    item_id: str
-    body: bytes
+    bodies: str
 
 
-_LIST_MIRROR_OBJECTS = """
-SELECT kind, item_id, body FROM mirror_objects
-WHERE guild_id = $1 AND kind = ANY($2::text[])
+_GET_MIRROR_SECTIONS = """
+SELECT kind, ('[' || string_agg(body::text, ',') || ']')::text AS bodies FROM mirror_objects
+WHERE guild_id = $1 AND kind = ANY($2::text[]) GROUP BY kind
 """
 
 
-async def list_mirror_objects(
+async def get_mirror_sections(
     conn: Connection, *, guild_id: str, kinds: Sequence[str | None]
-) -> list[ListMirrorObjectsRow]:
+) -> list[GetMirrorSectionsRow]:
     return await fetch_all(
-        conn, _LIST_MIRROR_OBJECTS, [guild_id, list(kinds)], args_row(ListMirrorObjectsRow)
+        conn, _GET_MIRROR_SECTIONS, [guild_id, list(kinds)], args_row(GetMirrorSectionsRow)
     )
 
 
-class ListMirrorPeopleRow(msgspec.Struct, frozen=True):
-    kind: str
-    item_id: str
-    body: bytes
-
-
-_LIST_MIRROR_PEOPLE = """
-SELECT kind, item_id, body FROM mirror_objects
-WHERE guild_id = $1 AND kind IN ('member', 'ban')
-AND item_id = ANY($2::text[])
+_GET_MIRROR_OBJECTS = """
+SELECT mirror_objects.guild_id, mirror_objects.kind, mirror_objects.item_id, mirror_objects.body FROM mirror_objects WHERE (guild_id, kind, item_id) IN (
+    SELECT unnest($1::text[]), unnest($2::text[]),
+        unnest($3::text[])
+)
 """
 
 
-async def list_mirror_people(
-    conn: Connection, *, guild_id: str, user_ids: Sequence[str | None]
-) -> list[ListMirrorPeopleRow]:
+async def get_mirror_objects(
+    conn: Connection,
+    *,
+    guild_ids: Sequence[str | None],
+    kinds: Sequence[str | None],
+    item_ids: Sequence[str | None],
+) -> list[tables.MirrorObjectsRow]:
     return await fetch_all(
-        conn, _LIST_MIRROR_PEOPLE, [guild_id, list(user_ids)], args_row(ListMirrorPeopleRow)
+        conn,
+        _GET_MIRROR_OBJECTS,
+        [list(guild_ids), list(kinds), list(item_ids)],
+        args_row(tables.MirrorObjectsRow),
+    )
+
+
+_LIST_ROLE_HOLDERS = """
+SELECT guild_id, kind, item_id, body FROM mirror_objects
+WHERE guild_id = $1 AND kind = 'member'
+AND jsonb_exists_any(body -> 'roles', $2::text[])
+"""
+
+
+async def list_role_holders(
+    conn: Connection, *, guild_id: str, role_ids: Sequence[str | None]
+) -> list[tables.MirrorObjectsRow]:
+    return await fetch_all(
+        conn, _LIST_ROLE_HOLDERS, [guild_id, list(role_ids)], args_row(tables.MirrorObjectsRow)
     )
 
 
@@ -124,114 +202,29 @@ async def count_mirror_objects(conn: Connection, *, guild_id: str) -> list[Count
 
 _PUT_MIRROR_OBJECTS = """
 INSERT INTO mirror_objects (guild_id, kind, item_id, body)
-SELECT $1::text, entry ->> 'kind', entry ->> 'item_id', entry -> 'after'
-FROM jsonb_array_elements($2::jsonb) AS listed (entry)
+SELECT object ->> 0, object ->> 1, object ->> 2, object -> 3
+FROM jsonb_array_elements($1::jsonb) AS listed (object)
 ON CONFLICT (guild_id, kind, item_id) DO UPDATE SET body = excluded.body
 """
 
 
-async def put_mirror_objects(conn: Connection, *, guild_id: str, entries: object) -> None:
-    await run(conn, _PUT_MIRROR_OBJECTS, [guild_id, as_json(entries)])
+async def put_mirror_objects(conn: Connection, *, objects: object) -> None:
+    await run(conn, _PUT_MIRROR_OBJECTS, [as_json(objects)])
 
 
 _DROP_MIRROR_OBJECTS = """
-DELETE FROM mirror_objects WHERE guild_id = $1 AND (kind, item_id) IN (
-    SELECT unnest($2::text[]), unnest($3::text[])
+DELETE FROM mirror_objects WHERE (guild_id, kind, item_id) IN (
+    SELECT unnest($1::text[]), unnest($2::text[]),
+        unnest($3::text[])
 )
 """
 
 
 async def drop_mirror_objects(
-    conn: Connection, *, guild_id: str, kinds: Sequence[str | None], item_ids: Sequence[str | None]
-) -> None:
-    await run(conn, _DROP_MIRROR_OBJECTS, [guild_id, list(kinds), list(item_ids)])
-
-
-_APPEND_JOURNAL = """
-INSERT INTO journal (guild_id, at, kind, item_id, before, after, is_fallout)
-SELECT $1::text, (entry ->> 'at')::timestamptz, entry ->> 'kind',
-    entry ->> 'item_id', entry -> 'before', entry -> 'after', (entry ->> 'is_fallout')::boolean
-FROM jsonb_array_elements($2::jsonb) AS listed (entry)
-"""
-
-
-async def append_journal(conn: Connection, *, guild_id: str, entries: object) -> None:
-    await run(conn, _APPEND_JOURNAL, [guild_id, as_json(entries)])
-
-
-_LIST_JOURNAL_AFTER = """
-SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout FROM journal WHERE guild_id = $1 AND at > $2 ORDER BY sequence
-"""
-
-
-async def list_journal_after(
-    conn: Connection, *, guild_id: str, instant: datetime
-) -> list[tables.JournalRow]:
-    return await fetch_all(
-        conn, _LIST_JOURNAL_AFTER, [guild_id, instant], args_row(tables.JournalRow)
-    )
-
-
-_PRUNE_JOURNAL = """
-WITH dropped AS (
-    DELETE FROM journal
-    WHERE journal.guild_id = $2 AND journal.at < $1::timestamptz
-)
-UPDATE mirrors SET journal_since = greatest(journal_since, $1::timestamptz)
-WHERE mirrors.guild_id = $2
-"""
-
-
-async def prune_journal(conn: Connection, *, before: datetime, guild_id: str) -> None:
-    await run(conn, _PRUNE_JOURNAL, [before, guild_id])
-
-
-_LIST_TIMELINE = """
-SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout FROM journal
-WHERE guild_id = $1 AND NOT is_fallout AND kind <> 'sight'
-AND ($2::bigint IS NULL OR sequence < $2)
-AND ($3::timestamptz IS NULL OR at >= $3)
-AND ($4::timestamptz IS NULL OR at < $4)
-ORDER BY sequence DESC LIMIT $5
-"""
-
-
-async def list_timeline(
     conn: Connection,
     *,
-    guild_id: str,
-    below: int | None,
-    since: datetime | None,
-    until: datetime | None,
-    most: int,
-) -> list[tables.JournalRow]:
-    return await fetch_all(
-        conn, _LIST_TIMELINE, [guild_id, below, since, until, most], args_row(tables.JournalRow)
-    )
-
-
-class CountActivityRow(msgspec.Struct, frozen=True):
-    bucket: int
-    created: int
-    updated: int
-    deleted: int
-
-
-_COUNT_ACTIVITY = """
-SELECT floor(extract(epoch FROM at - $1::timestamptz) / $2::float8)::int AS bucket,
-    count(*) FILTER (WHERE before = 'null') AS created,
-    count(*) FILTER (WHERE before <> 'null' AND after <> 'null') AS updated,
-    count(*) FILTER (WHERE after = 'null') AS deleted
-FROM journal
-WHERE guild_id = $3 AND NOT is_fallout AND kind <> 'sight'
-AND at >= $1::timestamptz AND at < $4::timestamptz
-GROUP BY 1
-"""
-
-
-async def count_activity(
-    conn: Connection, *, since: datetime, width_s: float, guild_id: str, until: datetime
-) -> list[CountActivityRow]:
-    return await fetch_all(
-        conn, _COUNT_ACTIVITY, [since, width_s, guild_id, until], args_row(CountActivityRow)
-    )
+    guild_ids: Sequence[str | None],
+    kinds: Sequence[str | None],
+    item_ids: Sequence[str | None],
+) -> None:
+    await run(conn, _DROP_MIRROR_OBJECTS, [list(guild_ids), list(kinds), list(item_ids)])

@@ -276,7 +276,8 @@ async def get_next_step_name(conn: Connection, *, job_id: UUID) -> str | None:
 
 
 _MARK_STEP = """
-UPDATE restore_steps SET status = $3, new_id = $4, refusal = $5 WHERE job_id = $1 AND number = $2
+UPDATE restore_steps SET status = $3, new_id = $4, refusal = $5, ended_at = now()
+WHERE job_id = $1 AND number = $2
 """
 
 
@@ -290,6 +291,53 @@ async def mark_step(
     refusal: str | None,
 ) -> None:
     await run(conn, _MARK_STEP, [job_id, number, status, new_id, refusal])
+
+
+_MARK_STEP_RESENT = """
+UPDATE restore_steps SET status = 'pending', was_resent = true WHERE job_id = $1 AND number = $2
+"""
+
+
+async def mark_step_resent(conn: Connection, *, job_id: UUID, number: int) -> None:
+    await run(conn, _MARK_STEP_RESENT, [job_id, number])
+
+
+_LIST_RESENT_STEPS = """
+SELECT step FROM restore_steps WHERE job_id = $1 AND was_resent AND status = 'done'
+"""
+
+
+async def list_resent_steps(conn: Connection, *, job_id: UUID) -> list[bytes]:
+    return await fetch_all(conn, _LIST_RESENT_STEPS, [job_id], first_column)
+
+
+class ListRecentWritesRow(msgspec.Struct, frozen=True):
+    item_id: str
+    new_id: str | None
+    action: str
+    moves: bool
+
+
+_LIST_RECENT_WRITES = """
+SELECT (step ->> 'item_id')::text AS item_id, new_id, action,
+    (action = 'reorder' OR (action = 'update' AND step #> '{body,parent_id}' IS NOT NULL))::boolean
+    AS moves
+FROM restore_steps JOIN restore_jobs ON restore_jobs.id = job_id
+WHERE guild_id = $1
+AND (finished_at IS NULL OR finished_at >= $2::timestamptz)
+AND (
+    ended_at >= $2::timestamptz
+    OR (ended_at IS NULL AND restore_jobs.status = 'running')
+)
+"""
+
+
+async def list_recent_writes(
+    conn: Connection, *, guild_id: str, since: datetime
+) -> list[ListRecentWritesRow]:
+    return await fetch_all(
+        conn, _LIST_RECENT_WRITES, [guild_id, since], args_row(ListRecentWritesRow)
+    )
 
 
 _LINK_IDS = """

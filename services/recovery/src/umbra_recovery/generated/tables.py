@@ -6,6 +6,15 @@ from uuid import UUID
 import msgspec
 
 
+class AbsenteesRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    user_id: str
+    incident_id: UUID
+    member: bytes
+    noted_at: datetime
+    is_back: bool
+
+
 class AntinukeActionsRow(msgspec.Struct, frozen=True):
     guild_id: str
     id: str
@@ -17,6 +26,7 @@ class IncidentsRow(msgspec.Struct, frozen=True):
     id: UUID
     guild_id: str
     record: bytes
+    is_pending: bool
 
 
 class JournalRow(msgspec.Struct, frozen=True):
@@ -28,6 +38,16 @@ class JournalRow(msgspec.Struct, frozen=True):
     before: bytes
     after: bytes
     is_fallout: bool
+    actor_id: str | None
+    actor_name: str | None
+    missed_since: datetime | None
+
+
+class MirrorObjectsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    kind: str
+    item_id: str
+    body: bytes
 
 
 class MirrorsRow(msgspec.Struct, frozen=True):
@@ -36,6 +56,10 @@ class MirrorsRow(msgspec.Struct, frozen=True):
     synced_at: datetime
     journal_since: datetime
     is_stale: bool
+    paused_at: datetime | None
+    kicked_at: datetime | None
+    audited_at: datetime | None
+    lacks_images: bool
 
 
 class RestoreJobsRow(msgspec.Struct, frozen=True):

@@ -1,9 +1,8 @@
 """The restore workflow's activities. Each takes a job's id, and is safe to repeat."""
 
-import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from datetime import timedelta
 from functools import partial
 from uuid import UUID
@@ -25,20 +24,15 @@ from umbra_recovery.restore.proposals import Planner, load_proposal
 from umbra_recovery.restore.report import what_is_left
 from umbra_recovery.restore.runner import BATCH_S, Pause, Runner
 from umbra_recovery.restore.sending import Sender
-from umbra_recovery.restore.workflow import APPLY, FAIL, FINISH, Progress
+from umbra_recovery.restore.strays import remove_strays
+from umbra_recovery.restore.workflow import APPLY, FAIL, FINISH, SWEEP, Progress
 from umbra_recovery.sources import Sources
+from umbra_recovery.temporal import heartbeats
 
 log = logging.getLogger(__name__)
 
-_HEARTBEAT_S = 1
 _WORTH_TELLING_S = 60
 """An ordinary rate limit is told to the owner only when it lasts longer."""
-
-
-async def _keep_beating() -> None:
-    while True:
-        activity.heartbeat()
-        await asyncio.sleep(_HEARTBEAT_S)
 
 
 class RestoreActivities:
@@ -60,22 +54,35 @@ class RestoreActivities:
         return Progress(is_done=True)
 
     @activity.defn(name=FINISH)
-    async def finish(self, job_id: str) -> None:
+    async def finish(self, job_id: str) -> bool:
+        """True if a create was sent twice."""
         async with self._working_on(job_id) as job:
             if job is None:
-                return
+                return False
             if job.status == "canceled":
                 await jobs.end(self._context, job, "canceled")
-                return
+                return False
+            has_resent = await remove_strays(self._context, job)
             async with self._context.db.connection() as conn:
                 proposal = await load_proposal(conn, job.guild_id, job.preview_id)
                 refusals = await restores.list_refusals(conn, job_id=job.id)
-            current = await self._sources.refresh(job.guild_id)
+            current = await self._sources.fetch(job.guild_id)
             plan = await self._planner.plan(proposal, current)
             skipped = what_is_left(plan, proposal, refusals, locale_of(job.locale))
             await jobs.end(
                 self._context, job, "partial" if skipped else "completed", skipped=skipped
             )
+            return has_resent
+        return False
+
+    @activity.defn(name=SWEEP)
+    async def sweep(self, job_id: str) -> None:
+        async with heartbeats():
+            async with self._context.db.connection() as conn:
+                job = await restores.get_job(conn, id=UUID(job_id))
+            if job:
+                with span(SWEEP, job.traceparent), suppress(DiscordRefused):
+                    await remove_strays(self._context, job)
 
     @activity.defn(name=FAIL)
     async def fail(self, job_id: str) -> None:
@@ -90,10 +97,9 @@ class RestoreActivities:
     @asynccontextmanager
     async def _working_on(self, job_id: str) -> AsyncIterator[tables.RestoreJobsRow | None]:
         """Gives the job unless it has ended. An outage is retried, and any other error ends it."""
-        beating = asyncio.create_task(_keep_beating())
         job = None
         try:
-            async with jobs.holding(self._context, UUID(job_id)):
+            async with heartbeats(), jobs.holding(self._context, UUID(job_id)):
                 async with self._context.db.connection() as conn:
                     job = await restores.get_job(conn, id=UUID(job_id))
                 with span(activity.info().activity_type, job.traceparent if job else None):
@@ -108,8 +114,6 @@ class RestoreActivities:
         except Exception as error:
             log.exception("Restore %s failed", job_id)
             raise ApplicationError(type(error).__name__, non_retryable=True) from None
-        finally:
-            beating.cancel()
 
     async def _runner(self, job: tables.RestoreJobsRow) -> Runner:
         context, guild_id = self._context, job.guild_id
@@ -117,11 +121,10 @@ class RestoreActivities:
             rows = await restores.list_open_steps(conn, job_id=job.id)
             created = await restores.list_created_ids(conn, job_id=job.id)
         is_stale = context.clock() - job.created_at > timedelta(seconds=BATCH_S)
-        mirrored = await self._sources.current(guild_id) if is_stale and rows else None
+        mirrored = await self._sources.mirrored(guild_id) if is_stale and rows else None
         sender = Sender(
             context.rest,
-            guild_id,
-            job.id,
+            job,
             new_ids={row.item_id: row.new_id for row in created},
             members=mirrored.members if mirrored else None,
             contained=partial(self._sources.contained_users, guild_id),

@@ -6,17 +6,36 @@ from typing import Any
 import msgspec
 
 from umbra_contracts.api.snapshots import FieldChange
+from umbra_contracts.guild_state import GuildState
 from umbra_discord.permissions import permission_names
 from umbra_recovery.restore.planning.changes import OVERWRITES
 from umbra_recovery.restore.planning.exposure import bits
-from umbra_recovery.restore.planning.model import Change
+from umbra_recovery.restore.planning.model import SECTIONS, Change, name_of, objects_of
+from umbra_recovery.sync.objects import differing_fields
 
 _LISTS = ("roles", "exempt_roles", "exempt_channels", "features")
 
 
+def names_in(*states: GuildState) -> dict[str, str]:
+    """By id, the name of whatever a field can point to."""
+    names: dict[str, str] = {}
+    for state in states:
+        names |= {i: item.name for kind in SECTIONS for i, item in objects_of(state, kind).items()}
+        subjects = {o.id for c in state.channels.values() for o in c.permission_overwrites}
+        members = state.members or {}
+        names |= {each: name_of(members[each]) for each in subjects if each in members}
+    return names
+
+
 def field_changes(change: Change, names: Mapping[str, str]) -> Iterator[FieldChange]:
-    for field in change.fields:
-        before, after = getattr(change.before, field), getattr(change.after, field)
+    """For a create, whatever is not as in a plain new object."""
+    old, new, fields = change.before, change.after, change.fields
+    if change.action == "create" and change.kind in SECTIONS:
+        required = (each.name for each in msgspec.structs.fields(new) if each.required)
+        old = type(new)(**{name: getattr(new, name) for name in required})
+        fields = tuple(name for name in differing_fields(old, new) if name != "position")
+    for field in fields:
+        before, after = getattr(old, field), getattr(new, field)
         if field == OVERWRITES:
             yield from _of_overwrites(before, after, names)
         elif field == "permissions":
@@ -33,7 +52,7 @@ def field_changes(change: Change, names: Mapping[str, str]) -> Iterator[FieldCha
             )
         else:
             before, after = msgspec.to_builtins([before, after])
-            yield FieldChange(field=field, before=before, after=after)
+            yield FieldChange(field=field, before=change.before and before, after=after)
 
 
 def _of_bits(field: str, subject: str | None, before: int, after: int) -> FieldChange:

@@ -15,6 +15,7 @@ from umbra_chassis.telemetry import meter
 from umbra_contracts.api.restores import RestoreJob, RestoreStatus
 from umbra_contracts.events.recovery import RestoreCanceled, RestoreCompleted, RestoreFailed
 from umbra_contracts.restore import Notice, RestoreSummary
+from umbra_recovery.antinuke.records import note_undo
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
 from umbra_recovery.restore.estimate import estimate_s
@@ -24,6 +25,12 @@ Ending = Literal["completed", "partial", "failed", "canceled"]
 
 _SKIPPED_IN_EVENT = 10
 _ended = meter.create_counter("umbra.restores", description="Restores that have ended")
+_duration = meter.create_histogram(
+    "umbra.restore.duration",
+    unit="s",
+    description="From a restore's start to its end",
+    explicit_bucket_boundaries_advisory=[1, 5, 15, 60, 300, 1800, 7200, 86_400],
+)
 
 
 @asynccontextmanager
@@ -112,6 +119,7 @@ async def end(
         ):
             return
         await announce_new_ids(tx, guild_id)
+        await note_undo(tx.conn, msgspec.structs.replace(job, status=status))
         if status == "failed":
             await tx.emit(
                 RestoreFailed(guild_id=guild_id, restore_job_id=job.id, error_summary=error or "")
@@ -128,6 +136,8 @@ async def end(
                     status=status,
                     result_summary=summary,
                     skipped=list(skipped[:_SKIPPED_IN_EVENT]),
+                    incident_id=job.incident_id,
                 )
             )
     _ended.add(1, {"status": status})
+    _duration.record(summary.duration_s, {"status": status})

@@ -5,14 +5,16 @@ from datetime import datetime
 from uuid import UUID
 
 from umbra_contracts.api.restores import Preview, PreviewStep
+from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import Locale
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Scope
 from umbra_recovery.restore.estimate import estimate_s
-from umbra_recovery.restore.fields import field_changes
+from umbra_recovery.restore.fields import field_changes, names_in
 from umbra_recovery.restore.planning.changes import OVERWRITES
 from umbra_recovery.restore.planning.goal_extras import SCOPE_OF_EXTRA
 from umbra_recovery.restore.planning.model import Change, Plan, objects_of
+from umbra_recovery.restore.planning.ordering import moved_between
 from umbra_recovery.restore.wording import notice_of
 
 _SCOPE_OF_KIND = SCOPE_OF_EXTRA | {
@@ -21,6 +23,7 @@ _SCOPE_OF_KIND = SCOPE_OF_EXTRA | {
     "settings": Scope.SETTINGS,
     "member": Scope.MEMBER_ROLES,
     "ban": Scope.BANS,
+    "webhook": Scope.CHANNELS,
 }
 _SCOPE_OF_FIELDS: dict[tuple[str, ...], Scope] = {
     (OVERWRITES,): Scope.OVERWRITES,
@@ -32,12 +35,7 @@ _SEVERITIES = ("critical", "warning", "info")
 def preview_of(
     preview_id: UUID, target_at: datetime, current: GuildState, plan: Plan, locale: Locale
 ) -> Preview:
-    names = {
-        item.id: item.name
-        for state in (current, plan.goal)
-        for kind in ("role", "channel")
-        for item in objects_of(state, kind).values()
-    }
+    names = names_in(current, plan.goal)
     steps = [
         PreviewStep(
             action=change.action,
@@ -45,7 +43,7 @@ def preview_of(
             scope=_SCOPE_OF_FIELDS.get(change.fields, _SCOPE_OF_KIND[change.kind]),
             item_id=change.item_id,
             name=change.name,
-            fields=list(field_changes(change, names)),
+            fields=_moves(change, current, plan.goal, names) or list(field_changes(change, names)),
         )
         for change in plan.changes
     ]
@@ -58,6 +56,19 @@ def preview_of(
         warnings=sorted(warnings, key=lambda warning: _SEVERITIES.index(warning.severity)),
         estimate_s=estimate_s(Counter(step.bucket for step in plan.steps)),
     )
+
+
+def _moves(
+    change: Change, current: GuildState, goal: GuildState, names: dict[str, str]
+) -> list[FieldChange]:
+    """For a reorder, the fewest objects that have to be moved."""
+    if change.action != "reorder":
+        return []
+    before, after = objects_of(current, change.kind), objects_of(goal, change.kind)
+    moved = moved_between(before, after) + [
+        i for i in after if i not in before and i in change.after
+    ]
+    return [FieldChange(field="position", subject=names[each]) for each in moved]
 
 
 def _effects(change: Change) -> list[str]:

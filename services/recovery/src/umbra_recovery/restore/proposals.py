@@ -10,6 +10,7 @@ import msgspec
 from umbra_chassis.sql import Connection
 from umbra_contracts.errors import NotFound
 from umbra_contracts.guild_state import GuildState
+from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores
 from umbra_recovery.restore.identities import links_of
@@ -25,6 +26,8 @@ class Proposal(msgspec.Struct, kw_only=True):
     foreign: bool
     snapshot_id: UUID | None
     incident_id: UUID | None
+    webhook_ids: list[str] = []
+    """Those that an incident's suspects made."""
     effects: dict[str, list[str]] = {}
     """What the preview showed: by kind and id, what would happen to the object."""
 
@@ -57,6 +60,7 @@ class Planner:
         async with self._context.db.connection() as conn:
             links = await links_of(conn, guild_id)
         contained = frozenset(await self._sources.contained_users(guild_id))
+        webhooks = await self._live_webhooks(guild_id, proposal.webhook_ids)
 
         def plan_without(missing_images: frozenset[str]) -> Plan:
             known = Circumstances(
@@ -67,6 +71,8 @@ class Planner:
                 # An incident's target lacks only the bans that its suspects made.
                 liftable_bans=frozenset(current.bans or () if proposal.incident_id else ()),
                 missing_images=missing_images,
+                is_undo=proposal.incident_id is not None,
+                doomed_webhooks=webhooks,
             )
             return plan(current, proposal.target, proposal.selection, known)
 
@@ -76,3 +82,11 @@ class Planner:
             [key for key in needed if await self._sources.load_image(guild_id, key) is None]
         )
         return await asyncio.to_thread(plan_without, missing) if missing else found
+
+    async def _live_webhooks(self, guild_id: str, ids: list[str]) -> dict[str, str]:
+        try:
+            live = await self._context.rest.get(f"/guilds/{guild_id}/webhooks") if ids else []
+        except DiscordRefused:
+            # Their deletion is refused too, and so reported.
+            return {each: each for each in ids}
+        return {each["id"]: each["name"] for each in live if each["id"] in ids}

@@ -14,6 +14,7 @@ from umbra_chassis.loops import cancel_all
 from umbra_discord.errors import DiscordRefused, DiscordUnavailable, RateLimited
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore.creations import Creations
 from umbra_recovery.restore.identities import announce_new_ids, link
 from umbra_recovery.restore.planning.model import Step
 from umbra_recovery.restore.schedule import Schedule
@@ -57,6 +58,7 @@ class Runner:
         self._rest = rest
         self._job = job
         self._sender = sender
+        self._creations = Creations(rest, job)
         decode = msgspec.json.Decoder(Step).decode
         self._schedule = Schedule({row.number: decode(row.step) for row in rows})
         self._in_doubt = {row.number for row in rows if row.status == "sent"}
@@ -183,10 +185,11 @@ class Runner:
 
     async def _settle(self, number: int, step: Step) -> None:
         await asyncio.sleep(_SETTLE_S)
-        if made := await self._sender.find_created(step):
+        if made := await self._creations.find(step, set(self._sender.new_ids.values())):
             await self._record(number, step, made)
         else:
-            await self._mark(number, "pending")
+            async with self._db.connection() as conn:
+                await restores.mark_step_resent(conn, job_id=self._job.id, number=number)
         self._in_doubt.remove(number)
 
     async def _record(self, number: int, step: Step, reply: Any) -> None:

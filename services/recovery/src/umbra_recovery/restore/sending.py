@@ -4,15 +4,15 @@ import base64
 from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from typing import Any
-from uuid import UUID
 
 import aiohttp
 
 from umbra_contracts.guild_state import Member, OverwriteType
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.rest import DiscordRest
+from umbra_recovery.generated.tables import RestoreJobsRow
+from umbra_recovery.restore.creations import reason_of
 from umbra_recovery.restore.planning.changes import OVERWRITES
-from umbra_recovery.restore.planning.matching import stored_name
 from umbra_recovery.restore.planning.model import ROLE_ORDER, Step
 from umbra_recovery.restore.planning.references import CHANNEL_SETTINGS, follow_actions
 
@@ -48,8 +48,7 @@ class Sender:
     def __init__(
         self,
         rest: DiscordRest,
-        guild_id: str,
-        job_id: UUID,
+        job: RestoreJobsRow,
         *,
         new_ids: dict[str, str | None],
         members: Mapping[str, Member] | None,
@@ -60,8 +59,8 @@ class Sender:
         self.new_ids = new_ids
         """By planned id, each object that the restore creates. None until it exists."""
         self._rest = rest
-        self._guild = f"/guilds/{guild_id}"
-        self._reason = f"Umbra restore {job_id}"
+        self._guild = f"/guilds/{job.guild_id}"
+        self._reason = reason_of(job)
         self._members = members
         self._contained = contained
         self._load_image = load_image
@@ -86,18 +85,6 @@ class Sender:
                 return await self._call("POST", path, form=partial(_sticker_form, body, image))
             body[field] = f"data:{_media_type(image)};base64,{base64.b64encode(image).decode()}"
         return await self._call(step.method, path, body, reason=step.reason)
-
-    async def find_created(self, step: Step) -> Any:
-        """What an earlier try of this create made, if it got through."""
-        name, kind = step.body["name"], step.body.get("type")
-        names = {name.strip(), name if kind is None else stored_name(kind, name)}
-        claimed = set(self.new_ids.values())
-        for item in await self._call("GET", step.path):
-            is_new = int(item["id"]) > step.newer_than and item["id"] not in claimed
-            is_alike = item["name"] in names and kind in (None, item.get("type"))
-            if is_new and is_alike and not item.get("managed"):
-                return item
-        return None
 
     async def _call(
         self, method: str, path: str, body: Any = None, *, reason: str | None = None, **options: Any
@@ -177,6 +164,8 @@ class Sender:
 
     async def _send_member(self, step: Step) -> None:
         if step.item_id in await self._contained():
+            for role_id in step.roles_taken:
+                await self._call("DELETE", f"{self._guild}/members/{step.item_id}/roles/{role_id}")
             return
         if step.method != "PATCH":
             await self._call(step.method, self._path(step))

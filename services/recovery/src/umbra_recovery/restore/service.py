@@ -1,12 +1,12 @@
 """Previews, and the jobs that run them."""
 
 import asyncio
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from uuid import UUID
 
 from umbra_chassis.ids import new_id
-from umbra_chassis.loops import Wakeup
 from umbra_chassis.paging import page_of, read_cursor
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import traceparent
@@ -16,8 +16,10 @@ from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, Invalid, NotFound
 from umbra_contracts.events.recovery import RestoreStarted
 from umbra_contracts.guild_state import GuildState
+from umbra_contracts.restore import Scope
+from umbra_recovery.antinuke.records import note_undo
 from umbra_recovery.context import Context
-from umbra_recovery.generated import restores, tables
+from umbra_recovery.generated import absentees, restores, tables
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.identities import link
 from umbra_recovery.restore.instants import parse_instant
@@ -30,21 +32,21 @@ from umbra_recovery.restore.proposals import (
     save_proposal,
 )
 from umbra_recovery.restore.workflow import RestoreWorkflow
+from umbra_recovery.snapshot import store
 from umbra_recovery.sources import Sources
-from umbra_recovery.temporal import Temporal
+from umbra_recovery.sync.reading import ONE_PAGE
+from umbra_recovery.temporal import Start, Temporal
 
 _PREVIEW_LIFE = timedelta(days=1)
-_START_EVERY_S = 5
 _CANCEL_WAIT_S = 10
 
 
 class Restores:
-    def __init__(self, context: Context, sources: Sources) -> None:
-        self.temporal = Temporal(context.runtime.settings)
+    def __init__(self, context: Context, sources: Sources, temporal: Temporal) -> None:
+        self._temporal = temporal
         self._context = context
         self._sources = sources
         self._planner = Planner(context, sources)
-        self._accepted = Wakeup()
 
     async def preview(self, request: PreviewRequest, actor: Actor) -> Preview:
         context, guild_id = self._context, request.guild_id
@@ -58,9 +60,9 @@ class Restores:
             )
         if request.at is not None:
             guild.require(Feature.POINT_IN_TIME_RESTORE)
-        current = await self._sources.refresh(guild_id)
-        proposal = await self._propose(request, current)
+        current, proposal = await self._propose(request)
         plan = await self._planner.plan(proposal, current)
+        proposal.selection = plan.selection
         proposal.effects = await asyncio.to_thread(effects_of, plan)
         preview_id = new_id()
         async with context.db.connection() as conn:
@@ -77,22 +79,25 @@ class Restores:
                 return started
             guild.require(Feature.RESTORE)
             proposal = await load_proposal(conn, guild_id, ref.preview_id)
-        current = await self._sources.refresh(guild_id)
         if proposal.incident_id:
-            proposal.target, _ = await self._sources.incident_target(
-                guild_id, proposal.incident_id, current
-            )
+            reversal = await self._sources.reverse(guild_id, proposal.incident_id)
+            current, proposal.target = reversal.current, reversal.target
+        else:
+            current = await self._sources.fetch(guild_id)
         plan = await self._planner.plan(proposal, current)
         if does_more(await asyncio.to_thread(effects_of, plan), proposal.effects):
             async with context.db.connection() as conn:
                 if started := await self._already_started(conn, ref):
                     return started
+            if len(current.members or ()) >= ONE_PAGE:
+                # The preview took the members from the mirror, which may have missed something.
+                await self._sources.doubt_mirror(guild_id)
             raise Conflict(
                 "The server has changed, and the restore would now do more. Preview it again.",
                 code="preview_outdated",
             )
-        before_id = await self._sources.take_pre_restore_snapshot(current, actor.user_id)
-        return await self._accept(ref, actor, proposal, plan, before_id)
+        await self._sources.keep_images(current)
+        return await self._accept(ref, actor, proposal, plan, current)
 
     async def get(self, ref: RestoreRef, actor: Actor) -> RestoreJob:
         await self._context.access.require(actor, ref.guild_id)
@@ -126,45 +131,45 @@ class Restores:
                 await jobs.end(context, job, "canceled")
         return await self.get(ref, actor)
 
-    async def keep_workflows_started(self) -> None:
-        """Postgres says what should run, so a job outlives a Temporal that is down or wiped."""
-        while True:
-            async with self._context.db.connection() as conn:
-                job_ids = await restores.list_open_jobs(conn)
-            for job_id in job_ids:
-                await self.temporal.start(RestoreWorkflow.run, str(job_id), f"restore-{job_id}")
-            await self._accepted.wait(_START_EVERY_S)
+    async def unfinished(self) -> Sequence[Start]:
+        async with self._context.db.connection() as conn:
+            job_ids = await restores.list_open_jobs(conn)
+        return [Start(RestoreWorkflow.run, str(each), f"restore-{each}") for each in job_ids]
 
     async def prune_previews(self) -> None:
         async with self._context.db.connection() as conn:
             await restores.prune_previews(conn, before=self._context.clock() - _PREVIEW_LIFE)
 
-    async def _propose(self, request: PreviewRequest, current: GuildState) -> Proposal:
-        guild_id, snapshot_id = request.guild_id, request.snapshot_id
-        foreign = False
+    async def _propose(self, request: PreviewRequest) -> tuple[GuildState, Proposal]:
+        """The guild as it is, and where it should go."""
+        sources, guild_id, snapshot_id = self._sources, request.guild_id, request.snapshot_id
+        foreign, webhook_ids = False, list[str]()
         if request.undo_job_id:
             async with self._context.db.connection() as conn:
-                snapshot_id = (
-                    await _job(conn, guild_id, request.undo_job_id)
-                ).pre_restore_snapshot_id
+                job = await _job(conn, guild_id, request.undo_job_id)
+            snapshot_id = job.pre_restore_snapshot_id
         if snapshot_id:
-            snapshot, target = await self._sources.load_snapshot(guild_id, snapshot_id)
-            target_at: datetime = snapshot.created_at
+            snapshot, target = await sources.load_snapshot(guild_id, snapshot_id)
+            target_at, current = snapshot.created_at, await sources.read(guild_id)
             foreign = snapshot.trigger == "import" or target.guild_id != guild_id
         elif request.incident_id:
-            target, target_at = await self._sources.incident_target(
-                guild_id, request.incident_id, current
+            current, target, target_at, webhook_ids = await sources.reverse(
+                guild_id, request.incident_id
             )
         else:
             target_at = parse_instant(request.at or "", self._context.clock())
-            target = await self._sources.state_at(guild_id, target_at)
-        return Proposal(
+            target, current = (
+                await sources.state_at(guild_id, target_at),
+                await sources.read(guild_id),
+            )
+        return current, Proposal(
             target=target,
             target_at=target_at,
             selection=Selection(scopes=frozenset(request.scopes), items=frozenset(request.items)),
             foreign=foreign,
             snapshot_id=snapshot_id,
             incident_id=request.incident_id,
+            webhook_ids=webhook_ids,
         )
 
     async def _already_started(self, conn: Connection, ref: PreviewRef) -> RestoreJob | None:
@@ -184,7 +189,7 @@ class Restores:
         return None
 
     async def _accept(
-        self, ref: PreviewRef, actor: Actor, proposal: Proposal, plan: Plan, before_id: UUID
+        self, ref: PreviewRef, actor: Actor, proposal: Proposal, plan: Plan, current: GuildState
     ) -> RestoreJob:
         guild_id, job_id, now = ref.guild_id, new_id(), self._context.clock()
         async with self._context.db.transaction(guild_id) as tx:
@@ -192,6 +197,10 @@ class Restores:
                 return started
             if proposal.incident_id:
                 await save_proposal(tx.conn, guild_id, ref.preview_id, proposal, now)
+                await _await_absentees(tx.conn, proposal, current, now)
+            before = await store.save(
+                tx, guild_id, current, "pre_restore", now, created_by=actor.user_id
+            )
             await restores.create_job(
                 tx.conn,
                 id=job_id,
@@ -202,7 +211,7 @@ class Restores:
                 target_at=proposal.target_at,
                 snapshot_id=proposal.snapshot_id,
                 incident_id=proposal.incident_id,
-                pre_restore_snapshot_id=before_id,
+                pre_restore_snapshot_id=before.id,
                 steps_total=len(plan.steps),
                 traceparent=traceparent(),
                 created_at=now,
@@ -219,11 +228,31 @@ class Restores:
                     step_count=len(plan.steps),
                 )
             )
-            tx.after_commit(self._accepted.set)
-            return await self._describe(tx.conn, await _job(tx.conn, guild_id, job_id))
+            tx.after_commit(self._temporal.due.set)
+            await note_undo(tx.conn, job := await _job(tx.conn, guild_id, job_id))
+            return await self._describe(tx.conn, job)
 
     async def _describe(self, conn: Connection, row: tables.RestoreJobsRow) -> RestoreJob:
         return await jobs.describe(conn, row, self._context.clock())
+
+
+async def _await_absentees(
+    conn: Connection, proposal: Proposal, current: GuildState, now: datetime
+) -> None:
+    selection, guild_id = proposal.selection, current.guild_id
+    absent = [
+        member
+        for member in (proposal.target.members or {}).values()
+        if member.id not in (current.members or ()) and (member.roles or member.nick)
+        if not selection.items or member.id in selection.items
+    ]
+    if absent and proposal.incident_id and Scope.MEMBER_ROLES in (selection.scopes or Scope):
+        await absentees.add_absentees(
+            conn, guild_id=guild_id, incident_id=proposal.incident_id, members=absent, noted_at=now
+        )
+        await absentees.check_who_is_back(
+            conn, guild_ids=[guild_id] * len(absent), user_ids=[member.id for member in absent]
+        )
 
 
 async def _job(conn: Connection, guild_id: str, job_id: UUID) -> tables.RestoreJobsRow:

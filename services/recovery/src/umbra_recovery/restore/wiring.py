@@ -6,20 +6,18 @@ from umbra_recovery.restore.activities import RestoreActivities
 from umbra_recovery.restore.service import Restores
 from umbra_recovery.restore.workflow import RestoreWorkflow
 from umbra_recovery.sources import Sources
+from umbra_recovery.temporal import Temporal
 
 
-def register(context: Context, sources: Sources) -> Restores:
-    runtime, restores = context.runtime, Restores(context, sources)
+def register(context: Context, sources: Sources, temporal: Temporal) -> Restores:
+    runtime, restores = context.runtime, Restores(context, sources, temporal)
     runtime.api.handle(api.PREVIEW_RESTORE, restores.preview)
     runtime.api.handle(api.START_RESTORE, restores.start)
     runtime.api.handle(api.GET_RESTORE, restores.get)
     runtime.api.handle(api.LIST_RESTORES, restores.list)
     runtime.api.handle(api.CANCEL_RESTORE, restores.cancel)
     activities = RestoreActivities(context, sources)
-    restores.temporal.register(
-        RestoreWorkflow, [activities.apply, activities.finish, activities.fail]
-    )
-    runtime.add_loop("workers", "temporal worker", restores.temporal.work)
-    runtime.add_loop("workers", "restore starter", restores.keep_workflows_started)
+    steps = [activities.apply, activities.finish, activities.fail, activities.sweep]
+    temporal.register(RestoreWorkflow, steps, restores.unfinished)
     runtime.jobs.add("prune-previews", restores.prune_previews, every_s=3600)
     return restores

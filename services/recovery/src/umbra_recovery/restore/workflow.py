@@ -4,22 +4,16 @@ A change here must still replay the histories in the tests.
 """
 
 from dataclasses import dataclass
-from datetime import timedelta
-from typing import Any
 
 from temporalio import workflow
-from temporalio.common import RetryPolicy
 from temporalio.exceptions import ActivityError
 
-APPLY, FINISH, FAIL = "restore.apply", "restore.finish", "restore.fail"
+from umbra_recovery.temporal import ACTIVITY_OPTIONS
 
-_OPTIONS: dict[str, Any] = {
-    "start_to_close_timeout": timedelta(minutes=30),
-    "heartbeat_timeout": timedelta(seconds=5),
-    "retry_policy": RetryPolicy(
-        initial_interval=timedelta(seconds=0.5), maximum_interval=timedelta(seconds=10)
-    ),
-}
+APPLY, FINISH, FAIL, SWEEP = "restore.apply", "restore.finish", "restore.fail", "restore.sweep"
+
+_SWEEP_PAUSES_S = (3, 20, 120)
+"""Discord may carry out a create long after the call failed."""
 
 
 @dataclass
@@ -35,7 +29,7 @@ class RestoreWorkflow:
         try:
             while True:
                 progress = await workflow.execute_activity(
-                    APPLY, job_id, result_type=Progress, **_OPTIONS
+                    APPLY, job_id, result_type=Progress, **ACTIVITY_OPTIONS
                 )
                 if progress.is_done:
                     break
@@ -43,6 +37,9 @@ class RestoreWorkflow:
                     await workflow.sleep(progress.wait_s)
                 if workflow.info().is_continue_as_new_suggested():
                     workflow.continue_as_new(job_id)
-            await workflow.execute_activity(FINISH, job_id, **_OPTIONS)
+            has_resent = await workflow.execute_activity(FINISH, job_id, **ACTIVITY_OPTIONS)
+            for pause_s in _SWEEP_PAUSES_S if has_resent else ():
+                await workflow.sleep(pause_s)
+                await workflow.execute_activity(SWEEP, job_id, **ACTIVITY_OPTIONS)
         except ActivityError:
-            await workflow.execute_activity(FAIL, job_id, **_OPTIONS)
+            await workflow.execute_activity(FAIL, job_id, **ACTIVITY_OPTIONS)

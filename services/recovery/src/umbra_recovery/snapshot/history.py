@@ -1,40 +1,33 @@
 """What changed: between two snapshots, and along the journal."""
 
 from collections.abc import Mapping
-from datetime import timedelta
+from contextlib import suppress
 from typing import Any
 
-import msgspec
-
-from umbra_chassis.paging import read_cursor
+from umbra_chassis.paging import page_of, read_cursor
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import Actor, Page
-from umbra_contracts.errors import Invalid
+from umbra_contracts.errors import Invalid, Unavailable
 from umbra_recovery.context import Context
-from umbra_recovery.generated import mirror as queries
-from umbra_recovery.restore.fields import field_changes
-from umbra_recovery.restore.planning.model import Change
+from umbra_recovery.generated import journal as queries
+from umbra_recovery.generated.tables import JournalRow
+from umbra_recovery.restore.fields import field_changes, names_in
+from umbra_recovery.restore.planning.model import Change, name_of
 from umbra_recovery.snapshot import store
-from umbra_recovery.sync import journal
-from umbra_recovery.sync.objects import SIGHT, Objects, flatten
-from umbra_recovery.undo.attribution import actors_of, audit_log_since
+from umbra_recovery.sync import actors, journal
+from umbra_recovery.sync.attribution import facets_of
+from umbra_recovery.sync.events import Changes
+from umbra_recovery.sync.objects import Entry, flatten
 
-_MARGIN = timedelta(seconds=5)
-
-
-def _names(objects: Objects) -> dict[str, str]:
-    return {key[1]: item.name for key, item in objects.items() if key[0] in ("role", "channel")}
+_AUDIT_PAGES = 3
 
 
-def _change(key: tuple[str, str], before: Any, after: Any, names: Mapping[str, str]) -> api.Change:
-    item = after or before
-    name = getattr(item, "name", None) or getattr(item, "nick", None) or key[1]
-    about: dict[str, Any] = {"kind": key[0], "item_id": key[1], "name": name}
-    if not (before and after):
-        return api.Change(action="create" if after else "delete", **about)
-    fields = tuple(n for n in item.__struct_fields__ if getattr(before, n) != getattr(after, n))
-    change = Change(action="update", before=before, after=after, fields=fields, **about)
-    return api.Change(action="update", fields=list(field_changes(change, names)), **about)
+def _change(entry: Entry, names: Mapping[str, str]) -> dict[str, Any]:
+    about: dict[str, Any] = {"kind": entry.kind, "item_id": entry.item_id, "action": entry.action}
+    about["name"] = name_of(entry.after or entry.before)
+    fields = tuple(name for name in entry.fields if name != "username")
+    change = Change(before=entry.before, after=entry.after, fields=fields, **about)
+    return about | {"fields": list(field_changes(change, names)) if fields else []}
 
 
 class History:
@@ -44,49 +37,53 @@ class History:
     async def diff(self, pair: api.SnapshotPair, actor: Actor) -> api.Diff:
         await self._context.access.require(actor, pair.guild_id)
         async with self._context.db.connection() as conn:
-            before = flatten((await store.load(conn, pair.guild_id, pair.before_id))[1])
-            after = flatten((await store.load(conn, pair.guild_id, pair.after_id))[1])
-        sights = before.pop(SIGHT), after.pop(SIGHT)
-        unseen = {each for s in sights for each in (*s.unknown_kinds, *s.hidden_channel_ids)}
-        names = _names(before | after)
-        return api.Diff(
-            changes=[
-                _change(key, before.get(key), after.get(key), names)
-                for key in before | after
-                if before.get(key) != after.get(key) and unseen.isdisjoint(key)
-            ]
-        )
+            _, before = await store.load(conn, pair.guild_id, pair.before_id)
+            snapshot, after = await store.load(conn, pair.guild_id, pair.after_id)
+        changes = Changes(pair.guild_id, flatten(before), snapshot.created_at)
+        changes.reconcile(flatten(after), snapshot.created_at)
+        shown = [e for e in changes.entries if not e.is_fallout and e.kind != "sight"]
+        names = names_in(before, after)
+        return api.Diff(changes=[api.Change(**_change(entry, names)) for entry in shown])
 
     async def timeline(self, query: api.TimelineQuery, actor: Actor) -> Page[api.TimelineEntry]:
-        """Actors come from Discord's audit log, so a page narrowed to one may come out short."""
-        guild_id = query.guild_id
-        await self._context.access.require(actor, guild_id)
+        context, guild_id = self._context, query.guild_id
+        await context.access.require(actor, guild_id)
+        rows = await self._page(query)
+        unexplained = [r for r in rows if not r.actor_id and facets_of(journal.entry_of(r))]
+        if unexplained:
+            since = min(row.missed_since or row.at for row in unexplained)
+            # The timeline is worth reading without its actors too.
+            with suppress(Unavailable):
+                await actors.ask(context, guild_id, since, unexplained[0].at, _AUDIT_PAGES)
+                rows = await self._page(query)
+        async with context.db.connection() as conn:
+            named = await journal.load(conn, guild_id, ("role", "channel"))
+        entries = {row.sequence: journal.entry_of(row) for row in rows}
+        names = {e.item_id: name_of(e.before or e.after) for e in entries.values()}
+        names |= {item_id: item.name for (_, item_id), item in named.items()}
+        return page_of(
+            rows,
+            query.limit,
+            item=lambda row: api.TimelineEntry(
+                at=row.at,
+                actor_id=row.actor_id,
+                actor_name=row.actor_name,
+                **_change(entries[row.sequence], names),
+            ),
+            cursor=lambda row: row.sequence,
+        )
+
+    async def _page(self, query: api.TimelineQuery) -> list[JournalRow]:
         async with self._context.db.connection() as conn:
-            rows = await queries.list_timeline(
+            return await queries.list_timeline(
                 conn,
-                guild_id=guild_id,
+                guild_id=query.guild_id,
                 below=read_cursor(query.cursor, lambda text: min(int(text), 2**62)),
                 since=query.since,
                 until=query.until,
+                actor_id=query.actor_id,
                 most=query.limit + 1,
             )
-            names = _names(await journal.load(conn, guild_id, ("role", "channel")))
-        if not rows:
-            return Page(items=[])
-        entries = [journal.entry_of(row) for row in reversed(rows[: query.limit])]
-        since, until = entries[0].at - _MARGIN, entries[-1].at + _MARGIN
-        audit_log = await audit_log_since(self._context.rest, guild_id, since, until)
-        items = [
-            api.TimelineEntry(
-                at=e.at,
-                actor_id=actor_id,
-                **msgspec.structs.asdict(_change((e.kind, e.item_id), e.before, e.after, names)),
-            )
-            for e, actor_id in zip(entries, actors_of(entries, audit_log), strict=True)
-            if query.actor_id in (None, actor_id)
-        ]
-        cursor = str(rows[-2].sequence) if len(rows) > query.limit else None
-        return Page(items=items[::-1], next_cursor=cursor)
 
     async def activity(self, query: api.ActivityQuery, actor: Actor) -> api.Activity:
         await self._context.access.require(actor, query.guild_id)

@@ -1,6 +1,8 @@
 """Snapshots as they are stored: one versioned document, with members and bans beside it."""
 
+import logging
 import zlib
+from collections.abc import Sequence
 from datetime import datetime
 from uuid import UUID
 
@@ -15,9 +17,11 @@ from umbra_contracts.base import Model
 from umbra_contracts.errors import NotFound, TooLarge
 from umbra_contracts.events.recovery import SnapshotCreated, SnapshotDeleted
 from umbra_contracts.guild_state import Ban, GuildState, Member
-from umbra_contracts.restore import SnapshotTrigger
+from umbra_contracts.restore import Notice, SnapshotTrigger
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.sync.objects import SECTIONS
+
+log = logging.getLogger(__name__)
 
 _LARGEST_DOCUMENT = 5 * 1024 * 1024
 _People = tuple[dict[str, Member] | None, dict[str, Ban] | None]
@@ -41,6 +45,7 @@ async def save(
     *,
     created_by: str | None = None,
     label: str | None = None,
+    warnings: Sequence[Notice] = (),
 ) -> Snapshot:
     document = msgspec.json.encode(_Document(state=replace(state, members=None, bans=None)))
     if len(document) > _LARGEST_DOCUMENT:
@@ -56,6 +61,7 @@ async def save(
         created_by=created_by,
         size_bytes=len(document) + len(people),
         counts={name: len(section) for name, section in sections.items() if section is not None},
+        warnings=list(warnings),
     )
     await queries.save_snapshot(
         tx.conn,
@@ -73,6 +79,29 @@ async def save(
     return snapshot
 
 
+async def save_if_it_fits(
+    tx: Transaction, state: GuildState, trigger: SnapshotTrigger, at: datetime
+) -> Snapshot | None:
+    """For one that nobody asked for, and so nobody can be told of its refusal."""
+    try:
+        return await save(tx, state.guild_id, state, trigger, at)
+    except TooLarge as error:
+        log.warning("Guild %s got no %s snapshot: %s", state.guild_id, trigger, error)
+        return None
+
+
+async def document_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> bytes:
+    document = await queries.get_snapshot_document(conn, guild_id=guild_id, id=snapshot_id)
+    if document is None:
+        raise _not_found(snapshot_id)
+    return document
+
+
+async def structure_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> GuildState:
+    """Without members and bans."""
+    return msgspec.json.decode(await document_of(conn, guild_id, snapshot_id), type=_Document).state
+
+
 async def load(conn: Connection, guild_id: str, snapshot_id: UUID) -> tuple[Snapshot, GuildState]:
     row = await queries.get_snapshot(conn, guild_id=guild_id, id=snapshot_id)
     if row is None:
@@ -87,6 +116,11 @@ async def load(conn: Connection, guild_id: str, snapshot_id: UUID) -> tuple[Snap
 async def newest_first(conn: Connection, guild_id: str) -> list[Snapshot]:
     rows = await queries.list_snapshots(conn, guild_id=guild_id)
     return [msgspec.json.decode(summary, type=Snapshot) for summary in rows]
+
+
+async def latest_at(conn: Connection, guild_id: str, trigger: SnapshotTrigger) -> datetime | None:
+    taken = await newest_first(conn, guild_id)
+    return max((each.created_at for each in taken if each.trigger == trigger), default=None)
 
 
 async def drop(

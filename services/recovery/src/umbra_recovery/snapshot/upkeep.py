@@ -1,58 +1,124 @@
-"""Daily snapshots, and the retention of snapshots and the journal."""
+"""Daily snapshots, and the end of what has been kept long enough."""
 
-import logging
-from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 
-from umbra_chassis.known_guilds import list_guilds
+import msgspec
+
+from umbra_chassis.database import Transaction
+from umbra_chassis.known_guilds import KnownGuild, get_guild
+from umbra_chassis.sql import Connection
 from umbra_contracts.api.snapshots import Snapshot
-from umbra_contracts.entitlement import Feature
-from umbra_contracts.errors import UmbraError
+from umbra_contracts.entitlement import Feature, Limits
+from umbra_contracts.events.licensing import LicenseEvent
+from umbra_contracts.events.recovery import SnapshotsExpiring
 from umbra_recovery.context import Context
-from umbra_recovery.generated import mirror as queries
+from umbra_recovery.generated import absentees, incidents, mirror, restores
+from umbra_recovery.generated import snapshots as queries
+from umbra_recovery.generated.journal import prune_journal
 from umbra_recovery.snapshot import store
+from umbra_recovery.snapshot.images import prune_images
+from umbra_recovery.snapshot.retention import LONGEST_KEEP, Terms, supersedes
 from umbra_recovery.sync import journal
 
-log = logging.getLogger(__name__)
-
 _DAY = timedelta(days=1)
-_INTACT_SHARE = 0.7
+_MAY_BE_THE_LAST_GOOD = ("scheduled", "kick", "antinuke")
 
 
-def expired(newest_first: Iterable[Snapshot], before: datetime) -> Iterator[Snapshot]:
-    """One that is much larger than every later one stays: those may all hold the damage."""
-    largest = 0
-    for snapshot in newest_first:
-        if snapshot.trigger in ("manual", "import"):
-            continue
-        size = snapshot.counts["roles"] + snapshot.counts["channels"]
-        if snapshot.created_at < before and size * _INTACT_SHARE <= largest:
-            yield snapshot
-        else:
-            largest = max(largest, size)
+async def terms_of(conn: Connection, guild_id: str) -> Terms:
+    stored = await queries.get_terms(conn, guild_id=guild_id)
+    return msgspec.json.decode(stored, type=Terms) if stored else Terms(limits=Limits())
+
+
+async def follow_license(tx: Transaction, event: LicenseEvent, now: datetime) -> None:
+    """The notice runs from now, not from the event, so a backlog cannot shorten it."""
+    guild_id = event.guild_id
+    before = await terms_of(tx.conn, guild_id)
+    terms = before.after(event.entitlement, now)
+    if terms == before:
+        return
+    await queries.save_terms(tx.conn, guild_id=guild_id, terms=terms)
+    if terms.drop_at and terms.drop_at != before.drop_at:
+        kept, drop_at = await store.newest_first(tx.conn, guild_id), terms.drop_at
+        if count := len(terms.as_of(drop_at).uncovered(kept, drop_at)):
+            await tx.emit(SnapshotsExpiring(guild_id=guild_id, count=count, drop_at=drop_at))
+
+
+async def erase(tx: Transaction, guild_id: str) -> None:
+    """Everything that recovery holds of the guild's content."""
+    for snapshot in await store.newest_first(tx.conn, guild_id):
+        await store.drop(tx, guild_id, snapshot.id, "erased")
+    await queries.erase_images(tx.conn, guild_id=guild_id)
+    await mirror.drop_mirror(tx.conn, guild_id=guild_id)
+    await restores.erase_restores(tx.conn, guild_id=guild_id)
+    await incidents.erase_incidents(tx.conn, guild_id=guild_id)
 
 
 async def keep_up(context: Context) -> None:
-    """Nothing expires while the bot is out, or the plan has no daily snapshots."""
     async with context.db.connection() as conn:
-        guilds = await list_guilds(conn)
-    for guild in guilds:
-        if guild.status != "active" or not guild.allows(Feature.SCHEDULED_SNAPSHOT):
-            continue
-        guild_id, now = guild.guild_id, context.clock()
-        before = now - _DAY * guild.require(Feature.SCHEDULED_SNAPSHOT).limits.retention_days
+        guild_ids = await queries.list_guilds_with_terms(conn)
+    for guild_id in guild_ids:
         async with context.db.transaction(guild_id) as tx:
-            if (mirror := await queries.get_mirror(tx.conn, guild_id=guild_id)) is None:
-                continue
-            kept = await store.newest_first(tx.conn, guild_id)
-            dailies = [each.created_at for each in kept if each.trigger == "scheduled"]
-            is_due = now - max(dailies, default=mirror.journal_since) >= _DAY
-            if is_due and (state := await journal.mirrored(tx.conn, guild_id)):
-                try:
-                    kept.insert(0, await store.save(tx, guild_id, state, "scheduled", now))
-                except UmbraError as error:
-                    log.warning("Guild %s got no daily snapshot: %s", guild_id, error)
-                    continue
-            for snapshot in expired(kept, before):
-                await store.drop(tx, guild_id, snapshot.id, "retention")
-            await queries.prune_journal(tx.conn, guild_id=guild_id, before=before)
+            await _keep_up(tx, await get_guild(tx.conn, guild_id), context.clock())
+
+
+async def _keep_up(tx: Transaction, guild: KnownGuild, now: datetime) -> None:
+    guild_id = guild.guild_id
+    stored = await terms_of(tx.conn, guild_id)
+    kicked_at = guild.status_since if guild.status != "active" else None
+    if suspended_at := stored.suspended_at or kicked_at:
+        if now - suspended_at >= LONGEST_KEEP:
+            await erase(tx, guild_id)
+            await queries.drop_terms(tx.conn, guild_id=guild_id)
+        return
+    terms = stored.as_of(now)
+    if await restores.get_open_job(tx.conn, guild_id=guild_id) and terms != stored:
+        return
+    if await _take_daily(tx, guild, now) or terms != stored:
+        await _expire(tx, guild_id, terms, now)
+        await queries.save_terms(tx.conn, guild_id=guild_id, terms=terms)
+
+
+async def _take_daily(tx: Transaction, guild: KnownGuild, now: datetime) -> bool:
+    """True once a day, also on a plan that has no daily snapshots."""
+    guild_id = guild.guild_id
+    if not await queries.claim_day(tx.conn, guild_id=guild_id, now=now, due_before=now - _DAY):
+        return False
+    if guild.allows(Feature.SCHEDULED_SNAPSHOT) and (
+        state := await journal.mirrored(tx.conn, guild_id)
+    ):
+        await store.save_if_it_fits(tx, state, "scheduled", now)
+    return True
+
+
+async def _expire(tx: Transaction, guild_id: str, terms: Terms, now: datetime) -> None:
+    snapshots = await store.newest_first(tx.conn, guild_id)
+    for snapshot in terms.uncovered(snapshots, now):
+        later = [
+            s for s in snapshots if s.created_at > snapshot.created_at and s.trigger != "import"
+        ]
+        may_stay = terms.limits.retention_days and now - snapshot.created_at < LONGEST_KEEP
+        if not (may_stay and await _is_last_good(tx.conn, snapshot, later)):
+            await store.drop(tx, guild_id, snapshot.id, "retention")
+            snapshots.remove(snapshot)
+    if horizon := terms.horizon(now):
+        await prune_journal(tx.conn, guild_id=guild_id, before=horizon)
+        # The detector's windows must outlive a plan that keeps no journal.
+        before = min(horizon, now - _DAY).timestamp()
+        await incidents.drop_antinuke_actions(tx.conn, guild_id=guild_id, before=before)
+    await absentees.drop_old_absentees(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
+    if terms.limits == Limits() and not (await get_guild(tx.conn, guild_id)).allows(
+        Feature.LIVE_SYNC
+    ):
+        await mirror.drop_mirror(tx.conn, guild_id=guild_id)
+    if not await restores.get_open_job(tx.conn, guild_id=guild_id):
+        await prune_images(tx.conn, guild_id)
+
+
+async def _is_last_good(conn: Connection, snapshot: Snapshot, later: list[Snapshot]) -> bool:
+    if snapshot.trigger not in _MAY_BE_THE_LAST_GOOD:
+        return False
+    state = await store.structure_of(conn, snapshot.guild_id, snapshot.id)
+    for other in reversed(later):
+        if supersedes(await store.structure_of(conn, other.guild_id, other.id), state):
+            return False
+    return True

@@ -1,12 +1,23 @@
 """Applies gateway events to a guild's objects, and notes each change."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
 from msgspec.structs import replace
 
+from umbra_discord.feed.event import GatewayEvent
 from umbra_recovery.restore.planning.references import follow_object
-from umbra_recovery.sync.objects import SETTINGS, SIGHT, Entry, Objects, from_payload
+from umbra_recovery.sync.audit_log import AUDIT_EVENT, Deed, deed_of
+from umbra_recovery.sync.objects import (
+    PEOPLE,
+    SETTINGS,
+    SIGHT,
+    Entry,
+    Objects,
+    differing_fields,
+    from_payload,
+)
 
 _OBFUSCATED = 1 << 17
 _PUTS = {
@@ -26,33 +37,72 @@ _REMOVALS = {
     "AUTO_MODERATION_RULE_DELETE": "automod_rule",
 }
 _LISTS = {"GUILD_EMOJIS_UPDATE": "emoji", "GUILD_STICKERS_UPDATE": "sticker"}
-EVENT_NAMES = (
-    *_PUTS,
-    *_REMOVALS,
-    *_LISTS,
-    *("GUILD_CREATE", "GUILD_UPDATE", "CHANNEL_CREATE", "CHANNEL_UPDATE"),
-)
+_KINDS = {
+    **_PUTS,
+    **_REMOVALS,
+    **_LISTS,
+    **dict.fromkeys(("GUILD_CREATE", "CHANNEL_CREATE", "CHANNEL_UPDATE"), "channel"),
+    "GUILD_UPDATE": "settings",
+}
+_DETAILS = {"username", "reason"}
+EVENT_NAMES = (*_KINDS, AUDIT_EVENT)
+
+
+def kind_of(event_name: str) -> str | None:
+    """The kind of object that the event changes."""
+    return _KINDS.get(event_name)
 
 
 class Changes:
-    def __init__(self, objects: Objects, at: datetime) -> None:
+    def __init__(self, guild_id: str, objects: Objects, at: datetime) -> None:
+        self.guild_id = guild_id
         self.objects = objects
         self.at = at
         self.entries: list[Entry] = []
+        self.deeds: list[Deed] = []
+        self.missed_since: datetime | None = None
+        """Set when things have happened that no event told of."""
 
-    def put(self, key: tuple[str, str], item: Any, *, is_fallout: bool = False) -> None:
-        if (before := self.objects.get(key)) != item:
-            self.objects[key] = item
-            self.entries.append(
-                Entry(
-                    at=self.at,
-                    kind=key[0],
-                    item_id=key[1],
-                    before=before,
-                    after=item,
-                    is_fallout=is_fallout,
-                )
+    def put(
+        self,
+        key: tuple[str, str],
+        item: Any,
+        *,
+        is_fallout: bool = False,
+        missed_since: datetime | None = None,
+    ) -> None:
+        if (before := self.objects.get(key)) == item:
+            return
+        if before and item and key[0] in PEOPLE and not is_fallout:
+            is_fallout = _DETAILS.issuperset(differing_fields(before, item))
+        self.objects[key] = item
+        self.entries.append(
+            Entry(
+                guild_id=self.guild_id,
+                at=self.at,
+                kind=key[0],
+                item_id=key[1],
+                before=before,
+                after=item,
+                is_fallout=is_fallout,
+                missed_since=missed_since,
             )
+        )
+
+    def reconcile(self, fetched: Objects, since: datetime) -> None:
+        """Notes whatever else differs from a whole guild as fetched."""
+        sights = (self.objects[SIGHT], fetched[SIGHT])
+        unseen = {each for s in sights for each in (*s.unknown_kinds, *s.hidden_channel_ids)}
+        for key in self.objects | fetched:
+            if self.objects.get(key) != (item := fetched.get(key)):
+                self.put(key, item, is_fallout=not unseen.isdisjoint(key), missed_since=since)
+                self.missed_since = since
+
+    def recall_deleted(self, events: Iterable[tuple[GatewayEvent, Any]]) -> None:
+        """A channel deleted during the first fetch is known only from the event that says so."""
+        for event, data in events:
+            if event.name == "CHANNEL_DELETE" and not data.get("flags", 0) & _OBFUSCATED:
+                self.objects.setdefault(("channel", data["id"]), from_payload("channel", data))
 
     def apply(self, name: str, data: dict[str, Any]) -> None:
         if kind := _PUTS.get(name):
@@ -66,6 +116,8 @@ class Changes:
             listed = {(kind, each["id"]): from_payload(kind, each) for each in data[f"{kind}s"]}
             for key in [key for key in self.objects if key[0] == kind] + list(listed):
                 self.put(key, listed.get(key))
+        elif name == AUDIT_EVENT:
+            self.deeds += filter(None, [deed_of(data)])
         elif name == "GUILD_UPDATE":
             self.put(SETTINGS, from_payload("settings", data))
         elif name == "GUILD_CREATE":

@@ -20,11 +20,15 @@ def _by_id(kind: str, payloads: list[Any] | None) -> Any:
     return {item.id: item for item in (from_payload(kind, each) for each in payloads)}
 
 
-async def fetch_state(rest: DiscordRest, guild_id: str, known_ids: Collection[str]) -> GuildState:
+async def fetch_state(
+    rest: DiscordRest, guild_id: str, known_ids: Collection[str], *, with_people: bool = True
+) -> GuildState:
     """Discord leaves hidden channels out silently, so those known before are asked after."""
     base = f"/guilds/{guild_id}"
 
     async def if_allowed(path: str, *, paged: bool = False) -> list[Any] | None:
+        if paged and not with_people:
+            return None
         try:
             if paged:
                 return [each async for each in rest.each_user(base + path)]
@@ -61,7 +65,9 @@ async def fetch_state(rest: DiscordRest, guild_id: str, known_ids: Collection[st
         bans=_by_id("ban", bans),
     )
     bot = (state.members or {}).get(rest.bot_id)
-    if bot and guild_permissions(guild_id, state.roles, bot.roles) & Permission.ADMINISTRATOR:
+    own_roles = [r.id for r in state.roles.values() if r.tags.get("bot_id") == rest.bot_id]
+    held = guild_permissions(guild_id, state.roles, bot.roles if bot else own_roles)
+    if held & Permission.ADMINISTRATOR:
         return state
     missing = sorted(set(known_ids) - state.channels.keys())
     return replace(state, hidden_channel_ids=tuple([i for i in missing if await _exists(rest, i)]))

@@ -1,149 +1,240 @@
-"""Keeps each guild's mirror current from the feed, and fetches it afresh after any gap."""
+"""Keeps each guild's mirror current from the feed, and fetches it afresh after any gap.
+
+The replica that reads a guild's partition also fetches it. Events that arrive meanwhile are set
+aside, so a large guild holds up no other.
+"""
 
 import asyncio
-import logging
-from collections import defaultdict
-from contextlib import suppress
+from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 
-from umbra_chassis.known_guilds import get_guild, list_guilds
-from umbra_chassis.loops import Wakeup
+from umbra_chassis.database import Transaction
+from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_chassis.service import utc_now
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.errors import UmbraError, Unavailable
 from umbra_contracts.guild_state import GuildState
-from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as queries
+from umbra_recovery.generated.tables import MirrorsRow
+from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import keep_images
-from umbra_recovery.sync import journal
+from umbra_recovery.sync import actors, batches, journal
 from umbra_recovery.sync.events import EVENT_NAMES, Changes
 from umbra_recovery.sync.fetch import fetch_state
-from umbra_recovery.sync.objects import SIGHT, STRUCTURE, Sight, assemble, decode, flatten
+from umbra_recovery.sync.objects import SIGHT, WITH_IMAGES, Sight, assemble, flatten
+from umbra_recovery.tending import Tending
 
-log = logging.getLogger(__name__)
-
-_LOOK_EVERY_S = 2
 _REFETCH_AFTER = timedelta(hours=6)
 """Discord may drop an event without any sign."""
-_RETRY_AFTER = timedelta(seconds=10)
 _FETCHES_AT_ONCE = 4
-_WITH_IMAGES = ("settings", "role", "emoji", "sticker")
+_LINGER_S = 0.2
+_CATCH_UP_S = 10
+_AUDIT_PAGES_AFTER_GAP = 20
+_DELETIONS_REMEMBERED = 1000
+_BEFORE_FIRST_FETCH_S = 10
+
+
+def is_synced(guild: KnownGuild) -> bool:
+    return guild.status == "active" and guild.allows(Feature.LIVE_SYNC)
 
 
 class Mirror:
     def __init__(self, context: Context) -> None:
-        self.due = Wakeup()
-        names = (*EVENT_NAMES, "READY")
+        names, redis = (*EVENT_NAMES, "READY", "GUILD_DELETE"), context.runtime.redis
         self.reader = FeedReader(
-            context.runtime.redis, "sync", names, self._on_events, self._on_gap, linger_s=0.1
+            redis, "sync", names, self._on_events, self._on_gap, linger_s=_LINGER_S
         )
+        self.tending = Tending("mirror", self._find_due, self._tend, every_s=2, retry_s=5)
+        self.observers: list[batches.Observer] = []
         self._context = context
-        # Events that arrive during a fetch wait, and are applied on top of it.
-        self._turns: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._retry_at: dict[str, datetime] = {}
+        self._set_aside: dict[str, list[GatewayEvent]] = {}
+        self._doubted: set[str] = set()
+        """Guilds that had a gap while they were being fetched."""
+        self._deletions: deque[GatewayEvent] = deque(maxlen=_DELETIONS_REMEMBERED)
+        """Of channels, in case an attack begins just before a guild's first fetch."""
         self._fetches = asyncio.Semaphore(_FETCHES_AT_ONCE)
 
-    async def fetch(self, guild_id: str) -> GuildState:
+    async def fetch(self, guild_id: str, *, with_people: bool = True) -> GuildState:
         """The guild as Discord has it now."""
         async with self._context.db.connection() as conn:
             known = await journal.load(conn, guild_id, ("channel", "sight"))
-        hidden = known.pop(SIGHT, Sight()).hidden_channel_ids
-        return await fetch_state(self._context.rest, guild_id, [*hidden, *(i for _, i in known)])
+        known_ids = [*known.pop(SIGHT, Sight()).hidden_channel_ids, *(i for _, i in known)]
+        return await fetch_state(self._context.rest, guild_id, known_ids, with_people=with_people)
 
-    async def keep_filled(self) -> None:
-        while True:
-            async with self._context.db.connection() as conn:
-                guilds, mirrors = await list_guilds(conn), await queries.list_mirrors(conn)
-            now = utc_now()
-            fresh = {
-                m.guild_id
-                for m in mirrors
-                if not m.is_stale and now - m.fetched_at < _REFETCH_AFTER
-            }
-            async with asyncio.TaskGroup() as fills:
-                for guild in guilds:
-                    is_live = guild.status == "active" and guild.allows(Feature.LIVE_SYNC)
-                    is_ours = partition_of(guild.guild_id) in self.reader.partitions
-                    is_due = self._retry_at.get(guild.guild_id, now) <= now
-                    if is_live and is_ours and is_due and guild.guild_id not in fresh:
-                        fills.create_task(self._fill(guild.guild_id))
-            await self.due.wait(_LOOK_EVERY_S)
+    async def catch_up(self, guild_id: str, patience_s: float = _CATCH_UP_S) -> bool:
+        """Waits for the events that the bot has passed on so far."""
+        return await self.reader.catch_up(partition_of(guild_id), patience_s)
 
-    async def _fill(self, guild_id: str) -> None:
-        db = self._context.db
-        async with self._fetches, self._turns[guild_id]:
-            began = utc_now()
-            try:
-                state = await self.fetch(guild_id)
-                await keep_images(self._context, state)
-            except (UmbraError, DiscordRefused) as error:
-                log.warning("Guild %s cannot be fetched: %s", guild_id, error)
-                self._retry_at[guild_id] = utc_now() + _RETRY_AFTER
-                return
-            async with db.transaction(guild_id) as tx:
-                changes, fetched = (
-                    Changes(await journal.load(tx.conn, guild_id), began),
-                    flatten(state),
-                )
-                is_first = not changes.objects
-                for key in changes.objects | fetched:
-                    changes.put(key, fetched.get(key))
-                await queries.save_mirror(tx.conn, guild_id=guild_id, fetched_at=began)
-                await queries.set_mirrors_stale(tx.conn, is_stale=False, guild_ids=[guild_id])
-                await journal.save(tx.conn, guild_id, changes.entries, is_first=is_first)
+    async def mark_stale(self, guild_ids: Iterable[str]) -> None:
+        guild_ids = list(guild_ids)
+        self._doubted.update(self._set_aside.keys() & guild_ids)
+        async with self._context.db.transaction(*guild_ids) as tx:
+            await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=guild_ids)
+        self.tending.wake()
 
-    async def _mark_stale(self, guild_id: str) -> None:
-        async with self._turns[guild_id], self._context.db.connection() as conn:
-            await queries.set_mirrors_stale(conn, is_stale=True, guild_ids=[guild_id])
-        self.due.set()
+    async def note_kick(self, tx: Transaction, guild_id: str, at: datetime) -> None:
+        """The mirror is frozen as a snapshot before it is fetched again."""
+        await queries.set_kicked_at(tx.conn, guild_id=guild_id, kicked_at=at)
+        tx.after_commit(self.tending.wake)
 
     async def _on_gap(self, partition: int) -> None:
         async with self._context.db.connection() as conn:
-            mirrors = await queries.list_mirrors(conn)
-        for mirror in mirrors:
-            if partition_of(mirror.guild_id) == partition:
-                await self._mark_stale(mirror.guild_id)
-        self.due.set()
+            known = {*await queries.list_mirrored_guilds(conn), *self._set_aside}
+        await self.mark_stale(each for each in known if partition_of(each) == partition)
 
     async def _on_events(self, events: list[GatewayEvent]) -> None:
-        by_guild: dict[str, list[GatewayEvent]] = defaultdict(list)
+        reconnected: list[str] = []
+        kicks: list[GatewayEvent] = []
+        batch: dict[str, list[GatewayEvent]] = defaultdict(list)
         for event in events:
-            if event.name != "READY":
-                by_guild[event.guild_id].append(event)
             if event.name in ("READY", "GUILD_CREATE"):
-                for guild_id in [event.guild_id] if event.guild_id else event.data()["guild_ids"]:
-                    await self._mark_stale(guild_id)
-        for guild_id, batch in by_guild.items():
-            async with self._turns[guild_id]:
-                changes = await self._apply(guild_id, batch)
-            if changes and any(e.after and e.kind in _WITH_IMAGES for e in changes.entries):
-                # The next change or fetch tries again.
-                with suppress(Unavailable):
-                    await keep_images(self._context, assemble(guild_id, changes.objects))
+                reconnected += [event.guild_id] if event.guild_id else event.data()["guild_ids"]
+            if event.name == "CHANNEL_DELETE":
+                self._deletions.append(event)
+            if event.name == "GUILD_DELETE":
+                kicks += [] if event.data().get("unavailable") else [event]
+            elif event.guild_id in self._set_aside:
+                self._set_aside[event.guild_id].append(event)
+            elif event.guild_id:
+                batch[event.guild_id].append(event)
+        await self._apply(batch)
+        for kick in kicks:
+            async with self._context.db.transaction(kick.guild_id) as tx:
+                await self.note_kick(
+                    tx, kick.guild_id, datetime.fromtimestamp(kick.received_at, UTC)
+                )
+        if reconnected:
+            await self.mark_stale(reconnected)
 
-    async def _apply(self, guild_id: str, batch: list[GatewayEvent]) -> Changes | None:
+    async def _apply(self, batch: dict[str, list[GatewayEvent]]) -> None:
+        if batch:
+            async with self._context.db.transaction(*batch) as tx:
+                applied = await batches.apply_batch(tx, batch)
+                await self._tell_observers(tx, applied)
+            if any(map(batches.has_new_images, applied)):
+                self.tending.wake()
+
+    async def _tell_observers(self, tx: Transaction, applied: Sequence[Changes]) -> None:
+        for observer in self.observers:
+            await observer(tx, applied)
+
+    async def _find_due(self) -> list[str]:
+        before, held = utc_now() - _REFETCH_AFTER, self.reader.partitions
+        async with self._context.db.connection() as conn:
+            due = await queries.list_guilds_to_tend(conn, fetched_before=before)
+        return [guild_id for guild_id in due if partition_of(guild_id) in held]
+
+    async def _tend(self, guild_id: str) -> None:
+        """One thing at a time: the guild stays due until all are done."""
+        async with self._context.db.connection() as conn:
+            mirror = await queries.get_mirror(conn, guild_id=guild_id)
+        if mirror and mirror.kicked_at:
+            await self._freeze(guild_id)
+        elif not mirror or mirror.is_stale or mirror.fetched_at < utc_now() - _REFETCH_AFTER:
+            await self._fill(guild_id)
+        elif mirror.lacks_images:
+            await self._keep_images(guild_id)
+        self.tending.wake()
+
+    async def _freeze(self, guild_id: str) -> None:
+        """News of a kick can overtake the last events before it."""
+        await self.catch_up(guild_id)
         async with self._context.db.transaction(guild_id) as tx:
             mirror = await queries.get_mirror(tx.conn, guild_id=guild_id)
-            if mirror is None or not (await get_guild(tx.conn, guild_id)).allows(Feature.LIVE_SYNC):
-                return None
-            since = mirror.fetched_at.timestamp()
-            events = [(event, event.data()) for event in batch if event.received_at >= since]
-            if any(event.name == "GUILD_ROLE_DELETE" for event, _ in events):
-                objects = await journal.load(tx.conn, guild_id)
-            else:
-                objects = await journal.load(tx.conn, guild_id, STRUCTURE)
-                user_ids = [data["user"]["id"] for _, data in events if "user" in data]
-                rows = await queries.list_mirror_people(
-                    tx.conn, guild_id=guild_id, user_ids=user_ids
+            if mirror is None or mirror.kicked_at is None:
+                return
+            frozen_at = await store.latest_at(tx.conn, guild_id, "kick")
+            is_news = frozen_at is None or frozen_at < mirror.fetched_at
+            if is_news and (state := await journal.mirrored(tx.conn, guild_id)):
+                await store.save_if_it_fits(tx, state, "kick", mirror.kicked_at)
+            await queries.set_kicked_at(tx.conn, guild_id=guild_id, kicked_at=None)
+
+    async def _keep_images(self, guild_id: str) -> None:
+        db, kinds = self._context.db, (*WITH_IMAGES, "sight")
+        async with db.connection() as conn:
+            holders = await journal.load(conn, guild_id, kinds)
+        if holders:
+            async with self._fetches:
+                await keep_images(self._context, assemble(guild_id, holders))
+        async with db.transaction(guild_id) as tx:
+            if await journal.load(tx.conn, guild_id, kinds) == holders:
+                await queries.set_images_kept(tx.conn, guild_id=guild_id)
+
+    async def _fill(self, guild_id: str) -> None:
+        db = self._context.db
+        try:
+            async with self._fetches:
+                self._set_aside[guild_id] = []
+                # What is set aside would be lost in a crash.
+                async with db.transaction(guild_id) as tx:
+                    await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=[guild_id])
+                self._doubted.discard(guild_id)
+                began = utc_now()
+                state = await self.fetch(guild_id)
+            await self.catch_up(guild_id)
+            async with db.transaction(guild_id) as tx:
+                mirror = await queries.get_mirror(tx.conn, guild_id=guild_id)
+                is_ours = partition_of(guild_id) in self.reader.partitions
+                is_wanted = is_synced(await get_guild(tx.conn, guild_id))
+                if not (is_ours and is_wanted) or (mirror and mirror.kicked_at):
+                    return
+                missed_since = await self._merge(tx, mirror, state, began)
+            await self._apply_set_aside(guild_id)
+            async with db.transaction(guild_id) as tx:
+                is_stale = guild_id in self._doubted or partition_of(guild_id) not in (
+                    self.reader.partitions
                 )
-                objects |= {(row.kind, row.item_id): decode(row.kind, row.body) for row in rows}
-            changes = Changes(objects, mirror.synced_at)
-            for event, data in events:
-                changes.at = max(changes.at, datetime.fromtimestamp(event.received_at, UTC))
-                changes.apply(event.name, data)
-            await journal.save(tx.conn, guild_id, changes.entries, is_first=False)
-            await queries.touch_mirror(tx.conn, guild_id=guild_id, synced_at=changes.at)
-        return changes
+                await queries.set_mirrors_stale(tx.conn, is_stale=is_stale, guild_ids=[guild_id])
+        finally:
+            try:
+                await self._apply_set_aside(guild_id)
+            finally:
+                self._set_aside.pop(guild_id, None)
+        if missed_since:
+            await actors.ask(
+                self._context, guild_id, missed_since, utc_now(), _AUDIT_PAGES_AFTER_GAP
+            )
+
+    async def _apply_set_aside(self, guild_id: str) -> None:
+        while events := self._set_aside.get(guild_id):
+            self._set_aside[guild_id] = []
+            await self._apply({guild_id: events})
+
+    async def _merge(
+        self, tx: Transaction, mirror: MirrorsRow | None, state: GuildState, began: datetime
+    ) -> datetime | None:
+        """Journals the events set aside, then whatever else the fetch revealed, and since when."""
+        guild_id, fetched = state.guild_id, flatten(state)
+        events, self._set_aside[guild_id] = self._set_aside[guild_id], []
+        recent = [(e, e.data()) for e in events if e.received_at >= began.timestamp()]
+        if mirror:
+            changes = Changes(guild_id, await journal.load(tx.conn, guild_id), mirror.synced_at)
+            batches.apply_events(changes, batches.new_to(mirror, events))
+            truth = Changes(guild_id, fetched, began)
+            batches.apply_events(truth, recent)
+            changes.at = max(changes.at, utc_now())
+            changes.reconcile(fetched, mirror.synced_at)
+            await queries.save_mirror(
+                tx.conn, guild_id=guild_id, fetched_at=began, synced_at=changes.at
+            )
+        else:
+            since = began.timestamp() - _BEFORE_FIRST_FETCH_S
+            recent[:0] = [
+                (event, event.data())
+                for event in self._deletions
+                if event.guild_id == guild_id and since < event.received_at < began.timestamp()
+            ]
+            began = min([began, *(datetime.fromtimestamp(e.received_at, UTC) for e, _ in recent)])
+            changes = Changes(guild_id, fetched, began)
+            changes.missed_since = datetime.fromtimestamp(since, UTC)
+            changes.recall_deleted(recent)
+            await queries.save_mirror(tx.conn, guild_id=guild_id, fetched_at=began, synced_at=began)
+            await journal.put(tx.conn, {(guild_id, *key): item for key, item in fetched.items()})
+            batches.apply_events(changes, recent)
+        await journal.append(tx.conn, changes.entries)
+        await batches.attribute(tx.conn, changes)
+        await self._tell_observers(tx, [changes])
+        return changes.missed_since if mirror else None

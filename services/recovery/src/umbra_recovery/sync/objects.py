@@ -1,7 +1,7 @@
 """A guild as flat objects by kind and id, which is how it is mirrored and journaled."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from msgspec.structs import replace
@@ -22,15 +22,32 @@ class Sight(Model):
     unknown_kinds: tuple[str, ...] = ()
 
 
-class Entry(Model):
+class Entry(Model, gc=False):
     """One object's change. None stands for its absence."""
 
+    guild_id: str
     at: datetime
     kind: str
     item_id: str
     before: Any
     after: Any
     is_fallout: bool = False
+    """Nobody did it to this object: it lost a reference, was hidden, or its user's name changed."""
+    missed_since: datetime | None = None
+    """For a change that only a fetch revealed, the earliest that it may have happened."""
+    actor_id: str | None = None
+
+    @property
+    def action(self) -> Literal["create", "update", "delete"]:
+        return "delete" if self.after is None else "create" if self.before is None else "update"
+
+    @property
+    def fields(self) -> list[str]:
+        return differing_fields(self.before, self.after) if self.action == "update" else []
+
+
+def differing_fields(before: Any, after: Any) -> list[str]:
+    return [n for n in before.__struct_fields__ if getattr(before, n) != getattr(after, n)]
 
 
 SETTINGS, SIGHT = ("settings", "settings"), ("sight", "sight")
@@ -46,7 +63,10 @@ TYPES: dict[str, Any] = {
     "member": guild_state.Member,
     "ban": guild_state.Ban,
 }
-STRUCTURE = [kind for kind in TYPES if kind not in ("member", "ban")]
+PEOPLE = ("member", "ban")
+STRUCTURE = [kind for kind in TYPES if kind not in PEOPLE]
+WITH_IMAGES = ("settings", "role", "emoji", "sticker")
+_LIST_DECODERS = {kind: msgspec.json.Decoder(list[shape]) for kind, shape in TYPES.items()}  # type: ignore[valid-type]
 _DECODERS = {kind: msgspec.json.Decoder(shape | None) for kind, shape in TYPES.items()}
 _ID_LISTS = ("roles", "exempt_roles", "exempt_channels", "features")
 
@@ -55,11 +75,19 @@ def decode(kind: str, body: bytes) -> Any:
     return _DECODERS[kind].decode(body)
 
 
+def decode_section(kind: str, bodies: str) -> dict[str, Any]:
+    return {getattr(item, "id", kind): item for item in _LIST_DECODERS[kind].decode(bodies)}
+
+
 def from_payload(kind: str, payload: dict[str, Any]) -> Any:
     """One of Discord's objects. A null takes the field's default."""
+    if kind == "member":
+        user, roles = payload["user"], tuple(sorted(payload["roles"]))
+        about = {"id": user["id"], "username": user.get("username"), "bot": bool(user.get("bot"))}
+        return guild_state.Member(roles=roles, nick=payload.get("nick"), **about)
     fields = {name: value for name, value in payload.items() if value is not None}
-    if kind in ("member", "ban"):
-        fields |= {"id": payload["user"]["id"], "bot": payload["user"].get("bot", False)}
+    if kind == "ban":
+        fields |= {"id": payload["user"]["id"], "username": payload["user"].get("username")}
     elif kind == "role":
         fields.setdefault("colors", {"primary_color": fields.get("color", 0)})
     item = msgspec.convert(fields, TYPES[kind])

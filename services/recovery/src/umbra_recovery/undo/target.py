@@ -42,8 +42,14 @@ def undo_target(
     edits: Sequence[Edit],
     suspect_ids: Collection[str | None],
     new_ids: Mapping[str, str],
+    *,
+    with_moves: bool = False,
 ) -> GuildState:
-    """`edits` run oldest first. `new_ids` names what a restore has already recreated."""
+    """`edits` run oldest first. `new_ids` names what a restore has already recreated.
+
+    Members whom the suspects threw out are in the result, though they may not be in the guild.
+    `with_moves` also takes back moves between categories, which Discord blames on nobody.
+    """
     sections = {
         name: dict(section)
         for name in _SECTIONS.values()
@@ -51,10 +57,14 @@ def undo_target(
     }
     settings = current.settings
     deleted = {e.before.id for e in edits if e.after is None and e.actor_id in suspect_ids}
+    left = set()
     for edit in reversed(edits):
         before, after, actor_id = edit
         item = before or after
-        if actor_id not in suspect_ids and not (actor_id is None and _is_fallout(edit, deleted)):
+        is_fallout = actor_id is None and _is_fallout(edit, deleted, with_moves)
+        if actor_id not in suspect_ids and not is_fallout:
+            if isinstance(item, Member) and after is None:
+                left.add(item.id)
             if isinstance(item, GuildSettings):
                 settings = _reverted(settings, _with_channels_back(edit, deleted), after)
             continue
@@ -66,8 +76,9 @@ def undo_target(
             continue
         now = section.get(item.id)
         if isinstance(item, Member) and after is None:
-            # Nobody can be brought back, but one who has returned gets their roles.
-            if now:
+            if not now and item.id not in left and item.id not in suspect_ids:
+                section[item.id] = item
+            elif now:
                 roles = tuple(sorted({*now.roles, *item.roles}))
                 section[item.id] = msgspec.structs.replace(
                     now, roles=roles, nick=now.nick or item.nick
@@ -83,13 +94,13 @@ def undo_target(
     return msgspec.structs.replace(current, settings=settings, **sections)
 
 
-def _is_fallout(edit: Edit, deleted: set[str]) -> bool:
+def _is_fallout(edit: Edit, deleted: set[str], with_moves: bool) -> bool:
     """A move, which Discord never logs, or the loss of references to what the suspects deleted."""
     if edit.before is None or edit.after is None:
         return False
     for name in edit.before.__struct_fields__:
         old, new = getattr(edit.before, name), getattr(edit.after, name)
-        if old == new or name == "position":
+        if old == new or name == "position" or (name == "parent_id" and with_moves):
             continue
         if name == "permission_overwrites":
             differing = {overwrite.id for overwrite in set(old) ^ set(new)}

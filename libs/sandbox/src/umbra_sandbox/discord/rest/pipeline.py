@@ -96,6 +96,9 @@ async def _answer_despite(
         case "error_after":
             _answer(route, call, unreadable)
             return recorded(failure), True
+        case "late_effect":
+            fault.delayed.append(lambda: _answer(route, call, unreadable))
+            return recorded(failure), True
         case "lose_reply":
             return recorded(_answer(route, call, unreadable)), False
         case "hold_after":

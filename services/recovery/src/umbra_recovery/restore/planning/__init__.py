@@ -6,11 +6,12 @@ difference between the guild and the goal into steps, in an order that `exposure
 """
 
 from umbra_contracts.guild_state import GuildState
+from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning.changes import changes_between
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
-from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
+from umbra_recovery.restore.planning.model import Change, Circumstances, Plan, Selection
 from umbra_recovery.restore.planning.writes import writes_for
 
 
@@ -19,5 +20,11 @@ def plan(current: GuildState, target: GuildState, scope: Selection, known: Circu
     draft = Draft(current, aligned, scope, known, matches)
     goal = set_goal(draft)
     changes = changes_between(current, goal)
+    changes += [
+        Change(action="delete", kind="webhook", item_id=webhook_id, name=name)
+        for webhook_id, name in known.doomed_webhooks.items()
+        if Scope.CHANNELS in draft.scopes and draft.chose(webhook_id)
+    ]
     steps = writes_for(draft, goal, changes)
-    return Plan(goal, changes, steps, draft.findings, matches)
+    chosen = Selection(scopes=scope.scopes, items=frozenset(draft.items), are_ids=True)
+    return Plan(goal, changes, steps, draft.findings, chosen, matches)

@@ -12,6 +12,7 @@ from umbra_recovery.restore.planning.model import (
     ROLE_ORDER,
     SECTIONS,
     Change,
+    name_of,
     objects_of,
 )
 from umbra_recovery.restore.planning.ordering import ladder
@@ -145,7 +146,7 @@ def _of_people(current: GuildState, goal: GuildState) -> Iterator[Change]:
                 action="update",
                 kind="member",
                 item_id=live.id,
-                name=wanted.nick or live.id,
+                name=name_of(live),
                 before=live,
                 after=wanted,
                 fields=fields,
@@ -153,6 +154,6 @@ def _of_people(current: GuildState, goal: GuildState) -> Iterator[Change]:
     now, then = current.bans or {}, goal.bans or {}
     for ban in (then | now).values():
         if ban.id not in now:
-            yield Change(action="create", kind="ban", item_id=ban.id, name=ban.id, after=ban)
+            yield Change(action="create", kind="ban", item_id=ban.id, name=name_of(ban), after=ban)
         elif ban.id not in then:
-            yield Change(action="delete", kind="ban", item_id=ban.id, name=ban.id, before=ban)
+            yield Change(action="delete", kind="ban", item_id=ban.id, name=name_of(ban), before=ban)

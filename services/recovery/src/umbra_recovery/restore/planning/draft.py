@@ -19,6 +19,7 @@ from umbra_recovery.restore.planning.model import (
     Circumstances,
     Finding,
     Selection,
+    name_of,
     objects_of,
 )
 
@@ -51,7 +52,7 @@ class Draft:
         self.guild_id = current.guild_id
         self.findings: list[Finding] = []
         self.scopes = selection.scopes or frozenset(Scope)
-        self.items = self._ids_of(selection.items, matches)
+        self.items = self._ids_of(selection, matches)
         """Empty when everything is chosen."""
         bot = (current.members or {}).get(known.bot_id)
         self.bot_roles = {r.id for r in current.roles.values() if bot_of(r) == known.bot_id}
@@ -63,7 +64,7 @@ class Draft:
         self._noted: set[Finding] = set()
 
     def note(self, code: str, item: Any = None, detail: object = "") -> None:
-        name = getattr(item, "name", None) or getattr(item, "id", None)
+        name = name_of(item) if item else None
         finding = Finding(
             code=code, item_id=getattr(item, "id", None), name=name, detail=str(detail)
         )
@@ -89,10 +90,11 @@ class Draft:
             self.note("image_missing", item)
         return key not in self.known.missing_images
 
-    def _ids_of(self, items: frozenset[str], matches: dict[str, str]) -> set[str]:
-        if not items:
-            return set()
-        ids = {ROLE_ORDER, CHANNEL_ORDER, "settings"}
+    def _ids_of(self, selection: Selection, matches: dict[str, str]) -> set[str]:
+        items = selection.items
+        if selection.are_ids or not items:
+            return {matches.get(each, each) for each in items}
+        ids = {ROLE_ORDER, CHANNEL_ORDER, "settings", *self.known.doomed_webhooks}
         by_name: dict[str, set[str]] = {}
         for state in (self.current, self.target):
             ids.update(state.members or (), state.bans or (), state.hidden_channel_ids)
@@ -101,6 +103,9 @@ class Draft:
                     ids.add(item.id)
                     by_name.setdefault(item.name.casefold(), set()).add(item.id)
         chosen: set[str] = set()
+        for users in (self.current.members, self.current.bans):
+            for user in (users or {}).values():
+                by_name.setdefault(name_of(user).casefold(), {user.id})
         for text in sorted(items):
             name = text.strip().casefold()
             if (item_id := matches.get(name, name)) in ids:

@@ -20,6 +20,7 @@ _BITRATE_BY_TIER = (96_000, 128_000, 256_000, 384_000)
 _STAGE_BITRATE = 64_000
 _MOST_IN_VOICE = 99
 _CONVERTIBLE = {ChannelType.TEXT, ChannelType.ANNOUNCEMENT}
+_OF_COMMUNITIES = (ChannelType.ANNOUNCEMENT, ChannelType.STAGE)
 _WRITABLE_FLAGS = 1 << 4 | 1 << 15 | 1 << 21
 
 
@@ -104,7 +105,7 @@ def _allowed_form(
             kind = ChannelType.TEXT
         elif kind == ChannelType.STAGE and "COMMUNITY" not in features:
             kind = ChannelType.VOICE
-    if kind != wanted.type:
+    if kind != wanted.type and wanted.type in _OF_COMMUNITIES:
         draft.note("needs_community", wanted)
     if kind in VOCAL:
         tier = 3 if "VIP_REGIONS" in features else min(draft.current.settings.premium_tier, 3)

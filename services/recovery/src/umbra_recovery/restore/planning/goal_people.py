@@ -3,6 +3,8 @@
 from collections import Counter
 from functools import cache
 
+from msgspec.structs import replace
+
 from umbra_contracts.guild_state import Ban, Member, Role
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import DANGEROUS, top_rank
@@ -52,6 +54,7 @@ def goal_members(draft: Draft, roles: dict[str, Role]) -> dict[str, Member] | No
         elif live.id in contained:
             if restores_roles and wanted.roles != live.roles:
                 draft.note("suspect_not_restored", live)
+                then = tuple(r for r in live.roles if r in wanted.roles or r not in dangerous)
         else:
             if restores_roles and live.id != draft.known.bot_id:
                 then = wanted.roles
@@ -65,11 +68,11 @@ def goal_members(draft: Draft, roles: dict[str, Role]) -> dict[str, Member] | No
                 else:
                     returning[role_id] += 1
         if held != live.roles or nick != live.nick:
-            members[live.id] = Member(id=live.id, roles=held, nick=nick, bot=live.bot)
+            members[live.id] = replace(live, roles=held, nick=nick)
     for role_id, count in returning.items():
         draft.note("dangerous_role_recreated", roles[role_id], count)
     if restores_roles and not draft.items and (gone := (target or {}).keys() - current.keys()):
-        draft.note("members_left", detail=len(gone))
+        draft.note("members_awaited" if draft.known.is_undo else "members_left", detail=len(gone))
     return members
 
 

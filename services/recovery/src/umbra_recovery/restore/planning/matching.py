@@ -21,6 +21,7 @@ _FREELY_NAMED = (ChannelType.VOICE, ChannelType.STAGE, ChannelType.CATEGORY)
 _SAME_FAMILY: dict[int, int] = {
     ChannelType.ANNOUNCEMENT: ChannelType.TEXT,
     ChannelType.STAGE: ChannelType.VOICE,
+    ChannelType.MEDIA: ChannelType.FORUM,
 }
 
 
@@ -65,7 +66,39 @@ def match(
         if known.foreign:
             _adopt(kind, wanted, live, matches)
     moved = {old: new for old, new in matches.items() if old != new}
-    return _renamed(current, target, moved, lineage, known.foreign), moved
+    return _filled_in(current, _renamed(current, target, moved, lineage, known.foreign)), moved
+
+
+def _filled_in(current: GuildState, target: GuildState) -> GuildState:
+    """What the target says nothing of is taken from the guild, so that it stays as it is."""
+
+    def filled(wanted: Any, live: Any, fields: tuple[str, ...]) -> Any:
+        return replace(wanted, **{name: getattr(live, name) for name in fields}) if live else wanted
+
+    parts: dict[str, Any] = {}
+    for kind, fields in target.unstated.items():
+        if kind == "settings":
+            stated = "*" not in fields
+            parts[kind] = (
+                filled(target.settings, current.settings, fields) if stated else current.settings
+            )
+        elif kind in SECTIONS and getattr(target, SECTIONS[kind]) is not None:
+            live, wanted = objects_of(current, kind), objects_of(target, kind)
+            if "*" in fields:
+                parts[SECTIONS[kind]] = {item.id: item for item in _in_order(current, kind)}
+            else:
+                parts[SECTIONS[kind]] = {
+                    i: filled(o, live.get(i), fields) for i, o in wanted.items()
+                }
+    return replace(target, **parts)
+
+
+def _in_order(state: GuildState, kind: str) -> list[Any]:
+    """Ids break ties of position, so a section is listed in order before they change."""
+    items = list(objects_of(state, kind).values())
+    if kind in ("role", "channel"):
+        items.sort(key=lambda item: (item.position, int(item.id) * (-1 if kind == "role" else 1)))
+    return items
 
 
 def _integration_of(role: Any) -> Hashable:
@@ -129,16 +162,8 @@ def _renamed(
                 return replace(item, name=stored_name(item.type, item.name))
         return item
 
-    # Ids break ties of position, so each section is listed in order before they change.
-    in_order: dict[str, Iterable[Any]] = {
-        "role": sorted(target.roles.values(), key=lambda r: (r.position, -int(r.id))),
-        "channel": sorted(target.channels.values(), key=lambda c: (c.position, int(c.id))),
-    }
     sections: dict[str, Any] = {
-        section: {
-            follow(item.id): renamed(kind, item)
-            for item in in_order.get(kind, objects_of(target, kind).values())
-        }
+        section: {follow(item.id): renamed(kind, item) for item in _in_order(target, kind)}
         for kind, section in SECTIONS.items()
         if getattr(target, section) is not None
     }

@@ -1,6 +1,6 @@
 """What goes into a plan and what comes out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -30,11 +30,21 @@ def objects_of(state: GuildState, kind: str) -> dict[str, Any]:
     return getattr(state, SECTIONS[kind]) or {}
 
 
+def name_of(item: Any) -> str:
+    """What people call an object or a user."""
+    for field_name in ("name", "username", "nick"):
+        if name := getattr(item, field_name, None):
+            return str(name)
+    return str(getattr(item, "id", ""))
+
+
 class Selection(Model):
     """What to restore. Empty means everything."""
 
     scopes: frozenset[Scope] = frozenset()
     items: frozenset[str] = frozenset()
+    are_ids: bool = False
+    """The items come from an earlier plan, and some may since have gone."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,10 @@ class Circumstances:
     liftable_bans: frozenset[str] = frozenset()
     """Users whose ban was part of the damage. Any other ban stays."""
     missing_images: frozenset[str] = frozenset()
+    is_undo: bool = False
+    """Members of the target who have left get their roles when they return."""
+    doomed_webhooks: Mapping[str, str] = field(default_factory=dict)
+    """Names by id."""
 
 
 class Finding(Model):
@@ -108,5 +122,7 @@ class Plan:
     steps: list[Step]
     """The more urgent come first."""
     findings: list[Finding]
+    selection: Selection
+    """What was asked for, with names turned into ids."""
     matches: dict[str, str] = field(default_factory=dict)
     """By id in the target, the live object with another id that stands for it."""

@@ -6,7 +6,7 @@ from typing import Any
 from umbra_recovery.restore.planning.agenda import BUILT, STAFF, TIGHT, Agenda, wave_token
 from umbra_recovery.restore.planning.exposure import Wave
 from umbra_recovery.restore.planning.goal_people import dangerous_roles
-from umbra_recovery.restore.planning.model import Step
+from umbra_recovery.restore.planning.model import Step, name_of
 
 _Roles = tuple[str, ...]
 _EDIT = "PATCH /guilds/{id}/members/{id}"
@@ -59,7 +59,7 @@ def write_members(agenda: Agenda, waves: list[Wave]) -> None:
                 action="update",
                 kind="member",
                 item_id=member_id,
-                name=wanted.nick or member_id,
+                name=name_of(live),
                 method=method,
                 path=path,
                 bucket=bucket,

@@ -26,6 +26,8 @@ def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[St
     agenda = Agenda(draft, goal, changes)
     exposure = Exposure(draft.current, goal, draft.known.bot_id)
     waves = exposure.waves()
+    for change in agenda.changes("webhook", "delete"):
+        agenda.add(change, "DELETE", f"/webhooks/{change.item_id}")
     write_roles(agenda, exposure, waves)
     ChannelWriter(agenda, exposure, waves).write()
     _write_settings(agenda)

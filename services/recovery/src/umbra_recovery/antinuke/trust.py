@@ -1,0 +1,35 @@
+"""Who is never punished."""
+
+from umbra_discord.rest import DiscordRest
+from umbra_recovery.antinuke.detector import is_destructive
+from umbra_recovery.antinuke.watch import Watch
+from umbra_recovery.sync.audit_log import MEMBER_ROLES, read_audit_log
+
+PROBATION_S = 600
+_MID_ATTACK_S = 60
+
+
+async def is_trusted(rest: DiscordRest, watch: Watch, user_id: str, at: float) -> bool:
+    """A trusted role counts after ten minutes, or at once if the owner gave it in peace."""
+    config, view = watch.guild.config, watch.view
+    if user_id in config.antinuke_trusted_user_ids:
+        return True
+    member = await view.member(rest, user_id) or {"roles": ()}
+    held = set(member["roles"]).intersection(config.antinuke_trusted_role_ids)
+    if held and not view.knows_recent_grants:
+        since = at - PROBATION_S
+        log = await read_audit_log(
+            rest, view.guild_id, since, urgent=True, action_type=MEMBER_ROLES
+        )
+        for entry in log or ():
+            view.note_grants(entry)
+        view.knows_recent_grants = True
+    for role_id in held:
+        grant = view.grants.get((user_id, role_id))
+        if grant is None or grant.at < at - PROBATION_S:
+            return True
+        before = watch.detector.actions_of([user_id], grant.at - _MID_ATTACK_S)
+        was_attacking = any(is_destructive(each) and each.at <= grant.at for each in before)
+        if grant.giver_id in (view.owner_id, rest.bot_id) and not was_attacking:
+            return True
+    return False

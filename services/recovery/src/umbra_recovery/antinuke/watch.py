@@ -1,0 +1,68 @@
+"""What the guard holds in memory of one guild."""
+
+import time
+from dataclasses import dataclass, field
+
+from umbra_chassis.known_guilds import KnownGuild, get_guild
+from umbra_chassis.sql import Connection
+from umbra_contracts.entitlement import Feature
+from umbra_recovery.antinuke import records
+from umbra_recovery.antinuke.detector import Detector
+from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.view import GuildView
+from umbra_recovery.generated import incidents as queries
+
+RECENT_INCIDENTS = 5
+
+
+def may_detect(guild: KnownGuild) -> bool:
+    return guild.status == "active" and guild.allows(Feature.ANTINUKE_DETECT)
+
+
+def contains(guild: KnownGuild) -> bool:
+    return guild.config.antinuke_auto_action and guild.allows(Feature.ANTINUKE_AUTO_ACTION)
+
+
+def undoes(guild: KnownGuild) -> bool:
+    return guild.config.antinuke_auto_restore and guild.allows(Feature.ANTINUKE_AUTO_RESTORE)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What Postgres says of the guild."""
+
+    guild: KnownGuild
+    watched_since: float | None
+    """None while anti-nuke is off."""
+    incidents: list[Record]
+    read_at: float
+
+    @classmethod
+    async def read(cls, conn: Connection, guild_id: str) -> "Standing":
+        read_at, guild = time.monotonic(), await get_guild(conn, guild_id)
+        if not may_detect(guild):
+            return cls(guild, None, [], read_at)
+        since = await queries.get_watch_start(conn, guild_id=guild_id)
+        return cls(guild, since, await records.newest(conn, guild_id, RECENT_INCIDENTS), read_at)
+
+
+@dataclass
+class Watch:
+    standing: Standing
+    view: GuildView
+    detector: Detector
+    changed_at: float = 0
+    """When this process last learnt that `standing` is out of date."""
+    taken_back: set[str] = field(default_factory=set)
+    """Actions whose grants have been revoked."""
+
+    @property
+    def guild(self) -> KnownGuild:
+        return self.standing.guild
+
+    def adopt(self, standing: Standing) -> None:
+        self.standing = standing
+        for record in standing.incidents:
+            self.taken_back.update(cause for measure in record.measures for cause in measure.causes)
+            if record.released_at:
+                self.detector.forgive([*record.suspect_ids, None], record.released_at)

@@ -1,0 +1,102 @@
+"""Discord's server templates. The older spelling has whole permission sets under `*_new`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from umbra_contracts.base import Model
+from umbra_contracts.guild_state import GuildSettings, GuildState
+from umbra_recovery.restore.planning.references import CHANNEL_SETTINGS, IMAGE_SETTINGS
+from umbra_recovery.snapshot.files.checks import check_count
+from umbra_recovery.snapshot.files.formats import Imported, fresh_ids
+from umbra_recovery.snapshot.files.parsing import broken, convert, misshapen
+from umbra_recovery.sync.objects import from_payload
+
+_Number = int | str
+
+
+class _Overwrite(Model):
+    id: _Number
+    type: _Number = 0
+    allow: _Number = 0
+    deny: _Number = 0
+    allow_new: _Number | None = None
+    deny_new: _Number | None = None
+
+
+class _Role(Model):
+    id: _Number
+    permissions: _Number = 0
+    permissions_new: _Number | None = None
+
+
+class _Channel(Model):
+    id: _Number
+    parent_id: _Number | None = None
+    permission_overwrites: list[_Overwrite] | None = None
+    available_tags: list[dict[str, Any]] | None = None
+
+
+class _Guild(Model):
+    """Only what needs translating. The rest is spelled as in Discord's other payloads."""
+
+    roles: list[_Role]
+    channels: list[_Channel]
+
+
+def from_template(raw: Any, place: str) -> Imported:
+    """A template numbers its roles and channels separately from 0, so each gets a unique id."""
+    guild, fresh = convert(raw, _Guild, place), fresh_ids()
+    if not guild.roles:
+        raise broken(f"{place}.roles lacks @everyone")
+
+    def numbered(section: str, items: Sequence[_Role | _Channel]) -> dict[str, str]:
+        check_count(section, len(items))
+        ids: dict[str, str] = {}
+        for index, item in enumerate(items):
+            if str(item.id) in ids:
+                raise broken(f"{place}.{section}[{index}] repeats an id")
+            ids[str(item.id)] = next(fresh)
+        return ids
+
+    def read(kind: str, payload: dict[str, Any], where: str) -> Any:
+        try:
+            return from_payload(kind, payload)
+        except msgspec.ValidationError as error:
+            raise misshapen(error, where) from None
+
+    role_ids, channel_ids = numbered("roles", guild.roles), numbered("channels", guild.channels)
+    roles, channels = [], []
+    for index, role in enumerate(guild.roles):
+        translated: dict[str, Any] = {"id": role_ids[str(role.id)], "position": index, "icon": None}
+        translated["permissions"] = str(role.permissions_new or role.permissions)
+        roles.append(read("role", raw["roles"][index] | translated, f"{place}.roles[{index}]"))
+    for index, channel in enumerate(guild.channels):
+        translated = {
+            "id": channel_ids[str(channel.id)],
+            "parent_id": channel_ids.get(str(channel.parent_id)),
+            "permission_overwrites": _overwrites(channel, role_ids),
+            "available_tags": [tag | {"id": None} for tag in channel.available_tags or ()],
+        }
+        where = f"{place}.channels[{index}]"
+        channels.append(read("channel", raw["channels"][index] | translated, where))
+    named = {name: channel_ids.get(str(raw.get(name))) for name in CHANNEL_SETTINGS}
+    silent_on = [n for n in GuildSettings.__struct_fields__ if n not in raw or n in IMAGE_SETTINGS]
+    state = GuildState(
+        guild_id=roles[0].id,
+        settings=read("settings", raw | named | dict.fromkeys(IMAGE_SETTINGS), place),
+        roles={role.id: role for role in roles},
+        channels={channel.id: channel for channel in channels},
+        unstated={"settings": tuple(silent_on), "role": ("icon",)},
+    )
+    return Imported(state)
+
+
+def _overwrites(channel: _Channel, role_ids: dict[str, str]) -> list[dict[str, Any]]:
+    return [
+        {"id": role_id, "type": 0}
+        | {"allow": str(each.allow_new or each.allow), "deny": str(each.deny_new or each.deny)}
+        for each in channel.permission_overwrites or ()
+        if each.type in (0, "0", "role") and (role_id := role_ids.get(str(each.id)))
+    ]

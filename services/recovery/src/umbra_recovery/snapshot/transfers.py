@@ -1,0 +1,115 @@
+"""Snapshots moving in and out: as files, and between one owner's guilds."""
+
+import asyncio
+from uuid import UUID
+
+import msgspec
+
+from umbra_chassis.known_guilds import get_guild
+from umbra_chassis.sql import Connection
+from umbra_contracts.api import snapshots as api
+from umbra_contracts.base import Actor, GuildRef, Page
+from umbra_contracts.entitlement import Feature
+from umbra_contracts.events.recovery import SnapshotExported
+from umbra_discord.access import Standing
+from umbra_recovery.context import Context
+from umbra_recovery.generated import snapshots as queries
+from umbra_recovery.restore.planning.model import Finding
+from umbra_recovery.restore.wording import notice_of
+from umbra_recovery.snapshot import store
+from umbra_recovery.snapshot.files import read_file
+from umbra_recovery.snapshot.files.formats import ExportFile, Imported
+from umbra_recovery.snapshot.images import download_linked, image_paths
+
+_MOST_WARNINGS = 20
+
+
+class Transfers:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    async def export(self, ref: api.SnapshotRef, actor: Actor) -> api.SnapshotFile:
+        guild_id, snapshot_id = ref.guild_id, ref.snapshot_id
+        await self._context.require_owner(actor, guild_id, "export_snapshot")
+        async with self._context.db.transaction() as tx:
+            file = await _as_file(tx.conn, guild_id, snapshot_id)
+            await tx.emit(
+                SnapshotExported(guild_id=guild_id, actor_id=actor.user_id, snapshot_id=snapshot_id)
+            )
+        return api.SnapshotFile(
+            filename=f"umbra-{snapshot_id}.json", content=msgspec.json.encode(file)
+        )
+
+    async def import_file(self, request: api.SnapshotImport, actor: Actor) -> api.Snapshot:
+        await self._may_import(request.guild_id, actor)
+        file = await asyncio.to_thread(read_file, request.content)
+        file.images |= await download_linked(self._context, file.links)
+        if unfetched := file.links.keys() - file.images.keys():
+            file.findings.insert(0, Finding(code="links_not_followed", detail=str(len(unfetched))))
+        return await self._save(request.guild_id, file, actor, request.label)
+
+    async def copy(self, request: api.SnapshotCopy, actor: Actor) -> api.Snapshot:
+        context, source_id = self._context, request.source_guild_id
+        await self._may_import(request.guild_id, actor)
+        await context.require_owner(actor, source_id, "copy_snapshot", Standing.OWNER)
+        async with context.db.connection() as conn:
+            file = await _as_file(conn, source_id, request.snapshot_id)
+        label = file.state.settings.name[:100]
+        copied = await self._save(request.guild_id, Imported(file.state, file.images), actor, label)
+        async with context.db.transaction() as tx:
+            await tx.emit(
+                SnapshotExported(
+                    guild_id=source_id, actor_id=actor.user_id, snapshot_id=request.snapshot_id
+                )
+            )
+        return copied
+
+    async def sources(self, ref: GuildRef, actor: Actor) -> Page[api.CopySource]:
+        guild = await self._context.access.require(actor, ref.guild_id, Standing.DELEGATE)
+        assert guild.profile is not None
+        owner_id, found = actor.user_id or guild.profile.owner_discord_id, []
+        async with self._context.db.connection() as conn:
+            for guild_id in await queries.list_guilds_owned_by(conn, owner_id=owner_id):
+                other = await get_guild(conn, guild_id)
+                snapshots = await store.newest_first(conn, guild_id)
+                if guild_id != ref.guild_id and other.profile and snapshots:
+                    name, is_lost = other.profile.name, other.status != "active"
+                    found.append(
+                        api.CopySource(
+                            guild_id=guild_id, name=name, is_lost=is_lost, snapshots=snapshots
+                        )
+                    )
+        return Page(items=found)
+
+    async def _may_import(self, guild_id: str, actor: Actor) -> None:
+        guild = await self._context.require_owner(actor, guild_id, "import_snapshot")
+        guild.require(Feature.RESTORE)
+
+    async def _save(
+        self, guild_id: str, file: Imported, actor: Actor, label: str | None
+    ) -> api.Snapshot:
+        warnings = [notice_of(each, actor.locale) for each in file.findings[:_MOST_WARNINGS]]
+        async with self._context.db.transaction(guild_id) as tx:
+            snapshot = await store.save(
+                tx,
+                guild_id,
+                file.state,
+                "import",
+                self._context.clock(),
+                created_by=actor.user_id,
+                label=label,
+                warnings=warnings,
+            )
+            for key in image_paths(file.state).keys() & file.images.keys():
+                await queries.save_image(
+                    tx.conn, guild_id=guild_id, key=key, content=file.images[key]
+                )
+        return snapshot
+
+
+async def _as_file(conn: Connection, guild_id: str, snapshot_id: UUID) -> ExportFile:
+    _, state = await store.load(conn, guild_id, snapshot_id)
+    images = {
+        k: await queries.get_image(conn, guild_id=guild_id, key=k) for k in image_paths(state)
+    }
+    return ExportFile(state=state, images={key: image for key, image in images.items() if image})

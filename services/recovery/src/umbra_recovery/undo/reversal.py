@@ -1,0 +1,86 @@
+"""Gathers what an incident's undo goes back to, from the journal, Discord and its audit log."""
+
+from datetime import datetime, timedelta
+from typing import NamedTuple
+from uuid import UUID
+
+from umbra_chassis.service import utc_now
+from umbra_contracts.guild_state import GuildState
+from umbra_recovery.antinuke import records
+from umbra_recovery.antinuke.records import Record, moment
+from umbra_recovery.context import Context
+from umbra_recovery.generated.mirror import get_mirror
+from umbra_recovery.restore.identities import newest_ids
+from umbra_recovery.sync import actors, journal
+from umbra_recovery.sync.attribution import deeds_behind
+from umbra_recovery.sync.audit_log import WEBHOOK_CREATE, deed_of, read_audit_log
+from umbra_recovery.sync.events import Changes
+from umbra_recovery.sync.mirror import Mirror
+from umbra_recovery.sync.objects import Entry, flatten
+from umbra_recovery.undo.target import Edit, undo_target
+
+_MARGIN = timedelta(seconds=2)
+"""For the gap between an audit entry's time and its event's."""
+
+
+class Reversal(NamedTuple):
+    current: GuildState
+    target: GuildState
+    started_at: datetime
+    webhook_ids: list[str]
+    """Those that the suspects made. Webhooks are not part of a guild's state."""
+
+
+async def reverse(context: Context, mirror: Mirror, guild_id: str, incident_id: UUID) -> Reversal:
+    """The journal is read before the guild, and the difference is what is still in flight."""
+    async with context.db.connection() as conn:
+        record = await records.get(conn, guild_id, incident_id)
+    await mirror.catch_up(guild_id, patience_s=2)
+    since = record.incident.started_at - _MARGIN
+    async with context.db.transaction(guild_id) as tx:
+        await journal.require_reach(tx.conn, guild_id, moment(record.last_action_at))
+        row = await get_mirror(tx.conn, guild_id=guild_id)
+        assert row is not None
+        entries = await journal.entries_after(tx.conn, guild_id, since)
+        mirrored = await journal.load(tx.conn, guild_id)
+        deeds = await actors.stored_deeds(tx.conn, guild_id, since, utc_now() + _MARGIN)
+        new_ids = await newest_ids(tx.conn, guild_id)
+    current = await mirror.fetch(guild_id)
+    in_flight = Changes(guild_id, mirrored, utc_now())
+    in_flight.reconcile(flatten(current), min(since, row.synced_at))
+    entries = [entry for entry in entries + in_flight.entries if entry.kind != "sight"]
+    log = await read_audit_log(context.rest, guild_id, since.timestamp()) or []
+    known = {deed.id: deed for deed in (*deeds, *filter(None, map(deed_of, log)))}
+    found = zip(entries, deeds_behind(entries, known.values()), strict=True)
+    edits = _of_concern(record, [(e, deed.actor_id if deed else e.actor_id) for e, deed in found])
+    target = undo_target(
+        current,
+        edits,
+        [*record.suspect_ids] or [None],
+        new_ids,
+        with_moves="reorder" in record.incident.damage,
+    )
+    webhook_ids = [
+        entry["target_id"]
+        for entry in log
+        if entry["action_type"] == WEBHOOK_CREATE and entry["user_id"] in record.suspect_ids
+    ]
+    return Reversal(current, target, record.incident.started_at, webhook_ids)
+
+
+def _of_concern(record: Record, changes: list[tuple[Entry, str | None]]) -> list[Edit]:
+    """What nobody is known to have done counts only while the attack lasted."""
+    if record.released_at:
+        released_at = moment(record.released_at)
+        changes = [c for c in changes if (c[0].missed_since or c[0].at) <= released_at]
+    times = [entry.at for entry, actor_id in changes if actor_id in record.suspect_ids]
+    began_at = min([*times, record.incident.started_at]) - timedelta(milliseconds=1)
+    ended_at = max([*times, moment(record.last_action_at)]) + _MARGIN
+    if "reorder" in record.incident.damage:
+        # A reorder is dated by the last of its events.
+        began_at -= _MARGIN
+    return [
+        Edit(entry.before, entry.after, actor_id)
+        for entry, actor_id in changes
+        if actor_id or (began_at <= entry.at and (entry.missed_since or entry.at) <= ended_at)
+    ]
