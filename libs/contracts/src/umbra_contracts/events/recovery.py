@@ -119,8 +119,6 @@ class AntiNukeTriggered(IncidentEvent):
     started_at: datetime | None = None
     damage: dict[str, int] = {}
     """How often each kind of thing was done, also when nobody can be blamed."""
-    advice: list[Notice] = []
-    """What the owner must do now, in the guild's language."""
 
 
 class AntiNukeActioned(IncidentEvent):
@@ -129,7 +127,6 @@ class AntiNukeActioned(IncidentEvent):
     actions_taken: list[ContainmentAction]
     already_reported: bool = False
     """`AntiNukeTriggered` carried the same actions."""
-    advice: list[Notice] = []
 
 
 class AntiNukeReleased(IncidentEvent):

@@ -10,7 +10,6 @@ from msgspec.structs import replace
 from umbra_chassis.database import Transaction
 from umbra_chassis.ids import new_id
 from umbra_chassis.telemetry import meter, span, traceparent
-from umbra_contracts.base import locale_of
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import AntiNukeActioned, AntiNukeTriggered
 from umbra_contracts.incident import Suspect
@@ -18,7 +17,6 @@ from umbra_discord.errors import DiscordRefused
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.advice import advice_for
 from umbra_recovery.antinuke.containment import Containment, Measure
 from umbra_recovery.antinuke.detector import Hit
 from umbra_recovery.antinuke.incident import LOOK_BACK_S, extended, ongoing, opened
@@ -184,10 +182,6 @@ async def _announce(
     tx: Transaction, watch: Watch, record: Record, measures: list[Measure], *, alerts: bool
 ) -> None:
     guild, incident = watch.guild, record.incident
-    locale = guild.config.locale or locale_of(
-        guild.profile.preferred_locale if guild.profile else None
-    )
-    advice = advice_for(record, guild, locale)
     if alerts:
         await tx.emit(
             AntiNukeTriggered(
@@ -200,7 +194,6 @@ async def _announce(
                 auto_restore=undoes(guild),
                 started_at=incident.started_at,
                 damage=incident.damage,
-                advice=advice,
             )
         )
     if measures:
@@ -210,6 +203,5 @@ async def _announce(
                 incident_id=incident.id,
                 actions_taken=[measure.action for measure in measures],
                 already_reported=alerts,
-                advice=advice,
             )
         )

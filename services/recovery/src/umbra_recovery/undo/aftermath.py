@@ -12,7 +12,7 @@ from temporalio import activity
 from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.telemetry import span
 from umbra_contracts.api.restores import PreviewRef, PreviewRequest
-from umbra_contracts.base import OPERATOR
+from umbra_contracts.base import Actor, locale_of
 from umbra_contracts.errors import Conflict, NotFound, UmbraError, Unavailable
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.antinuke import records
@@ -104,12 +104,14 @@ class Aftermath:
             return wait_s
         if job:
             return max(((job.waiting_until or now) - now).total_seconds(), _LOOK_AGAIN_S)
+        preferred = guild.profile.preferred_locale if guild.profile else None
+        umbra = Actor(locale=guild.config.locale or locale_of(preferred))
         try:
             request = PreviewRequest(guild_id=incident.guild_id, incident_id=incident.id)
-            preview = await self._restores.preview(request, OPERATOR)
+            preview = await self._restores.preview(request, umbra)
             if preview.steps or incident.restore_job_id is None:
                 confirmed = PreviewRef(guild_id=incident.guild_id, preview_id=preview.id)
-                await self._restores.start(confirmed, OPERATOR)
+                await self._restores.start(confirmed, umbra)
         except (Conflict, Unavailable):
             return _LOOK_AGAIN_S
         except (UmbraError, DiscordRefused) as error:
