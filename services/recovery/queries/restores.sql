@@ -81,8 +81,8 @@ UPDATE restore_steps SET status = 'pending', was_resent = true WHERE job_id = $1
 SELECT step FROM restore_steps WHERE job_id = $1 AND was_resent AND status = 'done';
 
 -- name: ListRecentWrites :many
-SELECT (step ->> 'item_id')::text AS item_id, new_id, action,
-    (action = 'reorder' OR (action = 'update' AND step #> '{body,parent_id}' IS NOT NULL))::boolean
+SELECT (step ->> 'item_id')::text AS item_id, (step ->> 'kind')::text AS kind, new_id, action,
+    ended_at, (action = 'reorder' OR (action = 'update' AND step #> '{body,parent_id}' IS NOT NULL))::boolean
     AS moves
 FROM restore_steps JOIN restore_jobs ON restore_jobs.id = job_id
 WHERE guild_id = sqlc.arg(guild_id)

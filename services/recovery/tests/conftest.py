@@ -143,6 +143,9 @@ class Scene:
 
         await eventually(enough)
 
+    async def nothing_is_left_to_ask(self):
+        return not await self.sql("SELECT 1 FROM antinuke_sightings")
+
     async def snapshot(self):
         self.original, request = await self.read(), snapshots.NewSnapshot(guild_id=self.id)
         taken = await self.umbra.call(snapshots.CREATE_SNAPSHOT, request)

@@ -1,10 +1,13 @@
+from uuid import uuid4
+
 import pytest
 
 from umbra_contracts.api import incidents as api
 from umbra_contracts.base import GuildRef
 from umbra_contracts.errors import Forbidden
-from umbra_contracts.events.recovery import AntiNukeTriggered
+from umbra_contracts.events.recovery import AntiNukeTriggered, RecoveryActionRefused
 from umbra_contracts.guild_config import Window
+from umbra_discord.permissions import NEEDED_WITHOUT_ADMINISTRATOR, Permission
 from umbra_sandbox.client import UMBRA
 from umbra_testkit.waiting import eventually
 
@@ -14,11 +17,7 @@ async def test_the_deciding_entry_is_followed_by_containment_and_no_other_call(s
     await scene.protect()
     await scene.delete_channels(scene.rogue, 2)
     await scene.judged(2)
-
-    async def nothing_is_left_to_ask():
-        return not await scene.sql("SELECT 1 FROM antinuke_sightings")
-
-    await eventually(nothing_is_left_to_ask)
+    await eventually(scene.nothing_is_left_to_ask)
     await scene.delete_channels(scene.rogue, 1)
     await scene.incident()
     calls = sorted(await stage.sandbox.calls(scene.id), key=lambda call: call["at"])
@@ -82,15 +81,6 @@ async def test_those_out_of_reach_or_trusted_only_alert(stage):
         assert (incident.status, [a.failure for a in incident.actions_taken]) == ("open", failures)
 
 
-async def test_a_trusted_role_taken_during_the_attack_earns_nothing(stage):
-    scene = await stage.scene()
-    trusted = scene.roles["role-4"]
-    await scene.protect(antinuke_trusted_role_ids=[trusted])
-    await scene.do("PUT", f"members/{scene.rogue.id}/roles/{trusted}", by=scene.other)
-    await scene.delete_channels(scene.rogue, 3)
-    assert (await scene.incident()).status == "contained"
-
-
 @pytest.mark.parametrize("lost_from_log", [False, True])
 async def test_a_missing_entry_is_asked_for_and_nobody_is_blamed_without_it(stage, lost_from_log):
     scene = await stage.scene()
@@ -127,3 +117,182 @@ async def test_the_checkup_names_what_is_weak(stage):
         ("role_outranks_bot", "Admin"),
         ("role_outranks_bot", "Deputy"),
     }
+
+
+async def test_lost_entries_of_any_kind_are_asked_for(stage):
+    kicks, grant = await stage.scene(), await stage.scene()
+    for scene in (kicks, grant):
+        await scene.protect()
+    await eventually(kicks.nothing_is_left_to_ask)
+    await stage.sandbox.settings(audit_lost_from_gateway=True)
+
+    for member_id in kicks.members[:5]:
+        await kicks.do("DELETE", f"members/{member_id}", by=kicks.rogue)
+    path = f"roles/{grant.roles['role-0']}"
+    await grant.do("PATCH", path, {"permissions": "4"}, by=grant.rogue)
+
+    for scene, pattern in [(kicks, "mass_kick"), (grant, "permission_escalation")]:
+        incident = await scene.incident()
+        assert (incident.pattern, incident.status) == (pattern, "contained")
+
+
+async def test_entries_may_come_early_late_or_twice_and_the_bystander_is_left_alone(stage):
+    for switches in [{"audit_order": "before", "audit_doubled": True}, {"audit_delay_ms": 400}]:
+        scene = await stage.scene()
+        await scene.protect()
+        await stage.sandbox.settings(**switches)
+        for user in (scene.rogue, scene.other, scene.rogue, scene.other, scene.rogue):
+            await scene.delete_channels(user, 1)
+        await scene.judged(5)
+        (suspect,) = (await scene.incident()).suspects
+        assert (suspect.discord_user_id, suspect.actions) == (scene.rogue.id, {"channel_delete": 3})
+        assert await scene.roles_of(scene.other) == [scene.roles["Admin"]]
+
+
+async def test_without_the_audit_log_damage_raises_an_incident_that_says_why(stage):
+    scene = await stage.scene(
+        permissions=int(NEEDED_WITHOUT_ADMINISTRATOR & ~Permission.VIEW_AUDIT_LOG)
+    )
+    await scene.protect()
+    await scene.delete_channels(scene.rogue, 3)
+
+    incident = await scene.incident()
+
+    assert (incident.suspects, incident.damage) == ([], {"channel_delete": 3})
+    assert [each.code for each in incident.advice] == ["no_audit_log", "undo_on_request"]
+    assert await scene.roles_of(scene.rogue) == [scene.roles["Admin"]]
+
+
+async def test_only_what_is_done_while_it_is_on_counts_and_new_limits_count_at_once(stage):
+    scene = await stage.scene()
+    await scene.protect(antinuke_enabled=False)
+    await scene.delete_channels(scene.rogue, 4)
+    await scene.judged(4)
+    await scene.configure()
+    await scene.delete_channels(scene.rogue, 1)
+    await scene.judged(5)
+    assert await scene.incidents() == []
+
+    await scene.configure(
+        antinuke_thresholds={"mass_channel_delete": [Window(count=2, seconds=99)]}
+    )
+    await scene.delete_channels(scene.rogue, 1)
+
+    assert (await scene.incident()).damage == {"channel_delete": 2}
+    replayed = await stage.umbra.call(api.REPLAY_RULES, api.ReplayRequest(guild_id=scene.id))
+    assert replayed.actions_read >= 5
+
+
+async def test_an_attack_that_overtakes_the_switch_is_still_caught(stage):
+    scene = await stage.scene()
+    await scene.protect(antinuke_enabled=False)
+    switch = scene.events()[0].to_envelope(uuid4(), "guild", stage.umbra.clock())
+    await scene.delete_channels(scene.rogue, 3)
+    await scene.judged(3)
+
+    await stage.umbra.publish(switch)
+
+    assert (await scene.incident()).status == "contained"
+
+
+@pytest.mark.parametrize("lost", ["connection", "redis"])
+async def test_what_happened_in_a_gap_is_read_from_the_audit_log(stage, lost):
+    scene = await stage.scene()
+    await scene.protect()
+    await eventually(scene.nothing_is_left_to_ask)
+    await (stage.gateway.aclose() if lost == "connection" else stage.stop())
+    await scene.delete_channels(scene.rogue, 5)
+    if lost == "connection":
+        await stage.connect()
+    else:
+        await stage.umbra.redis.flushall()
+        await stage.start(temporal=False)
+
+    incident = await scene.incident(lambda incident: incident.damage == {"channel_delete": 5})
+
+    assert (incident.status, len(await scene.emitted(AntiNukeTriggered))) == ("contained", 1)
+
+
+async def test_a_trusted_role_protects_only_if_the_owner_gave_it_in_peace(stage):
+    peace, mid_attack, restarted = scenes = [await stage.scene() for _ in range(3)]
+    for scene in scenes:
+        await scene.protect(antinuke_trusted_role_ids=[scene.roles["role-4"]])
+        await scene.delete_channels(scene.rogue, scene is mid_attack)
+        giver = scene.other if scene is restarted else scene.owner
+        await scene.do("PUT", f"members/{scene.rogue.id}/roles/{scene.roles['role-4']}", by=giver)
+        await scene.judged(1 + (scene is mid_attack))
+        await eventually(scene.nothing_is_left_to_ask)
+    await stage.stop()
+    await stage.start(temporal=False)
+
+    for scene, status in [(peace, "open"), (mid_attack, "contained"), (restarted, "contained")]:
+        await scene.delete_channels(scene.rogue, 3 - (scene is mid_attack))
+        assert (await scene.incident()).status == status
+    assert (await peace.incident()).advice[0].code == "trusted_suspect"
+
+
+async def test_every_grant_is_revoked_and_only_a_false_alarm_reinstates_them(stage):
+    scene = await stage.scene()
+    await scene.protect()
+    alt, narrow, channel = scene.members[0], scene.roles["role-5"], scene.channels[0]
+    bot = await stage.sandbox.add_bot(scene.id, added_by=scene.rogue)
+    for call in [
+        ("PATCH", f"roles/{narrow}", {"permissions": str(4 | 64)}),
+        ("PUT", f"members/{alt}/roles/{scene.roles['Deputy']}"),
+        ("PUT", f"/channels/{channel}/permissions/{scene.id}", {"type": 0, "allow": 16 | 64}),
+    ]:
+        await scene.do(*call, by=scene.rogue)
+
+    async def granted():
+        roles = {role["id"]: int(role["permissions"]) for role in await scene.do("GET", "roles")}
+        (overwrite,) = (await scene.do("GET", f"/channels/{channel}"))["permission_overwrites"]
+        is_deputy = scene.roles["Deputy"] in await scene.roles_of(alt)
+        return roles[narrow], roles[bot.role_id], int(overwrite["allow"]), is_deputy
+
+    armed = await granted()
+    await scene.delete_channels(scene.rogue, 3)
+    await scene.incident()
+    assert await granted() == (64, 0, 64, False)
+
+    await stage.umbra.call(api.RELEASE_INCIDENT, scene.incident_ref)
+    assert await scene.roles_of(scene.rogue) == [scene.roles["Admin"]]
+    assert await granted() == (64, 0, 64, False)
+    await stage.umbra.call(api.DISMISS_INCIDENT, scene.incident_ref)
+    assert await granted() == armed
+
+
+async def test_a_bot_whose_role_cannot_be_edited_is_kicked(stage):
+    scene = await stage.scene()
+    bot = await stage.sandbox.add_bot(scene.id)
+    await stage.sandbox.settings(managed_roles_editable=False)
+    await scene.protect()
+    await scene.delete_channels(bot, 3)
+
+    incident = await scene.incident()
+
+    taken = [(action.kind, action.succeeded) for action in incident.actions_taken]
+    assert taken == [("bot_disarmed", False), ("bot_kicked", True)]
+    assert [each.code for each in incident.advice] == ["bot_was_added", "undo_on_request"]
+    assert bot.id not in (await scene.read()).content["members"]
+
+
+async def test_refusals_are_audited_and_a_rogue_delegate_loses_the_owners_powers(stage):
+    scene = await stage.scene()
+    await scene.protect(delegate_user_ids=[scene.rogue.id])
+    await scene.delete_channels(scene.rogue, 3)
+    await scene.incident()
+    attempts = [
+        ("release_incident", api.RELEASE_INCIDENT, scene.incident_ref),
+        ("dismiss_incident", api.DISMISS_INCIDENT, scene.incident_ref),
+        ("replay_rules", api.REPLAY_RULES, api.ReplayRequest(guild_id=scene.id)),
+    ]
+    users = {scene.other.id: "owner_or_delegate_only", scene.rogue.id: "suspect_refused"}
+
+    for user_id, code in users.items():
+        for _, operation, request in attempts:
+            with pytest.raises(Forbidden) as refusal:
+                await stage.umbra.call(operation, request, user_id)
+            assert refusal.value.code == code
+
+    audited = [(each.actor_id, each.action) for each in await scene.emitted(RecoveryActionRefused)]
+    assert audited == [(user_id, action) for user_id in users for action, _, _ in attempts]

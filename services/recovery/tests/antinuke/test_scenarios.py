@@ -15,6 +15,9 @@ DEEDS = {
     "kick": lambda s, n: ("DELETE", f"members/{s.members.pop()}"),
     "ban": lambda s, n: ("PUT", f"bans/{s.members.pop()}", {}),
     "bulk ban": lambda s, n: ("POST", "bulk-ban", {"user_ids": s.members[:8]}),
+    "prune": lambda s, n: ("POST", "prune", {"include_roles": [s.roles["role-0"]]}),
+    "delete emoji": lambda s, n: ("DELETE", f"emojis/{s.emojis.pop()}"),
+    "edit topic": lambda s, n: ("PATCH", f"/channels/{s.channels[n]}", {"topic": "new"}),
     "create channel": lambda s, n: ("POST", "channels", {"name": f"new-{n}"}),
     "create role": lambda s, n: ("POST", "roles", {"name": f"new-{n}"}),
     "rename channel": lambda s, n: ("PATCH", f"/channels/{s.channels[n]}", {"name": "renamed"}),
@@ -45,7 +48,10 @@ ATTACKS = [
     ("mass_channel_delete", [("other", "delete channel", 1), ("rogue", "delete channel", 3)]),
     ("mass_role_delete", rogue(("delete role", 3))),
     ("mass_kick", rogue(("kick", 5))),
+    ("mass_kick", rogue(("prune", 1))),
+    ("emoji_wipe", rogue(("delete emoji", 8))),
     ("mass_ban", rogue(("ban", 5))),
+    ("mass_ban", [("other", "ban", 3), ("rogue", "ban", 12), ("other", "kick", 1)]),
     ("mass_ban", rogue(("bulk ban", 1))),
     ("permission_escalation", rogue(("arm everyone", 1))),
     ("permission_escalation", rogue(("arm members", 1))),
@@ -81,6 +87,8 @@ ORDINARY_DAYS = [
             ("webhook", 4),
             ("strip role", 14),
             ("promote", 2),
+            ("delete emoji", 7),
+            ("edit topic", 14),
         ]
     ),
     (rogue(("arm empty role", 1), ("create role", 1)), None),
@@ -90,8 +98,10 @@ ORDINARY_DAYS = [
     ([("bot", "create channel", 2), ("bot", "delete channel", 2)], None),
     (rogue(("ban", 15)), "mass_ban"),
     ([("bot", "create channel", 6), ("bot", "delete channel", 6)], "mass_channel_delete"),
+    ([("bot", "create channel", 12), ("bot", "delete channel", 12)], "trust"),
+    (rogue(("prune", 1)), "trust"),
 ]
-"""Each with the pattern whose limit the guild has to raise, if any."""
+"""Each with what the guild has to do for it: raise that pattern's limit, or add a trust entry."""
 
 
 async def play(scene, steps):
@@ -104,10 +114,13 @@ async def play(scene, steps):
                     raise
 
 
-async def cast(stage):
+async def cast(stage, steps):
     scene = await stage.scene()
     scene.accomplice = await scene.admin()
     scene.bot = await stage.sandbox.add_actor(scene.id, [scene.roles["Admin"]], bot=True)
+    if any(deed == "delete emoji" for _, deed, _ in steps):
+        bodies = [{"name": f"e{n}", "image": scene.image(n)} for n in range(8)]
+        scene.emojis = [(await scene.do("POST", "emojis", body))["id"] for body in bodies]
     return scene
 
 
@@ -122,24 +135,31 @@ async def test_every_attack_is_contained_and_no_bystander_is(stage):
             assert scene.roles["Admin"] not in await scene.roles_of(user)
         assert await scene.roles_of(scene.other) == [scene.roles["Admin"]]
 
-    scenes = [await cast(stage) for _ in ATTACKS]
+    scenes = [await cast(stage, steps) for _, steps in ATTACKS]
     await stage.umbra.publish(*(event for scene in scenes for event in scene.events()))
     await asyncio.gather(*(attack(s, *a) for s, a in zip(scenes, ATTACKS, strict=True)))
 
 
-async def test_no_ordinary_day_raises_an_incident(stage):
-    async def day(scene, steps):
+async def test_no_ordinary_day_gets_anyone_punished(stage):
+    async def day(scene, steps, remedy):
         await play(scene, steps)
-        await scene.judged(sum(times for _, deed, times in steps if deed != "arm empty role"))
-        assert await scene.incidents() == [], steps
+        await scene.judged(sum(times for _, _, times in steps))
+        alerts = [
+            (each.suspects[0].trusted, each.actions_taken) for each in await scene.incidents()
+        ]
+        assert alerts == ([(True, [])] if remedy == "trust" else []), steps
+        for who, _, _ in steps:
+            assert await scene.roles_of(getattr(scene, who)) == [scene.roles["Admin"]]
 
-    scenes = [(await cast(stage), *day) for day in ORDINARY_DAYS]
-    events = []
-    for scene, _, raised in scenes:
-        limits = {raised: [Window(count=30, seconds=30)]} if raised else {}
-        events += scene.events(antinuke_thresholds=limits)
+    days, events = [(await cast(stage, day[0]), *day) for day in ORDINARY_DAYS], []
+    for scene, steps, remedy in days:
+        if remedy == "trust":
+            events += scene.events(antinuke_trusted_user_ids=[getattr(scene, steps[0][0]).id])
+        else:
+            limits = {remedy: [Window(count=30, seconds=30)]} if remedy else {}
+            events += scene.events(antinuke_thresholds=limits)
     await stage.umbra.publish(*events)
-    await asyncio.gather(*(day(scene, steps) for scene, steps, _ in scenes))
+    await asyncio.gather(*(day(*each) for each in days))
 
 
 async def test_a_grant_to_everyone_is_revoked(stage):

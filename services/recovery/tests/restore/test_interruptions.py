@@ -1,6 +1,7 @@
 """A restore finishes, once, whatever happens to it."""
 
 import asyncio
+import json
 import sys
 
 import pytest
@@ -12,7 +13,11 @@ from umbra_contracts.events.recovery import (
     RecoveryActionRefused,
     RestoreWaiting,
 )
+from umbra_discord.permissions import NEEDED_WITHOUT_ADMINISTRATOR
 from umbra_recovery.service import SERVICE
+from umbra_sandbox import layouts
+from umbra_sandbox.client import UMBRA
+from umbra_testkit.waiting import eventually
 
 
 async def test_lost_replies_errors_and_429s_make_no_duplicate(scene):
@@ -122,3 +127,42 @@ async def test_only_the_owner_starts_it_and_only_as_previewed(scene):
     with pytest.raises(Conflict) as refusal:
         await scene.start(preview, scene.guild.owner.id)
     assert refusal.value.code == "preview_outdated"
+
+
+@pytest.mark.parametrize("lands", ["during the restore", "after it"])
+async def test_a_create_that_discord_carries_out_late_leaves_no_duplicate(scene, lands):
+    await scene.install()
+    await scene.snapshot()
+    await scene.do("DELETE", f"roles/{(await scene.ids('roles'))['Member']}")
+    late = await scene.sandbox.add_fault("late_effect", "POST", "/guilds/*/roles")
+    reorder = await scene.sandbox.add_fault("hold_after", "PATCH", "/guilds/*/roles")
+    await scene.start()
+    await scene.sandbox.wait_for_fault(reorder)
+    if lands == "after it":
+        await scene.sandbox.release(reorder)
+        await scene.until()
+    await scene.sandbox.release(late)
+    await scene.sandbox.release(reorder)
+
+    async def one_is_left():
+        return [each["name"] for each in await scene.do("GET", "roles")].count("Member") == 1
+
+    await eventually(one_is_left)
+    await scene.comes_back_identical()
+    calls = await scene.sandbox.calls(scene.id)
+    assert [c["status"] for c in calls if c["user_id"] == UMBRA.id and c["method"] == "DELETE"] == [
+        204
+    ]
+
+
+async def test_a_private_channel_whose_reply_was_lost_is_found_though_umbra_cannot_see_it(scene):
+    await scene.install(permissions=int(NEEDED_WITHOUT_ADMINISTRATOR))
+    template = layouts.template(
+        "Test Server", [], [layouts.text("vault", access={"@everyone": (0, 1024)})]
+    )
+    await scene.import_file(json.dumps(template).encode())
+    await scene.sandbox.add_fault("lose_reply", "POST", "/guilds/*/channels")
+
+    await scene.run(items=["vault"])
+
+    assert [each["name"] for each in await scene.do("GET", "channels")].count("vault") == 1

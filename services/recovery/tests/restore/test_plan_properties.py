@@ -14,6 +14,7 @@ from umbra_recovery.restore.planning.model import ROLE_ORDER, Circumstances, Sel
 from umbra_recovery.restore.planning.ordering import as_shown, ladder, siblings
 from umbra_recovery.restore.planning.references import sorted_overwrites
 from umbra_recovery.restore.schedule import Schedule
+from umbra_sandbox import attacks
 
 GUILD, BOT, BOT_ROLE, CATEGORY = "1000", "1001", "1002", 4
 BITS = [int(Permission[n]) for n in ("VIEW_CHANNEL", "SEND_MESSAGES", "CONNECT", "BAN_MEMBERS")]
@@ -214,3 +215,27 @@ def test_a_plan_reaches_the_target_and_never_gives_too_much(seeds):
                 # A channel that is about to be deleted has no "after" to be measured against.
                 if key in after:
                     assert not bits & ~before.get(key, 0) & ~after[key], (seed, step, key)
+
+
+async def test_random_guilds_with_random_damage_come_back_through_discords_api(scene):
+    for seed in range(8):
+        chance = random.Random(seed)
+        await scene.install(await scene.sandbox.create_guild(template_of(Guild(chance))))
+        roles = [r["id"] for r in await scene.do("GET", "roles") if not r["managed"]]
+        roles.remove(scene.id)
+        for _ in range(5):
+            await scene.sandbox.add_actor(scene.id, [r for r in roles if chance.random() < 0.4])
+        await scene.snapshot()
+        await attacks.partial_wreck(scene.sandbox, scene.id, scene.owner, seed, chance.random())
+
+        await scene.restore()
+
+
+def template_of(guild):
+    roles = [guild.roles[each] for each in (GUILD, *guild.plain_roles())]
+    channels = sorted(guild.channels.values(), key=lambda channel: channel.type != CATEGORY)
+    source = msgspec.json.decode(msgspec.json.encode({"roles": roles, "channels": channels}))
+    for channel in source["channels"]:
+        overwrites = channel["permission_overwrites"]
+        channel["permission_overwrites"] = [each for each in overwrites if each["type"] == 0]
+    return {"serialized_source_guild": source | {"name": "Random"}}

@@ -183,6 +183,25 @@ async def test_chosen_items_only(scene):
     await scene.install()
     await scene.snapshot()
     await attacks.total_wreck(scene.sandbox, scene.guild.id, scene.guild.owner)
-    _, job = await scene.run(items=["#general"])
+    _, job = await scene.run(items=["#general", (await scene.ids("roles"))["wrecked"]])
     assert job.status == "completed"
     assert set(await scene.ids("channels")) == {"wrecked", "Community", "general"}
+    assert set(await scene.ids("roles")) == {"@everyone", "Umbra"}
+
+
+async def test_a_preview_says_who_gets_what_and_what_comes_back(scene):
+    await scene.install()
+    roles, channels = await scene.ids("roles"), await scene.ids("channels")
+    await scene.sandbox.add_actor(scene.id, [roles["Moderator"]], name="night_shift")
+    await scene.snapshot()
+    await scene.do("DELETE", f"roles/{roles['Moderator']}")
+    await scene.do("DELETE", f"/channels/{channels['general']}")
+
+    preview = await scene.preview()
+
+    fields = {step.name: {each.field: each for each in step.fields} for step in preview.steps}
+    assert fields["night_shift"]["roles"].added == ["Moderator"]
+    assert "BAN_MEMBERS" in fields["Moderator"]["permissions"].added
+    assert fields["general"]["parent_id"].after == "Community"
+    assert fields["roles"]["position"].subject == "Moderator"
+    assert "history_lost" in {warning.code for warning in preview.warnings}

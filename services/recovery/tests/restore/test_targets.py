@@ -29,13 +29,21 @@ async def test_an_instant_is_rebuilt_from_the_journal(scene, redis):
 
 
 async def test_the_state_before_a_kick_is_restorable(scene):
+    await scene.stage.connect()
     await scene.install()
     await scene.mirrored()
+    # The last change, the kick, the wreck and the new install all wait for the service together.
+    await scene.stage.stop()
+    await scene.do("POST", "channels", {"name": "last-minute"})
     guild, scene.original = scene.guild, await scene.read()
     await scene.sandbox.kick_umbra(guild.id)
-    await scene.umbra.publish(samples.kicked(guild.id, guild.owner.id))
+    await scene.umbra.publish(
+        samples.kicked(guild.id, guild.owner.id), samples.licensed(guild.id, status="suspended")
+    )
     await attacks.total_wreck(scene.sandbox, guild.id, guild.owner)
     await scene.install(guild)
+    await scene.stage.start()
+    await scene.umbra.settle()
     (frozen,) = await eventually(scene.listed)
     scene.target = {"snapshot_id": frozen.id}
     await scene.restore()

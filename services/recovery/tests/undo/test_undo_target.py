@@ -42,3 +42,23 @@ def test_what_a_restore_recreated_is_not_made_twice():
     old = Channel(id="4", type=0, name="general")
     current = guild(replace(old, id="9"))
     assert undo_target(current, [Edit(old, None, "rogue")], ["rogue"], {"4": "9"}) == current
+
+
+def test_a_role_returns_to_its_place_though_someone_renumbered_the_rest():
+    low, gone, high = (Role(id=str(n), name="r", position=n * 10) for n in (2, 3, 4))
+    packed = [replace(low, position=1), replace(high, position=2)]
+    edits = [Edit(gone, None, "rogue"), Edit(low, packed[0], ""), Edit(high, packed[1], "")]
+
+    roles = undo_target(guild(*packed), edits, ["rogue"], {}).roles
+
+    assert sorted(roles, key=lambda each: roles[each].position) == ["2", "3", "4"]
+
+
+def test_a_system_channel_returns_though_its_loss_came_with_the_owners_edit():
+    before, after = GuildSettings(name="Old", system_channel_id="5"), GuildSettings(name="New")
+    current = GuildState(guild_id="1", settings=after, roles={}, channels={})
+    edits = [Edit(before, after, "owner"), Edit(Channel(id="5", type=0, name="hi"), None, "rogue")]
+
+    target = undo_target(current, edits, ["rogue"], {})
+
+    assert target.settings == GuildSettings(name="New", system_channel_id="5")

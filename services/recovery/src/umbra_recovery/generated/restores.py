@@ -313,14 +313,16 @@ async def list_resent_steps(conn: Connection, *, job_id: UUID) -> list[bytes]:
 
 class ListRecentWritesRow(msgspec.Struct, frozen=True):
     item_id: str
+    kind: str
     new_id: str | None
     action: str
+    ended_at: datetime | None
     moves: bool
 
 
 _LIST_RECENT_WRITES = """
-SELECT (step ->> 'item_id')::text AS item_id, new_id, action,
-    (action = 'reorder' OR (action = 'update' AND step #> '{body,parent_id}' IS NOT NULL))::boolean
+SELECT (step ->> 'item_id')::text AS item_id, (step ->> 'kind')::text AS kind, new_id, action,
+    ended_at, (action = 'reorder' OR (action = 'update' AND step #> '{body,parent_id}' IS NOT NULL))::boolean
     AS moves
 FROM restore_steps JOIN restore_jobs ON restore_jobs.id = job_id
 WHERE guild_id = $1

@@ -52,8 +52,8 @@ class Terms(Model):
         return self
 
     def horizon(self, now: datetime) -> datetime | None:
-        """What is older has outlived its retention."""
-        is_held = self.held_until and now < self.held_until
+        """What is older has outlived its retention. Nothing has while a warning runs."""
+        is_held = self.drop_at or (self.held_until and now < self.held_until)
         return None if is_held else now - timedelta(days=self.limits.retention_days)
 
     def uncovered(self, newest_first: Sequence[Snapshot], now: datetime) -> list[Snapshot]:

@@ -10,6 +10,7 @@ from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.records import Record, moment
 from umbra_recovery.context import Context
 from umbra_recovery.generated.mirror import get_mirror
+from umbra_recovery.generated.restores import list_recent_writes
 from umbra_recovery.restore.identities import newest_ids
 from umbra_recovery.sync import actors, journal
 from umbra_recovery.sync.attribution import deeds_behind
@@ -17,7 +18,7 @@ from umbra_recovery.sync.audit_log import WEBHOOK_CREATE, deed_of, read_audit_lo
 from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.objects import Entry, flatten
-from umbra_recovery.undo.target import Edit, undo_target
+from umbra_recovery.undo.target import SOMEONE_ELSE, Edit, undo_target
 
 _MARGIN = timedelta(seconds=2)
 """For the gap between an audit entry's time and its event's."""
@@ -44,6 +45,7 @@ async def reverse(context: Context, mirror: Mirror, guild_id: str, incident_id: 
         entries = await journal.entries_after(tx.conn, guild_id, since)
         mirrored = await journal.load(tx.conn, guild_id)
         deeds = await actors.stored_deeds(tx.conn, guild_id, since, utc_now() + _MARGIN)
+        writes = await list_recent_writes(tx.conn, guild_id=guild_id, since=since)
         new_ids = await newest_ids(tx.conn, guild_id)
     current = await mirror.fetch(guild_id)
     in_flight = Changes(guild_id, mirrored, utc_now())
@@ -52,7 +54,10 @@ async def reverse(context: Context, mirror: Mirror, guild_id: str, incident_id: 
     log = await read_audit_log(context.rest, guild_id, since.timestamp()) or []
     known = {deed.id: deed for deed in (*deeds, *filter(None, map(deed_of, log)))}
     found = zip(entries, deeds_behind(entries, known.values()), strict=True)
-    edits = _of_concern(record, [(e, deed.actor_id if deed else e.actor_id) for e, deed in found])
+    changes = [(entry, deed.actor_id if deed else entry.actor_id) for entry, deed in found]
+    edits = _as_edits(
+        record, changes, [(w.kind, w.ended_at) for w in writes if w.moves and w.ended_at]
+    )
     target = undo_target(
         current,
         edits,
@@ -68,19 +73,28 @@ async def reverse(context: Context, mirror: Mirror, guild_id: str, incident_id: 
     return Reversal(current, target, record.incident.started_at, webhook_ids)
 
 
-def _of_concern(record: Record, changes: list[tuple[Entry, str | None]]) -> list[Edit]:
-    """What nobody is known to have done counts only while the attack lasted."""
-    if record.released_at:
-        released_at = moment(record.released_at)
-        changes = [c for c in changes if (c[0].missed_since or c[0].at) <= released_at]
-    times = [entry.at for entry, actor_id in changes if actor_id in record.suspect_ids]
+def _as_edits(
+    record: Record, changes: list[tuple[Entry, str | None]], own_moves: list[tuple[str, datetime]]
+) -> list[Edit]:
+    """What nobody is known to have done may be part of the attack only while that lasted."""
+    released_at = moment(record.released_at) if record.released_at else utc_now() + _MARGIN
+    times = [e.at for e, actor in changes if actor in record.suspect_ids and e.at <= released_at]
     began_at = min([*times, record.incident.started_at]) - timedelta(milliseconds=1)
     ended_at = max([*times, moment(record.last_action_at)]) + _MARGIN
     if "reorder" in record.incident.damage:
         # A reorder is dated by the last of its events.
         began_at -= _MARGIN
+
+    def is_apart(entry: Entry, actor_id: str | None) -> bool:
+        earliest = entry.missed_since or entry.at
+        if actor_id:
+            return earliest > released_at
+        is_own_move = "position" in entry.fields and any(
+            kind == entry.kind and abs(at - entry.at) < _MARGIN for kind, at in own_moves
+        )
+        return is_own_move or entry.at < began_at or earliest > ended_at
+
     return [
-        Edit(entry.before, entry.after, actor_id)
+        Edit(entry.before, entry.after, SOMEONE_ELSE if is_apart(entry, actor_id) else actor_id)
         for entry, actor_id in changes
-        if actor_id or (began_at <= entry.at and (entry.missed_since or entry.at) <= ended_at)
     ]

@@ -1,6 +1,6 @@
 """The guild as it would be had the suspects done nothing, and everyone else what they did."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
@@ -16,6 +16,8 @@ from umbra_contracts.guild_state import (
     Role,
     Sticker,
 )
+from umbra_discord.permissions import role_rank
+from umbra_recovery.restore.planning.ordering import arrange
 
 _SECTIONS: dict[type, str] = {
     Role: "roles",
@@ -26,6 +28,8 @@ _SECTIONS: dict[type, str] = {
     Member: "members",
     Ban: "bans",
 }
+SOMEONE_ELSE = ""
+"""In place of an actor: it is not known who, but it was no part of the attack."""
 _ID_SETS = ("roles", "exempt_roles", "exempt_channels", "features")
 
 
@@ -91,7 +95,26 @@ def undo_target(
                 section.setdefault(item.id, before)
         elif now:
             section[item.id] = _reverted(now, before, after)
+    for kind, name in ((Role, "roles"), (Channel, "channels")):
+        first = {e.before.id: e.before for e in reversed(edits) if isinstance(e.before, kind)}
+        live = getattr(current, name)
+        _place_by_neighbours(sections[name], live | first, sections[name].keys() - live.keys())
     return msgspec.structs.replace(current, settings=settings, **sections)
+
+
+def _place_by_neighbours(section: dict[str, Any], origin: dict[str, Any], back: set[str]) -> None:
+    """What comes back goes next to its old neighbour, since the numbers may have changed."""
+
+    def in_order(items: Iterable[Any], parent_id: str | None) -> list[str]:
+        alike = [item for item in items if getattr(item, "parent_id", None) == parent_id]
+        alike.sort(key=lambda i: role_rank(i) if isinstance(i, Role) else (i.position, int(i.id)))
+        return [item.id for item in alike]
+
+    for parent_id in {getattr(section[each], "parent_id", None) for each in back}:
+        now, then = in_order(section.values(), parent_id), in_order(origin.values(), parent_id)
+        if (order := arrange(set(now), now, then, back)) != now:
+            for position, each in enumerate(order):
+                section[each] = msgspec.structs.replace(section[each], position=position)
 
 
 def _is_fallout(edit: Edit, deleted: set[str], with_moves: bool) -> bool:
