@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 SOURCE := $(wildcard libs/*/src services/*/src) $(wildcard tools/*.py)
 
-.PHONY: install run demo test lint generate lock
+.PHONY: install run demo test test-release soak bench lint generate lock
 
 install: $(INSTALLED)
 
@@ -23,6 +23,12 @@ demo: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+test-release: install
+	$(BIN)/pytest tests-e2e/release $(ARGS)
+
+soak bench: install
+	@PYTHONPATH=tests-e2e exec $(BIN)/python -m $@ $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

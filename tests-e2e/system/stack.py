@@ -20,9 +20,9 @@ def clean_environment(**extra):
 
 
 class RunningStack:
-    def __init__(self, folder, *options, **environment):
+    def __init__(self, folder, *options, programs=BIN, **environment):
         self.folder = Path(folder)
-        self._command = [BIN / "umbra", "up", "--data-dir", folder, "--port", "0", *options]
+        self._command = [programs / "umbra", "up", "--data-dir", folder, "--port", "0", *options]
         self._environment = clean_environment(**environment)
 
     def __enter__(self):

@@ -1,6 +1,7 @@
 """Traces and metrics. They cost nothing until `OTEL_EXPORTER_OTLP_ENDPOINT` is set."""
 
 import os
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -27,7 +28,11 @@ def configure_telemetry(service: str) -> None:
     from opentelemetry.sdk.trace import TracerProvider
     from opentelemetry.sdk.trace.export import BatchSpanProcessor
 
-    resource = Resource.create({"service.name": f"umbra-{service}"})
+    # Without an instance id, replicas would overwrite each other's counters.
+    instance = f"{socket.gethostname()}-{os.getpid()}"
+    resource = Resource.create(
+        {"service.name": f"umbra-{service}", "service.instance.id": instance}
+    )
     traces = TracerProvider(resource=resource)
     traces.add_span_processor(BatchSpanProcessor(OTLPSpanExporter()))
     trace.set_tracer_provider(traces)

@@ -21,6 +21,7 @@ from umbra_discord.oauth import install_url
 from umbra_discord.settings import DiscordSettings
 from umbra_sandbox.client import SandboxClient, SandboxError
 from umbra_sandbox.layouts import populate_demo_guild
+from umbra_stack.backup import write_backup
 from umbra_stack.data_dir import DataDir
 from umbra_stack.demo import Demo, heading
 from umbra_stack.protection import protect, upgrade
@@ -77,15 +78,33 @@ def run_until_signalled(work: Coroutine[Any, Any, None]) -> bool:
 @click.option(
     "--demo-guild/--no-demo-guild", default=True, help="In the sandbox, set up a protected server."
 )
-def up(data_dir: Path, port: int, replicas: int, demo_guild: bool) -> None:
+@click.option(
+    "--from-backup",
+    "backup",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Fill a new data folder from a file of `umbra backup`.",
+)
+def up(data_dir: Path, port: int, replicas: int, demo_guild: bool, backup: Path | None) -> None:
     """Run every service until Ctrl-C. Without DISCORD_TOKEN, Discord is simulated."""
-    run_until_signalled(_up(data_dir, port, replicas, demo_guild))
+    if backup and not os.environ.get("UMBRA_ENCRYPTION_KEYS"):
+        raise click.UsageError(
+            "Set UMBRA_ENCRYPTION_KEYS to the keys that the backup was made under "
+            "(secrets/encryption-keys in the old data folder), or stored cards cannot be read."
+        )
+    run_until_signalled(_up(data_dir, port, replicas, demo_guild, backup))
 
 
-async def _up(data_dir: Path, port: int, replicas: int, demo_guild: bool) -> None:
+async def _up(
+    data_dir: Path, port: int, replicas: int, demo_guild: bool, backup: Path | None
+) -> None:
     uses_sandbox = not os.environ.get("DISCORD_TOKEN", "").strip()
     async with running_stack(
-        data_dir, port, uses_sandbox=uses_sandbox, replicas=replicas, report=click.echo
+        data_dir,
+        port,
+        uses_sandbox=uses_sandbox,
+        replicas=replicas,
+        report=click.echo,
+        backup=backup,
     ) as stack:
         click.echo(f"Umbra is up. Data and logs are in {stack.data.path}. Ctrl-C stops it.")
         click.echo(f"  Dashboard        {stack.environment['UMBRA_PUBLIC_URL']}")
@@ -159,12 +178,28 @@ def doctor(data_dir: Path) -> None:
     """
     from umbra_stack.doctor import Doctor
 
-    data = DataDir(data_dir)
-    chosen = data.read_json(ENVIRONMENT_FILE) if data.stack_file.exists() else {}
-    findings = asyncio.run(Doctor({**os.environ, **chosen}).examine())
+    findings = asyncio.run(Doctor(_settings_in_force(data_dir)).examine())
     show(findings)
     if failed := [finding.check for finding in findings if finding.result == "failed"]:
         raise click.ClickException(f"Failed: {', '.join(failed)}.")
+
+
+@root.command("backup")
+@DATA_DIR
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+def back_up(data_dir: Path, file: Path) -> None:
+    """Write every service's data to FILE, while Umbra runs. The encryption keys are not in it."""
+    if not (admin_url := _settings_in_force(data_dir).get("UMBRA_ADMIN_DATABASE_URL")):
+        raise click.UsageError(
+            f"No stack is running in {data_dir}, and UMBRA_ADMIN_DATABASE_URL is not set."
+        )
+    write_backup(admin_url, file)
+    show({"file": str(file), "bytes": file.stat().st_size})
+
+
+def _settings_in_force(data_dir: Path) -> dict[str, str]:
+    data = DataDir(data_dir)
+    return {**os.environ, **(data.read_json(ENVIRONMENT_FILE) if data.stack_file.exists() else {})}
 
 
 def main() -> None:

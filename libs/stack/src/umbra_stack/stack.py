@@ -11,7 +11,7 @@ from pathlib import Path
 import aiohttp
 
 from umbra_chassis.cli.connection import STACK_FILE
-from umbra_chassis.crypto import generate_key
+from umbra_chassis.crypto import Keyring, generate_key
 from umbra_chassis.provision import provision
 from umbra_chassis.settings import (
     SERVICES,
@@ -23,13 +23,14 @@ from umbra_chassis.settings import (
 from umbra_discord.settings import DiscordSettings
 from umbra_sandbox import accounts
 from umbra_stack import servers
+from umbra_stack.backup import load_backup
 from umbra_stack.data_dir import DataDir
 from umbra_stack.discord_check import check_discord
 from umbra_stack.process import HOST, Command, free_ports, is_free, is_listening
 from umbra_stack.supervisor import Child, Supervisor
 
 ENVIRONMENT_FILE = "secrets/environment.json"
-"""The settings that `umbra up` chose, for `umbra doctor`."""
+"""The settings that `umbra up` chose, for `umbra doctor` and `umbra backup`."""
 _PORTS_FILE = "ports.json"
 _SERVERS = ("postgres", "redis", "temporal", "sandbox")
 
@@ -58,15 +59,21 @@ class Stack:
         self._ports = _choose_ports(data, gateway_port, [*_SERVERS, *self._processes])
         # What was tried on the sandbox must never mix with real guilds and payments.
         self._database = "umbra_sandbox" if uses_sandbox else "umbra"
+        self._postgres = servers.Postgres(
+            data.path / "postgres", self._ports["postgres"], data.secret("postgres-password")
+        )
+        self._admin_url = self._postgres.url(self._database)
         self.environment = self._shared_environment()
 
     def url(self, name: str) -> str:
         return f"http://{HOST}:{self._ports[name]}"
 
-    async def start(self) -> None:
+    async def start(self, backup: Path | None = None) -> None:
         if not self.uses_sandbox:
             await check_discord(load_settings(DiscordSettings, {**os.environ, **self.environment}))
         await self._start_servers()
+        if backup:
+            load_backup(self._admin_url, backup)
         for name, service in self._processes.items():
             environment = {**self.environment, "UMBRA_PORT": str(self._ports[name])}
             if service in SERVICES_WITH_DATABASE:
@@ -78,6 +85,7 @@ class Stack:
             variable_name(f"{name}_database_url"): self._database_url(name)
             for name in SERVICES_WITH_DATABASE
         }
+        database_urls["UMBRA_ADMIN_DATABASE_URL"] = self._admin_url
         self.data.write_json(ENVIRONMENT_FILE, self.environment | database_urls)
         self._write_stack_file()
 
@@ -104,14 +112,12 @@ class Stack:
             start(
                 "sandbox", Command([*_python("umbra_sandbox"), *options]), self._listens("sandbox")
             )
-        postgres = servers.Postgres(
-            data.path / "postgres", ports["postgres"], data.secret("postgres-password")
-        )
+        postgres = self._postgres
         start("postgres", postgres.command(), partial(asyncio.to_thread, postgres.answers))
         await self.supervisor.until_ready(n for n in self.supervisor.children if n != "temporal")
         servers.ensure_database(postgres.url(), self._database)
         for service in SERVICES_WITH_DATABASE:
-            provision(postgres.url(self._database), service, self._database_url(service))
+            provision(self._admin_url, service, self._database_url(service))
 
     def _listens(self, name: str) -> Callable[[], Awaitable[bool]]:
         return partial(asyncio.to_thread, is_listening, self._ports[name])
@@ -128,13 +134,20 @@ class Stack:
             "UMBRA_REDIS_URL": redis,
             "UMBRA_TEMPORAL_ADDRESS": f"{HOST}:{self._ports['temporal']}",
             "UMBRA_PUBLIC_URL": os.environ.get("UMBRA_PUBLIC_URL") or self.url("gateway"),
-            "UMBRA_ENCRYPTION_KEYS": os.environ.get("UMBRA_ENCRYPTION_KEYS")
-            or self.data.secret("encryption-keys", generate_key),
+            "UMBRA_ENCRYPTION_KEYS": self._encryption_keys(),
             **{variable_name(f"{name}_url"): self.url(name) for name in SERVICES},
         }
         if self.uses_sandbox:
             environment |= sandbox_environment(self.url("sandbox"))
         return environment
+
+    def _encryption_keys(self) -> str:
+        """Keys given at a folder's first start become its own, so a restart needs no setting."""
+        given = os.environ.get("UMBRA_ENCRYPTION_KEYS")
+        if given:
+            Keyring(given)
+        kept = self.data.secret("encryption-keys", lambda: given or generate_key())
+        return given or kept
 
     def _note_restart(self, child: Child) -> None:
         if self.data.stack_file.exists():
@@ -176,12 +189,13 @@ async def running_stack(
     uses_sandbox: bool,
     replicas: int = 1,
     report: Callable[[str], None] = print,
+    backup: Path | None = None,
 ) -> AsyncIterator[Stack]:
     data = DataDir(folder)
     with data.claimed():
         stack = Stack(data, port, uses_sandbox=uses_sandbox, replicas=replicas, report=report)
         try:
-            await stack.start()
+            await stack.start(backup)
             yield stack
         finally:
             await stack.stop()

@@ -1,0 +1,52 @@
+"""Umbra's own data, to a file and back. One dump covers every service, so they agree in time."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from umbra_chassis.provision import schema_of
+from umbra_chassis.settings import SERVICES_WITH_DATABASE, StartupError
+from umbra_stack.servers import postgres_program
+
+_SCHEMAS = [schema_of(service) for service in SERVICES_WITH_DATABASE]
+
+
+def write_backup(admin_url: str, file: Path) -> None:
+    """An earlier backup under that name stays until the new one is whole."""
+    draft = file.with_name(f".{file.name}.new")
+    draft.touch(0o600)
+    try:
+        _run("pg_dump", admin_url, "--format=custom", f"--file={draft}")
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load_backup(admin_url: str, file: Path) -> None:
+    """Into schemas that exist and are empty. It loads all or nothing."""
+    with psycopg.connect(admin_url) as conn:
+        if conn.execute("SELECT 1 FROM pg_tables WHERE schemaname = ANY(%s)", [_SCHEMAS]).rowcount:
+            raise StartupError("This folder already holds data. Choose a new --data-dir.")
+    _run("pg_restore", admin_url, "--single-transaction", str(file.resolve()))
+
+
+def _run(program: str, admin_url: str, *arguments: str) -> None:
+    # In the environment, because a command line is visible to every user.
+    password = str(conninfo_to_dict(admin_url).get("password", ""))
+    done = subprocess.run(
+        [
+            postgres_program(program),
+            f"--dbname={make_conninfo(admin_url, password='')}",
+            *(f"--schema={schema}" for schema in _SCHEMAS),
+            *arguments,
+        ],
+        env={**os.environ, "PGPASSWORD": password},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        raise StartupError(done.stderr.partition("\n")[0])

@@ -1,0 +1,82 @@
+import importlib
+
+import pytest
+
+from system.containers import compose_containers, deployed, kubernetes_containers, made_secrets
+from system.owner import lose_and_regain_a_guild
+from umbra_chassis.crypto import generate_key
+from umbra_chassis.settings import (
+    SERVICES,
+    SERVICES_WITH_DATABASE,
+    DatabaseSettings,
+    StartupError,
+    load_settings,
+)
+from umbra_contracts.api import licensing
+from umbra_contracts.api.client import ServiceClient
+from umbra_contracts.base import OPERATOR, GuildRef
+from umbra_sandbox.accounts import BOT_TOKEN
+from umbra_stack.protection import until
+from umbra_testkit.servers import Servers
+
+SECRET = {
+    "UMBRA_SERVICE_TOKEN": "token",
+    "UMBRA_REDIS_URL": "redis://127.0.0.1:1",
+    "UMBRA_ENCRYPTION_KEYS": generate_key(),
+    "DISCORD_TOKEN": BOT_TOKEN,
+    **{
+        f"UMBRA_{name.upper()}_DATABASE_URL": f"postgresql://{name}@127.0.0.1:1/umbra"
+        for name in (*SERVICES_WITH_DATABASE, "admin")
+    },
+}
+
+
+def settings_of(service):
+    return importlib.import_module(f"umbra_{service}.service").SERVICE.settings
+
+
+async def test_the_compose_file_starts_a_self_hosted_umbra(sandbox, tmp_path):
+    servers = Servers(tmp_path)
+    try:
+        variables = made_secrets() | {"DISCORD_TOKEN": BOT_TOKEN}
+        variables["UMBRA_POSTGRES_PASSWORD"] = servers.postgres.password
+        database = servers.create_database("template0")
+        addresses = {
+            "postgres:5432/umbra": f"127.0.0.1:{servers.postgres.port}/{database}",
+            f"redis://:{variables['UMBRA_REDIS_PASSWORD']}@redis:6379/0": servers.redis_url,
+            "temporal:7233": servers.temporal_address,
+        }
+        await sandbox.settings(rate_limits=False)
+        async with (
+            deployed(compose_containers(variables), addresses, sandbox.url, tmp_path) as urls,
+            ServiceClient(urls, variables["UMBRA_SERVICE_TOKEN"]) as services,
+        ):
+            ref = GuildRef(guild_id=(await sandbox.create_guild()).id)
+            await sandbox.install(ref.guild_id)
+            held = await until(
+                "a licence", lambda: services.call(licensing.GET_LICENSE, ref, OPERATOR)
+            )
+            assert held.plan == "ENTERPRISE"
+            await lose_and_regain_a_guild(sandbox, services)
+    finally:
+        servers.stop()
+
+
+def test_each_kubernetes_container_has_the_settings_it_needs():
+    containers = kubernetes_containers(SECRET)
+
+    for container in containers:
+        migrates = container.arguments == ["migrate"]
+        kind = DatabaseSettings if migrates else settings_of(container.service)
+        settings = load_settings(kind, container.environment)
+        assert bool(settings.admin_database_url) == migrates
+        assert container.service == "bot" or f"//{container.service}@" in settings.database_url
+    assert len(containers) == len(SERVICES) + len(SERVICES_WITH_DATABASE)
+
+
+@pytest.mark.parametrize("service", SERVICES)
+def test_no_secret_has_a_default(service):
+    [container] = [c for c in kubernetes_containers(SECRET) if c.service == service and c.probe]
+    for name in {"UMBRA_SERVICE_TOKEN", "UMBRA_ENCRYPTION_KEYS"} & container.environment.keys():
+        with pytest.raises(StartupError, match=name):
+            load_settings(settings_of(service), container.environment | {name: ""})
