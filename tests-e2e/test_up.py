@@ -1,6 +1,5 @@
 """`umbra up` as an operator meets it."""
 
-import json
 import socket
 import subprocess
 
@@ -68,7 +67,7 @@ async def test_a_bad_token_or_a_missing_intent_is_named(
 
 
 def test_each_role_reaches_its_own_schema_alone(stack):
-    settings = json.loads((stack.folder / "secrets/environment.json").read_text())
+    settings = stack.settings
 
     for service in SERVICES_WITH_DATABASE:
         with psycopg.connect(

@@ -20,13 +20,14 @@ def clean_environment(**extra):
 
 
 class RunningStack:
-    def __init__(self, folder, *options, programs=BIN, **environment):
+    def __init__(self, folder, *options, programs=BIN, quiet=False, **environment):
         self.folder = Path(folder)
         self._command = [programs / "umbra", "up", "--data-dir", folder, "--port", "0", *options]
+        self._output = subprocess.DEVNULL if quiet else None
         self._environment = clean_environment(**environment)
 
     def __enter__(self):
-        self.process = subprocess.Popen(self._command, env=self._environment)
+        self.process = subprocess.Popen(self._command, env=self._environment, stdout=self._output)
         while not (self.folder / "stack.json").exists():
             assert self.process.poll() is None, "umbra up ended before it was ready"
             time.sleep(0.1)
@@ -39,6 +40,14 @@ class RunningStack:
     @property
     def facts(self):
         return json.loads((self.folder / "stack.json").read_text())
+
+    @property
+    def settings(self):
+        return json.loads((self.folder / "secrets/environment.json").read_text())
+
+    @property
+    def admin_url(self):
+        return self.settings["UMBRA_ADMIN_DATABASE_URL"]
 
     async def kill(self, name):
         """`kill -9`, then waits for the supervisor to start it again."""

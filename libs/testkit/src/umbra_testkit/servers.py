@@ -20,7 +20,8 @@ _PASSWORD = "only-for-tests"
 
 
 class Servers:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, durable: bool = False) -> None:
+        self._fsync = "on" if durable else "off"
         self._folder = folder
         self._processes: list[subprocess.Popen[bytes]] = []
         self._numbers = count(1)
@@ -30,7 +31,7 @@ class Servers:
     @cached_property
     def postgres(self) -> Postgres:
         postgres = Postgres(self._folder / "postgres", free_ports(1)[0], _PASSWORD)
-        self._start("postgres", postgres.command(fsync="off"), postgres.answers)
+        self._start("postgres", postgres.command(fsync=self._fsync), postgres.answers)
         for service in SERVICES_WITH_DATABASE:
             login = f"postgresql://umbra_{service}:{_PASSWORD}@{HOST}"
             provision(postgres.url("template1"), service, login)

@@ -1,0 +1,57 @@
+import json
+import operator
+import tempfile
+import time
+from pathlib import Path
+
+import click
+import uvloop
+
+from bench import bus, containment, restore, size, startup, sync
+from umbra_chassis.cli.output import print_table
+
+RESULTS = Path(".bench/results.json")
+SUITES = {
+    m.__name__.removeprefix("bench."): m for m in (startup, bus, restore, size, sync, containment)
+}
+AT_MOST, AT_LEAST = ("at most", operator.le), ("at least", operator.ge)
+TARGETS = {
+    "contain_p99_ratio": (AT_MOST, 1.5),
+    "restore_calls_ratio": (AT_LEAST, 8),
+    "restore_time_ratio": (AT_MOST, 1.15),
+    "bus_throughput_ratio": (AT_LEAST, 1),
+    "bus_p99_ms": (AT_MOST, 100),
+    "sync_events_per_s": (AT_LEAST, 5000),
+    "snapshot_s": (AT_MOST, 2),
+    "preview_s": (AT_MOST, 2),
+    "scale_ratio": (AT_MOST, 11),
+    "ready_s": (AT_MOST, 15),
+    "idle_rss_mb": (AT_MOST, 1500),
+}
+
+
+def row(name, value):
+    if name not in TARGETS:
+        return f"  {name}", value, "", ""
+    (words, holds), target = TARGETS[name]
+    return name, value, f"{words} {target}", "met" if holds(value, target) else "MISSED"
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(SUITES)))
+def main(names):
+    """Run the named suites, or all."""
+    results = {}
+    for name in names or SUITES:
+        click.echo(f"{name} ...", nl=False, err=True)
+        started = time.monotonic()
+        with tempfile.TemporaryDirectory(prefix="umbra-bench-") as folder:
+            measured = uvloop.run(SUITES[name].measure(Path(folder)))
+        click.echo(f" {time.monotonic() - started:.0f} s", err=True)
+        results |= {key: round(value, 3) for key, value in measured.items()}
+        RESULTS.parent.mkdir(exist_ok=True)
+        RESULTS.write_text(json.dumps(results, indent=2) + "\n")
+    print_table(("name", "value", "target", ""), [row(*result) for result in results.items()])
+
+
+main()
