@@ -91,7 +91,7 @@ async def _pgqueuer(folder, url, effects):
     """Its best of several batch sizes."""
     target = folder / "pgqueuer"
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    subprocess.check_call([*pip, "--no-warn-conflicts", "--target", target, "pgqueuer"])
+    subprocess.run([*pip, "--target", target, "pgqueuer"], check=True, capture_output=True)
     rates = []
     for batch_size in RIVAL_BATCH_SIZES:
         script = (sys.executable, RIVALS / "pgqueuer_worker.py", INSERT, BACKLOG, batch_size)

@@ -33,13 +33,13 @@ async def measure(folder):
 
 async def _offer(discord, database, guilds, rate):
     """Every event changes another member, so each makes one journal row."""
-    newest = await arena.scalar(database, "SELECT coalesce(max(id), 0) FROM recovery.journal")
+    newest = await arena.scalar(database, "SELECT coalesce(max(sequence), 0) FROM recovery.journal")
     events, done, lag_s, started = rate * SECONDS, 0, 0, time.monotonic()
     churn = asyncio.create_task(discord.churn([guild.id for guild in guilds], events, SECONDS))
     while done < events and lag_s < 6 * LONGEST_LAG_S:
         await asyncio.sleep(0.25)
         done = await arena.scalar(
-            database, f"SELECT count(*) FROM recovery.journal WHERE id > {newest}"
+            database, f"SELECT count(*) FROM recovery.journal WHERE sequence > {newest}"
         )
         elapsed = time.monotonic() - started
         lag_s = max(lag_s, elapsed - done / rate)
