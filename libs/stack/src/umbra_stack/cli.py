@@ -73,7 +73,7 @@ def run_until_signalled(work: Coroutine[Any, Any, None]) -> bool:
     "--replicas",
     type=click.IntRange(1, 4),
     default=1,
-    help="Processes for each service but the bot.",
+    help="Processes for each service.",
 )
 @click.option(
     "--demo-guild/--no-demo-guild", default=True, help="In the sandbox, set up a protected server."

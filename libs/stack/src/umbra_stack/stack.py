@@ -49,12 +49,9 @@ class Stack:
         self.uses_sandbox = uses_sandbox
         self.supervisor = Supervisor(data.logs, self._note_restart)
         self._report = report
-        # A second replica of guild is `guild-2`. The bot has one gateway connection.
+        # A second replica of guild is `guild-2`.
         self._processes = {name: name for name in SERVICES} | {
-            f"{name}-{number}": name
-            for number in range(2, replicas + 1)
-            for name in SERVICES
-            if name != "bot"
+            f"{name}-{number}": name for number in range(2, replicas + 1) for name in SERVICES
         }
         self._ports = _choose_ports(data, gateway_port, [*_SERVERS, *self._processes])
         # What was tried on the sandbox must never mix with real guilds and payments.
@@ -108,6 +105,7 @@ class Stack:
         start("redis", valkey, self._listens("redis"))
         if self.uses_sandbox:
             options = ["--port", str(ports["sandbox"])]
+            options += ["--toss-webhook-url", f"{self.url('gateway')}/api/v1/webhooks/toss"]
             options += ["--state-file", str(data.private / "sandbox.state")]
             start(
                 "sandbox", Command([*_python("umbra_sandbox"), *options]), self._listens("sandbox")

@@ -1,0 +1,1 @@
+"""`make soak`: many guilds at work on two replicas of everything, while things break."""

@@ -1,0 +1,80 @@
+"""What goes wrong."""
+
+import asyncio
+import os
+import signal
+from functools import partial
+
+from umbra_chassis.loops import OUTAGES
+from umbra_chassis.provision import schema_of
+from umbra_chassis.service import connect_redis
+from umbra_chassis.settings import SERVICES_WITH_DATABASE
+from umbra_testkit.waiting import eventually
+
+PAUSE_S = (0.5, 4)
+
+
+async def kill(name, run):
+    async def killed():
+        try:
+            await run.stack.kill(name)
+        except ProcessLookupError:
+            return False
+        return True
+
+    await eventually(killed)
+
+
+async def wipe_redis(run):
+    async with connect_redis(run.stack.facts["redis_url"]) as redis:
+        await redis.flushall()
+
+
+async def restart_postgres(run):
+    pid = run.stack.facts["pids"]["postgres"]
+    os.kill(pid, signal.SIGINT)
+    await eventually(lambda: run.stack.facts["pids"]["postgres"] != pid)
+
+
+async def deliver_everything_again(run):
+    """What `outbox replay` does, in every service at once."""
+    for service in SERVICES_WITH_DATABASE:
+        await run.sql(f"UPDATE {schema_of(service)}.inbox_cursors SET position = 0")
+
+
+def _rounds(run, chance):
+    """Each round holds every fault once."""
+    servers = ("postgres", "redis", "temporal")
+    services = sorted(set(run.stack.facts["pids"]) - {*servers, "sandbox"})
+    others = {
+        "wipe Redis": wipe_redis,
+        "restart Postgres": restart_postgres,
+        "drop Discord's connection": lambda run: run.discord.drop_gateway(resume=True),
+        "end Discord's session": lambda run: run.discord.drop_gateway(resume=False),
+        "lose Toss's reply to a charge": lambda run: run.discord.toss_fault("lose_reply", "charge"),
+        "deliver every event again": deliver_everything_again,
+        **{f"kill -9 {name}": partial(kill, name) for name in servers},
+    }
+    deaths = {f"kill -9 {name}": partial(kill, name) for name in services}
+    while True:
+        piles = [chance.sample(list(pile.items()), len(pile)) for pile in (others, deaths)]
+        # Dealt in turn, so that even a short soak meets every kind.
+        while any(piles):
+            yield from (pile.pop() for pile in piles if pile)
+
+
+async def _servers_answer(run):
+    try:
+        async with connect_redis(run.stack.facts["redis_url"]) as redis:
+            return await redis.ping() and await run.sql("SELECT 1")
+    except OUTAGES:
+        return False
+
+
+async def strike(run, count, chance):
+    for number, (name, fault) in zip(range(1, count + 1), _rounds(run, chance), strict=False):
+        await asyncio.sleep(chance.uniform(*PAUSE_S))
+        await eventually(lambda: _servers_answer(run))
+        run.report(f"{number:4} {name}")
+        await fault(run)
+    await eventually(lambda: _servers_answer(run))
