@@ -13,6 +13,7 @@ $(INSTALLED): requirements.lock pyproject.toml $(wildcard libs/*/pyproject.toml 
 	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@$(BIN)/pip install --quiet --no-deps --requirement requirements.lock
 	@$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	@$(BIN)/python -m compileall -q libs/*/src services/*/src
 	@touch $@
 
 run: install

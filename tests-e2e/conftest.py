@@ -1,5 +1,6 @@
 import pytest
 
+from system.receiver import Receiver
 from system.stack import RunningStack
 from umbra_chassis.cli import operator_client
 from umbra_sandbox.client import SandboxClient
@@ -14,8 +15,15 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
-def stack(tmp_path_factory):
-    with RunningStack(tmp_path_factory.mktemp("stack"), "--no-demo-guild") as running:
+def telemetry():
+    with Receiver() as receiver:
+        yield receiver
+
+
+@pytest.fixture(scope="session")
+def stack(tmp_path_factory, telemetry):
+    folder = tmp_path_factory.mktemp("stack")
+    with RunningStack(folder, "--no-demo-guild", **telemetry.environment) as running:
         yield running
 
 

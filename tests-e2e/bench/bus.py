@@ -15,10 +15,10 @@ from umbra_stack.process import free_ports
 from umbra_testkit.servers import Servers
 from umbra_testkit.waiting import eventually
 
-BACKLOG = 20_000
+BACKLOG = 10_000
 GUILDS = 1000
 RATE, SECONDS = 200, 15
-RIVAL_BATCH_SIZES = (10, 100, 500)
+RIVAL_BATCH_SIZES = (100, 500, 2000)
 
 
 async def measure(folder):

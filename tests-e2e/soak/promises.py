@@ -1,4 +1,4 @@
-"""What must be true afterwards, read from the databases, Discord and Toss. Each line is a breach."""
+"""What must hold afterwards, read from the databases, Discord and Toss. A line is a breach."""
 
 from collections import Counter, defaultdict
 
@@ -81,13 +81,15 @@ async def _held_back(run):
 
 
 async def _open_restores(run):
-    query = "SELECT id, status FROM recovery.restore_jobs WHERE finished_at IS NULL OR status = 'failed'"
+    query = "SELECT id, status FROM recovery.restore_jobs"
+" WHERE finished_at IS NULL OR status = 'failed'"
     for job_id, status in await run.sql(query):
         yield f"Restore {job_id} is {status}"
 
 
 async def _wrong_licences(run):
-    query = "SELECT guild_id, entitlement ->> 'plan_code', entitlement ->> 'status' FROM recovery.known_guilds"
+    query = ("SELECT guild_id, entitlement ->> 'plan_code', entitlement ->> 'status'"
+" FROM recovery.known_guilds")
     held = {guild_id: terms for guild_id, *terms in await run.sql(query)}
     for story in run.stories:
         if held[story.guild.id] != ["ENTERPRISE", "active"]:
@@ -120,7 +122,7 @@ async def _stale_mirrors(run):
             mirrored = {id_: _comparable(kind, body) for k, id_, body in rows if k == kind}
             for id_ in actual | mirrored:
                 if actual.get(id_) != mirrored.get(id_):
-                    yield f"{guild.id}: {kind} {id_} is {actual.get(id_)}, mirrored as {mirrored.get(id_)}"
+                    yield f"{guild.id}: {kind} {id_} is {actual.get(id_)}, not {mirrored.get(id_)}"
 
 
 async def _effects_not_once_in_order(run):

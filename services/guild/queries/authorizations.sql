@@ -23,3 +23,11 @@ WHERE user_id IN (SELECT own.user_id FROM members AS own WHERE own.guild_id = $1
   AND NOT EXISTS (
     SELECT 1 FROM members AS other WHERE other.user_id = authorizations.user_id AND other.guild_id <> $1
   );
+
+-- name: ListAuthorizations :many
+SELECT * FROM authorizations;
+
+-- name: Reseal :execrows
+-- A refresh in between has sealed newer tokens, which must stay.
+UPDATE authorizations SET access_token = sqlc.arg(access_token), refresh_token = sqlc.arg(refresh_token)
+WHERE user_id = sqlc.arg(user_id) AND refresh_token = sqlc.arg(old_refresh_token);

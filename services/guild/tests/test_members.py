@@ -6,6 +6,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 from msgspec.structs import replace
 
+from umbra_chassis.crypto import generate_key
 from umbra_contracts.api import members as api
 from umbra_contracts.api.guild import ERASE_GUILD_DATA, GET_GUILD, SET_CONFIG, ConfigText
 from umbra_contracts.base import Empty, GuildPageQuery, GuildRef
@@ -270,3 +271,17 @@ async def test_a_user_and_an_owner_can_delete_what_is_kept(open_server, umbra):
     await second.kick(person)
     printed = await umbra.cli("guild", "members", "restore", second.id, "--json")
     assert json.loads(printed.stdout)["restored"] == 1
+
+
+async def test_tokens_outlive_the_key_that_they_were_stored_under(server, umbra):
+    person = await server.join()
+    await server.kick(person)
+    old, new = server.runtime.settings.encryption_keys, generate_key()
+    await umbra.stop(server.runtime)
+    for keys, expected in [(new, (0, [person.id])), (f"{new},{old}", (1, [])), (new, (0, []))]:
+        await umbra.start(SERVICE, parts=["api"], encryption_keys=keys)
+        rotation = await umbra.call(api.ROTATE_TOKENS, Empty())
+        assert (rotation.resealed, rotation.unreadable) == expected
+
+    await umbra.start(SERVICE, encryption_keys=new)
+    assert (await server.finished(await server.start())).restored == 1

@@ -16,6 +16,7 @@ async def main(insert, jobs, batch_size):
         await queries.uninstall()
     await queries.install()
     await queries.enqueue(["insert"] * jobs, [b"%d" % n for n in range(jobs)], [0] * jobs)
+    await queries.driver.execute("ANALYZE pgqueuer")
     manager = QueueManager(queries)
     async with AsyncConnectionPool(url, min_size=16, kwargs={"autocommit": True}) as pool:
 

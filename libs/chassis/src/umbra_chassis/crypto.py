@@ -57,5 +57,8 @@ class Keyring:
         except (KeyError, InvalidTag):
             raise CannotDecrypt(f"No key in UMBRA_ENCRYPTION_KEYS opens {context}.") from None
 
+    def reseal(self, sealed: bytes, context: str) -> bytes:
+        return self.seal(self.open(sealed, context), context)
+
     def is_current(self, sealed: bytes) -> bool:
         return sealed.startswith(self._current)

@@ -1,5 +1,6 @@
 """A service's connection pool, and transactions that write events together with their cause."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 from datetime import datetime
@@ -66,9 +67,13 @@ class Database:
         self.service = service
         self.clock = clock
         self.emitted = Wakeup()
+        self.polling = asyncio.Lock()
+        """Periodic checks hold it, so that together they keep one connection busy."""
         self._pool: AsyncConnectionPool[Connection] = AsyncConnectionPool(
             url,
-            min_size=2,
+            min_size=1,
+            # Each connection is a process in Postgres, so a burst's are given back, one at a time.
+            max_idle=2,
             max_size=pool_size,
             timeout=10,
             # The pool backs off without bound; giving up early keeps reconnection prompt.

@@ -16,7 +16,7 @@ from umbra_chassis.cli import (
 )
 from umbra_contracts.api import guild as api
 from umbra_contracts.api import members as members_api
-from umbra_contracts.base import GuildRef
+from umbra_contracts.base import Empty, GuildRef
 
 root = service_cli("guild", "Installations and their settings.")
 
@@ -103,6 +103,21 @@ async def restore_members(guild_id: str) -> None:
     show(job if wants_json() else job.report, empty="Nobody is missing.")
     if job.status == "failed":
         raise click.ClickException("Some members could not be brought back. See their outcomes.")
+
+
+@root.group()
+def keys() -> None:
+    """The keys that members' tokens are encrypted under."""
+
+
+@keys.command()
+@async_command
+async def rotate() -> None:
+    """Encrypt every token under the first key of UMBRA_ENCRYPTION_KEYS."""
+    rotation = await call(members_api.ROTATE_TOKENS, Empty())
+    show(rotation)
+    if rotation.unreadable:
+        raise click.ClickException("Some tokens are under a key that is no longer listed.")
 
 
 def main() -> None:

@@ -90,6 +90,7 @@ def _serve_members(
     runtime.api.handle(members_api.JOIN, web_join.join)
     runtime.api.handle(members_api.LIST_CONSENTS, consents.list)
     runtime.api.handle(members_api.WITHDRAW_CONSENT, consents.withdraw)
+    runtime.api.handle_for_operator(members_api.ROTATE_TOKENS, consents.rotate_keys)
     runtime.api.handle(members_api.GET_MEMBER_SUMMARY, restores.summary)
     runtime.api.handle(members_api.START_MEMBER_RESTORE, restores.start)
     runtime.api.handle(members_api.GET_MEMBER_RESTORE, restores.get)

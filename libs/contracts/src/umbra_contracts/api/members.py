@@ -78,6 +78,12 @@ class MemberRestoreRef(GuildRef):
     job_id: UUID
 
 
+class TokenRotation(Model):
+    resealed: int
+    unreadable: list[Snowflake]
+    """Users whose tokens no key in `UMBRA_ENCRYPTION_KEYS` opens."""
+
+
 GET_JOIN_PAGE = Operation("guild", "join.page", SlugRef, JoinPage, "The guild behind a slug")
 JOIN = Operation("guild", "join.complete", JoinRequest, JoinResult, "Add a consenting user", 30)
 LIST_CONSENTS = Operation(
@@ -97,4 +103,7 @@ GET_MEMBER_RESTORE = Operation(
 )
 LIST_MEMBER_RESTORES = Operation(
     "guild", "members.restores.list", GuildPageQuery, Page[MemberRestoreJob], "Jobs, newest first"
+)
+ROTATE_TOKENS = Operation(
+    "guild", "consents.reseal", Empty, TokenRotation, "Encrypt tokens under the newest key", 600
 )

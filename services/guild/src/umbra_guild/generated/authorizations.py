@@ -75,3 +75,29 @@ WHERE user_id IN (SELECT own.user_id FROM members AS own WHERE own.guild_id = $1
 
 async def delete_only_used_by(conn: Connection, *, guild_id: str) -> None:
     await run(conn, _DELETE_ONLY_USED_BY, [guild_id])
+
+
+_LIST_AUTHORIZATIONS = """
+SELECT user_id, access_token, refresh_token, expires_at FROM authorizations
+"""
+
+
+async def list_authorizations(conn: Connection) -> list[tables.AuthorizationsRow]:
+    return await fetch_all(conn, _LIST_AUTHORIZATIONS, [], args_row(tables.AuthorizationsRow))
+
+
+_RESEAL = """
+UPDATE authorizations SET access_token = $1, refresh_token = $2
+WHERE user_id = $3 AND refresh_token = $4
+"""
+
+
+async def reseal(
+    conn: Connection,
+    *,
+    access_token: bytes,
+    refresh_token: bytes,
+    user_id: str,
+    old_refresh_token: bytes,
+) -> int:
+    return await run(conn, _RESEAL, [access_token, refresh_token, user_id, old_refresh_token])

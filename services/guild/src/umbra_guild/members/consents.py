@@ -9,7 +9,7 @@ from datetime import timedelta
 from umbra_chassis.api import require_user
 from umbra_chassis.crypto import CannotDecrypt, Keyring
 from umbra_chassis.database import Database, Transaction
-from umbra_contracts.api.members import Consent, ConsentWithdrawal
+from umbra_contracts.api.members import Consent, ConsentWithdrawal, TokenRotation
 from umbra_contracts.base import Actor, Empty, Page
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.events.guild import MemberConsentWithdrawn
@@ -72,8 +72,27 @@ class Consents:
             await self._forget(user_id, None)
             return None
 
+    async def rotate_keys(self, _: Empty, __: Actor) -> TokenRotation:
+        resealed, unreadable = 0, []
+        async with self.db.connection() as conn:
+            for held in await authorizations.list_authorizations(conn):
+                if self.keyring.is_current(held.refresh_token):
+                    continue
+                context = token_lock(held.user_id)
+                try:
+                    resealed += await authorizations.reseal(
+                        conn,
+                        user_id=held.user_id,
+                        access_token=self.keyring.reseal(held.access_token, context),
+                        refresh_token=self.keyring.reseal(held.refresh_token, context),
+                        old_refresh_token=held.refresh_token,
+                    )
+                except CannotDecrypt:
+                    unreadable.append(held.user_id)
+        return TokenRotation(resealed=resealed, unreadable=unreadable)
+
     async def upkeep(self) -> None:
-        """Renewing also finds who removed Umbra on Discord, and moves tokens to the newest key."""
+        """Renewing tokens also finds the users who have removed Umbra on Discord."""
         now = self.db.clock()
         async with self.db.connection() as conn:
             absent = await members.list_long_absent(conn, before=now - _FORGET_LEAVERS_AFTER)

@@ -1,0 +1,57 @@
+"""Umbra's own data: backed up, loaded again, and opened by later versions."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from system.owner import lose_and_regain_a_guild
+from system.stack import BIN, RunningStack, clean_environment
+
+STORED = Path(__file__).parent / "stored"
+
+
+def umbra(*arguments, **environment):
+    command = [BIN / "umbra", *map(str, arguments)]
+    return subprocess.run(
+        command, env=clean_environment(**environment), capture_output=True, text=True, timeout=120
+    )
+
+
+async def test_a_backup_of_a_running_stack_starts_another(stack, discord, services, tmp_path):
+    guild = await lose_and_regain_a_guild(discord, services)
+    file, keys = tmp_path / "umbra.dump", stack.settings["UMBRA_ENCRYPTION_KEYS"]
+    before = await stack.cli("recovery", "restore", "list", guild.id)
+
+    assert umbra("backup", "--data-dir", stack.folder, file).returncode == 0
+
+    options = ("--no-demo-guild", "--from-backup", file)
+    up = ("up", "--data-dir", tmp_path / "new", "--port", 0, *options)
+    assert "Set UMBRA_ENCRYPTION_KEYS" in umbra(*up).stderr
+    with RunningStack(tmp_path / "new", *options, UMBRA_ENCRYPTION_KEYS=keys) as copy:
+        assert await copy.cli("recovery", "restore", "list", guild.id) == before
+        assert {
+            f["result"]
+            for f in json.loads(umbra("doctor", "--json", "--data-dir", copy.folder).stdout)
+        } == {"ok"}
+    assert "already holds data" in umbra(*up, UMBRA_ENCRYPTION_KEYS=keys).stderr
+
+
+def contains(found, expected):
+    """A later version may add fields and rows, and must keep these."""
+    if isinstance(expected, dict):
+        return all(key in found and contains(found[key], v) for key, v in expected.items())
+    if isinstance(expected, list):
+        return all(any(contains(each, item) for each in found) for item in expected)
+    return found == expected
+
+
+@pytest.mark.parametrize("dump", sorted(STORED.glob("*.dump")), ids=lambda path: path.stem)
+async def test_the_database_of_every_release_opens_whole(dump, tmp_path):
+    record = json.loads(dump.with_suffix(".json").read_text())
+    options = ("--no-demo-guild", "--from-backup", dump)
+
+    with RunningStack(tmp_path, *options, UMBRA_ENCRYPTION_KEYS=record["keys"]) as stack:
+        for command, expected in record["answers"].items():
+            assert contains(await stack.cli(*command.split()), expected), command
