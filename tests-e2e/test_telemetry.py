@@ -5,7 +5,7 @@ import re
 
 from system.chat import Chat
 from system.containers import ROOT
-from umbra_testkit.visitor import Visitor
+from system.customer import Customer
 from umbra_testkit.waiting import eventually
 
 
@@ -45,11 +45,21 @@ async def test_a_trace_runs_from_a_button_through_the_workflow_to_the_message(
     )
 
 
-async def test_a_trace_runs_from_an_http_request_into_a_task(stack, telemetry):
-    hint = {"eventType": "PAYMENT_STATUS_CHANGED", "data": {"orderId": "traced-order"}}
-    async with Visitor(stack.facts["gateway_url"]) as toss:
-        assert (await toss.http.post("/api/v1/webhooks/toss", json=hint)).ok
+async def test_a_trace_runs_from_an_http_request_into_a_task(stack, discord, telemetry):
+    async with Customer(stack, discord) as customer:
+        await (await customer.arrive()).subscribe()
+        hint = {
+            "eventType": "PAYMENT_STATUS_CHANGED",
+            "data": await customer.ends_with_pro_and_one_charge(),
+        }
+        assert (await customer.http.post("/api/v1/webhooks/toss", json=hint)).ok
 
+    assert await traced(
+        telemetry,
+        "gateway: POST /api/v1/subscriptions",
+        "licensing: handle SubscriptionStarted",
+        "recovery: handle LicenseUpgraded",
+    )
     assert await traced(
         telemetry,
         "gateway: POST /api/v1/webhooks/toss",

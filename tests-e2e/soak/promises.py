@@ -82,14 +82,16 @@ async def _held_back(run):
 
 async def _open_restores(run):
     query = "SELECT id, status FROM recovery.restore_jobs"
-" WHERE finished_at IS NULL OR status = 'failed'"
+    query += " WHERE finished_at IS NULL OR status = 'failed'"
     for job_id, status in await run.sql(query):
         yield f"Restore {job_id} is {status}"
 
 
 async def _wrong_licences(run):
-    query = ("SELECT guild_id, entitlement ->> 'plan_code', entitlement ->> 'status'"
-" FROM recovery.known_guilds")
+    query = (
+        "SELECT guild_id, entitlement ->> 'plan_code', entitlement ->> 'status'"
+        " FROM recovery.known_guilds"
+    )
     held = {guild_id: terms for guild_id, *terms in await run.sql(query)}
     for story in run.stories:
         if held[story.guild.id] != ["ENTERPRISE", "active"]:

@@ -35,11 +35,13 @@ def load_backup(admin_url: str, file: Path) -> None:
 
 def _run(program: str, admin_url: str, *arguments: str) -> None:
     # In the environment, because a command line is visible to every user.
-    password = str(conninfo_to_dict(admin_url).get("password", ""))
+    login = {name: str(value) for name, value in conninfo_to_dict(admin_url).items()}
+    password = login.pop("password", "")
     done = subprocess.run(
         [
             postgres_program(program),
-            f"--dbname={make_conninfo(admin_url, password='')}",
+            f"--dbname={make_conninfo(**login)}",
+            "--no-password",
             *(f"--schema={schema}" for schema in _SCHEMAS),
             *arguments,
         ],

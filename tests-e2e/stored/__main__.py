@@ -1,0 +1,65 @@
+"""At a release, `PYTHONPATH=tests-e2e python -m stored` keeps a database for later ones to open."""
+
+import asyncio
+import json
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+from system import owner
+from system.customer import Customer
+from system.stack import RunningStack
+from umbra_chassis.cli import operator_client
+from umbra_sandbox import attacks
+from umbra_sandbox.client import SandboxClient
+from umbra_stack.backup import write_backup
+from umbra_stack.protection import protect, upgrade
+from umbra_testkit.waiting import eventually
+
+# None of these answers changes with the date, or with the guild being gone from Discord.
+COMMANDS = (
+    "guild config get {guild}",
+    "guild members show {guild}",
+    "billing payments {guild}",
+    "recovery restore list {guild}",
+    "recovery incident list {guild}",
+    "recovery snapshot show {guild} {snapshot}",
+    "audit list {guild}",
+)
+
+
+async def live_a_life(stack, discord, services):
+    async with Customer(stack, discord) as customer:
+        await (await customer.arrive()).subscribe()
+        await customer.ends_with_pro_and_one_charge()
+    guild = customer.guild
+    await upgrade(services, guild.id)
+    await protect(services, guild.id)
+    saved = await owner.snapshot(services, guild.id)
+    role = await discord.api(guild.owner, "POST", f"/guilds/{guild.id}/roles", {"permissions": "8"})
+    await attacks.nuke(discord, guild.id, await discord.add_actor(guild.id, [role["id"]]))
+
+    async def is_undone():
+        return "RestoreCompleted" in str(await stack.cli("audit", "list", guild.id))
+
+    await eventually(is_undone)
+    return {"guild": guild.id, "snapshot": saved.id}
+
+
+async def main(folder):
+    file = Path(__file__).with_name(f"{version('umbra')}.dump")
+    with RunningStack(folder, "--no-demo-guild") as stack:
+        async with (
+            SandboxClient(stack.facts["sandbox_url"]) as discord,
+            operator_client(stack.folder) as services,
+        ):
+            ids = await live_a_life(stack, discord, services)
+        commands = [command.format(**ids) for command in COMMANDS]
+        answers = {command: await stack.cli(*command.split()) for command in commands}
+        write_backup(stack.admin_url, file)
+        record = {"keys": stack.settings["UMBRA_ENCRYPTION_KEYS"], "answers": answers}
+    file.with_suffix(".json").write_text(json.dumps(record, ensure_ascii=False) + "\n")
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    asyncio.run(main(Path(scratch)))
