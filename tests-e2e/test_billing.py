@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from system.customer import Customer
+from umbra_testkit.visitor import Visitor
 from umbra_testkit.waiting import eventually
 
 

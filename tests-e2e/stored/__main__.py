@@ -20,10 +20,9 @@ from umbra_testkit.waiting import eventually
 COMMANDS = (
     "guild config get {guild}",
     "guild members show {guild}",
-    "billing payments {guild}",
     "recovery restore list {guild}",
     "recovery incident list {guild}",
-    "recovery snapshot show {guild} {snapshot}",
+    "recovery snapshot diff {guild} {snapshot} {wrecked}",
     "audit list {guild}",
 )
 
@@ -43,7 +42,8 @@ async def live_a_life(stack, discord, services):
         return "RestoreCompleted" in str(await stack.cli("audit", "list", guild.id))
 
     await eventually(is_undone)
-    return {"guild": guild.id, "snapshot": saved.id}
+    [undo] = await stack.cli("recovery", "restore", "list", guild.id)
+    return {"guild": guild.id, "snapshot": saved.id, "wrecked": undo["pre_restore_snapshot_id"]}
 
 
 async def main(folder):
@@ -56,6 +56,8 @@ async def main(folder):
             ids = await live_a_life(stack, discord, services)
         commands = [command.format(**ids) for command in COMMANDS]
         answers = {command: await stack.cli(*command.split()) for command in commands}
+        paid = await stack.cli(*(command := f"billing show {ids['guild']}").split())
+        answers[command] = {"payments": paid["payments"]}
         write_backup(stack.admin_url, file)
         record = {"keys": stack.settings["UMBRA_ENCRYPTION_KEYS"], "answers": answers}
     file.with_suffix(".json").write_text(json.dumps(record, ensure_ascii=False) + "\n")
