@@ -1,9 +1,13 @@
 from contextlib import AsyncExitStack
 
 import pytest
+import pytest_asyncio
 
 from system.browser import browsing, find_chromium
+from system.scene import build
+from umbra_chassis.cli import operator_client
 from umbra_sandbox import layouts
+from umbra_sandbox.client import SandboxClient
 from umbra_stack.protection import upgrade
 from umbra_testkit.visitor import Visitor
 
@@ -38,3 +42,15 @@ async def demo(discord, services):
     await discord.install(guild.id)
     await upgrade(services, guild.id)
     return guild
+
+
+@pytest_asyncio.fixture(scope="session", loop_scope="session")
+async def scene(stack):
+    """Shared, so tests leave it as they find it."""
+    async with (
+        SandboxClient(stack.facts["sandbox_url"]) as discord,
+        operator_client(stack.folder) as services,
+        Visitor(stack.facts["gateway_url"]) as owner,
+    ):
+        await discord.settings(rate_limits=False)
+        return await build(discord, services, owner)

@@ -1,32 +1,175 @@
 """What people do in the dashboard, in Chromium, against `umbra up`."""
 
+import re
+
 from playwright.async_api import expect
 
-from system.browser import follow, log_in, press, press_and_confirm
+from system.browser import browsing, consent, follow, log_in, press, press_and_confirm
+from system.scene import newest
+from system.stack import RunningStack
 from umbra_sandbox import attacks, compare
 from umbra_stack.protection import protect
+from umbra_testkit.waiting import eventually
 
 
-async def test_an_owner_watches_an_attack_and_undoes_it(page, discord, services, demo):
-    await protect(services, demo.id, auto_restore=False)
+async def see(page, text):
+    await expect(page.get_by_text(text).first).to_be_visible()
+
+
+async def see_heading(page, name):
+    await expect(page.get_by_role("heading", name=name, exact=True)).to_be_visible()
+
+
+async def test_a_newcomer_starts_an_attack_and_watches_it_undone(chromium, tmp_path, capfd):
+    printed = []
+
+    def links():
+        printed.append(capfd.readouterr().out)
+        text = "".join(printed)
+        return "is protected" in text and dict(re.findall(r"  (\w[\w ]*\w) +(http\S+)", text))
+
+    with RunningStack(tmp_path):
+        link = await eventually(links, 180)
+        async with browsing(chromium, link["Dashboard"]) as page:
+            await page.goto("/")
+            for step in ("Open the dashboard", "Continue with Discord", "owner of Stargazers"):
+                await follow(page, step)
+            await follow(page, "Stargazers")
+            await see_heading(page, "Protected")
+
+            sandbox = await page.context.new_page()
+            await sandbox.goto(link["Discord sandbox"])
+            channels = sandbox.locator("#channels li")
+            await expect(channels).to_have_count(30)
+            before = await channels.all_inner_texts()
+            await sandbox.get_by_role("button", name="Nuke:").click()
+            await see(sandbox, "Refused after")
+            await see(page, "Attack stopped and undone")
+            await expect(channels).to_have_text(before, use_inner_text=True)
+
+            await sandbox.get_by_label("Run a command").fill("/antinuke trust user:loyal_admin")
+            await sandbox.keyboard.press("Enter")
+            await see(sandbox, "@loyal_admin")
+            await sandbox.get_by_role("button", name="New server").click()
+            await see_heading(sandbox, "Stargazers 2")
+
+
+async def test_an_owner_adds_umbra_and_subscribes_through_the_card_window(page, discord):
+    guild = await discord.create_guild(name="Orchard")
+    await log_in(page, "/guilds", guild.owner)
+    async with page.expect_popup() as opened:
+        await follow(page, "Add Umbra")
+    await follow(await opened.value, "Add to Orchard")
+    await follow(page, "Orchard")
+    await see_heading(page, "Not protected")
+    locks = page.locator(".layers .lock")
+    await expect(locks).to_have_text(["Included in Pro"] * 2 + ["Included in Enterprise"] * 2)
+
+    await locks.first.click()
+    await press(page, "Add a card to subscribe")
+    await press(page, "Cancel")
+    await see(page, "No card was added")
+    await press(page, "Add a card to subscribe")
+    await press(page, "Register a card with no funds")
+    await see(page, "nothing has been charged")
+    await page.get_by_role("button", name="Subscribe to Pro").click()
+    await page.get_by_role("dialog").get_by_role("button", name="Subscribe to Pro").click()
+    await expect(page.get_by_role("alert")).to_contain_text("declined")
+    await press_and_confirm(page, "Remove")
+    await press(page, "Add a card to subscribe")
+    await press(page, "Register a card that pays")
+    await see(page, "nothing has been charged")
+    await press_and_confirm(page, "Subscribe to Pro")
+    await see_heading(page, "Current plan: Pro")
+    await expect(page.get_by_role("link", name="Receipt")).to_have_count(1)
+
+    await press_and_confirm(page, "Switch to Enterprise")
+    await see_heading(page, "Current plan: Enterprise")
+    await press_and_confirm(page, "Cancel subscription")
+    await press(page, "Keep the current plan")
+    await see(page, "Next charge: ₩49,000")
+
+    await press_and_confirm(page, "Remove")
+    await see(page, "Its card was removed")
+    await press(page, "Add a card")
+    await press(page, "Register a card that pays")
+    await press(page, "Use this card")
+    await see(page, "In use")
+
+
+async def test_an_owner_watches_an_attack_undoes_it_and_releases(page, discord, services, demo):
+    before = await compare.read_guild(discord, demo.id, demo.owner)
     await log_in(page, f"/guilds/{demo.id}", demo.owner)
-    await expect(page.get_by_text("No incidents")).to_be_visible()
+    await see_heading(page, "Not protected")
+    await press(page, "Turn on")
+    await protect(services, demo.id, auto_restore=False)
+    await see(page, "No incidents")
+
     await attacks.nuke(discord, demo.id, demo.rogue)
-    await expect(page.get_by_text("Attack contained")).to_be_visible()
+    await see(page, "Attack contained")
     await follow(page, "Review and undo")
-    await expect(page.get_by_text("Roles taken away").first).to_be_visible()
+    await see(page, "Roles taken away")
+    await see(page, "Deleted a channel: welcome")
+    incident_url = page.url
     await follow(page, "Undo the damage")
     await press_and_confirm(page, "Restore now")
-    await expect(page.get_by_role("heading", name="Completed")).to_be_visible()
+    await see_heading(page, "Completed")
 
-
-async def test_an_owner_restores_a_wrecked_guild(page, discord, demo):
-    before = await compare.read_guild(discord, demo.id, demo.owner)
-    await log_in(page, f"/guilds/{demo.id}/snapshots", demo.owner)
-    await press(page, "Take a snapshot")
-    await attacks.partial_wreck(discord, demo.id, demo.rogue)
-    await follow(page, "Preview restore")
-    await expect(page.get_by_text("Mention everyone").first).to_be_visible()
-    await press_and_confirm(page, "Restore now")
-    await expect(page.get_by_role("heading", name="Completed")).to_be_visible()
+    await page.goto(incident_url)
+    await press_and_confirm(page, "Release")
     assert compare.differences(before, await compare.read_guild(discord, demo.id, demo.owner)) == []
+    await press_and_confirm(page, "False alarm")
+    await expect(page.get_by_role("heading", name="False alarm")).to_be_visible()
+
+
+async def test_the_timeline_says_who_did_it_and_restores_to_just_before(
+    page, discord, demo, connect
+):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    await owner.api("POST", f"{base}/snapshots")
+    for user, name in ((demo.admin, "Kept"), (demo.rogue, "Spoilt")):
+        await discord.api(user, "PATCH", base, {"name": name})
+        await newest(owner, f"{base}/timeline", name=name, actor_id=user.id)
+    await log_in(page, f"{base}/timeline", demo.owner)
+    await expect(page.locator(".chart circle.ink-snapshots").first).to_be_visible()
+    await page.locator(".chart rect").last.click()
+    await follow(page, "rogue_admin")
+    await expect(page.locator(".history > li")).to_have_count(1)
+    await follow(page, "Restore to here")
+    await see(page, "Spoilt → Kept")
+
+    # The guild changes under the preview, which is then shown afresh instead of being run.
+    await discord.api(demo.rogue, "POST", f"{base}/channels", {"name": "late"})
+    await press_and_confirm(page, "Restore now")
+    await see(page, "would now do more")
+    await see(page, "Channel late")
+    await press_and_confirm(page, "Restore now")
+    await see_heading(page, "Completed")
+    assert (await discord.api(demo.owner, "GET", base))["name"] == "Kept"
+
+
+async def test_someone_joins_by_link_is_brought_back_and_withdraws(page, discord, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    user = await discord.create_user("wanderer")
+    await page.goto(f"/join/{(await owner.api('GET', base))['slug']}")
+    await see(page, "It stores your Discord id")
+    await consent(page, "Agree and join", user)
+    await see_heading(page, "You are in Stargazers")
+    await follow(page, "Open Discord")
+    await see(page, "wanderer")
+    await discord.api(demo.rogue, "DELETE", f"{base}/members/{user.id}")
+
+    await log_in(page, f"{base}/members", demo.owner)
+    await press_and_confirm(page, "Bring members back")
+    await page.get_by_text("1 of 1 brought back").click()
+    await see(page, "wanderer")
+    assert await discord.api(demo.owner, "GET", f"{base}/members/{user.id}")
+
+    await follow(page, "Account")
+    await press(page, "Log out")
+    await log_in(page, "/account", user)
+    await see(page, "Stargazers")
+    await press_and_confirm(page, "Withdraw")
+    assert (await owner.api("GET", f"{base}/members"))["remembered"] == 0
+    await press_and_confirm(page, "Delete my data")
+    await expect(page.get_by_role("link", name="Log in")).to_be_visible()

@@ -3,6 +3,12 @@ import tomllib
 from pathlib import Path
 
 import umbra_gateway
+from umbra_contracts.entitlement import Feature
+from umbra_contracts.guild_config import ANTINUKE_PATTERNS
+from umbra_contracts.guild_state import Channel, GuildSettings, Role
+from umbra_contracts.restore import Scope
+from umbra_discord.permissions import Permission
+from umbra_gateway.pages.language import Language
 
 PACKAGE = Path(umbra_gateway.__file__).parent
 KOREAN = tomllib.loads((PACKAGE / "locales/ko.toml").read_text())
@@ -15,6 +21,18 @@ def test_the_korean_catalogue_matches_the_templates():
     assert used == KOREAN["sentences"].keys()
     for english, translated in KOREAN["sentences"].items():
         assert set(re.findall(r"\{\w+}", english)) == set(re.findall(r"\{\w+}", translated))
+
+
+def test_every_code_that_pages_show_has_a_korean_name():
+    fields = {f for kind in (Channel, Role, GuildSettings) for f in kind.__struct_fields__}
+    codes = {
+        "terms": [*Feature, *Scope],
+        "pattern": ANTINUKE_PATTERNS,
+        "permission": [name.lower() for name in Permission.__members__],
+        "field": fields - {"id", "managed", "permission_overwrites"},
+    }
+    korean = Language("ko")
+    assert not [c for part in codes for c in codes[part] if korean.term(c, part).isascii()]
 
 
 async def test_the_language_is_the_chosen_one_else_discords_else_the_browsers(

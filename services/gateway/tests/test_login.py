@@ -3,8 +3,9 @@ import hashlib
 import pytest
 from yarl import URL
 
-from umbra_contracts.events.identity import IdentityEvent
+from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_gateway.consent import local_path
+from umbra_guild.service import SERVICE as GUILD_SERVICE
 
 LOGIN = "/api/v1/oauth/discord/login"
 
@@ -92,11 +93,25 @@ async def test_logging_in_again_ends_the_earlier_session(owner, guild):
     assert (await owner.http.get("/api/v1/me", cookies=earlier)).status == 401
 
 
-async def test_a_session_expires(umbra, owner):
+async def test_a_session_expires_and_is_then_deleted(umbra, gateway, owner):
     umbra.clock.advance(days=6, hours=23)
     await owner.api("GET", "/me")
     umbra.clock.advance(hours=1)
     await owner.api("GET", "/me", status=401)
+    await gateway.jobs.run_now("prune-sessions")
+    assert await umbra.sql("gateway", "SELECT id FROM sessions") == []
+
+
+async def test_a_user_is_erased_only_once_their_tokens_are(umbra, start_gateway, connect, guild):
+    await start_gateway()
+    await (await connect(guild.owner)).api("DELETE", "/me", status=503)
+    assert await umbra.sql("gateway", "SELECT id FROM users")
+    await umbra.start(GUILD_SERVICE)
+    await start_gateway()
+    await (await connect(guild.owner)).api("DELETE", "/me")
+    assert await umbra.sql("gateway", "SELECT id FROM users UNION SELECT id FROM sessions") == []
+    [erased] = await umbra.emitted("gateway", UserErased)
+    assert erased.discord_user_id == guild.owner.id
 
 
 @pytest.mark.parametrize(("everywhere", "other_status"), [(False, 200), (True, 401)])

@@ -1,10 +1,12 @@
 """Someone who uses the gateway over HTTP."""
 
+import re
+from html import unescape
 from typing import Any, Self
 
 import aiohttp
 
-from umbra_sandbox.client import SandboxUser
+from umbra_sandbox.client import SandboxClient, SandboxUser
 
 
 class Visitor:
@@ -40,3 +42,15 @@ class Visitor:
         async with self.http.get(path) as reply:
             assert (reply.status, reply.content_type) == (status, "text/html"), (path, reply.status)
             return await reply.text()
+
+    async def add_card(self, sandbox: SandboxClient) -> str:
+        customer_key = self.me["customer_key"]
+        keys = {"auth_key": await sandbox.toss_auth(customer_key), "customer_key": customer_key}
+        return str((await self.api("POST", "/billing-keys", keys))["id"])
+
+    async def join(self, slug: str, user: SandboxUser) -> str:
+        """Agrees on the join page and at Discord. Gives the page that this ends on."""
+        link = re.search(r'href="([^"]*/oauth2/authorize[^"]*)"', await self.html(f"/join/{slug}"))
+        assert link
+        async with self.http.get(f"{unescape(link[1])}&user_id={user.id}") as back:
+            return await back.text()

@@ -11,7 +11,6 @@ from litestar.types import ControllerRouterHandler
 from umbra_chassis.http import problem_of, problem_response
 from umbra_gateway.api.endpoint import PREFIX
 from umbra_gateway.api.routes import ENDPOINTS
-from umbra_gateway.consent import CALLBACK_PATH
 from umbra_gateway.headers import SecurityHeaders
 from umbra_gateway.openapi import document
 from umbra_gateway.pages import account, management, monitoring, public, restores, snapshots
@@ -24,9 +23,9 @@ PAGES = [page for area in _AREAS for page in area.PAGES]
 
 def _answer_error(request: HttpRequest, error: Exception) -> Response[Any]:
     """A page for a person, a problem document for a program."""
-    path = request.url.path
-    in_browser = "text/html" in request.headers.get("Accept", "")
-    if path.startswith(("/api/", "/internal/")) and not (path == CALLBACK_PATH and in_browser):
+    # The login's callback and downloads are API routes that a browser navigates to.
+    navigating = request.method == "GET" and "text/html" in request.headers.get("Accept", "")
+    if request.url.path.startswith(("/api/", "/internal/")) and not navigating:
         return problem_response(request, error)
     problem = problem_of(error)
     response = render(Visit(request), "error", {"problem": problem}, problem.status)

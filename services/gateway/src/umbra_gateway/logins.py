@@ -12,7 +12,7 @@ import msgspec
 from umbra_chassis.database import Database
 from umbra_chassis.ids import new_id
 from umbra_contracts.base import Locale, Model, Snowflake, locale_of
-from umbra_contracts.events.identity import UserRegistered, UserSessionCreated
+from umbra_contracts.events.identity import UserErased, UserRegistered, UserSessionCreated
 from umbra_discord.permissions import Permission
 from umbra_gateway.generated import logins as queries
 
@@ -111,8 +111,10 @@ class Logins:
                 await queries.delete_session(conn, id=session.id)
 
     async def erase_user(self, session: Session) -> None:
-        async with self._db.connection() as conn:
-            await queries.delete_user(conn, id=session.user_id)
+        discord_id = session.discord_user_id
+        async with self._db.transaction(f"user:{discord_id}") as tx:
+            await queries.delete_user(tx.conn, id=session.user_id)
+            await tx.emit(UserErased(discord_user_id=discord_id, user_id=session.user_id))
 
     async def prune(self) -> None:
         async with self._db.connection() as conn:

@@ -23,3 +23,12 @@ class UserSessionCreated(IdentityEvent):
 
     session_id: UUID
     """The row's id, not the cookie's secret."""
+
+
+class UserErased(UserEvent):
+    """Someone deleted their data. Payment and audit records outlast this."""
+
+    producer = "gateway"
+    aggregate = ("user", "user_id")
+
+    user_id: UUID

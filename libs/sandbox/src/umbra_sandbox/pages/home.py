@@ -1,4 +1,4 @@
-"""The page at `/`: a live view of the guilds, with buttons that start an attack."""
+"""The page at `/`: a live view of the guilds, from which to attack one or run a command."""
 
 import itertools
 from collections.abc import Awaitable, Callable
@@ -16,7 +16,7 @@ from umbra_sandbox.discord.model import Channel, Guild, Json, Member, User
 from umbra_sandbox.discord.rest.pipeline import json_response
 from umbra_sandbox.discord.simulation import SIMULATION, Audit, Simulation
 from umbra_sandbox.discord.world import World, created_at
-from umbra_sandbox.layouts import ROGUE_NAME
+from umbra_sandbox.layouts import COMMUNITY, ROGUE_NAME, populate_demo_guild
 
 routes = web.RouteTableDef()
 
@@ -43,6 +43,25 @@ async def home(_: web.Request) -> web.StreamResponse:
     return web.FileResponse(_STATIC / "index.html", headers=policy)
 
 
+@routes.get("/channels/{guild_id}")
+async def open_in_discord(request: web.Request) -> web.Response:
+    raise web.HTTPFound(f"/#{guild_of(request).id}")
+
+
+@routes.post("/_sandbox/demo-guilds")
+async def create_demo_guild(request: web.Request) -> web.Response:
+    async with _own_client(request) as client:
+        guild = await populate_demo_guild(client)
+        name = f"{COMMUNITY['name']} {len(request.app[SIMULATION].world.guilds)}"
+        await client.api(guild.owner, "PATCH", f"/guilds/{guild.id}", {"name": name})
+    return json_response({"guild_id": guild.id})
+
+
+def _own_client(request: web.Request) -> SandboxClient:
+    host, port = request.get_extra_info("sockname")[:2]
+    return SandboxClient(str(URL.build(scheme="http", host=host, port=port)))
+
+
 @routes.get("/_sandbox/guilds")
 async def list_guilds(request: web.Request) -> web.Response:
     guilds = request.app[SIMULATION].world.guilds.values()
@@ -58,6 +77,10 @@ async def view_guild(request: web.Request) -> web.Response:
     return json_response(
         {
             "name": guild.settings["name"],
+            "owner_id": guild.owner_id,
+            "names": {member.user.id: member.user.name for member in members}
+            | {role.id: role.name for role in roles}
+            | {channel.id: channel.name for channel in guild.channels.values()},
             "has_umbra": world.umbra.id in guild.members,
             "channels": [_channel(guild, channel) for channel in _in_sidebar_order(guild)],
             "roles": [{"name": role.name, "color": role.colors[0]} for role in roles],
@@ -142,8 +165,7 @@ def _armed_rogue(simulation: Simulation, guild: Guild) -> User:
 async def attack(request: web.Request) -> web.Response:
     kind, guild = (await read(request, Attack)).kind, guild_of(request)
     rogue = _armed_rogue(request.app[SIMULATION], guild)
-    host, port = request.get_extra_info("sockname")[:2]
-    async with SandboxClient(str(URL.build(scheme="http", host=host, port=port))) as client:
+    async with _own_client(request) as client:
         try:
             damage = await _ATTACKS[kind](client, guild.id, SandboxUser(rogue.id, rogue.token))
         except SandboxError as error:

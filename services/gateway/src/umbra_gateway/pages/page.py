@@ -105,6 +105,12 @@ def _read_query(request: HttpRequest, kind: type[Model]) -> Model:
         raise
 
 
+def _is_new(license: licensing.License | UmbraError) -> bool:
+    """Just after an install, licensing may not even have heard of the guild."""
+    codes = ("license_pending", "bot_not_in_guild")
+    return isinstance(license, UmbraError) and license.code in codes
+
+
 async def _frame(visit: Visit, query: Model) -> Values:
     """What every page of a guild shows. A refusal ends the page; an outage does not."""
     if not isinstance(query, GuildRef):
@@ -130,6 +136,7 @@ async def _frame(visit: Visit, query: Model) -> Values:
         "guild_name": name,
         "guild_icon": icon_hash,
         "may_restore": may_restore,
+        "license_pending": _is_new(frame["license"]),
         "base": base,
         "api": f"/api/v1{base}",
     }

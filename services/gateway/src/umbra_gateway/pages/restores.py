@@ -7,12 +7,15 @@ from msgspec.structs import replace
 from umbra_contracts.api import restores
 from umbra_contracts.api.restores import Preview, PreviewStep
 from umbra_contracts.base import GuildPageQuery
+from umbra_contracts.errors import Invalid
 from umbra_contracts.restore import Scope
 from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
 from umbra_gateway.visit import Visit
 
 _MOST_LISTED = 500
 """Steps shown in one scope. A deleted role makes one for each of its holders."""
+_MOST_CHOSEN = 2000
+"""What a `PreviewRequest` can name."""
 
 
 class Choice(restores.PreviewRequest):
@@ -37,6 +40,11 @@ async def _propose(visit: Visit, choice: Choice) -> Proposal:
     if not wanted:
         # To the service, naming no items means all of them.
         return Proposal(replace(whole, steps=[], warnings=[], estimate_s=0), whole.steps)
+    if len(wanted) > _MOST_CHOSEN:
+        raise Invalid(
+            f"Single items can be chosen among at most {_MOST_CHOSEN:,}. Choose fewer scopes.",
+            code="too_many_items",
+        )
     # `10m ago` must not have moved on by the second preview.
     at = whole.target_at.isoformat() if choice.at else None
     narrowed = replace(choice, at=at, items=sorted(wanted), skip=[])

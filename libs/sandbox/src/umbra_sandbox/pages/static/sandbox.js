@@ -1,52 +1,14 @@
+import { runCommand, suggestCommands } from "./commands.js";
+import { byId, clock, element, get, hex, post, report } from "./dom.js";
+import { messageRow } from "./messages.js";
+
 const REFRESH_MS = 500;
-const byId = (id) => document.getElementById(id);
 const shown = new Map();
-
-// Strings go in as text nodes, so a name can never become markup.
-function element(tag, className, ...children) {
-  const node = document.createElement(tag);
-  node.className = className;
-  node.append(...children.filter(Boolean));
-  return node;
-}
-
-const hex = (color) => `#${color.toString(16).padStart(6, "0")}`;
-const clock = (date) => date.toLocaleTimeString();
+let guild;
 
 function dot(color) {
   const node = element("span", "dot");
   if (color) node.style.background = hex(color);
-  return node;
-}
-
-function richText(text = "") {
-  const dated = text.replace(/<t:(\d+)(:\w)?>/g, (_, at) => new Date(at * 1000).toLocaleString());
-  const plain = (part) => part.replace(/\\([^\w\s]|_)/g, "$1");
-  const parts = dated.split("**").map((part, i) => element(i % 2 ? "b" : "span", "", plain(part)));
-  return text && element("p", "", ...parts);
-}
-
-function embed({ title, description, fields = [], color }) {
-  const node = element(
-    "div",
-    "embed",
-    title && element("b", "", title),
-    richText(description),
-    ...fields.map((field) => element("div", "", element("b", "", field.name), richText(field.value))),
-  );
-  if (color) node.style.borderColor = hex(color);
-  return node;
-}
-
-function button(message, component) {
-  const node = element("button", "button small", component.label ?? "…");
-  node.disabled = component.disabled || !component.custom_id;
-  node.title = "Press as the person who received this";
-  node.onclick = async () => {
-    const press = { user_id: message.reader_id, message_id: message.id, component: component.custom_id };
-    const { acknowledged_after } = await post("/_sandbox/interactions/component", press);
-    if (acknowledged_after === null) byId("outcome").textContent = "Umbra did not answer in time.";
-  };
   return node;
 }
 
@@ -62,15 +24,7 @@ const rows = {
       element("b", "", entry.actor),
       ` ${entry.action} ${entry.target}`,
     ),
-  messages: (message) =>
-    element(
-      "li",
-      "message",
-      element("p", "muted", `${message.place} · ${clock(new Date(message.timestamp))}`),
-      richText(message.content),
-      ...message.embeds.map(embed),
-      ...message.components.flatMap((row) => row.components ?? []).map((c) => button(message, c)),
-    ),
+  messages: (message) => messageRow(message, guild.names),
 };
 
 // Leaving unchanged lists alone keeps the focus and any selected text.
@@ -81,52 +35,55 @@ function fill(id, items, render) {
   byId(id).replaceChildren(...items.map(render));
 }
 
-async function post(path, body) {
-  const response = await fetch(path, { method: "POST", body: JSON.stringify(body) });
-  const answer = await response.json();
-  if (response.ok) return answer;
-  byId("outcome").textContent = answer.message;
-  throw new Error(answer.message);
-}
-
 async function refresh() {
-  const guilds = await (await fetch("/_sandbox/guilds")).json();
-  const picker = byId("guilds");
-  const chosen = picker.value;
-  fill("guilds", guilds, (guild) => new Option(guild.name, guild.id, false, guild.id === chosen));
-  picker.hidden = guilds.length < 2;
-  byId("guild").hidden = !guilds.length;
-  if (!guilds.length) {
-    byId("summary").textContent = "There is no server yet. POST /_sandbox/guilds makes one.";
+  const guilds = await get("/guilds");
+  const chosen = guilds.find((each) => `#${each.id}` === location.hash) ?? guilds[0];
+  fill("guilds", guilds, (each) => new Option(each.name, each.id));
+  byId("guilds").hidden = guilds.length < 2;
+  byId("guild").hidden = !chosen;
+  if (!chosen) {
+    byId("summary").textContent = "There is no server yet.";
     return;
   }
-  const guild = await (await fetch(`/_sandbox/guilds/${picker.value}`)).json();
+  if (document.activeElement !== byId("guilds")) byId("guilds").value = chosen.id;
+  guild = { ...chosen, ...(await get(`/guilds/${chosen.id}`)) };
   byId("name").textContent = guild.name;
   byId("summary").textContent = [
     `${guild.channels.length} channels`,
     `${guild.roles.length} roles`,
     `${guild.member_count} members`,
-    guild.has_umbra ? "Umbra is in this server" : "Umbra is not in this server",
+    guild.has_umbra
+      ? "Umbra is in this server"
+      : "Umbra is not in this server: add it from the dashboard",
   ].join(" · ");
   for (const [id, render] of Object.entries(rows)) fill(id, guild[id], render);
 }
 
-const attackButtons = document.querySelectorAll("[data-attack]");
-for (const trigger of attackButtons) {
+async function attack(kind) {
+  report("Attacking…");
+  const damage = await post(`/guilds/${guild.id}/attacks`, { kind });
+  if (!damage) return;
+  const { done, refused, started_at, stopped_at } = damage;
+  report(
+    stopped_at
+      ? `Refused after ${done.length} deletions and ${(stopped_at - started_at).toFixed(1)} s.`
+      : `The attacker made ${done.length} changes; ${refused.length} were refused.`,
+  );
+}
+
+for (const trigger of document.querySelectorAll("[data-attack]")) {
   trigger.onclick = async () => {
-    attackButtons.forEach((each) => (each.disabled = true));
-    byId("outcome").textContent = "Attacking…";
-    try {
-      const path = `/_sandbox/guilds/${byId("guilds").value}/attacks`;
-      const { done, refused, started_at, stopped_at } = await post(path, { kind: trigger.dataset.attack });
-      byId("outcome").textContent = stopped_at
-        ? `Refused after ${done.length} deletions and ${(stopped_at - started_at).toFixed(1)} s.`
-        : `The attacker made ${done.length} changes; ${refused.length} were refused.`;
-    } finally {
-      attackButtons.forEach((each) => (each.disabled = false));
-    }
+    byId("attacks").disabled = true;
+    await attack(trigger.dataset.attack).finally(() => (byId("attacks").disabled = false));
   };
 }
+byId("guilds").onchange = ({ target }) => (location.hash = target.value);
+byId("create").onclick = async () => (location.hash = (await post("/demo-guilds")).guild_id);
+byId("command").onfocus = suggestCommands;
+byId("command").form.onsubmit = async (event) => {
+  event.preventDefault();
+  if (await runCommand(byId("command").value, guild)) event.target.reset();
+};
 
 while (true) {
   await refresh().catch(() => (byId("summary").textContent = "The sandbox is not answering."));

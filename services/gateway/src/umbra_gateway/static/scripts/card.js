@@ -7,7 +7,9 @@ on("click", "[data-card-window]", async (button) => {
   const back = new URL(location.pathname, location.origin);
   if (button.dataset.cardWindow) back.searchParams.set("plan", button.dataset.cardWindow);
   try {
-    await TossPayments(clientKey).payment({ customerKey }).requestBillingAuth({ method: "CARD", successUrl: back.href, failUrl: back.href });
+    await TossPayments(clientKey)
+      .payment({ customerKey })
+      .requestBillingAuth({ method: "CARD", successUrl: back.href, failUrl: back.href });
   } catch (error) {
     if (error.code !== "USER_CANCEL") tell(unavailable, "failed");
   }

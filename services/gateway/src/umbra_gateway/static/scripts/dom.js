@@ -10,8 +10,12 @@ export function element(tag, properties, ...children) {
 
 // Listens on the document, so that it also works in a region that has been refreshed.
 export function on(type, selector, handle) {
-  document.addEventListener(type, (event) => {
-    const target = event.target.closest?.(selector);
-    if (target) handle(target, event);
-  }, true);
+  document.addEventListener(
+    type,
+    (event) => {
+      const target = event.target.closest?.(selector);
+      if (target) handle(target, event);
+    },
+    true,
+  );
 }

@@ -10,8 +10,16 @@ export async function call(method, url, body) {
   try {
     const response = await fetch(url, {
       method,
-      headers: { "X-CSRF-Token": one("[name=csrf-token]").content, "Content-Type": "application/json" },
-      body: body instanceof File ? body : ["GET", "DELETE"].includes(method) ? null : JSON.stringify(body),
+      headers: {
+        "X-CSRF-Token": one("[name=csrf-token]").content,
+        "Content-Type": "application/json",
+      },
+      body:
+        body instanceof File
+          ? body
+          : ["GET", "DELETE"].includes(method)
+            ? null
+            : JSON.stringify(body),
     });
     const reply = await response.json();
     if (response.ok) return reply;
@@ -43,7 +51,8 @@ async function send(form) {
   const body = one("[type=file]", form)?.files[0] ?? (wrap ? { [wrap]: values } : values);
   const reply = await call(...api.split(" "), body);
   if (!reply) form.ariaBusy = null;
-  else if (next) location["automatic" in form.dataset ? "replace" : "assign"](next.replace("{id}", reply.id));
+  else if (next)
+    location["automatic" in form.dataset ? "replace" : "assign"](next.replace("{id}", reply.id));
   else reloadAndTell(phrases.saved);
 }
 

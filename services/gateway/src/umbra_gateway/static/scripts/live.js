@@ -14,8 +14,12 @@ function replace(region, fresh) {
   const opened = all("details[open][id]", region).map((each) => each.id);
   region.replaceChildren(...fresh.childNodes);
   for (const details of all("details", region)) details.open ||= opened.includes(details.id);
-  const same = (each) => each.tagName === focused.tagName && each.getAttribute("href") === focused.getAttribute("href");
-  if (focused) all(FOCUSABLE, region).find((each) => same(each) && (each.href || each.textContent === focused.textContent))?.focus({ preventScroll: true });
+  const same = (each) =>
+    each.tagName === focused.tagName && each.getAttribute("href") === focused.getAttribute("href");
+  if (focused)
+    all(FOCUSABLE, region)
+      .find((each) => same(each) && (each.href || each.textContent === focused.textContent))
+      ?.focus({ preventScroll: true });
 }
 
 async function read(url) {

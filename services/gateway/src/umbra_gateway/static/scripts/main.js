@@ -6,5 +6,7 @@ import { localiseTimes } from "./times.js";
 import "./forms.js";
 
 const current = one("aside [aria-current]");
-current?.parentElement.scrollTo({ left: current.offsetLeft - (innerWidth - current.offsetWidth) / 2 });
+current?.parentElement.scrollTo({
+  left: current.offsetLeft - (innerWidth - current.offsetWidth) / 2,
+});
 keepFresh(localiseTimes);

@@ -8,15 +8,24 @@ async function find(picker) {
   const text = input.value.trim();
   if (!text) return;
   const isId = /^\d{15,20}$/.test(text);
-  const found = isId ? { items: [{ id: text, name: text }] } : await call("GET", `${picker.dataset.people}?search=${encodeURIComponent(text)}`);
+  const found = isId
+    ? { items: [{ id: text, name: text }] }
+    : await call("GET", `${picker.dataset.people}?search=${encodeURIComponent(text)}`);
   if (!found) return;
   if (!found.items.length) return tell(picker.dataset.nobody);
   for (const { id, name } of found.items) {
     if (all("[type=checkbox]", picker).some((box) => box.value === id)) continue;
     // A name can be imitated, so a match is only offered, with its id, and the owner ticks it.
-    const box = element("input", { type: "checkbox", name: picker.dataset.name, value: id, checked: isId });
+    const box = element("input", {
+      type: "checkbox",
+      name: picker.dataset.name,
+      value: id,
+      checked: isId,
+    });
     box.dataset.list = "";
-    one(".chips", picker).append(element("label", {}, box, name, isId ? "" : element("small", {}, id)));
+    one(".chips", picker).append(
+      element("label", {}, box, name, isId ? "" : element("small", {}, id)),
+    );
   }
   input.value = "";
 }

@@ -1,7 +1,8 @@
 // The choice of scopes and items in a restore's preview.
 import { all, on, one } from "./dom.js";
 
-const boxes = (name, checked) => all(`#selection [name=${name}]`).filter((box) => box.checked === checked);
+const boxes = (name, checked) =>
+  all(`#selection [name=${name}]`).filter((box) => box.checked === checked);
 
 // What runs must be what was previewed, so a changed choice has to be previewed again.
 function noteChange() {
@@ -12,7 +13,8 @@ function noteChange() {
 
 on("change", "#selection", noteChange);
 on("click", "[data-tick]", (button) => {
-  for (const box of all("[name=items]", button.closest("section"))) box.checked = button.dataset.tick === "all";
+  for (const box of all("[name=items]", button.closest("section")))
+    box.checked = button.dataset.tick === "all";
   noteChange();
 });
 on("formdata", "#selection", (form, { formData }) => {

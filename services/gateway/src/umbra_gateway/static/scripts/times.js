@@ -10,7 +10,11 @@ const STYLES = {
   minute: { timeStyle: "short" },
   second: { timeStyle: "medium" },
 };
-const UNITS = [["day", 86400], ["hour", 3600], ["minute", 60]];
+const UNITS = [
+  ["day", 86400],
+  ["hour", 3600],
+  ["minute", 60],
+];
 
 export const written = (date, style = "full") => date.toLocaleString(locale, STYLES[style]);
 
@@ -18,7 +22,10 @@ function ago(date) {
   const seconds = (Date.now() - date) / 1000;
   if (seconds > 7 * 86400) return written(date, "date");
   const [unit, length] = UNITS.find(([, length]) => seconds >= length) ?? ["second", Infinity];
-  return new Intl.RelativeTimeFormat(locale, { numeric: "auto" }).format(-Math.floor(seconds / length), unit);
+  return new Intl.RelativeTimeFormat(locale, { numeric: "auto" }).format(
+    -Math.floor(seconds / length),
+    unit,
+  );
 }
 
 export function localiseTimes(root = document) {

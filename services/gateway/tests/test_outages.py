@@ -1,0 +1,79 @@
+"""A service that is down or slow costs a page only the panels it fills."""
+
+import re
+from importlib import import_module
+
+import pytest
+from yarl import URL
+
+from umbra_chassis.settings import DOMAIN_SERVICES
+from umbra_contracts.api.licensing import GRANT, Grant
+from umbra_testkit.feed import forwarding
+from umbra_testkit.waiting import eventually
+
+SERVICES = {name: import_module(f"umbra_{name}.service").SERVICE for name in DOMAIN_SERVICES}
+GUILD_PAGES = ["", "/timeline", "/incidents", "/snapshots", "/restores", "/members", "/antinuke"]
+GUILD_PAGES += ["/settings", "/billing", "/audit"]
+AFFECTED = {
+    "guild": {"/guilds", "/account", "G/members", "G/antinuke", "G/settings"},
+    "licensing": {"/", "G/billing"},
+    "billing": {"/account", "G/billing"},
+    "recovery": {"G", "G/timeline", "G/incidents", "G/snapshots", "G/restores", "G/antinuke"},
+    "notification": {"/inbox", "/account"},
+    "audit": {"G/audit"},
+}
+
+
+@pytest.fixture
+async def running(umbra, sandbox, guild):
+    started = {name: await umbra.start(service) for name, service in SERVICES.items()}
+    async with forwarding(sandbox.url, umbra.redis):
+        await sandbox.install(guild.id)
+        await eventually(lambda: umbra.sql("licensing", "SELECT 1 FROM licenses"))
+        await umbra.call(GRANT, Grant(guild_id=guild.id, plan_code="PRO"))
+        await umbra.settle()
+        yield started
+
+
+async def test_only_the_panels_of_a_service_that_is_down_fail(umbra, running, owner, guild):
+    paths = ["/", "/guilds", "/inbox", "/account", *(f"G{page}" for page in GUILD_PAGES)]
+    for name, runtime in running.items():
+        await umbra.stop(runtime)
+        pages = {p: await owner.html(p.replace("G", f"/guilds/{guild.id}")) for p in paths}
+        silent = {p: set(re.findall(r"The (\w+) service is not", pages[p])) for p in paths}
+        assert {p: down for p, down in silent.items() if down} == {
+            key: {name} for key in AFFECTED[name]
+        }
+        assert ("No incidents" in pages["G"]) == (name != "recovery")
+        assert ("Manual snapshots: 1" in pages["G/billing"]) == (name != "licensing")
+        assert ((await owner.api("GET", "/me"))["customer_key"] is None) == (name == "billing")
+        await umbra.start(SERVICES[name], port=URL(runtime.url).port)
+
+
+async def test_a_page_does_not_wait_for_a_slow_panel(
+    sandbox, running, start_gateway, connect, guild
+):
+    await start_gateway(panel_timeout_s=2)
+    owner = await connect(guild.owner)
+    held = await sandbox.add_fault("hold_before", "GET", f"/guilds/{guild.id}/channels", times=None)
+    html = await owner.html(f"/guilds/{guild.id}/settings")
+    await sandbox.release(held)
+    assert "slow to answer" in html
+    assert "Erase the data" in html
+
+
+async def test_a_new_guild_says_that_its_licence_is_being_created(
+    umbra, sandbox, guild, start_gateway, connect
+):
+    for name in ("guild", "recovery"):
+        await umbra.start(SERVICES[name])
+    await umbra.start(SERVICES["licensing"], parts=["api"])
+    await start_gateway()
+    owner = await connect(guild.owner)
+    async with forwarding(sandbox.url, umbra.redis):
+        await sandbox.install(guild.id)
+        await eventually(lambda: umbra.sql("recovery", "SELECT 1 FROM known_guilds"))
+    assert "Your licence is being created" in await owner.html(f"/guilds/{guild.id}")
+    await umbra.start(SERVICES["licensing"])
+    await umbra.settle()
+    assert "Not protected" in await owner.html(f"/guilds/{guild.id}")

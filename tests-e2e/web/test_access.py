@@ -1,0 +1,154 @@
+"""Walks the served OpenAPI document as each kind of person, with one guild's real ids."""
+
+from typing import NamedTuple
+
+import pytest
+
+from umbra_stack.protection import upgrade
+
+OPEN_TO_ALL = {
+    "GET /oauth/discord/login",
+    "GET /oauth/discord/callback",
+    "GET /join/{slug}",
+    "GET /plans",
+    "POST /webhooks/toss",
+}
+ENDS_THE_SESSION = {"POST /logout", "DELETE /me"}
+GUILD = "/guilds/{guild_id}"
+OWNER_ONLY = {f"PUT {GUILD}/slug", f"DELETE {GUILD}/data"}
+OWNER_OR_DELEGATE = {
+    f"POST {GUILD}/restores",
+    f"POST {GUILD}/restores/{{job_id}}/cancel",
+    f"DELETE {GUILD}/snapshots/{{snapshot_id}}",
+    f"GET {GUILD}/snapshots/{{snapshot_id}}/export",
+    f"POST {GUILD}/snapshot-imports",
+    f"POST {GUILD}/snapshot-copies",
+    f"GET {GUILD}/snapshot-sources",
+    f"POST {GUILD}/incidents/{{incident_id}}/release",
+    f"POST {GUILD}/incidents/{{incident_id}}/dismiss",
+    f"POST {GUILD}/rules/replay",
+    f"POST {GUILD}/member-restores",
+}
+OTHER_VALUES = {
+    "since": "2026-01-01T00:00:00Z",
+    "until": "2026-01-02T00:00:00Z",
+    "changes": {"locale": "ko"},
+    "plan_code": "ENTERPRISE",
+    "auth_key": "unused",
+    "customer_key": "unused",
+}
+
+
+class Request(NamedTuple):
+    route: str
+    path: dict
+    query: dict
+    body: dict | None
+    required: set
+
+    async def send(self, visitor):
+        method, template = self.route.split()
+        url = "/api/v1" + template.format(**self.path)
+        async with visitor.http.request(method, url, params=self.query, json=self.body) as reply:
+            return reply.status, await reply.text()
+
+
+def requests(document, scene, **other_ids):
+    """A valid request for each private route, and one more for each id that it may also take."""
+    for path, methods in document["paths"].items():
+        values = OTHER_VALUES | scene.ids | other_ids
+        if "/member-restores/" in path:
+            values["job_id"] = scene.member_job_id
+        for method, operation in methods.items():
+            route = f"{method.upper()} {path.removeprefix('/api/v1')}"
+            if route in OPEN_TO_ALL:
+                continue
+            content = operation.get("requestBody", {}).get("content", {})
+            body = content.get("application/json", {}).get("schema", {})
+            places = {p["name"]: p["in"] for p in operation["parameters"]}
+            places |= dict.fromkeys(body.get("properties", ()), "body")
+            required = {p["name"] for p in operation["parameters"] if p["required"]}
+            required.update(body.get("required", ()))
+            for extra in sorted(places.keys() & scene.ids.keys() - required) or [None]:
+                given = {"path": {}, "query": {}, "body": {}}
+                for name in required | {extra} - {None}:
+                    given[places[name]][name] = values[name]
+                json = None if method in ("get", "delete") else given["body"]
+                needed = required | ({extra} - {None, "guild_id"})
+                yield Request(route, given["path"], given["query"], json, needed)
+
+
+@pytest.fixture
+async def document(connect):
+    return await (await connect()).api("GET", "/openapi.json")
+
+
+@pytest.fixture
+async def owner(connect, scene):
+    """The test fails if what the owner can read has changed by its end."""
+    owner, base = await connect(scene.guild.owner), f"/guilds/{scene.guild.id}"
+    lists = ("snapshots", "restores", "incidents", "members", "member-restores", "subscription")
+    paths = [base, "/billing-keys", *(f"{base}/{name}" for name in lists)]
+    before = [await owner.api("GET", path) for path in paths]
+    yield owner
+    assert [await owner.api("GET", path) for path in paths] == before
+
+
+async def test_every_route_needs_a_login_and_every_write_its_own_token(
+    document, scene, owner, connect
+):
+    nobody, careless = await connect(), await connect(scene.guild.owner)
+    careless.http.headers["X-CSRF-Token"] = owner.me["csrf_token"]
+    for request in requests(document, scene):
+        status, text = await request.send(nobody)
+        assert (status, '"login_required"' in text) == (401, True), request.route
+        if not request.route.startswith("GET"):
+            status, text = await request.send(careless)
+            assert (status, '"csrf"' in text) == (403, True), request.route
+
+
+@pytest.mark.parametrize("who", ["stranger", "member", "rival", "rival at home"])
+async def test_an_outsider_gets_nothing(who, document, scene, owner, connect, discord, services):
+    own_ids = {}
+    if who == "stranger":
+        user = await discord.create_user()
+    elif who == "member":
+        user = scene.guild.moderator
+    else:
+        rival = await discord.create_guild()
+        await discord.install(rival.id)
+        await upgrade(services, rival.id)
+        user = rival.owner
+        # Their own guild admits them, so only the look-up of the other ids can refuse.
+        own_ids = {"guild_id": rival.id} if who == "rival at home" else {}
+    outsider, theirs = await connect(user), scene.ids.keys() - own_ids.keys()
+    secrets, refused = {scene.ids[name] for name in theirs} | {"<blink"}, 0
+    for request in requests(document, scene, **own_ids):
+        if request.route in ENDS_THE_SESSION:
+            continue
+        if request.required & theirs:
+            status, text = await request.send(outsider)
+            assert status in (403, 404), (request, text)
+            assert "<blink" not in text
+            refused += 1
+        elif request.route.startswith("GET"):
+            _, text = await request.send(outsider)
+            assert not [secret for secret in secrets if secret in text], (request, text)
+    assert refused >= 20
+
+
+async def test_the_path_names_the_guild_whatever_else_is_sent(scene, connect, demo):
+    rival, theirs = await connect(demo.owner), {"guild_id": scene.guild.id}
+    made = await rival.api("POST", f"/guilds/{demo.id}/snapshots", theirs)
+    listed = await rival.api("GET", f"/guilds/{demo.id}/audit?guild_id={scene.guild.id}")
+    assert {each["guild_id"] for each in [made, *listed["items"]]} == {demo.id}
+
+
+async def test_a_guilds_pages_need_a_login_and_a_standing(scene, connect):
+    nobody, member = await connect(), await connect(scene.guild.moderator)
+    for path in scene.pages:
+        if path.startswith("/guilds/"):
+            assert (await nobody.http.get(path)).url.query["next"] == path
+            refusal = await member.html(path, status=403)
+            assert "You need the Manage Server permission" in refusal
+            assert "blink" not in refusal

@@ -1,0 +1,92 @@
+"""What must hold for every page."""
+
+import re
+
+from axe_playwright_python.async_playwright import Axe
+
+from system.browser import log_in
+from umbra_stack.protection import upgrade
+
+WITHOUT_NAMES = ("/",)
+VIOLATIONS = """async () => {
+    const { violations } = await axe.run({ resultTypes: ["violations"], preload: false });
+    return violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`);
+}"""
+PHONE = {"width": 360, "height": 740}
+
+
+async def test_names_stay_text_in_both_languages(scene, connect):
+    owner = await connect(scene.guild.owner)
+    for language in ("ko", "en"):
+        await owner.html(f"/language?to={language}")
+        for path in scene.pages:
+            html = await owner.html(path)
+            assert f'<html lang="{language}"' in html
+            assert "<blink" not in html, path
+            assert "&lt;blink" in html or path in WITHOUT_NAMES, path
+            assert "&amp;lt;" not in html, path
+            assert 'class="empty problem"' not in html, path
+
+
+async def test_the_content_policy_admits_toss_on_the_billing_page_alone(scene, connect, discord):
+    owner = await connect(scene.guild.owner)
+    for path in [*scene.pages, "/no-such-page", "/api/v1/me"]:
+        headers = (await owner.http.get(path)).headers
+        policy = headers["Content-Security-Policy"]
+        toss = f" {discord.url}" if path.endswith("/billing") else ""
+        assert f"default-src 'none'; script-src 'self'{toss};" in policy, path
+        assert "frame-ancestors 'none'" in policy
+        assert "unsafe" not in policy or toss
+        assert headers["X-Content-Type-Options"] == "nosniff"
+        assert headers["Cache-Control"] == "no-store"
+
+
+async def test_what_does_not_exist_is_a_page_that_says_so(scene, connect):
+    owner, base = await connect(scene.guild.owner), f"/guilds/{scene.guild.id}"
+    unknown = scene.ids["subscription_id"]
+    paths = [f"{base}/{kind}/{unknown}" for kind in ("snapshots", "restores", "incidents")]
+    for path in [*paths, f"{base}/snapshots/7", "/guilds/abc", "/join/nowhere", "/no-such-page"]:
+        assert "Nothing here" in await owner.html(path, status=404)
+    assert "is not a time" in await owner.html(f"{base}/restores/new?at=soon")
+
+
+async def test_a_snapshot_reads_like_discords_sidebar(scene, connect):
+    owner = await connect(scene.guild.owner)
+    html = await owner.html("/guilds/{guild_id}/snapshots/{snapshot_id}".format(**scene.ids))
+    summaries = re.findall(r"<summary>(.*?)</summary>", html, re.DOTALL)
+    rows = ", ".join(" ".join(re.sub(r"<[^>]+>", " ", row).split()) for row in summaries)
+    assert "Start Here, welcome, rules, announcements, Observatory, general," in rows
+    assert "Events, star-parties, aurora-watch private, Lecture Hall, Voice," in rows
+    assert "Umbra, Founder, Admin, Moderator," in rows
+    assert rows.endswith("@everyone")
+
+
+async def test_every_page_fits_a_phone_and_passes_axe_in_light_and_dark(page, scene):
+    await page.set_viewport_size(PHONE)
+    await log_in(page, "/guilds", scene.guild.owner)
+    await page.add_init_script(Axe().axe_script)
+    for number, path in enumerate(scene.pages):
+        # The pages share their parts, so each needs only one of the schemes.
+        await page.emulate_media(color_scheme="dark" if number % 2 else "light")
+        await page.goto(path)
+        assert await page.evaluate("document.documentElement.scrollWidth") == PHONE["width"], path
+        assert await page.evaluate(VIOLATIONS) == [], path
+
+
+async def test_a_preview_runs_only_what_was_left_ticked(discord, services, connect):
+    guild = await discord.create_guild()
+    owner, base = await connect(guild.owner), f"/guilds/{guild.id}"
+    role = await discord.api(guild.owner, "POST", f"{base}/roles", {"name": "Crowd"})
+    holders = await discord.add_members(guild.id, 2001, [role["id"]])
+    await discord.install(guild.id)
+    await upgrade(services, guild.id)
+    snapshot = await owner.api("POST", f"{base}/snapshots")
+    await discord.api(guild.owner, "DELETE", f"{base}/roles/{role['id']}")
+    preview = f"{base}/restores/new?snapshot_id={snapshot['id']}"
+
+    assert "And 1,501 more." in await owner.html(preview)
+    assert "Choose fewer scopes" in await owner.html(f"{preview}&skip={holders[0]}")
+    offered = re.findall(r'name="items" value="(.+?)"', await owner.html(f"{preview}&scopes=roles"))
+    nothing = await owner.html(f"{preview}&scopes=roles" + "".join(f"&skip={i}" for i in offered))
+    assert "Changes: 0" in nothing
+    assert "disabled>Restore now" in nothing

@@ -1,0 +1,105 @@
+"""The dashboard's forms, in Chromium."""
+
+from playwright.async_api import expect
+
+from system.browser import follow, log_in, press, press_and_confirm
+from umbra_testkit.waiting import eventually
+
+
+async def tab_to(page, target):
+    for _ in range(120):
+        if await target.evaluate("node => node === document.activeElement"):
+            return
+        await page.keyboard.press("Tab")
+    raise AssertionError(f"The Tab key does not reach {target}")
+
+
+async def enter(page):
+    async with page.expect_navigation():
+        await page.keyboard.press("Enter")
+
+
+async def test_the_keyboard_alone_turns_protection_on_and_erases_data(page, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    await owner.api("POST", f"{base}/snapshots")
+    await log_in(page, base, demo.owner)
+    await tab_to(page, page.get_by_role("link", name="Anti-nuke", exact=True))
+    await enter(page)
+    for key in ("Tab", "Enter", "Tab"):
+        await page.keyboard.press(key)
+    await expect(page.get_by_role("switch", name="Detect attacks")).to_be_focused()
+    await page.keyboard.press("Space")
+    await tab_to(page, page.get_by_role("button", name="Save", exact=True))
+    await enter(page)
+    await expect(page.get_by_role("alert")).to_have_text("Done.")
+    guild = await owner.api("GET", base)
+    assert guild["config"]["antinuke_enabled"]
+
+    await page.goto(f"{base}/settings")
+    erase = page.get_by_role("main").get_by_role("button", name="Erase the data")
+    await tab_to(page, erase)
+    for key in ("Enter", "Enter", "Escape"):
+        await page.keyboard.press(key)
+    await expect(erase).to_be_focused()
+    assert (await owner.api("GET", f"{base}/snapshots"))["items"]
+    await page.keyboard.press("Enter")
+    await page.keyboard.type(guild["slug"])
+    await enter(page)
+
+    async def erased():
+        return not (await owner.api("GET", f"{base}/snapshots"))["items"]
+
+    await eventually(erased)
+
+
+async def test_forms_save_what_was_chosen(page, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    await log_in(page, f"{base}/antinuke", demo.owner)
+    await page.get_by_label("Mass banning: actions").first.fill("7")
+    await page.get_by_label("Mass renaming", exact=True).uncheck()
+    await page.get_by_role("button", name="Try on past activity").click()
+    await expect(page.get_by_text("would have raised: 0")).to_be_visible()
+    await press(page, "Save the rules")
+    await page.get_by_role("searchbox").fill("loyal")
+    await page.get_by_role("button", name="Find").click()
+    await page.get_by_label("loyal_admin").check()
+    await page.get_by_label("Moderator").check()
+    await press(page, "Save the trust list")
+    await expect(page.get_by_label("loyal_admin")).to_be_checked()
+    await press(page, "Save the rules")
+
+    await follow(page, "Settings")
+    await page.get_by_label("Channel for notifications").select_option(label="#mod-log")
+    await page.get_by_label("Role for people").select_option(label="Regular")
+    await expect(page.get_by_role("option", name="Admin", exact=True)).to_be_disabled()
+    await press(page, "Save")
+    await page.get_by_role("searchbox").fill(demo.moderator.id)
+    await page.keyboard.press("Enter")
+    await press(page, "Save the people")
+    await follow(page, "Members")
+    await page.get_by_label("End of the link").fill(f"sky-{demo.id}")
+    await press_and_confirm(page, "Change the link")
+
+    guild, choices = await owner.api("GET", base), await owner.api("GET", f"{base}/config/choices")
+    ids = {each["name"]: each["id"] for each in choices["roles"] + choices["text_channels"]}
+    bans = [{"count": 7, "seconds": 30}, {"count": 20, "seconds": 600}]
+    assert guild["slug"] == f"sky-{demo.id}"
+    assert {key: value for key, value in guild["config"].items() if value} == {
+        "antinuke_thresholds": {"mass_ban": bans, "mass_rename": []},
+        "antinuke_trusted_user_ids": [demo.admin.id],
+        "antinuke_trusted_role_ids": [ids["Moderator"]],
+        "notification_channel_id": ids["mod-log"],
+        "web_join_auto_role_id": ids["Regular"],
+        "delegate_user_ids": [demo.moderator.id],
+    }
+
+    await follow(page, "Account")
+    await page.get_by_label("Language of messages").select_option("ko")
+    await page.get_by_label("Billing").check()
+    await press(page, "Save")
+    assert await owner.api("GET", "/me/preferences") == {"locale": "ko", "muted": ["billing"]}
+
+    await follow(page, "Dark")
+    await expect(page.locator("html")).to_have_css("color-scheme", "dark")
+    await follow(page, "한국어")
+    await expect(page.get_by_role("heading", name="계정", exact=True)).to_be_visible()
