@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from umbra_chassis.known_guilds import follow_guilds
 from umbra_chassis.service import Runtime, Service
-from umbra_discord.access import Access
-from umbra_discord.rest import DiscordRest
+from umbra_discord.wiring import connect_discord
 from umbra_recovery.antinuke import wiring as antinuke
 from umbra_recovery.antinuke.containment import Containment
 from umbra_recovery.context import Context
@@ -19,9 +17,8 @@ from umbra_recovery.undo import wiring as undo
 
 
 async def assemble(runtime: Runtime[RecoverySettings]) -> None:
-    rest = await runtime.resources.enter_async_context(DiscordRest(runtime.settings, runtime.redis))
-    follow_guilds(runtime.events)
-    context = Context(runtime, rest, Access(runtime.db, rest))
+    rest, access = await connect_discord(runtime)
+    context = Context(runtime, rest, access)
     temporal, containment = Temporal(runtime.settings), Containment(rest, runtime.redis)
     mirror = sync.register(context)
     sources = Sources(context, mirror, containment)

@@ -1,6 +1,5 @@
 """`incident` and `antinuke`: attacks, and the rules that detect them."""
 
-import re
 from uuid import UUID
 
 import click
@@ -8,10 +7,11 @@ import click
 from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wants_json
 from umbra_contracts.api import incidents as api
 from umbra_contracts.base import GuildPageQuery, GuildRef
-from umbra_contracts.guild_config import Thresholds, Window
+from umbra_contracts.guild_config import Thresholds
+from umbra_contracts.thresholds import format_windows, parse_windows
+from umbra_recovery.cli.restore import print_notices
 
 INCIDENT = click.argument("incident_id", type=click.UUID)
-_LIMIT = re.compile(r"(\w+)=([0-9]{1,5})/([0-9]{1,4})")
 _SUMMARY = ("id", "pattern", "status", "detected_at", "suspects")
 
 
@@ -35,7 +35,16 @@ async def list_incidents(guild_id: str) -> None:
 @async_command
 async def show_incident(guild_id: str, incident_id: UUID) -> None:
     """Show an incident with its evidence."""
-    show(await call(api.GET_INCIDENT, api.IncidentRef(guild_id=guild_id, incident_id=incident_id)))
+    found = await call(
+        api.GET_INCIDENT, api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    )
+    show(found, (*_SUMMARY, "started_at", "damage", "snapshot_id", "restore_job_id"))
+    if not wants_json():
+        click.echo()
+        show(found.actions_taken, empty="Umbra took no action.")
+        click.echo()
+        show(found.evidence, ("at", "actor_name", "action", "target_name", "target_id"))
+        print_notices(found.advice)
 
 
 @incident.command()
@@ -43,7 +52,7 @@ async def show_incident(guild_id: str, incident_id: UUID) -> None:
 @INCIDENT
 @async_command
 async def release(guild_id: str, incident_id: UUID) -> None:
-    """Give back what containment took."""
+    """Give the suspects back what containment took from them."""
     ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
     show(await call(api.RELEASE_INCIDENT, ref), _SUMMARY)
 
@@ -53,7 +62,7 @@ async def release(guild_id: str, incident_id: UUID) -> None:
 @INCIDENT
 @async_command
 async def dismiss(guild_id: str, incident_id: UUID) -> None:
-    """Mark a false alarm, and give back what containment took."""
+    """Mark a false alarm: release the suspects, and reinstate what they had granted."""
     ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
     show(await call(api.DISMISS_INCIDENT, ref), _SUMMARY)
 
@@ -80,7 +89,13 @@ async def checkup(guild_id: str) -> None:
 @async_command
 async def rules(guild_id: str) -> None:
     """Show the thresholds in force."""
-    show((await call(api.GET_RULES, GuildRef(guild_id=guild_id))).items)
+    found = (await call(api.GET_RULES, GuildRef(guild_id=guild_id))).items
+    rows = [
+        {"pattern": rule.pattern, "limits": format_windows(rule.windows)}
+        | {"default": format_windows(rule.default_windows)}
+        for rule in found
+    ]
+    show(found if wants_json() else rows)
 
 
 @antinuke.command()
@@ -91,10 +106,8 @@ async def replay(guild_id: str, limits: tuple[str, ...]) -> None:
     """Show what would have fired under other thresholds."""
     thresholds: Thresholds = {}
     for limit in limits:
-        if not (match := _LIMIT.fullmatch(limit)):
-            raise click.UsageError(f"Write a limit like mass_ban=10/30, not {limit!r}.")
-        window = Window(count=int(match[2]), seconds=int(match[3]))
-        thresholds.setdefault(match[1], []).append(window)
+        pattern, _, windows = limit.partition("=")
+        thresholds.setdefault(pattern, []).extend(parse_windows(windows))
     request = api.ReplayRequest(guild_id=guild_id, thresholds=thresholds)
     result = await call(api.REPLAY_RULES, request)
     show(result if wants_json() else result.hits, empty="Nothing would have fired.")
