@@ -59,14 +59,16 @@ async def test_the_order_is_committed_before_toss_hears_of_it(umbra, sandbox, pa
 
 
 async def test_an_unknown_outcome_is_settled_before_any_new_order(shop, sandbox):
-    for fault in ("lose_reply", "error_after", "error_before", "rate_limit"):
+    for fault in ("lose_reply", "error_after", "error_before", "late_effect", "rate_limit"):
         payer = await shop.payer()
-        await sandbox.toss_fault(fault, "charge")
+        struck = await sandbox.toss_fault(fault, "charge")
         blind = await sandbox.toss_fault("error_before", "look_up", times=None)
 
         assert (await payer.subscribe()).status == "pending", fault
         with pytest.raises(Conflict):
             await payer.subscribe()
+        await sandbox.release(struck)
+        assert bool(await payer.charged()) == (fault not in ("error_before", "rate_limit"))
         await sandbox.release(blind)
         await payer.until(settled, step_s=10)
 

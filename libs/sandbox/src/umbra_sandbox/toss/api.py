@@ -105,6 +105,9 @@ class Api:
             fault.hits += 1
         if action == "rate_limit":
             raise TossError("TOO_MANY_REQUESTS")
+        if fault and action == "late_effect":
+            fault.delayed.append(partial(_answer, endpoint, request, body))
+            raise TossError("FAILED_INTERNAL_SYSTEM_PROCESSING")
         reply = await self._once(endpoint, request, body, fault)
         if action == "lose_reply" or (fault and action == "hold_after" and not await fault.hold()):
             raise _Dropped
@@ -142,15 +145,19 @@ class Api:
             raise _Dropped
         if endpoint == self._charge:
             await asyncio.sleep(self._merchant.settings.charge_delay_ms / 1000)
-        try:
-            if fault and fault.rule.action == "error_before":
-                raise TossError("FAILED_INTERNAL_SYSTEM_PROCESSING")
-            if code := request.headers.get("TossPayments-Test-Code"):
-                raise TossError(code)
-            result = endpoint(request, body)
-        except TossError as error:
-            return _reply_of(error)
-        return 200, b"" if result is None else msgspec.json.encode(result)
+        if fault and fault.rule.action == "error_before":
+            return _reply_of(TossError("FAILED_INTERNAL_SYSTEM_PROCESSING"))
+        return _answer(endpoint, request, body)
+
+
+def _answer(endpoint: Endpoint, request: web.Request, body: bytes) -> Reply:
+    try:
+        if code := request.headers.get("TossPayments-Test-Code"):
+            raise TossError(code)
+        result = endpoint(request, body)
+    except TossError as error:
+        return _reply_of(error)
+    return 200, b"" if result is None else msgspec.json.encode(result)
 
 
 def _reply_of(error: TossError) -> Reply:
