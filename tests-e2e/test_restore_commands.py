@@ -4,10 +4,11 @@ from datetime import UTC, datetime
 
 from system.chat import Chat, labels, refusal_is_audited, told
 from umbra_sandbox import layouts
+from umbra_testkit.waiting import eventually
 
 ROOMS = layouts.template(
     "Rooms",
-    roles=[layouts.role("Admin", 8)],
+    roles=[layouts.role("Admin", 8), layouts.role("Guest")],
     channels=[layouts.text(f"room-{n}-{'x' * 60}") for n in range(30)],
 )
 
@@ -66,14 +67,15 @@ async def test_a_long_preview_progress_and_cancelling(discord, services):
     snapshot = await chat.snapshot()
     lost = [*await chat.named("channels")][1:]
     await chat.delete_channels(*lost)
+    await discord.api(chat.admin, "DELETE", f"/guilds/{chat.id}/roles/{chat.roles['Guest']}")
 
     preview = await chat.run("restore", snapshot=snapshot)
     whole = (await discord.download(preview["attachments"][0]["url"])).decode()
-    assert "29 to add" in preview["content"]
+    assert "30 to add" in preview["content"]
     assert all(f"Add channel {name}" in whole for name in lost)
 
-    path = f"/guilds/{chat.id}/channels"
-    await discord.add_fault("rate_limit", "POST", path, skip=3, times=None, retry_after=3600)
+    path = f"/guilds/{chat.id}/roles"
+    await discord.add_fault("rate_limit", "POST", path, times=None, retry_after=3600)
     waiting = await chat.press(preview, "Restore", until="waiting for Discord")
     assert ("░" in waiting["content"], "min left" in waiting["content"]) == (True, True)
     assert (
@@ -81,7 +83,29 @@ async def test_a_long_preview_progress_and_cancelling(discord, services):
         in (await chat.press(await chat.run("restore", snapshot=snapshot), "Restore"))["content"]
     )
     [notice] = await told(discord, chat.owner, "is waiting for Discord")
+    assert all("how many roles" in each["content"] for each in (waiting, notice))
     assert "owner" in await chat.text("restores cancel", chat.admin)
 
     await chat.press(notice, "Cancel the restore", until="is cancelled")
     assert "already restored stays" in await chat.text("restores status")
+
+
+async def test_a_lost_guild_is_restored_into_a_new_one(discord, services):
+    lost = await Chat.open(discord, services)
+    await lost.snapshot(label="the old home")
+    channels = await lost.named("channels")
+    await discord.delete_guild(lost.id)
+    bare = layouts.template(
+        "New", roles=[layouts.role("Admin", 8)], channels=[layouts.text("general")]
+    )
+    new = await Chat.open(discord, services, bare, owner=lost.owner)
+
+    async def listed_as_lost():
+        return (await new.suggested("snapshot copy", "server")).get("Test Server (lost)")
+
+    server = await eventually(listed_as_lost)
+    offered = await new.suggested("snapshot copy", "snapshot", server=server, snapshot="old home")
+    copied = await new.run("snapshot copy", server=server, snapshot=next(iter(offered.values())))
+    await new.press(await new.press(copied, "Preview a restore"), "Restore", until="The restore to")
+
+    assert (await new.named("channels")).keys() == channels.keys()
