@@ -79,3 +79,7 @@ DELETE FROM messages WHERE created_at < sqlc.arg(before) AND state <> 'pending';
 
 -- name: EraseGuild :exec
 DELETE FROM messages WHERE guild_id = $1;
+
+-- name: EraseReader :exec
+-- A pending DM still goes out, since it may be an attack alert.
+DELETE FROM messages WHERE user_id = sqlc.arg(user_id)::text AND state <> 'pending';

@@ -8,3 +8,6 @@ ON CONFLICT (user_id) DO UPDATE SET chosen_locale = excluded.chosen_locale, mute
 -- name: SaveDiscordLocale :exec
 INSERT INTO readers (user_id, discord_locale) VALUES ($1, $2)
 ON CONFLICT (user_id) DO UPDATE SET discord_locale = excluded.discord_locale;
+
+-- name: Erase :exec
+DELETE FROM readers WHERE user_id = $1;

@@ -62,6 +62,7 @@ async def test_an_alert_says_what_to_do_when_umbra_could_not_stop_it(scene):
         ([ROGUE], [taken("outranks_bot")], "drag Umbra's role to the top"),
         ([ROGUE], [taken("missing_permission")], "give Umbra's role Administrator"),
         ([ROGUE], [taken("a_newer_failure")], "ban them yourself"),
+        ([Suspect(discord_user_id=scene.owner.id)], [], "change your Discord password"),
         ([ROGUE], [], "automatic containment is off"),
         ([], [], "Nothing shows who did it"),
         ([trusted], [], "an account that you trust"),
@@ -91,3 +92,13 @@ async def test_an_alert_with_no_suspect_tells_the_damage_and_promises_no_undo(sc
     unknown, blamed = (dm["content"] for dm in await scene.dms())
     assert "- Someone: changed the order ×12" in unknown
     assert ("by itself" in unknown, "by itself" in blamed) == (False, True)
+
+
+async def test_a_bot_that_could_not_be_disarmed_but_was_kicked_counts_as_stopped(scene):
+    actions = [taken("outranks_bot", "bot_disarmed"), taken(kind="bot_kicked")]
+
+    await scene.tell(scene.event("AntiNukeTriggered", actions_taken=actions))
+
+    [dm] = await scene.dms()
+    assert "took the attacker's power away" in dm["content"]
+    assert "yourself" not in dm["content"]

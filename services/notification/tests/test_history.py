@@ -64,3 +64,14 @@ async def test_a_row_without_its_event_is_sent_and_listed_as_it_was_worded(umbra
 
     assert [dm["content"] for dm in await scene.dms()] == ["Begun."]
     assert [each.title for each in await scene.deliveries()] == ["Begun."]
+
+
+async def test_an_erased_user_keeps_no_preferences_and_no_messages(umbra, sandbox, scene):
+    leaver = await sandbox.add_actor(scene.id)
+    await umbra.call(api.SET_PREFERENCES, api.Preferences(locale="ko"), leaver.id)
+    await scene.tell(scene.event("PaymentFailed", leaver), scene.event("PaymentFailed"))
+
+    await umbra.publish(scene.event("UserErased", discord_user_id=leaver.id))
+
+    assert await umbra.call(api.GET_PREFERENCES, Empty(), leaver.id) == api.Preferences()
+    assert {each.recipient_id for each in await scene.deliveries()} == {scene.owner.id}

@@ -73,14 +73,6 @@ def containment_lines(words: Words, actions: Sequence[ContainmentAction]) -> Ite
         yield f"{line} {words.some(filter(None, named), _PEOPLE_SHOWN)}".rstrip()
 
 
-def remedy_lines(words: Words, actions: Sequence[ContainmentAction]) -> Iterator[str]:
-    """What the owner must do about each kind of failure that a later success has not mended."""
-    latest = {(a.kind, a.discord_user_id, tuple(a.target_ids)): a for a in actions}
-    for failure in dict.fromkeys(a.failure for a in latest.values() if not a.succeeded):
-        key = f"remedy.{failure}"
-        yield words(key if key in words.phrases else "remedy.discord_error")
-
-
 def incident_buttons(guild_id: str, incident_id: UUID, *, has_taken: bool) -> list[Button]:
     """`has_taken`: containment took something that a release would give back."""
     release = [ButtonAction.RELEASE_SUSPECTS] if has_taken else []

@@ -11,8 +11,8 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.api.notification import Preferences
 from umbra_contracts.base import Actor, Empty, Locale, locale_of
 from umbra_contracts.events.base import Envelope
-from umbra_contracts.events.identity import IdentityEvent
-from umbra_notification.generated import readers
+from umbra_contracts.events.identity import IdentityEvent, UserErased
+from umbra_notification.generated import messages, readers
 
 
 async def preferences_of(conn: Connection, user_id: str) -> Preferences:
@@ -34,6 +34,11 @@ async def note_login(tx: Transaction, event: IdentityEvent, _: Envelope) -> None
     await readers.save_discord_locale(
         tx.conn, user_id=event.discord_user_id, discord_locale=event.locale
     )
+
+
+async def erase_reader(tx: Transaction, event: UserErased, _: Envelope) -> None:
+    await readers.erase(tx.conn, user_id=event.discord_user_id)
+    await messages.erase_reader(tx.conn, user_id=event.discord_user_id)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from umbra_chassis.loops import Wakeup
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import notification as api
 from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
-from umbra_contracts.events.identity import IdentityEvent
+from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_discord.wiring import connect_discord
 from umbra_notification.catalogue import POLICIES
 from umbra_notification.delivery import Delivery
 from umbra_notification.history import History
 from umbra_notification.intake import Intake
-from umbra_notification.readers import Readers, note_login
+from umbra_notification.readers import Readers, erase_reader, note_login
 from umbra_notification.sending import Sender
 from umbra_notification.settings import NotificationSettings
 
@@ -25,6 +25,7 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     runtime.events.on(GuildProfileEvent, intake.address_owner)
     runtime.events.on(GuildDataErased, intake.erase)
     runtime.events.on(IdentityEvent, note_login)
+    runtime.events.on(UserErased, erase_reader)
     for kind in POLICIES:
         runtime.events.on(kind, intake.take)
     runtime.add_loop("consumers", "delivery", Delivery(db, Sender(db, rest, settings), intake).run)

@@ -16,6 +16,7 @@ from umbra_contracts.events.guild import BotInstalled
 from umbra_discord import reports
 from umbra_discord.messages import Message
 from umbra_discord.words import Words, Written, code, joined, load_words, person
+from umbra_notification.alerts import incident_lines
 from umbra_notification.generated.tables import MessagesRow
 
 WORDS = load_words(Path(__file__).parent / "locales")
@@ -71,7 +72,8 @@ class Writer:
             case recovery.RestoreEvent():
                 yield from self._restore(event)
             case recovery.IncidentEvent():
-                yield from self._incident(event)
+                owner_id = self.guild.profile.owner_discord_id if self.guild.profile else None
+                yield from incident_lines(words, event, owner_id)
                 yield words("attack.details", url=self._page(f"/incidents/{event.incident_id}"))
 
     def _buttons(self, event: GuildEvent) -> list[Button]:
@@ -177,51 +179,6 @@ class Writer:
             case recovery.RestoreCanceled():
                 yield reports.summary_line(words, event.result_summary)
                 yield words("restore.stays")
-
-    def _incident(self, event: recovery.IncidentEvent) -> Iterator[str]:
-        words = self.words
-        match event:
-            case recovery.AntiNukeTriggered():
-                yield words("attack.what", pattern=words.term("pattern", event.pattern))
-                yield from self._outcome(event)
-                yield from reports.suspect_lines(words, event.suspects, event.damage)
-                yield from reports.containment_lines(words, event.actions_taken)
-                yield words("attack.will_undo" if self._is_undone(event) else "attack.can_undo")
-            case recovery.AntiNukeActioned():
-                yield from reports.remedy_lines(words, event.actions_taken)
-                yield from reports.containment_lines(words, event.actions_taken)
-            case recovery.AntiNukeReleased():
-                people = words.some(map(person, event.released_user_ids), 20)
-                yield words("attack.released", people=people)
-            case recovery.AntiNukeDismissed():
-                yield words("attack.dismissed")
-        if event.actor_id:
-            yield words("attack.decided_by", who=person(event.actor_id))
-
-    def _outcome(self, event: recovery.AntiNukeTriggered) -> Iterator[str]:
-        """Whether the attack is stopped, and if not, what the owner must do."""
-        remedies = list(reports.remedy_lines(self.words, event.actions_taken))
-        yield from remedies
-        untrusted = {each.discord_user_id for each in event.suspects if not each.trusted}
-        disarmed = {each.discord_user_id for each in event.actions_taken if each.succeeded}
-        if not event.suspects:
-            yield self.words("attack.unknown")
-        elif any(each.trusted for each in event.suspects):
-            yield self.words("attack.trusted")
-        if untrusted and not remedies:
-            if untrusted <= disarmed:
-                yield self.words("attack.stopped")
-            else:
-                yield self.words(
-                    "attack.not_stopped" if event.auto_action else "attack.not_automatic"
-                )
-
-    def _is_undone(self, event: recovery.AntiNukeTriggered) -> bool:
-        """The work of the owner, of a trusted account or of nobody is undone only on request."""
-        owner_id = self.guild.profile.owner_discord_id if self.guild.profile else None
-        return event.auto_restore and any(
-            not each.trusted and each.discord_user_id != owner_id for each in event.suspects
-        )
 
     def _page(self, path: str = "") -> Written:
         return self._url(f"guilds/{self.guild.guild_id}{path}")

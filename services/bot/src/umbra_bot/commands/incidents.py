@@ -45,8 +45,7 @@ def _line(say: Words, incident: api.Incident) -> Written:
 
 def _details(say: Words, incident: api.Incident) -> Iterator[str]:
     yield _line(say, incident)
-    if incident.status in ("open", "contained"):
-        yield from reports.remedy_lines(say, incident.actions_taken)
+    yield from reports.notice_lines(incident.advice)
     yield from reports.suspect_lines(say, incident.suspects, incident.damage)
     yield from reports.containment_lines(say, incident.actions_taken)
     for each in incident.evidence:

@@ -229,3 +229,12 @@ DELETE FROM messages WHERE guild_id = $1
 
 async def erase_guild(conn: Connection, *, guild_id: str) -> None:
     await run(conn, _ERASE_GUILD, [guild_id])
+
+
+_ERASE_READER = """
+DELETE FROM messages WHERE user_id = $1::text AND state <> 'pending'
+"""
+
+
+async def erase_reader(conn: Connection, *, user_id: str) -> None:
+    await run(conn, _ERASE_READER, [user_id])

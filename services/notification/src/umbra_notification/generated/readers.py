@@ -39,3 +39,12 @@ async def save_discord_locale(
     conn: Connection, *, user_id: str, discord_locale: str | None
 ) -> None:
     await run(conn, _SAVE_DISCORD_LOCALE, [user_id, discord_locale])
+
+
+_ERASE = """
+DELETE FROM readers WHERE user_id = $1
+"""
+
+
+async def erase(conn: Connection, *, user_id: str) -> None:
+    await run(conn, _ERASE, [user_id])
