@@ -94,6 +94,13 @@ async def owner(connect, scene):
     assert [await owner.api("GET", path) for path in paths] == before
 
 
+async def test_the_owner_can_read_everything(document, scene, owner):
+    for request in requests(document, scene):
+        if request.route.startswith("GET") or request.route.endswith("/previews"):
+            status, text = await request.send(owner)
+            assert status in (200, 201), (request.route, text)
+
+
 async def test_every_route_needs_a_login_and_every_write_its_own_token(
     document, scene, owner, connect
 ):
@@ -135,6 +142,22 @@ async def test_an_outsider_gets_nothing(who, document, scene, owner, connect, di
             _, text = await request.send(outsider)
             assert not [secret for secret in secrets if secret in text], (request, text)
     assert refused >= 20
+
+
+async def test_a_manager_may_look_but_not_do_what_a_rogue_admin_would(
+    document, scene, owner, connect
+):
+    manager, base = await connect(scene.manager), f"/guilds/{scene.guild.id}"
+    found = {request.route: request for request in requests(document, scene)}
+    for route in OWNER_ONLY | OWNER_OR_DELEGATE:
+        assert (await found.pop(route).send(manager))[0] == 403, route
+    for route, request in found.items():
+        if route.startswith(f"GET {GUILD}") or route == f"POST {GUILD}/previews":
+            assert (await request.send(manager))[0] in (200, 201), route
+    for changes in ({"antinuke_enabled": False}, {"delegate_user_ids": [scene.manager.id]}):
+        await manager.api("PATCH", f"{base}/config", {"changes": changes}, status=403)
+    await manager.api("POST", f"{base}/snapshots", {"replace_oldest": True}, status=403)
+    assert (await manager.api("GET", f"{base}/subscription"))["subscription"] is None
 
 
 async def test_the_path_names_the_guild_whatever_else_is_sent(scene, connect, demo):

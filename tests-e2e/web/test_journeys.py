@@ -8,7 +8,7 @@ from system.browser import browsing, consent, follow, log_in, press, press_and_c
 from system.scene import newest
 from system.stack import RunningStack
 from umbra_sandbox import attacks, compare
-from umbra_stack.protection import protect
+from umbra_stack.protection import protect, upgrade
 from umbra_testkit.waiting import eventually
 
 
@@ -122,6 +122,53 @@ async def test_an_owner_watches_an_attack_undoes_it_and_releases(page, discord, 
     await expect(page.get_by_role("heading", name="False alarm")).to_be_visible()
 
 
+async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, discord, demo):
+    async def read():
+        return await compare.read_guild(discord, demo.id, demo.owner)
+
+    async def name():
+        return (await discord.api(demo.owner, "GET", f"/guilds/{demo.id}"))["name"]
+
+    before = await read()
+    await log_in(page, f"/guilds/{demo.id}/snapshots", demo.owner)
+    await press(page, "Take a snapshot")
+    await attacks.partial_wreck(discord, demo.id, demo.rogue)
+    await follow(page, "Preview restore")
+    preview_url = page.url
+    await see(page, "− Mention everyone")
+    await see(page, "come back empty")
+
+    await page.get_by_label("Settings Stargazers").uncheck()
+    await expect(page.get_by_role("button", name="Restore now")).to_be_hidden()
+    await press(page, "Update the preview")
+    await expect(page.get_by_label("Settings Stargazers")).not_to_be_checked()
+    await press_and_confirm(page, "Restore now")
+    await see_heading(page, "Completed")
+    assert await name() == "WRECKED"
+    assert all(left.startswith("settings >") for left in compare.differences(before, await read()))
+
+    await page.goto(preview_url)
+    await press_and_confirm(page, "Restore now")
+    await see_heading(page, "Completed")
+    assert compare.differences(before, await read()) == []
+    await follow(page, "Undo this restore")
+    held = await discord.add_fault("hold_after", "PATCH", f"/guilds/{demo.id}")
+    await press_and_confirm(page, "Restore now")
+    await see(page, "0 of 1 steps")
+    await discord.wait_for_fault(held)
+    await page.get_by_role("button", name="Stop the restore").click()
+    await page.get_by_role("dialog").get_by_role("button", name="Stop the restore").click()
+
+    async def stopping():
+        jobs = await page.request.get(f"/api/v1/guilds/{demo.id}/restores")
+        return (await jobs.json())["items"][0]["status"] == "canceled"
+
+    await eventually(stopping)
+    await discord.release(held)
+    await see_heading(page, "Stopped")
+    assert await name() == "WRECKED"
+
+
 async def test_the_timeline_says_who_did_it_and_restores_to_just_before(
     page, discord, demo, connect
 ):
@@ -146,6 +193,45 @@ async def test_the_timeline_says_who_did_it_and_restores_to_just_before(
     await press_and_confirm(page, "Restore now")
     await see_heading(page, "Completed")
     assert (await discord.api(demo.owner, "GET", base))["name"] == "Kept"
+
+
+async def test_snapshots_are_exported_imported_compared_and_copied(
+    page, discord, services, demo, tmp_path
+):
+    await log_in(page, f"/guilds/{demo.id}/snapshots", demo.owner)
+    await page.get_by_label("Name (optional)").fill("First")
+    await press(page, "Take a snapshot")
+    async with page.expect_download() as started:
+        await follow(page, "Export")
+    await (await started.value).save_as(tmp_path / "export.json")
+    await press_and_confirm(page, "Delete")
+    await discord.api(demo.owner, "POST", f"/guilds/{demo.id}/roles", {"name": "Newcomer"})
+    await press(page, "Take a snapshot")
+    await follow(page, "Snapshots")
+    await page.get_by_label("An Umbra export").set_input_files(tmp_path / "export.json")
+    await press(page, "Import")
+    await see(page, "Imported")
+    await follow(page, "Snapshots")
+    await press(page, "Compare")
+    await see(page, "Deleted Role Newcomer")
+
+    await follow(page, "Audit log")
+    await page.get_by_label("Event").select_option("SnapshotExported")
+    await press(page, "Filter")
+    await expect(page.locator(".entry")).to_have_count(1)
+    async with page.expect_download() as started:
+        await follow(page, "CSV")
+    assert len((await (await started.value).path()).read_text().splitlines()) == 2
+
+    await discord.kick_umbra(demo.id)
+    await page.goto(f"/guilds/{demo.id}")
+    await see(page, "Umbra is no longer in this server")
+    fresh = await discord.create_guild(owner=demo.owner)
+    await discord.install(fresh.id)
+    await upgrade(services, fresh.id)
+    await page.goto(f"/guilds/{fresh.id}/snapshots")
+    await press(page, "Copy here")
+    await see(page, "astrophotography")
 
 
 async def test_someone_joins_by_link_is_brought_back_and_withdraws(page, discord, demo, connect):

@@ -3,6 +3,7 @@
 import re
 
 from axe_playwright_python.async_playwright import Axe
+from yarl import URL
 
 from system.browser import log_in
 from umbra_stack.protection import upgrade
@@ -90,3 +91,27 @@ async def test_a_preview_runs_only_what_was_left_ticked(discord, services, conne
     nothing = await owner.html(f"{preview}&scopes=roles" + "".join(f"&skip={i}" for i in offered))
     assert "Changes: 0" in nothing
     assert "disabled>Restore now" in nothing
+
+
+async def test_odd_queries_meet_no_server_error(scene, connect):
+    owner = await connect(scene.guild.owner)
+    first, last = "0001-01-01T00:00:00%2B14:00", "9999-12-31T23:59:59-12:00"
+    queries = {
+        "timeline": [
+            f"since={first}&until={last}",
+            f"since={last}&until={first}",
+            "since=2026-01-01T00:00:00Z&until=2026-01-01T00:00:00.000001Z",
+            "since=9999-12-31T23:59:58Z&until=9999-12-31T23:59:59Z",
+            "hours=0",
+            "cursor=%00",
+        ],
+        "audit": ["first_day=0001-01-01&last_day=9999-12-31", "event_type=%00", "actor_id=x"],
+        "restores/new": ["", "at=0001-01-01", "scopes=&items=", "at=%ff", "skip=1&skip=2"],
+        "billing": ["cursor=x", "plan=%3Cb%3E&code=1", "authKey=1"],
+    }
+    for name, each in queries.items():
+        for query in each:
+            url = URL(f"/guilds/{scene.guild.id}/{name}?{query}", encoded=True)
+            reply = await owner.http.get(url)
+            assert reply.status in (200, 400), url
+            assert "went wrong inside" not in await reply.text(), url

@@ -24,6 +24,8 @@ MAX_BODY_BYTES = 256 * 1024
 Method = Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
 
 _PARAMETER = re.compile(r"\{(\w+)\}")
+# Near the ends of the calendar, a change of zone overflows.
+_EARLIEST, _LATEST = datetime(1970, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
 _FIELD_AT_FAULT = re.compile(r"(?:at `\$\.|field `)(\w+)")
 
 
@@ -121,9 +123,9 @@ def parse(kind: type[RequestT], values: Mapping[str, Any], *, strict: bool = Fal
         field = _FIELD_AT_FAULT.search(str(error))
         raise Invalid(f"The request is not valid: {error}.", field=field and field[1]) from None
     times = {
-        name: value.replace(tzinfo=UTC)
+        name: min(max(value.replace(tzinfo=value.tzinfo or UTC), _EARLIEST), _LATEST)
         for name, value in msgspec.structs.asdict(parsed).items()
-        if isinstance(value, datetime) and value.tzinfo is None
+        if isinstance(value, datetime)
     }
     return msgspec.structs.replace(parsed, **times)
 
