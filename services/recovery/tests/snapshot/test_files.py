@@ -37,6 +37,7 @@ def test_encodings_and_line_ends_make_no_difference(sample, encoding, monkeypatc
 
 
 SOURCE = "serialized_source_guild"
+OVERWRITE = [SOURCE, "channels", 0, "permission_overwrites", 0]
 BROKEN = [
     (b"", "it is empty"),
     (b'{"format": ', "Expecting value at line 1 column 12"),
@@ -65,6 +66,9 @@ BROKEN = [
     (edited("template", [SOURCE, "channels", 4, "nsfw"], []), f"$.{SOURCE}.channels[4].nsfw"),
     (edited("template", [SOURCE, "channels", 2, "parent_id"], 1), "'rules' cannot be inside"),
     (edited("template", [SOURCE, "channels"], [{"id": 1}] * 501), "501 channels"),
+    (edited("template", [*OVERWRITE, "type"], "rol"), "overwrites[0] is for neither"),
+    (edited("template", [*OVERWRITE, "id"], 99), "overwrites[0] is for a role that"),
+    (edited("backup", ["name"], " "), "name is empty"),
     (edited("backup", ["roles", 1, "color"], "red"), "$.roles[1].color"),
     (edited("backup", ["emojis", 0, "base64"], "%"), "$.emojis[0].base64"),
     (edited("backup", ["bans", 0, "id"], "../x"), "'../x' in the ids of bans"),
@@ -115,3 +119,8 @@ def test_roles_that_share_a_name_each_get_an_overwrite_and_a_warning():
 )
 def test_only_an_image_on_the_cdn_has_a_path(url, path):
     assert cdn_path(url, "https://images.example/cdn") == path
+
+
+def test_a_whole_number_written_with_a_point_still_names_its_channel():
+    state = read_file(edited("template", [SOURCE, "system_channel_id"], 1.0)).state
+    assert state.channels[state.settings.system_channel_id].name == "welcome"

@@ -90,7 +90,7 @@ def from_payload(kind: str, payload: dict[str, Any]) -> Any:
         fields |= {"id": payload["user"]["id"], "username": payload["user"].get("username")}
     elif kind == "role":
         fields.setdefault("colors", {"primary_color": fields.get("color", 0)})
-    item = msgspec.convert(fields, TYPES[kind])
+    item = msgspec.convert(fields, TYPES[kind], strict=False)
     if kind == "channel":
         return replace(item, permission_overwrites=sorted_overwrites(item.permission_overwrites))
     lists = {n: tuple(sorted(ids)) for n in _ID_LISTS if (ids := getattr(item, n, None))}

@@ -28,6 +28,8 @@ def _numbers(values: Iterable[str], place: str) -> None:
 
 def check(state: GuildState) -> None:
     seen: set[str] = set()
+    if not state.settings.name.strip():
+        raise broken("the server's name is empty")
     for kind, name in SECTIONS.items():
         section = getattr(state, name) or {}
         _numbers(section, f"the ids of {name}")

@@ -14,6 +14,7 @@ from umbra_recovery.snapshot.files.parsing import broken, convert, misshapen
 from umbra_recovery.sync.objects import from_payload
 
 _Number = int | str
+_OF_ROLE, _OF_MEMBER = ("0", "role"), ("1", "member")
 
 
 class _Overwrite(Model):
@@ -43,6 +44,11 @@ class _Guild(Model):
 
     roles: list[_Role]
     channels: list[_Channel]
+    afk_channel_id: _Number | None = None
+    system_channel_id: _Number | None = None
+    safety_alerts_channel_id: _Number | None = None
+    rules_channel_id: _Number | None = None
+    public_updates_channel_id: _Number | None = None
 
 
 def from_template(raw: Any, place: str) -> Imported:
@@ -73,15 +79,15 @@ def from_template(raw: Any, place: str) -> Imported:
         translated["permissions"] = str(role.permissions_new or role.permissions)
         roles.append(read("role", raw["roles"][index] | translated, f"{place}.roles[{index}]"))
     for index, channel in enumerate(guild.channels):
+        where = f"{place}.channels[{index}]"
         translated = {
             "id": channel_ids[str(channel.id)],
             "parent_id": channel_ids.get(str(channel.parent_id)),
-            "permission_overwrites": _overwrites(channel, role_ids),
+            "permission_overwrites": _overwrites(channel, role_ids, where),
             "available_tags": [tag | {"id": None} for tag in channel.available_tags or ()],
         }
-        where = f"{place}.channels[{index}]"
         channels.append(read("channel", raw["channels"][index] | translated, where))
-    named = {name: channel_ids.get(str(raw.get(name))) for name in CHANNEL_SETTINGS}
+    named = {name: channel_ids.get(str(getattr(guild, name))) for name in CHANNEL_SETTINGS}
     silent_on = [n for n in GuildSettings.__struct_fields__ if n not in raw or n in IMAGE_SETTINGS]
     state = GuildState(
         guild_id=roles[0].id,
@@ -93,10 +99,18 @@ def from_template(raw: Any, place: str) -> Imported:
     return Imported(state)
 
 
-def _overwrites(channel: _Channel, role_ids: dict[str, str]) -> list[dict[str, Any]]:
-    return [
-        {"id": role_id, "type": 0}
-        | {"allow": str(each.allow_new or each.allow), "deny": str(each.deny_new or each.deny)}
-        for each in channel.permission_overwrites or ()
-        if each.type in (0, "0", "role") and (role_id := role_ids.get(str(each.id)))
-    ]
+def _overwrites(channel: _Channel, role_ids: dict[str, str], place: str) -> list[dict[str, Any]]:
+    """One that is passed over could leave a private channel open, so a doubtful one is refused."""
+    overwrites = []
+    for index, each in enumerate(channel.permission_overwrites or ()):
+        kind, where = str(each.type).strip().lower(), f"{place}.permission_overwrites[{index}]"
+        if kind not in (*_OF_ROLE, *_OF_MEMBER):
+            raise broken(f"{where} is for neither a role nor a member")
+        if kind in _OF_ROLE:
+            if str(each.id) not in role_ids:
+                raise broken(f"{where} is for a role that the template lacks")
+            allow, deny = str(each.allow_new or each.allow), str(each.deny_new or each.deny)
+            overwrites.append(
+                {"id": role_ids[str(each.id)], "type": 0, "allow": allow, "deny": deny}
+            )
+    return overwrites
