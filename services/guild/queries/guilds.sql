@@ -44,3 +44,6 @@ ON CONFLICT (discord_user_id) DO UPDATE SET user_id = $2;
 
 -- name: GetUserId :one
 SELECT user_id FROM users WHERE discord_user_id = $1;
+
+-- name: DeleteUser :exec
+DELETE FROM users WHERE discord_user_id = $1;

@@ -13,7 +13,7 @@ from umbra_contracts.api.guild import (
 )
 from umbra_contracts.base import GuildRef
 from umbra_contracts.errors import Conflict, Forbidden, Invalid, PlanRequired
-from umbra_contracts.events.identity import UserRegistered
+from umbra_contracts.events.identity import UserErased, UserRegistered
 from umbra_contracts.guild_config import Window
 from umbra_discord.feed.event import PARTITIONS
 from umbra_discord.permissions import Permission
@@ -184,7 +184,9 @@ async def test_people_see_only_the_guilds_that_they_manage(umbra, sandbox, histo
     [seen] = (await umbra.call(LIST_GUILDS, GuildQuery(guild_ids=[other.id]), own.owner.id)).items
 
     assert (seen.guild_id, seen.access, seen.owner_user_id) == (own.id, "owner", login.user_id)
-    assert len((await umbra.call(LIST_GUILDS, GuildQuery())).items) == 2
+    await umbra.publish(UserErased(discord_user_id=own.owner.id, user_id=login.user_id))
+    everyone = (await umbra.call(LIST_GUILDS, GuildQuery())).items
+    assert [guild.owner_user_id for guild in everyone] == [None, None]
     choices = await umbra.call(GET_CONFIG_CHOICES, GuildRef(guild_id=own.id), own.owner.id)
     assert choices.text_channels
     assert not choices.roles[0].usable

@@ -20,6 +20,14 @@ HttpUrl = Annotated[str, msgspec.Meta(pattern=r"^https?://[^\s/]+")]
 ServiceUrl = Annotated[HttpUrl, msgspec.Meta(description="Where that service's API listens")]
 Secret = Annotated[str, msgspec.Meta(min_length=1, extra={"secret": True})]
 """A setting whose value is blanked out of the logs."""
+BillingEnabled = Annotated[
+    bool | None,
+    msgspec.Meta(
+        description="When false, nothing is charged and every guild gets Enterprise. "
+        "Unset, it is whether `TOSS_CLIENT_KEY` is set"
+    ),
+]
+TossClientKey = Annotated[str, msgspec.Meta(description="Toss's public client key")]
 
 
 class StartupError(Exception):

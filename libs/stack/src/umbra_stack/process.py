@@ -16,6 +16,7 @@ HOST = "127.0.0.1"
 
 # Below the range that outgoing connections draw from, so none takes the port of a restarting child.
 _PORTS = range(20_000, 32_000)
+_claims: list[socket.socket] = []
 _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
@@ -57,12 +58,27 @@ def is_free(port: int) -> bool:
     return True
 
 
+def claim(port: int) -> bool:
+    """Keeps other stacks off a free port for as long as this process lives.
+
+    A child takes seconds to start listening, so until then the UDP port of that number is the sign.
+    """
+    sign = socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        sign.bind((HOST, port))
+    except OSError:
+        sign.close()
+        return False
+    _claims.append(sign)
+    return is_free(port)
+
+
 def free_ports(count: int) -> list[int]:
-    ports: set[int] = set()
+    ports: list[int] = []
     while len(ports) < count:
-        if is_free(port := secrets.choice(_PORTS)):
-            ports.add(port)
-    return list(ports)
+        if claim(port := secrets.choice(_PORTS)):
+            ports.append(port)
+    return ports
 
 
 def is_listening(port: int) -> bool:

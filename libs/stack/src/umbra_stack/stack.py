@@ -26,7 +26,7 @@ from umbra_stack import servers
 from umbra_stack.backup import load_backup
 from umbra_stack.data_dir import DataDir
 from umbra_stack.discord_check import check_discord
-from umbra_stack.process import HOST, Command, free_ports, is_free, is_listening
+from umbra_stack.process import HOST, Command, claim, free_ports, is_free, is_listening
 from umbra_stack.supervisor import Child, Supervisor
 
 ENVIRONMENT_FILE = "secrets/environment.json"
@@ -206,11 +206,11 @@ def _choose_ports(data: DataDir, gateway_port: int, names: list[str]) -> dict[st
     earlier: dict[str, int] = data.read_json(_PORTS_FILE) or {}
     ports = {"gateway": gateway_port} if gateway_port else {}
     for name in names:
-        port = earlier.get(name)
-        while name not in ports:
-            if port and port not in ports.values() and is_free(port):
-                ports[name] = port
-            [port] = free_ports(1)
+        if name not in ports:
+            port = earlier.get(name)
+            ports[name] = (
+                port if port and port != gateway_port and claim(port) else free_ports(1)[0]
+            )
     data.write_json(_PORTS_FILE, ports)
     return ports
 

@@ -4,7 +4,7 @@ import logging
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Any, NoReturn
 
 import msgspec
 
@@ -13,53 +13,22 @@ from umbra_billing.collector import Collector
 from umbra_billing.generated import subscriptions as queries
 from umbra_billing.payments import Payments
 from umbra_billing.refunds import Refunds
+from umbra_billing.settings import BillingSettings
 from umbra_billing.subscriptions import Subscriptions, follow_guild, follow_plan
 from umbra_billing.toss import Toss
 from umbra_billing.webhooks import Webhooks
-from umbra_chassis.crypto import EncryptionKeys, Keyring
+from umbra_chassis.crypto import Keyring
 from umbra_chassis.service import Runtime, Service
-from umbra_chassis.settings import HttpUrl, Secret, StartupError
 from umbra_contracts.api import billing as api
 from umbra_contracts.base import Actor, Empty
 from umbra_contracts.errors import Conflict
 from umbra_contracts.events.guild import GuildProfileEvent
 from umbra_contracts.events.licensing import PlanUpdated
-from umbra_discord.settings import DiscordSettings
 from umbra_discord.wiring import connect_discord
 
 log = logging.getLogger(__name__)
 
 _OVERDUE_AFTER = timedelta(hours=1)
-
-
-class BillingSettings(DiscordSettings):
-    encryption_keys: EncryptionKeys
-    billing_enabled: Annotated[
-        bool | None,
-        msgspec.Meta(
-            description="When false, nothing is charged and every guild gets Enterprise. "
-            "Unset, it is whether `TOSS_CLIENT_KEY` is set"
-        ),
-    ] = None
-    toss_client_key: Annotated[str, msgspec.Meta(description="Toss's public client key")] = ""
-    toss_secret_key: Annotated[Secret, msgspec.Meta(description="Toss's secret key")] = ""
-    toss_url: Annotated[HttpUrl, msgspec.Meta(description="Base of Toss's API, without /v1")] = (
-        "https://api.tosspayments.com"
-    )
-    toss_timeout_s: Annotated[
-        float, msgspec.Meta(gt=0, le=70, description="Longest wait for a charge or a refund")
-    ] = 65
-
-
-def _is_enabled(settings: BillingSettings) -> bool:
-    keys = (settings.toss_secret_key, settings.toss_client_key)
-    enabled = any(keys) if settings.billing_enabled is None else settings.billing_enabled
-    if enabled and not all(keys):
-        raise StartupError(
-            "Billing needs both TOSS_SECRET_KEY and TOSS_CLIENT_KEY. "
-            "To run without it, set UMBRA_BILLING_ENABLED=false."
-        )
-    return enabled
 
 
 async def _refuse(_: Any, __: Actor) -> NoReturn:
@@ -70,7 +39,7 @@ async def _refuse(_: Any, __: Actor) -> NoReturn:
 
 async def assemble(runtime: Runtime[BillingSettings]) -> None:
     settings, db, enter = runtime.settings, runtime.db, runtime.resources.enter_async_context
-    enabled, keyring = _is_enabled(settings), Keyring(settings.encryption_keys)
+    enabled, keyring = settings.is_billing_on(), Keyring(settings.encryption_keys)
     _, access = await connect_discord(runtime)
     toss = await enter(Toss(settings.toss_url, settings.toss_secret_key, settings.toss_timeout_s))
     cards = Cards(db, toss, keyring, settings.toss_client_key if enabled else None)

@@ -11,7 +11,7 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.api.guild import GuildStatus
 from umbra_contracts.base import Model
 from umbra_contracts.events.base import Envelope
-from umbra_contracts.events.identity import IdentityEvent
+from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_contracts.guild_config import GuildProfile
 from umbra_guild.generated import guilds, tables
 
@@ -54,3 +54,7 @@ async def save(conn: Connection, record: Record) -> None:
 
 async def note_user(tx: Transaction, event: IdentityEvent, _: Envelope) -> None:
     await guilds.save_user(tx.conn, discord_user_id=event.discord_user_id, user_id=event.user_id)
+
+
+async def forget_user(tx: Transaction, event: UserErased, _: Envelope) -> None:
+    await guilds.delete_user(tx.conn, discord_user_id=event.discord_user_id)

@@ -7,7 +7,7 @@ from umbra_chassis.crypto import Keyring
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import guild as guild_api
 from umbra_contracts.api import members as members_api
-from umbra_contracts.events.identity import IdentityEvent
+from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_contracts.events.recovery import GuildObjectsRecreated
 from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.feed.reader import FeedReader
@@ -60,6 +60,7 @@ def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, gate: Gate
     directory = Directory(runtime.db, gate)
     configuring = Configuring(runtime.db, rest, gate, directory)
     runtime.events.on(IdentityEvent, records.note_user)
+    runtime.events.on(UserErased, records.forget_user)
     runtime.events.on(GuildObjectsRecreated, follow_new_ids)
     runtime.jobs.add(
         "erase-absent", partial(absence.erase_long_absent, runtime.db), every_s=_HOUR_S

@@ -2,35 +2,19 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
-
-import msgspec
 
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import licensing as api
 from umbra_contracts.events.billing import SubscriptionEvent
 from umbra_contracts.events.guild import GuildProfileEvent
-from umbra_discord.settings import DiscordSettings
 from umbra_discord.wiring import connect_discord
 from umbra_licensing.licenses import Licenses
 from umbra_licensing.plans import Catalogue
-
-
-class LicensingSettings(DiscordSettings):
-    billing_enabled: Annotated[
-        bool | None,
-        msgspec.Meta(
-            description="When false, nothing is charged and every guild gets Enterprise. "
-            "Unset, it is whether `TOSS_CLIENT_KEY` is set"
-        ),
-    ] = None
-    toss_client_key: Annotated[str, msgspec.Meta(description="Toss's public client key")] = ""
+from umbra_licensing.settings import LicensingSettings
 
 
 async def assemble(runtime: Runtime[LicensingSettings]) -> None:
-    settings, db = runtime.settings, runtime.db
-    switch = settings.billing_enabled
-    billing_enabled = bool(settings.toss_client_key) if switch is None else switch
+    db, billing_enabled = runtime.db, runtime.settings.is_billing_on()
     _, access = await connect_discord(runtime)
     licenses = Licenses(db, access, billing_enabled)
     catalogue = Catalogue(db, billing_enabled, partial(runtime.jobs.enqueue, "review-licenses"))

@@ -165,3 +165,12 @@ SELECT user_id FROM users WHERE discord_user_id = $1
 
 async def get_user_id(conn: Connection, *, discord_user_id: str) -> UUID | None:
     return await fetch_one(conn, _GET_USER_ID, [discord_user_id], first_column)
+
+
+_DELETE_USER = """
+DELETE FROM users WHERE discord_user_id = $1
+"""
+
+
+async def delete_user(conn: Connection, *, discord_user_id: str) -> None:
+    await run(conn, _DELETE_USER, [discord_user_id])
