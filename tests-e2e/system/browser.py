@@ -29,7 +29,8 @@ async def browsing(chromium, base_url):
     expect.set_options(timeout=_PATIENCE_MS)
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=chromium, args=_LOOPBACK_ONLY)
-        context, errors = await browser.new_context(base_url=base_url, locale="en-GB"), []
+        abroad = {"locale": "en-GB", "timezone_id": "Asia/Seoul"}
+        context, errors = await browser.new_context(base_url=base_url, **abroad), []
         context.set_default_timeout(_PATIENCE_MS)
         context.on("weberror", lambda failure: errors.append(failure.error))
         context.on("console", lambda m: "Content Security" in m.text and errors.append(m.text))

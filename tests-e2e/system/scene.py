@@ -9,6 +9,10 @@ from umbra_stack.protection import protect, upgrade
 from umbra_testkit.waiting import eventually
 
 MARKUP = "\"'><blink id=x>"
+ICON = (
+    "data:image/png;base64,iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJ"
+    "AAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg=="
+)
 MANAGE_SERVER = 1 << 5
 
 
@@ -55,7 +59,7 @@ async def build(discord, services, owner):
     async def as_owner(method, path, **body):
         return await discord.api(guild.owner, method, path, body or None)
 
-    await as_owner("PATCH", base, name=f"Server{MARKUP}")
+    await as_owner("PATCH", base, name=f"Server{MARKUP}", icon=ICON)
     role = await as_owner("POST", f"{base}/roles", name=MARKUP, permissions=str(MANAGE_SERVER))
     channel = await as_owner("POST", f"{base}/channels", name=MARKUP, type=2)
     manager = await discord.add_actor(guild.id, [role["id"]], name=f"manager{MARKUP}")

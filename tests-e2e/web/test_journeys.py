@@ -3,6 +3,7 @@
 import re
 
 from playwright.async_api import expect
+from yarl import URL
 
 from system.browser import browsing, consent, follow, log_in, press, press_and_confirm
 from system.scene import newest
@@ -194,6 +195,11 @@ async def test_the_timeline_says_who_did_it_and_restores_to_just_before(
     await see_heading(page, "Completed")
     assert (await discord.api(demo.owner, "GET", base))["name"] == "Kept"
 
+    await follow(page, "Restores")
+    await page.get_by_label("Date and time").fill("2020-01-01T09:00:01")
+    await press(page, "Preview restore")
+    assert URL(page.url).query["at"] == "2020-01-01T00:00:01.000Z"
+
 
 async def test_snapshots_are_exported_imported_compared_and_copied(
     page, discord, services, demo, tmp_path
@@ -226,6 +232,8 @@ async def test_snapshots_are_exported_imported_compared_and_copied(
     await discord.kick_umbra(demo.id)
     await page.goto(f"/guilds/{demo.id}")
     await see(page, "Umbra is no longer in this server")
+    await page.reload()
+    await see_heading(page, "Not protected")
     fresh = await discord.create_guild(owner=demo.owner)
     await discord.install(fresh.id)
     await upgrade(services, fresh.id)

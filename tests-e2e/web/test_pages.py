@@ -62,6 +62,17 @@ async def test_a_snapshot_reads_like_discords_sidebar(scene, connect):
     assert rows.endswith("@everyone")
 
 
+async def test_a_manager_is_not_offered_what_only_the_owner_may_do(scene, connect):
+    manager, base = await connect(scene.manager), f"/guilds/{scene.guild.id}"
+    pages = {path: await manager.html(path) for path in scene.pages}
+    [preview] = [html for path, html in pages.items() if "/restores/new" in path]
+    assert "disabled>Restore now" in preview
+    assert "Only the owner" in pages[f"{base}/antinuke"]
+    assert "Erase the data" not in pages[f"{base}/settings"]
+    assert "Someone else pays" in pages[f"{base}/billing"]
+    assert not [path for path, html in pages.items() if 'class="empty problem"' in html]
+
+
 async def test_every_page_fits_a_phone_and_passes_axe_in_light_and_dark(page, scene):
     await page.set_viewport_size(PHONE)
     await log_in(page, "/guilds", scene.guild.owner)

@@ -1,4 +1,4 @@
-"""A service that is down or slow costs a page only the panels it fills."""
+"""The pages while a service is down, slow, behind or switched off."""
 
 import re
 from importlib import import_module
@@ -77,3 +77,22 @@ async def test_a_new_guild_says_that_its_licence_is_being_created(
     await umbra.start(SERVICES["licensing"])
     await umbra.settle()
     assert "Not protected" in await owner.html(f"/guilds/{guild.id}")
+
+
+async def test_a_self_hosted_umbra_offers_nothing_to_buy(
+    umbra, sandbox, guild, start_gateway, connect
+):
+    await umbra.start(SERVICES["guild"])
+    for name in ("licensing", "billing"):
+        await umbra.start(SERVICES[name], billing_enabled=False)
+    await start_gateway()
+    owner = await connect(guild.owner)
+    async with forwarding(sandbox.url, umbra.redis):
+        await sandbox.install(guild.id)
+        await eventually(lambda: umbra.sql("licensing", "SELECT 1 FROM licenses"))
+    for path in ("/", f"/guilds/{guild.id}/billing"):
+        html = await owner.html(path)
+        assert "self-hosted" in html
+        assert "₩" not in html
+        assert "sdk.js" not in html
+    assert "cards" not in await owner.html("/account")

@@ -133,7 +133,10 @@ def _ask(world: World, query: dict[str, str], scopes: tuple[str, ...]) -> web.Re
     hinted = world.guilds.get(query.get("guild_id", ""))
     guilds = [hinted] if hinted else list(world.guilds.values())[:_MOST_CHOICES]
     choices = [as_owner(guild) for guild in guilds]
-    if "bot" not in scopes:
+    if "guilds.join" in scopes:
+        # An owner is in their server already.
+        choices = [choice("Continue as a new visitor", "primary", user_id=_NEW_VISITOR)]
+    elif "bot" not in scopes:
         choices.append(choice("Continue as a new visitor", user_id=_NEW_VISITOR))
     choices.append(choice("Cancel", "quiet", deny="1"))
     wishes = "".join(f"<li>{_SCOPES[scope]}</li>" for scope in scopes)

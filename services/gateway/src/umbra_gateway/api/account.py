@@ -150,6 +150,8 @@ ENDPOINTS = [
     ),
     Endpoint("POST", "/logout", "End this session, or all of the user's", Logout, Empty, _log_out),
     Endpoint("GET", "/me", "The user, and the token that writes need", Empty, Me, _me),
-    Endpoint("DELETE", "/me", "Delete the user's logins and web-join data", Empty, Empty, _erase),
+    Endpoint(
+        "DELETE", "/me", "Delete all but the user's payment and audit records", Empty, Empty, _erase
+    ),
     Endpoint("GET", "/guilds", "The user's guilds", Paging, Page[guild.Guild], my_guilds),
 ]

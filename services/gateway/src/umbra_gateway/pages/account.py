@@ -8,7 +8,7 @@ from typing import get_args
 from umbra_contracts.api import billing, members, notification
 from umbra_contracts.base import Empty
 from umbra_gateway.api.account import Paging, my_guilds
-from umbra_gateway.pages.page import Values, page, panels
+from umbra_gateway.pages.page import Values, list_plans, page, panels
 from umbra_gateway.visit import Visit
 
 
@@ -34,6 +34,7 @@ async def inbox(visit: Visit, query: notification.NotificationQuery) -> Values:
 async def account(visit: Visit, query: Empty) -> Values:
     return {"categories": get_args(notification.Category)} | await panels(
         preferences=visit.glance(notification.GET_PREFERENCES, query),
+        plans=list_plans(visit),
         subscriptions=visit.glance(billing.LIST_SUBSCRIPTIONS, query),
         cards=visit.glance(billing.LIST_CARDS, query),
         consents=visit.glance(members.LIST_CONSENTS, query),

@@ -136,7 +136,7 @@ async def _frame(visit: Visit, query: Model) -> Values:
         "guild_name": name,
         "guild_icon": icon_hash,
         "may_restore": may_restore,
-        "license_pending": _is_new(frame["license"]),
+        "license_pending": isinstance(found, guild.Guild) and _is_new(frame["license"]),
         "base": base,
         "api": f"/api/v1{base}",
     }
