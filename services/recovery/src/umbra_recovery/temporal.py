@@ -106,7 +106,11 @@ class Temporal:
             with suppress(WorkflowAlreadyStartedError):
                 async with asyncio.timeout(_CALL_TIMEOUT_S):
                     await client.start_workflow(
-                        run, argument, id=workflow_id, task_queue=self._settings.temporal_task_queue
+                        run,
+                        argument,
+                        id=workflow_id,
+                        task_queue=self._settings.temporal_task_queue,
+                        request_eager_start=True,
                     )
         except (RPCError, TimeoutError) as error:
             raise _unavailable() from error

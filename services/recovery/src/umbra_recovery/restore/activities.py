@@ -50,30 +50,20 @@ class RestoreActivities:
             pause = await runner.run()
             if pause:
                 await self._set_wait(job, pause)
+            elif runner.is_done:
+                # Here and now, which spares the owner a round trip through Temporal.
+                await self._conclude(job.id)
             return Progress(runner.is_done, max(pause.seconds, 0) if pause else 0)
         return Progress(is_done=True)
 
     @activity.defn(name=FINISH)
     async def finish(self, job_id: str) -> bool:
-        """True if a create was sent twice."""
+        """Ends the job if it has not ended. True if a create was sent twice."""
         async with self._working_on(job_id) as job:
-            if job is None:
-                return False
-            if job.status == "canceled":
-                await jobs.end(self._context, job, "canceled")
-                return False
-            has_resent = await remove_strays(self._context, job)
-            async with self._context.db.connection() as conn:
-                proposal = await load_proposal(conn, job.guild_id, job.preview_id)
-                refusals = await restores.list_refusals(conn, job_id=job.id)
-            current = await self._sources.fetch(job.guild_id)
-            plan = await self._planner.plan(proposal, current)
-            skipped = what_is_left(plan, proposal, refusals, locale_of(job.locale))
-            await jobs.end(
-                self._context, job, "partial" if skipped else "completed", skipped=skipped
-            )
-            return has_resent
-        return False
+            if job:
+                await self._conclude(job.id)
+        async with self._context.db.connection() as conn:
+            return bool(await restores.list_resent_steps(conn, job_id=UUID(job_id)))
 
     @activity.defn(name=SWEEP)
     async def sweep(self, job_id: str) -> None:
@@ -114,6 +104,23 @@ class RestoreActivities:
         except Exception as error:
             log.exception("Restore %s failed", job_id)
             raise ApplicationError(type(error).__name__, non_retryable=True) from None
+
+    async def _conclude(self, job_id: UUID) -> None:
+        """Fetches the guild and plans again. What that finds is the report."""
+        context = self._context
+        async with context.db.connection() as conn:
+            job = await restores.get_job(conn, id=job_id)
+            if job is None:
+                return
+            proposal = await load_proposal(conn, job.guild_id, job.preview_id)
+            refusals = await restores.list_refusals(conn, job_id=job.id)
+        if job.status == "canceled":
+            await jobs.end(context, job, "canceled")
+            return
+        await remove_strays(context, job)
+        plan = await self._planner.plan(proposal, await self._sources.fetch(job.guild_id))
+        skipped = what_is_left(plan, proposal, refusals, locale_of(job.locale))
+        await jobs.end(context, job, "partial" if skipped else "completed", skipped=skipped)
 
     async def _runner(self, job: tables.RestoreJobsRow) -> Runner:
         context, guild_id = self._context, job.guild_id

@@ -35,7 +35,7 @@ class Proposal(msgspec.Struct, kw_only=True):
 async def save_proposal(
     conn: Connection, guild_id: str, preview_id: UUID, proposal: Proposal, now: datetime
 ) -> None:
-    packed = zlib.compress(msgspec.json.encode(proposal), 1)
+    packed = await asyncio.to_thread(zlib.compress, msgspec.json.encode(proposal), 1)
     await restores.save_preview(
         conn, id=preview_id, guild_id=guild_id, proposal=packed, created_at=now
     )

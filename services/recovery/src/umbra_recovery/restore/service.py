@@ -149,8 +149,10 @@ class Restores:
                 job = await _job(conn, guild_id, request.undo_job_id)
             snapshot_id = job.pre_restore_snapshot_id
         if snapshot_id:
-            snapshot, target = await sources.load_snapshot(guild_id, snapshot_id)
-            target_at, current = snapshot.created_at, await sources.read(guild_id)
+            current, (snapshot, target) = await asyncio.gather(
+                sources.read(guild_id), sources.load_snapshot(guild_id, snapshot_id)
+            )
+            target_at = snapshot.created_at
             foreign = snapshot.trigger == "import" or target.guild_id != guild_id
         elif request.incident_id:
             current, target, target_at, webhook_ids = await sources.reverse(

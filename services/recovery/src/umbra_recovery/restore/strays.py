@@ -11,13 +11,12 @@ from umbra_recovery.restore.creations import Creations, reason_of
 from umbra_recovery.restore.planning.model import Step
 
 
-async def remove_strays(context: Context, job: tables.RestoreJobsRow) -> bool:
-    """False if the job resent no create, so that none can appear later either."""
+async def remove_strays(context: Context, job: tables.RestoreJobsRow) -> None:
     async with context.db.connection() as conn:
         resent = await restores.list_resent_steps(conn, job_id=job.id)
         created = await restores.list_created_ids(conn, job_id=job.id) if resent else []
     if not resent:
-        return False
+        return
     creations, claimed = Creations(context.rest, job), {row.new_id for row in created}
     logged = await creations.logged()
     for step in (msgspec.json.decode(row, type=Step) for row in resent):
@@ -29,4 +28,3 @@ async def remove_strays(context: Context, job: tables.RestoreJobsRow) -> bool:
                     await context.rest.request(
                         "DELETE", f"{path}/{item['id']}", reason=reason_of(job)
                     )
-    return True

@@ -1,5 +1,6 @@
 """Snapshots as they are stored: one versioned document, with members and bans beside it."""
 
+import asyncio
 import logging
 import zlib
 from collections.abc import Sequence
@@ -50,7 +51,9 @@ async def save(
     document = msgspec.json.encode(_Document(state=replace(state, members=None, bans=None)))
     if len(document) > _LARGEST_DOCUMENT:
         raise TooLarge("The server's structure is over 5 MB.", code="snapshot_too_large")
-    people = zlib.compress(msgspec.json.encode((state.members, state.bans)), 1)
+    people = await asyncio.to_thread(
+        zlib.compress, msgspec.json.encode((state.members, state.bans)), 1
+    )
     sections = {name: getattr(state, name) for name in SECTIONS.values()}
     snapshot = Snapshot(
         id=new_id(),
@@ -106,7 +109,8 @@ async def load(conn: Connection, guild_id: str, snapshot_id: UUID) -> tuple[Snap
     row = await queries.get_snapshot(conn, guild_id=guild_id, id=snapshot_id)
     if row is None:
         raise _not_found(snapshot_id)
-    members, bans = msgspec.json.decode(zlib.decompress(row.people), type=_People)
+    people = await asyncio.to_thread(zlib.decompress, row.people)
+    members, bans = msgspec.json.decode(people, type=_People)
     state = msgspec.json.decode(row.document, type=_Document).state
     return msgspec.json.decode(row.summary, type=Snapshot), replace(
         state, members=members, bans=bans

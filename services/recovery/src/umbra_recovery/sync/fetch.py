@@ -38,19 +38,24 @@ async def fetch_state(
                 return None
             raise
 
-    members, bans, rules, channels = await asyncio.gather(
+    async def get_guild() -> Any:
+        try:
+            return await rest.get(base)
+        except DiscordRefused as refusal:
+            if refusal.means_bot_is_absent:
+                raise bot_not_in_guild(guild_id) from None
+            raise
+
+    members, bans, rules, channels, guild = await asyncio.gather(
         if_allowed("/members", paged=True),
         if_allowed("/bans", paged=True),
         if_allowed("/auto-moderation/rules"),
         if_allowed("/channels"),
+        get_guild(),
     )
-    # Last, so that a kick meanwhile is not taken for a missing permission.
-    try:
-        guild = await rest.get(base)
-    except DiscordRefused as refusal:
-        if refusal.means_bot_is_absent:
-            raise bot_not_in_guild(guild_id) from None
-        raise
+    if rules is None or (with_people and None in (members, bans)):
+        # A kick meanwhile must not be taken for a missing permission.
+        guild = await get_guild()
     if channels is None:
         raise bot_not_in_guild(guild_id)
     state = GuildState(
