@@ -1,3 +1,4 @@
+import time
 from uuid import uuid4
 
 import pytest
@@ -296,3 +297,18 @@ async def test_refusals_are_audited_and_a_rogue_delegate_loses_the_owners_powers
 
     audited = [(each.actor_id, each.action) for each in await scene.emitted(RecoveryActionRefused)]
     assert audited == [(user_id, action) for user_id in users for action, _, _ in attempts]
+
+
+async def test_a_backlog_is_judged_by_when_things_happened(stage):
+    scene = await stage.scene()
+    await scene.protect(antinuke_thresholds={"mass_channel_delete": [Window(count=2, seconds=1)]})
+    await stage.stop()
+    await scene.delete_channels(scene.rogue, 1)
+    window_ends = time.time() + 1.01
+    await eventually(lambda: time.time() > window_ends)
+    await scene.delete_channels(scene.rogue, 1)
+
+    await stage.start(temporal=False)
+
+    await scene.judged(2)
+    assert await scene.incidents() == []

@@ -6,7 +6,9 @@ import pytest
 
 from umbra_contracts.events.recovery import RestoreWaiting
 from umbra_contracts.restore import Scope
+from umbra_discord.permissions import NEEDED_WITHOUT_ADMINISTRATOR, Permission
 from umbra_sandbox import attacks
+from umbra_sandbox.client import UMBRA
 from umbra_testkit.openapi import DiscordSpec
 
 COMMUNITY = {"features": ["COMMUNITY"], "verification_level": 1, "explicit_content_filter": 2}
@@ -34,11 +36,14 @@ async def test_real_layouts_come_back_identical(scene, shared):
 
 
 async def test_a_community_comes_back_whole_and_emoji_go_last(scene, shared):
-    await scene.install(await scene.sandbox.create_guild(premium_tier=1))
+    await scene.install(await scene.sandbox.create_guild(premium_tier=2))
     member, banned = await scene.sandbox.add_members(scene.guild.id, 2)
     channels, role = await scene.ids("channels"), (await scene.ids("roles"))["Member"]
     await make_community(scene, channels["general"], channels["random"])
-    await scene.do("PATCH", "", {"icon": scene.image(200)})
+    await scene.do("PATCH", "", {"icon": scene.image(200), "banner": scene.image(201)})
+    await scene.do("PATCH", f"roles/{role}", {"icon": scene.image(202)})
+    file = {"file": ("s.png", scene.png(9, 320))}
+    sticker = await scene.do("POST", "stickers", {"name": "hi", "tags": "wave"}, files=file)
     bodies = [{"name": f"e{n}", "image": scene.image(n), "roles": [role]} for n in range(70)]
     emojis = [(await scene.do("POST", "emojis", body))["id"] for body in bodies]
     for kind in (5, 13, 16):
@@ -52,9 +57,9 @@ async def test_a_community_comes_back_whole_and_emoji_go_last(scene, shared):
     await scene.do("PATCH", f"members/{member}", {"nick": "n", "roles": [role]})
     await scene.do("PUT", f"bans/{banned}", {})
     await scene.snapshot()
-    await scene.do("PATCH", "", {"features": [], "icon": None})
+    await scene.do("PATCH", "", {"features": [], "icon": None, "banner": None})
     await scene.do("PATCH", f"members/{member}", {"nick": "z"})
-    paths = [f"bans/{banned}", f"auto-moderation/rules/{rule['id']}"]
+    paths = [f"bans/{banned}", f"stickers/{sticker['id']}", f"auto-moderation/rules/{rule['id']}"]
     for path in paths + [f"emojis/{each}" for each in emojis]:
         await scene.do("DELETE", path)
     await attacks.total_wreck(scene.sandbox, scene.guild.id, scene.guild.owner)
@@ -63,6 +68,7 @@ async def test_a_community_comes_back_whole_and_emoji_go_last(scene, shared):
     await scene.start()
     job = await scene.until(lambda job: job.status == "waiting")
     assert job.steps_total - job.steps_done == 20
+    assert job.estimate_s >= 4
     assert "wrecked" not in await scene.ids("channels")
     await scene.comes_back_identical()
     (waiting,) = await scene.umbra.emitted("recovery", RestoreWaiting)
@@ -205,3 +211,39 @@ async def test_a_preview_says_who_gets_what_and_what_comes_back(scene):
     assert fields["general"]["parent_id"].after == "Community"
     assert fields["roles"]["position"].subject == "Moderator"
     assert "history_lost" in {warning.code for warning in preview.warnings}
+
+
+async def test_a_missing_permission_is_named_and_the_rest_goes_on(scene):
+    await scene.install(
+        permissions=int(NEEDED_WITHOUT_ADMINISTRATOR & ~Permission.MANAGE_NICKNAMES)
+    )
+    (member,) = await scene.sandbox.add_members(scene.id, 1)
+    await scene.snapshot()
+    await scene.do("PATCH", f"members/{member}", {"nick": "wrecked"})
+    await scene.do("DELETE", f"/channels/{(await scene.ids('channels'))['random']}")
+
+    _, job = await scene.run()
+
+    (skipped,) = job.skipped
+    assert ("MANAGE_NICKNAMES" in skipped.message, "Administrator" in skipped.remedy) == (
+        True,
+        True,
+    )
+    assert "random" in await scene.ids("channels")
+
+
+async def test_staff_come_before_other_members_and_deletes_after_all(scene):
+    await scene.install()
+    roles = await scene.ids("roles")
+    crowd = await scene.sandbox.add_members(scene.id, 3, [roles["Member"]])
+    (moderator,) = await scene.sandbox.add_members(scene.id, 1, [roles["Moderator"]])
+    await scene.snapshot()
+    await attacks.total_wreck(scene.sandbox, scene.id, scene.owner)
+
+    await scene.restore()
+
+    calls = await scene.sandbox.calls(scene.id)
+    writes = [c for c in calls if c["user_id"] == UMBRA.id and c["method"] != "GET"]
+    members = [c["path"].split("/")[-3] for c in writes if "/members/" in c["path"]]
+    assert (members[0], sorted(members[1:])) == (moderator, crowd)
+    assert [call["method"] for call in writes[-2:]] == ["DELETE"] * 2

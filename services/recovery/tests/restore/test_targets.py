@@ -50,6 +50,7 @@ async def test_the_state_before_a_kick_is_restorable(scene):
 
 
 async def test_a_channel_that_the_bot_cannot_see_is_not_taken_for_deleted(scene):
+    await scene.stage.connect()
     await scene.install(permissions=int(NEEDED_WITHOUT_ADMINISTRATOR))
     await scene.mirrored()
     await scene.snapshot()
@@ -60,3 +61,5 @@ async def test_a_channel_that_the_bot_cannot_see_is_not_taken_for_deleted(scene)
     preview = await scene.preview()
     assert preview.steps == []
     assert "channel_hidden" in {warning.code for warning in preview.warnings}
+    await scene.mirrored(lambda status: status.counts["channels"] == 3)
+    assert not await scene.sql("SELECT 1 FROM journal WHERE after::text ~ '___hidden___'")

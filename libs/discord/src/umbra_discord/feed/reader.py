@@ -138,9 +138,11 @@ class FeedReader:
         cursor: bytes = stored or b"0-0"
         if stored is None:
             await self._report_gap(partition)
-        keys = [self._leases[partition], cursor_key]
+        keys, is_trickle = [self._leases[partition], cursor_key], False
         while await self._advance(keys, [self._me, stored or b"", cursor]):
             stored = cursor
+            if self._linger_s and is_trickle:
+                await asyncio.sleep(self._linger_s)
             reply: Any = await self._redis.xread({stream_key(partition): cursor}, _BATCH_SIZE, 2000)
             entries = reply[0][1] if reply else []
             events: list[GatewayEvent] = []
@@ -154,8 +156,7 @@ class FeedReader:
                     name, guild_id = fields[b"t"].decode(), fields[b"g"].decode()
                     events.append(GatewayEvent(name, guild_id, float(fields[b"at"]), fields[b"d"]))
             await self._deliver(partition, events)
-            if self._linger_s and 0 < len(entries) < _BATCH_SIZE:
-                await asyncio.sleep(self._linger_s)
+            is_trickle = 0 < len(entries) < _BATCH_SIZE
 
     async def _deliver(self, partition: int, events: list[GatewayEvent]) -> None:
         if not events:

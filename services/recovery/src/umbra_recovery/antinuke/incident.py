@@ -94,6 +94,7 @@ def extended(
         last_action_at=max(record.last_action_at, hit.until),
         revision=record.revision + 1,
     ).with_incident(
+        pattern=hit.pattern if suspects and not incident.suspects else incident.pattern,
         status="contained" if contained_at and incident.status == "open" else incident.status,
         contained_at=contained_at,
         started_at=min([incident.started_at, *(moment(action.at) for action in actions[:1])]),

@@ -165,10 +165,11 @@ class Response:
             has_unblamed_damage=before.has_unblamed_damage or not hit.actor_ids,
             lacks_audit_log=before.lacks_audit_log or not can_read_log,
         )
-        since = min(before.incident.started_at.timestamp() - 0.001, hit.at - LOOK_BACK_S)
+        began_at = before.incident.started_at.timestamp() - 0.001
+        since = min(began_at, hit.at - LOOK_BACK_S)
         actions = watch.detector.actions_of([each.discord_user_id for each in suspects], since)
         if before.has_unblamed_damage:
-            actions += watch.detector.actions_of([None], since if known else hit.at - hit.window_s)
+            actions += watch.detector.actions_of([None], min(began_at, hit.at - hit.window_s))
         new = [measure for measure in measures if measure not in before.measures]
         record = extended(before, hit, suspects, sorted(actions, key=lambda a: a.at), new, now)
         await records.save(tx.conn, record)

@@ -66,6 +66,12 @@ def sighted_in(changes: Changes) -> Iterator[Action]:
 
 
 def _damage(entry: Entry) -> Action | None:
+    if (
+        entry.kind == "member"
+        and entry.after
+        and (not entry.before or entry.before.roles == entry.after.roles)
+    ):
+        return None
     item, fields, count = entry.before or entry.after, entry.fields, 1
     kind = _DAMAGE.get((entry.kind, entry.action))
     if kind and getattr(item, "managed", False):
@@ -77,9 +83,7 @@ def _damage(entry: Entry) -> Action | None:
         kind, count = ("dangerous_grant", 1) if is_everyone else (HINT, HINTS_WORTH_ASKING)
     elif "name" in fields and entry.kind in ("role", "channel"):
         kind = "rename"
-    elif (entry.kind, entry.action) == ("member", "delete") or (
-        "roles" in fields or "permission_overwrites" in fields
-    ):
+    elif entry.kind == "member" or "permission_overwrites" in fields:
         kind = HINT
     if kind is None:
         return None

@@ -15,7 +15,6 @@ from umbra_recovery.sync.objects import (
     SIGHT,
     Entry,
     Objects,
-    differing_fields,
     from_payload,
 )
 
@@ -44,7 +43,6 @@ _KINDS = {
     **dict.fromkeys(("GUILD_CREATE", "CHANNEL_CREATE", "CHANNEL_UPDATE"), "channel"),
     "GUILD_UPDATE": "settings",
 }
-_DETAILS = {"username", "reason"}
 EVENT_NAMES = (*_KINDS, AUDIT_EVENT)
 
 
@@ -74,7 +72,8 @@ class Changes:
         if (before := self.objects.get(key)) == item:
             return
         if before and item and key[0] in PEOPLE and not is_fallout:
-            is_fallout = _DETAILS.issuperset(differing_fields(before, item))
+            # All that can change about a ban is its reason, or its user's name.
+            is_fallout = key[0] == "ban" or (before.nick, before.roles) == (item.nick, item.roles)
         self.objects[key] = item
         self.entries.append(
             Entry(

@@ -30,7 +30,8 @@ from umbra_recovery.tending import Tending
 _REFETCH_AFTER = timedelta(hours=6)
 """Discord may drop an event without any sign."""
 _FETCHES_AT_ONCE = 4
-_LINGER_S = 0.2
+_LINGER_S = 0.4
+"""A batch costs about as much as thirty events, so they are gathered."""
 _CATCH_UP_S = 10
 _AUDIT_PAGES_AFTER_GAP = 20
 _DELETIONS_REMEMBERED = 1000

@@ -26,7 +26,7 @@ from umbra_recovery.generated.restores import get_open_job
 from umbra_recovery.restore.service import Restores
 from umbra_recovery.snapshot import store
 from umbra_recovery.sync import journal
-from umbra_recovery.sync.mirror import Mirror
+from umbra_recovery.sync.mirror import Mirror, is_synced
 from umbra_recovery.temporal import Start, heartbeats
 from umbra_recovery.undo.workflow import SNAPSHOT, UNDO, IncidentKey, IncidentWorkflow
 
@@ -65,6 +65,8 @@ class Aftermath:
             async with self._context.db.transaction(guild_id) as tx:
                 record = await records.get(tx.conn, guild_id, record.incident.id)
                 mirror = await get_mirror(tx.conn, guild_id=guild_id)
+                if mirror is None and is_synced(await get_guild(tx.conn, guild_id)):
+                    raise Unavailable("The guild's first fetch is still under way.")
                 if mirror is None or record.incident.snapshot_id:
                     return
                 began_at = record.incident.started_at
