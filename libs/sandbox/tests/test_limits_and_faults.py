@@ -99,6 +99,15 @@ async def test_a_held_call_waits_for_its_release(scene, action, early):
     assert (await call)["name"] == "held"
 
 
+async def test_a_failed_call_can_take_effect_later(scene):
+    fault = await scene.sandbox.add_fault("late_effect", "POST")
+    with pytest.raises(SandboxError, match="502"):
+        await scene.call("POST", "G/roles", {"name": "late"}, by=UMBRA)
+    assert "late" not in await scene.role_names()
+    await scene.sandbox.release(fault)
+    assert "late" in await scene.role_names()
+
+
 async def test_calls_include_refusals_and_deleted_channels(scene):
     await scene.call("DELETE", "/channels/{random}", by=UMBRA)
     await scene.refusal("DELETE", "/channels/{random}")

@@ -194,3 +194,27 @@ async def test_two_replicas_contain_without_temporal_and_undo_once_when_it_is_ba
         await stage.start()
         await stage.umbra.stop(replica)
     await asyncio.gather(*map(is_undone_once, scenes))
+
+
+@pytest.mark.parametrize(
+    "switches",
+    [
+        {"audit_order": "before", "events_doubled": True, "role_delete_updates_members": True},
+        {"role_delete_updates_channels": True, "new_role_shifts_others": True},
+        {"overwrite_audit_target": "overwrite", "event_delay_ms": 300, "audit_doubled": True},
+    ],
+    ids=range(3),
+)
+async def test_any_wreck_is_undone_however_discord_reports_it(scene, switches):
+    await scene.stage.connect()
+    await scene.sandbox.settings(**switches)
+    await scene.install(guild := await layouts.populate_demo_guild(scene.sandbox))
+    await scene.configure(antinuke_auto_action=False)
+    await scene.mirrored()
+    scene.original = await scene.read()
+    await attacks.partial_wreck(scene.sandbox, guild.id, guild.rogue, seed=len(switches))
+    await scene.incident()
+
+    await scene.restore([guild.rogue.id])
+
+    await scene.incident()

@@ -158,6 +158,12 @@ class Detector:
     ) -> Iterator[tuple[Window, list[Action]]]:
         """Each stretch of a window's length that holds `new`. There are several if it came late."""
         for window in windows:
+            # In a flood the latest few already decide, and the thousands before need no look.
+            latest = self._by_actor[new.actor_id][-window.count :]
+            if latest[-1] is new and latest[0].at >= max(
+                new.at - window.seconds, self._forgiven.get(new.actor_id, 0)
+            ):
+                yield window, latest
             near = self.actions_of(actor_ids, new.at - window.seconds, new.at + window.seconds)
             for end in sorted({each.at for each in near if each.at >= new.at and is_counted(each)}):
                 yield window, [each for each in near if end - window.seconds <= each.at <= end]

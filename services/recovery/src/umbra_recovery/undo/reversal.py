@@ -18,7 +18,7 @@ from umbra_recovery.sync.audit_log import WEBHOOK_CREATE, deed_of, read_audit_lo
 from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.objects import Entry, flatten
-from umbra_recovery.undo.target import SOMEONE_ELSE, Edit, undo_target
+from umbra_recovery.undo.target import MOVES, SOMEONE_ELSE, Edit, undo_target
 
 _MARGIN = timedelta(seconds=2)
 """For the gap between an audit entry's time and its event's."""
@@ -58,13 +58,7 @@ async def reverse(context: Context, mirror: Mirror, guild_id: str, incident_id: 
     edits = _as_edits(
         record, changes, [(w.kind, w.ended_at) for w in writes if w.moves and w.ended_at]
     )
-    target = undo_target(
-        current,
-        edits,
-        [*record.suspect_ids] or [None],
-        new_ids,
-        with_moves="reorder" in record.incident.damage,
-    )
+    target = undo_target(current, edits, [*record.suspect_ids] or [None], new_ids)
     webhook_ids = [
         entry["target_id"]
         for entry in log
@@ -89,7 +83,7 @@ def _as_edits(
         earliest = entry.missed_since or entry.at
         if actor_id:
             return earliest > released_at
-        is_own_move = "position" in entry.fields and any(
+        is_own_move = not MOVES.isdisjoint(entry.fields) and any(
             kind == entry.kind and abs(at - entry.at) < _MARGIN for kind, at in own_moves
         )
         return is_own_move or entry.at < began_at or earliest > ended_at

@@ -30,6 +30,7 @@ _SECTIONS: dict[type, str] = {
 }
 SOMEONE_ELSE = ""
 """In place of an actor: it is not known who, but it was no part of the attack."""
+MOVES = frozenset({"position", "parent_id"})
 _ID_SETS = ("roles", "exempt_roles", "exempt_channels", "features")
 
 
@@ -46,13 +47,10 @@ def undo_target(
     edits: Sequence[Edit],
     suspect_ids: Collection[str | None],
     new_ids: Mapping[str, str],
-    *,
-    with_moves: bool = False,
 ) -> GuildState:
     """`edits` run oldest first. `new_ids` names what a restore has already recreated.
 
     Members whom the suspects threw out are in the result, though they may not be in the guild.
-    `with_moves` also takes back moves between categories, which Discord blames on nobody.
     """
     sections = {
         name: dict(section)
@@ -65,7 +63,7 @@ def undo_target(
     for edit in reversed(edits):
         before, after, actor_id = edit
         item = before or after
-        is_fallout = actor_id is None and _is_fallout(edit, deleted, with_moves)
+        is_fallout = actor_id is None and _is_fallout(edit, deleted)
         if actor_id not in suspect_ids and not is_fallout:
             if isinstance(item, Member) and after is None:
                 left.add(item.id)
@@ -117,13 +115,13 @@ def _place_by_neighbours(section: dict[str, Any], origin: dict[str, Any], back: 
                 section[each] = msgspec.structs.replace(section[each], position=position)
 
 
-def _is_fallout(edit: Edit, deleted: set[str], with_moves: bool) -> bool:
+def _is_fallout(edit: Edit, deleted: set[str]) -> bool:
     """A move, which Discord never logs, or the loss of references to what the suspects deleted."""
     if edit.before is None or edit.after is None:
         return False
     for name in edit.before.__struct_fields__:
         old, new = getattr(edit.before, name), getattr(edit.after, name)
-        if old == new or name == "position" or (name == "parent_id" and with_moves):
+        if old == new or name in MOVES:
             continue
         if name == "permission_overwrites":
             differing = {overwrite.id for overwrite in set(old) ^ set(new)}
