@@ -52,7 +52,8 @@ class RestoreActivities:
                 await self._set_wait(job, pause)
             elif runner.is_done:
                 # Here and now, which spares the owner a round trip through Temporal.
-                await self._conclude(job.id)
+                with span(FINISH):
+                    await self._conclude(job.id)
             return Progress(runner.is_done, max(pause.seconds, 0) if pause else 0)
         return Progress(is_done=True)
 
