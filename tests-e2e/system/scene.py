@@ -52,6 +52,12 @@ async def newest(visitor, path, **wanted):
     return await eventually(first)
 
 
+async def chosen_snapshots(visitor, base):
+    """Without the daily one, which may come at any time."""
+    listed = await visitor.api("GET", f"{base}/snapshots")
+    return [snapshot for snapshot in listed["items"] if snapshot["trigger"] != "scheduled"]
+
+
 async def build(discord, services, owner):
     guild = await layouts.populate_demo_guild(discord)
     base = f"/guilds/{guild.id}"

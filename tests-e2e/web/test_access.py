@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pytest
 
+from system.scene import chosen_snapshots
 from umbra_stack.protection import upgrade
 
 OPEN_TO_ALL = {
@@ -87,11 +88,15 @@ async def document(connect):
 async def owner(connect, scene):
     """The test fails if what the owner can read has changed by its end."""
     owner, base = await connect(scene.guild.owner), f"/guilds/{scene.guild.id}"
-    lists = ("snapshots", "restores", "incidents", "members", "member-restores", "subscription")
+    lists = ("restores", "incidents", "members", "member-restores", "subscription")
     paths = [base, "/billing-keys", *(f"{base}/{name}" for name in lists)]
-    before = [await owner.api("GET", path) for path in paths]
+
+    async def state():
+        return [await chosen_snapshots(owner, base), *[await owner.api("GET", p) for p in paths]]
+
+    before = await state()
     yield owner
-    assert [await owner.api("GET", path) for path in paths] == before
+    assert await state() == before
 
 
 async def test_the_owner_can_read_everything(document, scene, owner):

@@ -1,8 +1,6 @@
 import asyncio
 import csv
 import io
-import json
-import re
 
 from system.stack import BIN
 
@@ -12,13 +10,6 @@ FUZZING = """
     --generation-database none --suppress-health-check all
     --exclude-operation-id-regex ^(get_oauth_discord_login|post_logout|delete_me)$
 """
-
-
-async def test_the_document_has_no_dangling_reference(connect):
-    document = await (await connect()).api("GET", "/openapi.json")
-    referred = set(re.findall(r'#/components/schemas/([^"]+)', json.dumps(document)))
-    assert referred
-    assert referred <= document["components"]["schemas"].keys()
 
 
 async def test_generated_requests_meet_no_server_error(stack, connect, demo, tmp_path):

@@ -218,6 +218,9 @@ async def test_snapshots_are_exported_imported_compared_and_copied(
     await press(page, "Import")
     await see(page, "Imported")
     await follow(page, "Snapshots")
+    for side, kind in (("before_id", "Manual"), ("after_id", "Imported")):
+        choice = page.locator(f"[name={side}]")
+        await choice.select_option(await choice.get_by_text(kind).get_attribute("value"))
     await press(page, "Compare")
     await see(page, "Deleted Role Newcomer")
 

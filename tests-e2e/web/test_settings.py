@@ -3,6 +3,7 @@
 from playwright.async_api import expect
 
 from system.browser import follow, log_in, press, press_and_confirm
+from system.scene import chosen_snapshots
 from umbra_testkit.waiting import eventually
 
 
@@ -41,13 +42,13 @@ async def test_the_keyboard_alone_turns_protection_on_and_erases_data(page, demo
     for key in ("Enter", "Enter", "Escape"):
         await page.keyboard.press(key)
     await expect(erase).to_be_focused()
-    assert (await owner.api("GET", f"{base}/snapshots"))["items"]
+    assert await chosen_snapshots(owner, base)
     await page.keyboard.press("Enter")
     await page.keyboard.type(guild["slug"])
     await enter(page)
 
     async def erased():
-        return not (await owner.api("GET", f"{base}/snapshots"))["items"]
+        return not await chosen_snapshots(owner, base)
 
     await eventually(erased)
 
