@@ -1,5 +1,7 @@
 import asyncio
 
+from umbra_stack.process import free_ports
+
 
 async def test_bad_bodies_are_refused(owner):
     bodies = [b"[]", b"{", b'{"label": 1}', b'{"label": "\xff"}', b'{"a":' * 50_000, b" " * 300_000]
@@ -34,3 +36,13 @@ async def test_requests_are_limited_by_the_minute_for_each_caller(
 async def test_a_burst_is_within_the_default_limit(owner):
     replies = await asyncio.gather(*(owner.http.get("/api/v1/me") for _ in range(100)))
     assert {reply.status for reply in replies} == {200}
+
+
+async def test_requests_are_served_uncounted_while_redis_is_down(owner, start_gateway, connect):
+    [closed] = free_ports(1)
+    await start_gateway(
+        redis_url=f"redis://127.0.0.1:{closed}", requests_per_minute=1, parts=["api"]
+    )
+    visitor, cookies = await connect(), {c.key: c.value for c in owner.http.cookie_jar}
+    for _ in range(2):
+        assert (await visitor.http.get("/api/v1/me", cookies=cookies)).status == 200

@@ -53,7 +53,7 @@ async def test_only_the_panels_of_a_service_that_is_down_fail(umbra, running, ow
 async def test_a_page_does_not_wait_for_a_slow_panel(
     sandbox, running, start_gateway, connect, guild
 ):
-    await start_gateway(panel_timeout_s=2)
+    await start_gateway(panel_timeout_s=3)
     owner = await connect(guild.owner)
     held = await sandbox.add_fault("hold_before", "GET", f"/guilds/{guild.id}/channels", times=None)
     html = await owner.html(f"/guilds/{guild.id}/settings")

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import msgspec
 
 from umbra_contracts.api import audit, billing, guild, incidents, members
-from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Snowflake
+from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, PageSize, Snowflake
 from umbra_contracts.events import CATALOGUE
 from umbra_contracts.events.base import GuildEvent
 from umbra_gateway.pages.page import GUILD, Values, names_of, page, panels
@@ -24,6 +24,11 @@ class Billing(GuildPageQuery):
     code: str | None = None
     plan: str | None = None
     """The plan that the user chose before they had a card."""
+
+
+class MemberJobs(GuildPageQuery):
+    limit: PageSize = 5
+    """Each job comes with its whole report."""
 
 
 class AuditFilter(GuildPageQuery):
@@ -57,7 +62,7 @@ async def antinuke(visit: Visit, query: GuildRef) -> Values:
 
 
 @page(f"{GUILD}/members", "members")
-async def member_list(visit: Visit, query: GuildPageQuery) -> Values:
+async def member_list(visit: Visit, query: MemberJobs) -> Values:
     found = await panels(
         summary=visit.glance(members.GET_MEMBER_SUMMARY, GuildRef(guild_id=query.guild_id)),
         jobs=visit.glance(members.LIST_MEMBER_RESTORES, query),
