@@ -137,7 +137,9 @@ async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, dis
     await follow(page, "Preview restore")
     preview_url = page.url
     await see(page, "− Mention everyone")
+    await see(page, "+ Denied: Send messages")
     await see(page, "come back empty")
+    await expect(page.locator("dt:text('Moved') + dd").first).to_contain_text("Event Host")
 
     await page.get_by_label("Settings Stargazers").uncheck()
     await expect(page.get_by_role("button", name="Restore now")).to_be_hidden()
