@@ -4,7 +4,7 @@ import asyncio
 import math
 import random
 import sys
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -84,8 +84,12 @@ def processes_of(stack):
     return [supervisor, *supervisor.children(recursive=True)]
 
 
-def resident_mb(processes):
-    return sum(process.memory_info().rss for process in processes) / 1e6
+def resident_mb(processes, measure="rss"):
+    total = 0
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            total += getattr(process.memory_full_info(), measure)
+    return total / 1e6
 
 
 async def until_idle(stack):

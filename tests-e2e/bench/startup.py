@@ -16,5 +16,5 @@ async def measure(folder):
         return {
             "ready_s": ready_s,
             "idle_rss_mb": resident_mb(processes),
-            "idle_pss_mb": sum(process.memory_full_info().pss for process in processes) / 1e6,
+            "idle_pss_mb": resident_mb(processes, "pss"),
         }
