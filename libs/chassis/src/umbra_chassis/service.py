@@ -1,6 +1,7 @@
 """A service: what it is made of, and how its parts start and stop."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
@@ -177,7 +178,14 @@ async def serve(
     async with running(service, settings, parts=parts) as runtime:
         for task in runtime.tasks:
             task.add_done_callback(stop_on_failure)
+        _calm_the_collector()
         log.info("Serving %s at %s", ", ".join(parts), runtime.url)
         await stop.wait()
     if fatal:
         raise fatal[0]
+
+
+def _calm_the_collector() -> None:
+    """A full collection walks every imported module, and stalls the process for 100 ms or more."""
+    gc.freeze()
+    gc.set_threshold(5000)

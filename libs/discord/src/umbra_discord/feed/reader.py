@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import math
+import random
+import time
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 from functools import partial
@@ -20,6 +22,9 @@ log = logging.getLogger(__name__)
 _LEASE_MS = 5000
 _RENEW_INTERVAL_S = 1.0
 _BATCH_SIZE = 2000
+_IDLE_WAIT_S = 2.0
+_SAVE_INTERVAL_S = 0.5
+"""A reader that does not linger would otherwise save its cursor after every single event."""
 _ATTEMPTS = 3
 _CATCH_UP_POLL_S = 0.02
 
@@ -142,21 +147,31 @@ class FeedReader:
         while await self._advance(keys, [self._me, stored or b"", cursor]):
             stored = cursor
             if self._linger_s and is_trickle:
-                await asyncio.sleep(self._linger_s)
-            reply: Any = await self._redis.xread({stream_key(partition): cursor}, _BATCH_SIZE, 2000)
-            entries = reply[0][1] if reply else []
-            events: list[GatewayEvent] = []
-            for entry_id, fields in entries:
-                if not _follows(cursor, entry_id):
-                    await self._deliver(partition, events)
-                    events = []
-                    await self._report_gap(partition)
-                cursor = entry_id
-                if fields[b"t"] in self._event_names:
-                    name, guild_id = fields[b"t"].decode(), fields[b"g"].decode()
-                    events.append(GatewayEvent(name, guild_id, float(fields[b"at"]), fields[b"d"]))
-            await self._deliver(partition, events)
-            is_trickle = 0 < len(entries) < _BATCH_SIZE
+                # Uneven, so that the partitions' batches do not all fall due together.
+                await asyncio.sleep(self._linger_s * random.uniform(0.5, 1.5))
+            cursor, count = await self._read(partition, cursor, _IDLE_WAIT_S)
+            is_trickle = 0 < count < _BATCH_SIZE
+            save_at = time.monotonic() + _SAVE_INTERVAL_S
+            while count and not self._linger_s and (left_s := save_at - time.monotonic()) > 0:
+                cursor, count = await self._read(partition, cursor, left_s)
+
+    async def _read(self, partition: int, cursor: bytes, wait_s: float) -> tuple[bytes, int]:
+        """Delivers what follows the cursor. Gives the new cursor and the count of entries."""
+        wanted: Any = {stream_key(partition): cursor}
+        reply: Any = await self._redis.xread(wanted, _BATCH_SIZE, math.ceil(wait_s * 1000))
+        entries = reply[0][1] if reply else []
+        events: list[GatewayEvent] = []
+        for entry_id, fields in entries:
+            if not _follows(cursor, entry_id):
+                await self._deliver(partition, events)
+                events = []
+                await self._report_gap(partition)
+            cursor = entry_id
+            if fields[b"t"] in self._event_names:
+                name, guild_id = fields[b"t"].decode(), fields[b"g"].decode()
+                events.append(GatewayEvent(name, guild_id, float(fields[b"at"]), fields[b"d"]))
+        await self._deliver(partition, events)
+        return cursor, len(entries)
 
     async def _deliver(self, partition: int, events: list[GatewayEvent]) -> None:
         if not events:

@@ -66,6 +66,8 @@ class FeedWriter:
         self._buffers: defaultdict[int, list[GatewayEvent]] = defaultdict(list)
         self._last_ids = dict.fromkeys(range(PARTITIONS), b"0-0")
         self._dropped: set[int] = set()
+        self._urgent: set[int] = set()
+        """Partitions with an audit entry waiting, which may be the one that decides an attack."""
         self._pending = Wakeup()
 
     def forward(self, name: str, payload: Mapping[str, Any]) -> None:
@@ -95,7 +97,10 @@ class FeedWriter:
     async def flush(self) -> None:
         while waiting := [partition for partition, events in self._buffers.items() if events]:
             for partition in waiting:
-                await self._flush(partition)
+                while self._urgent:
+                    await self._flush(self._urgent.pop())
+                if self._buffers[partition]:
+                    await self._flush(partition)
 
     def _buffer(self, partition: int, name: str, guild_id: str, payload: object) -> None:
         if len(self._buffers[partition]) >= _MOST_BUFFERED:
@@ -103,6 +108,8 @@ class FeedWriter:
             self._dropped.add(partition)
         event = GatewayEvent(name, guild_id, time.time(), msgspec.json.encode(payload))
         self._buffers[partition].append(event)
+        if name == "GUILD_AUDIT_LOG_ENTRY_CREATE":
+            self._urgent.add(partition)
         self._pending.set()
 
     async def _flush(self, partition: int) -> None:
