@@ -152,8 +152,13 @@ class FeedReader:
             cursor, count = await self._read(partition, cursor, _IDLE_WAIT_S)
             is_trickle = 0 < count < _BATCH_SIZE
             save_at = time.monotonic() + _SAVE_INTERVAL_S
-            while count and not self._linger_s and (left_s := save_at - time.monotonic()) > 0:
-                cursor, count = await self._read(partition, cursor, left_s)
+            try:
+                while count and not self._linger_s and (left_s := save_at - time.monotonic()) > 0:
+                    cursor, count = await self._read(partition, cursor, left_s)
+            except OUTAGES:
+                # Otherwise each retry would begin by delivering the earlier batches again.
+                await self._advance(keys, [self._me, stored, cursor])
+                raise
 
     async def _read(self, partition: int, cursor: bytes, wait_s: float) -> tuple[bytes, int]:
         """Delivers what follows the cursor. Gives the new cursor and the count of entries."""
