@@ -23,6 +23,12 @@ _FIRST_PAUSE_S = 0.1
 _LONGEST_PAUSE_S = 2.0
 
 
+def stop_if_cancelled() -> None:
+    """Before a long wait, since a client may have swallowed the cancellation mid-call."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
+
+
 async def keep_running(name: str, loop: Loop) -> None:
     """Runs `loop` until it returns, starting it again whenever it fails."""
     pause = _FIRST_PAUSE_S
@@ -36,9 +42,7 @@ async def keep_running(name: str, loop: Loop) -> None:
             log.warning("%s is interrupted by %s: %s", name, type(error).__name__, error)
         except Exception:
             log.exception("%s failed", name)
-        if (task := asyncio.current_task()) and task.cancelling():
-            # A library turned our cancellation into an error of its own.
-            raise asyncio.CancelledError
+        stop_if_cancelled()
         ran_a_while = time.monotonic() - started > 5 * _LONGEST_PAUSE_S
         pause = _FIRST_PAUSE_S if ran_a_while else min(2 * pause, _LONGEST_PAUSE_S)
         await asyncio.sleep(pause)
@@ -54,6 +58,7 @@ class Wakeup:
         self._event.set()
 
     async def wait(self, at_most_s: float | None = None) -> None:
+        stop_if_cancelled()
         with suppress(TimeoutError):
             async with asyncio.timeout(at_most_s):
                 await self._event.wait()
@@ -61,10 +66,18 @@ class Wakeup:
 
 
 async def cancel_all(tasks: "list[asyncio.Task[None]]") -> None:
-    """Cancels again until they end, since some clients swallow a cancellation mid-call."""
-    pending = set(tasks)
-    while pending:
+    """Cancels again until they end, since some clients swallow a cancellation mid-call.
+
+    The caller may be cancelled again in just that way, and then too no task is left behind.
+    """
+    interruption = None
+    while pending := [task for task in tasks if not task.done()]:
         for task in pending:
             task.cancel()
-        _, pending = await asyncio.wait(pending, timeout=2)
+        try:
+            await asyncio.wait(pending, timeout=2)
+        except asyncio.CancelledError as error:
+            interruption = error
     await asyncio.gather(*tasks, return_exceptions=True)
+    if interruption:
+        raise interruption

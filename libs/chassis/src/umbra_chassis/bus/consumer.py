@@ -16,6 +16,7 @@ from umbra_chassis.bus.stream import Entry, EventStream
 from umbra_chassis.bus.subscriptions import Subscriptions
 from umbra_chassis.database import Database, Transaction
 from umbra_chassis.generated import inbox
+from umbra_chassis.loops import stop_if_cancelled
 from umbra_contracts.events.base import Envelope
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ class Consumer:
                     await self._announce(),
                     time.monotonic() + _ANNOUNCE_INTERVAL_S,
                 )
+            stop_if_cancelled()
             entries = await self._stream.read(cursor, _BATCH_SIZE, _ANNOUNCE_INTERVAL_S)
             if unbroken := _unbroken_run(cursor, entries):
                 cursor = await self._consume(cursor, unbroken)

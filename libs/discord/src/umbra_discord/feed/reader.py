@@ -14,7 +14,7 @@ from typing import Any
 from redis import RedisError
 from redis.asyncio import Redis
 
-from umbra_chassis.loops import OUTAGES, cancel_all, keep_running
+from umbra_chassis.loops import OUTAGES, cancel_all, keep_running, stop_if_cancelled
 from umbra_discord.feed.event import PARTITIONS, GatewayEvent, stream_key
 
 log = logging.getLogger(__name__)
@@ -113,6 +113,7 @@ class FeedReader:
                         self._followers[partition] = asyncio.create_task(
                             keep_running(f"{self._name} reader {partition}", follow)
                         )
+                stop_if_cancelled()
                 await asyncio.sleep(_RENEW_INTERVAL_S)
         finally:
             with suppress(RedisError):
@@ -162,8 +163,10 @@ class FeedReader:
 
     async def _read(self, partition: int, cursor: bytes, wait_s: float) -> tuple[bytes, int]:
         """Delivers what follows the cursor. Gives the new cursor and the count of entries."""
+        stop_if_cancelled()
         wanted: Any = {stream_key(partition): cursor}
         reply: Any = await self._redis.xread(wanted, _BATCH_SIZE, math.ceil(wait_s * 1000))
+        stop_if_cancelled()
         entries = reply[0][1] if reply else []
         events: list[GatewayEvent] = []
         for entry_id, fields in entries:
