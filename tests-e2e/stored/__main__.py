@@ -22,7 +22,7 @@ COMMANDS = (
     "guild members show {guild}",
     "recovery restore list {guild}",
     "recovery incident list {guild}",
-    "recovery snapshot diff {guild} {snapshot} {wrecked}",
+    "recovery snapshot diff {guild} {before} {after}",
     "audit list {guild}",
 )
 
@@ -42,8 +42,8 @@ async def live_a_life(stack, discord, services):
         return "RestoreCompleted" in str(await stack.cli("audit", "list", guild.id))
 
     await eventually(is_undone)
-    [undo] = await stack.cli("recovery", "restore", "list", guild.id)
-    return {"guild": guild.id, "snapshot": saved.id, "wrecked": undo["pre_restore_snapshot_id"]}
+    later = await owner.snapshot(services, guild.id)
+    return {"guild": guild.id, "before": saved.id, "after": later.id}
 
 
 async def main(folder):
