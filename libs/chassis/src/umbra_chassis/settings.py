@@ -49,7 +49,7 @@ class DatabaseSettings(Model):
         str,
         msgspec.Meta(
             pattern=r"^postgres(ql)?://",
-            description="For `migrate` alone: a login that then creates the role and its schema",
+            description="Lets `migrate` create the role and its schema. Also for `umbra backup`",
         ),
     ] = ""
 
