@@ -1,9 +1,6 @@
 -- name: Get :one
 SELECT * FROM known_guilds WHERE guild_id = $1;
 
--- name: ListAll :many
-SELECT * FROM known_guilds ORDER BY guild_id;
-
 -- name: SaveProfile :exec
 INSERT INTO known_guilds (guild_id, profile) VALUES ($1, $2)
 ON CONFLICT (guild_id) DO UPDATE SET profile = excluded.profile;

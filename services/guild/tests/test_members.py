@@ -19,6 +19,7 @@ from umbra_discord.permissions import Permission
 from umbra_guild.service import SERVICE
 from umbra_testkit import samples
 from umbra_testkit.feed import forwarding
+from umbra_testkit.openapi import DiscordSpec
 from umbra_testkit.waiting import eventually
 
 CALLBACK = "http://127.0.0.1:8080/api/v1/oauth/discord/callback"
@@ -59,7 +60,7 @@ class Server:
             [own] = [consent for consent in consents if consent.guild_id == self.id]
             return own.state == state and roles in (None, set(own.role_ids))
 
-        await eventually(matches)
+        return await eventually(matches)
 
     async def kick(self, *people):
         for person in people:
@@ -285,3 +286,28 @@ async def test_tokens_outlive_the_key_that_they_were_stored_under(server, umbra)
 
     await umbra.start(SERVICE, encryption_keys=new)
     assert (await server.finished(await server.start())).restored == 1
+
+
+async def test_roles_that_changed_unseen_are_learnt_after_a_gap(server, umbra, sandbox):
+    person, role = await server.join(), await server.role()
+    await sandbox.settings(events_lost=["GUILD_MEMBER_UPDATE"])
+    await server.api("PATCH", f"/members/{person.id}", {"roles": [role]})
+
+    await umbra.redis.flushall()
+
+    assert await server.known_as(person, "member", {role})
+
+
+async def test_a_job_that_umbra_cannot_do_says_why_and_can_be_repeated(server, sandbox, shared):
+    await server.set_join_role(await server.role())
+    person = await server.join()
+    await server.kick(person)
+    await sandbox.add_fault("error_before", "PUT", "/guilds/*/members/*", status=403, code=50013)
+
+    first = await server.finished(await server.start())
+    second = await server.finished(await server.start())
+
+    assert (first.status, first.report[0].outcome) == ("failed", "missing_permission")
+    assert (second.status, second.restored) == ("completed", 1)
+    spec = DiscordSpec(shared / "reference/discord-openapi.json")
+    assert spec.request_problems(await sandbox.bot_requests()) == []

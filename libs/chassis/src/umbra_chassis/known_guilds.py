@@ -75,10 +75,6 @@ async def get_guild(conn: Connection, guild_id: str) -> KnownGuild:
     return _from_row(row) if row else KnownGuild(guild_id)
 
 
-async def list_guilds(conn: Connection) -> list[KnownGuild]:
-    return [_from_row(row) for row in await known_guilds.list_all(conn)]
-
-
 def follow_guilds(events: Subscriptions) -> None:
     """Call it before adding the service's own handlers, which then see the new state."""
     events.on(GuildProfileEvent, _save_profile)

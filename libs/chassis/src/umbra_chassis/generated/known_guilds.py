@@ -4,7 +4,7 @@ from datetime import datetime
 
 from psycopg.rows import args_row
 
-from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, run
+from umbra_chassis.sql import Connection, as_json, fetch_one, run
 
 from . import tables
 
@@ -15,15 +15,6 @@ SELECT guild_id, status, status_since, profile, entitlement FROM known_guilds WH
 
 async def get(conn: Connection, *, guild_id: str) -> tables.KnownGuildsRow | None:
     return await fetch_one(conn, _GET, [guild_id], args_row(tables.KnownGuildsRow))
-
-
-_LIST_ALL = """
-SELECT guild_id, status, status_since, profile, entitlement FROM known_guilds ORDER BY guild_id
-"""
-
-
-async def list_all(conn: Connection) -> list[tables.KnownGuildsRow]:
-    return await fetch_all(conn, _LIST_ALL, [], args_row(tables.KnownGuildsRow))
 
 
 _SAVE_PROFILE = """
