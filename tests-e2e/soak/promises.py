@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 
+from umbra_chassis.known_guilds import bot_not_in_guild
 from umbra_chassis.provision import schema_of
 from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_contracts.events.base import PRODUCERS
@@ -81,10 +82,12 @@ async def _held_back(run):
 
 
 async def _open_restores(run):
-    query = "SELECT id, status FROM recovery.restore_jobs"
+    query = "SELECT id, guild_id, status, error FROM recovery.restore_jobs"
     query += " WHERE finished_at IS NULL OR status = 'failed'"
-    for job_id, status in await run.sql(query):
-        yield f"Restore {job_id} is {status}"
+    for job_id, guild_id, status, error in await run.sql(query):
+        # A story may kick the bot during an automatic undo. No fault may fail a restore.
+        if (status, error) != ("failed", bot_not_in_guild(guild_id).detail):
+            yield f"Restore {job_id} is {status}: {error}"
 
 
 async def _wrong_licences(run):
