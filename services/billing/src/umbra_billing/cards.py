@@ -142,11 +142,10 @@ class Cards:
                 if self.keyring.is_current(card.sealed_key):
                     continue
                 try:
-                    billing_key = self.keyring.open(card.sealed_key, _context(card.id))
+                    sealed = self.keyring.reseal(card.sealed_key, _context(card.id))
                 except CannotDecrypt:
                     unreadable.append(card.id)
                     continue
-                sealed = self.keyring.seal(billing_key, _context(card.id))
                 resealed += await queries.reseal(conn, id=card.id, sealed_key=sealed)
         return KeyRotation(resealed=resealed, unreadable=unreadable)
 
