@@ -23,7 +23,7 @@ from system.containers import DOCKERFILE, ROOT, deployed, kubernetes_containers
 from system.owner import lose_and_regain_a_guild
 from system.stack import BIN, clean_environment
 from umbra_chassis.crypto import generate_key
-from umbra_chassis.service import connect_redis
+from umbra_chassis.redis import connect_redis
 from umbra_chassis.settings import SERVICES, SERVICES_WITH_DATABASE
 from umbra_contracts.api import snapshots
 from umbra_contracts.api.client import ServiceClient

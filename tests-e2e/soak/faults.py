@@ -7,7 +7,7 @@ from functools import partial
 
 from umbra_chassis.loops import OUTAGES
 from umbra_chassis.provision import schema_of
-from umbra_chassis.service import connect_redis
+from umbra_chassis.redis import connect_redis
 from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_testkit.waiting import eventually
 

@@ -81,3 +81,19 @@ async def cancel_all(tasks: "list[asyncio.Task[None]]") -> None:
     await asyncio.gather(*tasks, return_exceptions=True)
     if interruption:
         raise interruption
+
+
+async def side_by_side(*jobs: Awaitable[object]) -> None:
+    """Like `gather`, but the first starts at once, and all end before a failure is raised."""
+    if jobs:
+        others = asyncio.gather(*jobs[1:], return_exceptions=True)
+        try:
+            await jobs[0]
+        except asyncio.CancelledError:
+            others.cancel()
+            raise
+        finally:
+            outcomes = await others
+        for outcome in outcomes:
+            if isinstance(outcome, BaseException):
+                raise outcome

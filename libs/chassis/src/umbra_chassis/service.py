@@ -12,10 +12,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Generic, Literal, TypeVar, get_args
 
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-
 from umbra_chassis.api import Api
 from umbra_chassis.bus.admin import BusAdmin
 from umbra_chassis.bus.consumer import Consumer
@@ -29,6 +25,7 @@ from umbra_chassis.jobs import Jobs
 from umbra_chassis.logs import configure_logs
 from umbra_chassis.loops import Loop, cancel_all, keep_running
 from umbra_chassis.migrate import prepare_database
+from umbra_chassis.redis import connect_redis
 from umbra_chassis.settings import ServiceSettings, load_settings, secrets_of
 from umbra_chassis.telemetry import configure_telemetry, is_exporting
 
@@ -42,14 +39,6 @@ GivenT = TypeVar("GivenT", bound=ServiceSettings)
 
 def utc_now() -> datetime:
     return datetime.now(UTC)
-
-
-def connect_redis(url: str) -> Redis:
-    # One retry replaces a connection that went stale; anything longer is the caller's to handle.
-    pool = BlockingConnectionPool.from_url(
-        url, max_connections=200, protocol=2, socket_timeout=10, retry=Retry(NoBackoff(), 1)
-    )
-    return Redis.from_pool(pool)
 
 
 class Runtime(Generic[SettingsT]):

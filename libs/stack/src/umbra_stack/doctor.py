@@ -13,7 +13,7 @@ from temporalio.api.workflowservice.v1 import DescribeNamespaceRequest
 from temporalio.client import Client
 
 from umbra_chassis.migrate import migrations_of, pending_migrations
-from umbra_chassis.service import connect_redis
+from umbra_chassis.redis import connect_redis
 from umbra_chassis.settings import (
     SERVICES_WITH_DATABASE,
     StartupError,

@@ -44,7 +44,7 @@ def servers() -> Iterator["Servers"]:
 @pytest.fixture
 async def redis(servers: "Servers") -> AsyncIterator["Redis"]:
     """An empty Redis."""
-    from umbra_chassis.service import connect_redis
+    from umbra_chassis.redis import connect_redis
 
     async with connect_redis(servers.redis_url) as client:
         await client.flushall()

@@ -50,7 +50,7 @@ def _read_feed(runtime: Runtime[GuildSettings], watch: Installations, tracker: T
         await tracker.on_gap(partition)
 
     names = (*installations.EVENT_NAMES, *tracking.EVENT_NAMES)
-    reader = FeedReader(runtime.redis, "guild", names, on_events, on_gap, linger_s=0.25)
+    reader = FeedReader(runtime.redis, "guild", names, on_events, on_gap)
     runtime.add_loop("consumers", "guild reader", reader.run)
     runtime.add_loop("consumers", "guild check", watch.keep_checking)
     runtime.add_loop("consumers", "member check", tracker.keep_up)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 PARTITIONS = 16
+AUDIT_EVENT = "GUILD_AUDIT_LOG_ENTRY_CREATE"
 
 INTENTS = 1 << 0 | 1 << 1 | 1 << 2 | 1 << 3 | 1 << 5 | 1 << 20
 """Guilds, members (the only privileged one), moderation, expressions, webhooks, AutoMod rules."""
@@ -16,6 +17,11 @@ def partition_of(guild_id: str) -> int:
 
 def stream_key(partition: int) -> str:
     return f"umbra:feed:{partition}"
+
+
+def bell_key(partition: int) -> str:
+    """A stream that holds only the id of the partition's latest audit entry, to wait on."""
+    return f"umbra:feed:{partition}:bell"
 
 
 class GatewayEvent(NamedTuple):

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import random
-import time
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 from functools import partial
@@ -15,16 +14,17 @@ from redis import RedisError
 from redis.asyncio import Redis
 
 from umbra_chassis.loops import OUTAGES, cancel_all, keep_running, stop_if_cancelled
-from umbra_discord.feed.event import PARTITIONS, GatewayEvent, stream_key
+from umbra_discord.feed.event import PARTITIONS, GatewayEvent, bell_key, stream_key
 
 log = logging.getLogger(__name__)
 
 _LEASE_MS = 5000
 _RENEW_INTERVAL_S = 1.0
 _BATCH_SIZE = 2000
-_IDLE_WAIT_S = 2.0
-_SAVE_INTERVAL_S = 0.5
-"""A reader that does not linger would otherwise save its cursor after every single event."""
+_IDLE_WAIT_MS = 2000
+_LINGER_S = (0.25, 1.0)
+"""After a quiet batch, and after a busy one. A batch costs about as much as thirty events."""
+_BUSY_BATCH_SIZE = 16
 _ATTEMPTS = 3
 _CATCH_UP_POLL_S = 0.02
 
@@ -60,13 +60,23 @@ redis.call('SET', KEYS[2], ARGV[3])
 return 1
 """
 
+# Puts the id of the stream's newest entry in the bell, and gives it.
+_RING = """
+local top = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
+if top then redis.pcall('XADD', KEYS[2], 'MAXLEN', 1, top[1], 't', '') end
+return top and top[1]
+"""
+
 
 class FeedReader:
     """Delivers each partition's events in order, at least once, to one replica at a time.
 
     `on_gap(partition)` comes when events of that partition may have been missed, and before the
     events that follow. Both callbacks are repeated through outages. A batch that keeps failing for
-    another reason is skipped, and reported as a gap. `linger_s` gathers larger batches.
+    another reason is skipped, and reported as a gap.
+
+    Between batches a reader lingers, to gather more. `catch_up` ends that wait, and with
+    `wakes_for_audit` so does an audit entry.
     """
 
     def __init__(
@@ -77,7 +87,7 @@ class FeedReader:
         on_events: Callable[[list[GatewayEvent]], Awaitable[None]],
         on_gap: Callable[[int], Awaitable[None]],
         *,
-        linger_s: float = 0,
+        wakes_for_audit: bool = False,
     ) -> None:
         self._redis = redis
         self._name = name
@@ -85,12 +95,13 @@ class FeedReader:
         self._event_names = {event_name.encode() for event_name in event_names}
         self._on_events = on_events
         self._on_gap = on_gap
-        self._linger_s = linger_s
+        self._wakes_for_audit = wakes_for_audit
         self._me = token_hex(8)
         self._leases = [f"{self._prefix}:lease:{n}" for n in range(PARTITIONS)]
         self._balance = redis.register_script(_BALANCE)
         self._release = redis.register_script(_RELEASE)
         self._advance = redis.register_script(_ADVANCE)
+        self._ring = redis.register_script(_RING)
         self._followers: dict[int, asyncio.Task[None]] = {}
 
     @property
@@ -124,14 +135,18 @@ class FeedReader:
         """Waits until some replica has handled all that the partition holds now."""
         with suppress(TimeoutError, RedisError):
             async with asyncio.timeout(patience_s):
-                newest: Any = await self._redis.xrevrange(stream_key(partition), count=1)
+                keys = [stream_key(partition), self._own_bell(partition)]
+                newest = await self._ring(keys)
                 while newest:
                     cursor: Any = await self._redis.get(f"{self._prefix}:cursor:{partition}")
-                    if _place(cursor or b"0-0") >= _place(newest[0][0]):
+                    if _place(cursor or b"0-0") >= _place(newest):
                         break
                     await asyncio.sleep(_CATCH_UP_POLL_S)
                 return True
         return False
+
+    def _own_bell(self, partition: int) -> str:
+        return f"{self._prefix}:bell:{partition}"
 
     async def _give_up(self, partitions: set[int]) -> None:
         await cancel_all([self._followers.pop(p) for p in partitions if p in self._followers])
@@ -144,30 +159,27 @@ class FeedReader:
         cursor: bytes = stored or b"0-0"
         if stored is None:
             await self._report_gap(partition)
-        keys, is_trickle = [self._leases[partition], cursor_key], False
+        keys, count = [self._leases[partition], cursor_key], 0
         while await self._advance(keys, [self._me, stored or b"", cursor]):
             stored = cursor
-            if self._linger_s and is_trickle:
-                # Uneven, so that the partitions' batches do not all fall due together.
-                await asyncio.sleep(self._linger_s * random.uniform(0.5, 1.5))
-            cursor, count = await self._read(partition, cursor, _IDLE_WAIT_S)
-            is_trickle = 0 < count < _BATCH_SIZE
-            save_at = time.monotonic() + _SAVE_INTERVAL_S
-            try:
-                while count and not self._linger_s and (left_s := save_at - time.monotonic()) > 0:
-                    cursor, count = await self._read(partition, cursor, left_s)
-            except OUTAGES:
-                # Otherwise each retry would begin by delivering the earlier batches again.
-                await self._advance(keys, [self._me, stored, cursor])
-                raise
+            entries = await self._read(partition, cursor, _linger_ms(count))
+            cursor, count = await self._take_in(partition, cursor, entries), len(entries)
 
-    async def _read(self, partition: int, cursor: bytes, wait_s: float) -> tuple[bytes, int]:
-        """Delivers what follows the cursor. Gives the new cursor and the count of entries."""
+    async def _read(self, partition: int, cursor: bytes, linger_ms: int) -> Any:
+        """The entries that follow the cursor."""
         stop_if_cancelled()
-        wanted: Any = {stream_key(partition): cursor}
-        reply: Any = await self._redis.xread(wanted, _BATCH_SIZE, math.ceil(wait_s * 1000))
+        bells = [self._own_bell(partition), *[bell_key(partition)] * self._wakes_for_audit]
+        # Redis runs the second read as the first ends, so waking costs no round trip.
+        async with self._redis.pipeline(transaction=False) as reads:
+            if linger_ms:
+                reads.xread(dict.fromkeys(bells, cursor), 1, linger_ms)
+            reads.xread({stream_key(partition): cursor}, _BATCH_SIZE, _IDLE_WAIT_MS)
+            *_, reply = await reads.execute()
         stop_if_cancelled()
-        entries = reply[0][1] if reply else []
+        return reply[0][1] if reply else []
+
+    async def _take_in(self, partition: int, cursor: bytes, entries: Any) -> bytes:
+        """Gives the new cursor."""
         events: list[GatewayEvent] = []
         for entry_id, fields in entries:
             if not _follows(cursor, entry_id):
@@ -179,7 +191,7 @@ class FeedReader:
                 name, guild_id = fields[b"t"].decode(), fields[b"g"].decode()
                 events.append(GatewayEvent(name, guild_id, float(fields[b"at"]), fields[b"d"]))
         await self._deliver(partition, events)
-        return cursor, len(entries)
+        return cursor
 
     async def _deliver(self, partition: int, events: list[GatewayEvent]) -> None:
         if not events:
@@ -197,6 +209,15 @@ class FeedReader:
     async def _report_gap(self, partition: int) -> None:
         log.debug("%s may have missed events of partition %d", self._name, partition)
         await self._on_gap(partition)
+
+
+def _linger_ms(last_batch_size: int) -> int:
+    if not 0 < last_batch_size < _BATCH_SIZE:
+        return 0
+    shortest, longest = _LINGER_S
+    seconds = max(shortest, longest * min(1, last_batch_size / _BUSY_BATCH_SIZE))
+    # Uneven, so that the partitions' batches do not all fall due together.
+    return math.ceil(1000 * seconds * random.uniform(0.5, 1.5))
 
 
 def _follows(previous: bytes, entry_id: bytes) -> bool:

@@ -2,45 +2,65 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
 from redis.asyncio import Redis
 
 from umbra_chassis.loops import Wakeup
-from umbra_discord.feed.event import PARTITIONS, GatewayEvent, partition_of, stream_key
+from umbra_discord.feed.event import (
+    AUDIT_EVENT,
+    PARTITIONS,
+    GatewayEvent,
+    bell_key,
+    partition_of,
+    stream_key,
+)
 
 _STREAM_LENGTH = 50_000
 _MOST_BUFFERED = 20_000
-_BATCH_SIZE = 500
+_BATCH_SIZE = 50
+"""For each partition in one call, so that a backlog in some holds up no other for long."""
 _VERIFY_INTERVAL_S = 2.0
 
-# ARGV: the last id this writer wrote, whether it dropped events, the length to keep, then events.
-_WRITE = """
+# KEYS: each partition's stream and bell. ARGV: for each, the last id that this writer wrote,
+# whether it dropped events, the number of events, and their fields.
+_WRITE = f"""
 local function parts(id)
   local epoch, count = string.match(id, '(%d+)-(%d+)')
   return tonumber(epoch), tonumber(count)
 end
-local top = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
-local id = top and top[1] or '0-0'
-local epoch, count = parts(id)
-local my_epoch, my_count = parts(ARGV[1])
-if not top or ARGV[2] == '1' or epoch < my_epoch or (epoch == my_epoch and count < my_count) then
-  local time = redis.call('TIME')
-  epoch = math.max(time[1] * 1000 + math.floor(time[2] / 1000), epoch + 1, my_epoch + 1)
-  id = redis.call('XADD', KEYS[1], string.format('%d-0', epoch), 't', '')
+local ids, at = {{}}, 1
+for k = 1, #KEYS, 2 do
+  local top = redis.call('XREVRANGE', KEYS[k], '+', '-', 'COUNT', 1)[1]
+  local id = top and top[1] or '0-0'
+  local epoch, count = parts(id)
+  local my_epoch, my_count = parts(ARGV[at])
+  local is_behind = epoch < my_epoch or (epoch == my_epoch and count < my_count)
+  if not top or is_behind or ARGV[at + 1] == '1' then
+    local time = redis.call('TIME')
+    epoch = math.max(time[1] * 1000 + math.floor(time[2] / 1000), epoch + 1, my_epoch + 1)
+    id = redis.call('XADD', KEYS[k], string.format('%d-0', epoch), 't', '')
+    redis.call('DEL', KEYS[k + 1])
+  end
+  local first = at + 3
+  at = first + 4 * ARGV[at + 2]
+  for i = first, at - 1, 4 do
+    id = redis.call('XADD', KEYS[k], 'MAXLEN', '~', {_STREAM_LENGTH}, string.format('%d-*', epoch),
+      't', ARGV[i], 'g', ARGV[i + 1], 'at', ARGV[i + 2], 'd', ARGV[i + 3])
+    if ARGV[i] == '{AUDIT_EVENT}' then
+      redis.pcall('XADD', KEYS[k + 1], 'MAXLEN', 1, id, 't', '')
+    end
+  end
+  table.insert(ids, id)
 end
-for i = 4, #ARGV, 4 do
-  id = redis.call('XADD', KEYS[1], 'MAXLEN', '~', ARGV[3], string.format('%d-*', epoch),
-    't', ARGV[i], 'g', ARGV[i + 1], 'at', ARGV[i + 2], 'd', ARGV[i + 3])
-end
-return id
+return ids
 """
 
 _NAMED_BY_ID = frozenset({"GUILD_CREATE", "GUILD_UPDATE", "GUILD_DELETE"})
 FORWARDED = _NAMED_BY_ID | {
-    "GUILD_AUDIT_LOG_ENTRY_CREATE",
+    AUDIT_EVENT,
     "GUILD_EMOJIS_UPDATE",
     "GUILD_STICKERS_UPDATE",
     "GUILD_BAN_ADD",
@@ -66,8 +86,6 @@ class FeedWriter:
         self._buffers: defaultdict[int, list[GatewayEvent]] = defaultdict(list)
         self._last_ids = dict.fromkeys(range(PARTITIONS), b"0-0")
         self._dropped: set[int] = set()
-        self._urgent: set[int] = set()
-        """Partitions with an audit entry waiting, which may be the one that decides an attack."""
         self._pending = Wakeup()
 
     def forward(self, name: str, payload: Mapping[str, Any]) -> None:
@@ -89,18 +107,13 @@ class FeedWriter:
             await self.flush()
             if time.monotonic() >= verify_due:
                 # Writing nothing still starts a new epoch if Redis lost the last events.
-                for partition in range(PARTITIONS):
-                    await self._flush(partition)
+                await self._flush(range(PARTITIONS))
                 verify_due = time.monotonic() + _VERIFY_INTERVAL_S
             await self._pending.wait(_VERIFY_INTERVAL_S)
 
     async def flush(self) -> None:
         while waiting := [partition for partition, events in self._buffers.items() if events]:
-            for partition in waiting:
-                while self._urgent:
-                    await self._flush(self._urgent.pop())
-                if self._buffers[partition]:
-                    await self._flush(partition)
+            await self._flush(waiting)
 
     def _buffer(self, partition: int, name: str, guild_id: str, payload: object) -> None:
         if len(self._buffers[partition]) >= _MOST_BUFFERED:
@@ -108,16 +121,22 @@ class FeedWriter:
             self._dropped.add(partition)
         event = GatewayEvent(name, guild_id, time.time(), msgspec.json.encode(payload))
         self._buffers[partition].append(event)
-        if name == "GUILD_AUDIT_LOG_ENTRY_CREATE":
-            self._urgent.add(partition)
         self._pending.set()
 
-    async def _flush(self, partition: int) -> None:
-        buffer, dropped = self._buffers[partition], partition in self._dropped
-        events = buffer[:_BATCH_SIZE]
-        arguments: list[Any] = [self._last_ids[partition], int(dropped), _STREAM_LENGTH]
-        arguments += (field for event in events for field in event)
-        self._last_ids[partition] = await self._write([stream_key(partition)], arguments)
-        del buffer[: len(events)]
-        if dropped:
-            self._dropped.discard(partition)
+    async def _flush(self, partitions: Sequence[int]) -> None:
+        keys, taken = [], []
+        arguments: list[Any] = []
+        for partition in partitions:
+            buffer = self._buffers[partition]
+            events, dropped = buffer[:_BATCH_SIZE], partition in self._dropped
+            keys += [stream_key(partition), bell_key(partition)]
+            arguments += [self._last_ids[partition], int(dropped), len(events)]
+            arguments += (field for event in events for field in event)
+            taken.append((partition, buffer, len(events)))
+        last_ids = await self._write(keys, arguments)
+        for (partition, buffer, count), last_id in zip(taken, last_ids, strict=True):
+            self._last_ids[partition] = last_id
+            # Unless it has overflowed meanwhile, which is a new loss to tell of.
+            if buffer is self._buffers[partition]:
+                del buffer[:count]
+                self._dropped.discard(partition)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
+from umbra_chassis.loops import side_by_side
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
@@ -51,7 +52,12 @@ class Guard:
         self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         names = (AUDIT_EVENT, "GUILD_CREATE", "WEBHOOKS_UPDATE", *FOLLOWED)
         self.reader = FeedReader(
-            context.runtime.redis, "antinuke", names, self._on_events, self._on_gap
+            context.runtime.redis,
+            "antinuke",
+            names,
+            self._on_events,
+            self._on_gap,
+            wakes_for_audit=True,
         )
 
     def reread(self, guild_id: str) -> None:
@@ -120,12 +126,7 @@ class Guard:
                 by_guild[event.guild_id].append(event)
             elif watch := self._watches.get(event.guild_id):
                 watch.view.follow(event)
-        reads = [self._read(guild_id, batch) for guild_id, batch in by_guild.items()]
-        if len(reads) == 1:
-            await reads.pop()
-        for outcome in await asyncio.gather(*reads, return_exceptions=True) if reads else ():
-            if outcome is not None:
-                raise outcome
+        await side_by_side(*(self._read(guild_id, batch) for guild_id, batch in by_guild.items()))
         if hints:
             await self._note(hints)
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.ids import new_id
+from umbra_chassis.loops import side_by_side
 from umbra_chassis.telemetry import meter, span, traceparent
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import AntiNukeActioned, AntiNukeTriggered
@@ -52,7 +53,7 @@ class Response:
             if watch.view.owner_id in hit.actor_ids:
                 self._containment.note_owner(watch.view)
             return
-        await asyncio.gather(
+        await side_by_side(
             *(self._disarm(watch, user_id, hit.at) for user_id in hit.actor_ids),
             *(self._revoke_role_grants(watch, user_id, hit) for user_id in hit.actor_ids),
         )

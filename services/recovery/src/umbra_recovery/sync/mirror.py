@@ -30,8 +30,6 @@ from umbra_recovery.tending import Tending
 _REFETCH_AFTER = timedelta(hours=6)
 """Discord may drop an event without any sign."""
 _FETCHES_AT_ONCE = 4
-_LINGER_S = 0.4
-"""A batch costs about as much as thirty events, so they are gathered."""
 _CATCH_UP_S = 10
 _AUDIT_PAGES_AFTER_GAP = 20
 _DELETIONS_REMEMBERED = 1000
@@ -45,9 +43,7 @@ def is_synced(guild: KnownGuild) -> bool:
 class Mirror:
     def __init__(self, context: Context) -> None:
         names, redis = (*EVENT_NAMES, "READY", "GUILD_DELETE"), context.runtime.redis
-        self.reader = FeedReader(
-            redis, "sync", names, self._on_events, self._on_gap, linger_s=_LINGER_S
-        )
+        self.reader = FeedReader(redis, "sync", names, self._on_events, self._on_gap)
         self.tending = Tending("mirror", self._find_due, self._tend, every_s=2, retry_s=5)
         self.observers: list[batches.Observer] = []
         self._context = context
