@@ -2,11 +2,12 @@ import asyncio
 from types import MappingProxyType
 
 import pytest
+from redis.asyncio import Redis
 
 from umbra_chassis.loops import cancel_all, keep_running
 from umbra_discord.feed import reader as reader_module
 from umbra_discord.feed import writer as writer_module
-from umbra_discord.feed.event import PARTITIONS, partition_of, stream_key
+from umbra_discord.feed.event import AUDIT_EVENT, PARTITIONS, partition_of, stream_key
 from umbra_discord.feed.reader import FeedReader
 from umbra_discord.feed.writer import FORWARDED, FeedWriter
 from umbra_testkit.waiting import eventually
@@ -18,16 +19,19 @@ PARTITION = partition_of(GUILD)
 class Recorder:
     """Notes the numbers it is given for one partition, and "gap" for each gap."""
 
-    def __init__(self, redis, seen=None):
+    def __init__(self, redis, seen=None, **options):
         self.seen = [] if seen is None else seen
-        self.failures = {}
-        self.reader = FeedReader(redis, "test", FORWARDED, self._on_events, self._on_gap)
+        self.failures, self.holds = {}, {}
+        self.reader = FeedReader(redis, "test", FORWARDED, self._on_events, self._on_gap, **options)
         self.task = asyncio.create_task(keep_running("reader", self.reader.run))
 
     async def _on_events(self, events):
         for event in events:
             if errors := self.failures.get(event.data()["n"]):
                 raise errors.pop()
+            if hold := self.holds.get(event.data()["n"]):
+                self.seen.append("held")
+                await hold.wait()
         self.seen += [event.data()["n"] for event in events]
 
     async def _on_gap(self, partition):
@@ -43,8 +47,8 @@ class Recorder:
 async def record(redis):
     recorders = []
 
-    def start(seen=None):
-        recorders.append(Recorder(redis, seen))
+    def start(seen=None, client=redis, **options):
+        recorders.append(Recorder(client, seen, **options))
         return recorders[-1]
 
     yield start
@@ -55,10 +59,10 @@ async def record(redis):
 def send(redis):
     writer = FeedWriter(redis)
 
-    async def send(*numbers):
+    async def send(*numbers, name="CHANNEL_UPDATE"):
         for n in numbers:
             # Read-only, as hikari hands it over.
-            writer.forward("CHANNEL_UPDATE", MappingProxyType({"guild_id": GUILD, "n": n}))
+            writer.forward(name, MappingProxyType({"guild_id": GUILD, "n": n}))
         await writer.flush()
 
     return send
@@ -167,3 +171,47 @@ async def test_catching_up_waits_for_what_is_in_the_feed(redis, record):
 
     assert await onlooker.catch_up(PARTITION, 60)
     assert 1 in recorder.seen
+
+
+@pytest.mark.parametrize("cause", ["audit entry", "caller"])
+async def test_a_lingering_reader_is_woken(servers, record, send, monkeypatch, cause):
+    monkeypatch.setattr(reader_module, "_LINGER_S", (3600, 3600))
+    async with Redis.from_url(servers.redis_url, protocol=2, socket_timeout=None) as patient:
+        recorder = record(client=patient, urgent=cause == "audit entry")
+        await send(1)
+        await eventually(lambda: 1 in recorder.seen)
+
+        await send(2)
+        await send(3, name=AUDIT_EVENT)
+        if cause == "caller":
+            assert await recorder.reader.catch_up(PARTITION, 60)
+
+        assert await recorder.since(1, 3) == [1, 2, 3]
+        await cancel_all([recorder.task])
+
+
+async def test_an_urgent_reader_passes_a_slow_batch_but_its_cursor_does_not(record, send):
+    first = record(urgent=True)
+    first.holds = {2: asyncio.Event()}
+    await send(1)
+    assert await first.reader.catch_up(PARTITION, 60)
+    await send(2)
+    await eventually(lambda: "held" in first.seen)
+
+    for n in (3, 4):
+        await send(n)
+        await eventually(lambda n=n: n in first.seen)
+    await cancel_all([first.task])
+
+    assert await record().since(2, 4) == [2, 3, 4]
+
+
+async def test_an_urgent_reader_repeats_a_batch_that_met_an_outage(record, send):
+    recorder = record(urgent=True)
+    recorder.failures = {2: [ConnectionError()] * 2}
+    await send(1)
+    assert await recorder.reader.catch_up(PARTITION, 60)
+
+    await send(2)
+
+    assert await recorder.since(1, 2) == [1, 2]

@@ -15,7 +15,7 @@ from taskiq.exceptions import SendTaskError
 from taskiq.receiver import Receiver
 from taskiq_redis import ListQueueBroker
 
-from umbra_chassis.loops import OUTAGES
+from umbra_chassis.loops import report_failure
 from umbra_chassis.telemetry import span, traceparent
 
 log = logging.getLogger(__name__)
@@ -74,9 +74,7 @@ class Jobs:
             try:
                 with span(f"job {name}", parent):
                     await self.run_now(name, *ids)
-            except OUTAGES as error:
-                log.warning("Job %s is interrupted by %s", name, type(error).__name__)
-            except Exception:
-                log.exception("Job %s failed", name)
+            except Exception as error:
+                report_failure(f"Job {name}", error)
 
         return run

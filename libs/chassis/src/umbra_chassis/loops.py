@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
+from typing import Any
 
 import psycopg
 from redis import RedisError
@@ -29,6 +30,18 @@ def stop_if_cancelled() -> None:
         raise asyncio.CancelledError
 
 
+def report_failure(work: str, error: Exception) -> None:
+    """An outage gets a warning of one line, and anything else its traceback."""
+    cause: BaseException = error
+    # A library that runs its own task group wraps even a single failure.
+    while isinstance(cause, ExceptionGroup) and cause.split(OUTAGES)[1] is None:
+        cause = cause.exceptions[0]
+    if isinstance(cause, OUTAGES):
+        log.warning("%s is interrupted by %s: %s", work, type(cause).__name__, cause)
+    else:
+        log.error("%s failed", work, exc_info=error)
+
+
 async def keep_running(name: str, loop: Loop) -> None:
     """Runs `loop` until it returns, starting it again whenever it fails."""
     pause = _FIRST_PAUSE_S
@@ -38,10 +51,8 @@ async def keep_running(name: str, loop: Loop) -> None:
             return await loop()
         except StartupError:
             raise
-        except OUTAGES as error:
-            log.warning("%s is interrupted by %s: %s", name, type(error).__name__, error)
-        except Exception:
-            log.exception("%s failed", name)
+        except Exception as error:
+            report_failure(name, error)
         stop_if_cancelled()
         ran_a_while = time.monotonic() - started > 5 * _LONGEST_PAUSE_S
         pause = _FIRST_PAUSE_S if ran_a_while else min(2 * pause, _LONGEST_PAUSE_S)
@@ -65,7 +76,7 @@ class Wakeup:
         self._event.clear()
 
 
-async def cancel_all(tasks: "list[asyncio.Task[None]]") -> None:
+async def cancel_all(tasks: Collection[asyncio.Task[Any]]) -> None:
     """Cancels again until they end, since some clients swallow a cancellation mid-call.
 
     The caller may be cancelled again in just that way, and then too no task is left behind.

@@ -24,7 +24,7 @@ from umbra_billing.toss import Toss
 from umbra_chassis.crypto import CannotDecrypt
 from umbra_chassis.database import Database, Transaction
 from umbra_chassis.ids import new_id
-from umbra_chassis.loops import OUTAGES
+from umbra_chassis.loops import report_failure
 
 log = logging.getLogger(__name__)
 
@@ -80,10 +80,8 @@ class Collector:
         try:
             async with self._slots:
                 await work()
-        except OUTAGES as error:
-            log.warning("Collecting for %s is interrupted by %s", key, type(error).__name__)
-        except Exception:
-            log.exception("Collecting for %s failed", key)
+        except Exception as error:
+            report_failure(f"Collecting for {key}", error)
         finally:
             self._in_hand.discard(key)
 

@@ -6,7 +6,7 @@ from datetime import timedelta
 from uuid import UUID
 
 from umbra_chassis.database import Database
-from umbra_chassis.loops import OUTAGES, cancel_all
+from umbra_chassis.loops import cancel_all, report_failure
 from umbra_chassis.telemetry import meter, span
 from umbra_contracts.api.notification import State
 from umbra_contracts.errors import Unavailable
@@ -67,8 +67,8 @@ class Delivery:
         try:
             with span(f"send {row.kind}", row.traceparent, recipient=row.recipient_type):
                 await self._deliver(row)
-        except OUTAGES as error:
-            log.warning("Message %s is interrupted by %s", row.id, type(error).__name__)
+        except Exception as error:
+            report_failure(f"Message {row.id}", error)
 
     async def _deliver(self, row: MessagesRow) -> None:
         if await self._is_muted(row):

@@ -8,6 +8,7 @@ from umbra_contracts.base import GuildRef
 from umbra_contracts.errors import Forbidden
 from umbra_contracts.events.recovery import AntiNukeTriggered, RecoveryActionRefused
 from umbra_contracts.guild_config import Window
+from umbra_discord.feed.event import partition_of
 from umbra_discord.permissions import NEEDED_WITHOUT_ADMINISTRATOR, Permission
 from umbra_sandbox.client import UMBRA
 from umbra_testkit.waiting import eventually
@@ -27,6 +28,26 @@ async def test_the_deciding_entry_is_followed_by_containment_and_no_other_call(s
     assert (first["method"], first["path"].split("/")[-1]) == ("PATCH", scene.rogue.id)
     (alert,) = await stage.umbra.emitted("recovery", AntiNukeTriggered)
     assert alert.suspects[0].actions == {"channel_delete": 3}
+
+
+async def test_a_guild_that_discord_is_slow_for_holds_up_no_other(stage):
+    by_partition, other = {}, await stage.scene()
+    while not (slow := by_partition.get(partition_of(other.id))):
+        by_partition[partition_of(other.id)], other = other, await stage.scene()
+    for scene in (slow, other):
+        await scene.protect()
+    hold = await stage.sandbox.add_fault("hold_before", "PATCH", f"/guilds/{slow.id}/members/*")
+    await slow.delete_channels(slow.rogue, 3)
+    await stage.sandbox.wait_for_fault(hold)
+    await slow.delete_channels(slow.rogue, 2)
+
+    await other.delete_channels(other.rogue, 3)
+
+    assert (await other.incident()).status == "contained"
+    assert await slow.roles_of(slow.rogue) == [slow.roles["Admin"]]
+    await stage.sandbox.release(hold)
+    await slow.incident(lambda incident: incident.damage == {"channel_delete": 5})
+    assert await slow.roles_of(slow.rogue) == []
 
 
 async def test_release_gives_back_what_was_taken_and_starts_the_count_afresh(stage):

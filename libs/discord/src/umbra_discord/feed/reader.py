@@ -4,11 +4,12 @@ import asyncio
 import logging
 import math
 import random
-from collections.abc import Awaitable, Callable, Collection
+from collections import deque
+from collections.abc import Awaitable, Callable, Collection, Coroutine
 from contextlib import suppress
 from functools import partial
 from secrets import token_hex
-from typing import Any
+from typing import Any, Self
 
 from redis import RedisError
 from redis.asyncio import Redis
@@ -22,6 +23,9 @@ _LEASE_MS = 5000
 _RENEW_INTERVAL_S = 1.0
 _BATCH_SIZE = 2000
 _IDLE_WAIT_MS = 2000
+_WORKING_WAIT_MS = 100
+"""While batches are under way, so that the end or failure of one is soon noticed."""
+_MOST_UNDER_WAY = 1000
 _LINGER_S = (0.25, 1.0)
 """After a quiet batch, and after a busy one. A batch costs about as much as thirty events."""
 _BUSY_BATCH_SIZE = 16
@@ -75,8 +79,9 @@ class FeedReader:
     events that follow. Both callbacks are repeated through outages. A batch that keeps failing for
     another reason is skipped, and reported as a gap.
 
-    Between batches a reader lingers, to gather more. `catch_up` ends that wait, and with
-    `wakes_for_audit` so does an audit entry.
+    Between batches a reader lingers, to gather more, and `catch_up` ends that wait. An `urgent`
+    reader also wakes for an audit entry, and starts each batch without waiting for the earlier ones
+    to end. Its cursor still moves only past those that have.
     """
 
     def __init__(
@@ -87,7 +92,7 @@ class FeedReader:
         on_events: Callable[[list[GatewayEvent]], Awaitable[None]],
         on_gap: Callable[[int], Awaitable[None]],
         *,
-        wakes_for_audit: bool = False,
+        urgent: bool = False,
     ) -> None:
         self._redis = redis
         self._name = name
@@ -95,7 +100,7 @@ class FeedReader:
         self._event_names = {event_name.encode() for event_name in event_names}
         self._on_events = on_events
         self._on_gap = on_gap
-        self._wakes_for_audit = wakes_for_audit
+        self._urgent = urgent
         self._me = token_hex(8)
         self._leases = [f"{self._prefix}:lease:{n}" for n in range(PARTITIONS)]
         self._balance = redis.register_script(_BALANCE)
@@ -159,21 +164,30 @@ class FeedReader:
         cursor: bytes = stored or b"0-0"
         if stored is None:
             await self._report_gap(partition)
-        keys, count = [self._leases[partition], cursor_key], 0
-        while await self._advance(keys, [self._me, stored or b"", cursor]):
-            stored = cursor
-            entries = await self._read(partition, cursor, _linger_ms(count))
-            cursor, count = await self._take_in(partition, cursor, entries), len(entries)
+        keys, count, handled = [self._leases[partition], cursor_key], 0, cursor
+        async with _Batches() as batches:
+            while await self._advance(keys, [self._me, stored or b"", handled]):
+                stored, wait_ms = handled, _WORKING_WAIT_MS if batches else _IDLE_WAIT_MS
+                entries = await self._read(partition, cursor, _linger_ms(count), wait_ms)
+                ids = [cursor, *(entry_id for entry_id, _ in entries)]
+                # Nothing may overtake the news of a gap.
+                may_overlap = self._urgent and all(map(_follows, ids, ids[1:]))
+                overlap = _MOST_UNDER_WAY if may_overlap else 0
+                if entries:
+                    handled = await batches.end_all_but(overlap) or handled
+                    await batches.start(self._take_in(partition, cursor, entries))
+                handled = await batches.end_all_but(overlap) or handled
+                cursor, count = ids[-1], len(entries)
 
-    async def _read(self, partition: int, cursor: bytes, linger_ms: int) -> Any:
+    async def _read(self, partition: int, cursor: bytes, linger_ms: int, wait_ms: int) -> Any:
         """The entries that follow the cursor."""
         stop_if_cancelled()
-        bells = [self._own_bell(partition), *[bell_key(partition)] * self._wakes_for_audit]
+        bells = [self._own_bell(partition), *[bell_key(partition)] * self._urgent]
         # Redis runs the second read as the first ends, so waking costs no round trip.
         async with self._redis.pipeline(transaction=False) as reads:
             if linger_ms:
                 reads.xread(dict.fromkeys(bells, cursor), 1, linger_ms)
-            reads.xread({stream_key(partition): cursor}, _BATCH_SIZE, _IDLE_WAIT_MS)
+            reads.xread({stream_key(partition): cursor}, _BATCH_SIZE, wait_ms)
             *_, reply = await reads.execute()
         stop_if_cancelled()
         return reply[0][1] if reply else []
@@ -209,6 +223,33 @@ class FeedReader:
     async def _report_gap(self, partition: int) -> None:
         log.debug("%s may have missed events of partition %d", self._name, partition)
         await self._on_gap(partition)
+
+
+class _Batches(deque[asyncio.Task[bytes]]):
+    """Those under way, oldest first. Each gives the cursor that follows it."""
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            # What one batch is doing to stop an attack must not end with another's failure.
+            if self and kind is not asyncio.CancelledError:
+                await asyncio.wait(self)
+        finally:
+            await cancel_all(self)
+
+    async def start(self, batch: Coroutine[Any, Any, bytes]) -> None:
+        self.append(asyncio.create_task(batch))
+        await asyncio.sleep(0)
+
+    async def end_all_but(self, most: int) -> bytes | None:
+        """Also takes off the oldest for as long as they have ended. Gives the last one's cursor."""
+        cursor = None
+        while self and (len(self) > most or self[0].done()):
+            await asyncio.wait([self[0]])
+            cursor = self.popleft().result()
+        return cursor
 
 
 def _linger_ms(last_batch_size: int) -> int:

@@ -1,7 +1,8 @@
 """Reads audit entries from the gateway feed, and hands each guild's actions to its detector.
 
 An actor's first action fetches what containment would need, so that between the deciding entry and
-the containment call there is only a turn at the shared rate limit.
+the containment call there is only a turn at the shared rate limit. Batches overlap, so a guild that
+is slow holds up no other. Within a guild, events take turns in their order.
 """
 
 import asyncio
@@ -37,9 +38,17 @@ _FORGET_EVERY_S = 5
 
 @dataclass
 class _Turn:
-    watch: Watch
     counted: list[Action] = field(default_factory=list)
     hits: list[Hit] = field(default_factory=list)
+
+
+@dataclass
+class _Line:
+    """Those who wait for a guild's detector, or have it."""
+
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    batches: dict[int, list[GatewayEvent]] = field(default_factory=dict)
+    """What each has brought. A batch is emptied once it has been read."""
 
 
 class Guard:
@@ -49,15 +58,10 @@ class Guard:
         self._watches: dict[str, Watch] = {}
         self._accounted: dict[tuple[str, str, str | None], float] = {}
         """By guild and evidence key, when the latest entry came."""
-        self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._lines: dict[str, _Line] = {}
         names = (AUDIT_EVENT, "GUILD_CREATE", "WEBHOOKS_UPDATE", *FOLLOWED)
         self.reader = FeedReader(
-            context.runtime.redis,
-            "antinuke",
-            names,
-            self._on_events,
-            self._on_gap,
-            wakes_for_audit=True,
+            context.runtime.redis, "antinuke", names, self._on_events, self._on_gap, urgent=True
         )
 
     def reread(self, guild_id: str) -> None:
@@ -80,12 +84,13 @@ class Guard:
     ) -> None:
         """For what did not come through the feed."""
         times = [*map(entry_time, entries), *(action.at for action in actions)]
-        async with self._turn(guild_id, min(times), can_read_log=can_read_log) as turn:
-            if turn:
+        async with self._turn(guild_id, []) as turn:
+            if watch := await self._watch(guild_id, min(times), None):
                 for entry in entries:
-                    await self._judge_entry(turn, entry, entry_time(entry))
+                    await self._judge_entry(watch, turn, entry, entry_time(entry))
                 for action in actions:
-                    await self._judge(turn, action)
+                    await self._judge(watch, turn, action)
+                await self._follow_up(watch, turn, can_read_log=can_read_log)
 
     async def keep_forgetting(self) -> None:
         """Drops quiet guilds, and those that another replica has taken over."""
@@ -101,68 +106,80 @@ class Guard:
     async def _on_gap(self, partition: int) -> None:
         async with self._context.db.connection() as conn:
             known = {*await queries.list_watched_guilds(conn), *self._watches}
-        await self._doubt([each for each in known if partition_of(each) == partition])
+        doubted = [each for each in known if partition_of(each) == partition]
+        self._forget(doubted)
+        await self._note(_gaps_in(doubted))
 
-    async def _doubt(self, guild_ids: Sequence[str]) -> None:
-        gap = sightings.gap(time.time() - MEMORY_S)
+    def _forget(self, guild_ids: Iterable[str]) -> None:
         for guild_id in guild_ids:
             self._watches.pop(guild_id, None)
-        await self._note((guild_id, gap) for guild_id in guild_ids)
 
-    async def _note(self, found: Iterable[tuple[str, Action]]) -> None:
-        async with self._context.db.connection() as conn:
-            await sightings.note(conn, found)
+    async def _note(self, found: Sequence[tuple[str, Action]]) -> None:
+        if found:
+            async with self._context.db.connection() as conn:
+                await sightings.note(conn, found)
 
     async def _on_events(self, events: list[GatewayEvent]) -> None:
-        if reconnected := [event.guild_id for event in events if event.name == "GUILD_CREATE"]:
-            await self._doubt(reconnected)
+        """Nothing is awaited until the events are in line, or a later batch could overtake them."""
+        reconnected = [event.guild_id for event in events if event.name == "GUILD_CREATE"]
+        self._forget(reconnected)
         with_entries = {event.guild_id for event in events if event.name == AUDIT_EVENT}
         by_guild, hints = defaultdict(list), []
         for event in events:
             if event.name == "WEBHOOKS_UPDATE":
                 hint = Action(id=event.name, at=event.received_at, kind=sightings.HINT)
                 hints += [] if event.guild_id in with_entries else [(event.guild_id, hint)]
-            elif event.guild_id in with_entries:
+            elif event.guild_id in with_entries or event.guild_id in self._lines:
                 by_guild[event.guild_id].append(event)
             elif watch := self._watches.get(event.guild_id):
                 watch.view.follow(event)
         await side_by_side(*(self._read(guild_id, batch) for guild_id, batch in by_guild.items()))
-        if hints:
-            await self._note(hints)
+        await self._note([*_gaps_in(reconnected), *hints])
 
-    async def _read(self, guild_id: str, events: list[GatewayEvent]) -> None:
-        first = next(event for event in events if event.name == AUDIT_EVENT).data()
-        async with self._turn(guild_id, entry_time(first), first.get("user_id")) as turn:
-            for event in events if turn else ():
-                assert turn is not None
-                if event.name == AUDIT_EVENT:
-                    await self._judge_entry(turn, event.data(), event.received_at)
-                else:
-                    turn.watch.view.follow(event)
+    async def _read(self, guild_id: str, own: list[GatewayEvent]) -> None:
+        """Takes all that waits, so that a flood is answered once and not entry by entry."""
+        async with self._turn(guild_id, own) as turn:
+            batches = list(self._lines[guild_id].batches.values())
+            events = [event for batch in batches for event in batch]
+            watch = self._watches.get(guild_id)
+            if first := next((e.data() for e in events if e.name == AUDIT_EVENT), None):
+                watch = await self._watch(guild_id, entry_time(first), first.get("user_id"))
+            if watch:
+                for event in events:
+                    if event.name == AUDIT_EVENT:
+                        await self._judge_entry(watch, turn, event.data(), event.received_at)
+                    else:
+                        watch.view.follow(event)
+                await self._follow_up(watch, turn, can_read_log=True)
+            for batch in batches:
+                batch.clear()
 
     @asynccontextmanager
-    async def _turn(
-        self, guild_id: str, at: float, actor_id: str | None = None, *, can_read_log: bool = True
-    ) -> AsyncIterator[_Turn | None]:
-        """Sole use of the guild's detector. Its hits and what it counted are stored afterwards."""
-        async with self._locks[guild_id]:
-            watch = await self._watch(guild_id, at, actor_id)
-            if watch is None:
-                yield None
-                return
+    async def _turn(self, guild_id: str, batch: list[GatewayEvent]) -> AsyncIterator[_Turn]:
+        """Sole use of the guild's detector. The next turn does not wait for the disk."""
+        line, turn = self._lines.setdefault(guild_id, _Line()), _Turn()
+        line.batches[id(batch)] = batch
+        try:
             try:
-                yield (turn := _Turn(watch))
-                for hit in turn.hits:
-                    await self._response.follow_up(watch, hit, can_read_log=can_read_log)
-                if turn.counted:
-                    async with self._context.db.connection() as conn:
-                        await queries.save_antinuke_actions(
-                            conn, guild_id=guild_id, actions=turn.counted
-                        )
-            except BaseException:
-                # The batch comes again, and must then be judged afresh.
-                self._watches.pop(guild_id, None)
-                raise
+                async with line.lock:
+                    yield turn
+            finally:
+                del line.batches[id(batch)]
+                if not line.batches:
+                    del self._lines[guild_id]
+            if turn.counted:
+                async with self._context.db.connection() as conn:
+                    await queries.save_antinuke_actions(
+                        conn, guild_id=guild_id, actions=turn.counted
+                    )
+        except BaseException:
+            # The batch comes again, and must then be judged afresh.
+            self._forget([guild_id])
+            raise
+
+    async def _follow_up(self, watch: Watch, turn: _Turn, *, can_read_log: bool) -> None:
+        for hit in turn.hits:
+            await self._response.follow_up(watch, hit, can_read_log=can_read_log)
 
     async def _watch(self, guild_id: str, at: float, actor_id: str | None) -> Watch | None:
         watch = self._watches.get(guild_id)
@@ -198,10 +215,12 @@ class Guard:
         watch.adopt(standing)
         return watch
 
-    async def _judge_entry(self, turn: _Turn, entry: AuditEntry, came_at: float) -> None:
-        rest, view = self._context.rest, turn.watch.view
+    async def _judge_entry(
+        self, watch: Watch, turn: _Turn, entry: AuditEntry, came_at: float
+    ) -> None:
+        rest, view = self._context.rest, watch.view
         is_own = entry.get("user_id") == rest.bot_id
-        is_new = not is_own and entry["id"] not in turn.watch.detector
+        is_new = not is_own and entry["id"] not in watch.detector
         view.note_grants(entry)
         arms_a_role = is_new and entry["action_type"] == ROLE_UPDATE and dangerous_gain(entry)
         is_wide = bool(arms_a_role) and await view.is_widely_held(rest, entry["target_id"])
@@ -210,10 +229,10 @@ class Guard:
                 key = (view.guild_id, kind, action.target_id)
                 self._accounted[key] = max(came_at, self._accounted.get(key, 0))
             if is_new:
-                await self._judge(turn, action)
+                await self._judge(watch, turn, action)
 
-    async def _judge(self, turn: _Turn, action: Action) -> None:
-        watch, user_id = turn.watch, action.actor_id
+    async def _judge(self, watch: Watch, turn: _Turn, action: Action) -> None:
+        user_id = action.actor_id
         if action.id in watch.detector:
             return
         since = watch.standing.watched_since
@@ -235,3 +254,8 @@ class Guard:
                 turn.hits[turn.hits.index(earlier)] = earlier.with_later(hit)
             else:
                 turn.hits.append(hit)
+
+
+def _gaps_in(guild_ids: Iterable[str]) -> list[tuple[str, Action]]:
+    gap = sightings.gap(time.time() - MEMORY_S)
+    return [(guild_id, gap) for guild_id in guild_ids]
