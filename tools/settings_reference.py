@@ -1,6 +1,6 @@
 """Every service's settings, as a table and as an example file."""
 
-import importlib.util
+import importlib
 from dataclasses import dataclass, field
 
 import msgspec
@@ -25,8 +25,6 @@ class Setting:
 def _settings() -> dict[str, Setting]:
     settings: dict[str, Setting] = {}
     for service in SERVICES:
-        if importlib.util.find_spec(f"umbra_{service}.service") is None:
-            continue
         kind = importlib.import_module(f"umbra_{service}.service").SERVICE.settings
         for declared in msgspec.structs.fields(kind):
             name = variable_name(declared.name)

@@ -8,9 +8,9 @@ import psycopg
 
 from bench.arena import RIVALS, child, percentile, scalar
 from bench.bus_services import INSERT, PRODUCER, SUBSCRIBER, TABLE, event
+from umbra_chassis.clock import utc_now
 from umbra_chassis.database import Database
 from umbra_chassis.migrate import migrate
-from umbra_chassis.service import utc_now
 from umbra_stack.process import free_ports
 from umbra_testkit.servers import Servers
 from umbra_testkit.waiting import eventually

@@ -3,21 +3,19 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
-from datetime import datetime
 from typing import Self
 
 from psycopg.abc import Buffer
 from psycopg.adapt import Loader
 from psycopg_pool import AsyncConnectionPool
 
+from umbra_chassis.clock import Clock
 from umbra_chassis.generated import outbox
 from umbra_chassis.ids import new_id
 from umbra_chassis.loops import Wakeup
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import traceparent
 from umbra_contracts.events.base import Event
-
-Clock = Callable[[], datetime]
 
 
 class Transaction:

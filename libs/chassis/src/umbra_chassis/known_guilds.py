@@ -9,6 +9,7 @@ from umbra_chassis.bus.subscriptions import Subscriptions
 from umbra_chassis.database import Transaction
 from umbra_chassis.generated import known_guilds, tables
 from umbra_chassis.sql import Connection
+from umbra_contracts.base import Locale, locale_of
 from umbra_contracts.entitlement import Entitlement, Feature
 from umbra_contracts.errors import PlanRequired, Unauthorized, Unavailable
 from umbra_contracts.events.base import Envelope
@@ -33,6 +34,17 @@ class KnownGuild:
     @property
     def config(self) -> GuildConfig:
         return self.profile.config if self.profile else GuildConfig()
+
+    @property
+    def owner_id(self) -> str | None:
+        return self.profile.owner_discord_id if self.profile else None
+
+    @property
+    def locale(self) -> Locale:
+        """Of what Umbra says to the guild rather than to one person."""
+        return self.config.locale or locale_of(
+            self.profile.preferred_locale if self.profile else None
+        )
 
     def allows(self, feature: Feature) -> bool:
         return self.entitlement is not None and self.entitlement.allows(feature)

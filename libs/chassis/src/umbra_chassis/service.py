@@ -7,7 +7,6 @@ import signal
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Generic, Literal, TypeVar, get_args
@@ -19,7 +18,8 @@ from umbra_chassis.bus.held import HeldEvents
 from umbra_chassis.bus.metrics import measure_bus
 from umbra_chassis.bus.relay import Relay
 from umbra_chassis.bus.subscriptions import Subscriptions
-from umbra_chassis.database import Clock, Database
+from umbra_chassis.clock import Clock, utc_now
+from umbra_chassis.database import Database
 from umbra_chassis.http import AppFactory, ReadinessCheck, health_routes, internal_app, serving
 from umbra_chassis.jobs import Jobs
 from umbra_chassis.logs import configure_logs
@@ -35,10 +35,6 @@ Part = Literal["api", "relay", "consumers", "workers"]
 ALL_PARTS: tuple[Part, ...] = get_args(Part)
 SettingsT = TypeVar("SettingsT", bound=ServiceSettings, covariant=True)
 GivenT = TypeVar("GivenT", bound=ServiceSettings)
-
-
-def utc_now() -> datetime:
-    return datetime.now(UTC)
 
 
 class Runtime(Generic[SettingsT]):

@@ -16,7 +16,9 @@ SERVICES = (*DOMAIN_SERVICES, "bot", "gateway")
 EXIT_MISCONFIGURED = 78
 """The exit code after a `StartupError`. A supervisor should not restart on it."""
 
-HttpUrl = Annotated[str, msgspec.Meta(pattern=r"^https?://[^\s/]+")]
+_HTTP_URL = r"^https?://[^\s/]+"
+HttpUrl = Annotated[str, msgspec.Meta(pattern=_HTTP_URL)]
+"""Loaded without a slash at its end, so a path can follow."""
 ServiceUrl = Annotated[HttpUrl, msgspec.Meta(description="Where that service's API listens")]
 Secret = Annotated[str, msgspec.Meta(min_length=1, extra={"secret": True})]
 """A setting whose value is blanked out of the logs."""
@@ -85,6 +87,8 @@ def load_settings(kind: type[SettingsT], environment: Mapping[str, str] = os.env
             if field.required:
                 raise StartupError(f"{name} is not set.")
             continue
+        if any(meta.pattern == _HTTP_URL for meta in metadata_of(field.type)):
+            text = text.rstrip("/")
         try:
             values[field.name] = msgspec.convert(text, field.type, strict=False)
         except msgspec.ValidationError as error:

@@ -83,11 +83,6 @@ class TooLarge(UmbraError):
     default_code = "too_large"
 
 
-class TooManyRequests(UmbraError):
-    status = 429
-    default_code = "too_many_requests"
-
-
 class Unavailable(UmbraError):
     """A service or something it needs is down. Trying again later may work."""
 

@@ -1,21 +1,24 @@
 """Who may do what in a guild, as Discord says now."""
 
-import time
+from contextlib import suppress
 from enum import IntEnum
 
-import msgspec
+from cachetools import TTLCache
 
 from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import KnownGuild, bot_not_in_guild, get_guild
 from umbra_contracts.base import Actor
 from umbra_contracts.errors import Forbidden
-from umbra_contracts.guild_state import Role
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.permissions import Permission, guild_permissions
+from umbra_discord.permissions import (
+    Permission,
+    guild_permissions,
+    roles_by_id,
+)
 from umbra_discord.rest import DiscordRest
 
-CACHE_LIFE_S = 60
-_ENTRIES_BEFORE_SWEEP = 10_000
+_CACHE_LIFE_S = 60
+_CACHE_SIZE = 10_000
 
 
 class Standing(IntEnum):
@@ -41,7 +44,9 @@ class Access:
     def __init__(self, database: Database, rest: DiscordRest) -> None:
         self._database = database
         self._rest = rest
-        self._cache: dict[tuple[str, str], tuple[float, Standing | None]] = {}
+        self._cache: TTLCache[tuple[str, str], Standing | None] = TTLCache(
+            _CACHE_SIZE, _CACHE_LIFE_S
+        )
 
     async def require(
         self, actor: Actor, guild_id: str, needed: Standing = Standing.MANAGER
@@ -78,18 +83,15 @@ class Access:
         except DiscordRefused as refusal:
             if not refusal.means_bot_is_absent:
                 raise
-        if guild.profile and guild.profile.owner_discord_id == user_id:
+        if guild.owner_id == user_id:
             return Standing.OWNER
         raise bot_not_in_guild(guild.guild_id)
 
     async def _cached(self, guild_id: str, user_id: str, fresh: bool) -> Standing | None:
-        now = time.monotonic()
-        expires_at, standing = self._cache.get((guild_id, user_id), (0, None))
-        if fresh or now >= expires_at:
-            standing = await self._ask_discord(guild_id, user_id)
-            if len(self._cache) > _ENTRIES_BEFORE_SWEEP:
-                self._cache = {key: held for key, held in self._cache.items() if held[0] > now}
-            self._cache[guild_id, user_id] = (now + CACHE_LIFE_S, standing)
+        if not fresh:
+            with suppress(KeyError):
+                return self._cache[guild_id, user_id]
+        standing = self._cache[guild_id, user_id] = await self._ask_discord(guild_id, user_id)
         return standing
 
     async def _ask_discord(self, guild_id: str, user_id: str) -> Standing | None:
@@ -103,6 +105,6 @@ class Access:
             if refusal.status == 404 and not refusal.means_bot_is_absent:
                 return None
             raise
-        roles = {role.id: role for role in msgspec.convert(guild["roles"], list[Role])}
+        roles = roles_by_id(guild["roles"])
         manages = guild_permissions(guild_id, roles, member["roles"]) & Permission.MANAGE_GUILD
         return Standing.MANAGER if manages else Standing.NONE

@@ -9,17 +9,14 @@ from umbra_contracts.errors import Unavailable
 class Code(IntEnum):
     """The JSON error codes that Umbra acts on."""
 
-    UNKNOWN_CHANNEL = 10003
     UNKNOWN_GUILD = 10004
     UNKNOWN_MEMBER = 10007
     UNKNOWN_ROLE = 10011
     UNKNOWN_USER = 10013
     USER_BANNED = 40007
     MISSING_ACCESS = 50001
-    CANNOT_MESSAGE_USER = 50007
     MISSING_PERMISSIONS = 50013
     INVALID_OAUTH_TOKEN = 50025
-    NO_MUTUAL_GUILD = 50278
 
 
 class DiscordRefused(Exception):

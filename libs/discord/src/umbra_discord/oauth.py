@@ -30,7 +30,7 @@ class GrantRejected(Invalid):
 
 def _authorize_url(settings: DiscordSettings, **query: str) -> str:
     query = {"client_id": bot_id_of(settings.discord_token), **query}
-    return f"{settings.discord_url.rstrip('/')}/oauth2/authorize?{urlencode(query)}"
+    return f"{settings.discord_url}/oauth2/authorize?{urlencode(query)}"
 
 
 def install_url(settings: DiscordSettings, guild_id: str | None = None) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from enum import IntFlag
 
+import msgspec
+
 from umbra_contracts.guild_state import Overwrite, OverwriteType, Role
 
 
@@ -111,6 +113,11 @@ def permission_names(bits: int | str) -> list[str]:
     return [_NAMES.get(1 << n, f"BIT_{n}") for n in range(value.bit_length()) if value >> n & 1]
 
 
+def roles_by_id(payloads: object) -> dict[str, Role]:
+    """From Discord's list."""
+    return {role.id: role for role in msgspec.convert(payloads, list[Role])}
+
+
 def guild_permissions(
     guild_id: str, roles: Mapping[str, Role], role_ids: Iterable[str], *, is_owner: bool = False
 ) -> int:
@@ -119,6 +126,16 @@ def guild_permissions(
         if role := roles.get(role_id):
             bits |= int(role.permissions)
     return EVERYTHING if is_owner or bits & Permission.ADMINISTRATOR else bits
+
+
+def lacking_for_umbra(guild_id: str, roles: Mapping[str, Role], role_ids: Iterable[str]) -> int:
+    """What a bot with these roles still needs."""
+    return int(NEEDED_WITHOUT_ADMINISTRATOR) & ~guild_permissions(guild_id, roles, role_ids)
+
+
+def is_private(guild_id: str, overwrites: Iterable[Overwrite]) -> bool:
+    """Whether they hide a channel from @everyone."""
+    return any(o.id == guild_id and int(o.deny) & Permission.VIEW_CHANNEL for o in overwrites)
 
 
 def channel_permissions(

@@ -39,10 +39,6 @@ def bot_id_of(token: str) -> str:
     return bot_id
 
 
-def created_at_ms(snowflake: str) -> int:
-    return (int(snowflake) >> 22) + 1420070400000
-
-
 class DiscordRest:
     """Raises `DiscordRefused`, `DiscordUnavailable` or `RateLimited`."""
 
@@ -139,7 +135,7 @@ class DiscordRest:
 
     async def download(self, cdn_path: str, max_bytes: int = 10 * 1024 * 1024) -> bytes | None:
         """An image from Discord's CDN, or None if it is gone or too large."""
-        url = f"{self._settings.discord_cdn_url.rstrip('/')}/{cdn_path.lstrip('/')}"
+        url = f"{self._settings.discord_cdn_url}/{cdn_path.lstrip('/')}"
         try:
             async with self._session.get(url, allow_redirects=False) as response:
                 if response.status >= 500 or response.status == 429:

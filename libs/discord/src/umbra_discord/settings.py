@@ -4,7 +4,7 @@ from typing import Annotated
 
 import msgspec
 
-from umbra_chassis.settings import HttpUrl, Secret, ServiceSettings
+from umbra_chassis.settings import HttpUrl, Secret, ServiceSettings, ServiceUrl
 
 
 class DiscordSettings(ServiceSettings):
@@ -24,4 +24,14 @@ class DiscordSettings(ServiceSettings):
 
     @property
     def discord_api_url(self) -> str:
-        return f"{self.discord_url.rstrip('/')}/api/v10"
+        return f"{self.discord_url}/api/v10"
+
+
+class EdgeSettings(DiscordSettings):
+    """Of the bot and the gateway, which call the domain services."""
+
+    guild_url: ServiceUrl = ""
+    licensing_url: ServiceUrl = ""
+    billing_url: ServiceUrl = ""
+    recovery_url: ServiceUrl = ""
+    notification_url: ServiceUrl = ""

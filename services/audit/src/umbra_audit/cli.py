@@ -12,6 +12,7 @@ import msgspec
 from umbra_chassis.cli import (
     async_command,
     call_for_all,
+    discord_id,
     operator_client,
     run_cli,
     service_cli,
@@ -25,12 +26,6 @@ _PAGE_SIZE = 500
 root = service_cli("audit", "The record of every event.")
 
 
-def _discord_id(text: str) -> str:
-    if not text.isdecimal():
-        raise ValueError(f"{text!r} is not a Discord id.")
-    return text
-
-
 def _time(text: str) -> datetime:
     moment = datetime.fromisoformat(text)
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
@@ -40,11 +35,9 @@ def _filters(command: Callable[..., None]) -> Callable[..., None]:
     for add in (
         click.option("--until", type=_time, metavar="TIME", help="The latest to include."),
         click.option("--since", type=_time, metavar="TIME", help="ISO 8601; UTC without a zone."),
-        click.option(
-            "--actor", "actor_id", type=_discord_id, metavar="USER", help="Who caused it."
-        ),
+        click.option("--actor", "actor_id", type=discord_id, metavar="USER", help="Who caused it."),
         click.option("--type", "event_type", help="Only events of this type."),
-        click.argument("guild_id", type=_discord_id, required=False),
+        click.argument("guild_id", type=discord_id, required=False),
     ):
         command = add(command)
     return command

@@ -10,10 +10,10 @@ from umbra_audit import formats
 from umbra_audit.generated import entries, tables
 from umbra_audit.masking import as_seen_by, without_secrets
 from umbra_chassis.database import Database, Transaction
-from umbra_chassis.paging import page_of, read_cursor
+from umbra_chassis.paging import bad_cursor, page_of, read_cursor
 from umbra_contracts.api.audit import AuditEntry, AuditQuery, ExportChunk, ExportQuery
 from umbra_contracts.base import Actor, Page
-from umbra_contracts.errors import Forbidden, Invalid
+from umbra_contracts.errors import Forbidden
 from umbra_contracts.events.base import Envelope
 from umbra_discord.access import Access
 
@@ -57,7 +57,7 @@ class Trail:
             if last_id := read_cursor(query.cursor, UUID):
                 seen = await entries.get_position(conn, event_id=last_id)
                 if seen is None:
-                    raise Invalid("That cursor did not come from this list.", code="bad_cursor")
+                    raise bad_cursor()
             rows = await find(
                 conn,
                 guild_id=query.guild_id,

@@ -20,6 +20,7 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.api.billing import Card, CardRef, CardRegistration, Customer, KeyRotation
 from umbra_contracts.base import Actor, Empty, Page
 from umbra_contracts.errors import Invalid, NotFound, Unavailable
+from umbra_contracts.events.base import user_key
 from umbra_contracts.events.billing import BillingKeyDeleted, BillingKeyIssued
 
 log = logging.getLogger(__name__)
@@ -78,7 +79,7 @@ class Cards:
             if card := await queries.get_by_auth(conn, auth_digest=digest):
                 return _view(card)
         issued, card_id = await self._issue(request, digest), new_id()
-        async with self.db.transaction(ledger.payer_lock(user_id)) as tx:
+        async with self.db.transaction(user_key(user_id)) as tx:
             if await queries.add_card(
                 tx.conn,
                 id=card_id,
@@ -106,7 +107,7 @@ class Cards:
     async def delete(self, ref: CardRef, actor: Actor) -> Empty:
         """The card stops paying at once. If Toss cannot be told now, it is told later."""
         user_id = require_user(actor)
-        async with self.db.transaction(ledger.payer_lock(user_id)) as tx:
+        async with self.db.transaction(user_key(user_id)) as tx:
             card = await own_card(tx.conn, ref.billing_key_id, user_id)
             await queries.mark_deleted(tx.conn, id=card.id, deleted_at=self.db.clock())
             await tx.emit(

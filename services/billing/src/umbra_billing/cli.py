@@ -8,9 +8,12 @@ import msgspec
 
 from umbra_chassis.cli import (
     GUILD,
+    YES,
     async_command,
     call,
     call_for_all,
+    confirm,
+    discord_id,
     run_cli,
     service_cli,
     show,
@@ -21,14 +24,8 @@ from umbra_contracts.base import Empty, GuildRef
 
 _SUBSCRIPTION = ("guild_id", "payer_id", "plan_code", "status", "price_krw", "next_charge_at")
 _PAYMENT = ("id", "created_at", "plan_code", "amount_krw", "refunded_krw", "status", "failure_code")
-_YES = click.option("--yes", is_flag=True, help="Do not ask first.")
 
 root = service_cli("billing", "Cards, subscriptions and payments.")
-
-
-def _confirm(question: str, yes: bool) -> None:
-    if not yes:
-        click.confirm(question, abort=True, err=True)
 
 
 @root.command()
@@ -62,11 +59,11 @@ async def show_guild(guild_id: str) -> None:
 
 @root.command()
 @GUILD
-@_YES
+@YES
 @async_command
 async def end(guild_id: str, yes: bool) -> None:
     """End a guild's subscription now. Nothing is refunded."""
-    _confirm(f"End the subscription of server {guild_id} now?", yes)
+    confirm(f"End the subscription of server {guild_id} now?", yes)
     show(await call(api.END_SUBSCRIPTION, GuildRef(guild_id=guild_id)), _SUBSCRIPTION)
 
 
@@ -74,23 +71,23 @@ async def end(guild_id: str, yes: bool) -> None:
 @click.argument("payment_id", type=click.UUID)
 @click.option("--amount", type=click.IntRange(min=1), help="In KRW. Otherwise all that is left.")
 @click.option("--reason", default="Refunded by the operator", help="Kept by Toss.")
-@_YES
+@YES
 @async_command
 async def refund(payment_id: UUID, amount: int | None, reason: str, yes: bool) -> None:
     """Return a payment, or part of it. The subscription goes on."""
-    _confirm(f"Refund {f'{amount} KRW' if amount else 'all'} of payment {payment_id}?", yes)
+    confirm(f"Refund {f'{amount} KRW' if amount else 'all'} of payment {payment_id}?", yes)
     request = api.Refund(payment_id=payment_id, amount_krw=amount, reason=reason)
     show(await call(api.REFUND, request), _PAYMENT)
 
 
 @root.command()
-@click.option("--guild", type=click.IntRange(min=1), help="Only this server's payments.")
+@click.option("--guild", type=discord_id, metavar="G", help="Only this server's payments.")
 @click.option("--days", type=click.IntRange(1, 36_500), default=35, show_default=True)
 @async_command
-async def reconcile(guild: int | None, days: int) -> None:
+async def reconcile(guild: str | None, days: int) -> None:
     """Check recent payments against Toss. It fails if a difference is left for you."""
     since = datetime.now(UTC) - timedelta(days=days)
-    query = api.ReconciliationQuery(guild_id=str(guild) if guild else None, since=since)
+    query = api.ReconciliationQuery(guild_id=guild, since=since)
     checked, differences = 0, []
     while True:
         part = await call(api.RECONCILE, query)

@@ -23,10 +23,6 @@ from umbra_contracts.events.billing import PaymentNeedsOperator, PaymentRefunded
 log = logging.getLogger(__name__)
 
 
-def payer_lock(user_id: str) -> str:
-    return f"user:{user_id}"
-
-
 def decode(stored: bytes) -> Agreement:
     return msgspec.json.decode(stored, type=Agreement)
 

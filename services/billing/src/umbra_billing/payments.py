@@ -13,7 +13,7 @@ from umbra_billing.generated.tables import AttemptsRow as Attempt
 from umbra_billing.rules.outcomes import NOT_FOUND, RATE_LIMITED, Refused, TossPayment
 from umbra_billing.toss import Toss
 from umbra_chassis.database import Database
-from umbra_chassis.paging import page_of, read_cursor
+from umbra_chassis.paging import page_by_id, read_cursor
 from umbra_contracts.api import billing as api
 from umbra_contracts.base import Actor, Page
 from umbra_contracts.errors import Unavailable
@@ -72,7 +72,7 @@ class Payments:
                 since=since,
                 most=query.limit + 1,
             )
-        return page_of(rows, query.limit, item=lambda row: row, cursor=lambda row: row.id)
+        return page_by_id(rows, query.limit)
 
     async def _compare(self, order: Attempt) -> api.Difference | None:
         for pause_s in _PAUSES_S:

@@ -24,7 +24,7 @@ from umbra_contracts.base import Actor, Empty
 from umbra_contracts.errors import Conflict
 from umbra_contracts.events.guild import GuildProfileEvent
 from umbra_contracts.events.licensing import PlanUpdated
-from umbra_discord.wiring import connect_discord
+from umbra_discord.wiring import connect_domain
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ async def _refuse(_: Any, __: Actor) -> NoReturn:
 async def assemble(runtime: Runtime[BillingSettings]) -> None:
     settings, db, enter = runtime.settings, runtime.db, runtime.resources.enter_async_context
     enabled, keyring = settings.is_billing_on(), Keyring(settings.encryption_keys)
-    _, access = await connect_discord(runtime)
+    _, access = await connect_domain(runtime)
     toss = await enter(Toss(settings.toss_url, settings.toss_secret_key, settings.toss_timeout_s))
     cards = Cards(db, toss, keyring, settings.toss_client_key if enabled else None)
     collector = Collector(db, toss, cards)

@@ -18,7 +18,7 @@ from umbra_chassis.known_guilds import get_guild
 from umbra_contracts.api import billing as api
 from umbra_contracts.base import Actor, Empty, GuildRef, Page
 from umbra_contracts.errors import Conflict, Invalid, NotFound
-from umbra_contracts.events.base import Envelope
+from umbra_contracts.events.base import Envelope, user_key
 from umbra_contracts.events.guild import BotInstalled, BotKicked, GuildDeleted, GuildProfileEvent
 from umbra_contracts.events.licensing import PlanUpdated
 from umbra_contracts.subscription import BOT_KICKED, Subscription
@@ -50,7 +50,7 @@ class Subscriptions:
     async def start(self, request: api.NewSubscription, actor: Actor) -> Subscription:
         payer_id, guild_id = require_user(actor), request.guild_id
         await self.access.require(actor, guild_id)
-        async with self.db.transaction(ledger.payer_lock(payer_id)) as tx:
+        async with self.db.transaction(user_key(payer_id)) as tx:
             await tx.lock([guild_id])
             (await get_guild(tx.conn, guild_id)).require_installed()
             plan = lifecycle.plan_for_sale(await ledger.plans(tx.conn), request.plan_code)
@@ -144,7 +144,7 @@ class Subscriptions:
             found = await ledger.agreement(tx.conn, ref.subscription_id)
             if actor.user_id not in (None, found.payer_id):
                 raise ledger.no_such_subscription()
-            await tx.lock([ledger.payer_lock(found.payer_id)])
+            await tx.lock([user_key(found.payer_id)])
             await tx.lock([found.guild_id])
             yield tx, await ledger.agreement(tx.conn, found.id)
 

@@ -42,7 +42,7 @@ class IssuedKey(msgspec.Struct, rename="camel"):
 
 class Toss:
     def __init__(self, url: str, secret_key: str, charge_timeout_s: float) -> None:
-        self._base = URL(url.rstrip("/"))
+        self._base = URL(url)
         self._charge_timeout_s = charge_timeout_s
         self._session = aiohttp.ClientSession(
             headers={"Authorization": aiohttp.encode_basic_auth(secret_key, "")}

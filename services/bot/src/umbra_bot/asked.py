@@ -56,7 +56,7 @@ class Asked:
 
     def page(self, path: str = "") -> Written:
         """A link to the dashboard."""
-        return Written(f"{self.settings.public_url.rstrip('/')}/guilds/{self.guild_id}{path}")
+        return Written(f"{self.settings.public_url}/guilds/{self.guild_id}{path}")
 
 
 Handler = Callable[[Asked], Awaitable[Reply]]

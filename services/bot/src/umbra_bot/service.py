@@ -19,18 +19,18 @@ from umbra_bot.presses import answer_press
 from umbra_bot.settings import BotSettings
 from umbra_chassis.service import Runtime, Service
 from umbra_chassis.settings import StartupError
-from umbra_chassis.telemetry import trace_headers
 from umbra_contracts.api.client import ServiceClient
 from umbra_discord.feed.event import INTENTS
 from umbra_discord.feed.writer import FeedWriter
 from umbra_discord.rest import DiscordRest
+from umbra_discord.wiring import connect_edge
 
 _LAST_FLUSH_S = 2
 
 
 async def assemble(runtime: Runtime[BotSettings]) -> None:
     settings = runtime.settings
-    rest = await runtime.resources.enter_async_context(DiscordRest(settings, runtime.redis))
+    rest, services = await connect_edge(runtime)
     # Never started as a whole, since `ShardLeases` decides which shards run here.
     bot = hikari.GatewayBot(
         settings.discord_token,
@@ -45,7 +45,7 @@ async def assemble(runtime: Runtime[BotSettings]) -> None:
     )
     await runtime.resources.enter_async_context(cast(hikari.impl.RESTClientImpl, bot.rest))
     _forward_events(runtime, bot, rest)
-    await _answer_interactions(runtime, bot, rest)
+    await _answer_interactions(runtime, bot, rest, services)
 
 
 def _forward_events(
@@ -75,12 +75,12 @@ def _forward_events(
 
 
 async def _answer_interactions(
-    runtime: Runtime[BotSettings], bot: hikari.GatewayBot, rest: DiscordRest
+    runtime: Runtime[BotSettings],
+    bot: hikari.GatewayBot,
+    rest: DiscordRest,
+    services: ServiceClient,
 ) -> None:
     settings, registered = runtime.settings, asyncio.Event()
-    services = await runtime.resources.enter_async_context(
-        ServiceClient(settings.service_urls, settings.service_token, trace_headers)
-    )
     desk = Desk(services, rest, settings)
     runtime.resources.push_async_callback(desk.close)
 

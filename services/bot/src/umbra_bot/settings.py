@@ -4,18 +4,13 @@ from typing import Annotated
 
 import msgspec
 
-from umbra_chassis.settings import ServiceUrl, StartupError
-from umbra_discord.settings import DiscordSettings
+from umbra_chassis.settings import StartupError
+from umbra_discord.settings import EdgeSettings
 
 _RANGE = r"[0-9]{1,5}(-[0-9]{1,5})?"
 
 
-class BotSettings(DiscordSettings):
-    guild_url: ServiceUrl = ""
-    licensing_url: ServiceUrl = ""
-    billing_url: ServiceUrl = ""
-    recovery_url: ServiceUrl = ""
-    notification_url: ServiceUrl = ""
+class BotSettings(EdgeSettings):
     shard_count: Annotated[
         int,
         msgspec.Meta(ge=0, description="Shards over all bot processes. 0 takes Discord's advice"),
@@ -30,11 +25,6 @@ class BotSettings(DiscordSettings):
     attachment_limit_mib: Annotated[
         int, msgspec.Meta(ge=1, le=128, description="Largest file that /snapshot import fetches")
     ] = 25
-
-    @property
-    def service_urls(self) -> dict[str, str]:
-        names = ("guild", "licensing", "billing", "recovery", "notification")
-        return {name: getattr(self, f"{name}_url") for name in names}
 
     def chosen_shards(self) -> list[int]:
         chosen: set[int] = set()

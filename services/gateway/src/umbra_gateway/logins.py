@@ -12,6 +12,7 @@ import msgspec
 from umbra_chassis.database import Database
 from umbra_chassis.ids import new_id
 from umbra_contracts.base import Locale, Model, Snowflake, locale_of
+from umbra_contracts.events.base import user_key
 from umbra_contracts.events.identity import UserErased, UserRegistered, UserSessionCreated
 from umbra_discord.permissions import Permission
 from umbra_gateway.generated import logins as queries
@@ -51,7 +52,7 @@ class Logins:
         secret, now = secrets.token_urlsafe(32), self._db.clock()
         discord_id, locale = user["id"], locale_of(user.get("locale"))
         unused_id, session_id = new_id(), new_id()
-        async with self._db.transaction(f"user:{discord_id}") as tx:
+        async with self._db.transaction(user_key(discord_id)) as tx:
             user_id = await queries.save_user(
                 tx.conn,
                 id=unused_id,
@@ -112,7 +113,7 @@ class Logins:
 
     async def erase_user(self, session: Session) -> None:
         discord_id = session.discord_user_id
-        async with self._db.transaction(f"user:{discord_id}") as tx:
+        async with self._db.transaction(user_key(discord_id)) as tx:
             await queries.delete_user(tx.conn, id=session.user_id)
             await tx.emit(UserErased(discord_user_id=discord_id, user_id=session.user_id))
 

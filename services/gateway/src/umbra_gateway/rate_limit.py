@@ -5,7 +5,7 @@ import asyncio
 from litestar.exceptions import TooManyRequestsException
 from redis.asyncio import Redis
 
-from umbra_chassis.database import Clock
+from umbra_chassis.clock import Clock
 from umbra_chassis.loops import OUTAGES
 
 

@@ -5,11 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from umbra_chassis.service import Runtime, Service
-from umbra_chassis.settings import DOMAIN_SERVICES
-from umbra_chassis.telemetry import trace_headers
-from umbra_contracts.api.client import ServiceClient
 from umbra_discord.oauth import OAuth
-from umbra_discord.rest import DiscordRest
+from umbra_discord.wiring import connect_edge
 from umbra_gateway.app import create_app
 from umbra_gateway.logins import Logins
 from umbra_gateway.rate_limit import RateLimit
@@ -18,13 +15,13 @@ from umbra_gateway.visit import Gateway
 
 
 async def assemble(runtime: Runtime[GatewaySettings]) -> None:
-    settings, enter = runtime.settings, runtime.resources.enter_async_context
-    urls = {name: getattr(settings, f"{name}_url") for name in DOMAIN_SERVICES}
+    settings = runtime.settings
+    rest, services = await connect_edge(runtime)
     gateway = Gateway(
         settings=settings,
         clock=runtime.clock,
-        services=await enter(ServiceClient(urls, settings.service_token, trace_headers)),
-        oauth=OAuth(settings, await enter(DiscordRest(settings, runtime.redis))),
+        services=services,
+        oauth=OAuth(settings, rest),
         logins=Logins(runtime.db, timedelta(days=settings.session_days)),
         rate_limit=RateLimit(runtime.redis, runtime.clock, settings.requests_per_minute),
     )

@@ -5,15 +5,10 @@ from typing import Annotated
 import msgspec
 
 from umbra_chassis.settings import HttpUrl, ServiceUrl
-from umbra_discord.settings import DiscordSettings
+from umbra_discord.settings import EdgeSettings
 
 
-class GatewaySettings(DiscordSettings):
-    guild_url: ServiceUrl = ""
-    licensing_url: ServiceUrl = ""
-    billing_url: ServiceUrl = ""
-    recovery_url: ServiceUrl = ""
-    notification_url: ServiceUrl = ""
+class GatewaySettings(EdgeSettings):
     audit_url: ServiceUrl = ""
     toss_sdk_url: Annotated[
         HttpUrl, msgspec.Meta(description="The script that opens Toss's card window")

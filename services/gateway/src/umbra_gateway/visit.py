@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from litestar import Request
 from litestar.datastructures import Cookie
 
-from umbra_chassis.database import Clock
+from umbra_chassis.clock import Clock
 from umbra_contracts.api.client import ServiceClient
 from umbra_contracts.api.operation import Operation, ReplyT, RequestT
 from umbra_contracts.base import Actor, Locale, locale_of
@@ -103,7 +103,7 @@ class Visit:
         return await self.gateway.services.call(operation, request, Actor(locale=self.locale))
 
     def public_url(self, path: str) -> str:
-        return self.gateway.settings.public_url.rstrip("/") + path
+        return self.gateway.settings.public_url + path
 
     def cookie(self, name: str, value: str, max_age_s: float) -> Cookie:
         return Cookie(

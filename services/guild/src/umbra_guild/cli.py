@@ -6,9 +6,11 @@ import click
 
 from umbra_chassis.cli import (
     GUILD,
+    YES,
     async_command,
     call,
     call_for_all,
+    confirm,
     run_cli,
     service_cli,
     show,
@@ -38,10 +40,11 @@ async def list_guilds() -> None:
 
 @root.command()
 @GUILD
-@click.confirmation_option(prompt="Erase its snapshots, journal and remembered members for good?")
+@YES
 @async_command
-async def erase(guild_id: str) -> None:
+async def erase(guild_id: str, yes: bool) -> None:
     """Erase what Umbra keeps of a guild's structure and members."""
+    confirm("Erase its snapshots, journal and remembered members for good?", yes)
     show(await call(api.ERASE_GUILD_DATA, GuildRef(guild_id=guild_id)), empty="Erased.")
 
 

@@ -6,25 +6,25 @@ what happened during downtime is found in the same way.
 
 import logging
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
-import msgspec
 from msgspec.structs import replace
 
+from umbra_chassis.clock import moment
 from umbra_chassis.database import Database, Transaction
 from umbra_chassis.ids import new_id
 from umbra_chassis.loops import Wakeup
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events import guild as events
 from umbra_contracts.guild_config import GuildProfile
-from umbra_contracts.guild_state import Role
+from umbra_discord.audit_log import who_added
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.permissions import (
-    NEEDED_WITHOUT_ADMINISTRATOR,
-    guild_permissions,
+    lacking_for_umbra,
     permission_names,
+    roles_by_id,
 )
 from umbra_discord.rest import DiscordRest
 from umbra_guild import absence, records
@@ -42,7 +42,6 @@ _RECHECK_PAUSE_S = 0.2
 _IDLE_PAUSE_S = 2
 _RETRY_PAUSE_S = 10
 _GUILDS_A_PAGE = 200
-_BOT_ADDED = 28
 
 
 class Installations:
@@ -104,7 +103,7 @@ class Installations:
             if event.name == "GUILD_CREATE":
                 if _is_new(old, datetime.fromisoformat(guild["joined_at"])):
                     return True
-                at = datetime.fromtimestamp(event.received_at, UTC)
+                at = moment(event.received_at)
                 await guilds.mark_observed(conn, guild_id=event.guild_id, at=at)
         return False
 
@@ -147,7 +146,7 @@ class Installations:
         joined_at = datetime.fromisoformat(bot["joined_at"])
         async with self._db.connection() as conn:
             is_new = _is_new(await records.load(conn, guild_id), joined_at)
-        installer = await self._installer(guild_id) if is_new else None
+        installer = await who_added(self._rest, guild_id, self._rest.bot_id) if is_new else None
         async with self._db.transaction(guild_id) as tx:
             old = await records.load(tx.conn, guild_id)
             if old and old.observed_at > now:
@@ -168,14 +167,6 @@ class Installations:
                 await tx.emit(_installed(old, new, installer, guild, bot))
             if old and old.profile != new.profile:
                 await tx.emit(await _changed(tx, old, new))
-
-    async def _installer(self, guild_id: str) -> str | None:
-        try:
-            found = await self._rest.get(f"/guilds/{guild_id}/audit-logs", action_type=_BOT_ADDED)
-        except DiscordRefused:
-            return None
-        ours = (e for e in found["audit_log_entries"] if e["target_id"] == self._rest.bot_id)
-        return next((entry["user_id"] for entry in ours), None)
 
 
 def _is_new(old: Record | None, joined_at: datetime) -> bool:
@@ -205,8 +196,7 @@ async def _profile(tx: Transaction, old: Record | None, guild: dict[str, Any]) -
 def _installed(
     old: Record | None, new: Record, by: str | None, guild: dict[str, Any], bot: dict[str, Any]
 ) -> events.BotInstalled:
-    roles = {role.id: role for role in msgspec.convert(guild["roles"], list[Role])}
-    held = guild_permissions(new.guild_id, roles, bot["roles"])
+    lacking = lacking_for_umbra(new.guild_id, roles_by_id(guild["roles"]), bot["roles"])
     return events.BotInstalled(
         actor_id=by,
         guild_id=new.guild_id,
@@ -215,7 +205,7 @@ def _installed(
         installer_user_id=by or new.profile.owner_discord_id,
         reinstalled=old is not None,
         was_deleted=old is not None and old.status == "deleted",
-        missing_permissions=permission_names(int(NEEDED_WITHOUT_ADMINISTRATOR) & ~held),
+        missing_permissions=permission_names(lacking),
     )
 
 

@@ -10,6 +10,7 @@ from umbra_discord.permissions import (
     Permission,
     guild_permissions,
     role_rank,
+    roles_by_id,
     top_rank,
 )
 from umbra_discord.rest import DiscordRest
@@ -24,10 +25,10 @@ class GuildRoles:
 
     @classmethod
     async def fetch(cls, rest: DiscordRest, guild_id: str) -> "GuildRoles":
-        roles = msgspec.convert(await rest.get(f"/guilds/{guild_id}/roles"), list[Role])
+        roles = roles_by_id(await rest.get(f"/guilds/{guild_id}/roles"))
         channels = msgspec.convert(await rest.get(f"/guilds/{guild_id}/channels"), list[Channel])
         bot = await rest.get(f"/guilds/{guild_id}/members/{rest.bot_id}")
-        return cls(guild_id, {role.id: role for role in roles}, channels, bot["roles"])
+        return cls(guild_id, roles, channels, bot["roles"])
 
     def objection_to(self, role_id: str) -> str | None:
         role = self.roles.get(role_id)

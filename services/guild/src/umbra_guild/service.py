@@ -13,7 +13,7 @@ from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.feed.reader import FeedReader
 from umbra_discord.oauth import OAuth
 from umbra_discord.rest import DiscordRest
-from umbra_discord.wiring import connect_discord
+from umbra_discord.wiring import connect_domain
 from umbra_guild import absence, installations, records
 from umbra_guild.configuring import Configuring, follow_new_ids
 from umbra_guild.directory import Directory
@@ -32,7 +32,7 @@ _HOUR_S = 3600
 
 
 async def assemble(runtime: Runtime[GuildSettings]) -> None:
-    rest, access = await connect_discord(runtime)
+    rest, access = await connect_domain(runtime)
     gate = Gate(runtime.db, access)
     tracker = Tracker(runtime.db, rest)
     _read_feed(runtime, Installations(runtime.db, rest), tracker)

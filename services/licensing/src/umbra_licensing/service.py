@@ -7,7 +7,7 @@ from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import licensing as api
 from umbra_contracts.events.billing import SubscriptionEvent
 from umbra_contracts.events.guild import GuildProfileEvent
-from umbra_discord.wiring import connect_discord
+from umbra_discord.wiring import connect_domain
 from umbra_licensing.licenses import Licenses
 from umbra_licensing.plans import Catalogue
 from umbra_licensing.settings import LicensingSettings
@@ -15,7 +15,7 @@ from umbra_licensing.settings import LicensingSettings
 
 async def assemble(runtime: Runtime[LicensingSettings]) -> None:
     db, billing_enabled = runtime.db, runtime.settings.is_billing_on()
-    _, access = await connect_discord(runtime)
+    _, access = await connect_domain(runtime)
     licenses = Licenses(db, access, billing_enabled)
     catalogue = Catalogue(db, billing_enabled, partial(runtime.jobs.enqueue, "review-licenses"))
     await catalogue.seed()

@@ -5,7 +5,7 @@ from uuid import UUID
 
 import click
 
-from umbra_chassis.cli import async_command, call, run_cli, service_cli, show
+from umbra_chassis.cli import async_command, call, discord_id, run_cli, service_cli, show
 from umbra_contracts.api import notification as api
 
 root = service_cli("notification", "Messages to owners, payers and alert channels.")
@@ -14,7 +14,7 @@ _COLUMNS = ("id", "created_at", "guild_id", "kind", "recipient_type", "recipient
 
 
 @root.command("list")
-@click.argument("guild_id", required=False)
+@click.argument("guild_id", type=discord_id, required=False)
 @click.option("--state", type=click.Choice(get_args(api.State)), help="Only these.")
 @click.option("--limit", type=click.IntRange(1, 500), default=50, show_default=True)
 @async_command

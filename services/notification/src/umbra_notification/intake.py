@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import timedelta
 from uuid import UUID
 
-from umbra_chassis.database import Clock, Transaction
+from umbra_chassis.clock import Clock
+from umbra_chassis.database import Transaction
 from umbra_chassis.ids import new_id
 from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.loops import Wakeup
@@ -91,8 +92,7 @@ class Intake:
 
     async def _users(self, tx: Transaction, event: GuildEvent) -> list[str | None]:
         """None stands for an owner who is not known yet."""
-        profile = (await get_guild(tx.conn, event.guild_id)).profile
-        owner = profile.owner_discord_id if profile else None
+        owner = (await get_guild(tx.conn, event.guild_id)).owner_id
         match POLICIES[type(event)].audience, event:
             case "operator", _:
                 return [user] if (user := self.settings.operator_user_id) else []

@@ -6,13 +6,13 @@ from contextlib import suppress
 import msgspec
 
 from umbra_contracts.guild_config import GuildProfile
-from umbra_contracts.guild_state import ChannelType, Overwrite, Role
+from umbra_contracts.guild_state import ChannelType, Overwrite
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.permissions import (
-    NEEDED_WITHOUT_ADMINISTRATOR,
-    Permission,
-    guild_permissions,
+    is_private,
+    lacking_for_umbra,
     permission_names,
+    roles_by_id,
 )
 from umbra_discord.rest import DiscordRest
 from umbra_notification.catalogue import Policy
@@ -42,10 +42,9 @@ async def _surviving_channels(rest: DiscordRest, guild_id: str) -> list[str]:
 
     def rank(channel: dict[str, object]) -> tuple[int, bool]:
         overwrites = msgspec.convert(channel.get("permission_overwrites", []), list[Overwrite])
-        is_private = any(
-            each.id == guild_id and int(each.deny) & Permission.VIEW_CHANNEL for each in overwrites
+        return [*preferred, channel["id"]].index(channel["id"]), not is_private(
+            guild_id, overwrites
         )
-        return [*preferred, channel["id"]].index(channel["id"]), not is_private
 
     channels = await rest.get(f"/guilds/{guild_id}/channels")
     texts = [channel for channel in channels if channel["type"] == ChannelType.TEXT]
@@ -54,9 +53,8 @@ async def _surviving_channels(rest: DiscordRest, guild_id: str) -> list[str]:
 
 async def missing_permissions(rest: DiscordRest, guild_id: str) -> list[str]:
     try:
-        roles = msgspec.convert(await rest.get(f"/guilds/{guild_id}/roles"), list[Role])
+        roles = roles_by_id(await rest.get(f"/guilds/{guild_id}/roles"))
         own = await rest.get(f"/guilds/{guild_id}/members/{rest.bot_id}")
     except DiscordRefused:
         return []
-    held = guild_permissions(guild_id, {role.id: role for role in roles}, own["roles"])
-    return permission_names(int(NEEDED_WITHOUT_ADMINISTRATOR) & ~held)
+    return permission_names(lacking_for_umbra(guild_id, roles, own["roles"]))

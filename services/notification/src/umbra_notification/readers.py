@@ -25,9 +25,7 @@ async def locale_for(conn: Connection, user_id: str | None, guild: KnownGuild) -
     """Discord tells a user's language only when they log in or run a command."""
     row = await readers.get(conn, user_id=user_id) if user_id else None
     own = (row.chosen_locale or row.discord_locale) if row else None
-    return locale_of(
-        own or guild.config.locale or (guild.profile.preferred_locale if guild.profile else None)
-    )
+    return locale_of(own) if own else guild.locale
 
 
 async def note_login(tx: Transaction, event: IdentityEvent, _: Envelope) -> None:

@@ -14,7 +14,8 @@ from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_contracts.errors import Unavailable
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.messages import Message, open_dm
-from umbra_discord.rest import DiscordRest, created_at_ms
+from umbra_discord.rest import DiscordRest
+from umbra_discord.snowflakes import first_id_at
 from umbra_notification import places
 from umbra_notification.catalogue import Policy, policy_of
 from umbra_notification.generated import messages
@@ -94,7 +95,7 @@ class Sender:
             return None
         # A UUID v7 starts with its time, as a Discord id does.
         queued_ms = (row.id.int >> 80) - _CLOCK_SKEW_MS
-        after = (queued_ms - created_at_ms("0")) << 22
+        after = first_id_at(queued_ms)
         path, copies = f"/channels/{row.channel_id}/messages", list[str]()
         for _ in range(_PAGES_SEARCHED):
             try:

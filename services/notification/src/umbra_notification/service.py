@@ -7,7 +7,7 @@ from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import notification as api
 from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.identity import IdentityEvent, UserErased
-from umbra_discord.wiring import connect_discord
+from umbra_discord.wiring import connect_domain
 from umbra_notification.catalogue import POLICIES
 from umbra_notification.delivery import Delivery
 from umbra_notification.history import History
@@ -19,7 +19,7 @@ from umbra_notification.settings import NotificationSettings
 
 async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     db, settings, queued = runtime.db, runtime.settings, Wakeup()
-    rest, _ = await connect_discord(runtime)
+    rest, _ = await connect_domain(runtime)
 
     intake = Intake(settings, runtime.clock, queued)
     runtime.events.on(GuildProfileEvent, intake.address_owner)

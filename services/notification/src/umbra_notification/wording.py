@@ -72,8 +72,7 @@ class Writer:
             case recovery.RestoreEvent():
                 yield from self._restore(event)
             case recovery.IncidentEvent():
-                owner_id = self.guild.profile.owner_discord_id if self.guild.profile else None
-                yield from incident_lines(words, event, owner_id)
+                yield from incident_lines(words, event, self.guild.owner_id)
                 yield words("attack.details", url=self._page(f"/incidents/{event.incident_id}"))
 
     def _buttons(self, event: GuildEvent) -> list[Button]:
@@ -184,4 +183,4 @@ class Writer:
         return self._url(f"guilds/{self.guild.guild_id}{path}")
 
     def _url(self, path: str) -> Written:
-        return Written(f"{self.public_url.rstrip('/')}/{path}")
+        return Written(f"{self.public_url}/{path}")

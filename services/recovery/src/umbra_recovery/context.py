@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from umbra_chassis.database import Clock, Database
+from umbra_chassis.clock import Clock
+from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.service import Runtime
 from umbra_contracts.base import Actor

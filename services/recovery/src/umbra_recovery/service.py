@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from umbra_chassis.service import Runtime, Service
-from umbra_discord.wiring import connect_discord
+from umbra_discord.wiring import connect_domain
 from umbra_recovery.antinuke import wiring as antinuke
 from umbra_recovery.antinuke.containment import Containment
 from umbra_recovery.context import Context
@@ -17,7 +17,7 @@ from umbra_recovery.undo import wiring as undo
 
 
 async def assemble(runtime: Runtime[RecoverySettings]) -> None:
-    rest, access = await connect_discord(runtime)
+    rest, access = await connect_domain(runtime)
     context = Context(runtime, rest, access)
     temporal, containment = Temporal(runtime.settings), Containment(rest, runtime.redis)
     mirror = sync.register(context)

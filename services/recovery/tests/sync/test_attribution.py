@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Channel, Member, Overwrite
 from umbra_recovery.sync.attribution import deeds_behind
-from umbra_recovery.sync.audit_log import Deed
+from umbra_recovery.sync.deeds import Deed
 from umbra_recovery.sync.objects import Entry
 
 START = datetime(2026, 1, 1, tzinfo=UTC)

@@ -17,14 +17,21 @@ from umbra_contracts.errors import UmbraError
 P = ParamSpec("P")
 
 
-def _guild_id(value: str) -> str:
+def discord_id(value: str) -> str:
     try:
         return str(msgspec.convert(value.strip(), Snowflake))
     except msgspec.ValidationError:
-        raise ValueError(f"{value!r} is not a Discord server id.") from None
+        raise ValueError(f"{value!r} is not a Discord id.") from None
 
 
-GUILD = click.argument("guild_id", type=_guild_id)
+GUILD = click.argument("guild_id", type=discord_id)
+YES = click.option("--yes", "-y", is_flag=True, help="Do not ask first.")
+
+
+def confirm(question: str, yes: bool) -> None:
+    """Asks on standard error, which leaves the output to the result."""
+    if not yes:
+        click.confirm(question, abort=True, err=True)
 
 
 def async_command(function: Callable[P, Coroutine[Any, Any, None]]) -> Callable[P, None]:

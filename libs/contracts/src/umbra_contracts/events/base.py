@@ -11,6 +11,11 @@ from umbra_contracts.base import Model, Snowflake
 PRODUCERS = ("guild", "licensing", "billing", "recovery", "gateway")
 
 
+def user_key(discord_user_id: str) -> str:
+    """What orders a user's events, and so the lock for their data."""
+    return f"user:{discord_user_id}"
+
+
 class Event(Model):
     """A fact, named in the past tense. Guilds and users are named by their Discord ids."""
 
@@ -56,7 +61,7 @@ class UserEvent(Event):
 
     @property
     def ordering_key(self) -> str:
-        return f"user:{self.discord_user_id}"
+        return user_key(self.discord_user_id)
 
 
 class Envelope(Model):

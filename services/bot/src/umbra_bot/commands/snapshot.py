@@ -113,7 +113,7 @@ class Import(SlashCommand, name="import", description="about.snapshot_import", l
 
 
 async def _fetch(asked: Asked, file: hikari.Attachment) -> bytes:
-    cdn, limit_mib = asked.settings.discord_cdn_url.rstrip("/"), asked.settings.attachment_limit_mib
+    cdn, limit_mib = asked.settings.discord_cdn_url, asked.settings.attachment_limit_mib
     if not file.url.startswith(f"{cdn}/"):
         raise Invalid("That file is not on Discord's CDN.", code="attachment_elsewhere")
     if file.size > limit_mib * _MIB:

@@ -64,7 +64,7 @@ async def join(visit: Visit, query: members.SlugRef) -> Response[Any]:
 @page("/join/{slug}/done", "joined", anonymous=True)
 async def joined(visit: Visit, query: Joined) -> Values:
     server = await visit.call_anonymously(members.GET_JOIN_PAGE, members.SlugRef(slug=query.slug))
-    discord = visit.gateway.settings.discord_url.rstrip("/")
+    discord = visit.gateway.settings.discord_url
     return {"server": server, "server_url": f"{discord}/channels/{server.guild_id}"}
 
 

@@ -81,7 +81,7 @@ def render(visit: Visit, template: str, values: dict[str, Any], status: int = 20
         path=request.url.path,
         link=link,
         theme=request.cookies.get(THEME_COOKIE, "system"),
-        cdn=visit.gateway.settings.discord_cdn_url.rstrip("/"),
+        cdn=visit.gateway.settings.discord_cdn_url,
         public_url=visit.public_url,
         install_url=lambda guild_id=None: install_url(visit.gateway.settings, guild_id),
         **values,

@@ -3,7 +3,7 @@
 from umbra_contracts.api import snapshots
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Role
-from umbra_discord.permissions import Permission, role_rank
+from umbra_discord.permissions import is_private, role_rank
 from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
 from umbra_gateway.pages.rendering import items_of
 from umbra_gateway.visit import Visit
@@ -30,10 +30,7 @@ def _role_list(state: GuildState) -> list[Role]:
 
 
 def _is_private(state: GuildState, channel: Channel) -> bool:
-    return any(
-        overwrite.id == state.guild_id and int(overwrite.deny) & Permission.VIEW_CHANNEL
-        for overwrite in channel.permission_overwrites
-    )
+    return is_private(state.guild_id, channel.permission_overwrites)
 
 
 @page(f"{GUILD}/snapshots", "snapshots")

@@ -7,13 +7,13 @@ import msgspec
 from msgspec.structs import replace
 
 from umbra_chassis.sql import Connection
-from umbra_discord.rest import created_at_ms
+from umbra_discord.audit_log import AuditEntry
+from umbra_discord.snowflakes import created_at_ms
 from umbra_guild.generated import members
 from umbra_guild.generated.tables import MembersRow as Member
 
 State = Literal["member", "kicked", "banned", "left"]
 
-KICK_ACTION = 20
 # A ban and the removal that it causes arrive as two events, in either order.
 _SAME_MOMENT = timedelta(seconds=2)
 
@@ -43,7 +43,7 @@ def present(member: Member, discord_member: dict[str, Any]) -> Member:
     )
 
 
-def kicked(member: Member, audit_entry: dict[str, Any]) -> Member:
+def kicked(member: Member, audit_entry: AuditEntry) -> Member:
     at = datetime.fromtimestamp(created_at_ms(audit_entry["id"]) / 1000, UTC)
     return replace(member, kicked_at=max(at, member.kicked_at or at))
 

@@ -1,8 +1,9 @@
 """Brings members back, one claimed row at a time, so any replica can carry a job on."""
 
 import logging
-import time
 from datetime import timedelta
+
+from cachetools import TTLCache
 
 from umbra_chassis.crypto import CannotDecrypt
 from umbra_chassis.database import Database
@@ -32,7 +33,7 @@ class MemberRestorer:
         self._db = db
         self._rest = rest
         self._consents = consents
-        self._roles: dict[str, tuple[float, GuildRoles]] = {}
+        self._roles: TTLCache[str, GuildRoles] = TTLCache(100, _ROLES_LIFE_S)
         self.wakeup = Wakeup()
 
     async def run(self) -> None:
@@ -102,10 +103,8 @@ class MemberRestorer:
         return False
 
     async def _roles_of(self, guild_id: str) -> GuildRoles:
-        expires_at, roles = self._roles.get(guild_id, (0, None))
-        if roles is None or time.monotonic() > expires_at:
-            roles = await GuildRoles.fetch(self._rest, guild_id)
-            self._roles[guild_id] = (time.monotonic() + _ROLES_LIFE_S, roles)
+        if (roles := self._roles.get(guild_id)) is None:
+            roles = self._roles[guild_id] = await GuildRoles.fetch(self._rest, guild_id)
         return roles
 
     async def _settle(self, item: Item, outcome: str) -> None:

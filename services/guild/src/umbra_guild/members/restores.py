@@ -6,7 +6,7 @@ from uuid import UUID
 from umbra_chassis.database import Database
 from umbra_chassis.ids import new_id
 from umbra_chassis.loops import Wakeup
-from umbra_chassis.paging import page_of, read_cursor
+from umbra_chassis.paging import page_by_id, read_cursor
 from umbra_chassis.sql import Connection
 from umbra_contracts.api.members import (
     MemberOutcome,
@@ -81,7 +81,7 @@ class MemberRestores:
                 conn, guild_id=query.guild_id, before=before, most=query.limit + 1
             )
             jobs = [await _with_report(conn, row) for row in rows]
-        return page_of(jobs, query.limit, item=lambda job: job, cursor=lambda job: job.id)
+        return page_by_id(jobs, query.limit)
 
 
 async def _existing(conn: Connection, guild_id: str, job_id: UUID) -> MemberRestoreJob:

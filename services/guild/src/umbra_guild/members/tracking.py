@@ -1,31 +1,31 @@
 """Follows the roles and departures of remembered members, and of nobody else."""
 
 from collections import defaultdict
-from datetime import UTC, datetime
 from typing import Any
 
 from msgspec.structs import replace
 
+from umbra_chassis.clock import moment
 from umbra_chassis.database import Database, Transaction
 from umbra_chassis.loops import Wakeup
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.recovery import GuildObjectsRecreated
+from umbra_discord.audit_log import AuditEntry, AuditType, read_audit_log
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.feed.event import GatewayEvent, partition_of
+from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent, partition_of
 from umbra_discord.rest import DiscordRest
 from umbra_guild.generated import members
+from umbra_guild.generated.tables import MembersRow
 from umbra_guild.members import history
 
-_AUDIT_ENTRY = "GUILD_AUDIT_LOG_ENTRY_CREATE"
 EVENT_NAMES = (
     "GUILD_MEMBER_ADD",
     "GUILD_MEMBER_UPDATE",
     "GUILD_MEMBER_REMOVE",
     "GUILD_BAN_ADD",
     "GUILD_BAN_REMOVE",
-    _AUDIT_ENTRY,
+    AUDIT_EVENT,
 )
-_ENTRIES_A_PAGE = 100
 
 
 class Tracker:
@@ -79,7 +79,7 @@ class Tracker:
             async for found in self._rest.each_user(f"/guilds/{guild_id}/members")
             if found["user"]["id"] in before
         }
-        kicks = await self._latest_kicks(guild_id) if len(there) < len(before) else {}
+        kicks = await self._latest_kicks(guild_id, [before[u] for u in before.keys() - there])
         async with self._db.transaction(guild_id) as tx:
             for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=list(before)):
                 new = history.kicked(old, kicks[old.user_id]) if old.user_id in kicks else old
@@ -92,28 +92,20 @@ class Tracker:
                 if new != old:
                     await history.save(tx.conn, new)
 
-    async def _latest_kicks(self, guild_id: str) -> dict[str, dict[str, Any]]:
-        kicks: dict[str, dict[str, Any]] = {}
-        query: dict[str, str | int] = {"action_type": history.KICK_ACTION, "limit": _ENTRIES_A_PAGE}
-        while True:
-            try:
-                page = await self._rest.get(f"/guilds/{guild_id}/audit-logs", **query)
-            except DiscordRefused:
-                return kicks
-            entries = page["audit_log_entries"]
-            for entry in entries:
-                kicks.setdefault(entry["target_id"], entry)
-            if len(entries) < _ENTRIES_A_PAGE:
-                return kicks
-            query["before"] = entries[-1]["id"]
+    async def _latest_kicks(self, guild_id: str, absent: list[MembersRow]) -> dict[str, AuditEntry]:
+        if not absent:
+            return {}
+        since = min(member.joined_at for member in absent).timestamp() - 1
+        log = await read_audit_log(self._rest, guild_id, since, action_type=AuditType.KICK)
+        return {entry["target_id"]: entry for entry in log or ()}
 
     async def _apply(self, guild_id: str, events: list[GatewayEvent]) -> None:
         by_user: defaultdict[str, list[tuple[GatewayEvent, dict[str, Any]]]] = defaultdict(list)
         for event in events:
             payload = event.data()
-            if event.name != _AUDIT_ENTRY:
+            if event.name != AUDIT_EVENT:
                 by_user[payload["user"]["id"]].append((event, payload))
-            elif payload["action_type"] == history.KICK_ACTION:
+            elif payload["action_type"] == AuditType.KICK:
                 by_user[payload["target_id"]].append((event, payload))
         if not by_user:
             return
@@ -121,7 +113,7 @@ class Tracker:
             for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=list(by_user)):
                 new = old
                 for event, payload in by_user[old.user_id]:
-                    at = datetime.fromtimestamp(event.received_at, UTC)
+                    at = moment(event.received_at)
                     new = history.after_event(new, event.name, payload, at)
                 if new != old:
                     await history.save(tx.conn, new)

@@ -4,24 +4,29 @@ from collections.abc import Mapping
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import Role
+from umbra_discord.audit_log import OVERWRITE_TYPES, AuditEntry, AuditType, entry_time, roles_in
 from umbra_discord.permissions import DANGEROUS, Permission
-from umbra_recovery.sync import audit_log
-from umbra_recovery.sync.audit_log import AuditEntry, entry_time, roles_in
+from umbra_recovery.sync.deeds import MEANINGS
 
-_RENAMES = (1, 11, 24, audit_log.ROLE_UPDATE)
+_RENAMES = (
+    AuditType.GUILD_UPDATE,
+    AuditType.CHANNEL_UPDATE,
+    AuditType.MEMBER_UPDATE,
+    AuditType.ROLE_UPDATE,
+)
 _KINDS = {
-    10: "channel_create",
-    12: "channel_delete",
-    **dict.fromkeys(audit_log.OVERWRITE_TYPES, "overwrite_change"),
-    20: "kick",
-    audit_log.PRUNE: "kick",
-    22: "ban",
-    audit_log.BOT_ADD: "bot_add",
-    30: "role_create",
-    32: "role_delete",
-    audit_log.WEBHOOK_CREATE: "webhook_create",
-    62: "emoji_delete",
-    92: "emoji_delete",
+    AuditType.CHANNEL_CREATE: "channel_create",
+    AuditType.CHANNEL_DELETE: "channel_delete",
+    **dict.fromkeys(OVERWRITE_TYPES, "overwrite_change"),
+    AuditType.KICK: "kick",
+    AuditType.PRUNE: "kick",
+    AuditType.BAN: "ban",
+    AuditType.BOT_ADD: "bot_add",
+    AuditType.ROLE_CREATE: "role_create",
+    AuditType.ROLE_DELETE: "role_delete",
+    AuditType.WEBHOOK_CREATE: "webhook_create",
+    AuditType.EMOJI_DELETE: "emoji_delete",
+    AuditType.STICKER_DELETE: "emoji_delete",
 }
 
 
@@ -59,7 +64,7 @@ def read_entry(entry: AuditEntry, roles: Mapping[str, Role], *, is_wide: bool) -
         for role_id in roles_in(entry, "$add")
         if role_id in roles and (bits := int(roles[role_id].permissions) & int(DANGEROUS))
     }
-    if action_type == audit_log.PRUNE:
+    if action_type == AuditType.PRUNE:
         count = int(options.get("members_removed") or 0)
     elif handed:
         is_admin = any(bits & Permission.ADMINISTRATOR for bits in handed.values())
@@ -71,7 +76,7 @@ def read_entry(entry: AuditEntry, roles: Mapping[str, Role], *, is_wide: bool) -
         kind = "dangerous_grant" if is_wide else narrow
     elif action_type in _RENAMES and changes.keys() & {"name", "nick"}:
         kind = "rename"
-    if not count or not (kind or action_type in audit_log.MEANINGS):
+    if not count or not (kind or action_type in MEANINGS):
         return None
     names = changes.get("name", {})
     name = names.get("old_value") or names.get("new_value")
@@ -90,8 +95,8 @@ def read_entry(entry: AuditEntry, roles: Mapping[str, Role], *, is_wide: bool) -
 
 
 def dangerous_gain(entry: AuditEntry) -> int:
-    is_overwrite = entry["action_type"] in audit_log.OVERWRITE_TYPES
-    if is_overwrite or entry["action_type"] == audit_log.ROLE_UPDATE:
+    is_overwrite = entry["action_type"] in OVERWRITE_TYPES
+    if is_overwrite or entry["action_type"] == AuditType.ROLE_UPDATE:
         for change in entry.get("changes") or ():
             if change["key"] == ("allow" if is_overwrite else "permissions"):
                 gained = int(change.get("new_value") or 0) & ~int(change.get("old_value") or 0)

@@ -135,7 +135,7 @@ def _about(suspect: Suspect, record: Record, guild: KnownGuild) -> Iterator[str]
     }
     if ("bot_kicked",) in outcomes and outcomes["bot_kicked",] is None:
         outcomes = {("bot_kicked",): None}
-    if guild.profile and user_id == guild.profile.owner_discord_id:
+    if user_id == guild.owner_id:
         yield "is_owner"
     elif suspect.trusted:
         yield "trusted_suspect"

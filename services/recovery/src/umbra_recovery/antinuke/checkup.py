@@ -9,9 +9,8 @@ from umbra_contracts.entitlement import Feature
 from umbra_contracts.guild_state import Role
 from umbra_discord.permissions import (
     DANGEROUS,
-    NEEDED_WITHOUT_ADMINISTRATOR,
     Permission,
-    guild_permissions,
+    lacking_for_umbra,
     permission_names,
     role_rank,
     top_rank,
@@ -82,8 +81,7 @@ def _weaknesses(
         yield "protection_off", None, 0
     elif not contains(guild):
         yield "containment_off", None, 0
-    held = guild_permissions(view.guild_id, view.roles, bot_roles)
-    if missing := int(NEEDED_WITHOUT_ADMINISTRATOR) & ~held:
+    if missing := lacking_for_umbra(view.guild_id, view.roles, bot_roles):
         yield "missing_permissions", None, missing
     bot_rank = top_rank(view.guild_id, view.roles, bot_roles)
     for role in view.roles.values():

@@ -15,8 +15,9 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from umbra_chassis.loops import side_by_side
+from umbra_discord.audit_log import AuditEntry, AuditType, entry_time
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.feed.event import GatewayEvent, partition_of
+from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_recovery.antinuke import records, sightings
 from umbra_recovery.antinuke.actions import Action, dangerous_gain, read_entry
@@ -28,7 +29,6 @@ from umbra_recovery.antinuke.view import FOLLOWED, GuildView
 from umbra_recovery.antinuke.watch import Standing, Watch, may_detect
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
-from umbra_recovery.sync.audit_log import AUDIT_EVENT, ROLE_UPDATE, AuditEntry, entry_time
 
 _STANDING_LIFE_S = 0.5
 """Another replica may have taken in a change of settings. This one's are known at once."""
@@ -222,7 +222,9 @@ class Guard:
         is_own = entry.get("user_id") == rest.bot_id
         is_new = not is_own and entry["id"] not in watch.detector
         view.note_grants(entry)
-        arms_a_role = is_new and entry["action_type"] == ROLE_UPDATE and dangerous_gain(entry)
+        arms_a_role = (
+            is_new and entry["action_type"] == AuditType.ROLE_UPDATE and dangerous_gain(entry)
+        )
         is_wide = bool(arms_a_role) and await view.is_widely_held(rest, entry["target_id"])
         if action := read_entry(entry, view.roles, is_wide=is_wide):
             for kind in ("", action.kind):

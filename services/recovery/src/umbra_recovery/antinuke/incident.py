@@ -7,13 +7,14 @@ from uuid import UUID
 
 from msgspec.structs import replace
 
+from umbra_chassis.clock import moment
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.incidents import Evidence, Incident
 from umbra_contracts.incident import Suspect
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.containment import Measure
 from umbra_recovery.antinuke.detector import SAME_ATTACK_S, Hit, is_counted
-from umbra_recovery.antinuke.records import Record, moment
+from umbra_recovery.antinuke.records import Record
 
 LOOK_BACK_S = 600
 """How far before a hit the suspects' actions are part of the attack."""
@@ -25,7 +26,7 @@ def distrusted(record: Record, guild: KnownGuild) -> set[str]:
     if record.released_at is not None:
         return set()
     suspects = {each.discord_user_id for each in record.incident.suspects if not each.trusted}
-    return suspects - {guild.profile.owner_discord_id if guild.profile else ""}
+    return suspects - {guild.owner_id}
 
 
 def ongoing(latest: Sequence[Record], hit: Hit, guild: KnownGuild) -> Record | None:

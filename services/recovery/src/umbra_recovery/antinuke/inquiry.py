@@ -5,15 +5,15 @@ from collections import defaultdict, deque
 
 import msgspec
 
+from umbra_chassis.clock import moment
+from umbra_discord.audit_log import read_audit_log
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.guard import Guard
-from umbra_recovery.antinuke.records import moment
 from umbra_recovery.antinuke.sightings import GAP, HINT, HINTS_WORTH_ASKING
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.restores import list_recent_writes
 from umbra_recovery.sync import actors
-from umbra_recovery.sync.audit_log import read_audit_log
 from umbra_recovery.tending import Tending
 
 _ASK_AFTER_S = 1

@@ -6,6 +6,7 @@ from uuid import UUID
 
 from msgspec.structs import replace
 
+from umbra_chassis.clock import moment
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.paging import page_of, read_cursor
 from umbra_contracts.api import incidents as api
@@ -88,7 +89,7 @@ class Operations:
                 if hit.at - last_hit_at.get(hit.actor_ids, 0) > SAME_ATTACK_S:
                     done = detector.actions_of(hit.actor_ids, hit.at - LOOK_BACK_S)
                     suspects = [tallied(Suspect(discord_user_id=u), done) for u in hit.actor_ids]
-                    at = records.moment(hit.at)
+                    at = moment(hit.at)
                     hits.append(api.ReplayHit(at=at, pattern=hit.pattern, suspects=suspects))
                 last_hit_at[hit.actor_ids] = hit.at
         return api.ReplayResult(actions_read=len(actions), hits=hits)

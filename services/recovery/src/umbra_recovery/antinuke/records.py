@@ -1,6 +1,5 @@
 """Incidents and counted actions, as they are stored."""
 
-from datetime import UTC, datetime
 from typing import Any, Self
 from uuid import UUID
 
@@ -38,10 +37,6 @@ class Record(Model):
     def with_incident(self, **changes: Any) -> Self:
         incident = msgspec.structs.replace(self.incident, **changes)
         return msgspec.structs.replace(self, incident=incident)
-
-
-def moment(epoch_s: float) -> datetime:
-    return datetime.fromtimestamp(epoch_s, UTC)
 
 
 async def get(conn: Connection, guild_id: str, incident_id: UUID) -> Record:

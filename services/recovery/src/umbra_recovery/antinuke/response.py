@@ -14,7 +14,7 @@ from umbra_chassis.telemetry import meter, span, traceparent
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import AntiNukeActioned, AntiNukeTriggered
 from umbra_contracts.incident import Suspect
-from umbra_discord.errors import DiscordRefused
+from umbra_discord.audit_log import who_added
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.actions import Action
@@ -26,7 +26,6 @@ from umbra_recovery.antinuke.trust import is_trusted
 from umbra_recovery.antinuke.watch import RECENT_INCIDENTS, Standing, Watch, contains, undoes
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
-from umbra_recovery.sync.audit_log import BOT_ADD
 
 _containment_duration = meter.create_histogram(
     "umbra.containment.duration",
@@ -138,11 +137,8 @@ class Response:
         )
 
     async def _added_by(self, guild_id: str, bot_id: str) -> str | None:
-        path, query = f"/guilds/{guild_id}/audit-logs", {"action_type": BOT_ADD, "limit": 100}
-        with suppress(DiscordRefused, Unavailable):
-            log = await self._context.rest.request("GET", path, query=query, urgent=True)
-            entries = log["audit_log_entries"]
-            return next((each["user_id"] for each in entries if each["target_id"] == bot_id), None)
+        with suppress(Unavailable):
+            return await who_added(self._context.rest, guild_id, bot_id, urgent=True)
         return None
 
     async def _record(

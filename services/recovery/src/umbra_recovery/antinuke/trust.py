@@ -1,9 +1,9 @@
 """Who is never punished."""
 
+from umbra_discord.audit_log import AuditType, read_audit_log
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke.detector import is_destructive
 from umbra_recovery.antinuke.watch import Watch
-from umbra_recovery.sync.audit_log import MEMBER_ROLES, read_audit_log
 
 PROBATION_S = 600
 _MID_ATTACK_S = 60
@@ -19,7 +19,7 @@ async def is_trusted(rest: DiscordRest, watch: Watch, user_id: str, at: float) -
     if held and not view.knows_recent_grants:
         since = at - PROBATION_S
         log = await read_audit_log(
-            rest, view.guild_id, since, urgent=True, action_type=MEMBER_ROLES
+            rest, view.guild_id, since, urgent=True, action_type=AuditType.MEMBER_ROLES
         )
         for entry in log or ():
             view.note_grants(entry)

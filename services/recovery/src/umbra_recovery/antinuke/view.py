@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, Self
 import msgspec
 
 from umbra_contracts.guild_state import Role
+from umbra_discord.audit_log import AuditEntry, entry_time, roles_in
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.feed.event import GatewayEvent
+from umbra_discord.permissions import roles_by_id
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.sync.audit_log import AuditEntry, entry_time, roles_in
 
 FOLLOWED = (
     *("GUILD_UPDATE", "GUILD_ROLE_CREATE", "GUILD_ROLE_UPDATE", "GUILD_ROLE_DELETE"),
@@ -45,7 +46,7 @@ class GuildView:
         fetches = [rest.request("GET", f"/guilds/{guild_id}", urgent=True)]
         guild, *_ = await asyncio.gather(*fetches, *[view.member(rest, user_id)] if user_id else [])
         view.owner_id = guild["owner_id"]
-        view.roles = {role.id: role for role in msgspec.convert(guild["roles"], list[Role])}
+        view.roles = roles_by_id(guild["roles"])
         return view
 
     def follow(self, event: GatewayEvent) -> None:

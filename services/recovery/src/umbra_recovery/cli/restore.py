@@ -9,7 +9,16 @@ from uuid import UUID
 
 import click
 
-from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wants_json
+from umbra_chassis.cli import (
+    GUILD,
+    YES,
+    async_command,
+    call,
+    call_for_all,
+    confirm,
+    show,
+    wants_json,
+)
 from umbra_chassis.cli.output import print_table, printable
 from umbra_contracts.api import restores as api
 from umbra_contracts.api.operation import Operation, ReplyT, RequestT
@@ -25,7 +34,6 @@ _PATIENCE_S = 600
 """How long the service may stay away before a command stops waiting for it."""
 _MOST_ROWS = 500
 
-_YES = click.option("--yes", "-y", is_flag=True, help="Do not ask first.")
 _JOB = click.argument("job_id", type=UUID, required=False)
 
 
@@ -70,7 +78,7 @@ async def preview(**target: Any) -> None:
 @restore.command()
 @GUILD
 @_target_options
-@_YES
+@YES
 @async_command
 async def run(yes: bool, **target: Any) -> None:
     """Preview a restore, run it, and wait for its end."""
@@ -80,7 +88,7 @@ async def run(yes: bool, **target: Any) -> None:
 @restore.command()
 @GUILD
 @_JOB
-@_YES
+@YES
 @async_command
 async def undo(guild_id: str, job_id: UUID | None, yes: bool) -> None:
     """Go back to just before a restore, by default the latest."""
@@ -131,8 +139,8 @@ async def _run(request: api.PreviewRequest, yes: bool) -> None:
     found = await call(api.PREVIEW_RESTORE, request)
     if not wants_json():
         _print_preview(found)
-    if found.steps and not yes:
-        click.confirm("Restore?", abort=True)
+    if found.steps:
+        confirm("Restore?", yes)
     confirmed = api.PreviewRef(guild_id=found.guild_id, preview_id=found.id)
     job = await _follow(await _call_patiently(api.START_RESTORE, confirmed))
     _report(job)

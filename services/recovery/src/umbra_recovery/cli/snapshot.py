@@ -5,7 +5,7 @@ from uuid import UUID
 
 import click
 
-from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wants_json
+from umbra_chassis.cli import GUILD, async_command, call, call_for_all, discord_id, show, wants_json
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.errors import TooLarge
@@ -98,7 +98,7 @@ async def sources(guild_id: str) -> None:
 
 @snapshot.command()
 @GUILD
-@click.argument("source_guild_id")
+@click.argument("source_guild_id", type=discord_id)
 @_SNAPSHOT
 @async_command
 async def copy(guild_id: str, source_guild_id: str, snapshot_id: UUID) -> None:
@@ -124,7 +124,7 @@ async def diff(guild_id: str, before_id: UUID, after_id: UUID) -> None:
 @click.command()
 @GUILD
 @click.option("--limit", type=click.IntRange(1, 500), default=50, help="How many changes.")
-@click.option("--actor", help="Only this user's, by id.")
+@click.option("--actor", type=discord_id, metavar="USER", help="Only this user's, by id.")
 @async_command
 async def timeline(guild_id: str, limit: int, actor: str | None) -> None:
     """List a server's latest changes, and who made them."""

@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
+from umbra_discord.audit_log import read_audit_log
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore.planning.matching import stored_name
 from umbra_recovery.restore.planning.model import Step
-from umbra_recovery.sync.audit_log import CREATE_TYPES, read_audit_log
+from umbra_recovery.sync.deeds import CREATE_TYPES
 
 _MARGIN_S = 60
 _KIND_OF_TYPE = {action_type: kind for kind, action_type in CREATE_TYPES.items()}

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from uuid import UUID
 
 from umbra_chassis.ids import new_id
-from umbra_chassis.paging import page_of, read_cursor
+from umbra_chassis.paging import page_by_id, read_cursor
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import traceparent
 from umbra_contracts.api.restores import Preview, PreviewRef, PreviewRequest, RestoreJob, RestoreRef
@@ -112,7 +112,7 @@ class Restores:
                 conn, guild_id=query.guild_id, before=before, most=query.limit + 1
             )
             found = [await self._describe(conn, row) for row in rows]
-        return page_of(found, query.limit, item=lambda job: job, cursor=lambda job: job.id)
+        return page_by_id(found, query.limit)
 
     async def cancel(self, ref: RestoreRef, actor: Actor) -> RestoreJob:
         """The calls under way are let finish, so that what they create is known."""

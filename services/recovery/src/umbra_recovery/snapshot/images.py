@@ -55,7 +55,7 @@ async def keep_images(context: Context, state: GuildState) -> None:
 
 def cdn_path(url: str, own_cdn_url: str) -> str | None:
     """The path of an image on Discord's CDN. None for any other URL."""
-    for base in (*_CDN_URLS, own_cdn_url.rstrip("/")):
+    for base in (*_CDN_URLS, own_cdn_url):
         if url.startswith(f"{base}/") and (path := _IMAGE_PATH.fullmatch(url, len(base) + 1)):
             return path[1]
     return None

@@ -4,7 +4,7 @@ from uuid import UUID
 
 import msgspec
 
-from umbra_chassis.paging import page_of, read_cursor
+from umbra_chassis.paging import page_by_id, read_cursor
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import Actor, Empty, GuildPageQuery, GuildRef, Page
 from umbra_contracts.entitlement import Feature
@@ -53,7 +53,7 @@ class Operations:
         async with self._context.db.connection() as conn:
             found = await store.newest_first(conn, query.guild_id)
         found = [each for each in found if before is None or each.id < before]
-        return page_of(found, query.limit, item=lambda each: each, cursor=lambda each: each.id)
+        return page_by_id(found, query.limit)
 
     async def get(self, ref: api.SnapshotRef, actor: Actor) -> api.SnapshotContents:
         await self._context.access.require(actor, ref.guild_id)

@@ -6,11 +6,12 @@ from datetime import datetime, timedelta
 import msgspec
 
 from umbra_chassis.sql import Connection
+from umbra_discord.audit_log import AuditEntry, AuditType, read_audit_log
 from umbra_recovery.context import Context
 from umbra_recovery.generated import journal as queries
 from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.sync.attribution import NEAR, deeds_behind
-from umbra_recovery.sync.audit_log import PRUNE, AuditEntry, Deed, deed_of, read_audit_log
+from umbra_recovery.sync.deeds import Deed, deed_of
 from umbra_recovery.sync.journal import entry_of
 
 LOOK_BACK = timedelta(seconds=30)
@@ -44,7 +45,7 @@ async def attribute(
         since=since - NEAR,
         until=until,
         user_ids=[*user_ids, *(deed.target_id for deed in new_deeds if deed.target_id)],
-        with_removals=any(deed.action_type == PRUNE for deed in deeds),
+        with_removals=any(deed.action_type == AuditType.PRUNE for deed in deeds),
     )
     found = []
     for row, deed in zip(rows, deeds_behind([*map(entry_of, rows)], deeds), strict=True):

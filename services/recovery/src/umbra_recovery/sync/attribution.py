@@ -8,7 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 
-from umbra_recovery.sync.audit_log import MEANINGS, PRUNE, Deed
+from umbra_discord.audit_log import AuditType
+from umbra_recovery.sync.deeds import MEANINGS, Deed
 from umbra_recovery.sync.objects import Entry
 
 NEAR = timedelta(seconds=5)
@@ -49,7 +50,9 @@ def deeds_behind(entries: Sequence[Entry], deeds: Iterable[Deed]) -> list[Deed |
         for kind, action in MEANINGS[deed.action_type]:
             target = kind if kind == "settings" else deed.target_id
             for facet in (kind in _BY_FACET and deed.facets) or [_WHOLE]:
-                by_key[kind, action, None if deed.action_type == PRUNE else target, facet] += [deed]
+                by_key[
+                    kind, action, None if deed.action_type == AuditType.PRUNE else target, facet
+                ] += [deed]
     places: dict[_Key, list[int]] = defaultdict(list)
     for place, entry in enumerate(entries):
         for facet in facets_of(entry):

@@ -3,9 +3,9 @@
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from datetime import UTC, datetime
 from typing import Any
 
+from umbra_chassis.clock import moment
 from umbra_chassis.database import Transaction
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import meter
@@ -31,7 +31,7 @@ _lag = meter.create_histogram(
 
 def apply_events(changes: Changes, events: _Events) -> None:
     for event, data in events:
-        changes.at = max(changes.at, datetime.fromtimestamp(event.received_at, UTC))
+        changes.at = max(changes.at, moment(event.received_at))
         changes.apply(event.name, data)
 
 

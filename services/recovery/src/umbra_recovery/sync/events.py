@@ -6,9 +6,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from umbra_discord.feed.event import GatewayEvent
+from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent
 from umbra_recovery.restore.planning.references import follow_object
-from umbra_recovery.sync.audit_log import AUDIT_EVENT, Deed, deed_of
+from umbra_recovery.sync.deeds import Deed, deed_of
 from umbra_recovery.sync.objects import (
     PEOPLE,
     SETTINGS,

@@ -7,11 +7,11 @@ aside, so a large guild holds up no other.
 import asyncio
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
+from umbra_chassis.clock import moment, utc_now
 from umbra_chassis.database import Transaction
 from umbra_chassis.known_guilds import KnownGuild, get_guild
-from umbra_chassis.service import utc_now
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.guild_state import GuildState
 from umbra_discord.feed.event import GatewayEvent, partition_of
@@ -100,9 +100,7 @@ class Mirror:
         await self._apply(batch)
         for kick in kicks:
             async with self._context.db.transaction(kick.guild_id) as tx:
-                await self.note_kick(
-                    tx, kick.guild_id, datetime.fromtimestamp(kick.received_at, UTC)
-                )
+                await self.note_kick(tx, kick.guild_id, moment(kick.received_at))
         if reconnected:
             await self.mark_stale(reconnected)
 
@@ -224,9 +222,9 @@ class Mirror:
                 for event in self._deletions
                 if event.guild_id == guild_id and since < event.received_at < began.timestamp()
             ]
-            began = min([began, *(datetime.fromtimestamp(e.received_at, UTC) for e, _ in recent)])
+            began = min([began, *(moment(e.received_at) for e, _ in recent)])
             changes = Changes(guild_id, fetched, began)
-            changes.missed_since = datetime.fromtimestamp(since, UTC)
+            changes.missed_since = moment(since)
             changes.recall_deleted(recent)
             await queries.save_mirror(tx.conn, guild_id=guild_id, fetched_at=began, synced_at=began)
             await journal.put(tx.conn, {(guild_id, *key): item for key, item in fetched.items()})

@@ -12,7 +12,7 @@ from temporalio import activity
 from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.telemetry import span
 from umbra_contracts.api.restores import PreviewRef, PreviewRequest
-from umbra_contracts.base import Actor, locale_of
+from umbra_contracts.base import Actor
 from umbra_contracts.errors import Conflict, NotFound, UmbraError, Unavailable
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.antinuke import records
@@ -106,8 +106,7 @@ class Aftermath:
             return wait_s
         if job:
             return max(((job.waiting_until or now) - now).total_seconds(), _LOOK_AGAIN_S)
-        preferred = guild.profile.preferred_locale if guild.profile else None
-        umbra = Actor(locale=guild.config.locale or locale_of(preferred))
+        umbra = Actor(locale=guild.locale)
         try:
             request = PreviewRequest(guild_id=incident.guild_id, incident_id=incident.id)
             preview = await self._restores.preview(request, umbra)

@@ -4,17 +4,18 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 from uuid import UUID
 
-from umbra_chassis.service import utc_now
+from umbra_chassis.clock import moment, utc_now
 from umbra_contracts.guild_state import GuildState
+from umbra_discord.audit_log import AuditType, read_audit_log
 from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.records import Record, moment
+from umbra_recovery.antinuke.records import Record
 from umbra_recovery.context import Context
 from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.generated.restores import list_recent_writes
 from umbra_recovery.restore.identities import newest_ids
 from umbra_recovery.sync import actors, journal
 from umbra_recovery.sync.attribution import deeds_behind
-from umbra_recovery.sync.audit_log import WEBHOOK_CREATE, deed_of, read_audit_log
+from umbra_recovery.sync.deeds import deed_of
 from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.objects import Entry, flatten
@@ -62,7 +63,8 @@ async def reverse(context: Context, mirror: Mirror, guild_id: str, incident_id: 
     webhook_ids = [
         entry["target_id"]
         for entry in log
-        if entry["action_type"] == WEBHOOK_CREATE and entry["user_id"] in record.suspect_ids
+        if entry["action_type"] == AuditType.WEBHOOK_CREATE
+        and entry["user_id"] in record.suspect_ids
     ]
     return Reversal(current, target, record.incident.started_at, webhook_ids)
 
