@@ -17,7 +17,7 @@ def blanks(phrase):
     return {name for _, name, _, _ in Formatter().parse(phrase)} - {None, "detail"}
 
 
-@pytest.mark.parametrize("service", ["bot", "notification"])
+@pytest.mark.parametrize("service", ["bot", "notification", "recovery"])
 def test_korean_has_every_phrase_with_the_same_blanks(pytestconfig, service):
     source = pytestconfig.rootpath / f"services/{service}/src/umbra_{service}"
     words = load_words(source / "locales")

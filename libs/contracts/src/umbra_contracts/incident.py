@@ -1,5 +1,7 @@
 """The parts of an anti-nuke incident that both events and the API speak of."""
 
+from collections.abc import Sequence
+
 from umbra_contracts.base import Model, Snowflake
 
 
@@ -28,3 +30,11 @@ class ContainmentAction(Model):
     succeeded: bool = True
     failure: str | None = None
     """`is_owner`, `outranks_bot`, `missing_permission` or `discord_error`."""
+
+
+def standing_failures(actions: Sequence[ContainmentAction]) -> list[str]:
+    """Each kind of failure that neither a later try nor a kick has made good."""
+    kicked = {a.discord_user_id for a in actions if a.kind == "bot_kicked" and a.succeeded}
+    latest = {(a.kind, a.discord_user_id, *a.target_ids[:1]): a for a in actions}
+    failed = [a for a in latest.values() if not a.succeeded and a.discord_user_id not in kicked]
+    return list(dict.fromkeys(action.failure or "discord_error" for action in failed))

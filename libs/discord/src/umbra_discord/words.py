@@ -6,11 +6,11 @@ reader's own zone (`{at:R}` is relative), and `{count:step|steps}` gives "1 step
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from string import Formatter
-from typing import get_args
+from typing import Any, get_args
 
 from umbra_contracts.base import Locale
 from umbra_discord.text import escape, shorten
@@ -81,6 +81,11 @@ class Words:
     def __call__(self, key: str, /, **values: object) -> Written:
         return fill(self.phrases[key], **values)
 
+    def section(self, name: str) -> dict[str, str]:
+        """Its phrases by key, as they are written."""
+        start = f"{name}."
+        return {k.removeprefix(start): v for k, v in self.phrases.items() if k.startswith(start)}
+
     def term(self, section: str, name: str) -> Written:
         """The word for a code. A newer service may send one that has none yet."""
         key = f"{section}.{name}"
@@ -97,13 +102,17 @@ def load_words(folder: Path) -> dict[Locale, Words]:
     """A service's own phrases, together with the ones that services share."""
 
     def phrases(locale: Locale) -> dict[str, str]:
-        return {
-            f"{section}.{key}": phrase
-            for each in (Path(__file__).parent / "locales", folder)
-            for section, table in tomllib.loads(
-                (each / f"{locale}.toml").read_text("utf-8")
-            ).items()
-            for key, phrase in table.items()
-        }
+        files = (each / f"{locale}.toml" for each in (Path(__file__).parent / "locales", folder))
+        return dict(
+            pair for file in files for pair in _dotted(tomllib.loads(file.read_text("utf-8")))
+        )
 
     return {locale: Words(phrases(locale)) for locale in get_args(Locale)}
+
+
+def _dotted(table: Mapping[str, Any], start: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{start}{key}.")
+        else:
+            yield start + key, value

@@ -1,4 +1,4 @@
-"""What the four parts of recovery share."""
+"""What the parts of recovery share."""
 
 from dataclasses import dataclass
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from umbra_chassis.service import Runtime, Service
 from umbra_discord.wiring import connect_domain
 from umbra_recovery.antinuke import wiring as antinuke
-from umbra_recovery.antinuke.containment import Containment
+from umbra_recovery.antinuke.measures import Notes
 from umbra_recovery.context import Context
 from umbra_recovery.restore import wiring as restore
 from umbra_recovery.settings import RecoverySettings
@@ -19,12 +19,12 @@ from umbra_recovery.undo import wiring as undo
 async def assemble(runtime: Runtime[RecoverySettings]) -> None:
     rest, access = await connect_domain(runtime)
     context = Context(runtime, rest, access)
-    temporal, containment = Temporal(runtime.settings), Containment(rest, runtime.redis)
+    temporal, notes = Temporal(runtime.settings), Notes(runtime.redis)
     mirror = sync.register(context)
-    sources = Sources(context, mirror, containment)
+    sources = Sources(context, mirror, notes)
     snapshot.register(context, mirror)
     restores = restore.register(context, sources, temporal)
-    antinuke.register(context, mirror, containment, temporal.due.set)
+    antinuke.register(context, mirror, notes, temporal.due.set)
     undo.register(context, mirror, sources, restores, temporal)
     runtime.add_loop("workers", "temporal worker", temporal.work)
     runtime.add_loop("workers", "workflow starter", temporal.keep_workflows_started)

@@ -5,7 +5,7 @@ from uuid import UUID
 
 from umbra_contracts.api.snapshots import Snapshot
 from umbra_contracts.guild_state import GuildState
-from umbra_recovery.antinuke.containment import Containment
+from umbra_recovery.antinuke.measures import Notes
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents, snapshots
 from umbra_recovery.snapshot import store
@@ -17,11 +17,11 @@ from umbra_recovery.undo.reversal import Reversal, reverse
 
 
 class Sources:
-    def __init__(self, context: Context, mirror: Mirror, containment: Containment) -> None:
+    def __init__(self, context: Context, mirror: Mirror, notes: Notes) -> None:
         self._context = context
         self._db = context.db
         self._mirror = mirror
-        self._containment = containment
+        self._notes = notes
         self.fetch = mirror.fetch
 
     async def read(self, guild_id: str) -> GuildState:
@@ -57,7 +57,7 @@ class Sources:
 
     async def contained_users(self, guild_id: str) -> set[str]:
         """Suspects who have not been released, from the moment of the containment call."""
-        measures = await self._containment.unrecorded(guild_id)
+        measures = await self._notes.unrecorded(guild_id)
         async with self._db.connection() as conn:
             recorded = await incidents.list_distrusted_users(conn, guild_id=guild_id)
         stopped = (each.action.discord_user_id for each in measures if each.action.succeeded)

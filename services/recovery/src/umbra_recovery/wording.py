@@ -1,32 +1,84 @@
-"""A notice's text in each language."""
+"""Notices: what is the matter, and what to do about it. The phrases are in `locales/`."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
 
-from umbra_contracts.base import Locale
+from umbra_contracts.base import Locale, Model
 from umbra_contracts.restore import Notice
+from umbra_discord.words import load_words
+
+_WORDS = load_words(Path(__file__).parent / "locales")
+_REMEDIES = {locale: words.section("remedy") for locale, words in _WORDS.items()}
 
 
-class Wording(NamedTuple):
-    en: tuple[str, str]
-    """What is the matter, which may hold `{name}` and `{detail}`, and what to do about it."""
-    ko: tuple[str, str]
-    severity: Literal["info", "warning", "critical"] = "warning"
+class Finding(Model):
+    """A notice before it is put into words."""
 
-    def notice(
-        self,
-        code: str,
-        locale: Locale,
-        *,
-        item_id: str | None = None,
-        name: str | None = None,
-        detail: str = "",
-    ) -> Notice:
-        message, remedy = self.ko if locale == "ko" else self.en
+    code: str
+    item_id: str | None = None
+    name: str | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Wording:
+    section: str
+    severities: Mapping[str, Literal["info", "critical"]]
+    """By code. Any other is a warning."""
+
+    def notice(self, finding: Finding, locale: Locale) -> Notice:
+        """In plain text, which whoever shows it must escape."""
+        phrases, key = _WORDS[locale].phrases, f"{self.section}.{finding.code}"
         return Notice(
-            code=code,
-            message=message.format(name=name, detail=detail),
-            remedy=remedy,
-            item_id=item_id,
-            item_name=name,
-            severity=self.severity,
+            code=finding.code,
+            message=phrases[f"{key}.message"].format(name=finding.name, detail=finding.detail),
+            remedy=phrases[f"{key}.remedy"].format_map(_REMEDIES[locale]),
+            item_id=finding.item_id,
+            item_name=finding.name,
+            severity=self.severities.get(finding.code, "warning"),
         )
+
+
+FINDINGS = Wording(
+    "finding",
+    {
+        "missing_permission": "critical",
+        "dangerous_role_returns": "critical",
+        "suspect_not_restored": "info",
+        "member_banned_again": "critical",
+        "history_lost": "info",
+        "overwrite_of_absent_member": "info",
+        "members_left": "info",
+        "members_awaited": "info",
+        "owner_nickname": "info",
+        "backup_forum_guessed": "info",
+    },
+)
+"""Of a preview, a restore's report or an import."""
+ADVICE = Wording(
+    "advice",
+    {
+        "is_owner": "critical",
+        "outranks_bot": "critical",
+        "missing_permission": "critical",
+        "discord_error": "critical",
+        "not_contained": "critical",
+        "no_audit_log": "critical",
+        "undo_on_request": "info",
+    },
+)
+"""Of an incident."""
+WEAKNESSES = Wording(
+    "weakness",
+    {
+        "plan_without_antinuke": "critical",
+        "protection_off": "critical",
+        "missing_permissions": "critical",
+        "role_outranks_bot": "critical",
+        "everyone_is_dangerous": "critical",
+        "administrator_role": "info",
+    },
+)
+"""Of a checkup."""

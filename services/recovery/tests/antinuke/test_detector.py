@@ -8,7 +8,7 @@ from umbra_contracts.guild_config import ANTINUKE_PATTERNS, Window
 from umbra_contracts.guild_state import Channel
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.detector import DEFAULTS, Detector
-from umbra_recovery.restore.planning.ordering import moved_between
+from umbra_recovery.structure.ordering import moved_between
 
 
 def series(kind, count, apart_s=1, actor_id="rogue", start=1000, **details):

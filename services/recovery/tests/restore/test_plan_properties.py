@@ -11,9 +11,9 @@ from umbra_contracts.guild_state import Channel, GuildSettings, GuildState, Memb
 from umbra_discord.permissions import Permission, channel_permissions, guild_permissions
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import ROLE_ORDER, Circumstances, Selection
-from umbra_recovery.restore.planning.ordering import as_shown, ladder, siblings
-from umbra_recovery.restore.planning.references import sorted_overwrites
 from umbra_recovery.restore.schedule import Schedule
+from umbra_recovery.structure.ordering import as_shown, ladder, siblings
+from umbra_recovery.structure.references import sorted_overwrites
 from umbra_sandbox import attacks
 
 GUILD, BOT, BOT_ROLE, CATEGORY = "1000", "1001", "1002", 4

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Channel, Member, Overwrite
+from umbra_recovery.structure.objects import Entry
 from umbra_recovery.sync.attribution import deeds_behind
 from umbra_recovery.sync.deeds import Deed
-from umbra_recovery.sync.objects import Entry
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 CHANNEL, MEMBER = Channel(id="5", type=0, name="general", parent_id="4"), Member(id="6")

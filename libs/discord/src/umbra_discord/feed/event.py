@@ -21,7 +21,7 @@ def stream_key(partition: int) -> str:
 
 def bell_key(partition: int) -> str:
     """A stream that holds only the id of the partition's latest audit entry, to wait on."""
-    return f"umbra:feed:{partition}:bell"
+    return f"umbra:feed:bell:{partition}"
 
 
 class GatewayEvent(NamedTuple):

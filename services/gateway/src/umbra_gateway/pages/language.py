@@ -13,12 +13,9 @@ _WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
 class Language:
     def __init__(self, locale: Locale) -> None:
         self.locale = locale
-        self._phrases = load_words(Path(__file__).parent.parent / "locales")[locale].phrases
-        self.errors = {
-            key.removeprefix("errors."): phrase
-            for key, phrase in self._phrases.items()
-            if key.startswith("errors.")
-        }
+        words = load_words(Path(__file__).parent.parent / "locales")[locale]
+        self._phrases = words.phrases
+        self.errors = words.section("errors")
 
     def say(self, english: str, **values: object) -> str:
         return self._phrases.get(f"sentences.{english}", english).format(**values)

@@ -3,18 +3,13 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import reduce
 from operator import or_
-from typing import Any
 
-import msgspec
 from msgspec.structs import replace
-from redis import RedisError
-from redis.asyncio import Redis
 
-from umbra_contracts.base import Model
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.guild_state import Role
 from umbra_contracts.incident import ContainmentAction
@@ -22,25 +17,12 @@ from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.permissions import DANGEROUS, top_rank
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke.actions import Action
+from umbra_recovery.antinuke.measures import Measure, Notes
 from umbra_recovery.antinuke.view import GuildView
 
 _DANGEROUS = int(DANGEROUS)
-_NOTE_LIFE_S = 86_400
 _RETRY_REFUSED_S = 5
 """Discord bans an address that collects too many refusals."""
-
-
-class Measure(Model):
-    action: ContainmentAction
-    bits: int = 0
-    """The permissions taken from a role or an overwrite."""
-    causes: tuple[str, ...] = ()
-    """The suspect's grants that it takes back. Empty when it takes their own power."""
-
-    @property
-    def name(self) -> str:
-        action = self.action
-        return f"{action.kind}:{action.discord_user_id}:{action.target_ids}:{action.subject_id}"
 
 
 def _measure(
@@ -62,15 +44,12 @@ def _granted(grants: Iterable[Action]) -> int:
 
 
 class Containment:
-    """A measure is noted in Redis as its call goes out, so a crash cannot lose what was taken."""
-
-    def __init__(self, rest: DiscordRest, redis: Redis) -> None:
+    def __init__(self, rest: DiscordRest, notes: Notes) -> None:
         self._rest = rest
-        self._redis = redis
-        self._notes: defaultdict[str, dict[str, Measure]] = defaultdict(dict)
+        self.notes = notes
 
     def note_owner(self, view: GuildView) -> None:
-        self._remember(view, _measure("roles_removed", view.owner_id, ()), "is_owner")
+        self.notes.remember(view.guild_id, _measure("roles_removed", view.owner_id, ()), "is_owner")
 
     async def disarm(self, view: GuildView, user_id: str) -> bool | None:
         """Whether it worked. None if there was nothing to take."""
@@ -115,7 +94,9 @@ class Containment:
             path = f"/guilds/{view.guild_id}/channels"
             channels = await self._rest.request("GET", path, urgent=True)
         except (DiscordRefused, Unavailable):
-            self._remember(view, _measure("overwrite_revoked", user_id, ()), "discord_error")
+            self.notes.remember(
+                view.guild_id, _measure("overwrite_revoked", user_id, ()), "discord_error"
+            )
             return
         own = {user_id, *(r.id for r in view.roles.values() if r.tags.get("bot_id") == user_id)}
         given = defaultdict(list)
@@ -138,28 +119,6 @@ class Containment:
                     path = f"/channels/{channel['id']}/permissions/{subject_id}"
                     calls.append(self._take(view, measure, "PUT", path, body))
         await asyncio.gather(*calls)
-
-    async def unrecorded(
-        self, guild_id: str, user_ids: Collection[str] | None = None
-    ) -> list[Measure]:
-        """Measures that no incident holds yet, also those of another replica or an earlier life."""
-        stored: Any = []
-        with suppress(RedisError):
-            stored = await self._redis.hvals(_notes_key(guild_id))
-        noted = [msgspec.json.decode(note, type=Measure) for note in stored]
-        measures = {each.name: each for each in noted} | self._notes.get(guild_id, {})
-        return [
-            m for m in measures.values() if user_ids is None or m.action.discord_user_id in user_ids
-        ]
-
-    async def mark_recorded(self, guild_id: str, measures: Sequence[Measure]) -> None:
-        for measure in measures:
-            self._notes[guild_id].pop(measure.name, None)
-        if not self._notes[guild_id]:
-            del self._notes[guild_id]
-        if measures:
-            with suppress(RedisError):
-                await self._redis.hdel(_notes_key(guild_id), *(each.name for each in measures))
 
     async def _remove_roles(self, view: GuildView, user_id: str, held: list[Role]) -> bool:
         measure = _measure("roles_removed", user_id, [r.id for r in held if not r.managed])
@@ -192,7 +151,9 @@ class Containment:
     async def _take(
         self, view: GuildView, measure: Measure, method: str, path: str, body: object = None
     ) -> bool:
-        noting = asyncio.create_task(self._store(view, self._remember(view, measure)))
+        noting = asyncio.create_task(
+            self.notes.store(view.guild_id, self.notes.remember(view.guild_id, measure))
+        )
         try:
             await self._rest.request(method, path, body, reason="Umbra anti-nuke", urgent=True)
             return True
@@ -203,10 +164,12 @@ class Containment:
         finally:
             await noting
         if failure:
-            await self._store(view, self._remember(view, measure, failure))
+            await self.notes.store(
+                view.guild_id, self.notes.remember(view.guild_id, measure, failure)
+            )
         else:
             # What it was to be taken from is gone.
-            await self.mark_recorded(view.guild_id, [measure])
+            await self.notes.mark_recorded(view.guild_id, [measure])
         return not failure
 
     async def _cause(self, view: GuildView, measure: Measure, refusal: DiscordRefused) -> str:
@@ -221,20 +184,3 @@ class Containment:
         theirs = top_rank(view.guild_id, view.roles, measure.action.target_ids or member["roles"])
         outranked = theirs >= top_rank(view.guild_id, view.roles, own)
         return "outranks_bot" if outranked else "missing_permission"
-
-    def _remember(self, view: GuildView, measure: Measure, failure: str | None = None) -> Measure:
-        action = replace(measure.action, succeeded=not failure, failure=failure)
-        measure = self._notes[view.guild_id][measure.name] = replace(measure, action=action)
-        return measure
-
-    async def _store(self, view: GuildView, measure: Measure) -> None:
-        key = _notes_key(view.guild_id)
-        with suppress(RedisError):
-            async with self._redis.pipeline(transaction=False) as pipeline:
-                pipeline.hset(key, mapping={measure.name: msgspec.json.encode(measure)})
-                pipeline.expire(key, _NOTE_LIFE_S)
-                await pipeline.execute()
-
-
-def _notes_key(guild_id: str) -> str:
-    return f"umbra:antinuke:measures:{guild_id}"

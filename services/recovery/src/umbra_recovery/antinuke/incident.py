@@ -12,8 +12,8 @@ from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.incidents import Evidence, Incident
 from umbra_contracts.incident import Suspect
 from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.containment import Measure
 from umbra_recovery.antinuke.detector import SAME_ATTACK_S, Hit, is_counted
+from umbra_recovery.antinuke.measures import Measure
 from umbra_recovery.antinuke.records import Record
 
 LOOK_BACK_S = 600

@@ -10,7 +10,7 @@ from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Model
 from umbra_contracts.errors import NotFound
 from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.containment import Measure
+from umbra_recovery.antinuke.measures import Measure
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.tables import IncidentsRow, RestoreJobsRow
 

@@ -7,7 +7,7 @@ from umbra_contracts.errors import Conflict
 from umbra_contracts.guild_state import OverwriteType
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.containment import Measure
+from umbra_recovery.antinuke.measures import Measure
 
 _REASON = "Umbra anti-nuke: released"
 

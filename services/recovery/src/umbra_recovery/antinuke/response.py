@@ -18,9 +18,10 @@ from umbra_discord.audit_log import who_added
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.containment import Containment, Measure
+from umbra_recovery.antinuke.containment import Containment
 from umbra_recovery.antinuke.detector import Hit
 from umbra_recovery.antinuke.incident import LOOK_BACK_S, extended, ongoing, opened
+from umbra_recovery.antinuke.measures import Measure
 from umbra_recovery.antinuke.records import Record
 from umbra_recovery.antinuke.trust import is_trusted
 from umbra_recovery.antinuke.watch import RECENT_INCIDENTS, Standing, Watch, contains, undoes
@@ -70,14 +71,14 @@ class Response:
             suspects = [
                 described.get(u) or await self._describe(watch, u, hit) for u in hit.actor_ids
             ]
-            measures = await self._containment.unrecorded(guild_id, hit.actor_ids)
+            measures = await self._containment.notes.unrecorded(guild_id, hit.actor_ids)
             async with self._context.db.transaction(guild_id) as tx:
                 await self._record(tx, watch, hit, suspects, measures, can_read_log)
                 standing = await Standing.read(tx.conn, guild_id)
             if standing.watched_since == watch.standing.watched_since:
                 watch.adopt(standing)
             self._on_recorded()
-            await self._containment.mark_recorded(guild_id, measures)
+            await self._containment.notes.mark_recorded(guild_id, measures)
 
     async def _disarm(self, watch: Watch, user_id: str, hit_at: float) -> None:
         succeeded = await self._containment.disarm(watch.view, user_id)

@@ -9,11 +9,10 @@ from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.detector import MEMORY_S
 from umbra_recovery.generated import incidents as queries
-from umbra_recovery.restore.planning.model import name_of
-from umbra_recovery.restore.planning.ordering import moved_between
+from umbra_recovery.structure.objects import Entry, name_of
+from umbra_recovery.structure.ordering import moved_between
 from umbra_recovery.sync.attribution import deeds_behind
 from umbra_recovery.sync.events import Changes
-from umbra_recovery.sync.objects import Entry
 
 HINT = "hint"
 """Not damage by itself, like a member who is gone. Enough of them make Umbra ask the audit log."""

@@ -14,6 +14,7 @@ from umbra_recovery.antinuke import sightings
 from umbra_recovery.antinuke.containment import Containment
 from umbra_recovery.antinuke.guard import Guard
 from umbra_recovery.antinuke.inquiry import Inquiry
+from umbra_recovery.antinuke.measures import Notes
 from umbra_recovery.antinuke.operations import Operations
 from umbra_recovery.antinuke.response import Response
 from umbra_recovery.antinuke.watch import may_detect
@@ -23,10 +24,10 @@ from umbra_recovery.sync.mirror import Mirror
 
 
 def register(
-    context: Context, mirror: Mirror, containment: Containment, on_incident: Callable[[], None]
+    context: Context, mirror: Mirror, notes: Notes, on_incident: Callable[[], None]
 ) -> None:
     runtime = context.runtime
-    guard = Guard(context, Response(context, containment, on_incident))
+    guard = Guard(context, Response(context, Containment(context.rest, notes), on_incident))
     mirror.observers.append(sightings.observe)
     runtime.add_loop("consumers", "anti-nuke reader", guard.reader.run)
     runtime.add_loop("consumers", "anti-nuke memory", guard.keep_forgetting)

@@ -2,8 +2,9 @@
 
 from umbra_chassis.cli import run_cli, service_cli
 from umbra_recovery.cli.incident import antinuke, incident
+from umbra_recovery.cli.mirror import sync_status, timeline
 from umbra_recovery.cli.restore import restore
-from umbra_recovery.cli.snapshot import snapshot, sync_status, timeline
+from umbra_recovery.cli.snapshot import snapshot
 
 root = service_cli("recovery", "Snapshot and restore guilds, and look into incidents.")
 root.add_command(sync_status)

@@ -10,12 +10,12 @@ from umbra_contracts.base import Locale
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Scope
 from umbra_recovery.restore.estimate import estimate_s
-from umbra_recovery.restore.fields import field_changes, names_in
-from umbra_recovery.restore.planning.changes import OVERWRITES
 from umbra_recovery.restore.planning.goal_extras import SCOPE_OF_EXTRA
-from umbra_recovery.restore.planning.model import Change, Plan, objects_of
-from umbra_recovery.restore.planning.ordering import moved_between
-from umbra_recovery.restore.wording import notice_of
+from umbra_recovery.restore.planning.model import Plan
+from umbra_recovery.structure.fields import Change, field_changes, names_in
+from umbra_recovery.structure.objects import OVERWRITES, objects_of
+from umbra_recovery.structure.ordering import moved_between
+from umbra_recovery.wording import FINDINGS
 
 _SCOPE_OF_KIND = SCOPE_OF_EXTRA | {
     "role": Scope.ROLES,
@@ -47,7 +47,7 @@ def preview_of(
         )
         for change in plan.changes
     ]
-    warnings = [notice_of(finding, locale) for finding in plan.findings]
+    warnings = [FINDINGS.notice(finding, locale) for finding in plan.findings]
     return Preview(
         id=preview_id,
         guild_id=current.guild_id,

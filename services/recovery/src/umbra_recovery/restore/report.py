@@ -5,9 +5,24 @@ from collections.abc import Iterable
 from umbra_contracts.base import Locale
 from umbra_contracts.restore import Notice
 from umbra_recovery.generated.restores import ListRefusalsRow
-from umbra_recovery.restore.planning.model import Finding, Plan
+from umbra_recovery.restore.planning.model import Plan
 from umbra_recovery.restore.proposals import Proposal
-from umbra_recovery.restore.wording import is_shortfall, notice_of
+from umbra_recovery.wording import FINDINGS, Finding
+
+_SHORTFALLS = {
+    "role_above_bot",
+    "member_above_bot",
+    "missing_permission",
+    "cannot_grant",
+    "channel_hidden",
+    "members_unreadable",
+    "no_room",
+    "category_full",
+    "image_missing",
+    "alert_channel_gone",
+    "community_unchanged",
+}
+"""These leave part of the target undone, so a restore with one of them is partial."""
 
 
 def what_is_left(
@@ -15,7 +30,7 @@ def what_is_left(
 ) -> list[Notice]:
     planned_id = {new: old for old, new in plan.matches.items()}
     causes = {(row.kind, row.item_id): row.refusal for row in refusals}
-    findings = [finding for finding in plan.findings if is_shortfall(finding)]
+    findings = [finding for finding in plan.findings if finding.code in _SHORTFALLS]
     for change in plan.changes:
         keys = [
             (change.kind, each) for each in (change.item_id, planned_id.get(change.item_id, ""))
@@ -32,4 +47,4 @@ def what_is_left(
                 detail=cause or "",
             )
         )
-    return [notice_of(finding, locale) for finding in findings]
+    return [FINDINGS.notice(finding, locale) for finding in findings]

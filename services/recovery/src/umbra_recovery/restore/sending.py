@@ -12,9 +12,9 @@ from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore.creations import reason_of
-from umbra_recovery.restore.planning.changes import OVERWRITES
 from umbra_recovery.restore.planning.model import ROLE_ORDER, Step
-from umbra_recovery.restore.planning.references import CHANNEL_SETTINGS, follow_actions
+from umbra_recovery.structure.objects import OVERWRITES
+from umbra_recovery.structure.references import CHANNEL_SETTINGS, follow_actions
 
 LONGEST_PAUSE_S = 3
 """A longer wait goes back to the runner, which frees the call's place meanwhile."""

@@ -3,7 +3,7 @@
 from umbra_contracts.api import restores as api
 from umbra_recovery.context import Context
 from umbra_recovery.restore.activities import RestoreActivities
-from umbra_recovery.restore.service import Restores
+from umbra_recovery.restore.operations import Restores
 from umbra_recovery.restore.workflow import RestoreWorkflow
 from umbra_recovery.sources import Sources
 from umbra_recovery.temporal import Temporal

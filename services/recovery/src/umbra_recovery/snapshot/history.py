@@ -11,13 +11,12 @@ from umbra_contracts.errors import Invalid, Unavailable
 from umbra_recovery.context import Context
 from umbra_recovery.generated import journal as queries
 from umbra_recovery.generated.tables import JournalRow
-from umbra_recovery.restore.fields import field_changes, names_in
-from umbra_recovery.restore.planning.model import Change, name_of
 from umbra_recovery.snapshot import store
+from umbra_recovery.structure.fields import Change, field_changes, names_in
+from umbra_recovery.structure.objects import Entry, flatten, name_of
 from umbra_recovery.sync import actors, journal
 from umbra_recovery.sync.attribution import facets_of
 from umbra_recovery.sync.events import Changes
-from umbra_recovery.sync.objects import Entry, flatten
 
 _AUDIT_PAGES = 3
 

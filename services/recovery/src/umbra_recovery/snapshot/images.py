@@ -10,8 +10,8 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.generated.journal import list_journaled_image_holders
 from umbra_recovery.snapshot import store
+from umbra_recovery.structure.objects import WITH_IMAGES, assemble
 from umbra_recovery.sync import journal
-from umbra_recovery.sync.objects import WITH_IMAGES, assemble
 
 _FOLDERS = {
     "icon": "icons",

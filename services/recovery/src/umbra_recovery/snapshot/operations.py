@@ -14,8 +14,8 @@ from umbra_recovery.generated import mirror as mirror_queries
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import keep_images
 from umbra_recovery.snapshot.upkeep import terms_of
+from umbra_recovery.structure.objects import ALL_SECTIONS
 from umbra_recovery.sync.mirror import Mirror, is_synced
-from umbra_recovery.sync.objects import SECTIONS
 from umbra_recovery.sync.reading import read_now
 
 
@@ -79,7 +79,9 @@ class Operations:
             live=is_synced(guild) and mirror is not None and not mirror.is_stale,
             synced_at=mirror.synced_at if mirror else None,
             journal_since=mirror.journal_since if mirror else None,
-            counts={SECTIONS[row.kind]: row.objects for row in counts if row.kind in SECTIONS},
+            counts={
+                ALL_SECTIONS[row.kind]: row.objects for row in counts if row.kind in ALL_SECTIONS
+            },
             last_snapshot=next(iter(snapshots), None),
             images_pending=mirror is not None and mirror.lacks_images,
             snapshots_drop_at=terms.drop_at if snapshots else None,

@@ -20,7 +20,7 @@ from umbra_contracts.events.recovery import SnapshotCreated, SnapshotDeleted
 from umbra_contracts.guild_state import Ban, GuildState, Member
 from umbra_contracts.restore import Notice, SnapshotTrigger
 from umbra_recovery.generated import snapshots as queries
-from umbra_recovery.sync.objects import SECTIONS
+from umbra_recovery.structure.objects import ALL_SECTIONS
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ async def save(
     people = await asyncio.to_thread(
         zlib.compress, msgspec.json.encode((state.members, state.bans)), 1
     )
-    sections = {name: getattr(state, name) for name in SECTIONS.values()}
+    sections = {name: getattr(state, name) for name in ALL_SECTIONS.values()}
     snapshot = Snapshot(
         id=new_id(),
         guild_id=guild_id,

@@ -14,12 +14,11 @@ from umbra_contracts.events.recovery import SnapshotExported
 from umbra_discord.access import Standing
 from umbra_recovery.context import Context
 from umbra_recovery.generated import snapshots as queries
-from umbra_recovery.restore.planning.model import Finding
-from umbra_recovery.restore.wording import notice_of
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.files import read_file
 from umbra_recovery.snapshot.files.formats import ExportFile, Imported
 from umbra_recovery.snapshot.images import download_linked, image_paths
+from umbra_recovery.wording import FINDINGS, Finding
 
 _MOST_WARNINGS = 20
 
@@ -88,7 +87,7 @@ class Transfers:
     async def _save(
         self, guild_id: str, file: Imported, actor: Actor, label: str | None
     ) -> api.Snapshot:
-        warnings = [notice_of(each, actor.locale) for each in file.findings[:_MOST_WARNINGS]]
+        warnings = [FINDINGS.notice(each, actor.locale) for each in file.findings[:_MOST_WARNINGS]]
         async with self._context.db.transaction(guild_id) as tx:
             snapshot = await store.save(
                 tx,

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 
 from umbra_discord.audit_log import AuditType
+from umbra_recovery.structure.objects import Entry
 from umbra_recovery.sync.deeds import MEANINGS, Deed
-from umbra_recovery.sync.objects import Entry
 
 NEAR = timedelta(seconds=5)
 """How far apart a change and its entry may be, when nothing else pairs them."""

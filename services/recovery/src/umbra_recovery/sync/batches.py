@@ -12,9 +12,9 @@ from umbra_chassis.telemetry import meter
 from umbra_discord.feed.event import GatewayEvent
 from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.tables import MirrorsRow
+from umbra_recovery.structure.objects import PEOPLE, STRUCTURE, WITH_IMAGES, Objects, decode
 from umbra_recovery.sync import actors, journal
 from umbra_recovery.sync.events import Changes, kind_of
-from umbra_recovery.sync.objects import PEOPLE, STRUCTURE, WITH_IMAGES, Objects, decode
 
 Observer = Callable[[Transaction, Sequence[Changes]], Awaitable[None]]
 """Sees changes in the transaction that journals them."""

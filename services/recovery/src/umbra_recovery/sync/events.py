@@ -7,9 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent
-from umbra_recovery.restore.planning.references import follow_object
-from umbra_recovery.sync.deeds import Deed, deed_of
-from umbra_recovery.sync.objects import (
+from umbra_recovery.structure.objects import (
     PEOPLE,
     SETTINGS,
     SIGHT,
@@ -17,6 +15,8 @@ from umbra_recovery.sync.objects import (
     Objects,
     from_payload,
 )
+from umbra_recovery.structure.references import follow_object
+from umbra_recovery.sync.deeds import Deed, deed_of
 
 _OBFUSCATED = 1 << 17
 _PUTS = {

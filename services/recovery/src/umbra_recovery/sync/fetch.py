@@ -11,7 +11,7 @@ from umbra_contracts.guild_state import GuildState
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.permissions import Permission, guild_permissions
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.sync.objects import from_payload
+from umbra_recovery.structure.objects import from_payload
 
 
 def _by_id(kind: str, payloads: list[Any] | None) -> Any:

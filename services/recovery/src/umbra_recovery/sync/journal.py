@@ -11,7 +11,7 @@ from umbra_contracts.guild_state import GuildState
 from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.journal import append_journal, list_journal_after
 from umbra_recovery.generated.tables import JournalRow
-from umbra_recovery.sync.objects import TYPES, Entry, Objects, assemble, decode, decode_section
+from umbra_recovery.structure.objects import TYPES, Entry, Objects, assemble, decode, decode_section
 
 
 async def load_sections(

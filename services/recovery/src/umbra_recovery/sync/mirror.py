@@ -21,10 +21,10 @@ from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.tables import MirrorsRow
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import keep_images
+from umbra_recovery.structure.objects import SIGHT, WITH_IMAGES, Sight, assemble, flatten
 from umbra_recovery.sync import actors, batches, journal
 from umbra_recovery.sync.events import EVENT_NAMES, Changes
 from umbra_recovery.sync.fetch import fetch_state
-from umbra_recovery.sync.objects import SIGHT, WITH_IMAGES, Sight, assemble, flatten
 from umbra_recovery.tending import Tending
 
 _REFETCH_AFTER = timedelta(hours=6)

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import GuildState
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as queries
+from umbra_recovery.structure.objects import PEOPLE, SIGHT
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.sync.objects import PEOPLE, SIGHT
 
 ONE_PAGE = 1000
 _CATCH_UP_S = 2

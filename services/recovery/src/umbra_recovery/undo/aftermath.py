@@ -23,7 +23,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.generated.restores import get_open_job
-from umbra_recovery.restore.service import Restores
+from umbra_recovery.restore.operations import Restores
 from umbra_recovery.snapshot import store
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror, is_synced

@@ -13,12 +13,12 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.generated.restores import list_recent_writes
 from umbra_recovery.restore.identities import newest_ids
+from umbra_recovery.structure.objects import Entry, flatten
 from umbra_recovery.sync import actors, journal
 from umbra_recovery.sync.attribution import deeds_behind
 from umbra_recovery.sync.deeds import deed_of
 from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.sync.objects import Entry, flatten
 from umbra_recovery.undo.target import MOVES, SOMEONE_ELSE, Edit, undo_target
 
 _MARGIN = timedelta(seconds=2)

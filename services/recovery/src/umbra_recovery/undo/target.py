@@ -6,32 +6,21 @@ from typing import Any, NamedTuple
 import msgspec
 
 from umbra_contracts.guild_state import (
-    AutoModRule,
-    Ban,
     Channel,
-    Emoji,
     GuildSettings,
     GuildState,
     Member,
     Role,
-    Sticker,
 )
 from umbra_discord.permissions import role_rank
-from umbra_recovery.restore.planning.ordering import arrange
+from umbra_recovery.structure.objects import ALL_SECTIONS, SET_FIELDS, TYPES
+from umbra_recovery.structure.ordering import arrange
+from umbra_recovery.structure.references import sorted_overwrites
 
-_SECTIONS: dict[type, str] = {
-    Role: "roles",
-    Channel: "channels",
-    Emoji: "emojis",
-    Sticker: "stickers",
-    AutoModRule: "automod_rules",
-    Member: "members",
-    Ban: "bans",
-}
+_SECTIONS = {TYPES[kind]: name for kind, name in ALL_SECTIONS.items()}
 SOMEONE_ELSE = ""
 """In place of an actor: it is not known who, but it was no part of the attack."""
 MOVES = frozenset({"position", "parent_id"})
-_ID_SETS = ("roles", "exempt_roles", "exempt_channels", "features")
 
 
 class Edit(NamedTuple):
@@ -125,7 +114,7 @@ def _is_fallout(edit: Edit, deleted: set[str]) -> bool:
             continue
         if name == "permission_overwrites":
             differing = {overwrite.id for overwrite in set(old) ^ set(new)}
-        elif name in _ID_SETS:
+        elif name in SET_FIELDS:
             differing = set(old) ^ set(new)
         elif name.endswith("_id") and new is None:
             differing = {old}
@@ -159,12 +148,12 @@ def _reverted(now: Any, before: Any, after: Any) -> Any:
         value = held
         if old == new:
             continue
-        if name in _ID_SETS:
+        if name in SET_FIELDS:
             value = tuple(sorted(set(held) - (set(new) - set(old)) | (set(old) - set(new))))
         elif name == "permission_overwrites":
             kept = {o.id: o for o in set(held) - (set(new) - set(old))}
             merged = {o.id: o for o in set(old) - set(new)} | kept
-            value = tuple(sorted(merged.values(), key=lambda o: (o.type, o.id)))
+            value = sorted_overwrites(merged.values())
         elif name == "permissions":
             flipped = int(old) ^ int(new)
             value = str(int(held) & ~flipped | int(old) & flipped)

@@ -1,7 +1,7 @@
 """Joins the undoing of incidents to the service."""
 
 from umbra_recovery.context import Context
-from umbra_recovery.restore.service import Restores
+from umbra_recovery.restore.operations import Restores
 from umbra_recovery.sources import Sources
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.temporal import Temporal

@@ -11,8 +11,9 @@ from umbra_recovery.restore.planning.changes import changes_between
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
-from umbra_recovery.restore.planning.model import Change, Circumstances, Plan, Selection
+from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
 from umbra_recovery.restore.planning.writes import writes_for
+from umbra_recovery.structure.fields import Change
 
 
 def plan(current: GuildState, target: GuildState, scope: Selection, known: Circumstances) -> Plan:

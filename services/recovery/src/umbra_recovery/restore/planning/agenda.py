@@ -9,7 +9,9 @@ from umbra_contracts.guild_state import GuildState
 from umbra_discord.rate_limits import Route
 from umbra_recovery.restore.planning.changes import doomed_ids
 from umbra_recovery.restore.planning.draft import Draft
-from umbra_recovery.restore.planning.model import COLLECTIONS, Action, Change, Step, objects_of
+from umbra_recovery.restore.planning.model import COLLECTIONS, Step
+from umbra_recovery.structure.fields import Action, Change
+from umbra_recovery.structure.objects import objects_of
 
 ROLES_TIGHT = "roles-tight"
 """Every role has lost what it is to lose."""

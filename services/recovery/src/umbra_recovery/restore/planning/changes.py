@@ -7,18 +7,12 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState
-from umbra_recovery.restore.planning.model import (
-    CHANNEL_ORDER,
-    ROLE_ORDER,
-    SECTIONS,
-    Change,
-    name_of,
-    objects_of,
-)
-from umbra_recovery.restore.planning.ordering import ladder
-from umbra_recovery.restore.planning.references import follow_object
+from umbra_recovery.restore.planning.model import CHANNEL_ORDER, ROLE_ORDER
+from umbra_recovery.structure.fields import Change
+from umbra_recovery.structure.objects import OVERWRITES, SECTIONS, name_of, objects_of
+from umbra_recovery.structure.ordering import ladder
+from umbra_recovery.structure.references import follow_object
 
-OVERWRITES = "permission_overwrites"
 FIELDS = {
     "role": ("name", "permissions", "colors", "hoist", "mentionable", "icon", "unicode_emoji"),
     "emoji": ("name", "roles"),

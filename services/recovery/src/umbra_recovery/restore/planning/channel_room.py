@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from umbra_contracts.guild_state import Channel, ChannelType
 from umbra_recovery.restore.planning.agenda import BUILT, CHANNELS, Agenda
-from umbra_recovery.restore.planning.goal_channels import MOST_CHANNELS, MOST_CHILDREN
-from umbra_recovery.restore.planning.model import Change
-from umbra_recovery.restore.planning.references import COMMUNITY_CHANNELS
+from umbra_recovery.structure.fields import Change
+from umbra_recovery.structure.limits import MOST_CHANNELS, MOST_CHILDREN
+from umbra_recovery.structure.references import COMMUNITY_CHANNELS
 
 
 def room_token(category_id: str | None) -> str:

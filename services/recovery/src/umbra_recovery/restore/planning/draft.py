@@ -15,13 +15,11 @@ from umbra_discord.permissions import (
 from umbra_recovery.restore.planning.model import (
     CHANNEL_ORDER,
     ROLE_ORDER,
-    SECTIONS,
     Circumstances,
-    Finding,
     Selection,
-    name_of,
-    objects_of,
 )
+from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
+from umbra_recovery.wording import Finding
 
 _NEEDS = {
     Scope.ROLES: Permission.MANAGE_ROLES,

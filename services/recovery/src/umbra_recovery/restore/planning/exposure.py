@@ -18,6 +18,7 @@ from dataclasses import dataclass, field
 
 from umbra_contracts.guild_state import ChannelType, GuildState, Overwrite
 from umbra_discord.permissions import EVERYTHING, Permission
+from umbra_recovery.structure.fields import bits
 
 _ADMINISTRATOR = int(Permission.ADMINISTRATOR)
 _VIEW_BIT = Permission.VIEW_CHANNEL.bit_length() - 1
@@ -45,10 +46,6 @@ def tightened(before: Iterable[Overwrite], after: Iterable[Overwrite]) -> dict[s
                 id=subject, type=either.type, allow=str(allow), deny=str(deny)
             )
     return result
-
-
-def bits(overwrite: Overwrite | None) -> tuple[int, int]:
-    return (int(overwrite.allow), int(overwrite.deny)) if overwrite else (0, 0)
 
 
 def gives_more(before: Iterable[Overwrite], after: Iterable[Overwrite]) -> bool:

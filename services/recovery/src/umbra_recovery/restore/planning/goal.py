@@ -9,7 +9,7 @@ from umbra_recovery.restore.planning.goal_extras import goal_extras
 from umbra_recovery.restore.planning.goal_people import goal_bans, goal_members
 from umbra_recovery.restore.planning.goal_roles import goal_roles
 from umbra_recovery.restore.planning.goal_settings import goal_settings
-from umbra_recovery.restore.planning.references import COMMUNITY_CHANNELS
+from umbra_recovery.structure.references import COMMUNITY_CHANNELS
 
 
 def set_goal(draft: Draft) -> GuildState:

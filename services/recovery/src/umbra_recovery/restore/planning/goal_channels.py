@@ -11,11 +11,10 @@ from umbra_discord.permissions import Permission, permission_names
 from umbra_recovery.restore.planning.changes import channel_fields
 from umbra_recovery.restore.planning.draft import Draft, bot_of
 from umbra_recovery.restore.planning.model import CHANNEL_ORDER
-from umbra_recovery.restore.planning.ordering import VOCAL, arrange, as_shown, siblings
-from umbra_recovery.restore.planning.references import follow_channel, sorted_overwrites
+from umbra_recovery.structure.limits import MOST_CHANNELS, MOST_CHILDREN
+from umbra_recovery.structure.ordering import VOCAL, arrange, as_shown, siblings
+from umbra_recovery.structure.references import follow_channel, sorted_overwrites
 
-MOST_CHANNELS = 500
-MOST_CHILDREN = 50
 _BITRATE_BY_TIER = (96_000, 128_000, 256_000, 384_000)
 _STAGE_BITRATE = 64_000
 _MOST_IN_VOICE = 99

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import AutoModRule, Emoji, GuildSettings, Sticker
 from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning.draft import Draft
-from umbra_recovery.restore.planning.model import SECTIONS
-from umbra_recovery.restore.planning.references import follow_object
+from umbra_recovery.structure.objects import SECTIONS
+from umbra_recovery.structure.references import follow_object
 
 SCOPE_OF_EXTRA = {"automod_rule": Scope.AUTOMOD, "emoji": Scope.EMOJIS, "sticker": Scope.STICKERS}
 _EMOJI_BY_TIER = (50, 100, 150, 250)

@@ -7,9 +7,8 @@ from umbra_contracts.restore import Scope
 from umbra_discord.permissions import permission_names
 from umbra_recovery.restore.planning.draft import Draft, bot_of
 from umbra_recovery.restore.planning.model import ROLE_ORDER
-from umbra_recovery.restore.planning.ordering import arrange, ladder
-
-MOST_ROLES = 250
+from umbra_recovery.structure.limits import MOST_ROLES
+from umbra_recovery.structure.ordering import arrange, ladder
 
 
 def goal_roles(draft: Draft) -> dict[str, Role]:

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import GuildSettings
 from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning.draft import Draft
-from umbra_recovery.restore.planning.references import (
+from umbra_recovery.structure.references import (
     COMMUNITY_CHANNELS,
     IMAGE_SETTINGS,
     follow_settings,

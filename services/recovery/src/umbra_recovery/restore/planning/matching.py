@@ -9,8 +9,9 @@ from typing import Any
 from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState
-from umbra_recovery.restore.planning.model import SECTIONS, Circumstances, objects_of
-from umbra_recovery.restore.planning.references import (
+from umbra_recovery.restore.planning.model import Circumstances
+from umbra_recovery.structure.objects import SECTIONS, objects_of
+from umbra_recovery.structure.references import (
     IMAGE_SETTINGS,
     follow_ids,
     follow_object,

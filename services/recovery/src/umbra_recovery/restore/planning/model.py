@@ -2,40 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Scope
-
-Action = Literal["create", "update", "delete", "reorder"]
+from umbra_recovery.structure.fields import Action, Change
+from umbra_recovery.structure.objects import SECTIONS
+from umbra_recovery.wording import Finding
 
 ROLE_ORDER, CHANNEL_ORDER = "role-order", "channel-order"
 """The item ids of the two reorders."""
 
-SECTIONS = {
-    "role": "roles",
-    "channel": "channels",
-    "automod_rule": "automod_rules",
-    "emoji": "emojis",
-    "sticker": "stickers",
-}
-"""By kind, the sections of a state whose objects get a new id when they are recreated."""
-
 COLLECTIONS = SECTIONS | {"automod_rule": "auto-moderation/rules"}
 """By kind, where under a guild Discord lists and creates them."""
-
-
-def objects_of(state: GuildState, kind: str) -> dict[str, Any]:
-    return getattr(state, SECTIONS[kind]) or {}
-
-
-def name_of(item: Any) -> str:
-    """What people call an object or a user."""
-    for field_name in ("name", "username", "nick"):
-        if name := getattr(item, field_name, None):
-            return str(name)
-    return str(getattr(item, "id", ""))
 
 
 class Selection(Model):
@@ -65,27 +45,6 @@ class Circumstances:
     """Members of the target who have left get their roles when they return."""
     doomed_webhooks: Mapping[str, str] = field(default_factory=dict)
     """Names by id."""
-
-
-class Finding(Model):
-    """A warning before it is put into words."""
-
-    code: str
-    item_id: str | None = None
-    name: str | None = None
-    detail: str = ""
-
-
-class Change(Model, gc=False):
-    """One object that differs. An object yet to be created goes by its id in the target."""
-
-    action: Action
-    kind: str
-    item_id: str
-    name: str
-    before: Any = None
-    after: Any = None
-    fields: tuple[str, ...] = ()
 
 
 class Step(Model, gc=False, omit_defaults=True):

@@ -17,11 +17,12 @@ from umbra_recovery.restore.planning.agenda import (
     body_of,
     wave_token,
 )
-from umbra_recovery.restore.planning.changes import CHANNEL_FIELDS, OVERWRITES
+from umbra_recovery.restore.planning.changes import CHANNEL_FIELDS
 from umbra_recovery.restore.planning.channel_room import children_token, make_room, move, room_token
-from umbra_recovery.restore.planning.exposure import Exposure, Wave, bits, gives_more, tightened
-from umbra_recovery.restore.planning.model import Change
-from umbra_recovery.restore.planning.references import sorted_overwrites
+from umbra_recovery.restore.planning.exposure import Exposure, Wave, gives_more, tightened
+from umbra_recovery.structure.fields import Change, bits
+from umbra_recovery.structure.objects import OVERWRITES
+from umbra_recovery.structure.references import sorted_overwrites
 
 MOST_OVERWRITES_AT_ONCE = 100
 _ALWAYS_AVAILABLE = (ChannelType.TEXT, ChannelType.VOICE, ChannelType.CATEGORY)

@@ -6,7 +6,8 @@ from typing import Any
 from umbra_recovery.restore.planning.agenda import BUILT, STAFF, TIGHT, Agenda, wave_token
 from umbra_recovery.restore.planning.exposure import Wave
 from umbra_recovery.restore.planning.goal_people import dangerous_roles
-from umbra_recovery.restore.planning.model import Step, name_of
+from umbra_recovery.restore.planning.model import Step
+from umbra_recovery.structure.objects import name_of
 
 _Roles = tuple[str, ...]
 _EDIT = "PATCH /guilds/{id}/members/{id}"

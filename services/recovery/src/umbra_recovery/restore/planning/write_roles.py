@@ -14,9 +14,9 @@ from umbra_recovery.restore.planning.agenda import (
 )
 from umbra_recovery.restore.planning.changes import FIELDS
 from umbra_recovery.restore.planning.exposure import Exposure, Wave
-from umbra_recovery.restore.planning.goal_roles import MOST_ROLES
-from umbra_recovery.restore.planning.model import Change
-from umbra_recovery.restore.planning.ordering import ladder
+from umbra_recovery.structure.fields import Change
+from umbra_recovery.structure.limits import MOST_ROLES
+from umbra_recovery.structure.ordering import ladder
 
 _ROOM = "room-for-roles"
 

@@ -8,16 +8,18 @@ from umbra_recovery.restore.planning.changes import FIELDS
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.exposure import Exposure
 from umbra_recovery.restore.planning.goal_extras import slots_for
-from umbra_recovery.restore.planning.model import Change, Step, objects_of
-from umbra_recovery.restore.planning.references import (
+from umbra_recovery.restore.planning.model import Step
+from umbra_recovery.restore.planning.write_channels import ChannelWriter, emoji_ids_of
+from umbra_recovery.restore.planning.write_people import write_bans, write_members
+from umbra_recovery.restore.planning.write_roles import write_roles
+from umbra_recovery.structure.fields import Change
+from umbra_recovery.structure.objects import objects_of
+from umbra_recovery.structure.references import (
     CHANNEL_SETTINGS,
     COMMUNITY_CHANNELS,
     IMAGE_SETTINGS,
     alert_channel,
 )
-from umbra_recovery.restore.planning.write_channels import ChannelWriter, emoji_ids_of
-from umbra_recovery.restore.planning.write_people import write_bans, write_members
-from umbra_recovery.restore.planning.write_roles import write_roles
 
 
 def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[Step]:

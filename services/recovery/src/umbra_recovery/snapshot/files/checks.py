@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from umbra_contracts.guild_state import AutoModRule, Channel, ChannelType, GuildState, OverwriteType
-from umbra_recovery.restore.planning.goal_channels import MOST_CHANNELS
-from umbra_recovery.restore.planning.goal_roles import MOST_ROLES
 from umbra_recovery.snapshot.files.parsing import DEEPEST, broken
-from umbra_recovery.sync.objects import PEOPLE, SECTIONS, TYPES
+from umbra_recovery.structure.limits import MOST_CHANNELS, MOST_ROLES
+from umbra_recovery.structure.objects import ALL_SECTIONS, PEOPLE, TYPES
 
 _NUMBER = re.compile(r"[0-9]{1,20}")
 _MOST = {"roles": MOST_ROLES, "channels": MOST_CHANNELS}
@@ -30,7 +29,7 @@ def check(state: GuildState) -> None:
     seen: set[str] = set()
     if not state.settings.name.strip():
         raise broken("the server's name is empty")
-    for kind, name in SECTIONS.items():
+    for kind, name in ALL_SECTIONS.items():
         section = getattr(state, name) or {}
         _numbers(section, f"the ids of {name}")
         for key, item in section.items():

@@ -23,11 +23,11 @@ from umbra_contracts.guild_state import (
     Role,
     RoleColors,
 )
-from umbra_recovery.restore.planning.model import Finding
-from umbra_recovery.restore.planning.references import sorted_overwrites
 from umbra_recovery.snapshot.files.checks import check_count
 from umbra_recovery.snapshot.files.formats import Imported, fresh_ids
 from umbra_recovery.snapshot.files.parsing import convert
+from umbra_recovery.structure.references import sorted_overwrites
+from umbra_recovery.wording import Finding
 
 _EVERYONE = "@everyone"
 _NO_REASON = "No reason provided"

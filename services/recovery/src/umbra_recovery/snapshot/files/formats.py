@@ -8,7 +8,7 @@ from typing import Literal
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildState
-from umbra_recovery.restore.planning.model import Finding
+from umbra_recovery.wording import Finding
 
 
 class ExportFile(Model):

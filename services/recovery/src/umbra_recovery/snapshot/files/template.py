@@ -7,11 +7,11 @@ import msgspec
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildSettings, GuildState
-from umbra_recovery.restore.planning.references import CHANNEL_SETTINGS, IMAGE_SETTINGS
 from umbra_recovery.snapshot.files.checks import check_count
 from umbra_recovery.snapshot.files.formats import Imported, fresh_ids
 from umbra_recovery.snapshot.files.parsing import broken, convert, misshapen
-from umbra_recovery.sync.objects import from_payload
+from umbra_recovery.structure.objects import from_payload
+from umbra_recovery.structure.references import CHANNEL_SETTINGS, IMAGE_SETTINGS
 
 _Number = int | str
 _OF_ROLE, _OF_MEMBER = ("0", "role"), ("1", "member")

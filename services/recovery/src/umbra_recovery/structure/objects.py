@@ -9,8 +9,7 @@ from msgspec.structs import replace
 from umbra_contracts import guild_state
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildState
-from umbra_recovery.restore.planning import model
-from umbra_recovery.restore.planning.references import sorted_overwrites
+from umbra_recovery.structure.references import sorted_overwrites
 
 Objects = dict[tuple[str, str], Any]
 
@@ -51,7 +50,16 @@ def differing_fields(before: Any, after: Any) -> list[str]:
 
 
 SETTINGS, SIGHT = ("settings", "settings"), ("sight", "sight")
-SECTIONS = model.SECTIONS | {"member": "members", "ban": "bans"}
+SECTIONS = {
+    "role": "roles",
+    "channel": "channels",
+    "automod_rule": "automod_rules",
+    "emoji": "emojis",
+    "sticker": "stickers",
+}
+"""By kind, the sections of a state whose objects get a new id when they are recreated."""
+
+ALL_SECTIONS = SECTIONS | {"member": "members", "ban": "bans"}
 TYPES: dict[str, Any] = {
     "settings": guild_state.GuildSettings,
     "sight": Sight,
@@ -66,9 +74,23 @@ TYPES: dict[str, Any] = {
 PEOPLE = ("member", "ban")
 STRUCTURE = [kind for kind in TYPES if kind not in PEOPLE]
 WITH_IMAGES = ("settings", "role", "emoji", "sticker")
+SET_FIELDS = ("roles", "exempt_roles", "exempt_channels", "features")
+"""Those whose order means nothing. They are kept sorted."""
+OVERWRITES = "permission_overwrites"
 _LIST_DECODERS = {kind: msgspec.json.Decoder(list[shape]) for kind, shape in TYPES.items()}  # type: ignore[valid-type]
 _DECODERS = {kind: msgspec.json.Decoder(shape | None) for kind, shape in TYPES.items()}
-_ID_LISTS = ("roles", "exempt_roles", "exempt_channels", "features")
+
+
+def objects_of(state: GuildState, kind: str) -> dict[str, Any]:
+    return getattr(state, SECTIONS[kind]) or {}
+
+
+def name_of(item: Any) -> str:
+    """What people call an object or a user."""
+    for field_name in ("name", "username", "nick"):
+        if name := getattr(item, field_name, None):
+            return str(name)
+    return str(getattr(item, "id", ""))
 
 
 def decode(kind: str, body: bytes) -> Any:
@@ -93,12 +115,12 @@ def from_payload(kind: str, payload: dict[str, Any]) -> Any:
     item = msgspec.convert(fields, TYPES[kind], strict=False)
     if kind == "channel":
         return replace(item, permission_overwrites=sorted_overwrites(item.permission_overwrites))
-    lists = {n: tuple(sorted(ids)) for n in _ID_LISTS if (ids := getattr(item, n, None))}
+    lists = {n: tuple(sorted(ids)) for n in SET_FIELDS if (ids := getattr(item, n, None))}
     return replace(item, **lists) if lists else item
 
 
 def flatten(state: GuildState) -> Objects:
-    sections = {kind: getattr(state, name) for kind, name in SECTIONS.items()}
+    sections = {kind: getattr(state, name) for kind, name in ALL_SECTIONS.items()}
     sight = Sight(
         hidden_channel_ids=state.hidden_channel_ids,
         unknown_kinds=tuple(kind for kind, section in sections.items() if section is None),
@@ -111,7 +133,9 @@ def flatten(state: GuildState) -> Objects:
 
 def assemble(guild_id: str, objects: Objects) -> GuildState:
     sight = objects[SIGHT]
-    sections: dict[str, Any] = {kind: {} for kind in SECTIONS if kind not in sight.unknown_kinds}
+    sections: dict[str, Any] = {
+        kind: {} for kind in ALL_SECTIONS if kind not in sight.unknown_kinds
+    }
     for (kind, item_id), item in objects.items():
         if kind in sections and item is not None:
             sections[kind][item_id] = item
@@ -119,5 +143,5 @@ def assemble(guild_id: str, objects: Objects) -> GuildState:
         guild_id=guild_id,
         settings=objects[SETTINGS],
         hidden_channel_ids=sight.hidden_channel_ids,
-        **{SECTIONS[kind]: section for kind, section in sections.items()},
+        **{ALL_SECTIONS[kind]: section for kind, section in sections.items()},
     )

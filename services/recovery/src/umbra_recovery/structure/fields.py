@@ -1,19 +1,36 @@
-"""The differing fields of a change, with ids and permission bits given by name."""
+"""A change to one object, and its differing fields with ids and permission bits given by name."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
 from umbra_contracts.api.snapshots import FieldChange
-from umbra_contracts.guild_state import GuildState
+from umbra_contracts.base import Model
+from umbra_contracts.guild_state import GuildState, Overwrite
 from umbra_discord.permissions import permission_names
-from umbra_recovery.restore.planning.changes import OVERWRITES
-from umbra_recovery.restore.planning.exposure import bits
-from umbra_recovery.restore.planning.model import SECTIONS, Change, name_of, objects_of
-from umbra_recovery.sync.objects import differing_fields
+from umbra_recovery.structure.objects import (
+    OVERWRITES,
+    SECTIONS,
+    SET_FIELDS,
+    differing_fields,
+    name_of,
+    objects_of,
+)
 
-_LISTS = ("roles", "exempt_roles", "exempt_channels", "features")
+Action = Literal["create", "update", "delete", "reorder"]
+
+
+class Change(Model, gc=False):
+    """One object that differs. An object yet to be created goes by its id in the target."""
+
+    action: Action
+    kind: str
+    item_id: str
+    name: str
+    before: Any = None
+    after: Any = None
+    fields: tuple[str, ...] = ()
 
 
 def names_in(*states: GuildState) -> dict[str, str]:
@@ -40,7 +57,7 @@ def field_changes(change: Change, names: Mapping[str, str]) -> Iterator[FieldCha
             yield from _of_overwrites(before, after, names)
         elif field == "permissions":
             yield _of_bits(field, None, int(before), int(after))
-        elif field in _LISTS:
+        elif field in SET_FIELDS:
             yield FieldChange(
                 field=field,
                 added=[names.get(each, each) for each in after if each not in before],
@@ -53,6 +70,11 @@ def field_changes(change: Change, names: Mapping[str, str]) -> Iterator[FieldCha
         else:
             before, after = msgspec.to_builtins([before, after])
             yield FieldChange(field=field, before=change.before and before, after=after)
+
+
+def bits(overwrite: Overwrite | None) -> tuple[int, int]:
+    """What it allows, and what it denies."""
+    return (int(overwrite.allow), int(overwrite.deny)) if overwrite else (0, 0)
 
 
 def _of_bits(field: str, subject: str | None, before: int, after: int) -> FieldChange:

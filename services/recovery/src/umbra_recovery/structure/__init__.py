@@ -1,0 +1,1 @@
+"""A guild's objects, their order, references and differences. Nothing here does any I/O."""
