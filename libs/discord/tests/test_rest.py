@@ -4,8 +4,9 @@ from contextlib import AsyncExitStack
 import pytest
 
 from umbra_chassis.settings import StartupError
+from umbra_discord import rate_limits
 from umbra_discord.errors import Code, DiscordRefused, DiscordUnavailable, RateLimited
-from umbra_discord.rate_limits import Route
+from umbra_discord.rate_limits import RateLimiter, Route
 from umbra_discord.rest import DiscordRest, bot_id_of
 from umbra_discord.settings import DiscordSettings
 from umbra_sandbox import accounts
@@ -96,6 +97,22 @@ async def test_an_urgent_call_passes_those_that_other_services_have_queued(conne
     for task in queued:
         task.cancel()
     await asyncio.gather(*queued, return_exceptions=True)
+
+
+async def test_a_booked_place_counts_at_once_and_serves_one_urgent_write(redis, monkeypatch):
+    monkeypatch.setattr(rate_limits, "_BOOKED_FOR_MS", 600_000)
+    guard, other = RateLimiter(redis, 1), RateLimiter(redis, 1)
+    read, write = Route.of("GET", "/guilds/1"), Route.of("PATCH", "/guilds/1/members/2")
+
+    await guard.book()
+    await other.book()
+
+    for limiter, route in [(other, write), (guard, read)]:
+        with pytest.raises(RateLimited):
+            await limiter.acquire(route, urgent=True, max_wait_s=0)
+    await guard.acquire(write, urgent=True, max_wait_s=0)
+    with pytest.raises(RateLimited):
+        await guard.acquire(write, urgent=True, max_wait_s=0)
 
 
 async def test_every_page_of_members_is_read(connect, sandbox, guild):

@@ -3,6 +3,7 @@
 Route buckets are learnt from response headers and kept in this process. The global limit belongs to
 the bot token, so every service counts against one sliding window in Redis. Ordinary calls stop
 short of it, and of the member bucket, which leaves room for containment at any moment.
+When that looks near, its place in the window is booked ahead, so the call need not ask Redis.
 """
 
 import asyncio
@@ -22,11 +23,13 @@ from umbra_discord.errors import RateLimited
 log = logging.getLogger(__name__)
 
 _URGENT_RESERVE = 5
+_BOOKED_FOR_MS = 1000
 _CONTAINMENT_ROUTE = "PATCH /guilds/{id}/members/{id}"
 _GLOBAL_KEYS = ["umbra:discord:calls", "umbra:discord:paused"]
 _BUCKETS_BEFORE_SWEEP = 10_000
 
-# Gives 0 and takes a place in the window, or gives the milliseconds to wait.
+# Gives 0 and takes a place in the window, or gives the milliseconds to wait. The place counts as a
+# call until ARGV[3] milliseconds from now.
 _TAKE_GLOBAL = """
 local paused = redis.call('PTTL', KEYS[2])
 if paused > 0 then return paused end
@@ -37,8 +40,8 @@ local excess = redis.call('ZCARD', KEYS[1]) - tonumber(ARGV[1])
 if excess >= 0 then
   return redis.call('ZRANGE', KEYS[1], excess, excess, 'WITHSCORES')[2] + 1001 - now
 end
-redis.call('ZADD', KEYS[1], now, ARGV[2])
-redis.call('PEXPIRE', KEYS[1], 2000)
+redis.call('ZADD', KEYS[1], now + ARGV[3], ARGV[2])
+redis.call('PEXPIRE', KEYS[1], 10000)
 return 0
 """
 
@@ -48,6 +51,10 @@ class Route:
     name: str
     """The method and the path without its ids, which is safe to log."""
     major_id: str
+
+    @property
+    def is_read(self) -> bool:
+        return self.name.startswith("GET ")
 
     @classmethod
     def of(cls, method: str, path: str) -> "Route":
@@ -90,13 +97,16 @@ class RateLimiter:
         self._bucket_names: dict[str, str] = {}
         self._buckets: dict[tuple[str, str], _Bucket] = {}
         self._ordinary_queue = asyncio.Lock()
+        self._booked_until = 0.0
 
     async def acquire(self, route: Route, *, urgent: bool, max_wait_s: float) -> _Bucket:
         """Waits for a turn. The caller must then call `release`."""
         bucket = self._bucket(route)
         await self._enter(bucket, route, urgent, max_wait_s)
         try:
-            if urgent:
+            if urgent and not route.is_read and time.monotonic() < self._booked_until:
+                self._booked_until = 0
+            elif urgent:
                 await self._wait_for_global(route, self._requests_per_second, max_wait_s)
             else:
                 async with self._ordinary_queue:
@@ -106,6 +116,14 @@ class RateLimiter:
             self.release(route, bucket, None)
             raise
         return bucket
+
+    async def book(self) -> None:
+        """Takes a place, if one is free, for an urgent write within the next second."""
+        asked_at, life_s = time.monotonic(), _BOOKED_FOR_MS / 1000
+        if self._booked_until - asked_at < life_s / 2:
+            with suppress(RedisError):
+                if not await self._take_place(self._requests_per_second, _BOOKED_FOR_MS):
+                    self._booked_until = asked_at + life_s
 
     def release(self, route: Route, bucket: _Bucket, headers: Mapping[str, str] | None) -> None:
         bucket.in_flight -= 1
@@ -122,6 +140,7 @@ class RateLimiter:
         bucket.changed.set()
 
     async def pause_everyone(self, seconds: float) -> None:
+        self._booked_until = 0
         with suppress(RedisError):
             await self._redis.set(_GLOBAL_KEYS[1], b"", px=max(1, int(seconds * 1000)))
 
@@ -158,10 +177,13 @@ class RateLimiter:
         reserved = 1 if route.name == _CONTAINMENT_ROUTE and bucket.limit > 2 else 0
         return not bucket.urgent_waiting and bucket.room() > reserved
 
+    async def _take_place(self, share: int, ahead_ms: int = 0) -> int:
+        return int(await self._take_global(_GLOBAL_KEYS, [share, token_hex(8), ahead_ms]))
+
     async def _wait_for_global(self, route: Route, share: int, max_wait_s: float) -> None:
         try:
-            while wait_ms := await self._take_global(_GLOBAL_KEYS, [share, token_hex(8)]):
-                if wait_ms > max(max_wait_s, 2) * 1000:
+            while wait_ms := await self._take_place(share):
+                if wait_ms > max(max_wait_s, 3) * 1000:
                     raise RateLimited(route.name, wait_ms / 1000)
                 await asyncio.sleep(wait_ms / 1000)
         except RedisError:

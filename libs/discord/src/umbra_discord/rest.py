@@ -121,6 +121,9 @@ class DiscordRest:
                 else:
                     raise DiscordUnavailable(route.name, failure)
 
+    async def expect_urgent_write(self) -> None:
+        await self._limiter.book()
+
     async def each_user(self, path: str) -> AsyncIterator[dict[str, Any]]:
         """Every item of a list that Discord pages by user id: members or bans."""
         after = 0

@@ -1,8 +1,8 @@
 """Reads audit entries from the gateway feed, and hands each guild's actions to its detector.
 
-An actor's first action fetches what containment would need, so that between the deciding entry and
-the containment call there is only a turn at the shared rate limit. Batches overlap, so a guild that
-is slow holds up no other. Within a guild, events take turns in their order.
+An actor's first action fetches what containment would need, and a destructive one books a turn at
+the shared rate limit, so nothing is asked between the deciding entry and the containment call.
+Batches overlap, so a slow guild holds up no other. Within a guild, events take turns in order.
 """
 
 import asyncio
@@ -21,12 +21,12 @@ from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_recovery.antinuke import records, sightings
 from umbra_recovery.antinuke.actions import Action, dangerous_gain, read_entry
-from umbra_recovery.antinuke.detector import MEMORY_S, Detector, Hit, is_counted
+from umbra_recovery.antinuke.detector import MEMORY_S, Detector, Hit, is_counted, is_destructive
 from umbra_recovery.antinuke.incident import continued_by
 from umbra_recovery.antinuke.response import Response
 from umbra_recovery.antinuke.trust import is_trusted
 from umbra_recovery.antinuke.view import FOLLOWED, GuildView
-from umbra_recovery.antinuke.watch import Standing, Watch, may_detect
+from umbra_recovery.antinuke.watch import Standing, Watch, contains, may_detect
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 
@@ -178,6 +178,9 @@ class Guard:
             raise
 
     async def _follow_up(self, watch: Watch, turn: _Turn, *, can_read_log: bool) -> None:
+        is_brewing = any(is_destructive(each) and not each.is_exempt for each in turn.counted)
+        if is_brewing and not turn.hits and contains(watch.guild):
+            await self._context.rest.expect_urgent_write()
         for hit in turn.hits:
             await self._response.follow_up(watch, hit, can_read_log=can_read_log)
 
