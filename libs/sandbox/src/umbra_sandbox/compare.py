@@ -10,11 +10,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from umbra_sandbox.client import SandboxClient, SandboxUser
+from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, IMAGE_SETTINGS, PLAIN_SETTINGS
 from umbra_sandbox.discord.model import ChannelType, Json
-from umbra_sandbox.discord.rest.guilds import CHANNEL_SETTINGS, PLAIN_SETTINGS
 
 _PAGE = 1000
-_IMAGES = ("icon", "banner", "splash", "discovery_splash")
 _VOCAL = (ChannelType.VOICE, ChannelType.STAGE)
 _NOT_CONTENT = ("id", "guild_id", "position", "parent_id", "last_message_id", "user", "creator_id")
 
@@ -126,7 +125,7 @@ async def read_guild(client: SandboxClient, guild_id: str, reader: SandboxUser) 
         labels |= _labels((each["id"], each["name"]) for each in group)
 
     content = {
-        "settings": {name: guild[name] for name in (*PLAIN_SETTINGS, *_IMAGES, "features")}
+        "settings": {name: guild[name] for name in (*PLAIN_SETTINGS, *IMAGE_SETTINGS, "features")}
         | {name: labels.get(guild[name]) for name in CHANNEL_SETTINGS},
         "role order": [labels[role["id"]] for role in roles],
         "roles": {labels[role["id"]]: _content(role) for role in roles},

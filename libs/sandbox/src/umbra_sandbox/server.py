@@ -10,15 +10,26 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from umbra_sandbox import state_file as state_files
-from umbra_sandbox.control import conditions, guilds, interactions, toss, users
+from umbra_sandbox.control import (
+    calls,
+    churn,
+    conditions,
+    demo,
+    guilds,
+    interactions,
+    members,
+    toss,
+    users,
+    view,
+)
 from umbra_sandbox.discord.errors import ApiError, http_error
 from umbra_sandbox.discord.gateway.session import Close
 from umbra_sandbox.discord.invoking import NotPossible
-from umbra_sandbox.discord.mount import mount
-from umbra_sandbox.discord.rest.pipeline import json_response
+from umbra_sandbox.discord.mount import mount_discord
 from umbra_sandbox.discord.simulation import SIMULATION, Simulation
 from umbra_sandbox.discord.world import World
 from umbra_sandbox.pages import consent, home
+from umbra_sandbox.responses import json_response
 from umbra_sandbox.toss.merchant import Merchant
 from umbra_sandbox.toss.mount import mount_toss
 
@@ -68,9 +79,10 @@ async def _hang_up(app: web.Application) -> None:
 def _create_app(state: State) -> web.Application:
     app = web.Application(middlewares=[_errors_as_json], client_max_size=_LARGEST_REQUEST)
     app[SIMULATION] = Simulation(state.discord)
-    mount(app)
+    mount_discord(app)
     mount_toss(app, state.toss)
-    for module in (guilds, users, interactions, conditions, toss, consent, home):
+    controls = (guilds, members, users, interactions, conditions, calls, churn, view, demo, toss)
+    for module in (*controls, consent, home):
         app.add_routes(module.routes)
     app.router.add_get("/healthz", _health)
     app.on_shutdown.append(_hang_up)

@@ -6,7 +6,8 @@ from typing import Any
 import msgspec
 
 from umbra_sandbox.client.connection import Connection
-from umbra_sandbox.client.records import Json, SandboxBot, SandboxGuild, SandboxUser
+from umbra_sandbox.client.records import SandboxBot, SandboxGuild, SandboxUser
+from umbra_sandbox.discord.model import Json
 from umbra_sandbox.layouts import SMALL
 
 

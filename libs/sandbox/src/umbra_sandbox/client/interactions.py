@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 import msgspec
 
 from umbra_sandbox.client.connection import Connection, poll
-from umbra_sandbox.client.records import Json, SandboxInteraction, SandboxUser
+from umbra_sandbox.client.records import SandboxInteraction, SandboxUser
+from umbra_sandbox.discord.model import Json
 
 
 class InteractionControls(Connection):

@@ -1,12 +1,9 @@
 """What the client hands back."""
 
-from typing import Any
-
 import msgspec
 
 from umbra_sandbox.accounts import APPLICATION_ID, BOT_TOKEN
-
-Json = dict[str, Any]
+from umbra_sandbox.discord.model import Json
 
 
 class SandboxUser(msgspec.Struct, frozen=True):

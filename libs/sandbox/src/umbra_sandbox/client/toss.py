@@ -3,9 +3,9 @@
 import aiohttp
 
 from umbra_sandbox.accounts import TOSS_SECRET_KEY
-from umbra_sandbox.client.faults import FaultControls
-from umbra_sandbox.client.records import Json
+from umbra_sandbox.client.conditions import ConditionControls
 from umbra_sandbox.discord.faults import FaultAction
+from umbra_sandbox.discord.model import Json
 
 _CALLS = {
     "issue": ("POST", "/billing/authorizations/issue"),
@@ -16,7 +16,7 @@ _CALLS = {
 }
 
 
-class TossControls(FaultControls):
+class TossControls(ConditionControls):
     async def toss_auth(self, customer_key: str, *, decline: str | None = None) -> str:
         """An auth key, as from the card window. With `decline`, every charge gets that code."""
         body = {"customerKey": customer_key, "decline": decline}

@@ -3,7 +3,8 @@
 import msgspec
 
 from umbra_sandbox.client.connection import Connection, SandboxError
-from umbra_sandbox.client.records import Json, SandboxUser
+from umbra_sandbox.client.records import SandboxUser
+from umbra_sandbox.discord.model import Json
 
 
 class UserControls(Connection):

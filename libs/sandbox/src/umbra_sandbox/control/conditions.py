@@ -1,4 +1,4 @@
-"""Switches, faults, the clock and the gateway's connections; and the record of calls."""
+"""Switches, faults, the clock and the gateway's connections."""
 
 from typing import Annotated
 
@@ -10,9 +10,9 @@ from umbra_sandbox.control.inputs import Body, convert, lookup, read
 from umbra_sandbox.discord.faults import FaultRule
 from umbra_sandbox.discord.gateway.connection import RECONNECT, closing, frame
 from umbra_sandbox.discord.model import Json
-from umbra_sandbox.discord.rest.pipeline import json_response
 from umbra_sandbox.discord.settings import Settings
 from umbra_sandbox.discord.simulation import SIMULATION
+from umbra_sandbox.responses import json_response
 
 routes = web.RouteTableDef()
 
@@ -108,14 +108,3 @@ async def request_reconnect(request: web.Request) -> web.Response:
     for outbox in request.app[SIMULATION].hub.connections:
         outbox.put_nowait(frame(RECONNECT))
     return json_response({})
-
-
-@routes.get("/_sandbox/guilds/{guild_id}/calls")
-async def list_calls(request: web.Request) -> web.Response:
-    calls = lookup(request.app[SIMULATION].world.calls, request.match_info["guild_id"], "guild")
-    return json_response([call for call in calls if call.status is not None])
-
-
-@routes.get("/_sandbox/requests")
-async def list_bot_requests(request: web.Request) -> web.Response:
-    return json_response(list(request.app[SIMULATION].bot_requests))

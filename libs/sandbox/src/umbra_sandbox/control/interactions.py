@@ -6,8 +6,8 @@ from umbra_sandbox.control.inputs import Body, guild_of, lookup, read, user_of
 from umbra_sandbox.discord import invoking, slash
 from umbra_sandbox.discord.invoking import NotPossible, Place
 from umbra_sandbox.discord.model import Interaction, InteractionType, Json, OptionType
-from umbra_sandbox.discord.rest.pipeline import json_response
 from umbra_sandbox.discord.simulation import SIMULATION
+from umbra_sandbox.responses import json_response
 
 routes = web.RouteTableDef()
 
@@ -116,7 +116,7 @@ async def submit_modal(request: web.Request) -> web.Response:
     if opener.modal is None or opener.user.id != submission.user_id:
         raise NotPossible("that interaction showed this user no modal")
     place = _place(request, submission.user_id, opener.guild_id, opener.channel_id)
-    source = place.world.messages.get(opener.channel_id, {}).get(opener.source_id or "")
+    source = place.world.message(opener.channel_id, opener.source_id)
     data = invoking.modal_data(opener.modal, submission.values)
     return await _interact(request, place, InteractionType.MODAL_SUBMIT, data, source)
 

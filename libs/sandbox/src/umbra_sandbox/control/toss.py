@@ -7,8 +7,9 @@ from msgspec import Meta
 from msgspec.structs import asdict
 
 from umbra_sandbox.control.inputs import Body, bad_request, convert, read
-from umbra_sandbox.discord.rest.pipeline import json_response
-from umbra_sandbox.toss.merchant import MERCHANT, Json, Refusal, Settings, is_customer_key
+from umbra_sandbox.discord.model import Json
+from umbra_sandbox.responses import json_response
+from umbra_sandbox.toss.merchant import MERCHANT, Refusal, Settings, is_customer_key
 
 routes = web.RouteTableDef()
 

@@ -4,8 +4,8 @@ from aiohttp import web
 
 from umbra_sandbox.control.inputs import Body, bad_request, credentials, guild_of, read, user_of
 from umbra_sandbox.discord.forms import LOCALES
-from umbra_sandbox.discord.rest.pipeline import json_response
 from umbra_sandbox.discord.simulation import SIMULATION
+from umbra_sandbox.responses import json_response
 
 routes = web.RouteTableDef()
 

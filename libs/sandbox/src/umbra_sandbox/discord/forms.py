@@ -6,6 +6,7 @@ A validator takes a decoded JSON value and gives the cleaned one, or raises `For
 from collections.abc import Callable, Collection, Iterable
 from datetime import UTC, datetime
 from typing import Any
+from urllib.parse import urlsplit
 
 from umbra_sandbox.discord.errors import FormError, invalid
 from umbra_sandbox.discord.model import Json
@@ -59,6 +60,9 @@ def integer(least: int = 0, most: int = 2**31 - 1) -> Check:
     return check
 
 
+color = integer(0, 0xFFFFFF)
+
+
 def snowflake(value: Any) -> str:
     try:
         return str(integer(0, 2**63 - 1)(value))
@@ -83,6 +87,21 @@ def instant(value: Any) -> float:
         message = f"Could not parse {value}. Should be ISO8601."
         raise invalid("DATE_TIME_TYPE_PARSE", message) from None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def url(longest: int, schemes: tuple[str, ...] = ("http", "https", "attachment")) -> Check:
+    def check(value: Any) -> str:
+        address: str = text(1, longest)(value)
+        try:
+            parts = urlsplit(address)
+            well_formed = parts.scheme in schemes and bool(parts.netloc)
+        except ValueError:
+            well_formed = False
+        if not well_formed:
+            raise invalid("URL_TYPE_INVALID_URL", "Not a well formed URL.")
+        return address
+
+    return check
 
 
 def anything(value: Any) -> Any:

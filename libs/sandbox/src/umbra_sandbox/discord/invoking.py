@@ -6,7 +6,8 @@ import secrets
 import time
 
 from umbra_sandbox.discord import payloads, permissions
-from umbra_sandbox.discord.message_forms import LOADING, ROW, walk
+from umbra_sandbox.discord.component_forms import ROW, walk
+from umbra_sandbox.discord.message_forms import LOADING
 from umbra_sandbox.discord.model import (
     Channel,
     Guild,
@@ -143,8 +144,8 @@ def modal_data(modal: Json, values: dict[str, str]) -> Json:
 
 
 def outcome(world: World, interaction: Interaction) -> Json:
-    stored = world.messages.get(interaction.channel_id, {})
-    replies = (stored.get(i or "") for i in (interaction.original_id, *interaction.followup_ids))
+    reply_ids = (interaction.original_id, *interaction.followup_ids)
+    replies = (world.message(interaction.channel_id, each) for each in reply_ids)
     return {
         "id": interaction.id,
         "acknowledged_after": interaction.acknowledged_after,

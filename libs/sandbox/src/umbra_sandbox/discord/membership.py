@@ -5,9 +5,10 @@ import itertools
 from collections.abc import Iterable
 
 from umbra_sandbox.discord import images, payloads
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import refusal
 from umbra_sandbox.discord.model import Guild, Integration, Member, Role, User
-from umbra_sandbox.discord.simulation import Audit, Simulation, changes_between
+from umbra_sandbox.discord.simulation import Simulation
 from umbra_sandbox.discord.world import timestamp
 
 MOST_ROLES = 250

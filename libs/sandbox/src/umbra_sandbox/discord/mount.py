@@ -7,16 +7,18 @@ from aiohttp import web
 from umbra_sandbox.discord import cdn
 from umbra_sandbox.discord.gateway import connection
 from umbra_sandbox.discord.rest import (
+    audit_log,
     automod,
     bans,
     channels,
     commands,
-    entry,
     expressions,
     guilds,
+    integrations,
     interactions,
     members,
     messages,
+    newcomers,
     overwrites,
     pipeline,
     roles,
@@ -30,13 +32,15 @@ REST_ROUTES = [
     *roles.routes,
     *members.routes,
     *guilds.routes,
+    *audit_log.routes,
+    *integrations.routes,
     *overwrites.routes,
     *bans.routes,
     *messages.routes,
     *expressions.routes,
     *automod.routes,
     *webhooks.routes,
-    *entry.routes,
+    *newcomers.routes,
     *users.routes,
     *commands.routes,
     *interactions.routes,
@@ -44,7 +48,7 @@ REST_ROUTES = [
 ]
 
 
-def mount(app: web.Application) -> None:
+def mount_discord(app: web.Application) -> None:
     for prefix, routes in (("/api/v10", REST_ROUTES), ("/api", tokens.routes)):
         for route in routes:
             app.router.add_route(route.method, prefix + route.path, partial(pipeline.serve, route))

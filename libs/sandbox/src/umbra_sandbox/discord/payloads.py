@@ -64,6 +64,11 @@ def member(member: Member) -> Json:
     }
 
 
+def member_without_user(whole: Member) -> Json:
+    """For payloads that carry the user beside the member."""
+    return {key: value for key, value in member(whole).items() if key != "user"}
+
+
 def role(role: Role) -> Json:
     primary, secondary, tertiary = role.colors
     payload: Json = {

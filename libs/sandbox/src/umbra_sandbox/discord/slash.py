@@ -112,7 +112,7 @@ def resolve(place: Place, object_id: str, kind: int, resolved: Json) -> Json:
     guild, user = place.guild, place.world.users.get(object_id)
     if user and kind in (OptionType.USER, OptionType.MENTIONABLE):
         if guild and (member := guild.members.get(object_id)):
-            partial = {k: v for k, v in payloads.member(member).items() if k != "user"}
+            partial = payloads.member_without_user(member)
             add("members", partial | {"permissions": str(place.held_by(user))})
         return add("users", payloads.user(user))
     if guild and object_id in guild.roles and kind in (OptionType.ROLE, OptionType.MENTIONABLE):

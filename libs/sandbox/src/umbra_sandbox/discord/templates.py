@@ -6,6 +6,7 @@ from typing import Any
 from umbra_sandbox.discord import boosts, channel_types, forms
 from umbra_sandbox.discord.errors import invalid
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, one_of, text
+from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, IMAGE_SETTINGS, PLAIN_SETTINGS
 from umbra_sandbox.discord.model import (
     Channel,
     ChannelType,
@@ -17,13 +18,12 @@ from umbra_sandbox.discord.model import (
     User,
 )
 from umbra_sandbox.discord.permissions import EVERYONE_DEFAULT
-from umbra_sandbox.discord.rest.guilds import CHANNEL_SETTINGS, PLAIN_SETTINGS
 from umbra_sandbox.discord.rest.roles import COLORS, read_colors
 from umbra_sandbox.discord.world import World, timestamp
 
 _DEFAULT_SETTINGS: Json = {
     **dict.fromkeys(CHANNEL_SETTINGS),
-    **dict.fromkeys(("icon", "banner", "splash", "discovery_splash", "home_header", "description")),
+    **dict.fromkeys((*IMAGE_SETTINGS, "home_header", "description")),
     **dict.fromkeys(("application_id", "widget_channel_id", "vanity_url_code", "max_presences")),
     "name": "New server",
     "region": "deprecated",
@@ -56,7 +56,7 @@ _ROLE = form(
     name=text(0, 100),
     permissions=forms.bit_set,
     permissions_new=forms.bit_set,
-    color=integer(0, 0xFFFFFF),
+    color=forms.color,
     colors=COLORS,
     hoist=boolean,
     mentionable=boolean,

@@ -104,6 +104,9 @@ class World:
             self.direct_channel_ids[pair] = channel.id
         return self.direct_channels[self.direct_channel_ids[pair]]
 
+    def message(self, channel_id: str, message_id: str | None) -> Json | None:
+        return self.messages.get(channel_id, {}).get(message_id or "")
+
     def messages_in(self, channel_ids: Iterable[str]) -> list[Json]:
         """Oldest first."""
         found = (m for each in channel_ids for m in self.messages.get(each, {}).values())

@@ -1,39 +1,14 @@
 """The page at `/`: a live view of the guilds, from which to attack one or run a command."""
 
-import itertools
-from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Literal
 
 from aiohttp import web
-from yarl import URL
 
-from umbra_sandbox import attacks
-from umbra_sandbox.client import SandboxClient, SandboxError, SandboxUser
-from umbra_sandbox.control.inputs import Body, bad_request, guild_of, read
-from umbra_sandbox.discord import membership, permissions
-from umbra_sandbox.discord.model import Channel, Guild, Json, Member, User
-from umbra_sandbox.discord.rest.pipeline import json_response
-from umbra_sandbox.discord.simulation import SIMULATION, Audit, Simulation
-from umbra_sandbox.discord.world import World, created_at
-from umbra_sandbox.layouts import COMMUNITY, ROGUE_NAME, populate_demo_guild
+from umbra_sandbox.control.inputs import guild_of
 
 routes = web.RouteTableDef()
 
 _STATIC = Path(__file__).parent / "static"
-_MOST_SHOWN = 100
-_LATEST_SHOWN = 12
-_ATTACKS: dict[str, Callable[[SandboxClient, str, SandboxUser], Awaitable[attacks.Damage]]] = {
-    "nuke": attacks.nuke,
-    "partial": attacks.partial_wreck,
-    "total": attacks.total_wreck,
-}
-
-
-class Attack(Body):
-    kind: Literal["nuke", "partial", "total"]
-
-
 routes.static("/static", _STATIC)
 
 
@@ -46,128 +21,3 @@ async def home(_: web.Request) -> web.StreamResponse:
 @routes.get("/channels/{guild_id}")
 async def open_in_discord(request: web.Request) -> web.Response:
     raise web.HTTPFound(f"/#{guild_of(request).id}")
-
-
-@routes.post("/_sandbox/demo-guilds")
-async def create_demo_guild(request: web.Request) -> web.Response:
-    async with _own_client(request) as client:
-        guild = await populate_demo_guild(client)
-        name = f"{COMMUNITY['name']} {len(request.app[SIMULATION].world.guilds)}"
-        await client.api(guild.owner, "PATCH", f"/guilds/{guild.id}", {"name": name})
-    return json_response({"guild_id": guild.id})
-
-
-def _own_client(request: web.Request) -> SandboxClient:
-    host, port = request.get_extra_info("sockname")[:2]
-    return SandboxClient(str(URL.build(scheme="http", host=host, port=port)))
-
-
-@routes.get("/_sandbox/guilds")
-async def list_guilds(request: web.Request) -> web.Response:
-    guilds = request.app[SIMULATION].world.guilds.values()
-    return json_response([{"id": guild.id, "name": guild.settings["name"]} for guild in guilds])
-
-
-@routes.get("/_sandbox/guilds/{guild_id}")
-async def view_guild(request: web.Request) -> web.Response:
-    world, guild = request.app[SIMULATION].world, guild_of(request)
-    members = list(itertools.islice(guild.members.values(), _MOST_SHOWN))
-    members.sort(key=lambda member: world.rank(world.top_role(guild, member)), reverse=True)
-    roles = sorted(guild.roles.values(), key=world.rank, reverse=True)
-    return json_response(
-        {
-            "name": guild.settings["name"],
-            "owner_id": guild.owner_id,
-            "names": {member.user.id: member.user.name for member in members}
-            | {role.id: role.name for role in roles}
-            | {channel.id: channel.name for channel in guild.channels.values()},
-            "has_umbra": world.umbra.id in guild.members,
-            "channels": [_channel(guild, channel) for channel in _in_sidebar_order(guild)],
-            "roles": [{"name": role.name, "color": role.colors[0]} for role in roles],
-            "member_count": len(guild.members),
-            "members": [_member(world, guild, member) for member in members],
-            "messages": _umbras_messages(world, guild),
-            "audit": [_entry(world, entry) for entry in guild.audit_log[: -_LATEST_SHOWN - 1 : -1]],
-        }
-    )
-
-
-def _in_sidebar_order(guild: Guild) -> list[Channel]:
-    ordered = sorted(
-        guild.channels.values(), key=lambda c: (c.is_category, c.is_vocal, c.position, int(c.id))
-    )
-    top = (channel for channel in ordered if channel.parent_id is None)
-    return [c for head in top for c in (head, *(c for c in ordered if c.parent_id == head.id))]
-
-
-def _channel(guild: Guild, channel: Channel) -> Json:
-    everyone = channel.overwrites.get(guild.id)
-    return {
-        "name": channel.name,
-        "kind": "category" if channel.is_category else "voice" if channel.is_vocal else "text",
-        "private": bool(everyone and everyone.deny & permissions.VIEW_CHANNEL),
-    }
-
-
-def _member(world: World, guild: Guild, member: Member) -> Json:
-    top = world.top_role(guild, member)
-    return {
-        "name": member.nick or member.user.name,
-        "role": top.name if member.roles else "",
-        "color": top.colors[0],
-    }
-
-
-def _umbras_messages(world: World, guild: Guild) -> list[Json]:
-    places = {
-        channel.id: {"place": f"#{channel.name}", "reader_id": guild.owner_id}
-        for channel in guild.channels.values()
-    }
-    for direct in world.direct_channels.values():
-        if (recipient := direct.other_than(world.umbra)).id in guild.members:
-            places[direct.id] = {"place": f"DM to {recipient.name}", "reader_id": recipient.id}
-    sent = [m for m in world.messages_in(places) if m["author"]["id"] == world.umbra.id]
-    return [m | places[m["channel_id"]] for m in sent[: -_LATEST_SHOWN - 1 : -1]]
-
-
-def _entry(world: World, entry: Json) -> Json:
-    name: Json = next(
-        (change for change in entry.get("changes", ()) if change["key"] == "name"), {}
-    )
-    user = world.users.get(entry["target_id"])
-    return {
-        "at": created_at(entry["id"]),
-        "actor": world.users[entry["user_id"]].name,
-        "action": Audit(entry["action_type"]).name.lower().replace("_", " "),
-        "target": user.name if user else name.get("new_value", name.get("old_value", "")),
-    }
-
-
-def _armed_rogue(simulation: Simulation, guild: Guild) -> User:
-    """The guild's rogue admin. Once they are contained, another one joins."""
-    for member in guild.members.values():
-        armed = permissions.in_guild(guild, member) & permissions.ADMINISTRATOR
-        if armed and member.user.name == ROGUE_NAME:
-            return member.user
-    powerful = [
-        role
-        for role in guild.roles.values()
-        if role.permissions & permissions.ADMINISTRATOR and not role.managed
-    ]
-    if not powerful:
-        raise bad_request("This server has no Administrator role for a rogue admin to hold.")
-    rogue = simulation.world.add_user(ROGUE_NAME)
-    membership.join(simulation, guild, rogue, [min(powerful, key=simulation.world.rank).id])
-    return rogue
-
-
-@routes.post("/_sandbox/guilds/{guild_id}/attacks")
-async def attack(request: web.Request) -> web.Response:
-    kind, guild = (await read(request, Attack)).kind, guild_of(request)
-    rogue = _armed_rogue(request.app[SIMULATION], guild)
-    async with _own_client(request) as client:
-        try:
-            damage = await _ATTACKS[kind](client, guild.id, SandboxUser(rogue.id, rogue.token))
-        except SandboxError as error:
-            raise bad_request(f"The attacker could not go on: {error}") from None
-    return json_response(damage)

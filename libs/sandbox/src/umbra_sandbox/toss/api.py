@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import time
 from collections import defaultdict, deque
 from collections.abc import Callable
 from functools import partial
@@ -13,9 +12,10 @@ from aiohttp import web
 
 from umbra_sandbox.accounts import TOSS_SECRET_KEY
 from umbra_sandbox.discord.faults import Fault
+from umbra_sandbox.discord.model import Json
 from umbra_sandbox.discord.simulation import Simulation
 from umbra_sandbox.toss.errors import TossError
-from umbra_sandbox.toss.merchant import Cancel, Charge, Issue, Json, Merchant, find
+from umbra_sandbox.toss.merchant import Cancel, Charge, Issue, Merchant, find
 
 T = TypeVar("T")
 Reply = tuple[int, bytes]
@@ -34,13 +34,11 @@ class Api:
     def __init__(self, merchant: Merchant, simulation: Simulation) -> None:
         self._merchant = merchant
         self._simulation = simulation
+        self._now = simulation.world.now
         self._running: set[tuple[str, str]] = set()
         self._recent_calls: defaultdict[Endpoint, deque[float]] = defaultdict(
             lambda: deque(maxlen=_CALLS_A_MINUTE)
         )
-
-    def now(self) -> float:
-        return time.time() + self._simulation.world.limiter.clock_offset
 
     def mount(self, app: web.Application) -> None:
         for method, path, endpoint in (
@@ -92,9 +90,9 @@ class Api:
     def _count_call(self, endpoint: Endpoint) -> None:
         if self._simulation.world.settings.rate_limits:
             calls = self._recent_calls[endpoint]
-            if len(calls) == _CALLS_A_MINUTE and calls[0] > self.now() - 60:
+            if len(calls) == _CALLS_A_MINUTE and calls[0] > self._now() - 60:
                 raise TossError("TOO_MANY_REQUESTS")
-            calls.append(self.now())
+            calls.append(self._now())
 
     async def _disturbed(self, endpoint: Endpoint, request: web.Request, body: bytes) -> Reply:
         # A rule that is meant for all of Discord leaves Toss alone.
@@ -127,7 +125,7 @@ class Api:
         match, merchant = (key, request.path), self._merchant
         if match in self._running:
             raise TossError("IDEMPOTENT_REQUEST_PROCESSING")
-        if (kept := merchant.replies.get(match)) and kept[0] > self.now() - _IDEMPOTENCY_SECONDS:
+        if (kept := merchant.replies.get(match)) and kept[0] > self._now() - _IDEMPOTENCY_SECONDS:
             return kept[1:]
         self._running.add(match)
         try:
@@ -135,7 +133,7 @@ class Api:
         finally:
             self._running.remove(match)
         if status < 500 or merchant.settings.server_errors_are_replayed:
-            merchant.replies[match] = (self.now(), status, reply)
+            merchant.replies[match] = (self._now(), status, reply)
         return status, reply
 
     async def _execute(

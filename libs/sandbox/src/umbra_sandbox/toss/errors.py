@@ -28,12 +28,12 @@ _CODES = {
         FAILED_METHOD_HANDLING_CANCEL
     """,
 }
-STATUS_OF = {code: status for status, codes in _CODES.items() for code in codes.split()}
+_STATUS_OF = {code: status for status, codes in _CODES.items() for code in codes.split()}
 
 
 class TossError(Exception):
     """A code that Toss does not list comes with 400."""
 
     def __init__(self, code: str, message: str = "") -> None:
-        self.status = STATUS_OF.get(code, 400)
+        self.status = _STATUS_OF.get(code, 400)
         self.body = {"code": code, "message": message or code.replace("_", " ").capitalize()}

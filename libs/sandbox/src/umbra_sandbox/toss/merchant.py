@@ -5,14 +5,14 @@ import re
 import secrets
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 from aiohttp import web
 
+from umbra_sandbox.discord.model import Json
 from umbra_sandbox.toss.errors import TossError
 
-Json = dict[str, Any]
 Text100 = Annotated[str, msgspec.Meta(min_length=1, max_length=100)]
 
 _MERCHANT_ID = "umbra-sandbox"

@@ -16,7 +16,7 @@ def mount_toss(app: web.Application, merchant: Merchant) -> None:
     api = Api(merchant, app[SIMULATION])
 
     async def delivering(_: web.Application) -> AsyncIterator[None]:
-        task = asyncio.create_task(keep_delivering(merchant, api.now))
+        task = asyncio.create_task(keep_delivering(merchant, app[SIMULATION].world.now))
         yield
         task.cancel()
         await asyncio.wait([task])

@@ -1,13 +1,13 @@
 """AutoMod rules. They are stored and checked, but never run against messages."""
 
 from umbra_sandbox.discord import forms
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import http_error, invalid
 from umbra_sandbox.discord.forms import array, boolean, form, integer, one_of, text
 from umbra_sandbox.discord.model import Json
 from umbra_sandbox.discord.permissions import MANAGE_GUILD, MODERATE_MEMBERS
 from umbra_sandbox.discord.rest.call import Call
 from umbra_sandbox.discord.rest.routing import GUILD, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
 
 routes = Routes()
 

@@ -1,6 +1,7 @@
 """Bans."""
 
 from umbra_sandbox.discord import forms, membership, payloads
+from umbra_sandbox.discord.audit import Audit
 from umbra_sandbox.discord.errors import ApiError, refusal
 from umbra_sandbox.discord.forms import array, form, integer
 from umbra_sandbox.discord.limits import Bucket
@@ -8,7 +9,6 @@ from umbra_sandbox.discord.model import Json
 from umbra_sandbox.discord.permissions import BAN_MEMBERS, MANAGE_GUILD
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import GUILD, Routes
-from umbra_sandbox.discord.simulation import Audit
 from umbra_sandbox.discord.world import created_at
 
 routes = Routes()

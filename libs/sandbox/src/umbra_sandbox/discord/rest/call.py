@@ -9,11 +9,12 @@ from aiohttp import web
 from msgspec import Struct
 
 from umbra_sandbox.discord import permissions
+from umbra_sandbox.discord.audit import Audit
 from umbra_sandbox.discord.errors import http_error, invalid, rate_limited, refusal
 from umbra_sandbox.discord.forms import Check, form
 from umbra_sandbox.discord.limits import Bucket
 from umbra_sandbox.discord.model import Channel, Grant, Guild, Json, Member, Role, User
-from umbra_sandbox.discord.simulation import Audit, Simulation
+from umbra_sandbox.discord.simulation import Simulation
 
 T = TypeVar("T")
 

@@ -3,16 +3,16 @@
 import re
 
 from umbra_sandbox.discord import channel_types, forms, payloads, permissions
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, text
+from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, COMMUNITY_CHANNELS
 from umbra_sandbox.discord.limits import Bucket
 from umbra_sandbox.discord.model import Channel, ChannelType, Json
 from umbra_sandbox.discord.permissions import MANAGE_CHANNELS, MANAGE_ROLES
 from umbra_sandbox.discord.rest import overwrites
 from umbra_sandbox.discord.rest.call import Call
-from umbra_sandbox.discord.rest.guilds import CHANNEL_SETTINGS, COMMUNITY_CHANNELS
 from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Created, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
 
 routes = Routes()
 

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from umbra_sandbox.discord import forms, images, payloads
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, form, nullable, text
 from umbra_sandbox.discord.limits import Bucket
@@ -13,7 +14,6 @@ from umbra_sandbox.discord.model import Asset, Json
 from umbra_sandbox.discord.permissions import CREATE_GUILD_EXPRESSIONS, MANAGE_GUILD_EXPRESSIONS
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import GUILD, Created, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
 
 routes = Routes()
 

@@ -1,55 +1,33 @@
-"""The guild object, its audit log and its integrations."""
+"""Reading and editing the guild object."""
 
-import bisect
-import itertools
 import time
 
-from umbra_sandbox.discord import forms, images, membership, payloads
+from umbra_sandbox.discord import forms, images, payloads
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
-from umbra_sandbox.discord.forms import Check, array, boolean, form, integer, nullable, one_of, text
-from umbra_sandbox.discord.model import WEBHOOK_SECRETS, ChannelType, Json
-from umbra_sandbox.discord.permissions import ADMINISTRATOR, MANAGE_GUILD, VIEW_AUDIT_LOG
-from umbra_sandbox.discord.rest.call import Call, find
+from umbra_sandbox.discord.forms import array, form, nullable, text
+from umbra_sandbox.discord.guild_settings import (
+    CHANNEL_SETTINGS,
+    COMMUNITY_CHANNELS,
+    IMAGE_SETTINGS,
+    PLAIN_SETTINGS,
+)
+from umbra_sandbox.discord.model import ChannelType, Json
+from umbra_sandbox.discord.permissions import ADMINISTRATOR, MANAGE_GUILD
+from umbra_sandbox.discord.rest.call import Call
 from umbra_sandbox.discord.rest.routing import GUILD, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
-from umbra_sandbox.discord.world import created_at, timestamp
+from umbra_sandbox.discord.world import timestamp
 
 routes = Routes()
 
-PLAIN_SETTINGS: dict[str, Check] = {
-    "name": text(2, 100),
-    "description": nullable(text(0, 300)),
-    "verification_level": one_of(0, 1, 2, 3, 4),
-    "default_message_notifications": one_of(0, 1),
-    "explicit_content_filter": one_of(0, 1, 2),
-    "afk_timeout": one_of(60, 300, 900, 1800, 3600),
-    "system_channel_flags": integer(),
-    "preferred_locale": one_of(*forms.LOCALES),
-    "premium_progress_bar_enabled": boolean,
-}
-COMMUNITY_CHANNELS = ("rules_channel_id", "public_updates_channel_id")
-CHANNEL_SETTINGS = (
-    "afk_channel_id",
-    "system_channel_id",
-    "safety_alerts_channel_id",
-    *COMMUNITY_CHANNELS,
-)
-# The CDN folder, the feature needed, and the feature needed for an animated one.
-_IMAGES = {
-    "icon": ("icons", None, "ANIMATED_ICON"),
-    "banner": ("banners", "BANNER", "ANIMATED_BANNER"),
-    "splash": ("splashes", "INVITE_SPLASH", None),
-    "discovery_splash": ("discovery-splashes", "DISCOVERABLE", None),
-}
 _WRITABLE_FEATURES = {"COMMUNITY", "DISCOVERABLE", "INVITES_DISABLED", "RAID_ALERTS_DISABLED"}
 _EDIT = form(
     features=array(text(1, 100), 200),
     **PLAIN_SETTINGS,
     **dict.fromkeys(CHANNEL_SETTINGS, nullable(forms.snowflake)),
-    **dict.fromkeys(_IMAGES, nullable(images.data_uri(10 * images.MIB))),
+    **dict.fromkeys(IMAGE_SETTINGS, nullable(images.data_uri(10 * images.MIB))),
 )
 _PAUSES = ("invites_disabled_until", "dms_disabled_until")
-_AUDIT_LOG_SECONDS = 45 * 24 * 3600
 
 
 @routes("GET", GUILD)
@@ -67,14 +45,14 @@ def edit_guild(call: Call) -> Json:
     if "features" in edits:
         edits["features"] = _next_features(call, edits)
     _check_community(call, edits)
-    for name, (_, feature, animated_feature) in _IMAGES.items():
+    for name, (_, feature, animated_feature) in IMAGE_SETTINGS.items():
         if image := edits.get(name):
             needed = {feature, animated_feature if images.is_animated(image) else None} - {None}
             if not needed <= set(guild.features):
                 raise refusal(50101)
 
-    for name in _IMAGES.keys() & edits.keys():
-        folder = f"{_IMAGES[name][0]}/{guild.id}"
+    for name in IMAGE_SETTINGS.keys() & edits.keys():
+        folder = f"{IMAGE_SETTINGS[name][0]}/{guild.id}"
         edits[name] = images.replace_image(call.world, folder, guild.settings[name], edits[name])
     apply_settings(call, edits)
     return payloads.guild(guild)
@@ -142,70 +120,3 @@ def pause_invites_or_dms(call: Call) -> Json:
     }
     apply_settings(call, {"incidents_data": pauses})
     return pauses
-
-
-@routes("GET", f"{GUILD}/audit-logs", limit=(10, 1))
-def get_audit_log(call: Call) -> Json:
-    call.require(VIEW_AUDIT_LOG)
-    ids = dict.fromkeys(("user_id", "target_id", "before", "after"), forms.snowflake)
-    query = call.query(limit=integer(1, 100), action_type=integer(), **ids)
-    log = call.guild.audit_log
-    start, end = 0, len(log)
-    if "after" in query:
-        start = bisect.bisect_right(log, int(query["after"]), key=lambda entry: int(entry["id"]))
-    if "before" in query:
-        end = bisect.bisect_left(log, int(query["before"]), key=lambda entry: int(entry["id"]))
-    oldest = call.world.now() - _AUDIT_LOG_SECONDS
-    newest = time.time() - call.settings.audit_log_delay_ms / 1000
-    filters = query.keys() & {"user_id", "target_id", "action_type"}
-    matches = (
-        entry
-        for entry in (log[start:end] if "after" in query else reversed(log[start:end]))
-        if oldest <= created_at(entry["id"]) <= newest
-        and all(entry[name] == query[name] for name in filters)
-    )
-    entries = list(itertools.islice(matches, query.get("limit", 50)))
-    named = sorted({entry[key] or "" for entry in entries for key in ("user_id", "target_id")})
-    guild, users = call.guild, call.world.users
-    return {
-        "audit_log_entries": entries,
-        "users": [payloads.user(users[each]) for each in named if each in users],
-        "webhooks": [
-            {
-                key: value
-                for key, value in guild.webhooks[each].items()
-                if key not in WEBHOOK_SECRETS
-            }
-            for each in named
-            if each in guild.webhooks
-        ],
-        "auto_moderation_rules": [
-            guild.automod_rules[each] for each in named if each in guild.automod_rules
-        ],
-        "integrations": [],
-        "threads": [],
-        "application_commands": [],
-        "guild_scheduled_events": [],
-    }
-
-
-@routes("GET", f"{GUILD}/integrations")
-def list_integrations(call: Call) -> list[Json]:
-    call.require(MANAGE_GUILD)
-    return [payloads.integration(each) for each in call.guild.integrations.values()][:50]
-
-
-@routes("DELETE", GUILD + "/integrations/{integration_id}", limit=(5, 2))
-def delete_integration(call: Call) -> None:
-    guild = call.guild
-    call.require(MANAGE_GUILD)
-    by_id = {each.id: each for each in guild.integrations.values()}
-    integration = find(by_id, call.path["integration_id"], 10005)
-    bot = integration.bot
-    for webhook in [w for w in guild.webhooks.values() if w["application_id"] == bot.id]:
-        del guild.webhooks[webhook["id"]]
-        call.emit("WEBHOOKS_UPDATE", {"channel_id": webhook["channel_id"]})
-    membership.remove(call.simulation, guild, guild.members[bot.id])
-    described = changes_between({"type": "discord", "name": bot.name}, {})
-    call.audit(Audit.INTEGRATION_DELETE, integration.id, described)
-    call.audit(Audit.KICK, bot.id, options={"integration_type": "discord"})

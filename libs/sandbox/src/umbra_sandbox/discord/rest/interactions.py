@@ -5,9 +5,10 @@ from enum import IntEnum
 from typing import Any
 
 from umbra_sandbox.discord import forms, payloads
+from umbra_sandbox.discord.component_forms import MODAL
 from umbra_sandbox.discord.errors import refusal
 from umbra_sandbox.discord.forms import array, form, one_of, text
-from umbra_sandbox.discord.message_forms import EPHEMERAL, LOADING, MESSAGE, MODAL
+from umbra_sandbox.discord.message_forms import COMMAND_REPLY, EPHEMERAL, LOADING, MESSAGE, REPLY
 from umbra_sandbox.discord.model import Interaction, InteractionType, Json
 from umbra_sandbox.discord.rest import posting
 from umbra_sandbox.discord.rest.call import Call, find
@@ -17,7 +18,6 @@ routes = Routes()
 
 _REPLY_PATH = "/webhooks/{webhook_id}/{token}/messages/{message}"
 _TOKEN_SECONDS = 15 * 60
-_COMMAND_REPLY, _REPLY = 20, 19
 
 
 class Callback(IntEnum):
@@ -33,8 +33,8 @@ def _choice_value(value: Any) -> object:
     return value if type(value) in (int, float) else text(0, 100)(value)
 
 
-CHOICES = array(form(["name", "value"], name=text(1, 100), value=_choice_value), 25)
-_DATA: dict[int, forms.Check] = {Callback.CHOICES: form(choices=CHOICES), Callback.MODAL: MODAL}
+_CHOICES = array(form(["name", "value"], name=text(1, 100), value=_choice_value), 25)
+_DATA: dict[int, forms.Check] = {Callback.CHOICES: form(choices=_CHOICES), Callback.MODAL: MODAL}
 
 
 def _allowed_callbacks(interaction: Interaction) -> list[int]:
@@ -59,10 +59,10 @@ def _blank_reply(call: Call, interaction: Interaction, flags: int) -> Json:
     reply = posting.blank(call, interaction.channel_id, payloads.user(umbra), flags)
     reply |= {"webhook_id": umbra.id, "application_id": umbra.id}
     if interaction.type == InteractionType.COMMAND:
-        return reply | {"type": _COMMAND_REPLY, "interaction_metadata": metadata}
+        return reply | {"type": COMMAND_REPLY, "interaction_metadata": metadata}
     if interaction.type == InteractionType.COMPONENT:
         metadata["interacted_message_id"] = interaction.source_id
-        return reply | {"type": _REPLY, "interaction_metadata": metadata}
+        return reply | {"type": REPLY, "interaction_metadata": metadata}
     return reply
 
 
@@ -129,9 +129,7 @@ def _answered(call: Call) -> Interaction:
 
 def follow_up(call: Call) -> Json:
     interaction, fields = _answered(call), call.read(MESSAGE)
-    original = call.world.messages.get(interaction.channel_id, {}).get(
-        interaction.original_id or ""
-    )
+    original = call.world.message(interaction.channel_id, interaction.original_id)
     if original and original["flags"] & LOADING:
         return posting.edit(call, original, fields)
     reply = _blank_reply(call, interaction, fields.get("flags", 0) & EPHEMERAL)

@@ -5,12 +5,12 @@ import time
 from collections.abc import Iterable
 
 from umbra_sandbox.discord import forms, membership, payloads, permissions
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, form, integer, nullable, text
 from umbra_sandbox.discord.model import Json, Member
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import GUILD, Created, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
 
 routes = Routes()
 

@@ -1,13 +1,13 @@
 """Messages in guild channels and DMs."""
 
 from umbra_sandbox.discord import forms, payloads, permissions
+from umbra_sandbox.discord.audit import Audit
 from umbra_sandbox.discord.errors import invalid, refusal
-from umbra_sandbox.discord.message_forms import EPHEMERAL, MESSAGE
+from umbra_sandbox.discord.message_forms import EPHEMERAL, MESSAGE, REPLY
 from umbra_sandbox.discord.model import DirectChannel, Json
 from umbra_sandbox.discord.rest import posting
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import CHANNEL, Routes
-from umbra_sandbox.discord.simulation import Audit
 from umbra_sandbox.discord.world import timestamp
 
 routes = Routes()
@@ -16,7 +16,6 @@ _MESSAGES = f"{CHANNEL}/messages"
 _MESSAGE = _MESSAGES + "/{message_id}"
 _PIN = _MESSAGES + "/pins/{message_id}"
 _MOST_PINS = 250
-_REPLY = 19
 
 
 def _direct(call: Call) -> DirectChannel | None:
@@ -82,7 +81,7 @@ def create_message(call: Call) -> Json:
     if reference := fields.get("message_reference"):
         if reference["message_id"] in _history(call):
             link = {"message_id": reference["message_id"], "channel_id": message["channel_id"]}
-            message |= {"type": _REPLY, "message_reference": link | {"type": 0}}
+            message |= {"type": REPLY, "message_reference": link | {"type": 0}}
         elif reference.get("fail_if_not_exists", True):
             raise invalid("REPLIES_UNKNOWN_MESSAGE", "Unknown message", "message_reference")
     message = posting.written(call, message, fields, ("users", "roles", "everyone"))

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 from umbra_sandbox.discord import forms, payloads
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import refusal
 from umbra_sandbox.discord.forms import array, form, one_of
 from umbra_sandbox.discord.model import Channel, Json, Overwrite
 from umbra_sandbox.discord.permissions import ADMINISTRATOR, MANAGE_ROLES
 from umbra_sandbox.discord.rest.call import Call
 from umbra_sandbox.discord.rest.routing import CHANNEL, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
 
 routes = Routes()
 

@@ -32,12 +32,6 @@ def _refused(error: ApiError) -> _Reply:
     return _Reply(error.status, msgspec.json.encode(error.body), error.headers)
 
 
-def json_response(body: object, status: int = 200) -> web.Response:
-    return web.Response(
-        status=status, body=msgspec.json.encode(body), content_type="application/json"
-    )
-
-
 async def serve(route: Route, request: web.Request) -> web.StreamResponse:
     call = Call(request.app[SIMULATION], request)
     _identify(call)

@@ -15,7 +15,7 @@ _SETTABLE_FLAGS = 1 << 2 | 1 << 12 | COMPONENTS_V2
 _PARTS = ("content", "embeds", "components", "attachments")
 
 
-def guild_of(call: Call, channel_id: str) -> Guild | None:
+def _guild_of(call: Call, channel_id: str) -> Guild | None:
     return call.world.guilds.get(call.world.guild_ids.get(channel_id, ""))
 
 
@@ -47,7 +47,7 @@ def written(call: Call, message: Json, fields: Json, pings: tuple[str, ...] = ("
     `pings` are the kinds of mention that count when the request has no `allowed_mentions`.
     """
     channel_id = message["channel_id"]
-    guild = guild_of(call, channel_id)
+    guild = _guild_of(call, channel_id)
     if len(call.files) > _MOST_FILES:
         raise invalid("BASE_TYPE_MAX_LENGTH", "Must be 10 or fewer in length.", "files")
     if any(len(f.data) > call.settings.upload_limit(guild) for f in call.files.values()):
@@ -101,7 +101,7 @@ def _mentions(call: Call, guild: Guild | None, message: Json, allowed: Json) -> 
 
 def post(call: Call, message: Json) -> Json:
     call.world.messages.setdefault(message["channel_id"], {})[message["id"]] = message
-    guild = guild_of(call, message["channel_id"])
+    guild = _guild_of(call, message["channel_id"])
     channel = guild.channels.get(message["channel_id"]) if guild else None
     if channel and not message["flags"] & EPHEMERAL:
         channel.options["last_message_id"] = message["id"]
@@ -140,12 +140,12 @@ def announce(call: Call, event: str, data: Json) -> None:
         for session in (s for user in direct.users for s in hub.sessions_of(user, None)):
             if session.intents & intents.DIRECT_MESSAGES:
                 hub.send(session, event, data)
-    guild = guild_of(call, data["channel_id"])
+    guild = _guild_of(call, data["channel_id"])
     if guild is None or (channel := guild.channels.get(data["channel_id"])) is None:
         return
     data = data | {"guild_id": guild.id}
     if "author" in data and (author := guild.members.get(data["author"]["id"])):
-        data["member"] = {k: v for k, v in payloads.member(author).items() if k != "user"}
+        data["member"] = payloads.member_without_user(author)
     for session, member in hub.listeners(guild, event):
         if permissions.in_channel(guild, member, channel):
             reads = session.intents & intents.MESSAGE_CONTENT

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from umbra_sandbox.discord import forms, images, membership, payloads
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, text
 from umbra_sandbox.discord.limits import Bucket
@@ -10,18 +11,16 @@ from umbra_sandbox.discord.model import Json, Role
 from umbra_sandbox.discord.permissions import MANAGE_ROLES
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import GUILD, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
 
 routes = Routes()
 
 _ROLE = GUILD + "/roles/{role_id}"
-_COLOR = integer(0, 0xFFFFFF)
 _HOLOGRAPHIC = (11127295, 16759788, 16761760)
-COLORS = form(primary_color=_COLOR, secondary_color=_COLOR, tertiary_color=_COLOR)
+COLORS = form(primary_color=forms.color, secondary_color=forms.color, tertiary_color=forms.color)
 _FIELDS = form(
     name=text(0, 100),
     permissions=forms.bit_set,
-    color=_COLOR,
+    color=forms.color,
     colors=COLORS,
     hoist=boolean,
     mentionable=boolean,

@@ -4,6 +4,7 @@ import secrets
 from typing import Any
 
 from umbra_sandbox.discord import forms, images, payloads
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import form, nullable
 from umbra_sandbox.discord.message_forms import MESSAGE
@@ -12,7 +13,6 @@ from umbra_sandbox.discord.permissions import MANAGE_WEBHOOKS
 from umbra_sandbox.discord.rest import interactions, posting
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
 
 routes = Routes()
 

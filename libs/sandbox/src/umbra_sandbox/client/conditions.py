@@ -4,11 +4,11 @@ from typing import Literal
 
 from umbra_sandbox.accounts import APPLICATION_ID
 from umbra_sandbox.client.connection import Connection, poll
-from umbra_sandbox.client.records import Json
 from umbra_sandbox.discord.faults import FaultAction
+from umbra_sandbox.discord.model import Json
 
 
-class FaultControls(Connection):
+class ConditionControls(Connection):
     async def settings(self, **switches: object) -> Json:
         """Change the named switches (see `discord.settings.Settings`). Gives them all."""
         return dict(await self.control("POST", "/settings", switches))

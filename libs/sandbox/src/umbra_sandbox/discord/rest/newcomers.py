@@ -4,6 +4,7 @@ import secrets
 import time
 
 from umbra_sandbox.discord import forms, payloads, permissions
+from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import refusal
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, one_of
 from umbra_sandbox.discord.model import Json, Member
@@ -11,7 +12,6 @@ from umbra_sandbox.discord.permissions import MANAGE_CHANNELS, MANAGE_GUILD, MAN
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.guilds import apply_settings
 from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Routes
-from umbra_sandbox.discord.simulation import Audit, changes_between
 from umbra_sandbox.discord.world import timestamp
 
 routes = Routes()

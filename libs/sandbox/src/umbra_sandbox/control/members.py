@@ -1,0 +1,114 @@
+"""Filling a guild with people and bots, and their leaving."""
+
+from typing import Annotated
+
+from aiohttp import web
+from msgspec import Meta
+
+from umbra_sandbox.control.inputs import (
+    Body,
+    bad_request,
+    credentials,
+    guild_of,
+    lookup,
+    read,
+    user_of,
+)
+from umbra_sandbox.discord import membership
+from umbra_sandbox.discord.audit import Audit
+from umbra_sandbox.discord.model import Guild, Role, User
+from umbra_sandbox.discord.permissions import ADMINISTRATOR, ALL
+from umbra_sandbox.discord.simulation import SIMULATION
+from umbra_sandbox.responses import json_response
+
+routes = web.RouteTableDef()
+
+_GUILD = "/_sandbox/guilds/{guild_id}"
+
+
+class Actor(Body):
+    roles: list[str | int] = []
+    bot: bool = False
+    user_id: str | None = None
+    name: str | None = None
+
+
+class Crowd(Body):
+    count: Annotated[int, Meta(ge=0, le=500_000)]
+    roles: list[str | int] = []
+
+
+class BotInvite(Body):
+    permissions: Annotated[int, Meta(ge=0, le=ALL)] | None = None
+    on_top: bool | None = None
+    added_by: str | None = None
+    name: str = "Other Bot"
+
+
+def _role_ids(guild: Guild, given: list[str | int]) -> list[str]:
+    return [lookup(guild.roles, str(each), "role").id for each in given if str(each) != guild.id]
+
+
+@routes.post(f"{_GUILD}/actors")
+async def add_actor(request: web.Request) -> web.Response:
+    simulation, actor = request.app[SIMULATION], await read(request, Actor)
+    guild = guild_of(request)
+    roles = _role_ids(guild, actor.roles)
+    if actor.user_id is None:
+        user = simulation.world.add_user(actor.name, bot=actor.bot)
+    elif (user := user_of(request, actor.user_id)).id in guild.members:
+        raise bad_request(f"{user.id} is in the guild already")
+    membership.join(simulation, guild, user, roles)
+    return json_response(credentials(user))
+
+
+@routes.post(f"{_GUILD}/members")
+async def add_members(request: web.Request) -> web.Response:
+    simulation, crowd = request.app[SIMULATION], await read(request, Crowd)
+    guild = guild_of(request)
+    roles = _role_ids(guild, crowd.roles)
+    users = [simulation.world.add_user() for _ in range(crowd.count)]
+    for user in users:
+        membership.join(simulation, guild, user, roles)
+    return json_response({"ids": [user.id for user in users]})
+
+
+@routes.delete(_GUILD + "/members/{user_id}")
+async def leave(request: web.Request) -> web.Response:
+    guild = guild_of(request)
+    member = lookup(guild.members, request.match_info["user_id"], "member")
+    if member.id == guild.owner_id:
+        raise bad_request("the owner cannot leave: transfer the guild first")
+    membership.remove(request.app[SIMULATION], guild, member)
+    return json_response({})
+
+
+def _invite(request: web.Request, bot: User, invite: BotInvite) -> Role:
+    simulation, guild = request.app[SIMULATION], guild_of(request)
+    added_by = lookup(guild.members, invite.added_by or guild.owner_id, "member").user
+    granted = ADMINISTRATOR if invite.permissions is None else invite.permissions
+    on_top = bot is simulation.world.umbra if invite.on_top is None else invite.on_top
+    return membership.add_bot(simulation, guild, bot, added_by, granted, on_top=on_top)
+
+
+@routes.post(f"{_GUILD}/install")
+async def install(request: web.Request) -> web.Response:
+    umbra = request.app[SIMULATION].world.umbra
+    role = _invite(request, umbra, await read(request, BotInvite))
+    return json_response({"id": umbra.id, "role_id": role.id})
+
+
+@routes.delete(f"{_GUILD}/install")
+async def kick_umbra(request: web.Request) -> web.Response:
+    simulation, guild = request.app[SIMULATION], guild_of(request)
+    umbra = lookup(guild.members, simulation.world.umbra.id, "member")
+    membership.remove(simulation, guild, umbra)
+    simulation.audit(guild, guild.members[guild.owner_id].user, Audit.KICK, umbra.id)
+    return json_response({})
+
+
+@routes.post(f"{_GUILD}/bots")
+async def add_bot(request: web.Request) -> web.Response:
+    invite = await read(request, BotInvite)
+    bot = request.app[SIMULATION].world.add_user(invite.name, bot=True)
+    return json_response(credentials(bot) | {"role_id": _invite(request, bot, invite).id})

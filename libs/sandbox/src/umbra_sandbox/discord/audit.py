@@ -1,0 +1,63 @@
+"""The parts of an audit entry: its action type and its changes."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+from umbra_sandbox.discord.guild_settings import IMAGE_SETTINGS
+from umbra_sandbox.discord.model import Json
+
+_NOT_AUDITED = frozenset(("id", "guild_id", "position", "last_message_id", "managed", "user"))
+_AUDIT_KEYS = {name: f"{name}_hash" for name in (*IMAGE_SETTINGS, "avatar")}
+
+
+class Audit(IntEnum):
+    GUILD_UPDATE = 1
+    CHANNEL_CREATE = 10
+    CHANNEL_UPDATE = 11
+    CHANNEL_DELETE = 12
+    OVERWRITE_CREATE = 13
+    OVERWRITE_UPDATE = 14
+    OVERWRITE_DELETE = 15
+    KICK = 20
+    PRUNE = 21
+    BAN = 22
+    UNBAN = 23
+    MEMBER_UPDATE = 24
+    MEMBER_ROLES = 25
+    BOT_ADD = 28
+    ROLE_CREATE = 30
+    ROLE_UPDATE = 31
+    ROLE_DELETE = 32
+    INVITE_CREATE = 40
+    INVITE_DELETE = 42
+    WEBHOOK_CREATE = 50
+    WEBHOOK_UPDATE = 51
+    WEBHOOK_DELETE = 52
+    EMOJI_CREATE = 60
+    EMOJI_UPDATE = 61
+    EMOJI_DELETE = 62
+    MESSAGE_DELETE = 72
+    MESSAGE_BULK_DELETE = 73
+    MESSAGE_PIN = 74
+    MESSAGE_UNPIN = 75
+    INTEGRATION_CREATE = 80
+    INTEGRATION_DELETE = 82
+    STICKER_CREATE = 90
+    STICKER_UPDATE = 91
+    STICKER_DELETE = 92
+    AUTOMOD_CREATE = 140
+    AUTOMOD_UPDATE = 141
+    AUTOMOD_DELETE = 142
+    ONBOARDING_UPDATE = 167
+
+
+def changes_between(before: Json, after: Json, ignoring: Iterable[str] = ()) -> list[Json]:
+    """An audit entry's `changes`. A side that is null is left out."""
+    skipped = _NOT_AUDITED.union(ignoring)
+    changes = []
+    for key in before | after:
+        sides = {"old_value": before.get(key), "new_value": after.get(key)}
+        if key not in skipped and sides["old_value"] != sides["new_value"]:
+            present = {side: value for side, value in sides.items() if value is not None}
+            changes.append({"key": _AUDIT_KEYS.get(key, key), **present})
+    return changes
