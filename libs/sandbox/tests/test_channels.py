@@ -107,3 +107,19 @@ async def test_hidden_channels_are_omitted_over_rest_and_obfuscated_on_the_gatew
     access = {"type": 1, "allow": VIEW_CHANNEL}
     await scene.call("PUT", "/channels/{staff-chat}/permissions/{umbra}", access)
     assert [data["name"] for _, data in await listener.drain()] == ["staff-chat", "Staff"]
+
+
+async def test_the_widget_and_onboarding_forget_a_deleted_channel(scene):
+    kept, doomed = scene.ids["general"], scene.ids["random"]
+    await scene.call("PATCH", "G/widget", {"channel_id": doomed})
+    await scene.call("PUT", "G/onboarding", {"default_channel_ids": [kept, doomed]})
+    await scene.call("DELETE", "/channels/{random}")
+    assert (await scene.call("GET", "G/widget"))["channel_id"] is None
+    assert (await scene.call("PUT", "G/onboarding", {"mode": 1}))["default_channel_ids"] == [kept]
+
+
+async def test_writing_a_forum_back_unchanged_announces_nothing(scene, listener):
+    forum = await scene.call("POST", "G/channels", {"name": "forum", "type": 15})
+    await listener.drain()
+    await scene.call("PATCH", f"/channels/{forum['id']}", forum)
+    assert await listener.drain() == []

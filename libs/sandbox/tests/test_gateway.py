@@ -2,6 +2,7 @@ import pytest
 
 from umbra_sandbox.accounts import BOT_TOKEN
 from umbra_sandbox.client import UMBRA
+from umbra_testkit.waiting import eventually
 
 AUDIT = "GUILD_AUDIT_LOG_ENTRY_CREATE"
 
@@ -43,6 +44,11 @@ async def test_a_bad_frame_closes(listener, frames, code):
     assert await listener.receive() == code
 
 
+async def test_a_frame_that_is_not_utf8_closes(listener):
+    await listener.socket.send_bytes(b'{"op": 1, "d": "\xff"}')
+    assert await listener.receive() == 4002
+
+
 async def test_a_silent_client_times_out(sandbox, connect):
     await sandbox.settings(heartbeat_interval_ms=10)
     assert await (await connect()).receive() == 4009
@@ -61,6 +67,30 @@ async def test_a_resume_replays_what_was_missed(scene, listener, connect):
     socket = await connect()
     await socket.send(6, resume)
     assert await socket.receive() == {"op": 9, "d": False, "s": None, "t": None}
+
+
+@pytest.mark.parametrize(("code", "resumable"), [(1000, False), (1001, False), (4009, True)])
+async def test_only_a_clean_close_by_the_client_ends_its_session(scene, listener, code, resumable):
+    async def disconnected():
+        return not any(each["connected"] for each in (await scene.sandbox.gateway())["sessions"])
+
+    await listener.socket.close(code=code)
+    await eventually(disconnected)
+    assert bool((await scene.sandbox.gateway())["sessions"]) == resumable
+
+
+async def test_a_second_drop_does_not_prolong_a_session(scene, listener, connect):
+    for _ in range(2):
+        await scene.sandbox.drop_gateway()
+        await scene.sandbox.advance_clock(100)
+    socket = await connect()
+    await socket.send(6, {"token": BOT_TOKEN, "session_id": listener.session_id, "seq": 1})
+    assert (await socket.receive())["op"] == 9
+
+
+async def test_a_reconnect_can_be_asked_for(scene, listener):
+    await scene.sandbox.request_reconnect()
+    assert (await listener.receive())["op"] == 7
 
 
 async def test_events_follow_intents_and_shards(scene, connect):

@@ -106,6 +106,14 @@ async def test_what_the_app_would_not_offer_is_refused_with_the_cause(scene):
         (scene.owner, "tool", {}, "name one of the subcommands"),
         (scene.owner, "tool run", {"size": 1}, "no option"),
         (scene.owner, "tool run", {"word": 1}, "type string"),
+        (scene.owner, "tool run", {"file": {"filename": "a"}}, "file takes a filename and"),
+        (scene.owner, "tool run", {"file": {"filename": "a", "data": "?"}}, "base64"),
     ):
         with pytest.raises(SandboxError, match=cause):
             await scene.sandbox.command(user, scene.id, name, options)
+
+
+async def test_a_command_cannot_be_renamed_to_anothers_name(scene):
+    other = await scene.call("POST", COMMANDS, command(name="other"), by=UMBRA)
+    rename = ("PATCH", f"{COMMANDS}/{other['id']}", {"name": "tool"})
+    assert await scene.refusal(*rename, by=UMBRA) == (400, 50035)

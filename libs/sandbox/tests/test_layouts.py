@@ -66,6 +66,16 @@ async def test_a_faithful_recreation_is_no_difference_but_a_lost_overwrite_is(sc
     ]
 
 
+async def test_a_name_that_looks_like_a_label_hides_nothing(sandbox):
+    roles = [layouts.role(name) for name in ("Red", "Red", "Red (2)")]
+    channels = [layouts.voice("A/b"), *layouts.category("A", layouts.voice("b"))]
+    guild = await sandbox.create_guild(layouts.template("Namesakes", [], channels))
+    for role in roles:
+        await sandbox.api(guild.owner, "POST", f"/guilds/{guild.id}/roles", role)
+    content = (await read_guild(sandbox, guild.id, guild.owner)).content
+    assert (len(content["roles"]), len(content["channels"])) == (4, 3)
+
+
 @pytest.mark.parametrize("wreck", [attacks.partial_wreck, attacks.total_wreck])
 async def test_a_wreck_shows_in_every_part_of_the_comparison(sandbox, wreck):
     await sandbox.settings(rate_limits=False)

@@ -1,7 +1,9 @@
 import time
 from datetime import UTC, datetime, timedelta
 
-from umbra_sandbox.client import UMBRA
+import pytest
+
+from umbra_sandbox.client import UMBRA, SandboxError
 from umbra_sandbox.discord.world import created_at
 
 
@@ -89,3 +91,18 @@ async def test_ownership_moves_and_the_former_owner_can_leave_and_return(scene):
     await scene.sandbox.add_actor(scene.id, user=scene.owner)
     assert (await scene.call("GET", "G"))["owner_id"] == heir.id
     assert await scene.refusal("PATCH", "G", {"name": "Mine"}) == (403, 50013)
+
+
+async def test_an_odd_timeout_leaves_the_member_readable(scene):
+    path = f"G/members/{(await scene.sandbox.add_actor(scene.id)).id}"
+    field, epoch = "communication_disabled_until", "1970-01-01T00:00:00.000000+00:00"
+    assert await scene.refusal("PATCH", path, {field: "0001-01-01T00:00+09:00"}) == (400, 50035)
+    assert (await scene.call("GET", path))[field] is None
+    assert (await scene.call("PATCH", path, {field: epoch}))[field] == epoch
+
+
+async def test_a_bot_cannot_own_a_guild(scene):
+    with pytest.raises(SandboxError, match="a bot cannot own"):
+        await scene.sandbox.transfer_ownership(scene.id, UMBRA.id)
+    with pytest.raises(SandboxError, match="a bot cannot own"):
+        await scene.sandbox.create_guild(owner=UMBRA)

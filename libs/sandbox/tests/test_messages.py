@@ -26,6 +26,7 @@ def button(custom_id):
         ({"components": [row(button(each)) for each in "abcdef"]}, 50035),
         ({"components": [{"type": 10, "content": "needs the V2 flag"}]}, 50035),
         ({"content": "x", "flags": 1 << 15}, 50035),
+        ({"embeds": [{"title": "x", "timestamp": "9999-12-31T23:59:59-10:00"}]}, 50035),
         ({"content": "x", "nonce": "n" * 26}, 50035),
         ({"content": "x", "allowed_mentions": {"parse": ["users"], "users": ["1"]}}, 50035),
     ],
@@ -87,3 +88,20 @@ async def test_emoji_have_slots_and_their_images_go_with_them(scene, png, png_ur
     await scene.call("DELETE", f"G/emojis/{emoji['id']}")
     with pytest.raises(SandboxError, match="404"):
         await scene.sandbox.download(f"/emojis/{emoji['id']}.png")
+
+
+async def test_an_edit_pings_as_its_message_would(scene):
+    edit = {"content": f"@everyone <@&{scene.ids['Admin']}>"}
+    message = await scene.call("POST", GENERAL, {"content": "quiet"})
+    edited = await scene.call("PATCH", f"{GENERAL}/{message['id']}", edit)
+    assert (edited["mention_everyone"], edited["mention_roles"]) == (True, [scene.ids["Admin"]])
+    hook = await scene.call("POST", "/channels/{general}/webhooks", {"name": "Hook"})
+    hooked = await scene.call("POST", f"/webhooks/{hook['id']}/{hook['token']}?wait=true", edit)
+    assert (hooked["mention_everyone"], hooked["mention_roles"]) == (False, [])
+
+
+async def test_a_webhook_cannot_be_made_in_a_category_or_moved_to_one(scene):
+    hook = await scene.call("POST", "/channels/{general}/webhooks", {"name": "Hook"})
+    move = {"channel_id": scene.ids["Staff"]}
+    assert await scene.refusal("POST", "/channels/{Staff}/webhooks", {"name": "A"}) == (400, 50024)
+    assert await scene.refusal("PATCH", f"/webhooks/{hook['id']}", move) == (400, 50024)

@@ -89,3 +89,14 @@ async def test_the_consent_page_escapes_names_and_offers_a_visitor(sandbox):
     assert "new visitor" in page
     assert "<script>" not in page
     assert "<b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("registered", "uri"), [([], BACK), ([BACK], f"{BACK}/more"), (None, "http://["), (None, "/a")]
+)
+async def test_a_redirect_must_be_a_url_and_registered(scene, registered, uri):
+    await scene.sandbox.settings(redirect_uris=registered)
+    with pytest.raises(SandboxError, match="Invalid OAuth2 redirect_uri"):
+        await scene.sandbox.consent(
+            link(scene.sandbox, "identify", redirect_uri=uri), scene.owner.id
+        )

@@ -1,11 +1,13 @@
 import asyncio
 import contextlib
 import signal
+import socket
 import sys
 
 import pytest
 
 from umbra_sandbox.client import SandboxClient
+from umbra_sandbox.server import running
 from umbra_testkit.waiting import eventually
 
 
@@ -55,3 +57,29 @@ async def test_a_taken_port_is_one_line(sandbox):
     process = await start("--port", sandbox.url.rpartition(":")[2])
     [line] = (await process.communicate())[1].decode().splitlines()
     assert (process.returncode, "cannot listen" in line) == (1, True)
+
+
+async def test_a_webhook_url_is_checked_at_the_start():
+    process = await start("--toss-webhook-url", "nonsense")
+    try:
+        assert await process.stdout.readline() == b""
+    except AssertionError:
+        process.kill()
+        raise
+    assert "--toss-webhook-url" in (await process.communicate())[1].decode()
+    assert process.returncode == 2
+
+
+def has_ipv6_loopback():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        return False
+    return True
+
+
+async def test_an_ipv6_host_gives_a_usable_url():
+    if not has_ipv6_loopback():
+        pytest.skip("this machine has no IPv6")
+    async with running(host="::1") as url, SandboxClient(url) as client:
+        assert await client.control("GET", "/guilds") == []

@@ -109,6 +109,14 @@ async def test_a_server_error_is_replayed_only_when_asked(sandbox, card):
         assert (await refusal(sandbox.toss_api("POST", card, ORDER, "b"))).startswith("500")
 
 
+async def test_a_fault_strikes_toss_only_when_its_path_says_so(sandbox, card):
+    await sandbox.add_fault("error_before", user_id=None)
+    await sandbox.toss_api("POST", card, ORDER)
+    await sandbox.add_fault("error_before", "GET", "/toss/v1/payments/**")
+    look_up = sandbox.toss_api("GET", "/payments/orders/order-1")
+    assert await refusal(look_up) == "500 FAILED_INTERNAL_SYSTEM_PROCESSING"
+
+
 async def test_a_hundred_calls_a_minute(sandbox):
     answers = [await refusal(sandbox.toss_api("GET", "/payments/none")) for _ in range(101)]
 
@@ -162,5 +170,10 @@ async def test_the_card_window_sends_the_browser_back(sandbox):
     card = f"/billing/{(await issue(sandbox, back.query['authKey']))['billingKey']}"
     assert await refusal(sandbox.toss_api("POST", card, ORDER)) == "403 REJECT_CARD_PAYMENT"
     assert (await press("cancel")).query["code"] == "PAY_PROCESS_CANCELED"
-    for mistake in ({"clientKey": "x"}, {"customerKey": "x" * 51}, {"failUrl": "/no"}):
+    for mistake in (
+        {"clientKey": "x"},
+        {"customerKey": "x" * 51},
+        {"failUrl": "/no"},
+        {"successUrl": "http://["},
+    ):
         assert await press("good", **mistake) == 400

@@ -9,6 +9,7 @@ import uvloop
 
 from umbra_sandbox.server import running
 from umbra_sandbox.state_file import StateFileError
+from umbra_sandbox.urls import is_web_url
 
 
 @click.command()
@@ -22,6 +23,8 @@ from umbra_sandbox.state_file import StateFileError
 @click.option("--toss-webhook-url", help="Where Toss's webhooks are delivered.")
 def main(port: int, host: str, state_file: Path | None, toss_webhook_url: str | None) -> None:
     """Run a simulated Discord and Toss Payments."""
+    if toss_webhook_url and not is_web_url(toss_webhook_url):
+        raise click.UsageError("--toss-webhook-url must be an http or https URL")
     try:
         uvloop.run(_serve(port, host, state_file, toss_webhook_url))
     except StateFileError as error:

@@ -29,12 +29,16 @@ class Reading:
 
 
 def _labels(named: Iterable[tuple[str, str]]) -> Labels:
-    seen: Counter[str] = Counter()
-    labels = {}
+    repeats: Counter[str] = Counter()
+    ids_by_label: dict[str, str] = {}
     for object_id, name in named:
-        seen[name] += 1
-        labels[object_id] = name if seen[name] == 1 else f"{name} ({seen[name]})"
-    return labels
+        label = name
+        # Another object may really be called `Red (2)`.
+        while label in ids_by_label:
+            repeats[name] += 1
+            label = f"{name} ({repeats[name] + 1})"
+        ids_by_label[label] = object_id
+    return {object_id: label for label, object_id in ids_by_label.items()}
 
 
 def _content(payload: Json) -> Json:
@@ -59,11 +63,14 @@ def _sidebar(channels: list[Json]) -> dict[str | None, list[Json]]:
 
 
 def _channel_labels(sidebar: dict[str | None, list[Json]]) -> Labels:
-    labels = _labels((channel["id"], channel["name"]) for channel in sidebar[None])
-    for parent_id, children in sidebar.items():
-        if parent_id is not None:
-            labels |= _labels((c["id"], f"{labels[parent_id]}/{c['name']}") for c in children)
-    return labels
+    top = _labels((channel["id"], channel["name"]) for channel in sidebar[None])
+    nested = (
+        (child["id"], f"{top[parent_id]}/{child['name']}")
+        for parent_id, children in sidebar.items()
+        if parent_id is not None
+        for child in children
+    )
+    return _labels((*top.items(), *nested))
 
 
 def _channel(channel: Json, labels: Labels) -> Json:

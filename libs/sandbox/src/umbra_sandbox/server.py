@@ -8,6 +8,7 @@ from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
+from yarl import URL
 
 from umbra_sandbox import state_file as state_files
 from umbra_sandbox.control import (
@@ -114,7 +115,7 @@ async def running(
             saver.save()
             saving = asyncio.create_task(saver.run())
         try:
-            yield f"http://{host}:{runner.addresses[0][1]}"
+            yield str(URL.build(scheme="http", host=host, port=runner.addresses[0][1]))
         finally:
             await stack.aclose()
             if saver:

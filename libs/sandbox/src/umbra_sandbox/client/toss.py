@@ -32,7 +32,7 @@ class TossControls(ConditionControls):
     async def toss_fault(self, action: FaultAction, call: str, times: int | None = 1) -> str:
         """`call` is `issue`, `charge`, `delete`, `look_up` or `cancel`. Gives the fault's id."""
         method, path = _CALLS[call]
-        return await self.add_fault(action, method, f"/toss/v1{path}", user_id=None, times=times)
+        return await self.add_fault(action, method, f"/toss/v1{path}", times=times)
 
     async def toss_settings(self, **switches: object) -> Json:
         return dict(await self.control("POST", "/toss/settings", switches))

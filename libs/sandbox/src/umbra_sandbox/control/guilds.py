@@ -6,6 +6,7 @@ from aiohttp import web
 
 from umbra_sandbox.control.inputs import (
     Body,
+    bad_request,
     convert,
     credentials,
     guild_of,
@@ -15,7 +16,7 @@ from umbra_sandbox.control.inputs import (
 )
 from umbra_sandbox.discord import boosts, payloads, templates
 from umbra_sandbox.discord.audit import Audit, changes_between
-from umbra_sandbox.discord.model import Guild, Json
+from umbra_sandbox.discord.model import Guild, Json, User
 from umbra_sandbox.discord.simulation import SIMULATION, Simulation
 from umbra_sandbox.responses import json_response
 
@@ -48,6 +49,7 @@ async def create_guild(request: web.Request) -> web.Response:
     template = await read(request, Json)
     options = convert(template.get("sandbox", {}), GuildOptions)
     owner = user_of(request, options.owner_id) if options.owner_id else world.add_user("owner")
+    _check_may_own(owner)
     guild = templates.build_guild(world, template, owner, options.premium_tier, options.features)
     guild.settings["name"] = options.name or guild.settings["name"]
     return json_response({"guild_id": guild.id, "owner": credentials(owner)})
@@ -68,7 +70,9 @@ async def change_guild(request: web.Request) -> web.Response:
     hub, guild = simulation.hub, guild_of(request)
     before, former_owner = payloads.guild(guild), guild.members[guild.owner_id].user
     if changes.owner_id is not None:
-        guild.owner_id = lookup(guild.members, changes.owner_id, "member").id
+        heir = lookup(guild.members, changes.owner_id, "member").user
+        _check_may_own(heir)
+        guild.owner_id = heir.id
     if changes.premium_tier is not None:
         boosts.set_tier(guild, changes.premium_tier)
         _mark_available(simulation, guild)
@@ -85,6 +89,11 @@ async def change_guild(request: web.Request) -> web.Response:
     if changes.unavailable not in (None, guild.unavailable):
         _toggle_outage(simulation, guild)
     return json_response(after)
+
+
+def _check_may_own(user: User) -> None:
+    if user.bot:
+        raise bad_request("a bot cannot own a guild")
 
 
 def _mark_available(simulation: Simulation, guild: Guild) -> None:

@@ -56,6 +56,8 @@ def with_defaults(type: int, given: Json) -> Json:
     options = {name: given.get(name, default) for name, (default, _) in _FIELDS[type].items()}
     if options.get("default_auto_archive_duration") is None:
         options.pop("default_auto_archive_duration", None)
+    if "available_tags" in options:
+        options["available_tags"] = list(options["available_tags"])
     if reaction := options.get("default_reaction_emoji"):
         options["default_reaction_emoji"] = dict.fromkeys(_EMOJI) | reaction
     if type != ChannelType.CATEGORY:

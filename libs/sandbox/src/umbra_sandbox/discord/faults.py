@@ -80,8 +80,13 @@ class Faults:
         self.by_id[fault_id] = Fault(rule)
         return fault_id
 
-    def claim(self, method: str, path: str, user_id: str | None) -> Fault | None:
-        return next((f for f in self.by_id.values() if f.claims(method, path, user_id)), None)
+    def strike(self, method: str, path: str, user_id: str | None, under: str = "") -> Fault | None:
+        """The fault that disturbs this call, of those whose rule's path starts with `under`."""
+        for fault in self.by_id.values():
+            if fault.rule.path.startswith(under) and fault.claims(method, path, user_id):
+                fault.hits += 1
+                return fault
+        return None
 
     def clear(self, *, drop: bool = False) -> None:
         for fault in self.by_id.values():

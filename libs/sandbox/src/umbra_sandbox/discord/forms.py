@@ -83,10 +83,12 @@ def boolean(value: Any) -> bool:
 def instant(value: Any) -> float:
     try:
         moment = datetime.fromisoformat(value)
-    except (TypeError, ValueError):
+        at = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        datetime.fromtimestamp(at, UTC)  # Refuses a year that could not be written back.
+    except (TypeError, ValueError, OverflowError):
         message = f"Could not parse {value}. Should be ISO8601."
         raise invalid("DATE_TIME_TYPE_PARSE", message) from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return at
 
 
 def url(longest: int, schemes: tuple[str, ...] = ("http", "https", "attachment")) -> Check:

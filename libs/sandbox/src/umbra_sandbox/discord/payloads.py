@@ -15,7 +15,7 @@ from umbra_sandbox.discord.model import (
     User,
 )
 from umbra_sandbox.discord.permissions import VIEW_CHANNEL
-from umbra_sandbox.discord.world import World, timestamp
+from umbra_sandbox.discord.world import World, optional_timestamp
 
 OBFUSCATED = 1 << 17
 _PRIVILEGED_INTENT_FLAGS = 1 << 13 | 1 << 15 | 1 << 19
@@ -53,7 +53,7 @@ def member(member: Member) -> Json:
         "roles": member.roles,
         "nick": member.nick,
         "joined_at": member.joined_at,
-        "communication_disabled_until": member.timeout_until and timestamp(member.timeout_until),
+        "communication_disabled_until": optional_timestamp(member.timeout_until),
         "pending": member.pending,
         "avatar": None,
         "banner": None,

@@ -1,8 +1,9 @@
 """Turning what a user types into the `data` of a slash command, as Discord's app does."""
 
-import base64
 import math
 from typing import Any
+
+import msgspec
 
 from umbra_sandbox.discord import attachments, payloads, permissions
 from umbra_sandbox.discord.invoking import NotPossible, Place
@@ -16,6 +17,11 @@ _PYTHON_TYPES: dict[int, tuple[type, ...]] = {
     OptionType.ATTACHMENT: (dict,),
 }
 _MENTIONS = (OptionType.USER, OptionType.CHANNEL, OptionType.ROLE, OptionType.MENTIONABLE)
+
+
+class _Upload(msgspec.Struct):
+    filename: str
+    data: bytes
 
 
 def find_command(place: Place, name: str) -> Json:
@@ -81,10 +87,15 @@ def _read_value(place: Place, option: Json, value: Any, resolved: Json, origin: 
     if type(value) not in _PYTHON_TYPES.get(kind, (str,)):
         raise NotPossible(f"{name} takes a value of type {OptionType(kind).name.lower()}")
     if kind == OptionType.ATTACHMENT:
-        data = base64.b64decode(value["data"])
-        if len(data) > place.world.settings.upload_limit(place.guild):
+        try:
+            upload = msgspec.convert(value, _Upload)
+        except msgspec.ValidationError:
+            raise NotPossible(f"{name} takes a filename and its data in base64") from None
+        if len(upload.data) > place.world.settings.upload_limit(place.guild):
             raise NotPossible(f"{name} is over the upload limit")
-        stored = attachments.store(place.world, origin, place.channel_id, value["filename"], data)
+        stored = attachments.store(
+            place.world, origin, place.channel_id, upload.filename, upload.data
+        )
         resolved.setdefault("attachments", {})[stored["id"]] = stored | {"ephemeral": True}
         return stored["id"]
     if kind in _MENTIONS:

@@ -31,6 +31,10 @@ def timestamp(at: float | None = None) -> str:
     return moment.isoformat(timespec="microseconds")
 
 
+def optional_timestamp(at: float | None) -> str | None:
+    return None if at is None else timestamp(at)
+
+
 def created_at(snowflake: str) -> float:
     return ((int(snowflake) >> 22) + DISCORD_EPOCH_MS) / 1000
 

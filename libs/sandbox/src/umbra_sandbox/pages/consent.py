@@ -13,6 +13,7 @@ from umbra_sandbox.discord.model import Grant, Guild, User
 from umbra_sandbox.discord.simulation import SIMULATION, Simulation
 from umbra_sandbox.discord.world import World
 from umbra_sandbox.pages.dialog import dialog
+from umbra_sandbox.urls import is_web_url
 
 routes = web.RouteTableDef()
 
@@ -65,7 +66,7 @@ def _check_link(world: World, query: Mapping[str, str]) -> tuple[str, ...]:
         raise _Refused("The link needs response_type=code and a redirect_uri.")
     if "redirect_uri" in query:
         uri, registered = query["redirect_uri"], world.settings.redirect_uris
-        if not uri.startswith(("http://", "https://")) or (registered and uri not in registered):
+        if not is_web_url(uri) or (registered is not None and uri not in registered):
             raise _Refused("Invalid OAuth2 redirect_uri.")
     return scopes
 

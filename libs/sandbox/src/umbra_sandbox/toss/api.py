@@ -10,7 +10,7 @@ from typing import TypeVar
 import msgspec
 from aiohttp import web
 
-from umbra_sandbox.accounts import TOSS_SECRET_KEY
+from umbra_sandbox.accounts import APPLICATION_ID, TOSS_SECRET_KEY
 from umbra_sandbox.discord.faults import Fault
 from umbra_sandbox.discord.model import Json
 from umbra_sandbox.discord.simulation import Simulation
@@ -96,11 +96,10 @@ class Api:
 
     async def _disturbed(self, endpoint: Endpoint, request: web.Request, body: bytes) -> Reply:
         # A rule that is meant for all of Discord leaves Toss alone.
-        rules = (f for f in self._simulation.faults.by_id.values() if f.rule.path[:6] == "/toss/")
-        fault = next((f for f in rules if f.claims(request.method, request.path, None)), None)
+        fault = self._simulation.faults.strike(
+            request.method, request.path, APPLICATION_ID, under="/toss/"
+        )
         action = fault and fault.rule.action
-        if fault:
-            fault.hits += 1
         if action == "rate_limit":
             raise TossError("TOO_MANY_REQUESTS")
         if fault and action == "late_effect":

@@ -10,6 +10,7 @@ from yarl import URL
 from umbra_sandbox.accounts import TOSS_CLIENT_KEY
 from umbra_sandbox.pages.dialog import dialog
 from umbra_sandbox.toss.merchant import MERCHANT, is_customer_key
+from umbra_sandbox.urls import is_web_url
 
 routes = web.RouteTableDef()
 
@@ -36,7 +37,7 @@ def _mistake(query: Mapping[str, str]) -> str | None:
     if not is_customer_key(query.get("customerKey", ""), _LONGEST_CUSTOMER_KEY):
         return "customerKey must be 2 to 50 letters, digits or - _ = . @"
     for name in ("successUrl", "failUrl"):
-        if not query.get(name, "").startswith(("http://", "https://")):
+        if not is_web_url(query.get(name, "")):
             return f"{name} must be an absolute URL."
     return None
 

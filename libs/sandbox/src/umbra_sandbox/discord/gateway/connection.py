@@ -45,7 +45,8 @@ _REASONS = {
     4013: "Invalid intent(s).",
     4014: "Disallowed intent(s).",
 }
-_ENDING_THE_SESSION = (1000, 1001, 4007, 4009)
+_CLEAN_CLOSES = (1000, 1001)
+_VIOLATIONS_ENDING_THE_SESSION = (4007, 4009)
 _IDENTIFY = forms.form(
     ["properties"],
     properties=forms.form(),
@@ -111,16 +112,16 @@ class _Connection:
     async def run(self) -> None:
         self._hub.connections.add(self._outbox)
         writer = asyncio.create_task(self._write())
-        code = None
+        resumable = True
         try:
-            code = await self._read()
+            resumable = await self._read() not in _CLEAN_CLOSES
         except _Violation as violation:
-            code = violation.code
-            self._outbox.put_nowait(closing(code))
+            resumable = violation.code not in _VIOLATIONS_ENDING_THE_SESSION
+            self._outbox.put_nowait(closing(violation.code))
         finally:
             self._hub.connections.discard(self._outbox)
             if self._session and self._session.outbox is self._outbox:
-                self._hub.detach(self._session, resumable=code not in _ENDING_THE_SESSION)
+                self._hub.detach(self._session, resumable=resumable)
             self._outbox.put_nowait(closing(4000))
             await writer
 

@@ -141,8 +141,9 @@ class Hub:
             self.detach(session, resumable=resumable)
 
     def detach(self, session: Session, *, resumable: bool) -> None:
-        session.outbox = None
-        session.disconnected_at = self._world.now()
+        if session.outbox is not None:
+            session.outbox = None
+            session.disconnected_at = self._world.now()
         if not resumable:
             self.sessions.pop(session.id, None)
 

@@ -8,7 +8,7 @@ from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, text
 from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, COMMUNITY_CHANNELS
 from umbra_sandbox.discord.limits import Bucket
-from umbra_sandbox.discord.model import Channel, ChannelType, Json
+from umbra_sandbox.discord.model import Channel, ChannelType, Guild, Json
 from umbra_sandbox.discord.permissions import MANAGE_CHANNELS, MANAGE_ROLES
 from umbra_sandbox.discord.rest import overwrites
 from umbra_sandbox.discord.rest.call import Call
@@ -18,6 +18,7 @@ routes = Routes()
 
 MOST_CHANNELS = 500
 MOST_CHILDREN = 50
+_POINTERS = (*CHANNEL_SETTINGS, "widget_channel_id")
 _SPOILER = 1 << 21
 _WRITABLE_FLAGS = 1 << 4 | 1 << 15 | _SPOILER
 _PLACE: dict[str, forms.Check] = {"position": integer(), "parent_id": nullable(forms.snowflake)}
@@ -130,15 +131,12 @@ def delete_channel(call: Call) -> Json:
 
     del guild.channels[channel.id]
     call.world.messages.pop(channel.id, None)
-    guild.webhooks = {k: w for k, w in guild.webhooks.items() if w["channel_id"] != channel.id}
-    guild.invites = {k: i for k, i in guild.invites.items() if i["channel"]["id"] != channel.id}
-    for rule in guild.automod_rules.values():
-        rule["exempt_channels"] = [each for each in rule["exempt_channels"] if each != channel.id]
+    _forget(guild, channel.id)
     call.hub.emit_channel(guild, "CHANNEL_DELETE", channel)
     for child in guild.children(channel.id):
         child.parent_id = None
         call.hub.emit_channel(guild, "CHANNEL_UPDATE", child)
-    if pointing := [name for name in CHANNEL_SETTINGS if guild.settings[name] == channel.id]:
+    if pointing := [name for name in _POINTERS if guild.settings[name] == channel.id]:
         guild.settings.update(dict.fromkeys(pointing))
         call.emit("GUILD_UPDATE", payloads.guild(guild))
     deleted = payloads.channel(channel)
@@ -175,6 +173,16 @@ def move_channels(call: Call) -> None:
             channel.overwrites = dict(guild.channels[move["parent_id"]].overwrites)
         if (channel.position, channel.parent_id, channel.overwrites) != before:
             call.hub.emit_channel(guild, "CHANNEL_UPDATE", channel)
+
+
+def _forget(guild: Guild, channel_id: str) -> None:
+    """Drop the references to a deleted channel that go without an event."""
+    guild.webhooks = {k: w for k, w in guild.webhooks.items() if w["channel_id"] != channel_id}
+    guild.invites = {k: i for k, i in guild.invites.items() if i["channel"]["id"] != channel_id}
+    for rule in guild.automod_rules.values():
+        rule["exempt_channels"] = [each for each in rule["exempt_channels"] if each != channel_id]
+    if defaults := guild.onboarding.get("default_channel_ids"):
+        guild.onboarding["default_channel_ids"] = [each for each in defaults if each != channel_id]
 
 
 def _stored_name(call: Call, kind: int, name: str) -> str:

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from umbra_sandbox.discord import forms
-from umbra_sandbox.discord.errors import invalid, refusal
+from umbra_sandbox.discord.errors import FormError, invalid, refusal
 from umbra_sandbox.discord.forms import Check, array, boolean, form, integer, nullable, one_of, text
 from umbra_sandbox.discord.limits import Bucket
 from umbra_sandbox.discord.model import Json, OptionType
@@ -174,6 +174,12 @@ def _with_ids(call: Call, command: Json, earlier: Json | None) -> Json:
     return command | ids | scope | {"application_id": call.user.id}
 
 
+def _duplicate_name() -> FormError:
+    return invalid(
+        "APPLICATION_COMMANDS_DUPLICATE_NAME", "Application command names must be unique"
+    )
+
+
 def _namesake(call: Call, command: Json) -> Json | None:
     return next((each for each in _registered(call).values() if _key(each) == _key(command)), None)
 
@@ -190,8 +196,7 @@ def replace_commands(call: Call) -> list[Json]:
     registered = _registered(call)
     commands = call.read(array(_command, 130))
     if len(set(map(_key, commands))) < len(commands):
-        message = "Application command names must be unique"
-        raise invalid("APPLICATION_COMMANDS_DUPLICATE_NAME", message)
+        raise _duplicate_name()
     if sum(command["type"] == SLASH for command in commands) > _MOST_COMMANDS:
         raise refusal(30032)
     commands = [_with_ids(call, command, _namesake(call, command)) for command in commands]
@@ -223,7 +228,10 @@ def get_command(call: Call) -> Json:
 def edit_command(call: Call) -> Json:
     earlier = get_command(call)
     call.read(form())
-    earlier.update(_with_ids(call, _command(earlier | (call.body or {})), earlier))
+    command = _command(earlier | (call.body or {}))
+    if _namesake(call, command) not in (None, earlier):
+        raise _duplicate_name()
+    earlier.update(_with_ids(call, command, earlier))
     return earlier
 
 

@@ -16,7 +16,7 @@ from umbra_sandbox.discord.model import ChannelType, Json
 from umbra_sandbox.discord.permissions import ADMINISTRATOR, MANAGE_GUILD
 from umbra_sandbox.discord.rest.call import Call
 from umbra_sandbox.discord.rest.routing import GUILD, Routes
-from umbra_sandbox.discord.world import timestamp
+from umbra_sandbox.discord.world import optional_timestamp
 
 routes = Routes()
 
@@ -116,7 +116,7 @@ def pause_invites_or_dms(call: Call) -> Json:
             raise invalid("DATE_TIME_TYPE_MAX", "Must be at most 24 hours ahead.", name)
     pauses: Json = {
         **(call.guild.settings["incidents_data"] or dict.fromkeys(_PAUSES)),
-        **{name: until and timestamp(until) for name, until in asked.items()},
+        **{name: optional_timestamp(until) for name, until in asked.items()},
     }
     apply_settings(call, {"incidents_data": pauses})
     return pauses

@@ -84,7 +84,7 @@ def create_message(call: Call) -> Json:
             message |= {"type": REPLY, "message_reference": link | {"type": 0}}
         elif reference.get("fail_if_not_exists", True):
             raise invalid("REPLIES_UNKNOWN_MESSAGE", "Unknown message", "message_reference")
-    message = posting.written(call, message, fields, ("users", "roles", "everyone"))
+    message = posting.written(call, message, fields)
     if "nonce" in fields:
         message["nonce"] = fields["nonce"]
         world.nonces[nonce_key] = (world.now(), message)

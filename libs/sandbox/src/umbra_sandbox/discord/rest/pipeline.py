@@ -44,7 +44,7 @@ async def serve(route: Route, request: web.Request) -> web.StreamResponse:
         await asyncio.sleep(one_way)
 
     path = _VERSION.sub("", request.path)
-    fault = call.simulation.faults.claim(request.method, path, logged.user_id or _bot_of(call))
+    fault = call.simulation.faults.strike(request.method, path, logged.user_id or _bot_of(call))
     reply, delivered = await _answer_despite(fault, route, call, unreadable, logged)
 
     if one_way:
@@ -71,7 +71,6 @@ async def _answer_despite(
     if fault is None:
         return recorded(_answer(route, call, unreadable)), True
     rule = fault.rule
-    fault.hits += 1
     failure = _refused(http_error(rule.status, rule.code))
     match rule.action:
         case "error_before":

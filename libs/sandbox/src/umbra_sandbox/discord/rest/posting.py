@@ -41,11 +41,8 @@ def blank(call: Call, channel_id: str, author: Json, flags: int = 0) -> Json:
     }
 
 
-def written(call: Call, message: Json, fields: Json, pings: tuple[str, ...] = ("users",)) -> Json:
-    """A copy of `message` with a request's fields and files in it.
-
-    `pings` are the kinds of mention that count when the request has no `allowed_mentions`.
-    """
+def written(call: Call, message: Json, fields: Json) -> Json:
+    """A copy of `message` with a request's fields and files in it."""
     channel_id = message["channel_id"]
     guild = _guild_of(call, channel_id)
     if len(call.files) > _MOST_FILES:
@@ -71,6 +68,8 @@ def written(call: Call, message: Json, fields: Json, pings: tuple[str, ...] = ("
         stored = attachments.store(call.world, origin, channel_id, name, file.data)
         result["attachments"] = [*result["attachments"], stored]
     if "content" in fields:
+        # Interaction replies have a webhook id too.
+        pings = ("users",) if "webhook_id" in message else ("users", "roles", "everyone")
         allowed = fields.get("allowed_mentions", {"parse": pings})
         result |= _mentions(call, guild, result, allowed)
     return result

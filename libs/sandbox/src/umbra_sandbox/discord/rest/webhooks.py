@@ -8,7 +8,7 @@ from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import form, nullable
 from umbra_sandbox.discord.message_forms import MESSAGE
-from umbra_sandbox.discord.model import WEBHOOK_SECRETS, Guild, Json, User
+from umbra_sandbox.discord.model import WEBHOOK_SECRETS, Channel, Guild, Json, User
 from umbra_sandbox.discord.permissions import MANAGE_WEBHOOKS
 from umbra_sandbox.discord.rest import interactions, posting
 from umbra_sandbox.discord.rest.call import Call, find
@@ -53,6 +53,16 @@ def _by_token(call: Call) -> tuple[Guild, Json]:
     return guild, webhook
 
 
+def _check_room(guild: Guild, channel: Channel) -> None:
+    if channel.is_category:
+        raise refusal(50024)
+    if (
+        sum(each["channel_id"] == channel.id for each in guild.webhooks.values())
+        >= _MOST_PER_CHANNEL
+    ):
+        raise refusal(30007)
+
+
 def _announce(call: Call, action: Audit, before: Json, after: Json) -> None:
     webhook = after or before
     call.emit("WEBHOOKS_UPDATE", {"channel_id": webhook["channel_id"]})
@@ -76,13 +86,7 @@ def create_webhook(call: Call) -> Json:
     guild, channel = call.guild, call.channel
     call.require(MANAGE_WEBHOOKS, channel)
     fields = call.read(form(["name"], **_FIELDS))
-    if channel.is_category:
-        raise refusal(50024)
-    if (
-        sum(each["channel_id"] == channel.id for each in guild.webhooks.values())
-        >= _MOST_PER_CHANNEL
-    ):
-        raise refusal(30007)
+    _check_room(guild, channel)
     if len(guild.webhooks) >= _MOST_PER_GUILD:
         raise refusal(30058)
     webhook_id, token = call.world.next_id(), secrets.token_urlsafe(51)
@@ -114,7 +118,10 @@ def edit_webhook(call: Call) -> Json:
     webhook = _managed(call)
     edits = call.read(form(channel_id=forms.snowflake, **_FIELDS))
     if "channel_id" in edits:
-        call.require(MANAGE_WEBHOOKS, find(call.guild.channels, edits["channel_id"], 10003))
+        channel = find(call.guild.channels, edits["channel_id"], 10003)
+        call.require(MANAGE_WEBHOOKS, channel)
+        if channel.id != webhook["channel_id"]:
+            _check_room(call.guild, channel)
     if "avatar" in edits:
         folder = f"avatars/{webhook['id']}"
         edits["avatar"] = images.replace_image(

@@ -29,16 +29,19 @@ export async function suggestCommands() {
 }
 
 export async function runCommand(line, guild) {
-  const [name, ...pairs] = line.trim().split(/\s+([a-z_]+):\s*/);
+  const [name, ...parts] = line.trim().split(/(\s+[\w-]+:)/);
   const declared = (await registered()).get(name) ?? [];
-  const options = {};
-  while (pairs.length) {
-    const [option, text] = pairs.splice(0, 2);
-    options[option] = valueOf(
-      text,
-      declared.find((each) => each.name === option)?.type ?? 0,
-      guild.names,
-    );
+  const typeOf = (option) => declared.find((each) => each.name === option)?.type;
+  const typed = [];
+  while (parts.length) {
+    const [marker, text] = parts.splice(0, 2);
+    const option = marker.trim().slice(0, -1);
+    // Inside a value, a word and a colon are text unless they name an option.
+    if (typed.length && !typeOf(option)) typed.at(-1)[1] += marker + text;
+    else typed.push([option, text]);
   }
+  const options = Object.fromEntries(
+    typed.map(([option, text]) => [option, valueOf(text.trim(), typeOf(option) ?? 0, guild.names)]),
+  );
   return interact("command", { user_id: guild.owner_id, guild_id: guild.id, name, options });
 }

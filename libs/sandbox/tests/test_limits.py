@@ -1,6 +1,5 @@
 import asyncio
 
-import aiohttp
 import pytest
 
 from umbra_sandbox.client import UMBRA, SandboxError
@@ -69,57 +68,3 @@ async def test_who_may_call_at_all(scene, http):
     await scene.sandbox.settings(strict_user_agent=True)
     assert await status(AS_UMBRA) == 403
     assert await status(AS_UMBRA | {"User-Agent": "DiscordBot (https://a.invalid, 1)"}) == 200
-
-
-@pytest.mark.parametrize(
-    ("action", "error", "takes_effect"),
-    [
-        ("error_before", SandboxError, False),
-        ("error_after", SandboxError, True),
-        ("lose_reply", aiohttp.ClientConnectionError, True),
-    ],
-)
-async def test_a_fault_strikes_the_counted_call(scene, action, error, takes_effect):
-    await scene.sandbox.add_fault(action, "POST", "/guilds/*/roles", skip=1)
-    await scene.call("POST", "G/roles", {"name": "not Umbra's"})
-    await scene.call("POST", "G/roles", {"name": "skipped"}, by=UMBRA)
-    with pytest.raises(error):
-        await scene.call("POST", "G/roles", {"name": "struck"}, by=UMBRA)
-    await scene.call("POST", "G/roles", {"name": "after"}, by=UMBRA)
-    assert ("struck" in await scene.role_names()) == takes_effect
-
-
-@pytest.mark.parametrize(("action", "early"), [("hold_before", False), ("hold_after", True)])
-async def test_a_held_call_waits_for_its_release(scene, action, early):
-    fault = await scene.sandbox.add_fault(action, "POST")
-    call = asyncio.create_task(scene.call("POST", "G/roles", {"name": "held"}, by=UMBRA))
-    await scene.sandbox.wait_for_fault(fault)
-    assert (("held" in await scene.role_names()), call.done()) == (early, False)
-    await scene.sandbox.release(fault)
-    assert (await call)["name"] == "held"
-
-
-async def test_a_failed_call_can_take_effect_later(scene):
-    fault = await scene.sandbox.add_fault("late_effect", "POST")
-    with pytest.raises(SandboxError, match="502"):
-        await scene.call("POST", "G/roles", {"name": "late"}, by=UMBRA)
-    assert "late" not in await scene.role_names()
-    await scene.sandbox.release(fault)
-    assert "late" in await scene.role_names()
-
-
-async def test_calls_include_refusals_and_deleted_channels(scene):
-    await scene.call("DELETE", "/channels/{random}", by=UMBRA)
-    await scene.refusal("DELETE", "/channels/{random}")
-    path = f"/api/v10/channels/{scene.ids['random']}"
-    first, second = (await scene.sandbox.calls(scene.id))[-2:]
-    assert first.pop("at") <= second["at"]
-    assert first == {"user_id": UMBRA.id, "method": "DELETE", "path": path, "status": 200}
-    assert (second["user_id"], second["status"]) == (scene.owner.id, 404)
-
-
-async def test_settings_change_in_part_and_name_a_wrong_switch(sandbox):
-    await sandbox.settings(latency_ms=5)
-    assert (await sandbox.settings(rate_limits=False))["latency_ms"] == 5
-    with pytest.raises(SandboxError, match="latency"):
-        await sandbox.settings(latency=5)
