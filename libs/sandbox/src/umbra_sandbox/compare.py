@@ -10,11 +10,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from umbra_sandbox.client import SandboxClient, SandboxUser
+from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, IMAGE_SETTINGS, PLAIN_SETTINGS
 from umbra_sandbox.discord.model import ChannelType, Json
-from umbra_sandbox.discord.rest.guilds import CHANNEL_SETTINGS, PLAIN_SETTINGS
 
 _PAGE = 1000
-_IMAGES = ("icon", "banner", "splash", "discovery_splash")
 _VOCAL = (ChannelType.VOICE, ChannelType.STAGE)
 _NOT_CONTENT = ("id", "guild_id", "position", "parent_id", "last_message_id", "user", "creator_id")
 
@@ -30,12 +29,16 @@ class Reading:
 
 
 def _labels(named: Iterable[tuple[str, str]]) -> Labels:
-    seen: Counter[str] = Counter()
-    labels = {}
+    repeats: Counter[str] = Counter()
+    ids_by_label: dict[str, str] = {}
     for object_id, name in named:
-        seen[name] += 1
-        labels[object_id] = name if seen[name] == 1 else f"{name} ({seen[name]})"
-    return labels
+        label = name
+        # Another object may really be called `Red (2)`.
+        while label in ids_by_label:
+            repeats[name] += 1
+            label = f"{name} ({repeats[name] + 1})"
+        ids_by_label[label] = object_id
+    return {object_id: label for label, object_id in ids_by_label.items()}
 
 
 def _content(payload: Json) -> Json:
@@ -60,11 +63,14 @@ def _sidebar(channels: list[Json]) -> dict[str | None, list[Json]]:
 
 
 def _channel_labels(sidebar: dict[str | None, list[Json]]) -> Labels:
-    labels = _labels((channel["id"], channel["name"]) for channel in sidebar[None])
-    for parent_id, children in sidebar.items():
-        if parent_id is not None:
-            labels |= _labels((c["id"], f"{labels[parent_id]}/{c['name']}") for c in children)
-    return labels
+    top = _labels((channel["id"], channel["name"]) for channel in sidebar[None])
+    nested = (
+        (child["id"], f"{top[parent_id]}/{child['name']}")
+        for parent_id, children in sidebar.items()
+        if parent_id is not None
+        for child in children
+    )
+    return _labels((*top.items(), *nested))
 
 
 def _channel(channel: Json, labels: Labels) -> Json:
@@ -126,7 +132,7 @@ async def read_guild(client: SandboxClient, guild_id: str, reader: SandboxUser) 
         labels |= _labels((each["id"], each["name"]) for each in group)
 
     content = {
-        "settings": {name: guild[name] for name in (*PLAIN_SETTINGS, *_IMAGES, "features")}
+        "settings": {name: guild[name] for name in (*PLAIN_SETTINGS, *IMAGE_SETTINGS, "features")}
         | {name: labels.get(guild[name]) for name in CHANNEL_SETTINGS},
         "role order": [labels[role["id"]] for role in roles],
         "roles": {labels[role["id"]]: _content(role) for role in roles},

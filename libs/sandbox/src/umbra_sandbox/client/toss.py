@@ -3,9 +3,9 @@
 import aiohttp
 
 from umbra_sandbox.accounts import TOSS_SECRET_KEY
-from umbra_sandbox.client.faults import FaultControls
-from umbra_sandbox.client.records import Json
+from umbra_sandbox.client.conditions import ConditionControls
 from umbra_sandbox.discord.faults import FaultAction
+from umbra_sandbox.discord.model import Json
 
 _CALLS = {
     "issue": ("POST", "/billing/authorizations/issue"),
@@ -16,7 +16,7 @@ _CALLS = {
 }
 
 
-class TossControls(FaultControls):
+class TossControls(ConditionControls):
     async def toss_auth(self, customer_key: str, *, decline: str | None = None) -> str:
         """An auth key, as from the card window. With `decline`, every charge gets that code."""
         body = {"customerKey": customer_key, "decline": decline}
@@ -32,7 +32,7 @@ class TossControls(FaultControls):
     async def toss_fault(self, action: FaultAction, call: str, times: int | None = 1) -> str:
         """`call` is `issue`, `charge`, `delete`, `look_up` or `cancel`. Gives the fault's id."""
         method, path = _CALLS[call]
-        return await self.add_fault(action, method, f"/toss/v1{path}", user_id=None, times=times)
+        return await self.add_fault(action, method, f"/toss/v1{path}", times=times)
 
     async def toss_settings(self, **switches: object) -> Json:
         return dict(await self.control("POST", "/toss/settings", switches))

@@ -31,6 +31,10 @@ def timestamp(at: float | None = None) -> str:
     return moment.isoformat(timespec="microseconds")
 
 
+def optional_timestamp(at: float | None) -> str | None:
+    return None if at is None else timestamp(at)
+
+
 def created_at(snowflake: str) -> float:
     return ((int(snowflake) >> 22) + DISCORD_EPOCH_MS) / 1000
 
@@ -103,6 +107,9 @@ class World:
             self.direct_channels[channel.id] = channel
             self.direct_channel_ids[pair] = channel.id
         return self.direct_channels[self.direct_channel_ids[pair]]
+
+    def message(self, channel_id: str, message_id: str | None) -> Json | None:
+        return self.messages.get(channel_id, {}).get(message_id or "")
 
     def messages_in(self, channel_ids: Iterable[str]) -> list[Json]:
         """Oldest first."""

@@ -32,12 +32,6 @@ def _refused(error: ApiError) -> _Reply:
     return _Reply(error.status, msgspec.json.encode(error.body), error.headers)
 
 
-def json_response(body: object, status: int = 200) -> web.Response:
-    return web.Response(
-        status=status, body=msgspec.json.encode(body), content_type="application/json"
-    )
-
-
 async def serve(route: Route, request: web.Request) -> web.StreamResponse:
     call = Call(request.app[SIMULATION], request)
     _identify(call)
@@ -50,7 +44,7 @@ async def serve(route: Route, request: web.Request) -> web.StreamResponse:
         await asyncio.sleep(one_way)
 
     path = _VERSION.sub("", request.path)
-    fault = call.simulation.faults.claim(request.method, path, logged.user_id or _bot_of(call))
+    fault = call.simulation.faults.strike(request.method, path, logged.user_id or _bot_of(call))
     reply, delivered = await _answer_despite(fault, route, call, unreadable, logged)
 
     if one_way:
@@ -77,7 +71,6 @@ async def _answer_despite(
     if fault is None:
         return recorded(_answer(route, call, unreadable)), True
     rule = fault.rule
-    fault.hits += 1
     failure = _refused(http_error(rule.status, rule.code))
     match rule.action:
         case "error_before":
