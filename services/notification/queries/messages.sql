@@ -29,6 +29,7 @@ AND event ->> 'restore_job_id' = sqlc.arg(restore_job_id)::text;
 
 -- name: Claim :one
 -- A recipient gets one guild's messages in order, but an urgent one overtakes the others.
+-- OFFSET 0 keeps the inner query a look-up by guild. As a join, it may scan all that is pending.
 UPDATE messages SET attempts = attempts + 1, due_at = sqlc.arg(held_until)
 WHERE id = (
     SELECT due.id FROM messages AS due
@@ -36,9 +37,11 @@ WHERE id = (
     AND (due.urgent OR NOT sqlc.arg(urgent_only)::boolean)
     AND NOT EXISTS (
         SELECT FROM messages AS earlier
-        WHERE earlier.guild_id = due.guild_id AND earlier.id < due.id AND earlier.state = 'pending'
+        WHERE earlier.guild_id = due.guild_id AND earlier.id < due.id
+        AND earlier.state NOT IN ('sent', 'failed', 'suppressed')
         AND earlier.recipient_type = due.recipient_type AND earlier.urgent = due.urgent
         AND earlier.user_id IS NOT DISTINCT FROM due.user_id
+        OFFSET 0
     )
     ORDER BY due.urgent DESC, due.id LIMIT 1 FOR UPDATE OF due SKIP LOCKED
 )

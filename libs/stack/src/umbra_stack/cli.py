@@ -3,31 +3,23 @@
 import asyncio
 import os
 import signal
-import tempfile
 from collections.abc import Coroutine
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import aiohttp
 import click
 
-from umbra_chassis.cli import operator_client, run_cli, show
+from umbra_chassis.cli import run_cli, show
 from umbra_chassis.cli.connection import DEFAULT_DATA_DIR
-from umbra_chassis.loops import cancel_all
 from umbra_chassis.settings import load_settings
-from umbra_contracts.errors import UmbraError
 from umbra_discord.oauth import install_url
 from umbra_discord.settings import DiscordSettings
-from umbra_sandbox.client import SandboxClient, SandboxError
-from umbra_sandbox.layouts import populate_demo_guild
 from umbra_stack.backup import write_backup
 from umbra_stack.data_dir import DataDir
-from umbra_stack.demo import Demo, heading
-from umbra_stack.protection import protect, upgrade
-from umbra_stack.stack import ENVIRONMENT_FILE, Stack, running_stack
-
-_DEMO_GUILD_FILE = "demo-guild.json"
+from umbra_stack.demo import run_demo
+from umbra_stack.protection import set_up_demo_guild
+from umbra_stack.stack import ENVIRONMENT_FILE, running_stack
 
 DATA_DIR = click.option(
     "--data-dir",
@@ -114,59 +106,15 @@ async def _up(
             settings = load_settings(DiscordSettings, {**os.environ, **stack.environment})
             click.echo(f"  Add the bot      {install_url(settings)}")
         if uses_sandbox and demo_guild:
-            await _while_watched(stack, _set_up_demo_guild(stack))
+            await stack.supervisor.watch_during(set_up_demo_guild(stack))
         await stack.supervisor.watch()
-
-
-async def _while_watched(stack: Stack, work: Coroutine[Any, Any, None]) -> None:
-    tasks = [asyncio.create_task(work), asyncio.create_task(stack.supervisor.watch())]
-    try:
-        await next(asyncio.as_completed(tasks))
-    finally:
-        await cancel_all(tasks)
-
-
-async def _set_up_demo_guild(stack: Stack) -> None:
-    if stack.data.read_json(_DEMO_GUILD_FILE) is None:
-        async with (
-            SandboxClient(stack.url("sandbox")) as discord,
-            operator_client(stack.data.path) as umbra,
-        ):
-            try:
-                guild = await populate_demo_guild(discord)
-                await discord.install(guild.id)
-                await upgrade(umbra, guild.id)
-                await protect(umbra, guild.id)
-            except (UmbraError, SandboxError, aiohttp.ClientError) as error:
-                click.echo(f"The demo server could not be set up: {error}", err=True)
-                return
-        stack.data.write_json(_DEMO_GUILD_FILE, {"guild_id": guild.id})
-    guild_id = stack.data.read_json(_DEMO_GUILD_FILE)["guild_id"]
-    click.echo(
-        f"Demo server {guild_id} is protected. Start an attack from the sandbox's page, "
-        "and watch Umbra undo it."
-    )
 
 
 @root.command()
 def demo() -> None:
     """Wreck and restore a simulated server, then stop an attack on it. Fails if it differs."""
-    if not run_until_signalled(_demo()):
+    if not run_until_signalled(run_demo()):
         raise click.Abort
-
-
-async def _demo() -> None:
-    heading("Starting Postgres, Redis, Temporal, the services and a simulated Discord")
-    with tempfile.TemporaryDirectory(prefix="umbra-demo-") as folder:
-        async with (
-            running_stack(Path(folder), 0, uses_sandbox=True, report=click.echo) as stack,
-            SandboxClient(stack.url("sandbox")) as discord,
-            operator_client(stack.data.path) as umbra,
-        ):
-            # A server each, since the first wreck would count towards the second attack.
-            for act in (Demo.wreck_and_restore, Demo.attack_and_undo):
-                guild = await populate_demo_guild(discord)
-                await _while_watched(stack, act(Demo(umbra, discord, guild)))
 
 
 @root.command()

@@ -1,12 +1,15 @@
 """`umbra demo`: a server is wrecked and restored, then a protected one is attacked."""
 
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterable
+from pathlib import Path
 
 import click
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from umbra_chassis.cli import operator_client
 from umbra_chassis.cli.output import print_table, printable
 from umbra_contracts.api import incidents, restores, snapshots
 from umbra_contracts.api.client import ServiceClient
@@ -14,10 +17,25 @@ from umbra_contracts.base import Actor, GuildPageQuery
 from umbra_sandbox import attacks, compare
 from umbra_sandbox.accounts import APPLICATION_ID
 from umbra_sandbox.client import SandboxClient
-from umbra_sandbox.layouts import ROGUE_NAME, DemoGuild
+from umbra_sandbox.layouts import ROGUE_NAME, DemoGuild, populate_demo_guild
 from umbra_stack.protection import protect, until, upgrade
+from umbra_stack.stack import running_stack
 
 _PREVIEW_ROWS = 12
+
+
+async def run_demo() -> None:
+    _heading("Starting Postgres, Redis, Temporal, the services and a simulated Discord")
+    with tempfile.TemporaryDirectory(prefix="umbra-demo-") as folder:
+        async with (
+            running_stack(Path(folder), 0, uses_sandbox=True, report=click.echo) as stack,
+            SandboxClient(stack.url("sandbox")) as discord,
+            operator_client(stack.data.path) as umbra,
+        ):
+            # A server each, since the first wreck would count towards the second attack.
+            for act in (Demo.wreck_and_restore, Demo.attack_and_undo):
+                guild = await populate_demo_guild(discord)
+                await stack.supervisor.watch_during(act(Demo(umbra, discord, guild)))
 
 
 class Demo:
@@ -33,7 +51,7 @@ class Demo:
         return await self._read()
 
     async def wreck_and_restore(self) -> None:
-        heading("The owner adds Umbra, and the operator grants Enterprise")
+        _heading("The owner adds Umbra, and the operator grants Enterprise")
         guild_id, original = self._guild.id, await self._install()
         snapshot = await self._umbra.call(
             snapshots.CREATE_SNAPSHOT, snapshots.NewSnapshot(guild_id=guild_id), self._owner
@@ -41,23 +59,23 @@ class Demo:
         counts = ", ".join(f"{n} {section}" for section, n in snapshot.counts.items() if n)
         click.echo(f"Snapshot taken: {counts}.")
 
-        heading(f"With protection off, {ROGUE_NAME} wrecks the server")
+        _heading(f"With protection off, {ROGUE_NAME} wrecks the server")
         damage = await attacks.total_wreck(self._discord, guild_id, self._guild.rogue)
         changed = len(compare.differences(original, await self._read()))
         click.echo(f"{len(damage.done)} calls to Discord leave {changed} differences.")
 
-        heading("The owner previews the restore")
+        _heading("The owner previews the restore")
         request = restores.PreviewRequest(guild_id=guild_id, snapshot_id=snapshot.id)
         preview = await self._umbra.call(restores.PREVIEW_RESTORE, request, self._owner)
         _show(preview)
 
-        heading("The owner confirms")
+        _heading("The owner confirms")
         confirmed = restores.PreviewRef(guild_id=guild_id, preview_id=preview.id)
         await self._follow(await self._umbra.call(restores.START_RESTORE, confirmed, self._owner))
         await self._verify(original)
 
     async def attack_and_undo(self) -> None:
-        heading(f"In a second server, protected, {ROGUE_NAME} deletes a channel every 100 ms")
+        _heading(f"In a second server, protected, {ROGUE_NAME} deletes a channel every 100 ms")
         guild_id, rogue, original = self._guild.id, self._guild.rogue, await self._install()
         await protect(self._umbra, guild_id)
         damage = await attacks.nuke(self._discord, guild_id, rogue)
@@ -125,7 +143,7 @@ class Demo:
         )
 
 
-def heading(text: str) -> None:
+def _heading(text: str) -> None:
     click.secho(f"\n{text}", bold=True)
 
 

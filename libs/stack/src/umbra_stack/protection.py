@@ -4,15 +4,23 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
+import aiohttp
+import click
+
+from umbra_chassis.cli import operator_client
 from umbra_contracts.api import guild, incidents, licensing, snapshots
 from umbra_contracts.api.client import ServiceClient
 from umbra_contracts.base import OPERATOR, GuildRef
 from umbra_contracts.entitlement import ENTERPRISE
 from umbra_contracts.errors import UmbraError, Unavailable
+from umbra_sandbox.client import SandboxClient, SandboxError
+from umbra_sandbox.layouts import populate_demo_guild
+from umbra_stack.stack import Stack
 
 ReadingT = TypeVar("ReadingT")
 
 _PATIENCE_S = 120
+_DEMO_GUILD_FILE = "demo-guild.json"
 
 
 async def until(
@@ -60,4 +68,27 @@ async def protect(umbra: ServiceClient, guild_id: str, *, auto_restore: bool = T
         "protection",
         lambda: umbra.call(incidents.RUN_CHECKUP, GuildRef(guild_id=guild_id), OPERATOR),
         lambda checkup: checkup.protected,
+    )
+
+
+async def set_up_demo_guild(stack: Stack) -> None:
+    """Once for a data folder."""
+    if stack.data.read_json(_DEMO_GUILD_FILE) is None:
+        async with (
+            SandboxClient(stack.url("sandbox")) as discord,
+            operator_client(stack.data.path) as umbra,
+        ):
+            try:
+                guild = await populate_demo_guild(discord)
+                await discord.install(guild.id)
+                await upgrade(umbra, guild.id)
+                await protect(umbra, guild.id)
+            except (UmbraError, SandboxError, aiohttp.ClientError) as error:
+                click.echo(f"The demo server could not be set up: {error}", err=True)
+                return
+        stack.data.write_json(_DEMO_GUILD_FILE, {"guild_id": guild.id})
+    guild_id = stack.data.read_json(_DEMO_GUILD_FILE)["guild_id"]
+    click.echo(
+        f"Demo server {guild_id} is protected. Start an attack from the sandbox's page, "
+        "and watch Umbra undo it."
     )

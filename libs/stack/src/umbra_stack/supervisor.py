@@ -4,10 +4,12 @@ import asyncio
 import shutil
 import subprocess
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from umbra_chassis.loops import cancel_all
 from umbra_chassis.settings import EXIT_MISCONFIGURED, StartupError
 from umbra_stack.process import Command
 
@@ -67,6 +69,13 @@ class Supervisor:
             for child in self.children.values():
                 _limit_size(child.log)
             await asyncio.sleep(_WATCH_INTERVAL_S)
+
+    async def watch_during(self, work: Coroutine[Any, Any, None]) -> None:
+        tasks = [asyncio.create_task(work), asyncio.create_task(self.watch())]
+        try:
+            await next(asyncio.as_completed(tasks))
+        finally:
+            await cancel_all(tasks)
 
     async def stop(self, names: Iterable[str]) -> None:
         stopping = [self.children.pop(name) for name in names if name in self.children]

@@ -113,9 +113,11 @@ WHERE id = (
     AND (due.urgent OR NOT $3::boolean)
     AND NOT EXISTS (
         SELECT FROM messages AS earlier
-        WHERE earlier.guild_id = due.guild_id AND earlier.id < due.id AND earlier.state = 'pending'
+        WHERE earlier.guild_id = due.guild_id AND earlier.id < due.id
+        AND earlier.state NOT IN ('sent', 'failed', 'suppressed')
         AND earlier.recipient_type = due.recipient_type AND earlier.urgent = due.urgent
         AND earlier.user_id IS NOT DISTINCT FROM due.user_id
+        OFFSET 0
     )
     ORDER BY due.urgent DESC, due.id LIMIT 1 FOR UPDATE OF due SKIP LOCKED
 )
