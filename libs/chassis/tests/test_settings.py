@@ -15,6 +15,14 @@ def test_values_are_converted_and_blank_ones_take_the_default():
     assert (settings.port, settings.host) == (81, "127.0.0.1")
 
 
+def test_a_web_address_loses_its_last_slash_and_nothing_else_does():
+    given = {"UMBRA_PUBLIC_URL": "https://a.example/umbra/", "UMBRA_SERVICE_TOKEN": "a/"}
+
+    settings = load_settings(ServiceSettings, VALID | given)
+
+    assert (settings.public_url, settings.service_token) == ("https://a.example/umbra", "a/")
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [

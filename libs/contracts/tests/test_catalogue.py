@@ -24,7 +24,8 @@ def test_licence_events_carry_the_whole_entitlement():
 
 @pytest.mark.parametrize("action", ButtonAction)
 def test_a_button_survives_discords_id_limit(action):
-    button = Button(action, "9" * 20, "0" * 36)
+    asker = "9" * 20 if action == ButtonAction.CONFIRM_RESTORE else ""
+    button = Button(action, "9" * 20, "0" * 36, asker)
 
     assert len(button.custom_id) <= 100
     assert Button.parse(button.custom_id) == button

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.guild_config import ANTINUKE_PATTERNS
 from umbra_discord.messages import LONGEST_MESSAGE, Message
 from umbra_discord.words import fill, load_words, person, plain
@@ -48,11 +48,3 @@ def test_times_counts_and_people_read_well_without_markup():
 def test_a_long_message_is_cut_between_lines():
     assert Message(["x" * 999] * 5).fitted("more") == "x" * 999 + "\nmore"
     assert len(Message(["x" * 5000]).fitted()) == LONGEST_MESSAGE
-
-
-@pytest.mark.parametrize("action", ButtonAction)
-def test_a_buttons_id_fits_discords_limit_and_reads_back(action):
-    asker = "9" * 20 if action == ButtonAction.CONFIRM_RESTORE else ""
-    button = Button(action, "9" * 20, "f" * 36, asker)
-    assert len(button.custom_id) <= 100
-    assert Button.parse(button.custom_id) == button

@@ -38,7 +38,7 @@ def novel(event_type="SomethingNew", aggregate_id="1", hours=0, **payload):
 
 @pytest.fixture(autouse=True)
 async def audit(umbra):
-    await umbra.start(SERVICE)
+    return await umbra.start(SERVICE)
 
 
 async def listed(umbra, user_id=None, **filters):
@@ -138,7 +138,7 @@ async def test_managers_read_their_guild_and_only_the_payer_sees_the_money(umbra
                 await umbra.call(operation, operation.request(guild_id=guild_id), reader)
 
 
-async def test_exports_keep_text_as_text(umbra, tmp_path):
+async def test_exports_keep_text_as_text(umbra, audit, tmp_path):
     texts = ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r=1", " =1", "＝1"]
     name = '서버 "x",\n;=1+1\u2028\x00'
     await umbra.publish(*(novel(aggregate_id=text, name=name) for text in texts))
@@ -154,8 +154,12 @@ async def test_exports_keep_text_as_text(umbra, tmp_path):
 
     saved = tmp_path / "trail.csv"
     await umbra.cli("audit", "export", "1", "--format=csv", "--output", saved)
-    refused = await umbra.cli("audit", "export", "9" * 30, "--output", saved)
-    assert (refused.returncode, "guild_id" in refused.stderr) == (1, True)
-    assert (saved.read_bytes(), list(tmp_path.iterdir())) == (file.encode(), [saved])
     lines = (await umbra.cli("audit", "export", "1")).stdout.splitlines()
     assert [json.loads(line)["aggregate_id"] for line in lines] == texts
+
+    refused = await umbra.cli("audit", "export", "9" * 30, "--output", saved)
+    assert (refused.returncode, "is not a Discord id" in refused.stderr) == (2, True)
+    await umbra.stop(audit)
+    broken_off = await umbra.cli("audit", "export", "1", "--output", saved)
+    assert (broken_off.returncode, "not answering" in broken_off.stderr) == (1, True)
+    assert (saved.read_bytes(), list(tmp_path.iterdir())) == (file.encode(), [saved])
