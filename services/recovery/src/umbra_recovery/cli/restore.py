@@ -209,7 +209,7 @@ def _print_preview(found: api.Preview) -> None:
         ]
         print_table(("action", "kind", "name", "id", "changes"), rows)
         unlisted = " (--json lists them all)" if len(found.steps) > _MOST_ROWS else ""
-        click.echo(f"{len(found.steps)} changes{unlisted}, about {found.estimate_s:.0f} s.")
+        click.echo(f"Changes: {len(found.steps)}{unlisted}, in about {found.estimate_s:.0f} s.")
     else:
         click.echo("Nothing to restore.")
     print_notices(found.warnings)
