@@ -12,8 +12,8 @@ from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_contracts.api.bus import BusOperations
 from umbra_contracts.api.operation import ACTOR_HEADER, LOCALE_HEADER, Operation
 from umbra_contracts.errors import Problem
-from umbra_contracts.events import CATALOGUE
-from umbra_contracts.events.base import PRODUCERS, Envelope
+from umbra_contracts.events import CATALOGUE, PRODUCERS
+from umbra_contracts.events.base import Envelope
 from umbra_gateway.openapi import document as gateway_document
 
 Json = dict[str, Any]

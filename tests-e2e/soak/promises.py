@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from umbra_chassis.known_guilds import bot_not_in_guild
 from umbra_chassis.provision import schema_of
 from umbra_chassis.settings import SERVICES_WITH_DATABASE
-from umbra_contracts.events.base import PRODUCERS
+from umbra_contracts.events import PRODUCERS
 
 # The triggers run in the subscriber's own transaction, so they see just the effects that commit.
 _WATCH = """

@@ -7,9 +7,11 @@ import pytest
 from umbra_chassis.bus import relay
 from umbra_chassis.bus.held import RETRY_DELAYS_S
 from umbra_chassis.bus.stream import EventStream
+from umbra_chassis.bus.subscriptions import Subscriptions
 from umbra_contracts.api.bus import BusOperations, DeadLetterQuery, EventRef, Replay
 from umbra_contracts.base import Empty
 from umbra_contracts.errors import Forbidden, NotFound
+from umbra_contracts.events.base import GuildEvent
 from umbra_testkit.waiting import eventually
 
 OPERATIONS = BusOperations("audit")
@@ -209,6 +211,14 @@ async def test_discarding_a_dead_letter_lets_the_rest_through(umbra, bus):
     assert await has_notes(bus, "1", ["after"])
     with pytest.raises(NotFound):
         await umbra.call(OPERATIONS.discard, event)
+
+
+def test_subscribing_to_an_event_outside_the_catalogue_is_refused():
+    class Unlisted(GuildEvent):
+        pass
+
+    with pytest.raises(LookupError, match="Unlisted is not in the catalogue"):
+        Subscriptions().on(Unlisted, print)
 
 
 async def test_unknown_types_and_fields_are_ignored(umbra, bus):

@@ -1,18 +1,27 @@
+import pkgutil
+
 import msgspec
 import pytest
 
+from umbra_contracts import events
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.events import CATALOGUE
-from umbra_contracts.events.base import PRODUCERS, Event
+from umbra_contracts.events.base import Event
 
 
 @pytest.mark.parametrize("kind", CATALOGUE.values())
 def test_an_event_has_a_producer_an_aggregate_and_an_order(kind):
     fields = {field.name for field in msgspec.structs.fields(kind)}
 
-    assert kind.producer in PRODUCERS
+    assert kind.producer
     assert kind.aggregate[1] in fields
     assert kind.ordering_key is not Event.ordering_key
+
+
+def test_the_catalogue_holds_the_events_of_every_module():
+    modules = {each.name for each in pkgutil.iter_modules(events.__path__)} - {"base"}
+
+    assert {kind.__module__.rpartition(".")[2] for kind in CATALOGUE.values()} == modules
 
 
 def test_licence_events_carry_the_whole_entitlement():

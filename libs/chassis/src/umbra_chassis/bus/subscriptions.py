@@ -9,8 +9,8 @@ import msgspec
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.telemetry import span
-from umbra_contracts.events import CATALOGUE
-from umbra_contracts.events.base import PRODUCERS, Envelope, Event
+from umbra_contracts.events import CATALOGUE, PRODUCERS
+from umbra_contracts.events.base import Envelope, Event
 
 EventT = TypeVar("EventT", bound=Event)
 Handler = Callable[[Transaction, EventT, Envelope], Awaitable[None]]
@@ -32,9 +32,11 @@ class Subscriptions:
 
     def on(self, kind: type[EventT], handler: Handler[EventT]) -> None:
         """`kind` is one event, or a family such as `LicenseEvent`."""
-        for name, event in CATALOGUE.items():
-            if issubclass(event, kind):
-                self._handlers[name].append(handler)
+        names = [name for name, event in CATALOGUE.items() if issubclass(event, kind)]
+        if not names:
+            raise LookupError(f"{kind.__name__} is not in the catalogue of umbra_contracts.events.")
+        for name in names:
+            self._handlers[name].append(handler)
 
     def on_every_event(self, handler: RawHandler) -> None:
         """Also for types that this version does not know."""

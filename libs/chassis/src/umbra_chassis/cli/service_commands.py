@@ -12,7 +12,7 @@ from umbra_chassis.cli.output import show
 from umbra_chassis.settings import DatabaseSettings, load_settings
 from umbra_contracts.api.bus import BusOperations, DeadLetterQuery, EventRef, Replay
 from umbra_contracts.base import Empty
-from umbra_contracts.events.base import PRODUCERS
+from umbra_contracts.events import PRODUCERS
 
 
 def service_cli(name: str, summary: str, *, has_database: bool = True) -> click.Group:

@@ -14,3 +14,5 @@ CATALOGUE: dict[str, type[Event]] = {
     kind.__name__: kind for kind in _DEFINED if not kind.__name__.endswith("Event")
 }
 """Every event by name. A class named `...Event` is a family of events, and is never sent."""
+
+PRODUCERS = tuple(dict.fromkeys(kind.producer for kind in CATALOGUE.values()))

@@ -8,8 +8,6 @@ import msgspec
 
 from umbra_contracts.base import Model, Snowflake
 
-PRODUCERS = ("guild", "licensing", "billing", "recovery", "gateway")
-
 
 def user_key(discord_user_id: str) -> str:
     """What orders a user's events, and so the lock for their data."""
