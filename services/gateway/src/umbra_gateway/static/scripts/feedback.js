@@ -8,7 +8,8 @@ let timer;
 // A failure stays until it is dismissed or replaced.
 export function tell(text, state = "") {
   one("span", toast).textContent = text;
-  Object.assign(toast, { hidden: false }).dataset.state = state;
+  toast.dataset.state = state;
+  toast.hidden = false;
   clearTimeout(timer);
   if (!state) timer = setTimeout(() => (toast.hidden = true), 5000);
 }
@@ -42,13 +43,5 @@ export function confirmed(question, button, typed = "") {
 }
 
 on("click", "#toast button", () => (toast.hidden = true));
-on("click", "[data-copy]", async (button) => {
-  // Without HTTPS there is no clipboard, and the selection is the next best thing.
-  const source = one(button.dataset.copy);
-  getSelection().selectAllChildren(source);
-  if (!navigator.clipboard) return;
-  await navigator.clipboard.writeText(source.textContent);
-  tell(button.dataset.copied);
-});
 if (sessionStorage.toast) tell(...JSON.parse(sessionStorage.toast));
 sessionStorage.removeItem("toast");

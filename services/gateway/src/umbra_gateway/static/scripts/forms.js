@@ -5,6 +5,11 @@ import { confirmed, phrases, reloadAndTell, tell } from "./feedback.js";
 const translatedErrors = JSON.parse(one("#errors").textContent);
 const CURED_BY_RELOADING = ["login_required", "csrf", "preview_outdated", "preview_not_found"];
 
+function encoded(method, body) {
+  if (["GET", "DELETE"].includes(method)) return null;
+  return body instanceof File ? body : JSON.stringify(body);
+}
+
 // Gives the reply, or shows the problem and gives null.
 export async function call(method, url, body) {
   try {
@@ -14,12 +19,7 @@ export async function call(method, url, body) {
         "X-CSRF-Token": one("[name=csrf-token]").content,
         "Content-Type": "application/json",
       },
-      body:
-        body instanceof File
-          ? body
-          : ["GET", "DELETE"].includes(method)
-            ? null
-            : JSON.stringify(body),
+      body: encoded(method, body),
     });
     const reply = await response.json();
     if (response.ok) return reply;

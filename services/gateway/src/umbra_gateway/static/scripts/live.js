@@ -9,17 +9,19 @@ const FOCUSABLE = "a, button, summary, input, select";
 // As the server wrote them, before any script.
 const shown = new Map(all("[data-region]").map((region) => [region.id, region.innerHTML]));
 
+const isSameControl = (a, b) =>
+  a.tagName === b.tagName &&
+  a.getAttribute("href") === b.getAttribute("href") &&
+  (a.href || a.textContent === b.textContent);
+
 function replace(region, fresh) {
   const focused = all(FOCUSABLE, region).find((each) => each === document.activeElement);
   const opened = all("details[open][id]", region).map((each) => each.id);
   region.replaceChildren(...fresh.childNodes);
   for (const details of all("details", region)) details.open ||= opened.includes(details.id);
-  const same = (each) =>
-    each.tagName === focused.tagName && each.getAttribute("href") === focused.getAttribute("href");
-  if (focused)
-    all(FOCUSABLE, region)
-      .find((each) => same(each) && (each.href || each.textContent === focused.textContent))
-      ?.focus({ preventScroll: true });
+  if (!focused) return;
+  const successor = all(FOCUSABLE, region).find((each) => isSameControl(each, focused));
+  successor?.focus({ preventScroll: true });
 }
 
 async function read(url) {
