@@ -2,8 +2,7 @@ import pytest
 
 from system.receiver import Receiver
 from system.stack import RunningStack
-from umbra_chassis.cli import operator_client
-from umbra_sandbox.client import SandboxClient
+from umbra_testkit.visitor import visiting
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -28,14 +27,26 @@ def stack(tmp_path_factory, telemetry):
 
 
 @pytest.fixture
-async def discord(stack):
-    async with SandboxClient(stack.facts["sandbox_url"]) as client:
-        await client.settings(rate_limits=False)
-        yield client
-        await client.clear_faults()
+async def clients(stack):
+    async with stack.clients() as opened:
+        yield opened
 
 
 @pytest.fixture
-async def services(stack):
-    async with operator_client(stack.folder) as client:
-        yield client
+async def discord(clients):
+    discord, _ = clients
+    await discord.settings(rate_limits=False)
+    yield discord
+    await discord.clear_faults()
+
+
+@pytest.fixture
+def services(clients):
+    _, services = clients
+    return services
+
+
+@pytest.fixture
+async def connect(stack):
+    async with visiting(lambda: stack.facts["gateway_url"]) as connect:
+        yield connect

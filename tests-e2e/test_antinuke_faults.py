@@ -2,36 +2,39 @@
 
 import pytest
 
-from umbra_sandbox import attacks, compare
+from system.owner import add_umbra, changes_since, read_guild
+from umbra_sandbox import attacks
 from umbra_sandbox.layouts import populate_demo_guild
-from umbra_stack.protection import protect, upgrade
+from umbra_stack.protection import protect
 from umbra_testkit.waiting import eventually
 
 THRESHOLD = 3
 
 
 @pytest.fixture
-def protected(discord, services):
-    async def make(**options):
-        guild = await populate_demo_guild(discord)
-        await discord.install(guild.id)
-        await upgrade(services, guild.id)
-        await protect(services, guild.id, **options)
-        return guild, await compare.read_guild(discord, guild.id, guild.owner)
-
-    return make
+async def guild(discord, services):
+    """Anti-nuke contains an attacker, and leaves the undo to the owner."""
+    guild = await add_umbra(discord, services, await populate_demo_guild(discord))
+    await protect(services, guild.id, auto_restore=False)
+    return guild
 
 
-async def test_a_nuke_is_stopped_without_temporal_and_undone_on_request(stack, discord, protected):
-    # A busy machine can lose 200 ms at any moment, so the best of three counts.
-    for _ in range(3):
-        guild, original = await protected(auto_restore=False)
-        async with stack.down("temporal"):
-            damage = await attacks.nuke(discord, guild.id, guild.rogue, interval=0.1)
-        assert damage.stopped_at
-        if len(damage.done) <= THRESHOLD + 1:
-            break
-    assert len(damage.done) <= THRESHOLD + 1
+async def test_a_nuke_is_stopped_without_temporal_and_undone_on_request(stack, discord, guild):
+    original = await read_guild(discord, guild)
+    channels = await discord.api(guild.rogue, "GET", f"/guilds/{guild.id}/channels")
+    doomed = [channel for channel in channels if channel["parent_id"]][:THRESHOLD]
+
+    async def is_disarmed():
+        path = f"/guilds/{guild.id}/members/{guild.rogue.id}"
+        return (await discord.api(guild.owner, "GET", path))["roles"] == []
+
+    async with stack.down("temporal"):
+        for channel in doomed:
+            await discord.api(guild.rogue, "DELETE", f"/channels/{channel['id']}")
+        await eventually(is_disarmed)
+        the_rest = await attacks.nuke(discord, guild.id, guild.rogue)
+    assert the_rest.stopped_at
+    assert the_rest.done == []
     await discord.api(guild.admin, "PATCH", f"/guilds/{guild.id}", {"name": "Under repair"})
 
     (incident,) = await eventually(lambda: stack.cli("recovery", "incident", "list", guild.id))
@@ -41,18 +44,16 @@ async def test_a_nuke_is_stopped_without_temporal_and_undone_on_request(stack, d
 
     assert [suspect["discord_user_id"] for suspect in incident["suspects"]] == [guild.rogue.id]
     assert (report["status"], report["skipped"]) == ("completed", [])
-    assert compare.differences(
-        original, await compare.read_guild(discord, guild.id, guild.owner)
-    ) == [
+    assert await changes_since(original, discord, guild) == [
         "settings > name: was 'Stargazers', is 'Under repair'",
         f"members > {guild.rogue.id} > roles: was ['Admin', 'Regular'], is []",
     ]
 
 
 async def test_kill_9_in_the_containment_call_loses_nothing_that_a_release_needs(
-    stack, discord, protected
+    stack, discord, guild
 ):
-    guild, original = await protected(auto_restore=False)
+    original = await read_guild(discord, guild)
     held = await discord.add_fault("hold_after", "PATCH", f"/guilds/{guild.id}/members/*")
     await attacks.nuke(discord, guild.id, guild.rogue)
     await discord.wait_for_fault(held)
@@ -63,5 +64,5 @@ async def test_kill_9_in_the_containment_call_loses_nothing_that_a_release_needs
     await stack.cli("recovery", "incident", "release", guild.id, incident["id"])
 
     assert incident["status"] == "contained"
-    now = await compare.read_guild(discord, guild.id, guild.owner)
+    now = await read_guild(discord, guild)
     assert now.content["members"] == original.content["members"]

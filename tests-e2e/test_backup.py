@@ -1,22 +1,17 @@
 """Umbra's own data: backed up, loaded again, and opened by later versions."""
 
 import json
-import subprocess
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from system.owner import lose_and_regain_a_guild
-from system.stack import BIN, RunningStack, clean_environment
+from system.stack import RunningStack, run_program
 
 STORED = Path(__file__).parent / "stored"
 
-
-def umbra(*arguments, **environment):
-    command = [BIN / "umbra", *map(str, arguments)]
-    return subprocess.run(
-        command, env=clean_environment(**environment), capture_output=True, text=True, timeout=120
-    )
+umbra = partial(run_program, "umbra")
 
 
 async def test_a_backup_of_a_running_stack_starts_another(stack, discord, services, tmp_path):
@@ -31,10 +26,8 @@ async def test_a_backup_of_a_running_stack_starts_another(stack, discord, servic
     assert "Set UMBRA_ENCRYPTION_KEYS" in umbra(*up).stderr
     with RunningStack(tmp_path / "new", *options, UMBRA_ENCRYPTION_KEYS=keys) as copy:
         assert await copy.cli("recovery", "restore", "list", guild.id) == before
-        assert {
-            f["result"]
-            for f in json.loads(umbra("doctor", "--json", "--data-dir", copy.folder).stdout)
-        } == {"ok"}
+        findings = json.loads(umbra("doctor", "--json", "--data-dir", copy.folder).stdout)
+        assert {finding["result"] for finding in findings} == {"ok"}
     assert "already holds data" in umbra(*up, UMBRA_ENCRYPTION_KEYS=keys).stderr
 
 

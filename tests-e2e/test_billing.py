@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from system.customer import Customer
-from umbra_testkit.visitor import Visitor
+from system.lists import audited
 from umbra_testkit.waiting import eventually
 
 
@@ -22,7 +22,9 @@ async def arrive(stack, discord):
         await customer.http.close()
 
 
-async def test_from_login_to_a_licence_and_a_refund_made_at_toss(stack, discord, arrive):
+async def test_from_login_to_a_licence_and_a_refund_made_at_toss(
+    stack, discord, services, connect, arrive
+):
     customer = await arrive()
 
     statuses = await asyncio.gather(*(customer.subscribe() for _ in range(10)))
@@ -32,9 +34,8 @@ async def test_from_login_to_a_licence_and_a_refund_made_at_toss(stack, discord,
     assert (await stack.cli("licensing", "show", customer.guild.id))["plan"] == "PRO"
 
     forged = payment | {"status": "CANCELED", "balanceAmount": 0}
-    async with Visitor(stack.facts["gateway_url"]) as stranger:
-        hint = {"eventType": "PAYMENT_STATUS_CHANGED", "data": forged}
-        await stranger.api("POST", "/webhooks/toss", hint, status=200)
+    hint = {"eventType": "PAYMENT_STATUS_CHANGED", "data": forged}
+    await (await connect()).api("POST", "/webhooks/toss", hint, status=200)
     await discord.toss_settings(webhook_url=f"{stack.facts['gateway_url']}/api/v1/webhooks/toss")
     cancel = {"cancelReason": "Goodwill", "cancelAmount": 900}
     await discord.toss_api("POST", f"/payments/{payment['paymentKey']}/cancel", cancel)
@@ -44,12 +45,8 @@ async def test_from_login_to_a_licence_and_a_refund_made_at_toss(stack, discord,
 
     assert await eventually(refunded) == 900
 
-    async def audited():
-        entries = await stack.cli("audit", "list", customer.guild.id)
-        wanted = {"SubscriptionStarted", "PaymentSucceeded", "LicenseUpgraded", "PaymentRefunded"}
-        return wanted <= {entry["event_type"] for entry in entries}
-
-    await eventually(audited)
+    for event in ("SubscriptionStarted", "PaymentSucceeded", "LicenseUpgraded", "PaymentRefunded"):
+        assert await audited(services, customer.guild.id, event)
 
 
 async def test_the_end_of_a_subscription_blocks_its_features(stack, arrive):

@@ -3,13 +3,11 @@
 import os
 import signal
 
-from system.chat import Chat, labels, refusal_is_audited, say, told
-from umbra_contracts.api import billing
-from umbra_contracts.base import Actor, Empty
-from umbra_sandbox import attacks, compare
+from system.chat import Chat, labels, say, told
+from system.owner import add_umbra, changes_since, read_guild
+from umbra_sandbox import attacks
 from umbra_sandbox.client import Upload
 from umbra_sandbox.layouts import populate_demo_guild
-from umbra_stack.protection import upgrade
 from umbra_testkit.openapi import DiscordSpec
 from umbra_testkit.waiting import eventually
 
@@ -18,12 +16,14 @@ async def test_install_welcomes_and_a_dead_service_gives_a_plain_reply(stack, di
     guild = await discord.create_guild()
     await discord.install(guild.id)
     await told(discord, guild.owner, "Umbra is now in")
-    await eventually(lambda: stack.cli("licensing", "show", guild.id))
 
     async def status():
         return (await say(discord, guild.owner, guild, "umbra status"))["content"]
 
-    assert "Free (active)" in await status()
+    async def is_licensed():
+        return "Free (active)" in await status()
+
+    await eventually(is_licensed)
     reply = await say(discord, guild.owner, guild, "guild config", key="locale", value="ko")
     assert "`locale`: ko" in reply["content"]
     async with stack.down("licensing"):
@@ -31,10 +31,8 @@ async def test_install_welcomes_and_a_dead_service_gives_a_plain_reply(stack, di
 
 
 async def test_snapshot_wreck_and_restore_by_command(shared, discord, services):
-    guild = await populate_demo_guild(discord)
-    await discord.install(guild.id)
-    await upgrade(services, guild.id)
-    original = await compare.read_guild(discord, guild.id, guild.owner)
+    guild = await add_umbra(discord, services, await populate_demo_guild(discord))
+    original = await read_guild(discord, guild)
     saved = await say(discord, guild.owner, guild, "snapshot create")
     snapshot_id = saved["content"].split("`")[1]
     assert snapshot_id in (await say(discord, guild.owner, guild, "snapshot list"))["content"]
@@ -47,10 +45,7 @@ async def test_snapshot_wreck_and_restore_by_command(shared, discord, services):
     await discord.press(guild.owner, preview, "Restore")
 
     await told(discord, guild.owner, "is completed")
-    assert (
-        compare.differences(original, await compare.read_guild(discord, guild.id, guild.owner))
-        == []
-    )
+    assert await changes_since(original, discord, guild) == []
     spec = DiscordSpec(shared / "reference/discord-openapi.json")
     assert spec.request_problems(await discord.bot_requests()) == []
 
@@ -91,9 +86,7 @@ async def test_settings_the_plan_and_preferences_in_both_languages(discord, serv
             assert each["description_localizations"]["ko"] != each["description"]
 
 
-async def test_snapshots_are_compared_moved_out_and_in_and_deleted(
-    shared, stack, discord, services
-):
+async def test_snapshots_are_compared_moved_out_and_in_and_deleted(shared, discord, services):
     chat = await Chat.open(discord, services)
     first = await chat.snapshot(label="@everyone *first*")
     await chat.delete_channels("random")
@@ -113,7 +106,7 @@ async def test_snapshots_are_compared_moved_out_and_in_and_deleted(
     [attached] = (await chat.run("snapshot export", snapshot=first))["attachments"]
     file = Upload("saved.json", await discord.download(attached["url"]))
     assert "owner" in await chat.text("snapshot import", chat.admin, file=file)
-    await refusal_is_audited(stack, chat, "import_snapshot")
+    await chat.refusal_is_audited("import_snapshot")
     broken = await chat.run("snapshot import", file=Upload("cut.json", file.data[:500]))
     assert labels(broken) == []
     preview = await chat.press(await chat.run("snapshot import", file=file), "Preview a restore")
@@ -144,17 +137,17 @@ async def test_a_service_that_hangs_delays_no_acknowledgement(stack, discord, se
     assert (await discord.reply(listing))["flags"] & 64
 
 
-async def test_subscribing_is_told_and_the_plan_shows_it_to_the_payer_alone(discord, services):
+async def test_subscribing_is_told_and_the_plan_shows_it_to_the_payer_alone(
+    discord, services, connect
+):
     chat = await Chat.open(discord, services, plan="FREE")
     assert "**Pro** (₩9,900 a month) adds" in await chat.text("plan")
     await chat.until("`/plan` shows the plans", "snapshot create")
-    payer = Actor(user_id=chat.owner.id)
-    key = (await services.call(billing.GET_CUSTOMER, Empty(), payer)).customer_key
-    given = billing.CardRegistration(auth_key=await discord.toss_auth(key), customer_key=key)
-    card = await services.call(billing.REGISTER_CARD, given, payer)
+    payer = await connect(chat.owner)
+    card_id = await payer.add_card(discord)
 
-    order = billing.NewSubscription(guild_id=chat.id, plan_code="PRO", billing_key_id=card.id)
-    await services.call(billing.SUBSCRIBE, order, payer)
+    order = {"guild_id": chat.id, "plan_code": "PRO", "billing_key_id": card_id}
+    await payer.api("POST", "/subscriptions", order)
 
     await told(discord, chat.owner, "subscription for Test Server has started")
     [offer] = await told(discord, chat.owner, "The plan is now Pro")

@@ -1,19 +1,8 @@
-import subprocess
-
-from system.stack import BIN, clean_environment
-
-
-def umbra(*arguments):
-    done = subprocess.run(
-        [BIN / "umbra", *arguments], env=clean_environment(), capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+from system.stack import run_program
 
 
 def test_the_demo_restores_both_servers():
-    assert umbra("demo").count("matches the original") == 2
+    done = run_program("umbra", "demo")
 
-
-def test_the_doctor_finds_a_running_stack_healthy(stack):
-    assert "migrations applied" in umbra("doctor", "--data-dir", stack.folder)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.count("matches the original") == 2

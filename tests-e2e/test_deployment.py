@@ -2,7 +2,8 @@ import importlib
 
 import pytest
 
-from system.containers import compose_containers, deployed, kubernetes_containers, made_secrets
+from system.containers import deployed
+from system.deploy_files import compose_containers, kubernetes_containers, made_secrets
 from system.owner import lose_and_regain_a_guild
 from umbra_chassis.crypto import generate_key
 from umbra_chassis.settings import (

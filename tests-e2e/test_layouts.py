@@ -4,11 +4,9 @@ import json
 
 import pytest
 
-from umbra_contracts.api import restores, snapshots
-from umbra_contracts.base import OPERATOR
+from system import owner
 from umbra_sandbox import attacks, compare
 from umbra_sandbox.accounts import APPLICATION_ID
-from umbra_stack.protection import until, upgrade
 
 LAYOUTS = [
     "streamer",
@@ -23,9 +21,8 @@ LAYOUTS = [
 ]
 
 
-async def ids_in(discord, guild):
-    paths = (f"/guilds/{guild.id}/roles", f"/guilds/{guild.id}/channels")
-    return {item["id"] for path in paths for item in await discord.api(guild.owner, "GET", path)}
+def ids_in(reading):
+    return set(reading.ids.values())
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -37,23 +34,13 @@ async def test_a_layout_survives_a_partial_and_then_a_total_wreck(
     role_ids = [role["id"] for role in roles if role["id"] != guild.id and not role["managed"]]
     for number in range(8):
         await discord.add_actor(guild.id, role_ids[number::5])
-    await discord.install(guild.id)
-    await upgrade(services, guild.id)
-    original = await compare.read_guild(discord, guild.id, guild.owner)
-    new_snapshot = snapshots.NewSnapshot(guild_id=guild.id)
-    snapshot = await services.call(snapshots.CREATE_SNAPSHOT, new_snapshot, OPERATOR)
-    request = restores.PreviewRequest(guild_id=guild.id, snapshot_id=snapshot.id)
+    await owner.add_umbra(discord, services, guild)
+    original = await owner.read_guild(discord, guild)
+    snapshot = await owner.snapshot(services, guild.id)
 
     async def restore():
-        preview = await services.call(restores.PREVIEW_RESTORE, request, OPERATOR)
-        confirmed = restores.PreviewRef(guild_id=guild.id, preview_id=preview.id)
-        started = await services.call(restores.START_RESTORE, confirmed, OPERATOR)
-        ref = restores.RestoreRef(guild_id=guild.id, job_id=started.id)
-        job = await until(
-            "the restore",
-            lambda: services.call(restores.GET_RESTORE, ref, OPERATOR),
-            lambda job: job.finished_at,
-        )
+        started = await owner.start_restore(services, guild.id, snapshot.id)
+        job = await owner.finished(services, started)
         assert (job.status, job.skipped) == ("completed", [])
 
     await restore()
@@ -62,16 +49,14 @@ async def test_a_layout_survives_a_partial_and_then_a_total_wreck(
     assert [call for call in writes if not call["path"].endswith("/messages")] == []
 
     for wreck in (attacks.partial_wreck, attacks.total_wreck):
-        before = await ids_in(discord, guild)
+        before = await owner.read_guild(discord, guild)
         await wreck(discord, guild.id, guild.owner)
-        survivors = before & await ids_in(discord, guild)
-        assert compare.differences(
-            original, await compare.read_guild(discord, guild.id, guild.owner)
-        )
+        wrecked = await owner.read_guild(discord, guild)
+        assert compare.differences(original, wrecked)
 
         await restore()
 
-        restored = await compare.read_guild(discord, guild.id, guild.owner)
+        restored = await owner.read_guild(discord, guild)
         assert compare.differences(original, restored) == []
-        assert survivors <= await ids_in(discord, guild)
-        assert (await services.call(restores.PREVIEW_RESTORE, request, OPERATOR)).steps == []
+        assert ids_in(before) & ids_in(wrecked) <= ids_in(restored)
+        assert (await owner.preview_restore(services, guild.id, snapshot.id)).steps == []

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from system.chat import Chat, labels, refusal_is_audited, told
+from system.chat import Chat, labels, told
 from umbra_sandbox import layouts
 from umbra_testkit.waiting import eventually
 
@@ -13,7 +13,7 @@ ROOMS = layouts.template(
 )
 
 
-async def test_only_the_asker_confirms_and_a_restore_can_be_undone(stack, discord, services):
+async def test_only_the_asker_confirms_and_a_restore_can_be_undone(discord, services):
     chat = await Chat.open(discord, services)
     snapshot = await chat.snapshot()
     assert "nothing to change" in await chat.text("restore", snapshot=snapshot)
@@ -30,7 +30,7 @@ async def test_only_the_asker_confirms_and_a_restore_can_be_undone(stack, discor
     admins = await chat.run("restore", chat.admin, snapshot=snapshot)
     assert "Only the person who asked" in (await chat.press(admins, "Restore"))["content"]
     assert "server's owner" in (await chat.press(admins, "Restore", chat.admin))["content"]
-    await refusal_is_audited(stack, chat, "restore")
+    await chat.refusal_is_audited("restore")
     preview = await chat.run("restore", snapshot=snapshot, items="random")
     assert "Discord cannot give back their messages" in preview["content"]
     refused = await chat.press(preview, "Restore", chat.admin)

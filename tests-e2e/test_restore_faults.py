@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
-from umbra_sandbox import attacks, compare
+from system.owner import add_umbra, changes_since, read_guild
+from umbra_sandbox import attacks
 from umbra_sandbox.layouts import populate_demo_guild
-from umbra_stack.protection import upgrade
 
 
 @pytest.mark.parametrize(
@@ -14,10 +14,8 @@ from umbra_stack.protection import upgrade
     [("recovery", "roles"), ("temporal", "channels"), ("redis", "roles"), ("postgres", "channels")],
 )
 async def test_a_restore_outlives_kill_9(stack, discord, services, victim, created):
-    guild = await populate_demo_guild(discord)
-    await discord.install(guild.id)
-    await upgrade(services, guild.id)
-    original = await compare.read_guild(discord, guild.id, guild.owner)
+    guild = await add_umbra(discord, services, await populate_demo_guild(discord))
+    original = await read_guild(discord, guild)
     snapshot = await stack.cli("recovery", "snapshot", "create", guild.id)
     await attacks.total_wreck(discord, guild.id, guild.rogue)
     # Discord has made the object, and the reply is still on its way.
@@ -32,7 +30,4 @@ async def test_a_restore_outlives_kill_9(stack, discord, services, victim, creat
 
     report = await run
     assert (report["status"], report["skipped"]) == ("completed", [])
-    assert (
-        compare.differences(original, await compare.read_guild(discord, guild.id, guild.owner))
-        == []
-    )
+    assert await changes_since(original, discord, guild) == []

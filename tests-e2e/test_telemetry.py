@@ -4,8 +4,8 @@ import json
 import re
 
 from system.chat import Chat
-from system.containers import ROOT
 from system.customer import Customer
+from system.deploy_files import TELEMETRY
 from umbra_testkit.waiting import eventually
 
 
@@ -75,8 +75,7 @@ async def test_every_metric_in_the_alerts_and_dashboards_is_sent(
     await chat.delete_channels(*list(await chat.named("channels"))[-3:])
     [incident] = await eventually(lambda: stack.cli("recovery", "incident", "list", chat.id))
     await stack.cli("recovery", "restore", "run", chat.id, "--incident", incident["id"], "--yes")
-    folder = ROOT / "deploy/telemetry"
-    files = [folder / "alerts.yaml", *folder.glob("dashboards/*.json")]
+    files = [TELEMETRY / "alerts.yaml", *TELEMETRY.glob("dashboards/*.json")]
     used = {name for file in files for name in re.findall(r"umbra_\w+", file.read_text())}
 
     def all_are_sent():

@@ -1,29 +1,21 @@
 """`umbra up` as an operator meets it."""
 
 import socket
-import subprocess
 
 import aiohttp
 import psutil
 import psycopg
 import pytest
 
-from system.stack import BIN, RunningStack, clean_environment
+from system.stack import RunningStack, run_program
 from umbra_chassis.provision import schema_of
 from umbra_chassis.settings import SERVICES, SERVICES_WITH_DATABASE
 from umbra_sandbox import accounts
-from umbra_sandbox.client import SandboxClient
 from umbra_testkit.waiting import eventually
 
 
 def refusal(*options, **environment):
-    done = subprocess.run(
-        [BIN / "umbra", "up", *map(str, options)],
-        env=clean_environment(**environment),
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
+    done = run_program("umbra", "up", *options, **environment)
     assert done.returncode != 0
     [line] = (done.stdout + done.stderr).splitlines()
     return line
@@ -51,9 +43,7 @@ def test_a_taken_port_is_named(tmp_path):
         (accounts.BOT_TOKEN, False, "Server Members intent is off"),
     ],
 )
-async def test_a_bad_token_or_a_missing_intent_is_named(
-    stack, discord, tmp_path, token, intents, cause
-):
+async def test_a_bad_token_or_a_missing_intent_is_named(discord, tmp_path, token, intents, cause):
     await discord.settings(privileged_intents=intents)
     try:
         line = refusal(
@@ -64,6 +54,13 @@ async def test_a_bad_token_or_a_missing_intent_is_named(
 
     assert cause in line
     assert token not in line
+
+
+def test_the_doctor_finds_a_running_stack_healthy(stack):
+    done = run_program("umbra", "doctor", "--data-dir", stack.folder)
+
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "migrations applied" in done.stdout
 
 
 def test_each_role_reaches_its_own_schema_alone(stack):
@@ -89,7 +86,7 @@ async def test_data_survives_a_restart_and_nothing_outlives_the_stop(tmp_path):
     with RunningStack(tmp_path, "--no-demo-guild") as stack:
         pids = stack.facts["pids"]
         assert set(pids) == {*SERVICES, "postgres", "redis", "temporal", "sandbox"}
-        async with SandboxClient(stack.facts["sandbox_url"]) as discord:
+        async with stack.clients() as (discord, _):
             guild = await discord.create_guild()
             await discord.install(guild.id)
         await eventually(lambda: stack.cli("licensing", "grant", guild.id, "pro"))

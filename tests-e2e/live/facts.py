@@ -1,21 +1,13 @@
 """What Umbra assumes of Discord beyond its documentation, each as a check that one bot can run.
 
-The key of a check is the sandbox switch, with the value that makes the assumption false.
+`@fact` names the sandbox switch, if there is one, and the value that makes the assumption false.
 """
 
-import asyncio
-import base64
-import struct
-import zlib
-from contextlib import asynccontextmanager, suppress
-
-import aiohttp
 import pytest
 
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.feed.event import INTENTS
 from umbra_discord.permissions import Permission
-from umbra_testkit.waiting import eventually
+from umbra_testkit.samples import ONE_PIXEL
 
 FACTS = {}
 NOBODY = "1"
@@ -27,75 +19,6 @@ def fact(**falsified_by):
         return check
 
     return register
-
-
-class Probe:
-    """The bot in a throwaway guild. What it makes is deleted again."""
-
-    def __init__(self, rest, guild_id):
-        self.rest, self.id, self.path = rest, guild_id, f"/guilds/{guild_id}"
-        self.events = []
-        self._made = []
-
-    async def call(self, method, path, body=None):
-        return await self.rest.request(method, path, body, max_wait_s=120)
-
-    async def make(self, kind, **fields):
-        made = await self.call("POST", f"{self.path}/{kind}", {"name": "umbra_probe", **fields})
-        self._made.append(f"{'' if kind == 'channels' else self.path}/{kind}/{made['id']}")
-        return made
-
-    async def refusal(self, method, path, body=None):
-        try:
-            await self.call(method, path, body)
-        except DiscordRefused as refusal:
-            return refusal.status, refusal.code
-        return None
-
-    async def me(self):
-        return await self.call("GET", f"{self.path}/members/{self.rest.bot_id}")
-
-    async def own_role(self):
-        roles = await self.call("GET", f"{self.path}/roles")
-        return next(r for r in roles if r.get("tags", {}).get("bot_id") == self.rest.bot_id)
-
-    async def seen(self, name, holds):
-        return await eventually(lambda: [d for t, d in self.events if t == name and holds(d)], 30)
-
-    async def clean_up(self):
-        while self._made:
-            with suppress(DiscordRefused):
-                await self.call("DELETE", self._made.pop())
-
-    @asynccontextmanager
-    async def listening(self, token):
-        url = (await self.call("GET", "/gateway/bot"))["url"]
-        properties = {"os": "linux", "browser": "umbra", "device": "umbra"}
-        async with (
-            aiohttp.ClientSession() as session,
-            session.ws_connect(f"{url}?v=10&encoding=json", max_msg_size=0) as socket,
-        ):
-            interval_s = (await socket.receive_json())["d"]["heartbeat_interval"] / 1000
-            identity = {"token": token, "intents": INTENTS, "properties": properties}
-            await socket.send_json({"op": 2, "d": identity})
-
-            async def beat():
-                while True:
-                    await asyncio.sleep(interval_s / 2)
-                    await socket.send_json({"op": 1, "d": None})
-
-            async def record():
-                async for message in socket:
-                    frame = message.json()
-                    self.events.append((frame.get("t"), frame.get("d")))
-
-            tasks = [asyncio.create_task(work) for work in (beat(), record())]
-            try:
-                await self.seen("GUILD_CREATE", lambda guild: guild["id"] == self.id)
-                yield
-            finally:
-                for task in tasks:
-                    task.cancel()
 
 
 @fact()
@@ -220,15 +143,6 @@ async def error_codes_come_with_their_usual_status(probe):
 
 @fact(serve_deleted_assets=True)
 async def a_deleted_emoji_is_no_longer_served(probe):
-    emoji = await probe.make("emojis", image=f"data:image/png;base64,{_one_pixel()}")
+    emoji = await probe.make("emojis", image=ONE_PIXEL)
     await probe.call("DELETE", f"{probe.path}/emojis/{emoji['id']}")
     assert await probe.rest.download(f"/emojis/{emoji['id']}.png") is None
-
-
-def _one_pixel():
-    def chunk(body):
-        return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
-
-    header = b"IHDR" + struct.pack(">IIBBBBB", 1, 1, 8, 0, 0, 0, 0)
-    chunks = map(chunk, (header, b"IDAT" + zlib.compress(b"\0\0"), b"IEND"))
-    return base64.b64encode(b"\x89PNG\r\n\x1a\n" + b"".join(chunks)).decode()

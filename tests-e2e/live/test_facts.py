@@ -5,7 +5,8 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from live.facts import FACTS, Probe
+from live.facts import FACTS
+from live.probe import Probe
 from umbra_discord.rest import DiscordRest
 from umbra_discord.settings import DiscordSettings
 from umbra_sandbox.accounts import BOT_TOKEN

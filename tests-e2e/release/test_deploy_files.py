@@ -5,9 +5,7 @@ import subprocess
 import pytest
 import yaml
 
-from system.containers import ROOT
-
-TELEMETRY = ROOT / "deploy/telemetry"
+from system.deploy_files import ROOT, TELEMETRY
 
 
 def test_the_files_follow_their_schemas(install, tmp_path):

@@ -19,7 +19,8 @@ import psycopg
 import pytest
 import trustme
 
-from system.containers import DOCKERFILE, ROOT, deployed, kubernetes_containers
+from system.containers import deployed
+from system.deploy_files import DOCKERFILE, ROOT, kubernetes_containers
 from system.owner import lose_and_regain_a_guild
 from system.stack import BIN, clean_environment
 from umbra_chassis.crypto import generate_key

@@ -5,7 +5,7 @@ from urllib.request import urlopen
 
 import pytest
 
-from system.containers import ROOT
+from system.deploy_files import ROOT
 from system.stack import RunningStack, clean_environment
 
 

@@ -1,7 +1,6 @@
 """What goes wrong."""
 
 import asyncio
-import os
 import signal
 from functools import partial
 
@@ -14,26 +13,14 @@ from umbra_testkit.waiting import eventually
 PAUSE_S = (0.5, 4)
 
 
-async def kill(name, run):
-    async def killed():
-        try:
-            await run.stack.kill(name)
-        except ProcessLookupError:
-            return False
-        return True
-
-    await eventually(killed)
+async def kill(name, run, signal_number=signal.SIGKILL):
+    """It may have ended by itself just now, and then its successor is taken."""
+    await eventually(lambda: run.stack.kill(name, signal_number), despite=(ProcessLookupError,))
 
 
 async def wipe_redis(run):
     async with connect_redis(run.stack.facts["redis_url"]) as redis:
         await redis.flushall()
-
-
-async def restart_postgres(run):
-    pid = run.stack.facts["pids"]["postgres"]
-    os.kill(pid, signal.SIGINT)
-    await eventually(lambda: run.stack.facts["pids"]["postgres"] != pid)
 
 
 async def deliver_everything_again(run):
@@ -48,7 +35,7 @@ def _rounds(run, chance):
     services = sorted(set(run.stack.facts["pids"]) - {*servers, "sandbox"})
     others = {
         "wipe Redis": wipe_redis,
-        "restart Postgres": restart_postgres,
+        "restart Postgres": partial(kill, "postgres", signal_number=signal.SIGINT),
         "drop Discord's connection": lambda run: run.discord.drop_gateway(resume=True),
         "end Discord's session": lambda run: run.discord.drop_gateway(resume=False),
         "lose Toss's reply to a charge": lambda run: run.discord.toss_fault("lose_reply", "charge"),
@@ -64,17 +51,17 @@ def _rounds(run, chance):
 
 
 async def _servers_answer(run):
-    try:
+    async def answer():
         async with connect_redis(run.stack.facts["redis_url"]) as redis:
             return await redis.ping() and await run.sql("SELECT 1")
-    except OUTAGES:
-        return False
+
+    await eventually(answer, despite=OUTAGES)
 
 
 async def strike(run, count, chance):
     for number, (name, fault) in zip(range(1, count + 1), _rounds(run, chance), strict=False):
         await asyncio.sleep(chance.uniform(*PAUSE_S))
-        await eventually(lambda: _servers_answer(run))
+        await _servers_answer(run)
         run.report(f"{number:4} {name}")
         await fault(run)
-    await eventually(lambda: _servers_answer(run))
+    await _servers_answer(run)

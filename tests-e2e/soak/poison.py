@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import msgspec
 
+from system.owner import add_umbra
 from umbra_chassis.ids import new_id
 from umbra_chassis.provision import schema_of
 from umbra_chassis.service import utc_now
@@ -13,15 +14,12 @@ from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_contracts.api.bus import BusOperations, EventRef
 from umbra_contracts.base import OPERATOR
 from umbra_contracts.errors import Unavailable
-from umbra_stack.protection import upgrade
 from umbra_testkit import samples
 from umbra_testkit.waiting import eventually
 
 
 async def inject(run):
-    guild = await run.discord.create_guild()
-    await run.discord.install(guild.id)
-    await upgrade(run.services, guild.id)
+    guild = await add_umbra(run.discord, run.services, await run.discord.create_guild())
     sound = samples.configured(guild.id, guild.owner.id).to_envelope(new_id(), "guild", utc_now())
     envelope = json.loads(msgspec.json.encode(sound))
     envelope["payload"]["profile"] = "unreadable"

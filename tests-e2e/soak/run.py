@@ -12,10 +12,8 @@ import psycopg
 from soak import faults, poison, promises
 from soak.stories import Story
 from system.stack import RunningStack
-from umbra_chassis.cli import operator_client
 from umbra_chassis.provision import schema_of
 from umbra_chassis.settings import SERVICES_WITH_DATABASE
-from umbra_sandbox.client import SandboxClient
 
 GUILDS_AT_ONCE = 4
 SETTLING_S = 180
@@ -24,10 +22,7 @@ SETTLING_S = 180
 @asynccontextmanager
 async def soaking(folder, seed, report):
     with RunningStack(folder, "--replicas", "2", "--no-demo-guild", quiet=True) as stack:
-        async with (
-            SandboxClient(stack.facts["sandbox_url"]) as discord,
-            operator_client(stack.folder) as services,
-        ):
+        async with stack.clients() as (discord, services):
             run = Run(stack, discord, services, seed, report)
             await promises.watch_effects(run)
             yield run

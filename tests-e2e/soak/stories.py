@@ -8,12 +8,13 @@ import aiohttp
 
 from system import owner
 from umbra_contracts.api import guild as guild_api
-from umbra_contracts.api import incidents, restores, snapshots
+from umbra_contracts.api import snapshots
 from umbra_contracts.base import OPERATOR, GuildRef
 from umbra_contracts.errors import UmbraError
 from umbra_sandbox import attacks
 from umbra_sandbox.accounts import APPLICATION_ID
 from umbra_sandbox.client import SandboxError
+from umbra_stack.protection import protect
 from umbra_testkit.visitor import Visitor
 from umbra_testkit.waiting import eventually
 
@@ -21,16 +22,9 @@ PATIENCE_S = 300
 
 
 async def persist(attempt):
-    """As a person does when a page fails: try again."""
-
-    async def succeeded():
-        try:
-            return [await attempt()]
-        except (UmbraError, aiohttp.ClientError, TimeoutError) as error:
-            await asyncio.sleep(0.5)
-            raise AssertionError(repr(error)) from error
-
-    return (await eventually(succeeded, PATIENCE_S))[0]
+    """As a person does when a page fails: try again, until there is a result."""
+    failures = (UmbraError, aiohttp.ClientError, TimeoutError)
+    return await eventually(attempt, PATIENCE_S, despite=failures)
 
 
 class Story:
@@ -64,37 +58,27 @@ class Story:
     async def _pay(self):
         async with Visitor(self.run.stack.facts["gateway_url"]) as payer:
             await persist(lambda: payer.log_in(self.guild.owner))
-
-            async def register_card():
-                key = (await payer.api("GET", "/me"))["customer_key"]
-                assert key
-                body = {"auth_key": await self.discord.toss_auth(key), "customer_key": key}
-                return await payer.api("POST", "/billing-keys", body)
-
-            card = await persist(register_card)
-            order = {"guild_id": self.guild.id, "plan_code": "enterprise"}
+            card_id = await persist(lambda: payer.add_card(self.discord))
+            order = {
+                "guild_id": self.guild.id,
+                "plan_code": "enterprise",
+                "billing_key_id": card_id,
+            }
 
             async def subscribe():
-                body = order | {"billing_key_id": card["id"]}
                 # An impatient double click, repeated until the licence shows.
-                clicks = [payer.api("POST", "/subscriptions", body) for _ in range(2)]
+                clicks = [payer.api("POST", "/subscriptions", order) for _ in range(2)]
                 await asyncio.gather(*clicks, return_exceptions=True)
-                await asyncio.sleep(0.5)
                 licence = await payer.api("GET", f"/guilds/{self.guild.id}/license")
-                assert licence["plan"] == "ENTERPRISE"
+                return licence["plan"] == "ENTERPRISE"
 
             await persist(subscribe)
 
     async def _protect(self):
-        switches = ("antinuke_enabled", "antinuke_auto_action", "antinuke_auto_restore")
-        change = guild_api.ConfigChange(
-            guild_id=self.guild.id, changes=dict.fromkeys(switches, True)
-        )
-        await self.call(guild_api.UPDATE_CONFIG, change)
-
         async def is_protected():
             assert (await self.call(snapshots.GET_SYNC_STATUS, self.ref)).live
-            assert (await self.call(incidents.RUN_CHECKUP, self.ref)).protected
+            await protect(self.services, self.guild.id)
+            return True
 
         await persist(is_protected)
 
@@ -113,8 +97,7 @@ class Story:
         await self._as_owner("PUT", f"/bans/{self.members.pop()}", {})
 
     async def _attack(self):
-        role = await self._as_owner("POST", "/roles", {"name": "rogue", "permissions": "8"})
-        rogue = await self.discord.add_actor(self.guild.id, [role["id"]])
+        rogue = await owner.add_rogue(self.discord, self.guild)
         with suppress(SandboxError):
             await attacks.nuke(self.discord, self.guild.id, rogue)
 
@@ -124,12 +107,7 @@ class Story:
         seed = self.chance.getrandbits(32)
         await attacks.partial_wreck(self.discord, self.guild.id, self.guild.owner, seed)
         job = await persist(lambda: owner.start_restore(self.services, self.guild.id, saved.id))
-
-        async def has_ended():
-            ref = restores.RestoreRef(guild_id=self.guild.id, job_id=job.id)
-            assert (await self.call(restores.GET_RESTORE, ref)).finished_at
-
-        await persist(has_ended)
+        await persist(lambda: owner.finished(self.services, job))
 
     async def _kick_and_add_again(self):
         await self.discord.kick_umbra(self.guild.id)
@@ -139,7 +117,7 @@ class Story:
         async def is_back():
             bot = await self._as_owner("GET", f"/members/{APPLICATION_ID}")
             known = await self.call(guild_api.GET_GUILD, self.ref)
-            assert known.bot_installed_at == datetime.fromisoformat(bot["joined_at"])
+            return known.bot_installed_at == datetime.fromisoformat(bot["joined_at"])
 
         await persist(is_back)
         await self._protect()

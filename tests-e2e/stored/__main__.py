@@ -8,13 +8,11 @@ from pathlib import Path
 
 from system import owner
 from system.customer import Customer
+from system.lists import audited
 from system.stack import RunningStack
-from umbra_chassis.cli import operator_client
 from umbra_sandbox import attacks
-from umbra_sandbox.client import SandboxClient
 from umbra_stack.backup import write_backup
 from umbra_stack.protection import protect, upgrade
-from umbra_testkit.waiting import eventually
 
 # None of these answers changes with the date, or with the guild being gone from Discord.
 COMMANDS = (
@@ -35,13 +33,8 @@ async def live_a_life(stack, discord, services):
     await upgrade(services, guild.id)
     await protect(services, guild.id)
     saved = await owner.snapshot(services, guild.id)
-    role = await discord.api(guild.owner, "POST", f"/guilds/{guild.id}/roles", {"permissions": "8"})
-    await attacks.nuke(discord, guild.id, await discord.add_actor(guild.id, [role["id"]]))
-
-    async def is_undone():
-        return "RestoreCompleted" in str(await stack.cli("audit", "list", guild.id))
-
-    await eventually(is_undone)
+    await attacks.nuke(discord, guild.id, await owner.add_rogue(discord, guild))
+    await audited(services, guild.id, "RestoreCompleted")
     later = await owner.snapshot(services, guild.id)
     return {"guild": guild.id, "before": saved.id, "after": later.id}
 
@@ -49,10 +42,7 @@ async def live_a_life(stack, discord, services):
 async def main(folder):
     file = Path(__file__).with_name(f"{version('umbra')}.dump")
     with RunningStack(folder, "--no-demo-guild") as stack:
-        async with (
-            SandboxClient(stack.facts["sandbox_url"]) as discord,
-            operator_client(stack.folder) as services,
-        ):
+        async with stack.clients() as (discord, services):
             ids = await live_a_life(stack, discord, services)
         commands = [command.format(**ids) for command in COMMANDS]
         answers = {command: await stack.cli(*command.split()) for command in commands}

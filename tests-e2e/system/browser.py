@@ -61,7 +61,21 @@ async def press(page, name):
         await page.get_by_role("button", name=name, exact=True).first.click()
 
 
-async def press_and_confirm(page, name):
+async def open_dialog(page, name):
+    """Presses a button that asks first, and gives the dialog's button that agrees."""
     await page.get_by_role("main").get_by_role("button", name=name, exact=True).first.click()
+    return page.get_by_role("dialog").get_by_role("button", name=name)
+
+
+async def press_and_confirm(page, name):
+    agree = await open_dialog(page, name)
     async with page.expect_navigation():
-        await page.get_by_role("dialog").get_by_role("button", name=name).click()
+        await agree.click()
+
+
+async def see(page, text):
+    await expect(page.get_by_text(text).first).to_be_visible()
+
+
+async def see_heading(page, name):
+    await expect(page.get_by_role("heading", name=name, exact=True)).to_be_visible()

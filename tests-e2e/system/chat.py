@@ -1,5 +1,6 @@
 """Using the bot as a person does."""
 
+from system.lists import audited
 from umbra_stack.protection import protect, upgrade
 from umbra_testkit.waiting import eventually
 
@@ -21,25 +22,18 @@ def labels(message):
     return [button["label"] for row in message["components"] for button in row["components"]]
 
 
-async def refusal_is_audited(stack, chat, action):
-    async def recorded():
-        entries = await stack.cli("audit", "list", chat.id)
-        refusals = [str(e) for e in entries if e["event_type"] == "RecoveryActionRefused"]
-        return [each for each in refusals if f"'{action}'" in each and chat.admin.id in each]
-
-    await eventually(recorded)
-
-
 class Chat:
     """A small guild with Umbra, its owner and an administrator."""
+
+    def __init__(self, discord, services, guild):
+        self.discord, self.services = discord, services
+        self.id, self.owner = guild.id, guild.owner
 
     @classmethod
     async def open(
         cls, discord, services, template=None, *, owner=None, plan="ENTERPRISE", protected=False
     ):
-        chat = cls()
-        chat.discord, guild = discord, await discord.create_guild(template, owner=owner)
-        chat.id, chat.owner = guild.id, guild.owner
+        chat = cls(discord, services, await discord.create_guild(template, owner=owner))
         chat.roles = await chat.named("roles")
         chat.admin = await discord.add_actor(chat.id, [chat.roles["Admin"]], name="admin")
         await discord.install(chat.id)
@@ -95,3 +89,12 @@ class Chat:
 
     async def snapshot(self, **options):
         return (await self.text("snapshot create", **options)).split("`")[1]
+
+    async def refusal_is_audited(self, action):
+        """The administrator's attempt at what only the owner may do."""
+
+        async def recorded():
+            refusals = await audited(self.services, self.id, "RecoveryActionRefused")
+            return (self.admin.id, action) in [(r.actor_id, r.payload["action"]) for r in refusals]
+
+        await eventually(recorded)

@@ -13,10 +13,8 @@ class Customer(Visitor):
         self.guild = await self.discord.create_guild()
         await self.discord.install(self.guild.id)
         await self.log_in(self.guild.owner)
-        key = (await self.api("GET", "/me"))["customer_key"]
-        registration = {"auth_key": await self.discord.toss_auth(key), "customer_key": key}
-        card = await self.api("POST", "/billing-keys", registration)
-        self.order = {"guild_id": self.guild.id, "plan_code": "pro", "billing_key_id": card["id"]}
+        card_id = await self.add_card(self.discord)
+        self.order = {"guild_id": self.guild.id, "plan_code": "pro", "billing_key_id": card_id}
         await eventually(lambda: self.api("GET", f"/guilds/{self.guild.id}/subscription"))
         return self
 

@@ -12,7 +12,6 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 class Span:
     service: str
     name: str
-    trace_id: bytes
     id: bytes
     parent_id: bytes
 
@@ -72,7 +71,7 @@ class Receiver:
         for batch in ExportTraceServiceRequest.FromString(body).resource_spans:
             service = _service(batch.resource).removeprefix("umbra-")
             self.spans += [
-                Span(service, span.name, span.trace_id, span.span_id, span.parent_span_id)
+                Span(service, span.name, span.span_id, span.parent_span_id)
                 for scope in batch.scope_spans
                 for span in scope.spans
             ]

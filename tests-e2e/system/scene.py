@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass
 
+from system.lists import newest
+from system.owner import add_umbra
+from umbra_discord.permissions import Permission
 from umbra_gateway.app import PAGES
 from umbra_sandbox import attacks, layouts
 from umbra_sandbox.client import SandboxUser
-from umbra_stack.protection import protect, upgrade
+from umbra_stack.protection import protect
+from umbra_testkit.samples import ONE_PIXEL
 from umbra_testkit.waiting import eventually
 
 MARKUP = "\"'><blink id=x>"
-ICON = (
-    "data:image/png;base64,iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJ"
-    "AAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg=="
-)
-MANAGE_SERVER = 1 << 5
 
 
 @dataclass(frozen=True)
@@ -42,22 +41,6 @@ class Scene:
         ]
 
 
-async def newest(visitor, path, **wanted):
-    """Waits for the first item of a list to have these values."""
-
-    async def first():
-        items = (await visitor.api("GET", path))["items"]
-        return items and wanted.items() <= items[0].items() and items[0]
-
-    return await eventually(first)
-
-
-async def chosen_snapshots(visitor, base):
-    """Without the daily one, which may come at any time."""
-    listed = await visitor.api("GET", f"{base}/snapshots")
-    return [snapshot for snapshot in listed["items"] if snapshot["trigger"] != "scheduled"]
-
-
 async def build(discord, services, owner):
     guild = await layouts.populate_demo_guild(discord)
     base = f"/guilds/{guild.id}"
@@ -65,14 +48,14 @@ async def build(discord, services, owner):
     async def as_owner(method, path, **body):
         return await discord.api(guild.owner, method, path, body or None)
 
-    await as_owner("PATCH", base, name=f"Server{MARKUP}", icon=ICON)
-    role = await as_owner("POST", f"{base}/roles", name=MARKUP, permissions=str(MANAGE_SERVER))
+    await as_owner("PATCH", base, name=f"Server{MARKUP}", icon=ONE_PIXEL)
+    manage_server = str(Permission.MANAGE_GUILD.value)
+    role = await as_owner("POST", f"{base}/roles", name=MARKUP, permissions=manage_server)
     channel = await as_owner("POST", f"{base}/channels", name=MARKUP, type=2)
     manager = await discord.add_actor(guild.id, [role["id"]], name=f"manager{MARKUP}")
     [admin_role] = (await as_owner("GET", f"{base}/members/{guild.admin.id}"))["roles"]
     rogue = await discord.add_actor(guild.id, [admin_role], name=f"rogue{MARKUP}")
-    await discord.install(guild.id)
-    await upgrade(services, guild.id)
+    await add_umbra(discord, services, guild)
     await protect(services, guild.id)
 
     await owner.log_in(guild.owner)

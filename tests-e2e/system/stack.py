@@ -1,3 +1,5 @@
+"""A real `umbra up`, and Umbra's programs run as an operator runs them."""
+
 import asyncio
 import json
 import os
@@ -8,6 +10,8 @@ import time
 from contextlib import asynccontextmanager
 from pathlib import Path
 
+from umbra_chassis.cli import operator_client
+from umbra_sandbox.client import SandboxClient
 from umbra_testkit.waiting import eventually
 
 BIN = Path(sys.executable).parent
@@ -19,6 +23,17 @@ def clean_environment(**extra):
     return {k: v for k, v in os.environ.items() if not k.startswith(own)} | extra
 
 
+def run_program(name, *arguments, **environment):
+    return subprocess.run(
+        [BIN / name, *map(str, arguments)],
+        env=clean_environment(**environment),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=280,
+    )
+
+
 class RunningStack:
     def __init__(self, folder, *options, programs=BIN, quiet=False, **environment):
         self.folder = Path(folder)
@@ -28,9 +43,14 @@ class RunningStack:
 
     def __enter__(self):
         self.process = subprocess.Popen(self._command, env=self._environment, stdout=self._output)
-        while not (self.folder / "stack.json").exists():
-            assert self.process.poll() is None, "umbra up ended before it was ready"
-            time.sleep(0.1)
+        try:
+            while not (self.folder / "stack.json").exists():
+                assert self.process.poll() is None, "umbra up ended before it was ready"
+                time.sleep(0.1)
+        except BaseException:
+            # A test's timeout strikes here too, and `with` would not stop what it never entered.
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_):
@@ -49,11 +69,20 @@ class RunningStack:
     def admin_url(self):
         return self.settings["UMBRA_ADMIN_DATABASE_URL"]
 
-    async def kill(self, name):
-        """`kill -9`, then waits for the supervisor to start it again."""
+    @asynccontextmanager
+    async def clients(self):
+        """The sandbox's client, and the operator's for the services."""
+        async with (
+            SandboxClient(self.facts["sandbox_url"]) as discord,
+            operator_client(self.folder) as services,
+        ):
+            yield discord, services
+
+    async def kill(self, name, signal_number=signal.SIGKILL):
+        """Waits for the supervisor to start it again, and gives the new process id."""
         pid = self.facts["pids"][name]
-        os.kill(pid, signal.SIGKILL)
-        await eventually(lambda: self.facts["pids"][name] != pid)
+        os.kill(pid, signal_number)
+        return await self._restarted(name, pid)
 
     @asynccontextmanager
     async def down(self, name):
@@ -65,19 +94,16 @@ class RunningStack:
             yield
         finally:
             self.process.send_signal(signal.SIGCONT)
-        await eventually(lambda: self.facts["pids"][name] != pid)
-
-    async def run(self, service, *arguments):
-        return await asyncio.to_thread(
-            subprocess.run,
-            [BIN / f"umbra-{service}", *map(str, arguments)],
-            env=clean_environment(UMBRA_DATA_DIR=str(self.folder)),
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-        )
+        await self._restarted(name, pid)
 
     async def cli(self, service, *arguments):
-        done = await self.run(service, *arguments, "--json")
+        """What `umbra-SERVICE ARGUMENTS --json` prints. Each call costs a start of Python."""
+        done = await asyncio.to_thread(
+            run_program, f"umbra-{service}", *arguments, "--json", UMBRA_DATA_DIR=str(self.folder)
+        )
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
+
+    async def _restarted(self, name, old_pid):
+        await eventually(lambda: self.facts["pids"][name] != old_pid)
+        return self.facts["pids"][name]

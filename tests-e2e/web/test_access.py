@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pytest
 
-from system.scene import chosen_snapshots
-from umbra_stack.protection import upgrade
+from system.lists import chosen_snapshots
+from system.owner import add_umbra
 
 OPEN_TO_ALL = {
     "GET /oauth/discord/login",
@@ -127,9 +127,7 @@ async def test_an_outsider_gets_nothing(who, document, scene, owner, connect, di
     elif who == "member":
         user = scene.guild.moderator
     else:
-        rival = await discord.create_guild()
-        await discord.install(rival.id)
-        await upgrade(services, rival.id)
+        rival = await add_umbra(discord, services, await discord.create_guild())
         user = rival.owner
         # Their own guild admits them, so only the look-up of the other ids can refuse.
         own_ids = {"guild_id": rival.id} if who == "rival at home" else {}

@@ -5,20 +5,23 @@ import re
 from playwright.async_api import expect
 from yarl import URL
 
-from system.browser import browsing, consent, follow, log_in, press, press_and_confirm
-from system.scene import newest
+from system.browser import (
+    browsing,
+    consent,
+    follow,
+    log_in,
+    open_dialog,
+    press,
+    press_and_confirm,
+    see,
+    see_heading,
+)
+from system.lists import newest
+from system.owner import add_umbra, changes_since, read_guild
 from system.stack import RunningStack
-from umbra_sandbox import attacks, compare
-from umbra_stack.protection import protect, upgrade
+from umbra_sandbox import attacks
+from umbra_stack.protection import protect
 from umbra_testkit.waiting import eventually
-
-
-async def see(page, text):
-    await expect(page.get_by_text(text).first).to_be_visible()
-
-
-async def see_heading(page, name):
-    await expect(page.get_by_role("heading", name=name, exact=True)).to_be_visible()
 
 
 async def test_a_newcomer_starts_an_attack_and_watches_it_undone(chromium, tmp_path, capfd):
@@ -73,8 +76,7 @@ async def test_an_owner_adds_umbra_and_subscribes_through_the_card_window(page, 
     await press(page, "Add a card to subscribe")
     await press(page, "Register a card with no funds")
     await see(page, "nothing has been charged")
-    await page.get_by_role("button", name="Subscribe to Pro").click()
-    await page.get_by_role("dialog").get_by_role("button", name="Subscribe to Pro").click()
+    await (await open_dialog(page, "Subscribe to Pro")).click()
     await expect(page.get_by_role("alert")).to_contain_text("declined")
     await press_and_confirm(page, "Remove")
     await press(page, "Add a card to subscribe")
@@ -99,7 +101,7 @@ async def test_an_owner_adds_umbra_and_subscribes_through_the_card_window(page, 
 
 
 async def test_an_owner_watches_an_attack_undoes_it_and_releases(page, discord, services, demo):
-    before = await compare.read_guild(discord, demo.id, demo.owner)
+    before = await read_guild(discord, demo)
     await log_in(page, f"/guilds/{demo.id}", demo.owner)
     await see_heading(page, "Not protected")
     await press(page, "Turn on")
@@ -118,19 +120,16 @@ async def test_an_owner_watches_an_attack_undoes_it_and_releases(page, discord, 
 
     await page.goto(incident_url)
     await press_and_confirm(page, "Release")
-    assert compare.differences(before, await compare.read_guild(discord, demo.id, demo.owner)) == []
+    assert await changes_since(before, discord, demo) == []
     await press_and_confirm(page, "False alarm")
     await expect(page.get_by_role("heading", name="False alarm")).to_be_visible()
 
 
 async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, discord, demo):
-    async def read():
-        return await compare.read_guild(discord, demo.id, demo.owner)
-
     async def name():
         return (await discord.api(demo.owner, "GET", f"/guilds/{demo.id}"))["name"]
 
-    before = await read()
+    before = await read_guild(discord, demo)
     await log_in(page, f"/guilds/{demo.id}/snapshots", demo.owner)
     await press(page, "Take a snapshot")
     await attacks.partial_wreck(discord, demo.id, demo.rogue)
@@ -148,25 +147,25 @@ async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, dis
     await press_and_confirm(page, "Restore now")
     await see_heading(page, "Completed")
     assert await name() == "WRECKED"
-    assert all(left.startswith("settings >") for left in compare.differences(before, await read()))
+    left = await changes_since(before, discord, demo)
+    assert all(line.startswith("settings >") for line in left)
 
     await page.goto(preview_url)
     await press_and_confirm(page, "Restore now")
     await see_heading(page, "Completed")
-    assert compare.differences(before, await read()) == []
+    assert await changes_since(before, discord, demo) == []
     await follow(page, "Undo this restore")
     held = await discord.add_fault("hold_after", "PATCH", f"/guilds/{demo.id}")
     await press_and_confirm(page, "Restore now")
     await see(page, "0 of 1 steps")
     await discord.wait_for_fault(held)
-    await page.get_by_role("button", name="Stop the restore").click()
-    await page.get_by_role("dialog").get_by_role("button", name="Stop the restore").click()
+    await (await open_dialog(page, "Stop the restore")).click()
 
-    async def stopping():
+    async def is_stopped():
         jobs = await page.request.get(f"/api/v1/guilds/{demo.id}/restores")
         return (await jobs.json())["items"][0]["status"] == "canceled"
 
-    await eventually(stopping)
+    await eventually(is_stopped)
     await discord.release(held)
     await see_heading(page, "Stopped")
     assert await name() == "WRECKED"
@@ -239,9 +238,7 @@ async def test_snapshots_are_exported_imported_compared_and_copied(
     await see(page, "Umbra is no longer in this server")
     await page.reload()
     await see_heading(page, "Not protected")
-    fresh = await discord.create_guild(owner=demo.owner)
-    await discord.install(fresh.id)
-    await upgrade(services, fresh.id)
+    fresh = await add_umbra(discord, services, await discord.create_guild(owner=demo.owner))
     await page.goto(f"/guilds/{fresh.id}/snapshots")
     await press(page, "Copy here")
     await see(page, "astrophotography")

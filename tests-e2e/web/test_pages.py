@@ -1,12 +1,9 @@
 """What must hold for every page."""
 
-import re
-
 from axe_playwright_python.async_playwright import Axe
 from yarl import URL
 
 from system.browser import log_in
-from umbra_stack.protection import upgrade
 
 WITHOUT_NAMES = ("/",)
 VIOLATIONS = """async () => {
@@ -51,17 +48,6 @@ async def test_what_does_not_exist_is_a_page_that_says_so(scene, connect):
     assert "is not a time" in await owner.html(f"{base}/restores/new?at=soon")
 
 
-async def test_a_snapshot_reads_like_discords_sidebar(scene, connect):
-    owner = await connect(scene.guild.owner)
-    html = await owner.html("/guilds/{guild_id}/snapshots/{snapshot_id}".format(**scene.ids))
-    summaries = re.findall(r"<summary>(.*?)</summary>", html, re.DOTALL)
-    rows = ", ".join(" ".join(re.sub(r"<[^>]+>", " ", row).split()) for row in summaries)
-    assert "Start Here, welcome, rules, announcements, Observatory, general," in rows
-    assert "Events, star-parties, aurora-watch private, Lecture Hall, Voice," in rows
-    assert "Umbra, Founder, Admin, Moderator," in rows
-    assert rows.endswith("@everyone")
-
-
 async def test_a_manager_is_not_offered_what_only_the_owner_may_do(scene, connect):
     manager, base = await connect(scene.manager), f"/guilds/{scene.guild.id}"
     pages = {path: await manager.html(path) for path in scene.pages}
@@ -83,25 +69,6 @@ async def test_every_page_fits_a_phone_and_passes_axe_in_light_and_dark(page, sc
         await page.goto(path)
         assert await page.evaluate("document.documentElement.scrollWidth") == PHONE["width"], path
         assert await page.evaluate(VIOLATIONS) == [], path
-
-
-async def test_a_preview_runs_only_what_was_left_ticked(discord, services, connect):
-    guild = await discord.create_guild()
-    owner, base = await connect(guild.owner), f"/guilds/{guild.id}"
-    role = await discord.api(guild.owner, "POST", f"{base}/roles", {"name": "Crowd"})
-    holders = await discord.add_members(guild.id, 2001, [role["id"]])
-    await discord.install(guild.id)
-    await upgrade(services, guild.id)
-    snapshot = await owner.api("POST", f"{base}/snapshots")
-    await discord.api(guild.owner, "DELETE", f"{base}/roles/{role['id']}")
-    preview = f"{base}/restores/new?snapshot_id={snapshot['id']}"
-
-    assert "And 1,501 more." in await owner.html(preview)
-    assert "Choose fewer scopes" in await owner.html(f"{preview}&skip={holders[0]}")
-    offered = re.findall(r'name="items" value="(.+?)"', await owner.html(f"{preview}&scopes=roles"))
-    nothing = await owner.html(f"{preview}&scopes=roles" + "".join(f"&skip={i}" for i in offered))
-    assert "Changes: 0" in nothing
-    assert "disabled>Restore now" in nothing
 
 
 async def test_odd_queries_meet_no_server_error(scene, connect):

@@ -3,7 +3,7 @@
 from playwright.async_api import expect
 
 from system.browser import follow, log_in, press, press_and_confirm
-from system.scene import chosen_snapshots
+from system.lists import chosen_snapshots
 from umbra_testkit.waiting import eventually
 
 
@@ -80,6 +80,10 @@ async def test_forms_save_what_was_chosen(page, demo, connect):
     await follow(page, "Members")
     await page.get_by_label("End of the link").fill(f"sky-{demo.id}")
     await press_and_confirm(page, "Change the link")
+    await page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    await page.get_by_role("button", name="Copy").click()
+    await expect(page.get_by_role("alert")).to_have_text("Copied.")
+    assert (await page.evaluate("navigator.clipboard.readText()")).endswith(f"/join/sky-{demo.id}")
 
     guild, choices = await owner.api("GET", base), await owner.api("GET", f"{base}/config/choices")
     ids = {each["name"]: each["id"] for each in choices["roles"] + choices["text_channels"]}

@@ -1,10 +1,8 @@
-from contextlib import AsyncExitStack
-
 import pytest
 
 from umbra_gateway.service import SERVICE
 from umbra_stack.process import free_ports
-from umbra_testkit.visitor import Visitor
+from umbra_testkit.visitor import visiting
 
 
 @pytest.fixture
@@ -31,12 +29,7 @@ async def gateway(start_gateway):
 @pytest.fixture
 async def connect(umbra):
     """A visitor of the latest gateway, logged in when given a user."""
-    async with AsyncExitStack() as stack:
-
-        async def connect(user=None):
-            visitor = await stack.enter_async_context(Visitor(umbra.urls["gateway"]))
-            return await visitor.log_in(user) if user else visitor
-
+    async with visiting(lambda: umbra.urls["gateway"]) as connect:
         yield connect
 
 

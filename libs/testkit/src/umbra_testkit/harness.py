@@ -167,7 +167,7 @@ class Harness:
                 if any(task.get_name().startswith("consumer of") for task in runtime.tasks):
                     cursors += [(p, stored.get(p, 0)) for p in runtime.events.producers]
             assert all(position >= heads.get(p, 0) for p, position in cursors), (heads, cursors)
-            return [heads]
+            return [heads]  # In a list, since no heads at all is an answer too.
 
         while await eventually(quiet_heads) != await eventually(quiet_heads):
             pass

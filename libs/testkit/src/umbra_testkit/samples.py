@@ -1,4 +1,4 @@
-"""Events that most services' tests start from."""
+"""Events and values that most services' tests start from."""
 
 from typing import Any
 from uuid import NAMESPACE_OID, uuid5
@@ -7,6 +7,11 @@ from umbra_contracts.entitlement import DEFAULT_PLANS, ENTERPRISE, Entitlement, 
 from umbra_contracts.events.guild import BotInstalled, BotKicked, GuildConfigUpdated
 from umbra_contracts.events.licensing import LicenseGranted
 from umbra_contracts.guild_config import GuildConfig, GuildProfile
+
+ONE_PIXEL = (
+    "data:image/png;base64,iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJ"
+    "AAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg=="
+)
 
 
 def profile(owner_id: str, name: str = "Test guild", **config: Any) -> GuildProfile:

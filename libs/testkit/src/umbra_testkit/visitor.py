@@ -1,6 +1,8 @@
 """Someone who uses the gateway over HTTP."""
 
 import re
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
 from html import unescape
 from typing import Any, Self
 
@@ -25,6 +27,7 @@ class Visitor:
     async def log_in(self, user: SandboxUser) -> Self:
         path = "/api/v1/oauth/discord/login?next=/api/v1/me"
         async with self.http.get(path, allow_redirects=False) as sent:
+            assert "Location" in sent.headers, await sent.text()
             consent_url = sent.headers["Location"]
         async with self.http.get(f"{consent_url}&user_id={user.id}") as back:
             assert back.status == 200, await back.text()
@@ -44,7 +47,8 @@ class Visitor:
             return await reply.text()
 
     async def add_card(self, sandbox: SandboxClient) -> str:
-        customer_key = self.me["customer_key"]
+        customer_key = (await self.api("GET", "/me"))["customer_key"]
+        assert customer_key, "billing is not answering"
         keys = {"auth_key": await sandbox.toss_auth(customer_key), "customer_key": customer_key}
         return str((await self.api("POST", "/billing-keys", keys))["id"])
 
@@ -54,3 +58,17 @@ class Visitor:
         assert link
         async with self.http.get(f"{unescape(link[1])}&user_id={user.id}") as back:
             return await back.text()
+
+
+@asynccontextmanager
+async def visiting(
+    gateway_url: Callable[[], str],
+) -> AsyncIterator[Callable[..., Awaitable[Visitor]]]:
+    """Yields `connect`, which makes a visitor and, when given a user, logs them in."""
+    async with AsyncExitStack() as visitors:
+
+        async def connect(user: SandboxUser | None = None) -> Visitor:
+            visitor = await visitors.enter_async_context(Visitor(gateway_url()))
+            return await visitor.log_in(user) if user else visitor
+
+        yield connect

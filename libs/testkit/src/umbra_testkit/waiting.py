@@ -7,8 +7,17 @@ from collections.abc import Callable
 from typing import Any
 
 
-async def eventually(condition: Callable[[], Any], timeout_s: float = 60) -> Any:
-    """The first truthy result of `condition`, which may be async and may fail an assertion."""
+async def eventually(
+    condition: Callable[[], Any],
+    timeout_s: float = 60,
+    *,
+    despite: tuple[type[Exception], ...] = (),
+) -> Any:
+    """The first truthy result of `condition`, which may be async.
+
+    Until the timeout, a failed assertion or an error in `despite` only means not yet.
+    """
+    not_yet: tuple[type[Exception], ...] = (AssertionError, *despite)
     deadline, pause_s = time.monotonic() + timeout_s, 0.01
     while True:
         try:
@@ -16,7 +25,7 @@ async def eventually(condition: Callable[[], Any], timeout_s: float = 60) -> Any
             if result := await result if inspect.isawaitable(result) else result:
                 return result
             raise AssertionError(f"Still {result!r} after {timeout_s} s")
-        except AssertionError:
+        except not_yet:
             if time.monotonic() > deadline:
                 raise
         await asyncio.sleep(pause_s)

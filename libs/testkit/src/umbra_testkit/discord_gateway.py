@@ -1,0 +1,53 @@
+"""Listens to Discord's gateway without the bot."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import Any
+
+import aiohttp
+
+from umbra_chassis.loops import cancel_all
+from umbra_discord.feed.event import INTENTS
+
+_DISPATCH, _HEARTBEAT, _IDENTIFY, _INVALID_SESSION = 0, 1, 2, 9
+
+
+@asynccontextmanager
+async def listening(url: str, token: str, take: Callable[[str, Any], None]) -> AsyncIterator[None]:
+    """One new connection, which has had its READY. `take` gets each event's name and data."""
+    properties = {"os": "linux", "browser": "umbra", "device": "umbra"}
+    identify = {
+        "op": _IDENTIFY,
+        "d": {"token": token, "intents": INTENTS, "properties": properties},
+    }
+    ready = asyncio.Event()
+    async with (
+        aiohttp.ClientSession() as session,
+        session.ws_connect(f"{url}?v=10&encoding=json", max_msg_size=0) as socket,
+    ):
+        interval_s = (await socket.receive_json())["d"]["heartbeat_interval"] / 1000
+
+        async def beat() -> None:
+            while True:
+                await asyncio.sleep(interval_s / 2)
+                await socket.send_json({"op": _HEARTBEAT, "d": None})
+
+        async def read() -> None:
+            await socket.send_json(identify)
+            async for message in socket:
+                frame = message.json()
+                if frame["op"] == _DISPATCH:
+                    take(frame["t"], frame["d"])
+                    ready.set()
+                elif frame["op"] == _INVALID_SESSION:
+                    # Discord takes one identify in five seconds.
+                    await asyncio.sleep(1)
+                    await socket.send_json(identify)
+
+        tasks = [asyncio.create_task(loop) for loop in (beat(), read())]
+        try:
+            await asyncio.wait_for(ready.wait(), 60)
+            yield
+        finally:
+            await cancel_all(tasks)

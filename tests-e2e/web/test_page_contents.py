@@ -1,0 +1,49 @@
+"""What single pages show, read without a browser."""
+
+import asyncio
+import re
+
+from system.customer import Customer
+from system.owner import add_umbra
+
+
+async def test_a_snapshot_reads_like_discords_sidebar(scene, connect):
+    owner = await connect(scene.guild.owner)
+    html = await owner.html("/guilds/{guild_id}/snapshots/{snapshot_id}".format(**scene.ids))
+    summaries = re.findall(r"<summary>(.*?)</summary>", html, re.DOTALL)
+    rows = ", ".join(" ".join(re.sub(r"<[^>]+>", " ", row).split()) for row in summaries)
+    assert "Start Here, welcome, rules, announcements, Observatory, general," in rows
+    assert "Events, star-parties, aurora-watch private, Lecture Hall, Voice," in rows
+    assert "Umbra, Founder, Admin, Moderator," in rows
+    assert rows.endswith("@everyone")
+
+
+async def test_a_preview_runs_only_what_was_left_ticked(discord, services, connect):
+    guild = await discord.create_guild()
+    owner, base = await connect(guild.owner), f"/guilds/{guild.id}"
+    role = await discord.api(guild.owner, "POST", f"{base}/roles", {"name": "Crowd"})
+    holders = await discord.add_members(guild.id, 2001, [role["id"]])
+    await add_umbra(discord, services, guild)
+    snapshot = await owner.api("POST", f"{base}/snapshots")
+    await discord.api(guild.owner, "DELETE", f"{base}/roles/{role['id']}")
+    preview = f"{base}/restores/new?snapshot_id={snapshot['id']}"
+
+    assert "And 1,501 more." in await owner.html(preview)
+    assert "Choose fewer scopes" in await owner.html(f"{preview}&skip={holders[0]}")
+    offered = re.findall(r'name="items" value="(.+?)"', await owner.html(f"{preview}&scopes=roles"))
+    nothing = await owner.html(f"{preview}&scopes=roles" + "".join(f"&skip={i}" for i in offered))
+    assert "Changes: 0" in nothing
+    assert "disabled>Restore now" in nothing
+
+
+async def test_a_payment_under_way_refreshes_the_page_of_payments_that_is_open(stack, discord):
+    async with Customer(stack, discord) as customer:
+        await customer.arrive()
+        held = await discord.toss_fault("hold_before", "charge")
+        subscribing = asyncio.create_task(customer.subscribe())
+        await discord.wait_for_fault(held)
+        path = f"/guilds/{customer.guild.id}/billing?cursor=second"
+        html = await customer.html(path)
+        await discord.release(held)
+        assert await subscribing == 201
+    assert f'data-live="{path}"' in html
