@@ -22,7 +22,9 @@ def telemetry():
 @pytest.fixture(scope="session")
 def stack(tmp_path_factory, telemetry):
     folder = tmp_path_factory.mktemp("stack")
-    with RunningStack(folder, "--no-demo-guild", **telemetry.environment) as running:
+    # The sandbox's rate limits are off here, so keeping to them would only be waiting.
+    settings = telemetry.environment | {"DISCORD_REQUESTS_PER_SECOND": "5000"}
+    with RunningStack(folder, "--no-demo-guild", **settings) as running:
         yield running
 
 
