@@ -1,3 +1,8 @@
+import shutil
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
 import pytest
 
 from system.receiver import Receiver
@@ -13,6 +18,26 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("stack"))
 
 
+@contextmanager
+def _data_folder(session):
+    """Kept, with its logs, if a test fails meanwhile.
+
+    Not under `tmp_path`: each start of pytest closes that tree to other users, and under root
+    Postgres runs as another user.
+    """
+    folder, failures = Path(tempfile.mkdtemp(prefix="umbra-stack-")), session.testsfailed
+    yield folder
+    if session.testsfailed == failures:
+        shutil.rmtree(folder)
+
+
+@pytest.fixture
+def data_dir(request):
+    """For a test that starts a stack or servers of its own."""
+    with _data_folder(request.session) as folder:
+        yield folder
+
+
 @pytest.fixture(scope="session")
 def telemetry():
     with Receiver() as receiver:
@@ -20,11 +45,13 @@ def telemetry():
 
 
 @pytest.fixture(scope="session")
-def stack(tmp_path_factory, telemetry):
-    folder = tmp_path_factory.mktemp("stack")
+def stack(request, telemetry):
     # The sandbox's rate limits are off here, so keeping to them would only be waiting.
     settings = telemetry.environment | {"DISCORD_REQUESTS_PER_SECOND": "5000"}
-    with RunningStack(folder, "--no-demo-guild", **settings) as running:
+    with (
+        _data_folder(request.session) as folder,
+        RunningStack(folder, "--no-demo-guild", **settings) as running,
+    ):
         yield running
 
 

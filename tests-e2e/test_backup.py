@@ -14,7 +14,9 @@ STORED = Path(__file__).parent / "stored"
 umbra = partial(run_program, "umbra")
 
 
-async def test_a_backup_of_a_running_stack_starts_another(stack, discord, services, tmp_path):
+async def test_a_backup_of_a_running_stack_starts_another(
+    stack, discord, services, tmp_path, data_dir
+):
     guild = await lose_and_regain_a_guild(discord, services)
     file, keys = tmp_path / "umbra.dump", stack.settings["UMBRA_ENCRYPTION_KEYS"]
     before = await stack.cli("recovery", "restore", "list", guild.id)
@@ -22,9 +24,9 @@ async def test_a_backup_of_a_running_stack_starts_another(stack, discord, servic
     assert umbra("backup", "--data-dir", stack.folder, file).returncode == 0
 
     options = ("--no-demo-guild", "--from-backup", file)
-    up = ("up", "--data-dir", tmp_path / "new", "--port", 0, *options)
+    up = ("up", "--data-dir", data_dir, "--port", 0, *options)
     assert "Set UMBRA_ENCRYPTION_KEYS" in umbra(*up).stderr
-    with RunningStack(tmp_path / "new", *options, UMBRA_ENCRYPTION_KEYS=keys) as copy:
+    with RunningStack(data_dir, *options, UMBRA_ENCRYPTION_KEYS=keys) as copy:
         assert await copy.cli("recovery", "restore", "list", guild.id) == before
         findings = json.loads(umbra("doctor", "--json", "--data-dir", copy.folder).stdout)
         assert {finding["result"] for finding in findings} == {"ok"}
@@ -41,10 +43,10 @@ def contains(found, expected):
 
 
 @pytest.mark.parametrize("dump", sorted(STORED.glob("*.dump")), ids=lambda path: path.stem)
-async def test_the_database_of_every_release_opens_whole(dump, tmp_path):
+async def test_the_database_of_every_release_opens_whole(dump, data_dir):
     record = json.loads(dump.with_suffix(".json").read_text())
     options = ("--no-demo-guild", "--from-backup", dump)
 
-    with RunningStack(tmp_path, *options, UMBRA_ENCRYPTION_KEYS=record["keys"]) as stack:
+    with RunningStack(data_dir, *options, UMBRA_ENCRYPTION_KEYS=record["keys"]) as stack:
         for command, expected in record["answers"].items():
             assert contains(await stack.cli(*command.split()), expected), command

@@ -36,8 +36,8 @@ def settings_of(service):
     return importlib.import_module(f"umbra_{service}.service").SERVICE.settings
 
 
-async def test_the_compose_file_starts_a_self_hosted_umbra(sandbox, tmp_path):
-    servers = Servers(tmp_path)
+async def test_the_compose_file_starts_a_self_hosted_umbra(sandbox, data_dir):
+    servers = Servers(data_dir)
     try:
         variables = made_secrets() | {"DISCORD_TOKEN": BOT_TOKEN}
         variables["UMBRA_POSTGRES_PASSWORD"] = servers.postgres.password
@@ -49,7 +49,7 @@ async def test_the_compose_file_starts_a_self_hosted_umbra(sandbox, tmp_path):
         }
         await sandbox.settings(rate_limits=False)
         async with (
-            deployed(compose_containers(variables), addresses, sandbox.url, tmp_path) as urls,
+            deployed(compose_containers(variables), addresses, sandbox.url, data_dir) as urls,
             ServiceClient(urls, variables["UMBRA_SERVICE_TOKEN"]) as services,
         ):
             ref = GuildRef(guild_id=(await sandbox.create_guild()).id)

@@ -6,8 +6,8 @@ from umbra_testkit.waiting import eventually
 
 
 @pytest.mark.timeout(600)
-async def test_a_short_soak_keeps_every_promise_and_only_thanks_to_deduplication(tmp_path):
-    async with soaking(tmp_path, seed=1, report=print) as run:
+async def test_a_short_soak_keeps_every_promise_and_only_thanks_to_deduplication(data_dir):
+    async with soaking(data_dir, seed=1, report=print) as run:
         await run.work_through(fault_count=17)
         assert await run.broken_promises() == []
 

@@ -28,11 +28,11 @@ def test_a_second_up_on_the_same_folder_is_refused_and_harms_nothing(stack):
     assert stack.facts == facts
 
 
-def test_a_taken_port_is_named(tmp_path):
+def test_a_taken_port_is_named(data_dir):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
 
-        assert f"Port {port} is already in use" in refusal("--data-dir", tmp_path, "--port", port)
+        assert f"Port {port} is already in use" in refusal("--data-dir", data_dir, "--port", port)
 
 
 @pytest.mark.parametrize(
@@ -43,11 +43,11 @@ def test_a_taken_port_is_named(tmp_path):
         (accounts.BOT_TOKEN, False, "Server Members intent is off"),
     ],
 )
-async def test_a_bad_token_or_a_missing_intent_is_named(discord, tmp_path, token, intents, cause):
+async def test_a_bad_token_or_a_missing_intent_is_named(discord, data_dir, token, intents, cause):
     await discord.settings(privileged_intents=intents)
     try:
         line = refusal(
-            "--data-dir", tmp_path, "--port", 0, DISCORD_TOKEN=token, DISCORD_URL=discord.url
+            "--data-dir", data_dir, "--port", 0, DISCORD_TOKEN=token, DISCORD_URL=discord.url
         )
     finally:
         await discord.settings(privileged_intents=True)
@@ -82,8 +82,8 @@ async def test_the_gateway_is_up_with_its_api_described(stack):
         assert "openapi" in await (await http.get("/api/v1/openapi.json")).json(content_type=None)
 
 
-async def test_data_survives_a_restart_and_nothing_outlives_the_stop(tmp_path):
-    with RunningStack(tmp_path, "--no-demo-guild") as stack:
+async def test_data_survives_a_restart_and_nothing_outlives_the_stop(data_dir):
+    with RunningStack(data_dir, "--no-demo-guild") as stack:
         pids = stack.facts["pids"]
         assert set(pids) == {*SERVICES, "postgres", "redis", "temporal", "sandbox"}
         async with stack.clients() as (discord, _):
@@ -93,9 +93,9 @@ async def test_data_survives_a_restart_and_nothing_outlives_the_stop(tmp_path):
         snapshot = await eventually(lambda: stack.cli("recovery", "snapshot", "create", guild.id))
     assert stack.process.returncode == 0
     assert not any(map(psutil.pid_exists, pids.values()))
-    assert not (tmp_path / "stack.json").exists()
+    assert not (data_dir / "stack.json").exists()
 
-    with RunningStack(tmp_path, "--no-demo-guild") as stack:
+    with RunningStack(data_dir, "--no-demo-guild") as stack:
         licence = await stack.cli("licensing", "show", guild.id)
         kept = await stack.cli("recovery", "snapshot", "list", guild.id)
         log = await stack.cli("audit", "list", guild.id)

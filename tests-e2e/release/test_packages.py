@@ -10,7 +10,7 @@ from system.stack import RunningStack, clean_environment
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_umbra_works_away_from_the_checkout(source, install, tmp_path):
+def test_an_installed_umbra_works_away_from_the_checkout(source, install, tmp_path, data_dir):
     if source == "wheel":
         subprocess.check_call(
             [sys.executable, "-m", "hatchling", "build", "-d", tmp_path], cwd=ROOT
@@ -21,7 +21,7 @@ def test_an_installed_umbra_works_away_from_the_checkout(source, install, tmp_pa
 
     subprocess.check_call([programs / "umbra", "demo"], cwd=tmp_path, env=clean_environment())
 
-    with RunningStack(tmp_path / "data", programs=programs) as stack:
+    with RunningStack(data_dir, programs=programs) as stack:
         gateway = stack.facts["gateway_url"]
         assets = re.findall(r'"(/static/[^"#]+)', urlopen(gateway).read().decode())
         assert {urlopen(gateway + asset).status for asset in assets} == {200}

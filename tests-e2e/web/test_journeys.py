@@ -24,7 +24,7 @@ from umbra_stack.protection import protect
 from umbra_testkit.waiting import eventually
 
 
-async def test_a_newcomer_starts_an_attack_and_watches_it_undone(chromium, tmp_path, capfd):
+async def test_a_newcomer_starts_an_attack_and_watches_it_undone(chromium, data_dir, capfd):
     printed = []
 
     def links():
@@ -32,7 +32,7 @@ async def test_a_newcomer_starts_an_attack_and_watches_it_undone(chromium, tmp_p
         text = "".join(printed)
         return "is protected" in text and dict(re.findall(r"  (\w[\w ]*\w) +(http\S+)", text))
 
-    with RunningStack(tmp_path):
+    with RunningStack(data_dir):
         link = await eventually(links, 180)
         async with browsing(chromium, link["Dashboard"]) as page:
             await page.goto("/")
