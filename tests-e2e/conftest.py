@@ -1,9 +1,13 @@
+import shutil
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
 import pytest
 
 from system.receiver import Receiver
 from system.stack import RunningStack
-from umbra_chassis.cli import operator_client
-from umbra_sandbox.client import SandboxClient
+from umbra_testkit.visitor import visiting
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -14,6 +18,26 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("stack"))
 
 
+@contextmanager
+def _data_folder(session):
+    """Kept, with its logs, if a test fails meanwhile.
+
+    Not under `tmp_path`: each start of pytest closes that tree to other users, and under root
+    Postgres runs as another user.
+    """
+    folder, failures = Path(tempfile.mkdtemp(prefix="umbra-stack-")), session.testsfailed
+    yield folder
+    if session.testsfailed == failures:
+        shutil.rmtree(folder)
+
+
+@pytest.fixture
+def data_dir(request):
+    """For a test that starts a stack or servers of its own."""
+    with _data_folder(request.session) as folder:
+        yield folder
+
+
 @pytest.fixture(scope="session")
 def telemetry():
     with Receiver() as receiver:
@@ -21,21 +45,37 @@ def telemetry():
 
 
 @pytest.fixture(scope="session")
-def stack(tmp_path_factory, telemetry):
-    folder = tmp_path_factory.mktemp("stack")
-    with RunningStack(folder, "--no-demo-guild", **telemetry.environment) as running:
+def stack(request, telemetry):
+    # The sandbox's rate limits are off here, so keeping to them would only be waiting.
+    settings = telemetry.environment | {"DISCORD_REQUESTS_PER_SECOND": "5000"}
+    with (
+        _data_folder(request.session) as folder,
+        RunningStack(folder, "--no-demo-guild", **settings) as running,
+    ):
         yield running
 
 
 @pytest.fixture
-async def discord(stack):
-    async with SandboxClient(stack.facts["sandbox_url"]) as client:
-        await client.settings(rate_limits=False)
-        yield client
-        await client.clear_faults()
+async def clients(stack):
+    async with stack.clients() as opened:
+        yield opened
 
 
 @pytest.fixture
-async def services(stack):
-    async with operator_client(stack.folder) as client:
-        yield client
+async def discord(clients):
+    discord, _ = clients
+    await discord.settings(rate_limits=False)
+    yield discord
+    await discord.clear_faults()
+
+
+@pytest.fixture
+def services(clients):
+    _, services = clients
+    return services
+
+
+@pytest.fixture
+async def connect(stack):
+    async with visiting(lambda: stack.facts["gateway_url"]) as connect:
+        yield connect
