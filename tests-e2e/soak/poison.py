@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import msgspec
 
 from system.owner import add_umbra
+from umbra_chassis.clock import utc_now
 from umbra_chassis.ids import new_id
 from umbra_chassis.provision import schema_of
-from umbra_chassis.service import utc_now
 from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_contracts.api.bus import BusOperations, EventRef
 from umbra_contracts.base import OPERATOR

@@ -1,43 +1,25 @@
 """Chromium, driven as a person would."""
 
-import os
-import shutil
 from contextlib import asynccontextmanager
 
-import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
-_LOOPBACK_ONLY = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
+from umbra_testkit.chromium import launched
+
 _PATIENCE_MS = 60_000
-
-
-def find_chromium():
-    for name in ("chromium", "chromium-browser", "google-chrome"):
-        if found := shutil.which(name):
-            return found
-    give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-    return give_up("no chromium, chromium-browser or google-chrome is on PATH")
 
 
 @asynccontextmanager
 async def browsing(chromium, base_url):
     """A page. A script error or a breach of the content policy, in any tab, fails the test."""
     expect.set_options(timeout=_PATIENCE_MS)
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=_LOOPBACK_ONLY)
+    async with launched(chromium) as browser:
         abroad = {"locale": "en-GB", "timezone_id": "Asia/Seoul"}
         context, errors = await browser.new_context(base_url=base_url, **abroad), []
         context.set_default_timeout(_PATIENCE_MS)
         context.on("weberror", lambda failure: errors.append(failure.error))
         context.on("console", lambda m: "Content Security" in m.text and errors.append(m.text))
-        try:
-            yield await context.new_page()
-        finally:
-            await browser.close()
+        yield await context.new_page()
     assert errors == []
 
 

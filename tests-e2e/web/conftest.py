@@ -1,10 +1,11 @@
 import pytest
 import pytest_asyncio
 
-from system.browser import browsing, find_chromium
+from system.browser import browsing
 from system.owner import add_umbra
 from system.scene import build
 from umbra_sandbox import layouts
+from umbra_testkit.chromium import find_chromium
 from umbra_testkit.visitor import Visitor
 
 

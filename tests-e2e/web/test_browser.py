@@ -1,6 +1,6 @@
 import pytest
 
-from system.browser import find_chromium
+from umbra_testkit.chromium import find_chromium
 
 
 @pytest.mark.parametrize(("ci", "outcome"), [("", pytest.skip), ("true", pytest.fail)])

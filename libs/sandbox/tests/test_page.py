@@ -1,24 +1,16 @@
-import shutil
-
 import pytest
-from playwright.async_api import async_playwright
 
 from umbra_sandbox.client import UMBRA
-
-_LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+from umbra_testkit.chromium import find_chromium, launched
 
 
 @pytest.fixture
 async def page(scene):
-    names = ("chromium", "chromium-browser", "google-chrome")
-    chromium = next(filter(None, map(shutil.which, names)), None) or pytest.skip("no Chromium")
-    async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=chromium, args=[_LOOPBACK_ONLY])
+    async with launched(find_chromium()) as browser:
         page = await browser.new_page()
         await page.goto(scene.sandbox.url)
         await page.get_by_text("Umbra is in this server").wait_for()
         yield page
-        await browser.close()
 
 
 async def test_only_a_declared_option_ends_a_typed_value(scene, page):
