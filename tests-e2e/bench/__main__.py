@@ -1,5 +1,6 @@
 import json
 import operator
+import shutil
 import tempfile
 import time
 from pathlib import Path
@@ -37,6 +38,17 @@ def row(name, value):
     return name, value, f"{words} {target}", "met" if holds(value, target) else "MISSED"
 
 
+def run_suite(name):
+    folder = Path(tempfile.mkdtemp(prefix="umbra-bench-"))
+    try:
+        measured = uvloop.run(SUITES[name].measure(folder))
+    except Exception:
+        click.echo(f" failed. Its logs are in {folder}", err=True)
+        raise
+    shutil.rmtree(folder)
+    return measured
+
+
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(SUITES)))
 def main(names):
@@ -45,8 +57,7 @@ def main(names):
     for name in names or SUITES:
         click.echo(f"{name} ...", nl=False, err=True)
         started = time.monotonic()
-        with tempfile.TemporaryDirectory(prefix="umbra-bench-") as folder:
-            measured = uvloop.run(SUITES[name].measure(Path(folder)))
+        measured = run_suite(name)
         click.echo(f" {time.monotonic() - started:.0f} s", err=True)
         results |= {key: round(value, 3) for key, value in measured.items()}
         RESULTS.parent.mkdir(exist_ok=True)

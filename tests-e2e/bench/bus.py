@@ -18,7 +18,8 @@ from umbra_testkit.waiting import eventually
 BACKLOG = 10_000
 GUILDS = 1000
 RATE, SECONDS = 200, 15
-RIVAL_BATCH_SIZES = (100, 500, 2000)
+RIVAL_BATCH_SIZES = (2000, 5000, BACKLOG)
+"""On psycopg it idles between batches, so small ones would only slow it."""
 
 
 async def measure(folder):
@@ -47,9 +48,11 @@ async def measure(folder):
 async def _drain_rate(effects):
     async def drained():
         await asyncio.sleep(0.5)
-        return await scalar(effects, "SELECT count(*) FROM effects") == BACKLOG
+        return await scalar(effects, count) >= BACKLOG
 
-    await eventually(drained, 600)
+    count = "SELECT count(*) FROM effects"
+    await eventually(drained, 120)
+    assert await scalar(effects, count) == BACKLOG, "More effects than events"
     span = "SELECT extract(epoch FROM max(at) - min(at))::float FROM effects"
     rate = BACKLOG / await scalar(effects, span)
     await effects.execute("TRUNCATE effects")
@@ -84,6 +87,7 @@ async def _ours(folder, redis_url, urls, effects):
         with service(PRODUCER.name, EMIT=f"{RATE} {SECONDS}"):
             await asyncio.sleep(SECONDS)
             await eventually(lambda: len(committed.read_text().split()) == RATE * SECONDS)
+    await effects.execute("TRUNCATE effects")
     return rate, list(map(float, committed.read_text().split()))
 
 

@@ -25,7 +25,7 @@ async def main(insert, jobs, batch_size):
             async with pool.connection() as conn:
                 await conn.execute(insert, [job.payload.decode()])
 
-        await manager.run(batch_size=batch_size, max_concurrent_tasks=4 * batch_size)
+        await manager.run(batch_size=batch_size)
 
 
 uvloop.run(main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3])))
