@@ -6,8 +6,9 @@ import time
 from bench import arena
 
 GUILDS, MEMBERS_EACH = 100, 1000
-SECONDS = 20
-RATES = (2500, 5000, 6000, 8000, 12_000)
+SECONDS = 60
+"""Long enough that a steady lag of a second or two does not read as falling behind."""
+RATES = (3000, 6000, 8000, 12_000)
 LONGEST_LAG_S = 5
 # Below this share of the offered rate, the lag would go on growing.
 KEPT_UP = 0.95
@@ -37,7 +38,7 @@ async def _offer(discord, database, guilds, rate):
     events, done, lag_s, started = rate * SECONDS, 0, 0, time.monotonic()
     churn = asyncio.create_task(discord.churn([guild.id for guild in guilds], events, SECONDS))
     while done < events and lag_s < 6 * LONGEST_LAG_S:
-        await asyncio.sleep(0.25)
+        await asyncio.sleep(0.5)
         done = await arena.scalar(
             database, f"SELECT count(*) FROM recovery.journal WHERE sequence > {newest}"
         )
