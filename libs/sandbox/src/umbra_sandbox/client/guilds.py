@@ -102,9 +102,6 @@ class GuildControls(Connection):
         """Set the boost tier, along with the features that it brings or takes away."""
         await self.control("PATCH", f"/guilds/{guild_id}", {"premium_tier": tier})
 
-    async def set_features(self, guild_id: str, features: Iterable[str]) -> None:
-        await self.control("PATCH", f"/guilds/{guild_id}", {"features": list(features)})
-
     async def require_mfa(self, guild_id: str, on: bool = True) -> None:
         await self.control("PATCH", f"/guilds/{guild_id}", {"mfa_level": int(on)})
 

@@ -76,11 +76,10 @@ class Role(Struct, gc=False):
     icon: str | None = None
     unicode_emoji: str | None = None
     bot_id: str | None = None
-    for_boosters: bool = False
 
     @property
     def managed(self) -> bool:
-        return self.bot_id is not None or self.for_boosters
+        return self.bot_id is not None
 
 
 class Overwrite(Struct, frozen=True, gc=False):

@@ -90,7 +90,7 @@ def role(role: Role) -> Json:
         "flags": 0,
     }
     if role.managed:
-        payload["tags"] = {"bot_id": role.bot_id} if role.bot_id else {"premium_subscriber": None}
+        payload["tags"] = {"bot_id": role.bot_id}
     return payload
 
 
