@@ -4,6 +4,7 @@ import asyncio
 import sys
 
 from bench import arena
+from system.owner import add_rogue
 from umbra_sandbox.accounts import APPLICATION_ID
 from umbra_stack.protection import protect
 from umbra_stack.stack import sandbox_environment
@@ -45,10 +46,8 @@ async def measure(folder):
 
 
 async def _with_rogue(discord, guild):
-    path = f"/guilds/{guild.id}"
-    role = await discord.api(guild.owner, "POST", f"{path}/roles", {"permissions": "8"})
-    channels = await discord.api(guild.owner, "GET", f"{path}/channels")
-    return guild, await discord.add_actor(guild.id, [role["id"]]), channels[-THRESHOLD:]
+    channels = await discord.api(guild.owner, "GET", f"/guilds/{guild.id}/channels")
+    return guild, await add_rogue(discord, guild), channels[-THRESHOLD:]
 
 
 async def _attack(discord, guild, rogue, channels):

@@ -13,7 +13,6 @@ from bench import arena
 from system import owner
 from umbra_contracts.api import restores
 from umbra_contracts.base import OPERATOR
-from umbra_sandbox import compare
 from umbra_sandbox.accounts import APPLICATION_ID
 from umbra_sandbox.discord.mount import REST_ROUTES
 from umbra_stack.stack import sandbox_environment
@@ -69,7 +68,7 @@ def _fields(tree, path=()):
 
 
 async def _share_correct(discord, guild, original):
-    now = await compare.read_guild(discord, guild.id, guild.owner)
+    now = await owner.read_guild(discord, guild)
     wanted, found = (
         _fields({k: v for k, v in r.content.items() if k != "members"}) for r in (original, now)
     )
@@ -98,12 +97,11 @@ def _least_seconds(writes):
 async def _ours(discord, services, share):
     guild = await discord.create_guild(LAYOUT)
     await arena.install(discord, services, [guild])
-    original = await compare.read_guild(discord, guild.id, guild.owner)
+    original = await owner.read_guild(discord, guild)
     saved = await owner.snapshot(services, guild.id)
     await _destroy(discord, guild, share)
     await discord.settings(rate_limits=True, latency_ms=arena.LATENCY_MS)
-    request = restores.PreviewRequest(guild_id=guild.id, snapshot_id=saved.id)
-    preview = await services.call(restores.PREVIEW_RESTORE, request, OPERATOR)
+    preview = await owner.preview_restore(services, guild.id, saved.id)
     await asyncio.sleep(2)
     started = time.time()
     confirmed = restores.PreviewRef(guild_id=guild.id, preview_id=preview.id)
@@ -124,7 +122,7 @@ async def _discord_backup(folder, discord, share):
     guild = await discord.create_guild(LAYOUT)
     await discord.install(guild.id)
     await discord.reset_rate_limits()
-    original = await compare.read_guild(discord, guild.id, guild.owner)
+    original = await owner.read_guild(discord, guild)
     script = shutil.copy(arena.RIVALS / "discord_backup.js", folder)
     environment = sandbox_environment(discord.url) | {"GUILD_ID": guild.id}
     with arena.child(folder, guild.id, "node", script, **environment) as rival:

@@ -30,6 +30,7 @@ AND event ->> 'restore_job_id' = sqlc.arg(restore_job_id)::text;
 -- name: Claim :one
 -- A recipient gets one guild's messages in order, but an urgent one overtakes the others.
 -- OFFSET 0 keeps the inner query a look-up by guild. As a join, it may scan all that is pending.
+-- So may `state = 'pending'` there, which would let it use the queue's partial index.
 UPDATE messages SET attempts = attempts + 1, due_at = sqlc.arg(held_until)
 WHERE id = (
     SELECT due.id FROM messages AS due

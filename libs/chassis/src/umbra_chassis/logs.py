@@ -3,10 +3,11 @@
 import logging
 import sys
 from collections.abc import Iterable
-from datetime import UTC, datetime
 
 import msgspec
 from opentelemetry import trace
+
+from umbra_chassis.clock import moment
 
 
 class JsonFormatter(logging.Formatter):
@@ -17,7 +18,7 @@ class JsonFormatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         line = {
-            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "time": moment(record.created).isoformat(timespec="milliseconds"),
             "level": record.levelname,
             "service": self._service,
             "logger": record.name,

@@ -1,6 +1,6 @@
 """`umbra-billing`."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from uuid import UUID
 
 import click
@@ -19,6 +19,7 @@ from umbra_chassis.cli import (
     show,
     wants_json,
 )
+from umbra_chassis.clock import utc_now
 from umbra_contracts.api import billing as api
 from umbra_contracts.base import Empty, GuildRef
 
@@ -86,7 +87,7 @@ async def refund(payment_id: UUID, amount: int | None, reason: str, yes: bool) -
 @async_command
 async def reconcile(guild: str | None, days: int) -> None:
     """Check recent payments against Toss. It fails if a difference is left for you."""
-    since = datetime.now(UTC) - timedelta(days=days)
+    since = utc_now() - timedelta(days=days)
     query = api.ReconciliationQuery(guild_id=guild, since=since)
     checked, differences = 0, []
     while True:

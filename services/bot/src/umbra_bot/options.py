@@ -1,12 +1,13 @@
 """Declares commands and options. Names stay English; descriptions are in the `about` phrases."""
 
 from collections.abc import Awaitable, Callable, Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import hikari
 import lightbulb
 
 from umbra_bot.asked import WORDS
+from umbra_chassis.clock import utc_now
 
 IN_GUILDS = [hikari.ApplicationContextType.GUILD]
 Autocomplete = Callable[..., Awaitable[None]]
@@ -68,4 +69,4 @@ def hours(about: str) -> int | None:
 
 
 def hours_ago(count: int | None) -> datetime | None:
-    return None if count is None else datetime.now(UTC) - timedelta(hours=count)
+    return None if count is None else utc_now() - timedelta(hours=count)

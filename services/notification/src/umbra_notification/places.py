@@ -42,9 +42,8 @@ async def _surviving_channels(rest: DiscordRest, guild_id: str) -> list[str]:
 
     def rank(channel: dict[str, object]) -> tuple[int, bool]:
         overwrites = msgspec.convert(channel.get("permission_overwrites", []), list[Overwrite])
-        return [*preferred, channel["id"]].index(channel["id"]), not is_private(
-            guild_id, overwrites
-        )
+        is_public = not is_private(guild_id, overwrites)
+        return [*preferred, channel["id"]].index(channel["id"]), is_public
 
     channels = await rest.get(f"/guilds/{guild_id}/channels")
     texts = [channel for channel in channels if channel["type"] == ChannelType.TEXT]

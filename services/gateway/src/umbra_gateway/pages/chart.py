@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from uuid import UUID
 
+from umbra_chassis.clock import moment
 from umbra_contracts.api.snapshots import Activity, ActivityQuery
 
 _BARS = 48
@@ -48,7 +49,7 @@ def between(guild_id: str, since: datetime, until: datetime) -> ActivityQuery:
 def latest(guild_id: str, period: timedelta, now: datetime) -> ActivityQuery:
     """Ends on the edge of a bar, so that the bars stay put from one reading to the next."""
     bar_s = period.total_seconds() / _BARS
-    until = datetime.fromtimestamp((now.timestamp() // bar_s + 1) * bar_s, UTC)
+    until = moment((now.timestamp() // bar_s + 1) * bar_s)
     return between(guild_id, until - period, until)
 
 

@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 
+from umbra_chassis.clock import moment
 from umbra_contracts.errors import Invalid
 
 _UNITS = {
@@ -23,7 +24,7 @@ def parse_instant(text: str, now: datetime) -> datetime:
     cleaned = text.strip()
     try:
         if stamp := _DISCORD.fullmatch(cleaned.lower()):
-            instant = datetime.fromtimestamp(float(stamp[1] or stamp[2]), UTC)
+            instant = moment(float(stamp[1] or stamp[2]))
         elif ago := _AGO.fullmatch(cleaned.lower()):
             amounts = [{_UNIT_OF[unit]: float(n)} for n, unit in _AMOUNT.findall(ago[1])]
             instant = now - sum((timedelta(**amount) for amount in amounts), timedelta())

@@ -50,9 +50,8 @@ def deeds_behind(entries: Sequence[Entry], deeds: Iterable[Deed]) -> list[Deed |
         for kind, action in MEANINGS[deed.action_type]:
             target = kind if kind == "settings" else deed.target_id
             for facet in (kind in _BY_FACET and deed.facets) or [_WHOLE]:
-                by_key[
-                    kind, action, None if deed.action_type == AuditType.PRUNE else target, facet
-                ] += [deed]
+                named = None if deed.action_type == AuditType.PRUNE else target
+                by_key[kind, action, named, facet] += [deed]
     places: dict[_Key, list[int]] = defaultdict(list)
     for place, entry in enumerate(entries):
         for facet in facets_of(entry):
