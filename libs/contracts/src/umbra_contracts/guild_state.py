@@ -7,7 +7,13 @@ decimal strings. Images are named by Discord's hash or id; their bytes are store
 from enum import IntEnum
 from typing import Any
 
+from msgspec import UNSET, UnsetType
+
 from umbra_contracts.base import Model
+
+Unreadable = tuple[str, ...] | UnsetType
+"""The fields whose values Discord sent in a form that Umbra does not know. They hold defaults, so
+a restore never writes them, and never deletes the object."""
 
 
 class ChannelType(IntEnum):
@@ -50,6 +56,7 @@ class GuildSettings(Model):
     owner_id: str | None = None
     premium_tier: int = 0
     mfa_level: int = 0
+    unreadable: Unreadable = UNSET
 
 
 class RoleColors(Model):
@@ -70,6 +77,7 @@ class Role(Model):
     unicode_emoji: str | None = None
     managed: bool = False
     tags: dict[str, str | None] = {}
+    unreadable: Unreadable = UNSET
 
 
 class Overwrite(Model):
@@ -114,6 +122,7 @@ class Channel(Model):
     default_reaction_emoji: DefaultReaction | None = None
     default_sort_order: int | None = None
     default_forum_layout: int = 0
+    unreadable: Unreadable = UNSET
 
 
 class Emoji(Model):
@@ -123,6 +132,7 @@ class Emoji(Model):
     managed: bool = False
     roles: tuple[str, ...] = ()
     """Sorted."""
+    unreadable: Unreadable = UNSET
 
 
 class Sticker(Model):
@@ -131,6 +141,7 @@ class Sticker(Model):
     description: str | None = None
     tags: str = ""
     format_type: int = 1
+    unreadable: Unreadable = UNSET
 
 
 class AutoModRule(Model):
@@ -145,6 +156,7 @@ class AutoModRule(Model):
     """Sorted."""
     exempt_channels: tuple[str, ...] = ()
     """Sorted."""
+    unreadable: Unreadable = UNSET
 
 
 class Member(Model, gc=False):
@@ -154,6 +166,7 @@ class Member(Model, gc=False):
     nick: str | None = None
     bot: bool = False
     username: str | None = None
+    unreadable: Unreadable = UNSET
 
 
 class Ban(Model, gc=False):
@@ -183,3 +196,6 @@ class GuildState(Model):
     unstated: dict[str, tuple[str, ...]] = {}
     """By kind of object, the fields that an imported file says nothing of, or `*` for the whole
     section. A restore leaves them as they are."""
+    incomplete_kinds: tuple[str, ...] = ()
+    """Kinds of which Discord listed an object without a readable id. One that is missing from such
+    a section may still have existed."""

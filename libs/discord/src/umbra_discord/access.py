@@ -9,12 +9,9 @@ from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import KnownGuild, bot_not_in_guild, get_guild
 from umbra_contracts.base import Actor
 from umbra_contracts.errors import Forbidden
+from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.permissions import (
-    Permission,
-    guild_permissions,
-    roles_by_id,
-)
+from umbra_discord.permissions import Permission, guild_permissions
 from umbra_discord.rest import DiscordRest
 
 _CACHE_LIFE_S = 60
@@ -96,15 +93,14 @@ class Access:
 
     async def _ask_discord(self, guild_id: str, user_id: str) -> Standing | None:
         """None for someone who is not a member."""
-        guild = await self._rest.get(f"/guilds/{guild_id}")
-        if guild["owner_id"] == user_id:
+        guild = await self._rest.send(calls.get_guild(guild_id))
+        if guild.settings.owner_id == user_id:
             return Standing.OWNER
         try:
-            member = await self._rest.get(f"/guilds/{guild_id}/members/{user_id}")
+            member = await self._rest.send(calls.get_member(guild_id, user_id))
         except DiscordRefused as refusal:
             if refusal.status == 404 and not refusal.means_bot_is_absent:
                 return None
             raise
-        roles = roles_by_id(guild["roles"])
-        manages = guild_permissions(guild_id, roles, member["roles"]) & Permission.MANAGE_GUILD
+        manages = guild_permissions(guild_id, guild.roles, member.roles) & Permission.MANAGE_GUILD
         return Standing.MANAGER if manages else Standing.NONE

@@ -14,6 +14,7 @@ class Code(IntEnum):
     UNKNOWN_ROLE = 10011
     UNKNOWN_USER = 10013
     USER_BANNED = 40007
+    BLOCKED_BY_CLOUDFLARE = 40333
     MISSING_ACCESS = 50001
     MISSING_PERMISSIONS = 50013
     INVALID_OAUTH_TOKEN = 50025
@@ -24,7 +25,7 @@ class DiscordRefused(Exception):
 
     def __init__(self, route: str, status: int, body: dict[str, Any]) -> None:
         self.status = status
-        self.code = int(body.get("code") or 0)
+        self.code = int(code) if (code := str(body.get("code"))).isdecimal() else 0
         self.message = str(body.get("message") or body.get("error") or "")
         self.errors: dict[str, Any] = body.get("errors") or {}
         super().__init__(f"{route}: {status} {self.message} (code {self.code})")
@@ -36,7 +37,7 @@ class DiscordRefused(Exception):
 
 
 class DiscordUnavailable(Unavailable):
-    """A 5xx, a timeout or a lost reply. A write may or may not have happened."""
+    """A 5xx, a timeout, a lost reply or Cloudflare's 403. A write may or may not have happened."""
 
     def __init__(self, route: str, cause: str) -> None:
         super().__init__(

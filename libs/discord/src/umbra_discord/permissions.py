@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from enum import IntFlag
 
-import msgspec
-
 from umbra_contracts.guild_state import Overwrite, OverwriteType, Role
+from umbra_discord.payloads import read_role
+from umbra_discord.payloads.lenient import listing
 
 
 class Permission(IntFlag):
@@ -115,7 +115,7 @@ def permission_names(bits: int | str) -> list[str]:
 
 def roles_by_id(payloads: object) -> dict[str, Role]:
     """From Discord's list."""
-    return {role.id: role for role in msgspec.convert(payloads, list[Role])}
+    return dict(listing(read_role, payloads))
 
 
 def guild_permissions(

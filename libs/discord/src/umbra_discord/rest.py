@@ -1,4 +1,4 @@
-"""Discord's REST API, as raw JSON.
+"""Discord's REST API. `send` makes the typed calls of `calls`, over the raw `request`.
 
 hikari's client does not fit the services: its models drop fields that a backup must keep, its
 limiter cannot be shared between processes or put one call ahead, and it repeats a create after a
@@ -8,7 +8,9 @@ limiter cannot be shared between processes or put one call ahead, and it repeats
 import asyncio
 import base64
 from collections.abc import AsyncIterator, Callable, Mapping
-from typing import Any, Self
+from contextlib import suppress
+from functools import partial
+from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
 import aiohttp
@@ -17,13 +19,20 @@ from redis.asyncio import Redis
 
 from umbra_chassis.settings import StartupError
 from umbra_chassis.telemetry import span
-from umbra_discord.errors import DiscordRefused, DiscordUnavailable, RateLimited
+from umbra_discord.calls import Call
+from umbra_discord.errors import Code, DiscordRefused, DiscordUnavailable, RateLimited
+from umbra_discord.images import ImageSource, media_type
+from umbra_discord.payloads import load_json, read_user
+from umbra_discord.payloads.lenient import fields_of
 from umbra_discord.rate_limits import RateLimiter, Route
 from umbra_discord.settings import DiscordSettings
 
 USER_AGENT = "DiscordBot (https://umbra.ink, 0.1.0)"
 _RETRY_PAUSES_S = (0.2, 1.0, 2.0)
 _PAGE_SIZE = 1000
+_LARGEST_IMAGE = 25 * 1024 * 1024
+
+T = TypeVar("T")
 
 
 def bot_id_of(token: str) -> str:
@@ -57,6 +66,36 @@ class DiscordRest:
 
     async def __aexit__(self, *_: object) -> None:
         await self._session.close()
+
+    async def send(
+        self,
+        call: Call[T],
+        *,
+        reason: str | None = None,
+        urgent: bool = False,
+        max_wait_s: float = 10,
+        authorization: str | None = None,
+    ) -> T:
+        """As `request`. A reply that cannot be read at all counts as none."""
+        if call.is_paged:
+            raw = [each async for each in self.each_user(call.path)]
+        else:
+            raw = await self.request(
+                call.method,
+                call.path,
+                None if call.file else call.body,
+                query=call.query,
+                form=partial(_form, call.body, call.file) if call.file else None,
+                reason=reason,
+                urgent=urgent,
+                max_wait_s=max_wait_s,
+                authorization=authorization,
+            )
+        try:
+            return call.read(raw)
+        except ValueError:
+            route = Route.of(call.method, call.path)
+            raise DiscordUnavailable(route.name, "an unreadable reply") from None
 
     async def get(self, path: str, **query: str | int) -> Any:
         return await self.request("GET", path, query=query)
@@ -105,13 +144,17 @@ class DiscordRest:
                         status, content = response.status, await response.read()
                         reply_headers = response.headers
                     failure = f"HTTP {status}"
+                    if _is_cloudflare(status, content):
+                        status, failure = 599, "Cloudflare refuses the call"
                 except (aiohttp.ClientError, TimeoutError) as error:
                     status, failure = 599, type(error).__name__
                 finally:
                     if turn:
                         self._limiter.release(route, turn, reply_headers if status < 500 else None)
                 if status < 300:
-                    return msgspec.json.decode(content) if content else None
+                    with suppress(ValueError):
+                        return load_json(content) if content else None
+                    status, failure = 599, "an unreadable reply"
                 if status == 429 and reply_headers is not None:
                     max_wait_s -= await self._wait_out(route, content, reply_headers, max_wait_s)
                 elif status < 500:
@@ -130,15 +173,32 @@ class DiscordRest:
         while True:
             query = {"limit": _PAGE_SIZE, "after": after}
             page = await self.request("GET", path, query=query, max_wait_s=60)
+            if not isinstance(page, list):
+                raise DiscordUnavailable(Route.of("GET", path).name, "an unreadable reply")
             for item in page:
                 yield item
             if len(page) < _PAGE_SIZE:
                 return
-            after = max(int(item["user"]["id"]) for item in page)
+            users = (read_user(fields_of(item).get("user")) for item in reversed(page))
+            if (last := next(filter(None, users), None)) is None or int(last.id) <= after:
+                raise DiscordUnavailable(Route.of("GET", path).name, "an unreadable reply")
+            after = int(last.id)
 
     async def download(self, cdn_path: str, max_bytes: int = 10 * 1024 * 1024) -> bytes | None:
         """An image from Discord's CDN, or None if it is gone or too large."""
-        url = f"{self._settings.discord_cdn_url}/{cdn_path.lstrip('/')}"
+        return await self._download(self._settings.discord_cdn_url, cdn_path, max_bytes)
+
+    async def download_image(self, source: ImageSource) -> bytes | None:
+        """None if Discord serves it in none of its forms."""
+        settings = self._settings
+        host = settings.media_url if source.is_on_media_host else settings.discord_cdn_url
+        for path in source.paths:
+            if content := await self._download(host, path, _LARGEST_IMAGE):
+                return content
+        return None
+
+    async def _download(self, host: str, path: str, max_bytes: int) -> bytes | None:
+        url = f"{host}/{path.lstrip('/')}"
         try:
             async with self._session.get(url, allow_redirects=False) as response:
                 if response.status >= 500 or response.status == 429:
@@ -148,6 +208,8 @@ class DiscordRest:
                     content += chunk
                     if len(content) > max_bytes:
                         return None
+                if _is_cloudflare(response.status, bytes(content)):
+                    raise DiscordUnavailable("CDN", "Cloudflare refuses the call")
                 return bytes(content) if response.status == 200 else None
         except (aiohttp.ClientError, TimeoutError) as error:
             raise DiscordUnavailable("CDN", type(error).__name__) from None
@@ -163,6 +225,20 @@ class DiscordRest:
             raise RateLimited(route.name, wait_s)
         await asyncio.sleep(wait_s)
         return wait_s
+
+
+def _form(fields: Mapping[str, Any], file: bytes) -> aiohttp.FormData:
+    form, kind = aiohttp.FormData(dict(fields)), media_type(file)
+    form.add_field("file", file, filename=f"file.{kind.partition('/')[2]}", content_type=kind)
+    return form
+
+
+def _is_cloudflare(status: int, content: bytes) -> bool:
+    """Its 403 says nothing of permissions, and passes by itself."""
+    if status != 403:
+        return False
+    body = _error_body(content)
+    return not body or body.get("code") == Code.BLOCKED_BY_CLOUDFLARE
 
 
 def _error_body(content: bytes) -> dict[str, Any]:

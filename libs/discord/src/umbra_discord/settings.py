@@ -6,6 +6,8 @@ import msgspec
 
 from umbra_chassis.settings import HttpUrl, Secret, ServiceSettings, ServiceUrl
 
+_CDN_URL, _MEDIA_URL = "https://cdn.discordapp.com", "https://media.discordapp.net"
+
 
 class DiscordSettings(ServiceSettings):
     discord_token: Annotated[Secret, msgspec.Meta(description="The bot's token")]
@@ -13,8 +15,11 @@ class DiscordSettings(ServiceSettings):
         HttpUrl, msgspec.Meta(description="Base of Discord's API and consent pages")
     ] = "https://discord.com"
     discord_cdn_url: Annotated[HttpUrl, msgspec.Meta(description="Base of Discord's images")] = (
-        "https://cdn.discordapp.com"
+        _CDN_URL
     )
+    discord_media_url: Annotated[
+        HttpUrl, msgspec.Meta(description="Base of Discord's GIF stickers")
+    ] = _MEDIA_URL
     discord_client_secret: Annotated[
         Secret, msgspec.Meta(description="OAuth2 secret. Without it, login and web join are off")
     ] = ""
@@ -25,6 +30,12 @@ class DiscordSettings(ServiceSettings):
     @property
     def discord_api_url(self) -> str:
         return f"{self.discord_url}/api/v10"
+
+    @property
+    def media_url(self) -> str:
+        """Whoever points the CDN elsewhere does not want Discord's own media host called."""
+        is_half_moved = self.discord_cdn_url != _CDN_URL and self.discord_media_url == _MEDIA_URL
+        return self.discord_cdn_url if is_half_moved else self.discord_media_url
 
 
 class EdgeSettings(DiscordSettings):

@@ -172,6 +172,7 @@ def sandbox_environment(url: str) -> dict[str, str]:
         "DISCORD_CLIENT_SECRET": accounts.CLIENT_SECRET,
         "DISCORD_URL": url,
         "DISCORD_CDN_URL": f"{url}/cdn",
+        "DISCORD_MEDIA_URL": f"{url}/media",
         "TOSS_URL": f"{url}/toss",
         "TOSS_SDK_URL": f"{url}/toss/sdk.js",
         "TOSS_SECRET_KEY": accounts.TOSS_SECRET_KEY,

@@ -55,6 +55,7 @@ class Harness:
             "discord_client_secret": accounts.CLIENT_SECRET,
             "discord_url": sandbox_url,
             "discord_cdn_url": f"{sandbox_url}/cdn",
+            "discord_media_url": f"{sandbox_url}/media",
             "toss_url": f"{sandbox_url}/toss",
             "toss_sdk_url": f"{sandbox_url}/toss/sdk.js",
             "toss_secret_key": accounts.TOSS_SECRET_KEY,

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-import msgspec
+from umbra_discord.payloads import load_json
 
 PARTITIONS = 16
 AUDIT_EVENT = "GUILD_AUDIT_LOG_ENTRY_CREATE"
@@ -35,4 +35,5 @@ class GatewayEvent(NamedTuple):
     raw: bytes
 
     def data(self) -> Any:
-        return msgspec.json.decode(self.raw)
+        """Services read it through the types of `umbra_discord.events`."""
+        return load_json(self.raw)

@@ -1,0 +1,304 @@
+"""Discord's routes, one function each. A call is a plain value until `DiscordRest.send` makes it,
+so a plan can be made of calls without any I/O.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from umbra_contracts.guild_state import (
+    AutoModRule,
+    Ban,
+    Channel,
+    Emoji,
+    Member,
+    Overwrite,
+    Role,
+    Sticker,
+)
+from umbra_discord import payloads
+from umbra_discord.payloads import AuditLogEntry, Guild, Listing, Membership, User, Webhook
+from umbra_discord.payloads.lenient import ItemT, count, fields_of, listing, snowflake
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+Fields = Mapping[str, Any]
+"""Of an object, spelled as in `guild_state`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Call(Generic[T_co]):
+    method: str
+    path: str
+    read: Callable[[Any], T_co]
+    """Raises `ValueError` at a reply that is of no use."""
+    body: Any = None
+    query: Mapping[str, str | int] | None = None
+    is_paged: bool = False
+    """A list that Discord pages by user id. `read` gets all of it."""
+    file: bytes | None = None
+    """Sent with the body as a form."""
+
+
+class Written(NamedTuple):
+    """What the reply to a write says of its object."""
+
+    id: str | None
+    texts: Mapping[str, str]
+    """Its fields of text, such as the hash that an image was given."""
+
+
+class AuditLogPage(NamedTuple):
+    entries: list[AuditLogEntry]
+    """Oldest first."""
+    size: int
+    """With those that could not be read."""
+
+
+def write(method: str, path: str, body: Any = None, file: bytes | None = None) -> Call[Written]:
+    """Also for a call of this module's that was stored, and is to be made now."""
+    return Call(method, path, _created if method == "POST" else _written, body, file=file)
+
+
+def _written(raw: object) -> Written:
+    return Written(None, {k: v for k, v in fields_of(raw).items() if isinstance(v, str)})
+
+
+def _created(raw: object) -> Written:
+    return Written(snowflake(fields_of(raw).get("id")), _written(raw).texts)
+
+
+def _one(read: Callable[[Any], T | None]) -> Callable[[Any], T]:
+    def read_or_raise(raw: object) -> T:
+        if (item := read(raw)) is None:
+            raise ValueError
+        return item
+
+    return read_or_raise
+
+
+def _many(read: Callable[[Any], ItemT | None]) -> Callable[[Any], Listing[ItemT]]:
+    return partial(listing, read)
+
+
+# Guilds
+
+
+def get_guild(guild_id: str, *, with_counts: bool = False) -> Call[Guild]:
+    query = {"with_counts": "true"} if with_counts else None
+    return Call("GET", f"/guilds/{guild_id}", _one(payloads.read_guild), query=query)
+
+
+def edit_guild(guild_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}", fields)
+
+
+def list_audit_log(guild_id: str, **query: str | int) -> Call[AuditLogPage]:
+    def read(raw: object) -> AuditLogPage:
+        if not isinstance(listed := fields_of(raw).get("audit_log_entries"), list):
+            raise ValueError
+        users = listing(payloads.read_user, fields_of(raw).get("users") or [])
+        names = {user.id: user.username for user in users.values() if user.username}
+        entries = listing(partial(payloads.read_audit_entry, names=names), listed)
+        return AuditLogPage(sorted(entries.values(), key=lambda e: int(e.id)), len(listed))
+
+    return Call("GET", f"/guilds/{guild_id}/audit-logs", read, query=query)
+
+
+# Roles
+
+
+def list_roles(guild_id: str) -> Call[Listing[Role]]:
+    return Call("GET", f"/guilds/{guild_id}/roles", _many(payloads.read_role))
+
+
+def get_role(guild_id: str, role_id: str) -> Call[Role]:
+    return Call("GET", f"/guilds/{guild_id}/roles/{role_id}", _one(payloads.read_role))
+
+
+def count_role_holders(guild_id: str) -> Call[dict[str, int]]:
+    def read(raw: object) -> dict[str, int]:
+        return {role_id: count(holders) for role_id, holders in fields_of(raw).items()}
+
+    return Call("GET", f"/guilds/{guild_id}/roles/member-counts", read)
+
+
+def create_role(guild_id: str, fields: Fields) -> Call[Written]:
+    return write("POST", f"/guilds/{guild_id}/roles", fields)
+
+
+def edit_role(guild_id: str, role_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/roles/{role_id}", fields)
+
+
+def move_roles(guild_id: str, moves: Iterable[Fields]) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/roles", list(moves))
+
+
+def delete_role(guild_id: str, role_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/roles/{role_id}")
+
+
+# Channels
+
+
+def list_channels(guild_id: str) -> Call[Listing[Channel]]:
+    """Without those that the bot may not view."""
+    return Call("GET", f"/guilds/{guild_id}/channels", _many(payloads.read_channel))
+
+
+def get_channel(channel_id: str) -> Call[Channel]:
+    return Call("GET", f"/channels/{channel_id}", _one(payloads.read_channel))
+
+
+def create_channel(guild_id: str, fields: Fields) -> Call[Written]:
+    return write("POST", f"/guilds/{guild_id}/channels", fields)
+
+
+def edit_channel(channel_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/channels/{channel_id}", fields)
+
+
+def move_channels(guild_id: str, moves: Iterable[Fields]) -> Call[Written]:
+    """Only one of them may change its parent."""
+    return write("PATCH", f"/guilds/{guild_id}/channels", list(moves))
+
+
+def delete_channel(channel_id: str) -> Call[Written]:
+    return write("DELETE", f"/channels/{channel_id}")
+
+
+def set_overwrite(channel_id: str, overwrite: Overwrite) -> Call[Written]:
+    body = {"type": int(overwrite.type), "allow": overwrite.allow, "deny": overwrite.deny}
+    return write("PUT", f"/channels/{channel_id}/permissions/{overwrite.id}", body)
+
+
+def delete_overwrite(channel_id: str, subject_id: str) -> Call[Written]:
+    return write("DELETE", f"/channels/{channel_id}/permissions/{subject_id}")
+
+
+# Members and bans
+
+
+def list_members(guild_id: str) -> Call[Listing[Member]]:
+    return Call("GET", f"/guilds/{guild_id}/members", _many(payloads.read_member), is_paged=True)
+
+
+def get_member(guild_id: str, user_id: str) -> Call[Membership]:
+    return Call("GET", f"/guilds/{guild_id}/members/{user_id}", _one(payloads.read_membership))
+
+
+def edit_member(guild_id: str, user_id: str, fields: Fields | None) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/members/{user_id}", fields)
+
+
+def edit_own_member(guild_id: str, fields: Fields | None) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/members/@me", fields)
+
+
+def add_member_role(guild_id: str, user_id: str, role_id: str) -> Call[Written]:
+    return write("PUT", f"/guilds/{guild_id}/members/{user_id}/roles/{role_id}")
+
+
+def remove_member_role(guild_id: str, user_id: str, role_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/members/{user_id}/roles/{role_id}")
+
+
+def kick_member(guild_id: str, user_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/members/{user_id}")
+
+
+def list_bans(guild_id: str) -> Call[Listing[Ban]]:
+    return Call("GET", f"/guilds/{guild_id}/bans", _many(payloads.read_ban), is_paged=True)
+
+
+def ban(guild_id: str, user_id: str) -> Call[Written]:
+    """No messages are deleted."""
+    return write("PUT", f"/guilds/{guild_id}/bans/{user_id}", {})
+
+
+def unban(guild_id: str, user_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/bans/{user_id}")
+
+
+# Emoji and stickers
+
+
+def list_emojis(guild_id: str) -> Call[Listing[Emoji]]:
+    return Call("GET", f"/guilds/{guild_id}/emojis", _many(payloads.read_emoji))
+
+
+def create_emoji(guild_id: str, fields: Fields) -> Call[Written]:
+    return write("POST", f"/guilds/{guild_id}/emojis", fields)
+
+
+def edit_emoji(guild_id: str, emoji_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/emojis/{emoji_id}", fields)
+
+
+def delete_emoji(guild_id: str, emoji_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/emojis/{emoji_id}")
+
+
+def list_stickers(guild_id: str) -> Call[Listing[Sticker]]:
+    return Call("GET", f"/guilds/{guild_id}/stickers", _many(payloads.read_sticker))
+
+
+def create_sticker(guild_id: str, fields: Fields, file: bytes | None = None) -> Call[Written]:
+    return write("POST", f"/guilds/{guild_id}/stickers", _of_sticker(fields), file)
+
+
+def edit_sticker(guild_id: str, sticker_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/stickers/{sticker_id}", _of_sticker(fields))
+
+
+def delete_sticker(guild_id: str, sticker_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/stickers/{sticker_id}")
+
+
+def _of_sticker(fields: Fields) -> Fields:
+    """A form has no null."""
+    return {name: "" if value is None else value for name, value in fields.items()}
+
+
+# AutoMod rules
+
+
+def list_automod_rules(guild_id: str) -> Call[Listing[AutoModRule]]:
+    path = f"/guilds/{guild_id}/auto-moderation/rules"
+    return Call("GET", path, _many(payloads.read_automod_rule))
+
+
+def create_automod_rule(guild_id: str, fields: Fields) -> Call[Written]:
+    return write("POST", f"/guilds/{guild_id}/auto-moderation/rules", fields)
+
+
+def edit_automod_rule(guild_id: str, rule_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/auto-moderation/rules/{rule_id}", fields)
+
+
+def delete_automod_rule(guild_id: str, rule_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/auto-moderation/rules/{rule_id}")
+
+
+# Webhooks
+
+
+def list_webhooks(guild_id: str) -> Call[Listing[Webhook]]:
+    return Call("GET", f"/guilds/{guild_id}/webhooks", _many(payloads.read_webhook))
+
+
+def delete_webhook(webhook_id: str) -> Call[Written]:
+    return write("DELETE", f"/webhooks/{webhook_id}")
+
+
+# Users
+
+
+def get_user(user_id: str) -> Call[User]:
+    return Call("GET", f"/users/{user_id}", _one(payloads.read_user))
+
+
+def get_own_user() -> Call[User]:
+    return Call("GET", "/users/@me", _one(payloads.read_user))

@@ -1,0 +1,62 @@
+"""Where Discord serves an image at full size, and how it takes one."""
+
+import base64
+from typing import NamedTuple
+
+from umbra_contracts.guild_state import Emoji, Sticker
+
+_FOLDERS = {
+    "icon": "icons",
+    "banner": "banners",
+    "splash": "splashes",
+    "discovery_splash": "discovery-splashes",
+}
+GUILD_IMAGES = tuple(_FOLDERS)
+"""The settings that name one."""
+_FULL_SIZE = "size=4096"
+"""Without a size, a guild's images come as thumbnails. Discord never enlarges one."""
+_LOTTIE, _GIF = 3, 4
+_SIGNATURES = {b"GIF8": "image/gif", b"\xff\xd8": "image/jpeg", b"RIFF": "image/webp"}
+
+
+class ImageSource(NamedTuple):
+    paths: tuple[str, ...]
+    """To be tried in turn."""
+    is_on_media_host: bool = False
+
+
+def guild_image(guild_id: str, setting: str, image_hash: str) -> ImageSource:
+    path = f"{_FOLDERS[setting]}/{guild_id}/{image_hash}"
+    return _in_best_format(path, is_animated=image_hash.startswith("a_"))
+
+
+def role_icon(role_id: str, image_hash: str) -> ImageSource:
+    return _in_best_format(f"role-icons/{role_id}/{image_hash}", is_animated=False)
+
+
+def emoji_image(emoji: Emoji) -> ImageSource:
+    return _in_best_format(f"emojis/{emoji.id}", is_animated=emoji.animated)
+
+
+def sticker_image(sticker: Sticker) -> ImageSource:
+    extension = {_LOTTIE: "json", _GIF: "gif"}.get(sticker.format_type, "png")
+    return ImageSource((f"stickers/{sticker.id}.{extension}",), sticker.format_type == _GIF)
+
+
+def _in_best_format(path: str, *, is_animated: bool) -> ImageSource:
+    """An animation that was uploaded as WebP or AVIF is refused as a GIF."""
+    usual = f"{path}.{'gif' if is_animated else 'png'}?{_FULL_SIZE}"
+    return ImageSource((usual, f"{path}.webp?animated=true&{_FULL_SIZE}"))
+
+
+def media_type(image: bytes) -> str:
+    if image.lstrip().startswith(b"{"):
+        return "application/json"
+    if image[4:11] == b"ftypavi":
+        return "image/avif"
+    known = (kind for start, kind in _SIGNATURES.items() if image.startswith(start))
+    return next(known, "image/png")
+
+
+def data_uri(image: bytes) -> str:
+    return f"data:{media_type(image)};base64,{base64.b64encode(image).decode()}"

@@ -1,0 +1,162 @@
+"""An entry of the audit log, read here for every part of Umbra."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from enum import IntEnum
+from typing import Any
+
+from umbra_contracts.base import Model
+from umbra_discord.payloads.lenient import (
+    Convert,
+    Reader,
+    count,
+    digits,
+    each,
+    fields_of,
+    note_unreadable,
+    snowflake,
+)
+from umbra_discord.snowflakes import created_at_ms
+
+_WITH_CREATION_MS = 1000
+
+
+class AuditType(IntEnum):
+    """The values of an entry's `action_type` that Umbra acts on."""
+
+    GUILD_UPDATE = 1
+    CHANNEL_CREATE, CHANNEL_UPDATE, CHANNEL_DELETE = 10, 11, 12
+    OVERWRITE_CREATE, OVERWRITE_UPDATE, OVERWRITE_DELETE = 13, 14, 15
+    KICK, PRUNE, BAN, UNBAN = 20, 21, 22, 23
+    MEMBER_UPDATE, MEMBER_ROLES, BOT_ADD = 24, 25, 28
+    ROLE_CREATE, ROLE_UPDATE, ROLE_DELETE = 30, 31, 32
+    WEBHOOK_CREATE = 50
+    EMOJI_CREATE, EMOJI_UPDATE, EMOJI_DELETE = 60, 61, 62
+    STICKER_CREATE, STICKER_UPDATE, STICKER_DELETE = 90, 91, 92
+    AUTOMOD_RULE_CREATE, AUTOMOD_RULE_UPDATE, AUTOMOD_RULE_DELETE = 140, 141, 142
+
+
+OVERWRITE_TYPES = (
+    AuditType.OVERWRITE_CREATE,
+    AuditType.OVERWRITE_UPDATE,
+    AuditType.OVERWRITE_DELETE,
+)
+_EDITS = {each for each in AuditType if each.name.endswith("_UPDATE")}
+
+
+class AuditLogEntry(Model, omit_defaults=True):
+    """It is also stored, so fields can only be added."""
+
+    id: str
+    at: datetime
+    action_type: int
+    actor_id: str | None = None
+    """See `audit_log.with_true_actors` for the entries where Discord gets this wrong."""
+    actor_name: str | None = None
+    target_id: str | None = None
+    facets: tuple[str, ...] = ()
+    """What an edit touched: fields by name, and roles or overwrites by id."""
+    reason: str | None = None
+    target_name: str | None = None
+    """As it was before, or else as it became."""
+    channel_type: int | None = None
+    roles_added: tuple[str, ...] = ()
+    roles_removed: tuple[str, ...] = ()
+    permissions_gained: int = 0
+    """By a role, or by an overwrite's allows."""
+    overwrite_id: str | None = None
+    members_removed: int = 0
+    integration_type: str | None = None
+    """Set when Twitch, YouTube or the like did it, whoever `actor_id` names."""
+
+    @property
+    def is_self_change(self) -> bool:
+        """Onboarding and linked roles also log the member as the actor."""
+        of_member = self.action_type in (AuditType.MEMBER_UPDATE, AuditType.MEMBER_ROLES)
+        return of_member and self.actor_id == self.target_id
+
+    @property
+    def is_part_of_creation(self) -> bool:
+        """Discord may log each overwrite of a new channel as if it had been added afterwards."""
+        if self.action_type != AuditType.OVERWRITE_CREATE or self.target_id is None:
+            return False
+        return abs(created_at_ms(self.id) - created_at_ms(self.target_id)) < _WITH_CREATION_MS
+
+
+class _Head(Model):
+    id: str
+    action_type: int
+    user_id: str | None = None
+    target_id: str | None = None
+    reason: str | None = None
+    changes: tuple[Any, ...] = ()
+    options: dict[str, Any] = {}
+
+
+_read_head = Reader("audit entry", _Head)
+_role_ids = each(lambda role: snowflake(fields_of(role).get("id")))
+
+
+def time_of(entry_id: str) -> float:
+    # An id's time is rounded down. Rounding up keeps it after whatever came before the action.
+    return (created_at_ms(entry_id) + 1) / 1000
+
+
+def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> AuditLogEntry | None:
+    """`names` are those of the users, which come beside a page of the log."""
+    if (head := _read_head(raw)) is None:
+        return None
+    kind, options = head.action_type, head.options
+    # A change's key may be null.
+    changes = {c["key"]: c for c in map(fields_of, head.changes) if isinstance(c.get("key"), str)}
+
+    def read(value: object, convert: Convert, default: Any = None) -> Any:
+        try:
+            return default if value is None else convert(value)
+        except (ValueError, TypeError) as error:
+            note_unreadable("audit entry", "changes", head.id)
+            return getattr(error, "value", default)
+
+    def side(key: str, which: str, convert: Convert, default: Any = None) -> Any:
+        return read(changes.get(key, {}).get(f"{which}_value"), convert, default)
+
+    is_overwrite, gained = kind in OVERWRITE_TYPES, 0
+    added, removed = (side(key, "new", _role_ids, ()) for key in ("$add", "$remove"))
+    overwrite_id = read(options.get("id"), snowflake) if is_overwrite else None
+    if is_overwrite or kind == AuditType.ROLE_UPDATE:
+        key = "allow" if is_overwrite else "permissions"
+        gained = int(side(key, "new", digits, 0)) & ~int(side(key, "old", digits, 0))
+    if is_overwrite:
+        facets = [overwrite_id or "permission_overwrites"]
+    elif kind == AuditType.MEMBER_ROLES:
+        facets = [*added, *removed]
+    else:
+        facets = [_field_of(key) for key in changes if kind in _EDITS]
+    return AuditLogEntry(
+        id=head.id,
+        at=datetime.fromtimestamp(time_of(head.id), UTC),
+        action_type=kind,
+        actor_id=head.user_id,
+        actor_name=(names or {}).get(head.user_id or ""),
+        target_id=head.target_id,
+        facets=tuple(dict.fromkeys(facets)),
+        reason=head.reason or None,
+        target_name=side("name", "old", _text) or side("name", "new", _text),
+        channel_type=side("type", "new", count) if kind == AuditType.CHANNEL_CREATE else None,
+        roles_added=added,
+        roles_removed=removed,
+        permissions_gained=gained,
+        overwrite_id=overwrite_id,
+        members_removed=read(options.get("members_removed"), count, 0),
+        integration_type=read(options.get("integration_type"), _text),
+    )
+
+
+def _field_of(key: str) -> str:
+    return "colors" if key == "color" else key.removesuffix("_hash")
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError
+    return value

@@ -1,0 +1,84 @@
+"""A guild, as the REST API and the gateway describe it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import msgspec
+
+from umbra_contracts.base import Model
+from umbra_contracts.guild_state import Channel, Emoji, GuildSettings, Role, Sticker
+from umbra_discord.payloads.lenient import Listing, Reader, each, listing
+from umbra_discord.payloads.people import AwareTime, Membership, read_membership
+from umbra_discord.payloads.structure import (
+    image_hash,
+    read_channel,
+    read_emoji,
+    read_role,
+    read_sticker,
+)
+
+
+@dataclass(frozen=True)
+class Guild:
+    id: str
+    settings: GuildSettings
+    roles: Listing[Role]
+    emojis: Listing[Emoji] | None
+    stickers: Listing[Sticker] | None
+    channels: Listing[Channel] | None
+    """Only in GUILD_CREATE, like `members` and `joined_at`."""
+    members: Listing[Membership] | None
+    """The bot, and few others."""
+    joined_at: datetime | None
+    member_count: int | None
+
+
+class GuildRef(Model):
+    """What GUILD_DELETE says, and all that GUILD_CREATE says in an outage."""
+
+    id: str
+    unavailable: bool = False
+
+
+class _Extras(Model):
+    id: str
+    joined_at: AwareTime | None = None
+    member_count: int | None = None
+    approximate_member_count: int | None = None
+
+
+read_guild_ref = Reader("guild", GuildRef)
+_read_extras = Reader("guild", _Extras)
+_read_settings = Reader(
+    "guild",
+    GuildSettings,
+    expected=("owner_id", "features"),
+    converters={
+        **dict.fromkeys(("icon", "banner", "splash", "discovery_splash"), image_hash),
+        "features": each(lambda feature: msgspec.convert(feature, str), sorted),
+    },
+)
+
+
+def read_guild(raw: Any) -> Guild | None:
+    """None also for a guild that is in an outage."""
+    if (extras := _read_extras(raw)) is None or raw.get("unavailable") is True:
+        return None
+    settings = _read_settings(raw)
+    assert settings is not None
+
+    def listed(name: str, read: Any) -> Any:
+        return None if raw.get(name) is None else listing(read, raw[name])
+
+    return Guild(
+        id=extras.id,
+        settings=settings,
+        roles=listing(read_role, raw.get("roles")),
+        emojis=listed("emojis", read_emoji),
+        stickers=listed("stickers", read_sticker),
+        channels=listed("channels", read_channel),
+        members=listed("members", read_membership),
+        joined_at=extras.joined_at,
+        member_count=extras.member_count or extras.approximate_member_count,
+    )
