@@ -100,3 +100,10 @@ async def test_a_redirect_must_be_a_url_and_registered(scene, registered, uri):
         await scene.sandbox.consent(
             link(scene.sandbox, "identify", redirect_uri=uri), scene.owner.id
         )
+
+
+async def test_cloudflare_also_blocks_a_call_with_a_users_token(scene, http):
+    tokens = await log_in(scene.sandbox, http, scene.owner, "identify")
+    await scene.sandbox.add_fault("error_before")
+    await scene.sandbox.add_fault("cloudflare")
+    assert [await status_of(http, "/users/@me", tokens) for _ in range(2)] == [403, 200]

@@ -4,11 +4,11 @@ A recreated role or channel has a new id, so objects go by name instead. Those t
 are told apart by their order: the second role called Red is `Red (2)`.
 """
 
-import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from umbra_sandbox import fingerprints
 from umbra_sandbox.client import SandboxClient, SandboxUser
 from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, IMAGE_SETTINGS, PLAIN_SETTINGS
 from umbra_sandbox.discord.model import ChannelType, Json
@@ -115,10 +115,14 @@ async def read_guild(client: SandboxClient, guild_id: str, reader: SandboxUser) 
     async def expressions(kind: str) -> Json:
         content = {}
         for each in guild[kind]:
-            image = await client.download(f"/{kind}/{each['id']}.png")
+            if kind == "stickers":
+                image = await fingerprints.of_sticker(client, each)
+            else:
+                path = f"emojis/{each['id']}"
+                image = await fingerprints.of_image(client, path, animated=each["animated"])
             content[labels[each["id"]]] = _content(each) | {
                 "roles": _named(each.get("roles", ()), labels),
-                "image": hashlib.sha256(image).hexdigest(),
+                "image": image,
             }
         return content
 
@@ -130,6 +134,10 @@ async def read_guild(client: SandboxClient, guild_id: str, reader: SandboxUser) 
     labels = _channel_labels(sidebar)
     for group in (roles, guild["emojis"], guild["stickers"], rules):
         labels |= _labels((each["id"], each["name"]) for each in group)
+    for name, (folder, _, _) in IMAGE_SETTINGS.items():
+        guild[name] = await fingerprints.of_hash(client, f"{folder}/{guild_id}", guild[name])
+    for role in roles:
+        role["icon"] = await fingerprints.of_hash(client, f"role-icons/{role['id']}", role["icon"])
 
     content = {
         "settings": {name: guild[name] for name in (*PLAIN_SETTINGS, *IMAGE_SETTINGS, "features")}

@@ -19,6 +19,7 @@ from umbra_sandbox.control import (
     guilds,
     interactions,
     members,
+    oddities,
     toss,
     users,
     view,
@@ -83,7 +84,7 @@ def _create_app(state: State) -> web.Application:
     mount_discord(app)
     mount_toss(app, state.toss)
     controls = (guilds, members, users, interactions, conditions, calls, churn, view, demo, toss)
-    for module in (*controls, consent, home):
+    for module in (*controls, oddities, consent, home):
         app.add_routes(module.routes)
     app.router.add_get("/healthz", _health)
     app.on_shutdown.append(_hang_up)

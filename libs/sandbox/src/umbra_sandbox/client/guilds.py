@@ -20,6 +20,7 @@ class GuildControls(Connection):
         name: str | None = None,
         premium_tier: int = 0,
         features: Iterable[str] = (),
+        age_days: float | None = None,
     ) -> SandboxGuild:
         """A guild made from a Discord template (`layouts.SMALL` by default), without Umbra."""
         options = {
@@ -27,6 +28,7 @@ class GuildControls(Connection):
             "name": name,
             "premium_tier": premium_tier,
             "features": list(features),
+            "age_days": age_days,
         }
         body = {**(SMALL if template is None else template), "sandbox": options}
         made = await self.control("POST", "/guilds", body)
@@ -43,15 +45,24 @@ class GuildControls(Connection):
         *,
         user: SandboxUser | None = None,
         name: str | None = None,
+        age_days: float | None = None,
     ) -> SandboxUser:
         """A member who can call the API. With `user`, that existing user joins or rejoins."""
-        body = {"roles": list(roles), "bot": bot, "user_id": user and user.id, "name": name}
+        body = {
+            "roles": list(roles),
+            "bot": bot,
+            "user_id": user and user.id,
+            "name": name,
+            "age_days": age_days,
+        }
         actor = await self.control("POST", f"/guilds/{guild_id}/actors", body)
         return msgspec.convert(actor, SandboxUser)
 
-    async def add_members(self, guild_id: str, count: int, roles: Iterable[str] = ()) -> list[str]:
+    async def add_members(
+        self, guild_id: str, count: int, roles: Iterable[str] = (), *, age_days: float | None = None
+    ) -> list[str]:
         """Many members at once. Gives their ids; `user` gives the token of any of them."""
-        body = {"count": count, "roles": list(roles)}
+        body = {"count": count, "roles": list(roles), "age_days": age_days}
         return list((await self.control("POST", f"/guilds/{guild_id}/members", body))["ids"])
 
     async def leave(self, guild_id: str, user_id: str) -> None:
@@ -81,6 +92,7 @@ class GuildControls(Connection):
         added_by: SandboxUser | None = None,
         name: str = "Other Bot",
         on_top: bool = False,
+        age_days: float | None = None,
     ) -> SandboxBot:
         """Another application's bot, with a managed role (Administrator by default)."""
         body = {
@@ -88,6 +100,7 @@ class GuildControls(Connection):
             "on_top": on_top,
             "added_by": added_by and added_by.id,
             "name": name,
+            "age_days": age_days,
         }
         bot = await self.control("POST", f"/guilds/{guild_id}/bots", body)
         return msgspec.convert(bot, SandboxBot)
@@ -104,6 +117,15 @@ class GuildControls(Connection):
 
     async def require_mfa(self, guild_id: str, on: bool = True) -> None:
         await self.control("PATCH", f"/guilds/{guild_id}", {"mfa_level": int(on)})
+
+    async def send_event(self, guild_id: str, event: str, data: object) -> None:
+        """Send Umbra a gateway event as it is. Nothing in the guild changes."""
+        await self.control("POST", f"/guilds/{guild_id}/events", {"event": event, "data": data})
+
+    async def distort(self, guild_id: str, object_id: str, fields: Json | None) -> None:
+        """Lay fields over a role, channel, emoji, sticker, rule or member. None stops it."""
+        body = {"object_id": object_id, "fields": fields}
+        await self.control("POST", f"/guilds/{guild_id}/distortions", body)
 
     async def churn(self, guild_ids: Iterable[str], events: int, seconds: float = 0) -> None:
         """Change nicknames round the guilds, one gateway event each, spread over `seconds`."""

@@ -8,9 +8,10 @@ from umbra_sandbox.discord.model import Json
 
 
 class UserControls(Connection):
-    async def create_user(self, name: str | None = None) -> SandboxUser:
+    async def create_user(self, name: str | None = None, *, age_days: float = 0) -> SandboxUser:
         """A user who is in no guild."""
-        return msgspec.convert(await self.control("POST", "/users", {"name": name}), SandboxUser)
+        body = {"name": name, "age_days": age_days}
+        return msgspec.convert(await self.control("POST", "/users", body), SandboxUser)
 
     async def user(self, user_id: str) -> SandboxUser:
         return msgspec.convert(await self.control("GET", f"/users/{user_id}"), SandboxUser)

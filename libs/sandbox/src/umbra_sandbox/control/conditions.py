@@ -6,10 +6,11 @@ from aiohttp import web
 from msgspec import Meta
 from msgspec.structs import asdict
 
-from umbra_sandbox.control.inputs import Body, convert, lookup, read
+from umbra_sandbox.control.inputs import Body, bad_request, convert, lookup, read
 from umbra_sandbox.discord.faults import FaultRule
 from umbra_sandbox.discord.gateway.connection import RECONNECT, closing, frame
 from umbra_sandbox.discord.model import Json
+from umbra_sandbox.discord.mount import REST_ROUTES
 from umbra_sandbox.discord.settings import Settings
 from umbra_sandbox.discord.simulation import SIMULATION
 from umbra_sandbox.responses import json_response
@@ -38,7 +39,13 @@ async def change_settings(request: web.Request) -> web.Response:
     simulation, switches = request.app[SIMULATION], await read(request, Json)
     world = simulation.world
     simulation.hub.flush()
-    world.settings = convert(asdict(world.settings) | switches, Settings)
+    settings = convert(asdict(world.settings) | switches, Settings)
+    if unknown := settings.bucket_limits.keys() - {route.bucket_name for route in REST_ROUTES}:
+        raise bad_request(f"there is no bucket {min(unknown)!r}")
+    # A window that is open would keep its old length.
+    for name, _ in settings.bucket_limits.items() ^ world.settings.bucket_limits.items():
+        world.limiter.forget(name)
+    world.settings = settings
     if world.settings.gateway_down:
         simulation.hub.drop_connections(closing(4000), resumable=True)
     return json_response(world.settings)

@@ -3,8 +3,10 @@
 from typing import Literal
 
 from aiohttp import web
+from msgspec import Struct
 
 from umbra_sandbox.control.inputs import (
+    AgeDays,
     Body,
     bad_request,
     convert,
@@ -18,6 +20,7 @@ from umbra_sandbox.discord import boosts, payloads, templates
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.model import Guild, Json, User
 from umbra_sandbox.discord.simulation import SIMULATION, Simulation
+from umbra_sandbox.discord.world import YEAR_IN_DAYS
 from umbra_sandbox.responses import json_response
 
 routes = web.RouteTableDef()
@@ -33,6 +36,11 @@ class GuildOptions(Body):
     name: str | None = None
     premium_tier: Tier = 0
     features: list[str] = []
+    age_days: AgeDays | None = None
+
+
+class _TemplateAge(Struct):
+    age_days: AgeDays = YEAR_IN_DAYS
 
 
 class GuildChanges(Body):
@@ -48,9 +56,17 @@ async def create_guild(request: web.Request) -> web.Response:
     world = request.app[SIMULATION].world
     template = await read(request, Json)
     options = convert(template.get("sandbox", {}), GuildOptions)
-    owner = user_of(request, options.owner_id) if options.owner_id else world.add_user("owner")
+    age_days = options.age_days
+    if age_days is None:
+        age_days = convert(template, _TemplateAge).age_days
+    if options.owner_id:
+        owner = user_of(request, options.owner_id)
+    else:
+        owner = world.add_user("owner", age_days=age_days)
     _check_may_own(owner)
-    guild = templates.build_guild(world, template, owner, options.premium_tier, options.features)
+    guild = templates.build_guild(
+        world, template, owner, options.premium_tier, options.features, age_days
+    )
     guild.settings["name"] = options.name or guild.settings["name"]
     return json_response({"guild_id": guild.id, "owner": credentials(owner)})
 

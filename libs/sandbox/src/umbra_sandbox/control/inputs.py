@@ -1,7 +1,7 @@
 """Reading a control request, and refusing it with the cause."""
 
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import msgspec
 from aiohttp import web
@@ -11,6 +11,8 @@ from umbra_sandbox.discord.model import Guild, Json, User
 from umbra_sandbox.discord.simulation import SIMULATION
 
 T = TypeVar("T")
+# No id is older than 2015.
+AgeDays = Annotated[float, msgspec.Meta(ge=0, le=4000)]
 
 
 class Body(msgspec.Struct, forbid_unknown_fields=True):

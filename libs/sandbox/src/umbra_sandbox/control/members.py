@@ -6,6 +6,7 @@ from aiohttp import web
 from msgspec import Meta
 
 from umbra_sandbox.control.inputs import (
+    AgeDays,
     Body,
     bad_request,
     credentials,
@@ -19,6 +20,7 @@ from umbra_sandbox.discord.audit import Audit
 from umbra_sandbox.discord.model import Guild, Role, User
 from umbra_sandbox.discord.permissions import ADMINISTRATOR, ALL
 from umbra_sandbox.discord.simulation import SIMULATION
+from umbra_sandbox.discord.world import YEAR_IN_DAYS
 from umbra_sandbox.responses import json_response
 
 routes = web.RouteTableDef()
@@ -31,11 +33,13 @@ class Actor(Body):
     bot: bool = False
     user_id: str | None = None
     name: str | None = None
+    age_days: AgeDays | None = None
 
 
 class Crowd(Body):
     count: Annotated[int, Meta(ge=0, le=500_000)]
     roles: list[str | int] = []
+    age_days: AgeDays | None = None
 
 
 class BotInvite(Body):
@@ -43,6 +47,16 @@ class BotInvite(Body):
     on_top: bool | None = None
     added_by: str | None = None
     name: str = "Other Bot"
+    age_days: AgeDays | None = None
+
+
+def _age_days(request: web.Request, asked: float | None) -> float:
+    """Those who were there before Umbra have been there for long."""
+    if asked is not None:
+        return asked
+    return (
+        0 if request.app[SIMULATION].world.umbra.id in guild_of(request).members else YEAR_IN_DAYS
+    )
 
 
 def _role_ids(guild: Guild, given: list[str | int]) -> list[str]:
@@ -53,12 +67,12 @@ def _role_ids(guild: Guild, given: list[str | int]) -> list[str]:
 async def add_actor(request: web.Request) -> web.Response:
     simulation, actor = request.app[SIMULATION], await read(request, Actor)
     guild = guild_of(request)
-    roles = _role_ids(guild, actor.roles)
+    roles, age_days = _role_ids(guild, actor.roles), _age_days(request, actor.age_days)
     if actor.user_id is None:
-        user = simulation.world.add_user(actor.name, bot=actor.bot)
+        user = simulation.world.add_user(actor.name, bot=actor.bot, age_days=age_days)
     elif (user := user_of(request, actor.user_id)).id in guild.members:
         raise bad_request(f"{user.id} is in the guild already")
-    membership.join(simulation, guild, user, roles)
+    membership.join(simulation, guild, user, roles, age_days=age_days)
     return json_response(credentials(user))
 
 
@@ -66,10 +80,10 @@ async def add_actor(request: web.Request) -> web.Response:
 async def add_members(request: web.Request) -> web.Response:
     simulation, crowd = request.app[SIMULATION], await read(request, Crowd)
     guild = guild_of(request)
-    roles = _role_ids(guild, crowd.roles)
-    users = [simulation.world.add_user() for _ in range(crowd.count)]
+    roles, age_days = _role_ids(guild, crowd.roles), _age_days(request, crowd.age_days)
+    users = [simulation.world.add_user(age_days=age_days) for _ in range(crowd.count)]
     for user in users:
-        membership.join(simulation, guild, user, roles)
+        membership.join(simulation, guild, user, roles, age_days=age_days)
     return json_response({"ids": [user.id for user in users]})
 
 
@@ -88,7 +102,9 @@ def _invite(request: web.Request, bot: User, invite: BotInvite) -> Role:
     added_by = lookup(guild.members, invite.added_by or guild.owner_id, "member").user
     granted = ADMINISTRATOR if invite.permissions is None else invite.permissions
     on_top = bot is simulation.world.umbra if invite.on_top is None else invite.on_top
-    return membership.add_bot(simulation, guild, bot, added_by, granted, on_top=on_top)
+    return membership.add_bot(
+        simulation, guild, bot, added_by, granted, on_top=on_top, age_days=invite.age_days or 0
+    )
 
 
 @routes.post(f"{_GUILD}/install")
@@ -110,5 +126,6 @@ async def kick_umbra(request: web.Request) -> web.Response:
 @routes.post(f"{_GUILD}/bots")
 async def add_bot(request: web.Request) -> web.Response:
     invite = await read(request, BotInvite)
-    bot = request.app[SIMULATION].world.add_user(invite.name, bot=True)
+    age_days = invite.age_days = _age_days(request, invite.age_days)
+    bot = request.app[SIMULATION].world.add_user(invite.name, bot=True, age_days=age_days)
     return json_response(credentials(bot) | {"role_id": _invite(request, bot, invite).id})

@@ -2,7 +2,15 @@
 
 from aiohttp import web
 
-from umbra_sandbox.control.inputs import Body, bad_request, credentials, guild_of, read, user_of
+from umbra_sandbox.control.inputs import (
+    AgeDays,
+    Body,
+    bad_request,
+    credentials,
+    guild_of,
+    read,
+    user_of,
+)
 from umbra_sandbox.discord.forms import LOCALES
 from umbra_sandbox.discord.simulation import SIMULATION
 from umbra_sandbox.responses import json_response
@@ -14,6 +22,7 @@ _USER = "/_sandbox/users/{user_id}"
 
 class NewUser(Body):
     name: str | None = None
+    age_days: AgeDays = 0
 
 
 class UserChanges(Body):
@@ -24,8 +33,8 @@ class UserChanges(Body):
 
 @routes.post("/_sandbox/users")
 async def create_user(request: web.Request) -> web.Response:
-    name = (await read(request, NewUser)).name
-    return json_response(credentials(request.app[SIMULATION].world.add_user(name)))
+    world, wanted = request.app[SIMULATION].world, await read(request, NewUser)
+    return json_response(credentials(world.add_user(wanted.name, age_days=wanted.age_days)))
 
 
 @routes.get(_USER)

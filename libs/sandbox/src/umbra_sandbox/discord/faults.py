@@ -16,6 +16,8 @@ FaultAction = Literal[
     "hold_before",
     "hold_after",
     "late_effect",
+    "cloudflare",
+    "cloudflare_html",
 ]
 
 
@@ -30,6 +32,14 @@ class FaultRule(msgspec.Struct, forbid_unknown_fields=True):
     code: int = 0
     retry_after: Annotated[float, msgspec.Meta(ge=0)] = 1.0
     scope: Literal["user", "shared", "global"] = "user"
+
+    def __post_init__(self) -> None:
+        if self.is_cloudflare and self.path.startswith("/toss/"):
+            raise ValueError("Cloudflare stands before Discord, not before Toss")
+
+    @property
+    def is_cloudflare(self) -> bool:
+        return self.action in ("cloudflare", "cloudflare_html")
 
 
 class Fault:
@@ -80,10 +90,18 @@ class Faults:
         self.by_id[fault_id] = Fault(rule)
         return fault_id
 
-    def strike(self, method: str, path: str, user_id: str | None, under: str = "") -> Fault | None:
+    def strike(
+        self,
+        method: str,
+        path: str,
+        user_id: str | None,
+        under: str = "",
+        among: Callable[[FaultRule], bool] = lambda _: True,
+    ) -> Fault | None:
         """The fault that disturbs this call, of those whose rule's path starts with `under`."""
         for fault in self.by_id.values():
-            if fault.rule.path.startswith(under) and fault.claims(method, path, user_id):
+            eligible = fault.rule.path.startswith(under) and among(fault.rule)
+            if eligible and fault.claims(method, path, user_id):
                 fault.hits += 1
                 return fault
         return None

@@ -20,7 +20,9 @@ _SIGNATURES = {
     "image/jpeg": re.compile(rb"\xff\xd8\xff"),
     "image/gif": re.compile(rb"GIF8[79]a"),
     "image/webp": re.compile(rb"RIFF....WEBP", re.DOTALL),
+    "image/avif": re.compile(rb"....ftypavi[fs]", re.DOTALL),
 }
+_WEBP_ANIMATION_FLAG = 2
 
 
 def image_type(data: bytes) -> str | None:
@@ -28,6 +30,11 @@ def image_type(data: bytes) -> str | None:
 
 
 def is_animated(image: Asset) -> bool:
+    data = image.data
+    if image.content_type == "image/webp":
+        return data[12:16] == b"VP8X" and any(flags & _WEBP_ANIMATION_FLAG for flags in data[20:21])
+    if image.content_type == "image/avif":
+        return data[8:12] == b"avis"
     return image.content_type == "image/gif"
 
 

@@ -54,6 +54,9 @@ class Limiter:
     def reset(self) -> None:
         self._windows.clear()
 
+    def forget(self, bucket_name: str) -> None:
+        self._windows = {k: w for k, w in self._windows.items() if k[0] != bucket_name}
+
     def _current(self, bucket: Bucket, key: Hashable) -> Window | None:
         window = self._windows.get((bucket.name, key))
         return window if window and window.resets_at > self.now() else None

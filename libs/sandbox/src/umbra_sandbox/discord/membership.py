@@ -9,7 +9,7 @@ from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import refusal
 from umbra_sandbox.discord.model import Guild, Integration, Member, Role, User
 from umbra_sandbox.discord.simulation import Simulation
-from umbra_sandbox.discord.world import timestamp
+from umbra_sandbox.discord.world import days_ago, timestamp
 
 MOST_ROLES = 250
 
@@ -32,12 +32,14 @@ def join(
     nick: str | None = None,
     *,
     pending: bool = False,
+    age_days: float = 0,
 ) -> Member:
     if user.id in guild.bans:
         raise refusal(40007)
     if len(guild.members) >= guild.settings["max_members"]:
         raise refusal(30019)
-    member = Member(user, timestamp(), tuple(dict.fromkeys(roles)), nick, pending=pending)
+    joined_at = timestamp(days_ago(age_days))
+    member = Member(user, joined_at, tuple(dict.fromkeys(roles)), nick, pending=pending)
     guild.members[user.id] = member
     bisect.insort(guild.member_order, int(user.id))
     hub = simulation.hub
@@ -71,15 +73,22 @@ def bot_role(guild: Guild, bot: User) -> Role | None:
 
 
 def add_bot(
-    simulation: Simulation, guild: Guild, bot: User, added_by: User, granted: int, *, on_top: bool
+    simulation: Simulation,
+    guild: Guild,
+    bot: User,
+    added_by: User,
+    granted: int,
+    *,
+    on_top: bool,
+    age_days: float = 0,
 ) -> Role:
     """Authorise a bot. One that is already there has its role's permissions set anew."""
     if bot.id in guild.bans:
         raise refusal(40007)
-    hub = simulation.hub
+    hub, world = simulation.hub, simulation.world
     role = bot_role(guild, bot)
     event = "GUILD_ROLE_UPDATE" if role else "GUILD_ROLE_CREATE"
-    role = role or Role(simulation.world.next_id(), bot.name, granted, position=1, bot_id=bot.id)
+    role = role or Role(world.next_id(age_days), bot.name, granted, position=1, bot_id=bot.id)
     role.permissions = granted
     if on_top:
         role.position = 1 + max(other.position for other in guild.roles.values() if other != role)
@@ -89,12 +98,13 @@ def add_bot(
         hub.refresh_visibility(guild)
         return role
 
-    join(simulation, guild, bot, [role.id])
-    integration = guild.integrations[bot.id] = Integration(
-        simulation.world.next_id(), bot, added_by
-    )
+    join(simulation, guild, bot, [role.id], age_days=age_days)
+    integration = guild.integrations[bot.id] = Integration(world.next_id(age_days), bot, added_by)
     hub.emit(guild, "INTEGRATION_CREATE", payloads.integration(integration))
     hub.emit(guild, "GUILD_INTEGRATIONS_UPDATE", {})
+    if age_days:
+        # An entry would say that the bot came just now.
+        return role
     simulation.audit(guild, added_by, Audit.BOT_ADD, bot.id)
     described = changes_between({}, {"type": "discord", "name": bot.name})
     simulation.audit(guild, added_by, Audit.INTEGRATION_CREATE, integration.id, described)
@@ -105,8 +115,9 @@ def delete_role(simulation: Simulation, guild: Guild, role: Role) -> None:
     """Remove a role and every reference to it. By default only the deletion is announced."""
     hub, settings = simulation.hub, simulation.world.settings
     holders = [member for member in guild.members.values() if role.id in member.roles]
+    kept = {held: tuple(r for r in held if r != role.id) for held in {m.roles for m in holders}}
     for member in holders:
-        member.roles = tuple(held for held in member.roles if held != role.id)
+        member.roles = kept[member.roles]
     channels = [c for c in guild.channels.values() if c.overwrites.pop(role.id, None)]
     for emoji in guild.emojis.values():
         emoji["roles"] = [each for each in emoji["roles"] if each != role.id]

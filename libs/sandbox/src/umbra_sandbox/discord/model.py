@@ -127,6 +127,11 @@ class Integration(Struct):
     added_by: User
 
 
+class Distortion(Struct):
+    kind: str
+    fields: Json
+
+
 class Guild(Struct):
     id: str
     owner_id: str
@@ -147,6 +152,8 @@ class Guild(Struct):
     onboarding: Json = {}
     audit_log: list[Json] = []
     unavailable: bool = False
+    distortions: dict[str, Distortion] = {}
+    """By object id, the fields that are laid over it whenever it is served."""
 
     @property
     def features(self) -> list[str]:

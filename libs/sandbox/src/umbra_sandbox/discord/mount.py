@@ -55,3 +55,4 @@ def mount_discord(app: web.Application) -> None:
     app.router.add_get(connection.PATH, connection.connect)
     app.router.add_get(f"{connection.PATH}/", connection.connect)
     app.router.add_get(cdn.PATH, cdn.serve)
+    app.router.add_get(cdn.MEDIA_PATH, cdn.serve)

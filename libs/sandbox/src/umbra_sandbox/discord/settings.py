@@ -28,7 +28,7 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
     channel_rename_limit: Count = 2
     channel_rename_seconds: Amount = 600
     emoji_upload_limit: Count = 50
-    emoji_upload_seconds: Amount = 900
+    emoji_upload_seconds: Amount = 3600
     non_member_ban_limit: Count = 2000
     non_member_ban_seconds: Amount = 24 * 3600
     dm_open_limit: Count = 100
@@ -87,6 +87,17 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
     serve_deleted_assets: bool = False
     nonce_seconds: Amount = 120
     join_applies_roles_to_members: bool = False
+
+    # A state file holds the switches by position, so new ones go at the end.
+    bucket_limits: dict[str, tuple[Count, Amount]] = {}
+    limits_span_guilds: bool = True
+    sticker_upload_limit: Count = 50
+    sticker_upload_seconds: Amount = 3600
+    thumbnail_pixels: Count | None = 128
+    gif_stickers_on_cdn: bool = False
+    webp_animations_as_gif: bool = False
+    boolean_role_tags: bool = False
+    forum_tag_emoji_zero: bool = False
 
     @property
     def rationing(self) -> bool:

@@ -1,6 +1,7 @@
 """Building a guild from a Discord template, in the spelling of 2020 or of today."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from umbra_sandbox.discord import boosts, channel_types, forms
@@ -19,7 +20,7 @@ from umbra_sandbox.discord.model import (
 )
 from umbra_sandbox.discord.permissions import EVERYONE_DEFAULT
 from umbra_sandbox.discord.rest.roles import COLORS, read_colors
-from umbra_sandbox.discord.world import World, timestamp
+from umbra_sandbox.discord.world import YEAR_IN_DAYS, World, days_ago, timestamp
 
 _DEFAULT_SETTINGS: Json = {
     **dict.fromkeys(CHANNEL_SETTINGS),
@@ -94,16 +95,22 @@ _TEMPLATE = form(serialized_source_guild=_SOURCE)
 
 
 def build_guild(
-    world: World, template: Json, owner: User, tier: int = 0, features: Iterable[str] = ()
+    world: World,
+    template: Json,
+    owner: User,
+    tier: int = 0,
+    features: Iterable[str] = (),
+    age_days: float = YEAR_IN_DAYS,
 ) -> Guild:
     """A guild with at least this tier and these features, and more if its layout needs them."""
     source = _TEMPLATE(template).get("serialized_source_guild") or _SOURCE(template)
     plain = {name: source[name] for name in PLAIN_SETTINGS if name in source}
-    guild = Guild(world.next_id(), owner.id, _DEFAULT_SETTINGS | plain)
-    guild.members[owner.id] = Member(owner, timestamp())
+    next_id = partial(world.next_id, age_days)
+    guild = Guild(next_id(), owner.id, _DEFAULT_SETTINGS | plain)
+    guild.members[owner.id] = Member(owner, timestamp(days_ago(age_days)))
     guild.member_order.append(int(owner.id))
-    role_ids = _add_roles(world, guild, source.get("roles", []))
-    channel_ids = _add_channels(world, guild, source.get("channels", []), role_ids)
+    role_ids = _add_roles(next_id, guild, source.get("roles", []))
+    channel_ids = _add_channels(next_id, guild, source.get("channels", []), role_ids)
     for name in CHANNEL_SETTINGS:
         guild.settings[name] = channel_ids.get(source.get(name, ""))
     boosts.set_tier(guild, max(tier, _tier_needed(guild)))
@@ -119,14 +126,14 @@ def _bits(source: Json, name: str) -> int:
     return int(source.get(f"{name}_new") or source.get(name, 0))
 
 
-def _add_roles(world: World, guild: Guild, roles: list[Json]) -> dict[str, str]:
+def _add_roles(next_id: Callable[[], str], guild: Guild, roles: list[Json]) -> dict[str, str]:
     """A template lists its roles from the lowest, @everyone, to the highest."""
     if not roles or (roles[0]["id"] != "0" and roles[0]["name"] != "@everyone"):
         roles = [{"id": "0", "name": "@everyone", "permissions": EVERYONE_DEFAULT}, *roles]
     ids = {}
     for position, source in enumerate(roles):
         role = Role(
-            id=world.next_id() if position else guild.id,
+            id=next_id() if position else guild.id,
             name=source["name"] if position else "@everyone",
             permissions=_bits(source, "permissions"),
             position=position,
@@ -141,9 +148,9 @@ def _add_roles(world: World, guild: Guild, roles: list[Json]) -> dict[str, str]:
 
 
 def _add_channels(
-    world: World, guild: Guild, channels: list[Json], role_ids: dict[str, str]
+    next_id: Callable[[], str], guild: Guild, channels: list[Json], role_ids: dict[str, str]
 ) -> dict[str, str]:
-    new_ids = [world.next_id() for _ in channels]
+    new_ids = [next_id() for _ in channels]
     ids = {c["id"]: new_id for c, new_id in zip(channels, new_ids, strict=True) if "id" in c}
     categories = {c.get("id") for c in channels if c["type"] == ChannelType.CATEGORY}
     for index, (source, channel_id) in enumerate(zip(channels, new_ids, strict=True)):
@@ -152,7 +159,7 @@ def _add_channels(
             raise invalid("CHANNEL_PARENT_INVALID", message, "channels", index, "parent_id")
         options = channel_types.with_defaults(source["type"], source["options"])
         if tags := options.get("available_tags"):
-            options["available_tags"] = [channel_types.forum_tag(t, world.next_id()) for t in tags]
+            options["available_tags"] = [channel_types.forum_tag(t, next_id()) for t in tags]
         overwrites = (
             Overwrite(role_ids[each["id"]], 0, _bits(each, "allow"), _bits(each, "deny"))
             for each in source.get("permission_overwrites", ())

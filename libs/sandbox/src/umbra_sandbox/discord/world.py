@@ -24,6 +24,9 @@ from umbra_sandbox.discord.settings import Settings
 
 DISCORD_EPOCH_MS = 1_420_070_400_000
 CALLS_KEPT_PER_GUILD = 250_000
+YEAR_IN_DAYS = 365
+
+_BACKDATED = 1 << 21
 
 
 def timestamp(at: float | None = None) -> str:
@@ -35,11 +38,18 @@ def optional_timestamp(at: float | None) -> str | None:
     return None if at is None else timestamp(at)
 
 
+def days_ago(days: float) -> float:
+    return time.time() - days * 24 * 3600
+
+
 def created_at(snowflake: str) -> float:
     return ((int(snowflake) >> 22) + DISCORD_EPOCH_MS) / 1000
 
 
 class World:
+    # On the class, since an older state file lacks it.
+    _backdated_ids = 0
+
     def __init__(self) -> None:
         self.settings = Settings()
         self.limiter = Limiter()
@@ -71,13 +81,18 @@ class World:
         """The clock for limits and expiry, which a test can push forward."""
         return self.limiter.now()
 
-    def next_id(self) -> str:
+    def next_id(self, age_days: float = 0) -> str:
+        if age_days:
+            # A bit that no new id reaches, and a count, keep it apart from the others of its time.
+            self._backdated_ids += 1
+            born_ms = int(days_ago(age_days) * 1000) - DISCORD_EPOCH_MS
+            return str(born_ms << 22 | _BACKDATED | self._backdated_ids % _BACKDATED)
         earliest = (int(time.time() * 1000) - DISCORD_EPOCH_MS) << 22
         self._last_id = max(earliest, self._last_id + 1)
         return str(self._last_id)
 
-    def add_user(self, name: str | None = None, *, bot: bool = False) -> User:
-        user = User(self.next_id(), name or f"member{len(self.users)}", token="", bot=bot)
+    def add_user(self, name: str | None = None, *, bot: bool = False, age_days: float = 0) -> User:
+        user = User(self.next_id(age_days), name or f"member{len(self.users)}", token="", bot=bot)
         self.users[user.id] = user
         self.issue_token(user)
         return user

@@ -175,7 +175,7 @@ class _Connection:
         elif op == REQUEST_MEMBERS:
             self._hub.flush()
             for event, reply in member_chunks(self._world, self._session, data):
-                self._session.dispatch(event, encode(reply))
+                self._session.dispatch(event, self._hub.encode(reply))
 
     def _log_in(self, op: int, data: Any) -> None:
         if self._session:
@@ -229,7 +229,8 @@ class _Connection:
             if guild.unavailable:
                 session.dispatch("GUILD_DELETE", encode({"id": guild.id, "unavailable": True}))
             else:
-                session.dispatch("GUILD_CREATE", encode(self._hub.guild_create(session, guild)))
+                whole = self._hub.guild_create(session, guild)
+                session.dispatch("GUILD_CREATE", self._hub.encode(whole))
 
     def _admit(self, user: User, shard: int) -> bool:
         """Spend an identify. Going past the daily allowance costs the bot its token."""

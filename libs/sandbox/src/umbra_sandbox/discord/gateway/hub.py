@@ -4,9 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Iterator
 
-from msgspec.json import encode
-
-from umbra_sandbox.discord import payloads, permissions
+from umbra_sandbox.discord import distortions, payloads, permissions
 from umbra_sandbox.discord.gateway import intents
 from umbra_sandbox.discord.gateway.session import Close, Outbox, Session
 from umbra_sandbox.discord.limits import Bucket
@@ -111,7 +109,11 @@ class Hub:
         """Queue an event. What one call causes goes out together, so that it can be reordered."""
         if not self._pending:
             asyncio.get_running_loop().call_soon(self.flush)
-        self._pending.append((session, event, encode(data)))
+        self._pending.append((session, event, self.encode(data)))
+
+    def encode(self, data: Json) -> bytes:
+        # The events that carry the guild itself name it as `id`.
+        return distortions.encode(self._world, data.get("guild_id") or data.get("id"), data)
 
     def flush(self) -> None:
         settings = self._world.settings

@@ -5,6 +5,7 @@ import secrets
 from collections import deque
 
 from msgspec import Struct
+from msgspec.json import encode
 
 from umbra_sandbox.discord.model import User
 
@@ -45,7 +46,7 @@ class Session:
 
     def dispatch(self, event: str, data: bytes) -> None:
         self.sequence += 1
-        frame = b'{"t":"%b","s":%d,"op":0,"d":%b}' % (event.encode(), self.sequence, data)
+        frame = b'{"t":%b,"s":%d,"op":0,"d":%b}' % (encode(event), self.sequence, data)
         self._sent.append(frame)
         if self.outbox is not None:
             self.outbox.put_nowait(frame)

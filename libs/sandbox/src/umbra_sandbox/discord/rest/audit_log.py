@@ -17,7 +17,7 @@ routes = Routes()
 _KEPT_SECONDS = 45 * 24 * 3600
 
 
-@routes("GET", f"{GUILD}/audit-logs", limit=(10, 1))
+@routes("GET", f"{GUILD}/audit-logs", limit=(10, 1), bucket="audit_log")
 def get_audit_log(call: Call) -> Json:
     call.require(VIEW_AUDIT_LOG)
     ids = dict.fromkeys(("user_id", "target_id", "before", "after"), forms.snowflake)

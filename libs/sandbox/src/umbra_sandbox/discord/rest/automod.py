@@ -85,7 +85,7 @@ def _announce(call: Call, action: Audit, before: Json, after: Json) -> None:
     call.audit(action, rule["id"], changes_between(before, after, ["creator_id"]))
 
 
-@routes("GET", _RULES)
+@routes("GET", _RULES, limit=(5, 10), bucket="list_rules", per="caller")
 def list_rules(call: Call) -> list[Json]:
     call.require(MANAGE_GUILD)
     return list(call.guild.automod_rules.values())
@@ -99,7 +99,7 @@ def get_rule(call: Call) -> Json:
     return call.guild.automod_rules[call.path["rule_id"]]
 
 
-@routes("POST", _RULES, limit=(5, 2))
+@routes("POST", _RULES, limit=(5, 30), bucket="create_rule", per="caller")
 def create_rule(call: Call) -> Json:
     rules = call.guild.automod_rules
     call.require(MANAGE_GUILD)
@@ -118,7 +118,7 @@ def create_rule(call: Call) -> Json:
     return rule
 
 
-@routes("PATCH", _RULE, limit=(5, 2))
+@routes("PATCH", _RULE, limit=(5, 2), bucket="edit_rule")
 def edit_rule(call: Call) -> Json:
     before, fields = get_rule(call), call.read(form(**_FIELDS))
     if fields.get("trigger_type", before["trigger_type"]) != before["trigger_type"]:
@@ -128,7 +128,7 @@ def edit_rule(call: Call) -> Json:
     return after
 
 
-@routes("DELETE", _RULE, limit=(5, 2))
+@routes("DELETE", _RULE, limit=(5, 30), bucket="delete_rule", per="caller")
 def delete_rule(call: Call) -> None:
     rule = call.guild.automod_rules.pop(get_rule(call)["id"])
     _announce(call, Audit.AUTOMOD_DELETE, rule, {})

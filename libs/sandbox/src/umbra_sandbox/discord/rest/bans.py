@@ -22,7 +22,7 @@ def _payload(call: Call, user_id: str) -> Json:
     return {"user": payloads.user(call.world.users[user_id]), "reason": reason}
 
 
-@routes("GET", f"{GUILD}/bans", limit=(10, 1))
+@routes("GET", f"{GUILD}/bans", limit=(10, 10), bucket="list_bans")
 def list_bans(call: Call) -> list[Json]:
     call.require(BAN_MEMBERS)
     query = call.query(limit=integer(1, 1000), before=forms.snowflake, after=forms.snowflake)
@@ -40,7 +40,7 @@ def get_ban(call: Call) -> Json:
     return _payload(call, call.path["user_id"])
 
 
-@routes("PUT", _BAN)
+@routes("PUT", _BAN, limit=None, bucket="ban")
 def ban(call: Call) -> None:
     call.require(BAN_MEMBERS)
     fields = call.read(form(delete_message_seconds=_PURGE))
@@ -48,7 +48,7 @@ def ban(call: Call) -> None:
         _ban(call, call.path["user_id"], fields.get("delete_message_seconds", 0))
 
 
-@routes("POST", f"{GUILD}/bulk-ban", limit=(5, 2))
+@routes("POST", f"{GUILD}/bulk-ban", limit=(1, 5), bucket="bulk_ban")
 def bulk_ban(call: Call) -> Json:
     call.require(BAN_MEMBERS | MANAGE_GUILD)
     user_ids = array(forms.snowflake, 200, 1)
@@ -89,7 +89,7 @@ def _ban(call: Call, user_id: str, purge_seconds: int) -> None:
     call.audit(Audit.BAN, user_id)
 
 
-@routes("DELETE", _BAN, limit=(20, 1))
+@routes("DELETE", _BAN, limit=None, bucket="unban")
 def unban(call: Call) -> None:
     call.require(BAN_MEMBERS)
     user_id = call.path["user_id"]

@@ -133,7 +133,7 @@ class Call:
             raise refusal(50013)
 
     def spend_ration(self, ration: Bucket, key: Hashable, code: int = 0) -> None:
-        """Rations are not in the headers: the 429 is the first that a client hears of one."""
+        """But for uploads, no header announces a ration: a client first hears of it by a 429."""
         if self.settings.rationing and (wait := self.world.limiter.take(ration, key)):
             raise rate_limited(wait, "shared", code)
 

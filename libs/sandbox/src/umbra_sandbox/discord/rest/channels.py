@@ -53,7 +53,7 @@ def get_channel(call: Call) -> Json:
     return payloads.channel(call.channel)
 
 
-@routes("POST", f"{GUILD}/channels", limit=(10, 2))
+@routes("POST", f"{GUILD}/channels", limit=(10, 2), bucket="create_channel")
 def create_channel(call: Call) -> Created:
     guild = call.guild
     call.require(MANAGE_CHANNELS)
@@ -87,7 +87,7 @@ def create_channel(call: Call) -> Created:
     return Created(created)
 
 
-@routes("PATCH", CHANNEL, limit=(10, 15))
+@routes("PATCH", CHANNEL, limit=(5, 15), bucket="edit_channel")
 def edit_channel(call: Call) -> Json:
     channel, settings = call.channel, call.settings
     call.require(MANAGE_CHANNELS, channel)
@@ -122,7 +122,7 @@ def edit_channel(call: Call) -> Json:
     return after
 
 
-@routes("DELETE", CHANNEL, limit=(5, 1))
+@routes("DELETE", CHANNEL, limit=None, bucket="delete_channel")
 def delete_channel(call: Call) -> Json:
     guild, channel = call.guild, call.channel
     call.require(MANAGE_CHANNELS, channel)
@@ -144,7 +144,7 @@ def delete_channel(call: Call) -> Json:
     return deleted
 
 
-@routes("PATCH", f"{GUILD}/channels", limit=(10, 2))
+@routes("PATCH", f"{GUILD}/channels", limit=(10, 2), bucket="move_channels")
 def move_channels(call: Call) -> None:
     guild = call.guild
     call.require(MANAGE_CHANNELS)

@@ -9,9 +9,9 @@ from umbra_sandbox.discord import forms, images, payloads
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, form, nullable, text
-from umbra_sandbox.discord.limits import Bucket
 from umbra_sandbox.discord.model import Asset, Json
 from umbra_sandbox.discord.permissions import CREATE_GUILD_EXPRESSIONS, MANAGE_GUILD_EXPRESSIONS
+from umbra_sandbox.discord.rest import buckets
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import GUILD, Created, Routes
 
@@ -76,7 +76,7 @@ def get_emoji(call: Call) -> Json:
     return find(call.guild.emojis, call.path["emoji_id"], 10014)
 
 
-@routes("POST", f"{GUILD}/emojis", limit=(10, 1))
+@routes("POST", f"{GUILD}/emojis", limit=None, bucket="upload_emoji", per="guild")
 def create_emoji(call: Call) -> Created:
     guild, settings = call.guild, call.settings
     call.require(CREATE_GUILD_EXPRESSIONS)
@@ -86,8 +86,7 @@ def create_emoji(call: Call) -> Created:
     taken = sum(emoji["animated"] == animated for emoji in guild.emojis.values())
     if taken >= settings.emoji_slots[guild.tier]:
         raise refusal(30018 if animated else 30008)
-    ration = Bucket("emoji upload", settings.emoji_upload_limit, settings.emoji_upload_seconds)
-    call.spend_ration(ration, guild.id)
+    call.spend_ration(buckets.upload_ration(settings, "upload_emoji"), guild.id)
 
     emoji_id = call.world.next_id()
     emoji = guild.emojis[emoji_id] = {
@@ -105,7 +104,7 @@ def create_emoji(call: Call) -> Created:
     return Created(emoji)
 
 
-@routes("PATCH", _EMOJI, limit=(10, 1))
+@routes("PATCH", _EMOJI, limit=(10, 20), bucket="edit_emoji", per="caller")
 def edit_emoji(call: Call) -> Json:
     emoji = get_emoji(call)
     _require_control_of(call, emoji)
@@ -115,7 +114,7 @@ def edit_emoji(call: Call) -> Json:
     return emoji
 
 
-@routes("DELETE", _EMOJI, limit=(10, 1))
+@routes("DELETE", _EMOJI, limit=(10, 20), bucket="delete_emoji", per="caller")
 def delete_emoji(call: Call) -> None:
     _delete(call, get_emoji(call), call.guild.emojis, "emojis", Audit.EMOJI_DELETE)
 
@@ -151,7 +150,7 @@ def _read_sticker_file(call: Call) -> tuple[Asset, int]:
     return asset, formats[asset.content_type]
 
 
-@routes("POST", f"{GUILD}/stickers", limit=(5, 2))
+@routes("POST", f"{GUILD}/stickers", limit=None, bucket="upload_sticker", per="guild")
 def create_sticker(call: Call) -> Created:
     guild = call.guild
     call.require(CREATE_GUILD_EXPRESSIONS)
@@ -159,6 +158,7 @@ def create_sticker(call: Call) -> Created:
     asset, format_type = _read_sticker_file(call)
     if len(guild.stickers) >= call.settings.sticker_slots[guild.tier]:
         raise refusal(30039)
+    call.spend_ration(buckets.upload_ration(call.settings, "upload_sticker"), guild.id)
 
     sticker_id = call.world.next_id()
     sticker = guild.stickers[sticker_id] = {
@@ -176,7 +176,7 @@ def create_sticker(call: Call) -> Created:
     return Created(sticker)
 
 
-@routes("PATCH", _STICKER, limit=(5, 2))
+@routes("PATCH", _STICKER, limit=(10, 20), bucket="edit_sticker", per="caller")
 def edit_sticker(call: Call) -> Json:
     sticker = get_sticker(call)
     _require_control_of(call, sticker)
@@ -186,6 +186,6 @@ def edit_sticker(call: Call) -> Json:
     return sticker
 
 
-@routes("DELETE", _STICKER, limit=(5, 1))
+@routes("DELETE", _STICKER, limit=(10, 20), bucket="delete_sticker", per="caller")
 def delete_sticker(call: Call) -> None:
     _delete(call, get_sticker(call), call.guild.stickers, "stickers", Audit.STICKER_DELETE)

@@ -36,7 +36,7 @@ def get_guild(call: Call) -> Json:
     return payloads.guild(call.guild) | counts
 
 
-@routes("PATCH", GUILD, limit=(5, 2))
+@routes("PATCH", GUILD, limit=(5, 2), bucket="edit_guild")
 def edit_guild(call: Call) -> Json:
     guild = call.guild
     call.require(MANAGE_GUILD)

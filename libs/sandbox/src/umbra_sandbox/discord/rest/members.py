@@ -28,7 +28,7 @@ def _named_member(call: Call) -> Member:
     return find(call.guild.members, call.path["user_id"], 10007)
 
 
-@routes("GET", f"{GUILD}/members", limit=(10, 1))
+@routes("GET", f"{GUILD}/members", limit=(10, 10), bucket="list_members")
 def list_members(call: Call) -> list[Json]:
     guild = call.guild
     if call.user.bot and not call.settings.privileged_intents:
@@ -53,12 +53,12 @@ def edit_own_member(call: Call) -> Json:
     return _edit(call, call.member, call.read(form(nick=_NICK)))
 
 
-@routes("GET", _MEMBER)
+@routes("GET", _MEMBER, limit=(5, 1), bucket="get_member")
 def get_member(call: Call) -> Json:
     return payloads.member(_named_member(call))
 
 
-@routes("PATCH", _MEMBER, limit=(10, 1))
+@routes("PATCH", _MEMBER, limit=(10, 10), bucket="edit_member")
 def edit_member(call: Call) -> Json:
     return _edit(call, _named_member(call), call.read(_EDIT))
 
@@ -128,7 +128,7 @@ def _apply(
     call.audit(Audit.MEMBER_ROLES, member.id, role_changes)
 
 
-@routes("PUT", _MEMBER_ROLE, limit=(10, 1), bucket="member roles")
+@routes("PUT", _MEMBER_ROLE, limit=(10, 10), bucket="member_roles")
 def give_role(call: Call) -> None:
     member, role_id = _named_member(call), call.path["role_id"]
     _check_role_changes(call, [role_id])
@@ -136,7 +136,7 @@ def give_role(call: Call) -> None:
     _apply(call, member, roles, member.nick, member.timeout_until)
 
 
-@routes("DELETE", _MEMBER_ROLE, limit=(10, 1), bucket="member roles")
+@routes("DELETE", _MEMBER_ROLE, limit=(10, 10), bucket="member_roles")
 def take_role(call: Call) -> None:
     member, role_id = _named_member(call), call.path["role_id"]
     _check_role_changes(call, [role_id])
@@ -144,7 +144,7 @@ def take_role(call: Call) -> None:
     _apply(call, member, roles, member.nick, member.timeout_until)
 
 
-@routes("DELETE", _MEMBER, limit=(10, 1))
+@routes("DELETE", _MEMBER, limit=(5, 1), bucket="kick")
 def kick(call: Call) -> None:
     call.require(permissions.KICK_MEMBERS)
     member = _named_member(call)
@@ -153,7 +153,7 @@ def kick(call: Call) -> None:
     call.audit(Audit.KICK, member.id)
 
 
-@routes("PUT", _MEMBER, limit=(10, 1))
+@routes("PUT", _MEMBER, limit=(10, 10), bucket="add_member")
 def add_member(call: Call) -> Created | None:
     guild, world = call.guild, call.world
     call.require(permissions.CREATE_INSTANT_INVITE)

@@ -27,7 +27,7 @@ _ONBOARDING = form(
 )
 
 
-@routes("POST", f"{CHANNEL}/invites", limit=(5, 2))
+@routes("POST", f"{CHANNEL}/invites", limit=(5, 15), bucket="create_invite", per="caller")
 def create_invite(call: Call) -> Json:
     guild, channel = call.guild, call.channel
     call.require(permissions.CREATE_INSTANT_INVITE, channel)
@@ -75,7 +75,7 @@ def delete_invite(call: Call) -> Json:
     return invite
 
 
-@routes("GET", f"{GUILD}/onboarding")
+@routes("GET", f"{GUILD}/onboarding", limit=(5, 60), bucket="get_onboarding")
 def get_onboarding(call: Call) -> Json:
     return _NO_ONBOARDING | call.guild.onboarding | {"guild_id": call.guild.id}
 

@@ -88,7 +88,7 @@ def _replace(call: Call, channel: Channel, overwrites: Overwrites) -> None:
         announce(call, channel, before)
 
 
-@routes("PUT", _PATH, limit=(10, 1), bucket="overwrites")
+@routes("PUT", _PATH, limit=(10, 15), bucket="overwrites")
 def put_overwrite(call: Call) -> None:
     channel, target = call.channel, call.path["overwrite_id"]
     call.require(MANAGE_ROLES, channel)
@@ -102,7 +102,7 @@ def put_overwrite(call: Call) -> None:
     _replace(call, channel, channel.overwrites | wanted)
 
 
-@routes("DELETE", _PATH, limit=(10, 1), bucket="overwrites")
+@routes("DELETE", _PATH, limit=(10, 15), bucket="overwrites")
 def delete_overwrite(call: Call) -> None:
     channel, target = call.channel, call.path["overwrite_id"]
     call.require(MANAGE_ROLES, channel)

@@ -7,11 +7,13 @@ import time
 import msgspec
 from aiohttp import web
 
+from umbra_sandbox.discord import cloudflare, distortions
 from umbra_sandbox.discord.errors import ApiError, http_error, rate_limited, refusal
 from umbra_sandbox.discord.faults import Fault
 from umbra_sandbox.discord.forms import form, snowflake
-from umbra_sandbox.discord.limits import Bucket, bucket_headers
+from umbra_sandbox.discord.limits import bucket_headers
 from umbra_sandbox.discord.model import LoggedCall
+from umbra_sandbox.discord.rest import buckets
 from umbra_sandbox.discord.rest.call import Call, File
 from umbra_sandbox.discord.rest.routing import Created, Route
 from umbra_sandbox.discord.simulation import SIMULATION
@@ -19,7 +21,6 @@ from umbra_sandbox.discord.simulation import SIMULATION
 _USER_AGENT = re.compile(r"DiscordBot \(.+[, ].+\)")
 _VERSION = re.compile(r"^/api(/v\d+)?")
 _LARGEST_RECORDED_RESPONSE = 64 * 1024
-_UNLIMITED = 10_000
 
 
 class _Reply(msgspec.Struct):
@@ -43,8 +44,7 @@ async def serve(route: Route, request: web.Request) -> web.StreamResponse:
     if one_way:
         await asyncio.sleep(one_way)
 
-    path = _VERSION.sub("", request.path)
-    fault = call.simulation.faults.strike(request.method, path, logged.user_id or _bot_of(call))
+    fault = _strike(call)
     reply, delivered = await _answer_despite(fault, route, call, unreadable, logged)
 
     if one_way:
@@ -52,10 +52,23 @@ async def serve(route: Route, request: web.Request) -> web.StreamResponse:
     if not delivered and request.transport:
         request.transport.abort()
     # Clients take a 429 without Via for a ban by Cloudflare.
-    headers = reply.headers | {"Via": "1.1 google"}
+    headers = {} if fault and fault.rule.is_cloudflare else {"Via": "1.1 google"}
     if reply.body:
         headers["Content-Type"] = "application/json"
+    headers |= reply.headers
     return web.Response(status=reply.status, body=reply.body or None, headers=headers)
+
+
+def _strike(call: Call) -> Fault | None:
+    faults, umbra_id = call.simulation.faults, call.world.umbra.id
+    method, path = call.request.method, _VERSION.sub("", call.request.path)
+    fault = faults.strike(method, path, call.caller_id or _bot_of(call))
+    if fault or call.grant is None:
+        return fault
+    # Cloudflare blocks an address, so also the calls that Umbra makes with a user's token.
+    return faults.strike(
+        method, path, umbra_id, among=lambda rule: rule.is_cloudflare and rule.user_id == umbra_id
+    )
 
 
 async def _answer_despite(
@@ -73,14 +86,16 @@ async def _answer_despite(
     rule = fault.rule
     failure = _refused(http_error(rule.status, rule.code))
     match rule.action:
+        case "cloudflare" | "cloudflare_html":
+            return recorded(_Reply(403, *cloudflare.block(rule))), True
         case "error_before":
             return recorded(failure), True
         case "rate_limit":
             reply = _refused(rate_limited(rule.retry_after, rule.scope, rule.code))
-            if route.bucket and rule.scope != "global":
-                remaining = 0 if rule.scope == "user" else route.bucket.limit
-                reset_after = rule.retry_after if rule.scope == "user" else route.bucket.seconds
-                reply.headers |= bucket_headers(route.bucket, remaining, reset_after)
+            if (bucket := buckets.bucket_of(route, call.settings)) and rule.scope != "global":
+                remaining = 0 if rule.scope == "user" else bucket.limit
+                reset_after = rule.retry_after if rule.scope == "user" else bucket.seconds
+                reply.headers |= bucket_headers(bucket, remaining, reset_after)
             return recorded(reply), True
         case "hold_before":
             if not await fault.hold():
@@ -144,18 +159,21 @@ async def _read_form(call: Call) -> None:
 
 
 def _answer(route: Route, call: Call, unreadable: ApiError | None) -> _Reply:
-    headers: dict[str, str] = {}
+    admitted = False
     try:
         _admit(route, call)
-        _spend_limits(route, call, headers)
+        admitted = True
+        buckets.spend(route, call)
         if unreadable:
             raise unreadable
         reply = _run(route, call)
     except ApiError as error:
         reply = _refused(error)
-    reply.headers = headers | reply.headers
-    if reply.status in (401, 403, 429) and reply.headers.get("X-RateLimit-Scope") != "shared":
-        call.world.limiter.take(_invalid_requests(call), call.caller_id)
+    scope = reply.headers.get("X-RateLimit-Scope")
+    if admitted and scope != "global":
+        reply.headers = buckets.headers(route, call) | reply.headers
+    if reply.status in (401, 403, 429) and scope != "shared":
+        buckets.count_as_invalid(call)
     return reply
 
 
@@ -167,31 +185,6 @@ def _admit(route: Route, call: Call) -> None:
         raise http_error(401)
 
 
-def _invalid_requests(call: Call) -> Bucket:
-    return Bucket("invalid requests", call.settings.invalid_request_limit, 600)
-
-
-def _spend_limits(route: Route, call: Call, headers: dict[str, str]) -> None:
-    bucket, limiter, path = route.bucket, call.world.limiter, call.path
-    if bucket is None:
-        return
-    if not call.settings.rate_limits:
-        headers |= bucket_headers(Bucket(bucket.name, _UNLIMITED, 1), _UNLIMITED - 1, 0.001)
-        return
-    # Every caller here is on one address, so the ban that Discord puts on an IP falls on a user.
-    if wait := limiter.wait(_invalid_requests(call), call.caller_id):
-        raise rate_limited(wait, "global")
-    who = None if route.auth == "none" else (call.user.id, call.grant is None)
-    if who and (wait := limiter.take(Bucket("global", call.settings.global_limit, 1), who)):
-        raise rate_limited(wait, "global")
-    top = path.get("guild_id") or path.get("channel_id") or path.get("webhook_id")
-    key = (who, top, path.get("token"))
-    wait = limiter.take(bucket, key)
-    headers |= bucket_headers(bucket, *limiter.standing(bucket, key))
-    if wait:
-        raise rate_limited(wait)
-
-
 def _run(route: Route, call: Call) -> _Reply:
     form(**{name: snowflake for name in call.path if name.endswith("_id")})(dict(call.path))
     _ = call.reason  # An overlong one refuses the call before it has any effect.
@@ -201,9 +194,8 @@ def _run(route: Route, call: Call) -> _Reply:
     call.hub.flush()
     if result is None:
         return _Reply(204)
-    if isinstance(result, Created):
-        return _Reply(201, msgspec.json.encode(result.body))
-    return _Reply(200, msgspec.json.encode(result))
+    status, body = (201, result.body) if isinstance(result, Created) else (200, result)
+    return _Reply(status, distortions.encode(call.world, call.guild_id, body))
 
 
 def _record(call: Call, logged: LoggedCall, reply: _Reply) -> None:
@@ -211,7 +203,8 @@ def _record(call: Call, logged: LoggedCall, reply: _Reply) -> None:
     if not recording_all and (logged.user_id or _bot_of(call)) != call.world.umbra.id:
         return
     request = call.request
-    kept = 0 < len(reply.body) <= _LARGEST_RECORDED_RESPONSE
+    is_json = reply.headers.get("Content-Type", "application/json") == "application/json"
+    kept = is_json and 0 < len(reply.body) <= _LARGEST_RECORDED_RESPONSE
     call.simulation.bot_requests.append(
         msgspec.structs.asdict(logged)
         | {

@@ -86,7 +86,7 @@ def get_role(call: Call) -> Json:
     return payloads.role(_named_role(call))
 
 
-@routes("POST", f"{GUILD}/roles", limit=(10, 2))
+@routes("POST", f"{GUILD}/roles", limit=(10, 2), bucket="create_role")
 def create_role(call: Call) -> Json:
     guild, settings = call.guild, call.settings
     call.require(MANAGE_ROLES)
@@ -108,7 +108,7 @@ def create_role(call: Call) -> Json:
     return created
 
 
-@routes("PATCH", _ROLE, limit=(10, 1))
+@routes("PATCH", _ROLE, limit=(1000, 24 * 3600), bucket="edit_role")
 def edit_role(call: Call) -> Json:
     call.require(MANAGE_ROLES)
     role = _named_role(call)
@@ -125,7 +125,7 @@ def edit_role(call: Call) -> Json:
     return after
 
 
-@routes("DELETE", _ROLE, limit=(10, 1))
+@routes("DELETE", _ROLE, limit=(10, 1), bucket="delete_role")
 def delete_role(call: Call) -> None:
     call.require(MANAGE_ROLES)
     role = _named_role(call)
@@ -136,7 +136,7 @@ def delete_role(call: Call) -> None:
     call.audit(Audit.ROLE_DELETE, role.id, changes_between(payloads.role(role), {}, ["flags"]))
 
 
-@routes("PATCH", f"{GUILD}/roles", limit=(5, 2))
+@routes("PATCH", f"{GUILD}/roles", limit=(5, 2), bucket="move_roles")
 def reorder_roles(call: Call) -> list[Json]:
     """Put each named role at its place, close the others up round them, and number all from 1."""
     guild = call.guild

@@ -15,6 +15,9 @@ from umbra_sandbox.discord.rest.call import Call
 Handler = Callable[[Call], object]
 H = TypeVar("H", bound=Handler)
 Auth = Literal["bot", "bot_or_bearer", "none"]
+Per = Literal["resource", "caller", "guild"]
+"""Whose calls a bucket counts: one caller's on one guild, channel or webhook; one caller's
+everywhere; or everyone's in one guild, as a ration that the handler spends."""
 
 GUILD = "/guilds/{guild_id}"
 CHANNEL = "/channels/{channel_id}"
@@ -32,6 +35,9 @@ class Route(Struct, frozen=True):
     handler: Handler
     bucket: Bucket | None
     auth: Auth
+    bucket_name: str = ""
+    """Also of a route without a limit, so that a switch can give it one."""
+    per: Per = "resource"
 
 
 class Routes(list[Route]):
@@ -43,12 +49,14 @@ class Routes(list[Route]):
         limit: tuple[int, float] | None = (50, 1),
         bucket: str | None = None,
         auth: Auth = "bot",
+        per: Per = "resource",
     ) -> Callable[[H], H]:
         """`limit` is calls per so many seconds. Routes that name the same `bucket` share it."""
-        counted_in = Bucket(bucket or f"{method} {path}", *limit) if limit else None
+        name = bucket or f"{method} {path}"
+        counted_in = Bucket(name, *limit) if limit else None
 
         def register(handler: H) -> H:
-            self.append(Route(method, path, handler, counted_in, auth))
+            self.append(Route(method, path, handler, counted_in, auth, name, per))
             return handler
 
         return register

@@ -60,6 +60,7 @@ def list_own_guilds(call: Call) -> list[Json]:
     query = call.query(limit=forms.integer(1, 200), before=forms.snowflake, after=forms.snowflake)
     after, before = int(query.get("after", 0)), int(query.get("before", 2**63))
     guilds = [guild for guild in call.world.guilds_of(call.user) if after < int(guild.id) < before]
+    guilds.sort(key=lambda guild: int(guild.id))
     limit = query.get("limit", 200)
     return [
         {
