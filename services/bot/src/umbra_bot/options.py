@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import hikari
 import lightbulb
 
-from umbra_bot.asked import WORDS
+from umbra_bot.invocation import WORDS
 from umbra_chassis.clock import utc_now
 
 IN_GUILDS = [hikari.ApplicationContextType.GUILD]

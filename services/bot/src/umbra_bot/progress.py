@@ -10,7 +10,7 @@ import time
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import replace
 
-from umbra_bot.asked import Asked, Reply
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api.restores import GET_RESTORE, RestoreJob, RestoreRef
 from umbra_contracts.errors import UmbraError, Unavailable
 from umbra_discord import reports
@@ -27,11 +27,11 @@ _LONGEST_PAUSE_S = 15.0
 _TOO_MANY_EDITS = 30046
 
 
-def view(asked: Asked, job: RestoreJob) -> Reply:
+def view(invocation: Invocation, job: RestoreJob) -> Reply:
     has_ended = job.finished_at is not None
-    buttons = reports.restore_buttons(asked.guild_id, job.id, has_ended=has_ended)
-    title = asked.say(f"restore_title.{job.status}", at=job.target_at)
-    lines = _report(asked.say, job) if has_ended else _progress(asked.say, job)
+    buttons = reports.restore_buttons(invocation.guild_id, job.id, has_ended=has_ended)
+    title = invocation.say(f"restore_title.{job.status}", at=job.target_at)
+    lines = _report(invocation.say, job) if has_ended else _progress(invocation.say, job)
     return Reply([title, *lines], buttons, follows=None if has_ended else job)
 
 
@@ -57,16 +57,16 @@ def _report(say: Words, job: RestoreJob) -> Iterator[str]:
     yield from reports.notice_lines(job.skipped)
 
 
-async def follow(asked: Asked, job: RestoreJob, show_reply: Show) -> None:
+async def follow(invocation: Invocation, job: RestoreJob, show_reply: Show) -> None:
     """Until the restore ends, the user may no longer see it, or there is nowhere to show it."""
-    ref = RestoreRef(guild_id=asked.guild_id, job_id=job.id)
+    ref = RestoreRef(guild_id=invocation.guild_id, job_id=job.id)
     move_at = time.monotonic() + REPLY_LIFE_S
-    show, shown, pause_s = show_reply, view(asked, job), _FIRST_PAUSE_S
+    show, shown, pause_s = show_reply, view(invocation, job), _FIRST_PAUSE_S
     while shown.follows:
         await asyncio.sleep(pause_s)
         pause_s = min(pause_s * 1.1, _LONGEST_PAUSE_S)
         try:
-            latest = view(asked, await asked.call(GET_RESTORE, ref))
+            latest = view(invocation, await invocation.call(GET_RESTORE, ref))
         except Unavailable:
             latest = shown
         except UmbraError:
@@ -75,9 +75,9 @@ async def follow(asked: Asked, job: RestoreJob, show_reply: Show) -> None:
         if not is_expiring and (latest.lines == shown.lines or await show(latest)):
             shown = latest
         elif show is show_reply and latest.follows:
-            show = _DirectMessage(asked).show
+            show = _DirectMessage(invocation).show
             has_moved = await show(latest)
-            note = asked.say("restore.moved" if has_moved else "restore.not_live")
+            note = invocation.say("restore.moved" if has_moved else "restore.not_live")
             await show_reply(replace(latest, lines=[*latest.lines, note]))
             if not has_moved:
                 return
@@ -88,18 +88,18 @@ async def follow(asked: Asked, job: RestoreJob, show_reply: Show) -> None:
 
 
 class _DirectMessage:
-    def __init__(self, asked: Asked) -> None:
-        self._asked = asked
+    def __init__(self, invocation: Invocation) -> None:
+        self._invocation = invocation
         self._path: str | None = None
 
     async def show(self, reply: Reply) -> bool:
-        rest, body = self._asked.discord, reply.body(self._asked.say)
+        rest, body = self._invocation.discord, reply.body(self._invocation.say)
         try:
             if self._path:
                 await rest.request("PATCH", self._path, body)
             else:
                 messages = (
-                    f"/channels/{await open_dm(rest, str(self._asked.actor.user_id))}/messages"
+                    f"/channels/{await open_dm(rest, str(self._invocation.actor.user_id))}/messages"
                 )
                 self._path = f"{messages}/{(await rest.request('POST', messages, body))['id']}"
         except DiscordRefused as refusal:

@@ -9,7 +9,7 @@ import aiohttp
 import hikari
 import msgspec
 
-from umbra_bot.asked import Asked, Reply
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api.snapshots import SnapshotFile
 from umbra_contracts.errors import Unavailable
 from umbra_discord.errors import DiscordRefused
@@ -35,31 +35,36 @@ async def acknowledge(interaction: Interaction) -> bool:
     return True
 
 
-async def show(interaction: Interaction, asked: Asked, reply: Reply) -> bool:
+async def show(interaction: Interaction, invocation: Invocation, reply: Reply) -> bool:
     """False if Discord would not take it. What does not fit in a message goes whole in a file."""
-    file, say = reply.file, asked.say
+    file, say = reply.file, invocation.say
     if file is None and len(reply.text) > LONGEST_MESSAGE:
         file = SnapshotFile(filename="details.txt", content=plain(reply.text).encode())
     if file:
         fits = len(file.content) <= interaction.attachment_size_limit
-        if fits and await _edit(interaction, asked, reply.body(say, say("reply.in_file")), file):
+        if fits and await _edit(
+            interaction, invocation, reply.body(say, say("reply.in_file")), file
+        ):
             return True
     if reply.file:
-        reply = Reply([say("reply.file_refused", url=asked.page("/snapshots"))])
-    return await _edit(interaction, asked, reply.body(say))
+        reply = Reply([say("reply.file_refused", url=invocation.page("/snapshots"))])
+    return await _edit(interaction, invocation, reply.body(say))
 
 
 async def _edit(
-    interaction: Interaction, asked: Asked, body: dict[str, Any], file: SnapshotFile | None = None
+    interaction: Interaction,
+    invocation: Invocation,
+    body: dict[str, Any],
+    file: SnapshotFile | None = None,
 ) -> bool:
     try:
-        await asked.discord.request(
+        await invocation.discord.request(
             "PATCH",
             f"/webhooks/{interaction.application_id}/{interaction.token}/messages/@original",
             None if file else body,
             form=partial(_form, body, file) if file else None,
             # Replies do not count against the bot's global limit, so they never wait for it.
-            authorization=f"Bot {asked.settings.discord_token}",
+            authorization=f"Bot {invocation.settings.discord_token}",
         )
     except (DiscordRefused, Unavailable) as error:
         log.warning("A reply could not be shown: %s", error)

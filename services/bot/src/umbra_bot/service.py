@@ -9,13 +9,13 @@ import hikari
 import lightbulb
 from redis import RedisError
 
+from umbra_bot.buttons import answer_press
 from umbra_bot.commands import COMMANDS
-from umbra_bot.desk import Desk
+from umbra_bot.dispatcher import Dispatcher
 from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
 from umbra_bot.gateway.leases import ShardLeases
 from umbra_bot.gateway.shard import RawEvents, Shard
 from umbra_bot.options import localized
-from umbra_bot.presses import answer_press
 from umbra_bot.settings import BotSettings
 from umbra_chassis.service import Runtime, Service
 from umbra_chassis.settings import StartupError
@@ -81,19 +81,19 @@ async def _answer_interactions(
     services: ServiceClient,
 ) -> None:
     settings, registered = runtime.settings, asyncio.Event()
-    desk = Desk(services, rest, settings)
-    runtime.resources.push_async_callback(desk.close)
+    dispatcher = Dispatcher(services, rest, settings)
+    runtime.resources.push_async_callback(dispatcher.close)
 
     # lightbulb's own sync drops the translations of unchanged commands when another has changed.
     client = lightbulb.client_from_app(bot, localization_provider=localized, sync_commands=False)
-    client.di.registry_for(lightbulb.di.Contexts.DEFAULT).register_value(Desk, desk)
+    client.di.registry_for(lightbulb.di.Contexts.DEFAULT).register_value(Dispatcher, dispatcher)
     for command in COMMANDS:
         client.register(command)
     await client.start()
     runtime.resources.push_async_callback(client.stop)
 
     async def on_press(event: hikari.ComponentInteractionCreateEvent) -> None:
-        answer_press(desk, event.interaction)
+        answer_press(dispatcher, event.interaction)
 
     async def register_commands() -> None:
         builders = [await c.as_command_builder(client.default_locale, localized) for c in COMMANDS]

@@ -8,9 +8,9 @@ from typing import Any
 
 import lightbulb
 
-from umbra_bot.asked import Asked
 from umbra_bot.changes import change_title, snapshot_title
-from umbra_bot.desk import Desk
+from umbra_bot.dispatcher import Dispatcher
+from umbra_bot.invocation import Invocation
 from umbra_bot.options import Autocomplete
 from umbra_bot.replies import HIKARI_FAILURES
 from umbra_contracts.api import guild, incidents, restores, snapshots
@@ -34,13 +34,13 @@ _SEARCHED = 100
 _LONGEST = 100
 
 
-def _suggests(find: Callable[[Asked, Typed], Awaitable[Choices]]) -> Autocomplete:
-    async def suggest(context: lightbulb.AutocompleteContext, desk: Desk) -> None:  # type: ignore[type-arg]
+def _suggests(find: Callable[[Invocation, Typed], Awaitable[Choices]]) -> Autocomplete:
+    async def suggest(context: lightbulb.AutocompleteContext, dispatcher: Dispatcher) -> None:  # type: ignore[type-arg]
         typed = {option.name: str(option.value) for option in context.options}
         word = typed[""] = typed[context.focused.name].strip()
         try:
             async with asyncio.timeout(_PATIENCE_S):
-                found = list(await find(desk.asked(context.interaction), typed))
+                found = list(await find(dispatcher.invocation(context.interaction), typed))
         except (UmbraError, TimeoutError):
             found = []
         matching = [
@@ -56,22 +56,22 @@ def _suggests(find: Callable[[Asked, Typed], Awaitable[Choices]]) -> Autocomplet
     return suggest
 
 
-def _of_snapshots(asked: Asked, found: Iterable[snapshots.Snapshot]) -> Choices:
-    return [(plain(snapshot_title(asked.say, each)), str(each.id)) for each in found]
+def _of_snapshots(invocation: Invocation, found: Iterable[snapshots.Snapshot]) -> Choices:
+    return [(plain(snapshot_title(invocation.say, each)), str(each.id)) for each in found]
 
 
 @_suggests
-async def snapshot(asked: Asked, _: Typed) -> Choices:
-    page = await asked.call(snapshots.LIST_SNAPSHOTS, asked.newest(_SEARCHED))
-    return _of_snapshots(asked, page.items)
+async def snapshot(invocation: Invocation, _: Typed) -> Choices:
+    page = await invocation.call(snapshots.LIST_SNAPSHOTS, invocation.newest(_SEARCHED))
+    return _of_snapshots(invocation, page.items)
 
 
 @_suggests
-async def source_guild(asked: Asked, _: Typed) -> Choices:
-    page = await asked.call(snapshots.LIST_COPY_SOURCES, asked.guild)
+async def source_guild(invocation: Invocation, _: Typed) -> Choices:
+    page = await invocation.call(snapshots.LIST_COPY_SOURCES, invocation.guild)
     return [
         (
-            plain(asked.say("snapshot.lost", name=each.name)) if each.is_lost else each.name,
+            plain(invocation.say("snapshot.lost", name=each.name)) if each.is_lost else each.name,
             each.guild_id,
         )
         for each in page.items
@@ -79,15 +79,18 @@ async def source_guild(asked: Asked, _: Typed) -> Choices:
 
 
 @_suggests
-async def source_snapshot(asked: Asked, typed: Typed) -> Choices:
-    page = await asked.call(snapshots.LIST_COPY_SOURCES, asked.guild)
+async def source_snapshot(invocation: Invocation, typed: Typed) -> Choices:
+    page = await invocation.call(snapshots.LIST_COPY_SOURCES, invocation.guild)
     chosen = [each for each in page.items if each.guild_id == typed.get("server")]
-    return _of_snapshots(asked, (found for each in chosen for found in each.snapshots))
+    return _of_snapshots(invocation, (found for each in chosen for found in each.snapshots))
 
 
 @_suggests
-async def incident(asked: Asked, _: Typed) -> Choices:
-    page, say = await asked.call(incidents.LIST_INCIDENTS, asked.newest(_MOST)), asked.say
+async def incident(invocation: Invocation, _: Typed) -> Choices:
+    page, say = (
+        await invocation.call(incidents.LIST_INCIDENTS, invocation.newest(_MOST)),
+        invocation.say,
+    )
     return [
         (
             f"{utc(each.detected_at)} · {plain(say.term('pattern', each.pattern))} · "
@@ -99,30 +102,37 @@ async def incident(asked: Asked, _: Typed) -> Choices:
 
 
 @_suggests
-async def restore(asked: Asked, _: Typed) -> Choices:
-    page = await asked.call(restores.LIST_RESTORES, asked.newest(_MOST))
+async def restore(invocation: Invocation, _: Typed) -> Choices:
+    page = await invocation.call(restores.LIST_RESTORES, invocation.newest(_MOST))
     return [
-        (f"{utc(each.created_at)} · {asked.say(f'restore_status.{each.status}')}", str(each.id))
+        (
+            f"{utc(each.created_at)} · {invocation.say(f'restore_status.{each.status}')}",
+            str(each.id),
+        )
         for each in page.items
     ]
 
 
 @_suggests
-async def instant(asked: Asked, typed: Typed) -> Choices:
+async def instant(invocation: Invocation, typed: Typed) -> Choices:
     """What was typed, and the moment before each recent change."""
-    query = snapshots.TimelineQuery(guild_id=asked.guild_id, limit=_SEARCHED)
+    query = snapshots.TimelineQuery(guild_id=invocation.guild_id, limit=_SEARCHED)
     before = [
         (
-            plain(asked.say("timeline.before", at=each.at, change=change_title(asked.say, each))),
+            plain(
+                invocation.say(
+                    "timeline.before", at=each.at, change=change_title(invocation.say, each)
+                )
+            ),
             (each.at - timedelta(milliseconds=1)).isoformat(),
         )
-        for each in (await asked.call(snapshots.LIST_TIMELINE, query)).items
+        for each in (await invocation.call(snapshots.LIST_TIMELINE, query)).items
     ]
     return [(typed[""], typed[""]), *before] if typed[""] else before
 
 
 @_suggests
-async def scopes(_: Asked, typed: Typed) -> Choices:
+async def scopes(_: Invocation, typed: Typed) -> Choices:
     """Completes the last of a list."""
     done = typed[""][: typed[""].rfind(",") + 1]
     gap = " " * typed[""].removeprefix(done).startswith(" ")
@@ -132,15 +142,15 @@ async def scopes(_: Asked, typed: Typed) -> Choices:
 
 
 @_suggests
-async def setting(asked: Asked, _: Typed) -> Choices:
-    return [(f"{key} · {plain(asked.say.term('setting', key))}", key) for key in SETTINGS]
+async def setting(invocation: Invocation, _: Typed) -> Choices:
+    return [(f"{key} · {plain(invocation.say.term('setting', key))}", key) for key in SETTINGS]
 
 
 @_suggests
-async def setting_value(asked: Asked, typed: Typed) -> Choices:
+async def setting_value(invocation: Invocation, typed: Typed) -> Choices:
     key = typed.get("key", "")
     if key in ("notification_channel_id", "web_join_auto_role_id"):
-        known = await asked.call(guild.GET_CONFIG_CHOICES, asked.guild)
+        known = await invocation.call(guild.GET_CONFIG_CHOICES, invocation.guild)
         listed = known.text_channels if key == "notification_channel_id" else known.roles
         return [("none", "none"), *((each.name, each.id) for each in listed if each.usable)]
     default: Any = getattr(GuildConfig(), key, None)
@@ -149,9 +159,9 @@ async def setting_value(asked: Asked, typed: Typed) -> Choices:
 
 
 @_suggests
-async def pattern(asked: Asked, _: Typed) -> Choices:
-    rules = await asked.call(incidents.GET_RULES, asked.guild)
+async def pattern(invocation: Invocation, _: Typed) -> Choices:
+    rules = await invocation.call(incidents.GET_RULES, invocation.guild)
     return [
-        (f"{each.pattern} · {plain(asked.say.term('pattern', each.pattern))}", each.pattern)
+        (f"{each.pattern} · {plain(invocation.say.term('pattern', each.pattern))}", each.pattern)
         for each in rules.items
     ]

@@ -8,10 +8,10 @@ import lightbulb
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.asked import Asked, Reply
 from umbra_bot.commands import incidents
 from umbra_bot.commands.guild import setting_value
-from umbra_bot.desk import answers
+from umbra_bot.dispatcher import answers
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild, licensing
 from umbra_contracts.api import incidents as api
 from umbra_contracts.buttons import ButtonAction
@@ -36,25 +36,25 @@ def switch_line(say: Words, key: str, config: GuildConfig) -> str:
     return f"{say.term('setting', key)}: {setting_value(say, key, getattr(config, key))}"
 
 
-async def _config(asked: Asked, changes: Mapping[str, object]) -> GuildConfig:
+async def _config(invocation: Invocation, changes: Mapping[str, object]) -> GuildConfig:
     if not changes:
-        return (await asked.call(guild.GET_GUILD, asked.guild)).config
-    change = guild.ConfigChange(guild_id=asked.guild_id, changes=dict(changes))
-    return await asked.call(guild.UPDATE_CONFIG, change)
+        return (await invocation.call(guild.GET_GUILD, invocation.guild)).config
+    change = guild.ConfigChange(guild_id=invocation.guild_id, changes=dict(changes))
+    return await invocation.call(guild.UPDATE_CONFIG, change)
 
 
-async def change_settings(asked: Asked, changes: Mapping[str, object]) -> Reply:
+async def change_settings(invocation: Invocation, changes: Mapping[str, object]) -> Reply:
     """Shows the settings, with a button for the next step that the plan allows."""
-    config, features = await _config(asked, changes), list[str]()
+    config, features = await _config(invocation, changes), list[str]()
     with suppress(Unavailable):
-        features = (await asked.call(licensing.GET_LICENSE, asked.guild)).features
+        features = (await invocation.call(licensing.GET_LICENSE, invocation.guild)).features
     buttons = []
     if not config.antinuke_enabled and Feature.ANTINUKE_DETECT in features:
-        buttons.append(asked.button(ButtonAction.ENABLE_ANTINUKE))
+        buttons.append(invocation.button(ButtonAction.ENABLE_ANTINUKE))
     elif not config.antinuke_auto_action and Feature.ANTINUKE_AUTO_ACTION in features:
-        buttons.append(asked.button(ButtonAction.ENABLE_CONTAINMENT))
-    lines = [switch_line(asked.say, key, config) for key in _SHOWN]
-    return Reply([*lines, asked.say("antinuke.checkup")], buttons)
+        buttons.append(invocation.button(ButtonAction.ENABLE_CONTAINMENT))
+    lines = [switch_line(invocation.say, key, config) for key in _SHOWN]
+    return Reply([*lines, invocation.say("antinuke.checkup")], buttons)
 
 
 @group.register
@@ -71,11 +71,11 @@ class Settings(SlashCommand, name="settings", description="about.antinuke_settin
     )
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         channel_id = str(self.channel.id) if self.channel else None
         values = (self.enabled, self.auto_action, self.auto_restore, channel_id)
         given = {key: value for key, value in zip(_SHOWN, values, strict=True) if value is not None}
-        return await change_settings(asked, given)
+        return await change_settings(invocation, given)
 
 
 @group.register
@@ -84,18 +84,18 @@ class Thresholds(SlashCommand, name="thresholds", description="about.thresholds"
     limits = options.text("limits", "about.limits")
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        say, pattern = asked.say, (self.pattern or "").strip()
-        rules = (await asked.call(api.GET_RULES, asked.guild)).items
+    async def run(self, invocation: Invocation) -> Reply:
+        say, pattern = invocation.say, (self.pattern or "").strip()
+        rules = (await invocation.call(api.GET_RULES, invocation.guild)).items
         shown = [rule for rule in rules if pattern in ("", rule.pattern)]
         if not shown or (self.limits is not None and not pattern):
             raise Invalid("Choose a pattern from the list.", code="pattern_required")
         if self.limits is None:
-            config = await _config(asked, {})
+            config = await _config(invocation, {})
         else:
             key = f"antinuke_thresholds.{pattern}"
-            text = guild.ConfigText(guild_id=asked.guild_id, key=key, value=self.limits)
-            config = (await asked.call(guild.SET_CONFIG, text)).config
+            text = guild.ConfigText(guild_id=invocation.guild_id, key=key, value=self.limits)
+            config = (await invocation.call(guild.SET_CONFIG, text)).config
         # Recovery hears of a change a moment later, so these are the ones to show.
         own = config.antinuke_thresholds
         lines = [
@@ -112,17 +112,17 @@ class Thresholds(SlashCommand, name="thresholds", description="about.thresholds"
 
 
 async def _change_trust(
-    asked: Asked, user: hikari.User | None, role: hikari.Role | None, *, trusted: bool
+    invocation: Invocation, user: hikari.User | None, role: hikari.Role | None, *, trusted: bool
 ) -> Reply:
-    config, changes = await _config(asked, {}), {}
+    config, changes = await _config(invocation, {}), {}
     for key, named in zip(_TRUST_LISTS, (user, role), strict=True):
         if named is not None:
             others = [each for each in getattr(config, key) if each != str(named.id)]
             changes[key] = [*others, str(named.id)] if trusted else others
     if changes:
-        config = await _config(asked, changes)
-    lines = [switch_line(asked.say, key, config) for key in _TRUST_LISTS]
-    return Reply([asked.say("antinuke.trust"), *lines])
+        config = await _config(invocation, changes)
+    lines = [switch_line(invocation.say, key, config) for key in _TRUST_LISTS]
+    return Reply([invocation.say("antinuke.trust"), *lines])
 
 
 @group.register
@@ -131,8 +131,8 @@ class Trust(SlashCommand, name="trust", description="about.trust", localize=True
     role = options.role("role", "about.which_role")
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        return await _change_trust(asked, self.user, self.role, trusted=True)
+    async def run(self, invocation: Invocation) -> Reply:
+        return await _change_trust(invocation, self.user, self.role, trusted=True)
 
 
 @group.register
@@ -141,8 +141,8 @@ class Untrust(SlashCommand, name="untrust", description="about.untrust", localiz
     role = options.role("role", "about.which_role")
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        return await _change_trust(asked, self.user, self.role, trusted=False)
+    async def run(self, invocation: Invocation) -> Reply:
+        return await _change_trust(invocation, self.user, self.role, trusted=False)
 
 
 @group.register
@@ -152,14 +152,14 @@ class Replay(SlashCommand, name="replay", description="about.replay", localize=T
     hours = options.hours("about.hours")
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         if (self.pattern is None) != (self.limits is None):
             raise Invalid("Give a pattern together with its limits.", code="pattern_required")
         tried = {self.pattern.strip(): parse_windows(self.limits or "")} if self.pattern else {}
         request = api.ReplayRequest(
-            guild_id=asked.guild_id, thresholds=tried, since=options.hours_ago(self.hours)
+            guild_id=invocation.guild_id, thresholds=tried, since=options.hours_ago(self.hours)
         )
-        say, result = asked.say, await asked.call(api.REPLAY_RULES, request)
+        say, result = invocation.say, await invocation.call(api.REPLAY_RULES, request)
         hits = [
             say(
                 "antinuke.hit",

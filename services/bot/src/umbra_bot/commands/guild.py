@@ -3,8 +3,8 @@
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.asked import Asked, Reply
-from umbra_bot.desk import answers
+from umbra_bot.dispatcher import answers
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild
 from umbra_contracts.errors import Invalid
 from umbra_contracts.thresholds import format_windows
@@ -21,20 +21,20 @@ class Config(SlashCommand, name="config", description="about.guild_config", loca
     value = options.text("value", "about.value", suggestions.setting_value, longest=4000)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         key = (self.key or "").strip()
         if self.value is None:
-            found = await asked.call(guild.GET_GUILD, asked.guild)
+            found = await invocation.call(guild.GET_GUILD, invocation.guild)
         elif key:
-            text = guild.ConfigText(guild_id=asked.guild_id, key=key, value=self.value)
-            found = await asked.call(guild.SET_CONFIG, text)
+            text = guild.ConfigText(guild_id=invocation.guild_id, key=key, value=self.value)
+            found = await invocation.call(guild.SET_CONFIG, text)
         else:
             raise Invalid("A value needs a key.", code="key_required")
         shown = [key] if key in suggestions.SETTINGS else suggestions.SETTINGS
-        lines: list[str] = [asked.say("config.saved")] if self.value is not None else []
+        lines: list[str] = [invocation.say("config.saved")] if self.value is not None else []
         for name in shown:
             held = found.slug if name == "slug" else getattr(found.config, name)
-            lines.append(f"{code(name)}: {setting_value(asked.say, name, held)}")
+            lines.append(f"{code(name)}: {setting_value(invocation.say, name, held)}")
         return Reply(lines)
 
 

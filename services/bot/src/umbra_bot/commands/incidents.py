@@ -6,8 +6,8 @@ from uuid import UUID
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.asked import Asked, Reply, id_of
-from umbra_bot.desk import answers
+from umbra_bot.dispatcher import answers
+from umbra_bot.invocation import Invocation, Reply, id_of
 from umbra_contracts.api import incidents as api
 from umbra_discord import reports
 from umbra_discord.words import Words, Written, code, fill, joined, person
@@ -15,20 +15,20 @@ from umbra_discord.words import Words, Written, code, fill, joined, person
 _LISTED = 10
 
 
-def _ref(asked: Asked, incident_id: UUID) -> api.IncidentRef:
-    return api.IncidentRef(guild_id=asked.guild_id, incident_id=incident_id)
+def _ref(invocation: Invocation, incident_id: UUID) -> api.IncidentRef:
+    return api.IncidentRef(guild_id=invocation.guild_id, incident_id=incident_id)
 
 
-async def release(asked: Asked, incident_id: UUID) -> Reply:
-    incident = await asked.call(api.RELEASE_INCIDENT, _ref(asked, incident_id))
+async def release(invocation: Invocation, incident_id: UUID) -> Reply:
+    incident = await invocation.call(api.RELEASE_INCIDENT, _ref(invocation, incident_id))
     had_taken = any(action.succeeded for action in incident.actions_taken)
-    outcome = asked.say("incident.released" if had_taken else "incident.nothing_taken")
-    return Reply([outcome, _line(asked.say, incident)])
+    outcome = invocation.say("incident.released" if had_taken else "incident.nothing_taken")
+    return Reply([outcome, _line(invocation.say, incident)])
 
 
-async def dismiss(asked: Asked, incident_id: UUID) -> Reply:
-    incident = await asked.call(api.DISMISS_INCIDENT, _ref(asked, incident_id))
-    return Reply([asked.say("incident.dismissed"), _line(asked.say, incident)])
+async def dismiss(invocation: Invocation, incident_id: UUID) -> Reply:
+    incident = await invocation.call(api.DISMISS_INCIDENT, _ref(invocation, incident_id))
+    return Reply([invocation.say("incident.dismissed"), _line(invocation.say, incident)])
 
 
 def _line(say: Words, incident: api.Incident) -> Written:
@@ -58,14 +58,16 @@ class Incidents(SlashCommand, name="incidents", description="about.incidents", l
     incident = options.text("incident", "about.show_incident", suggestions.incident)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        say = asked.say
+    async def run(self, invocation: Invocation) -> Reply:
+        say = invocation.say
         if self.incident is None:
-            page = await asked.call(api.LIST_INCIDENTS, asked.newest(_LISTED))
+            page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_LISTED))
             return Reply([_line(say, each) for each in page.items] or [say("incident.none")])
-        found = await asked.call(api.GET_INCIDENT, _ref(asked, id_of("incident", self.incident)))
+        found = await invocation.call(
+            api.GET_INCIDENT, _ref(invocation, id_of("incident", self.incident))
+        )
         is_held = found.status != "released" and any(a.succeeded for a in found.actions_taken)
-        buttons = reports.incident_buttons(asked.guild_id, found.id, has_taken=is_held)
+        buttons = reports.incident_buttons(invocation.guild_id, found.id, has_taken=is_held)
         return Reply(list(_details(say, found)), [] if found.status == "false_alarm" else buttons)
 
 
@@ -73,13 +75,13 @@ class Release(SlashCommand, name="release", description="about.release", localiz
     incident = options.required("incident", "about.which_incident", suggestions.incident)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        return await release(asked, id_of("incident", self.incident))
+    async def run(self, invocation: Invocation) -> Reply:
+        return await release(invocation, id_of("incident", self.incident))
 
 
 class FalseAlarm(SlashCommand, name="false-alarm", description="about.false_alarm", localize=True):
     incident = options.required("incident", "about.which_incident", suggestions.incident)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        return await dismiss(asked, id_of("incident", self.incident))
+    async def run(self, invocation: Invocation) -> Reply:
+        return await dismiss(invocation, id_of("incident", self.incident))

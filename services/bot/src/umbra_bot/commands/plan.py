@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from lightbulb import SlashCommand
 
 from umbra_bot import options
-from umbra_bot.asked import Asked, Reply
-from umbra_bot.desk import answers
-from umbra_bot.refusals import explain
+from umbra_bot.dispatcher import answers
+from umbra_bot.errors import explain
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts import entitlement
 from umbra_contracts.api import billing, licensing
 from umbra_contracts.base import Empty
@@ -20,22 +20,22 @@ class Plan(
     SlashCommand, name="plan", description="about.plan", localize=True, contexts=options.IN_GUILDS
 ):
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        say, held = asked.say, await asked.call(licensing.GET_LICENSE, asked.guild)
-        plans = await asked.call(licensing.LIST_PLANS, Empty())
+    async def run(self, invocation: Invocation) -> Reply:
+        say, held = invocation.say, await invocation.call(licensing.GET_LICENSE, invocation.guild)
+        plans = await invocation.call(licensing.LIST_PLANS, Empty())
         lines = [license_line(say, held), *_terms(say, held.features, held.limits)]
         if held.source == "grant" and held.expires_at:
             lines.append(say("plan.granted_until", at=held.expires_at))
         if not plans.billing_enabled:
             return Reply([*lines, say("plan.self_hosted")])
-        lines += await _billing(asked)
+        lines += await _billing(invocation)
         for plan in plans.items:
             if gained := [each for each in plan.features if each not in held.features]:
                 adds = joined(say.term("feature", each) for each in gained)
                 lines.append(
                     say("plan.offer", name=plan.name, won=plan.monthly_price_krw, adds=adds)
                 )
-        return Reply([*lines, say("plan.change", url=asked.page("/billing"))])
+        return Reply([*lines, say("plan.change", url=invocation.page("/billing"))])
 
 
 def license_line(say: Words, held: licensing.License) -> str:
@@ -53,14 +53,14 @@ def _terms(say: Words, features: list[str], limits: entitlement.Limits) -> Itera
     )
 
 
-async def _billing(asked: Asked) -> list[str]:
+async def _billing(invocation: Invocation) -> list[str]:
     try:
-        found = await asked.call(billing.GET_GUILD_SUBSCRIPTION, asked.guild)
+        found = await invocation.call(billing.GET_GUILD_SUBSCRIPTION, invocation.guild)
     except UmbraError as error:
-        return [explain(asked.say, error)]
+        return [explain(invocation.say, error)]
     if found.subscription:
-        return list(_subscription(asked.say, found.subscription))
-    return [asked.say("plan.paid_by_other")] if found.subscribed else []
+        return list(_subscription(invocation.say, found.subscription))
+    return [invocation.say("plan.paid_by_other")] if found.subscribed else []
 
 
 def _subscription(say: Words, own: Subscription) -> Iterator[str]:

@@ -6,9 +6,9 @@ from uuid import UUID
 from lightbulb import SlashCommand
 
 from umbra_bot import options, progress, suggestions
-from umbra_bot.asked import Asked, Reply, id_of
 from umbra_bot.changes import change_line
-from umbra_bot.desk import answers
+from umbra_bot.dispatcher import answers
+from umbra_bot.invocation import Invocation, Reply, id_of
 from umbra_contracts.api import restores as api
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.errors import Invalid
@@ -31,16 +31,16 @@ class Restore(
     items = options.text("items", "about.items", longest=4000)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         request = api.PreviewRequest(
-            guild_id=asked.guild_id,
+            guild_id=invocation.guild_id,
             snapshot_id=None if self.snapshot is None else id_of("snapshot", self.snapshot),
             at=self.at,
             incident_id=None if self.incident is None else id_of("incident", self.incident),
             scopes=[_scope(each) for each in _listed(self.scope)],
             items=_listed(self.items),
         )
-        return await preview(asked, request)
+        return await preview(invocation, request)
 
 
 def _listed(typed: str | None) -> list[str]:
@@ -61,8 +61,8 @@ def _scope(typed: str) -> Scope:
         ) from None
 
 
-async def preview(asked: Asked, request: api.PreviewRequest) -> Reply:
-    say, found = asked.say, await asked.call(api.PREVIEW_RESTORE, request)
+async def preview(invocation: Invocation, request: api.PreviewRequest) -> Reply:
+    say, found = invocation.say, await invocation.call(api.PREVIEW_RESTORE, request)
     aim = "preview.incident" if request.incident_id else "preview.target"
     target = say(aim, at=found.target_at, utc=code(utc(found.target_at)))
     warnings = reports.notice_lines(found.warnings)
@@ -78,25 +78,25 @@ async def preview(asked: Asked, request: api.PreviewRequest) -> Reply:
     )
     # What cannot be taken back comes first, in case the list is cut.
     steps = sorted(found.steps, key=lambda step: step.action != "delete")
-    asker_id = str(asked.actor.user_id)
+    asker_id = str(invocation.actor.user_id)
     return Reply(
         [target, totals, *warnings, *(change_line(say, step) for step in steps)],
-        [Button(ButtonAction.CONFIRM_RESTORE, asked.guild_id, str(found.id), asker_id)],
+        [Button(ButtonAction.CONFIRM_RESTORE, invocation.guild_id, str(found.id), asker_id)],
     )
 
 
-async def preview_snapshot(asked: Asked, snapshot_id: UUID) -> Reply:
+async def preview_snapshot(invocation: Invocation, snapshot_id: UUID) -> Reply:
     return await preview(
-        asked, api.PreviewRequest(guild_id=asked.guild_id, snapshot_id=snapshot_id)
+        invocation, api.PreviewRequest(guild_id=invocation.guild_id, snapshot_id=snapshot_id)
     )
 
 
-async def preview_incident(asked: Asked, incident_id: UUID) -> Reply:
+async def preview_incident(invocation: Invocation, incident_id: UUID) -> Reply:
     return await preview(
-        asked, api.PreviewRequest(guild_id=asked.guild_id, incident_id=incident_id)
+        invocation, api.PreviewRequest(guild_id=invocation.guild_id, incident_id=incident_id)
     )
 
 
-async def confirm(asked: Asked, preview_id: UUID) -> Reply:
-    ref = api.PreviewRef(guild_id=asked.guild_id, preview_id=preview_id)
-    return progress.view(asked, await asked.call(api.START_RESTORE, ref))
+async def confirm(invocation: Invocation, preview_id: UUID) -> Reply:
+    ref = api.PreviewRef(guild_id=invocation.guild_id, preview_id=preview_id)
+    return progress.view(invocation, await invocation.call(api.START_RESTORE, ref))

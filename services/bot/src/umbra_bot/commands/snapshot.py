@@ -7,9 +7,9 @@ import lightbulb
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.asked import Asked, Reply, id_of
 from umbra_bot.changes import change_line, snapshot_title
-from umbra_bot.desk import answers
+from umbra_bot.dispatcher import answers
+from umbra_bot.invocation import Invocation, Reply, id_of
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.errors import Invalid, TooLarge
@@ -28,13 +28,13 @@ def _line(say: Words, snapshot: api.Snapshot) -> str:
     return say("snapshot.line", id=code(snapshot.id), title=title, **counts)
 
 
-def _ref(asked: Asked, typed: str) -> api.SnapshotRef:
-    return api.SnapshotRef(guild_id=asked.guild_id, snapshot_id=id_of("snapshot", typed))
+def _ref(invocation: Invocation, typed: str) -> api.SnapshotRef:
+    return api.SnapshotRef(guild_id=invocation.guild_id, snapshot_id=id_of("snapshot", typed))
 
 
-def _brought_in(asked: Asked, snapshot: api.Snapshot) -> Reply:
-    lines = [asked.say("snapshot.imported"), _line(asked.say, snapshot)]
-    preview = asked.button(ButtonAction.PREVIEW_SNAPSHOT, snapshot.id)
+def _brought_in(invocation: Invocation, snapshot: api.Snapshot) -> Reply:
+    lines = [invocation.say("snapshot.imported"), _line(invocation.say, snapshot)]
+    preview = invocation.button(ButtonAction.PREVIEW_SNAPSHOT, snapshot.id)
     return Reply([*lines, *reports.notice_lines(snapshot.warnings)], [preview])
 
 
@@ -44,22 +44,23 @@ class Create(SlashCommand, name="create", description="about.snapshot_create", l
     replace = options.switch("replace", "about.replace")
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         request = api.NewSnapshot(
-            guild_id=asked.guild_id, label=self.label, replace_oldest=bool(self.replace)
+            guild_id=invocation.guild_id, label=self.label, replace_oldest=bool(self.replace)
         )
-        made = await asked.call(api.CREATE_SNAPSHOT, request)
-        lines = [asked.say("snapshot.saved"), _line(asked.say, made)]
+        made = await invocation.call(api.CREATE_SNAPSHOT, request)
+        lines = [invocation.say("snapshot.saved"), _line(invocation.say, made)]
         return Reply([*lines, *reports.notice_lines(made.warnings)])
 
 
 @group.register
 class List(SlashCommand, name="list", description="about.snapshot_list", localize=True):
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        page = await asked.call(api.LIST_SNAPSHOTS, asked.newest(_MOST_LISTED))
+    async def run(self, invocation: Invocation) -> Reply:
+        page = await invocation.call(api.LIST_SNAPSHOTS, invocation.newest(_MOST_LISTED))
         return Reply(
-            [_line(asked.say, each) for each in page.items] or [asked.say("snapshot.none")]
+            [_line(invocation.say, each) for each in page.items]
+            or [invocation.say("snapshot.none")]
         )
 
 
@@ -68,9 +69,9 @@ class Delete(SlashCommand, name="delete", description="about.snapshot_delete", l
     snapshot = options.required("snapshot", "about.which_snapshot", suggestions.snapshot)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        await asked.call(api.DELETE_SNAPSHOT, _ref(asked, self.snapshot))
-        return Reply([asked.say("snapshot.deleted")])
+    async def run(self, invocation: Invocation) -> Reply:
+        await invocation.call(api.DELETE_SNAPSHOT, _ref(invocation, self.snapshot))
+        return Reply([invocation.say("snapshot.deleted")])
 
 
 @group.register
@@ -79,13 +80,13 @@ class Diff(SlashCommand, name="diff", description="about.snapshot_diff", localiz
     after = options.required("after", "about.after", suggestions.snapshot)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         pair = api.SnapshotPair(
-            guild_id=asked.guild_id,
+            guild_id=invocation.guild_id,
             before_id=id_of("snapshot", self.before),
             after_id=id_of("snapshot", self.after),
         )
-        say, changes = asked.say, (await asked.call(api.DIFF_SNAPSHOTS, pair)).changes
+        say, changes = invocation.say, (await invocation.call(api.DIFF_SNAPSHOTS, pair)).changes
         title = say("snapshot.differ", count=len(changes)) if changes else say("snapshot.same")
         return Reply([title, *(change_line(say, each) for each in changes)])
 
@@ -95,9 +96,9 @@ class Export(SlashCommand, name="export", description="about.snapshot_export", l
     snapshot = options.required("snapshot", "about.which_snapshot", suggestions.snapshot)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        file = await asked.call(api.EXPORT_SNAPSHOT, _ref(asked, self.snapshot))
-        return Reply([asked.say("snapshot.exported")], file=file)
+    async def run(self, invocation: Invocation) -> Reply:
+        file = await invocation.call(api.EXPORT_SNAPSHOT, _ref(invocation, self.snapshot))
+        return Reply([invocation.say("snapshot.exported")], file=file)
 
 
 @group.register
@@ -106,19 +107,21 @@ class Import(SlashCommand, name="import", description="about.snapshot_import", l
     label = options.text("label", "about.label")
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        content = await _fetch(asked, self.file)
-        request = api.SnapshotImport(guild_id=asked.guild_id, content=content, label=self.label)
-        return _brought_in(asked, await asked.call(api.IMPORT_SNAPSHOT, request))
+    async def run(self, invocation: Invocation) -> Reply:
+        content = await _fetch(invocation, self.file)
+        request = api.SnapshotImport(
+            guild_id=invocation.guild_id, content=content, label=self.label
+        )
+        return _brought_in(invocation, await invocation.call(api.IMPORT_SNAPSHOT, request))
 
 
-async def _fetch(asked: Asked, file: hikari.Attachment) -> bytes:
-    cdn, limit_mib = asked.settings.discord_cdn_url, asked.settings.attachment_limit_mib
+async def _fetch(invocation: Invocation, file: hikari.Attachment) -> bytes:
+    cdn, limit_mib = invocation.settings.discord_cdn_url, invocation.settings.attachment_limit_mib
     if not file.url.startswith(f"{cdn}/"):
         raise Invalid("That file is not on Discord's CDN.", code="attachment_elsewhere")
     if file.size > limit_mib * _MIB:
         raise TooLarge("That file is too large.", code="attachment_too_large", limit=limit_mib)
-    content = await asked.discord.download(file.url.removeprefix(cdn), limit_mib * _MIB)
+    content = await invocation.discord.download(file.url.removeprefix(cdn), limit_mib * _MIB)
     if content is None:
         raise Invalid("Discord did not hand over that file.", code="attachment_gone")
     return content
@@ -130,12 +133,12 @@ class Copy(SlashCommand, name="copy", description="about.snapshot_copy", localiz
     snapshot = options.required("snapshot", "about.which_snapshot", suggestions.source_snapshot)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         if not re.fullmatch("[0-9]{1,20}", source := self.server.strip()):
             raise Invalid("That is no server's id.", code="bad_server_id")
         request = api.SnapshotCopy(
-            guild_id=asked.guild_id,
+            guild_id=invocation.guild_id,
             source_guild_id=source,
             snapshot_id=id_of("snapshot", self.snapshot),
         )
-        return _brought_in(asked, await asked.call(api.COPY_SNAPSHOT, request))
+        return _brought_in(invocation, await invocation.call(api.COPY_SNAPSHOT, request))

@@ -3,9 +3,9 @@
 from lightbulb import SlashCommand
 
 from umbra_bot import options
-from umbra_bot.asked import Asked, Reply
 from umbra_bot.changes import change_line
-from umbra_bot.desk import answers
+from umbra_bot.dispatcher import answers
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import snapshots as api
 from umbra_discord.words import Words, Written, fill, joined, person
 
@@ -23,17 +23,17 @@ class Timeline(
     hours = options.hours("about.hours")
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         query = api.TimelineQuery(
-            guild_id=asked.guild_id,
+            guild_id=invocation.guild_id,
             limit=_MOST,
             since=options.hours_ago(self.hours),
             actor_id=str(self.user.id) if self.user else None,
         )
-        say, page = asked.say, await asked.call(api.LIST_TIMELINE, query)
+        say, page = invocation.say, await invocation.call(api.LIST_TIMELINE, query)
         if not page.items:
             return Reply([say("timeline.none")])
-        lines = [say("timeline.title", url=asked.page("/timeline"))]
+        lines = [say("timeline.title", url=invocation.page("/timeline"))]
         lines += [_line(say, entry) for entry in page.items]
         return Reply([*lines, say("timeline.older")] if page.next_cursor else lines)
 

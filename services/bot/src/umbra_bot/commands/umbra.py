@@ -8,12 +8,12 @@ import msgspec
 from lightbulb import SlashCommand
 
 from umbra_bot import options
-from umbra_bot.asked import Asked, Reply
 from umbra_bot.changes import snapshot_title
 from umbra_bot.commands.antinuke import switch_line
 from umbra_bot.commands.plan import license_line
-from umbra_bot.desk import answers
-from umbra_bot.refusals import explain
+from umbra_bot.dispatcher import answers
+from umbra_bot.errors import explain
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild, incidents, licensing, notification, snapshots
 from umbra_contracts.base import Empty, Locale
 from umbra_contracts.buttons import ButtonAction
@@ -33,32 +33,36 @@ _FIXES = {
 @group.register
 class Status(SlashCommand, name="status", description="about.umbra_status", localize=True):
     @answers
-    async def run(self, asked: Asked) -> Reply:
+    async def run(self, invocation: Invocation) -> Reply:
         async def or_why_not(part: Awaitable[list[str]]) -> list[str]:
             try:
                 return await part
             except UmbraError as error:
-                return [explain(asked.say, error)]
+                return [explain(invocation.say, error)]
 
-        found = await asked.call(guild.GET_GUILD, asked.guild)
-        plan, backup = await asyncio.gather(or_why_not(_plan(asked)), or_why_not(_backup(asked)))
+        found = await invocation.call(guild.GET_GUILD, invocation.guild)
+        plan, backup = await asyncio.gather(
+            or_why_not(_plan(invocation)), or_why_not(_backup(invocation))
+        )
         return Reply(
             [
                 fill("**{name}**", name=found.name),
                 *plan,
-                switch_line(asked.say, "antinuke_enabled", found.config),
+                switch_line(invocation.say, "antinuke_enabled", found.config),
                 *backup,
-                asked.say("status.more", url=asked.page()),
+                invocation.say("status.more", url=invocation.page()),
             ]
         )
 
 
-async def _plan(asked: Asked) -> list[str]:
-    return [license_line(asked.say, await asked.call(licensing.GET_LICENSE, asked.guild))]
+async def _plan(invocation: Invocation) -> list[str]:
+    return [
+        license_line(invocation.say, await invocation.call(licensing.GET_LICENSE, invocation.guild))
+    ]
 
 
-async def _backup(asked: Asked) -> list[str]:
-    say, sync = asked.say, await asked.call(snapshots.GET_SYNC_STATUS, asked.guild)
+async def _backup(invocation: Invocation) -> list[str]:
+    say, sync = invocation.say, await invocation.call(snapshots.GET_SYNC_STATUS, invocation.guild)
     lines: list[str] = [say("status.live" if sync.live else "status.not_live")]
     if sync.live and sync.journal_since:
         lines.append(say("status.history", at=sync.journal_since))
@@ -72,10 +76,10 @@ async def _backup(asked: Asked) -> list[str]:
 @group.register
 class Checkup(SlashCommand, name="checkup", description="about.umbra_checkup", localize=True):
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        checkup = await asked.call(incidents.RUN_CHECKUP, asked.guild)
-        verdict = asked.say("checkup.protected" if checkup.protected else "checkup.exposed")
-        fixes = [asked.button(_FIXES[f.code]) for f in checkup.findings if f.code in _FIXES]
+    async def run(self, invocation: Invocation) -> Reply:
+        checkup = await invocation.call(incidents.RUN_CHECKUP, invocation.guild)
+        verdict = invocation.say("checkup.protected" if checkup.protected else "checkup.exposed")
+        fixes = [invocation.button(_FIXES[f.code]) for f in checkup.findings if f.code in _FIXES]
         return Reply([verdict, *reports.notice_lines(checkup.findings)], fixes)
 
 
@@ -88,15 +92,15 @@ class Notifications(
     unmute = options.text("unmute", "about.unmute", choices=_CATEGORIES)
 
     @answers
-    async def run(self, asked: Asked) -> Reply:
-        say, chosen = asked.say, await asked.call(notification.GET_PREFERENCES, Empty())
+    async def run(self, invocation: Invocation) -> Reply:
+        say, chosen = invocation.say, await invocation.call(notification.GET_PREFERENCES, Empty())
         if self.language or self.mute or self.unmute:
             wanted = {
                 "locale": None if self.language == "auto" else self.language or chosen.locale,
                 "muted": {*chosen.muted, self.mute} - {self.unmute, None},
             }
             request = msgspec.convert(wanted, notification.Preferences)
-            chosen = await asked.call(notification.SET_PREFERENCES, request)
+            chosen = await invocation.call(notification.SET_PREFERENCES, request)
         muted = joined(say.term("category", each) for each in chosen.muted) or say("value.none")
         language = say.term("language", chosen.locale or "auto")
         return Reply([say("preferences.summary", language=language, muted=muted)])

@@ -13,8 +13,8 @@ import lightbulb
 from cachetools import TTLCache
 
 from umbra_bot import progress, replies
-from umbra_bot.asked import Asked, Handler, Reply
-from umbra_bot.refusals import explain
+from umbra_bot.errors import explain
+from umbra_bot.invocation import Handler, Invocation, Reply
 from umbra_bot.replies import Interaction
 from umbra_bot.settings import BotSettings
 from umbra_chassis.loops import cancel_all
@@ -33,22 +33,26 @@ _GRACE_S = 3
 _READERS_REMEMBERED = 10_000
 
 
-class Desk:
+class Dispatcher:
     def __init__(self, services: ServiceClient, rest: DiscordRest, settings: BotSettings) -> None:
-        self._asked = partial(Asked, services, rest, settings)
+        self._invocation = partial(Invocation, services, rest, settings)
         self._answering: set[asyncio.Task[None]] = set()
         self._following: dict[tuple[UUID, Actor], asyncio.Task[None]] = {}
         self._locales: TTLCache[str | None, str] = TTLCache(_READERS_REMEMBERED, ttl=3600)
 
-    def asked(self, interaction: hikari.PartialInteraction, guild_id: str | None = None) -> Asked:
+    def invocation(
+        self, interaction: hikari.PartialInteraction, guild_id: str | None = None
+    ) -> Invocation:
         actor = Actor(user_id=str(interaction.user.id), locale=locale_of(interaction.locale))
-        return self._asked(actor, guild_id or str(interaction.guild_id))
+        return self._invocation(actor, guild_id or str(interaction.guild_id))
 
     def answer(
         self, interaction: Interaction, name: str, handler: Handler, guild_id: str | None = None
     ) -> None:
         """`name` is for the trace that starts here."""
-        self._start(self._answer(interaction, name, self.asked(interaction, guild_id), handler))
+        self._start(
+            self._answer(interaction, name, self.invocation(interaction, guild_id), handler)
+        )
 
     async def close(self) -> None:
         """A reply that is nearly ready still goes out."""
@@ -62,18 +66,18 @@ class Desk:
         task.add_done_callback(self._answering.discard)
 
     async def _answer(
-        self, interaction: Interaction, name: str, asked: Asked, handler: Handler
+        self, interaction: Interaction, name: str, invocation: Invocation, handler: Handler
     ) -> None:
-        with span(name, guild_id=asked.guild_id):
+        with span(name, guild_id=invocation.guild_id):
             # Unacknowledged, it is either a repeat or one that Discord shows as failed.
             if not await replies.acknowledge(interaction):
                 return
-            self._start(self._note_locale(asked))
-            reply = await _reply_of(handler, asked)
-            show = partial(replies.show, interaction, asked)
+            self._start(self._note_locale(invocation))
+            reply = await _reply_of(handler, invocation)
+            show = partial(replies.show, interaction, invocation)
             await show(reply)
         if job := reply.follows:
-            self._follow((job.id, asked.actor), progress.follow(asked, job, show))
+            self._follow((job.id, invocation.actor), progress.follow(invocation, job, show))
 
     def _follow(self, key: tuple[UUID, Actor], work: Coroutine[Any, Any, None]) -> None:
         """A person watches a restore in one message, the one they asked for last."""
@@ -87,32 +91,32 @@ class Desk:
         self._following[key] = asyncio.create_task(work)
         self._following[key].add_done_callback(forget)
 
-    async def _note_locale(self, asked: Asked) -> None:
+    async def _note_locale(self, invocation: Invocation) -> None:
         """An interaction is the only place where a bot learns a user's language."""
-        user_id, locale = asked.actor.user_id, asked.actor.locale
+        user_id, locale = invocation.actor.user_id, invocation.actor.locale
         if self._locales.get(user_id) != locale:
             with suppress(UmbraError):
-                await asked.call(NOTE_LOCALE, Empty())
+                await invocation.call(NOTE_LOCALE, Empty())
                 self._locales[user_id] = locale
 
 
 def answers(
-    run: Callable[[CommandT, Asked], Awaitable[Reply]],
+    run: Callable[[CommandT, Invocation], Awaitable[Reply]],
 ) -> Callable[..., Awaitable[None]]:
     """Makes a method the body of its lightbulb command."""
 
-    async def invoke(command: Any, context: lightbulb.Context, desk: Desk) -> None:
+    async def invoke(command: Any, context: lightbulb.Context, dispatcher: Dispatcher) -> None:
         name = f"/{context.command_data.qualified_name}"
-        desk.answer(context.interaction, name, partial(run, command))
+        dispatcher.answer(context.interaction, name, partial(run, command))
 
     return lightbulb.invoke(invoke)
 
 
-async def _reply_of(handler: Handler, asked: Asked) -> Reply:
+async def _reply_of(handler: Handler, invocation: Invocation) -> Reply:
     try:
-        return await handler(asked)
+        return await handler(invocation)
     except UmbraError as error:
-        return Reply([explain(asked.say, error)])
+        return Reply([explain(invocation.say, error)])
     except Exception:
         log.exception("An interaction failed")
-        return Reply([asked.say("error.internal_error")])
+        return Reply([invocation.say("error.internal_error")])

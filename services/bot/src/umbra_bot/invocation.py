@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 from uuid import UUID
 
 from umbra_bot.settings import BotSettings
@@ -28,7 +29,7 @@ class Reply(Message):
 
 
 @dataclass(frozen=True)
-class Asked:
+class Invocation:
     """One person's request about one guild. The services decide what that person may do."""
 
     services: ServiceClient
@@ -59,11 +60,11 @@ class Asked:
         return Written(f"{self.settings.public_url}/guilds/{self.guild_id}{path}")
 
 
-Handler = Callable[[Asked], Awaitable[Reply]]
+Handler = Callable[[Invocation], Awaitable[Reply]]
+Subject = Literal["snapshot", "incident", "restore", "button"]
 
 
-def id_of(subject: str, typed: str) -> UUID:
-    """`subject` is `snapshot`, `incident`, `restore` or `button`."""
+def id_of(subject: Subject, typed: str) -> UUID:
     try:
         return UUID(typed.strip(" `"))
     except ValueError:
