@@ -215,3 +215,26 @@ async def test_an_urgent_reader_repeats_a_batch_that_met_an_outage(record, send)
     await send(2)
 
     assert await recorder.since(1, 2) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "payload"),
+    [
+        ("CHANNEL_DELETE", None),
+        ("CHANNEL_DELETE", [GUILD]),
+        ("GUILD_BAN_ADD", {}),
+        ("GUILD_BAN_ADD", {"guild_id": "general"}),
+        ("GUILD_BAN_ADD", {"guild_id": [GUILD]}),
+        ("GUILD_CREATE", {"id": "9" * 30}),
+        ("READY", {}),
+        ("READY", {"guilds": [{"id": GUILD}, {"id": None}]}),
+        ("READY", {"guilds": [], "shard": [0, 0]}),
+    ],
+)
+async def test_a_malformed_dispatch_is_dropped(redis, name, payload):
+    writer = FeedWriter(redis)
+
+    assert writer.forward(name, payload) is None
+    await writer.flush()
+
+    assert await redis.keys() == []

@@ -9,6 +9,8 @@ from umbra_bot.gateway import identify
 from umbra_bot.gateway.identify import Allowance
 from umbra_bot.service import SERVICE
 from umbra_chassis.settings import EXIT_MISCONFIGURED, StartupError
+from umbra_discord.feed import member_queue
+from umbra_discord.feed.client import BotClient
 from umbra_discord.feed.event import partition_of, stream_key
 from umbra_testkit.waiting import eventually
 
@@ -82,6 +84,27 @@ async def test_a_dropped_connection_resumes_and_loses_no_event(umbra, sandbox, r
     await eventually(all_arrived)
     gateway = await sandbox.gateway()
     assert (gateway["identifies"], gateway["resumes"]) == (1, 1)
+
+
+async def test_each_shard_answers_for_its_guilds_within_discords_frame_limit(umbra, sandbox, redis):
+    by_shard = {0: [], 1: []}
+    while min(map(len, by_shard.values())) < 1 or max(map(len, by_shard.values())) < 125:
+        guild = await sandbox.create_guild()
+        await sandbox.install(guild.id)
+        by_shard[(int(guild.id) >> 22) % 2].append(guild.id)
+    (other, *_), (last, *busy) = sorted(by_shard.values(), key=len)
+    await umbra.start(SERVICE, shard_count=2)
+    bot = BotClient(redis)
+    for guild_id in (other, busy[-1]):
+        await eventually(lambda g=guild_id: forwarded(redis, g, b"GUILD_CREATE"))
+
+    answers = [await bot.list_members(guild_id, patience_s=5) for guild_id in busy]
+
+    assert all(answers[: member_queue.FRAMES])
+    assert await bot.list_members(last, patience_s=5, urgent=True)
+    assert await bot.list_members(other, patience_s=5)
+    gateway = await sandbox.gateway()
+    assert (gateway["identifies"], gateway["resumes"]) == (2, 0)
 
 
 @pytest.mark.parametrize(("wipes_redis", "spent"), [(False, 3), (True, 7)])

@@ -9,12 +9,34 @@ import aiohttp
 
 from umbra_chassis.loops import cancel_all
 from umbra_discord.feed.event import INTENTS
+from umbra_discord.payloads import load_json
 
-_DISPATCH, _HEARTBEAT, _IDENTIFY, _INVALID_SESSION = 0, 1, 2, 9
+_DISPATCH, _HEARTBEAT, _IDENTIFY, _REQUEST_MEMBERS, _INVALID_SESSION = 0, 1, 2, 8, 9
+
+
+class GatewayConnection:
+    """What `listening` has open, for sending on."""
+
+    socket: aiohttp.ClientWebSocketResponse | None = None
+
+    @property
+    def is_connected(self) -> bool:
+        return self.socket is not None and not self.socket.closed
+
+    async def request_members(self, guild_id: str, nonce: str) -> None:
+        if self.socket is None:
+            raise ConnectionError
+        request = {"guild_id": guild_id, "query": "", "limit": 0, "nonce": nonce}
+        await self.socket.send_json({"op": _REQUEST_MEMBERS, "d": request})
 
 
 @asynccontextmanager
-async def listening(url: str, token: str, take: Callable[[str, Any], None]) -> AsyncIterator[None]:
+async def listening(
+    url: str,
+    token: str,
+    take: Callable[[str, Any], object],
+    connection: GatewayConnection | None = None,
+) -> AsyncIterator[None]:
     """One new connection, which has had its READY. `take` gets each event's name and data."""
     properties = {"os": "linux", "browser": "umbra", "device": "umbra"}
     identify = {
@@ -26,6 +48,8 @@ async def listening(url: str, token: str, take: Callable[[str, Any], None]) -> A
         aiohttp.ClientSession() as session,
         session.ws_connect(f"{url}?v=10&encoding=json", max_msg_size=0) as socket,
     ):
+        if connection:
+            connection.socket = socket
         interval_s = (await socket.receive_json())["d"]["heartbeat_interval"] / 1000
 
         async def beat() -> None:
@@ -36,7 +60,7 @@ async def listening(url: str, token: str, take: Callable[[str, Any], None]) -> A
         async def read() -> None:
             await socket.send_json(identify)
             async for message in socket:
-                frame = message.json()
+                frame = load_json(message.data)
                 if frame["op"] == _DISPATCH:
                     take(frame["t"], frame["d"])
                     ready.set()

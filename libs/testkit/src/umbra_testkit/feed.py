@@ -1,4 +1,4 @@
-"""Fills the gateway feed as the bot does, for tests of a service that reads it."""
+"""Fills the gateway feed and answers as the bot does, for tests of a service that reads it."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -8,9 +8,10 @@ import aiohttp
 from redis.asyncio import Redis
 
 from umbra_chassis.loops import cancel_all, keep_running
+from umbra_discord.feed.responder import Responder
 from umbra_discord.feed.writer import FeedWriter
 from umbra_sandbox.accounts import BOT_TOKEN
-from umbra_testkit.discord_gateway import listening
+from umbra_testkit.discord_gateway import GatewayConnection, listening
 
 
 @asynccontextmanager
@@ -21,10 +22,13 @@ async def forwarding(sandbox_url: str, redis: Redis) -> AsyncIterator[None]:
         "GET", f"{sandbox_url}/api/v10/gateway/bot", headers=as_bot
     ) as reply:
         url = (await reply.json())["url"]
-    writer = FeedWriter(redis)
+    writer, connection = FeedWriter(redis), GatewayConnection()
+    responder = Responder(redis, writer, connection)
     writing = asyncio.create_task(keep_running("feed writer", writer.run))
+    responding = asyncio.create_task(responder.run())
     try:
-        async with listening(url, BOT_TOKEN, writer.forward):
+        await asyncio.wait_for(responder.is_listening.wait(), 60)
+        async with listening(url, BOT_TOKEN, responder.take, connection):
             yield
     finally:
-        await cancel_all([writing])
+        await cancel_all([writing, responding])

@@ -14,7 +14,7 @@ from umbra_bot.commands import COMMANDS
 from umbra_bot.dispatcher import Dispatcher
 from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
 from umbra_bot.gateway.leases import ShardLeases
-from umbra_bot.gateway.shard import RawEvents, Shard
+from umbra_bot.gateway.shard import Shard
 from umbra_bot.options import localized
 from umbra_bot.settings import BotSettings
 from umbra_chassis.service import Runtime, Service
@@ -54,7 +54,7 @@ def _forward_events(
     settings, feed = runtime.settings, FeedWriter(runtime.redis)
     gate, leases = IdentifyGate(rest, runtime.redis), ShardLeases(runtime.redis)
     chosen = settings.chosen_shards()
-    shard = partial(Shard, bot, RawEvents(bot, feed), gate, token=settings.discord_token)
+    shard = partial(Shard, bot, runtime.redis, feed, gate, token=settings.discord_token)
 
     async def stay_connected() -> None:
         info = await gate.info()

@@ -17,6 +17,7 @@ from umbra_discord.feed.event import (
     partition_of,
     stream_key,
 )
+from umbra_discord.payloads.lenient import each, fields_of, note_unreadable, snowflake
 
 _STREAM_LENGTH = 50_000
 _MOST_BUFFERED = 20_000
@@ -77,6 +78,8 @@ FORWARDED = _NAMED_BY_ID | {
 }
 """Structure only. Nothing that can hold message content or an interaction token is passed on."""
 
+_read_guild_ids = each(lambda guild: snowflake(fields_of(guild).get("id")))
+
 
 class FeedWriter:
     """Buffers while Redis is down. Past the buffer's size it drops events, and says so."""
@@ -87,19 +90,42 @@ class FeedWriter:
         self._last_ids = dict.fromkeys(range(PARTITIONS), b"0-0")
         self._dropped: set[int] = set()
         self._pending = Wakeup()
+        self._last_microsecond = 0
 
-    def forward(self, name: str, payload: Mapping[str, Any]) -> None:
+    def now(self) -> float:
+        """The time, and always later than the last, so that it tells events apart."""
+        self._last_microsecond = max(time.time_ns() // 1000, self._last_microsecond + 1)
+        return self._last_microsecond / 1e6
+
+    def forward(self, name: str, payload: object) -> GatewayEvent | None:
         """Takes any dispatch as Discord sent it, and keeps those that the services need."""
-        if name == "READY":
-            guild_ids = [guild["id"] for guild in payload["guilds"]]
-            for partition in range(PARTITIONS):
-                own = [guild_id for guild_id in guild_ids if partition_of(guild_id) == partition]
-                ready = {"shard": payload.get("shard") or [0, 1], "guild_ids": own}
-                self._buffer(partition, name, "", ready)
-        elif name in FORWARDED and (
-            guild_id := payload.get("id" if name in _NAMED_BY_ID else "guild_id")
-        ):
-            self._buffer(partition_of(guild_id), name, guild_id, dict(payload))
+        if name != "READY" and name not in FORWARDED:
+            return None
+        try:
+            if not isinstance(payload, Mapping):
+                raise TypeError
+            if name == "READY":
+                return self._forward_ready(payload)
+            raw_id = payload.get("id" if name in _NAMED_BY_ID else "guild_id")
+            if raw_id is None and name.startswith("CHANNEL_"):
+                return None  # A direct message's.
+            guild_id = snowflake(raw_id)
+            return self._buffer(partition_of(guild_id), name, guild_id, dict(payload))
+        except (ValueError, TypeError):
+            note_unreadable(f"{name} event")
+            return None
+
+    def _forward_ready(self, payload: Mapping[str, Any]) -> GatewayEvent:
+        """All or nothing, since a guild that is left out counts as having removed the bot."""
+        guild_ids = _read_guild_ids(payload.get("guilds"))
+        shard_id, count = msgspec.convert(payload.get("shard") or [0, 1], tuple[int, int])
+        if not 0 <= shard_id < count:
+            raise ValueError
+        for partition in range(PARTITIONS):
+            own = [guild_id for guild_id in guild_ids if partition_of(guild_id) == partition]
+            ready = {"shard": [shard_id, count], "guild_ids": own}
+            event = self._buffer(partition, "READY", "", ready)
+        return event
 
     async def run(self) -> None:
         verify_due = 0.0
@@ -115,13 +141,14 @@ class FeedWriter:
         while waiting := [partition for partition, events in self._buffers.items() if events]:
             await self._flush(waiting)
 
-    def _buffer(self, partition: int, name: str, guild_id: str, payload: object) -> None:
+    def _buffer(self, partition: int, name: str, guild_id: str, payload: object) -> GatewayEvent:
         if len(self._buffers[partition]) >= _MOST_BUFFERED:
             self._buffers[partition] = []
             self._dropped.add(partition)
-        event = GatewayEvent(name, guild_id, time.time(), msgspec.json.encode(payload))
+        event = GatewayEvent(name, guild_id, self.now(), msgspec.json.encode(payload))
         self._buffers[partition].append(event)
         self._pending.set()
+        return event
 
     async def _flush(self, partitions: Sequence[int]) -> None:
         keys, taken = [], []

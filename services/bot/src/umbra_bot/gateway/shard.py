@@ -9,12 +9,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import hikari
-import msgspec
 from hikari.impl import EventManagerImpl, GatewayShardImpl
+from redis.asyncio import Redis
 
+from umbra_bot.gateway.frames import load_frame
 from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
+from umbra_chassis.loops import cancel_all
 from umbra_chassis.settings import StartupError
+from umbra_discord.feed.responder import Responder
 from umbra_discord.feed.writer import FeedWriter
+from umbra_discord.payloads import note_unreadable
 
 _FATAL_CLOSES = {
     4004: BAD_TOKEN,
@@ -27,25 +31,28 @@ _FATAL_CLOSES = {
 class RawEvents(EventManagerImpl):
     """Hands each dispatch to the feed with no model and no task. hikari sees interactions alone."""
 
-    def __init__(self, bot: hikari.GatewayBot, feed: FeedWriter) -> None:
+    def __init__(self, bot: hikari.GatewayBot, responder: Responder) -> None:
         super().__init__(bot.entity_factory, bot.event_factory, bot.intents)
         self._to_hikari = bot.event_manager.consume_raw_event
-        self._to_feed = feed.forward
+        self._to_feed = responder.take
 
     def consume_raw_event(
         self, event_name: str, shard: hikari.api.GatewayShard, payload: Mapping[str, Any]
     ) -> None:
-        if event_name == "INTERACTION_CREATE":
+        if event_name != "INTERACTION_CREATE":
+            self._to_feed(event_name, payload)
+        elif isinstance(payload, dict):
             self._to_hikari(event_name, shard, payload)
         else:
-            self._to_feed(event_name, payload)
+            note_unreadable("interaction")
 
 
 class Shard(GatewayShardImpl):
     def __init__(
         self,
         bot: hikari.GatewayBot,
-        events: RawEvents,
+        redis: Redis,
+        feed: FeedWriter,
         gate: IdentifyGate,
         *,
         token: str,
@@ -53,13 +60,14 @@ class Shard(GatewayShardImpl):
         shard_id: int,
         shard_count: int,
     ) -> None:
+        self._responder = Responder(redis, feed, self)
         super().__init__(
-            event_manager=events,
+            event_manager=RawEvents(bot, self._responder),
             event_factory=bot.event_factory,
             http_settings=bot.http_settings,
             proxy_settings=bot.proxy_settings,
             intents=bot.intents,
-            loads=msgspec.json.decode,
+            loads=load_frame,
             token=token,
             url=url,
             shard_id=shard_id,
@@ -70,6 +78,7 @@ class Shard(GatewayShardImpl):
     async def run(self) -> None:
         """Stays connected, resuming where it can, until it is cancelled."""
         self._handshake_event = asyncio.Event()
+        responding = asyncio.create_task(self._responder.run())
         try:
             await self._keep_alive()
         except hikari.GatewayServerClosedConnectionError as error:
@@ -78,6 +87,14 @@ class Shard(GatewayShardImpl):
             # The session is over, so the next run must identify.
             self._seq = self._resume_gateway_url = None
             raise
+        finally:
+            await cancel_all([responding])
+
+    async def request_members(self, guild_id: str, nonce: str) -> None:
+        try:
+            await self.request_guild_members(int(guild_id), nonce=nonce)
+        except hikari.ComponentStateConflictError:
+            raise ConnectionError from None
 
     async def _connect(self) -> tuple[asyncio.Task[None], ...]:
         if self._seq is None:
