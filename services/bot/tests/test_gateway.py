@@ -86,6 +86,27 @@ async def test_a_dropped_connection_resumes_and_loses_no_event(umbra, sandbox, r
     assert (gateway["identifies"], gateway["resumes"]) == (1, 1)
 
 
+async def test_no_malformed_dispatch_ends_the_connection(umbra, sandbox, redis):
+    guild = await sandbox.create_guild()
+    await sandbox.install(guild.id)
+    await umbra.start(SERVICE)
+    await eventually(lambda: forwarded(redis, guild.id, b"GUILD_CREATE"))
+    session = {"session_id": "1", "resume_gateway_url": "", "user": {"id": "1", "username": "u"}}
+    names = ["READY", "RATE_LIMITED", "GUILD_MEMBERS_CHUNK", "INTERACTION_CREATE", "GUILD_BAN_ADD"]
+
+    for name in names:
+        for data in (None, 7, [], {}, {"guild_id": "x", "meta": 1, "nonce": []}, session):
+            await sandbox.send_event(guild.id, name, data)
+    await sandbox.send_event(guild.id, "CHANNEL_UPDATE", {"guild_id": guild.id, "name": "a\0b"})
+
+    (event,) = await eventually(lambda: forwarded(redis, guild.id, b"CHANNEL_UPDATE"))
+    assert b'"name":"ab"' in event[b"d"]
+    entries = await redis.xrange(stream_key(partition_of(guild.id)))
+    assert [e[b"t"] for _, e in entries] == [b"", b"READY", b"GUILD_CREATE", b"CHANNEL_UPDATE"]
+    gateway = await sandbox.gateway()
+    assert (gateway["identifies"], gateway["resumes"]) == (1, 0)
+
+
 async def test_each_shard_answers_for_its_guilds_within_discords_frame_limit(umbra, sandbox, redis):
     by_shard = {0: [], 1: []}
     while min(map(len, by_shard.values())) < 1 or max(map(len, by_shard.values())) < 125:
