@@ -19,7 +19,15 @@ from umbra_contracts.guild_state import (
 )
 from umbra_discord import payloads
 from umbra_discord.payloads import AuditLogEntry, Guild, Listing, Membership, User, Webhook
+from umbra_discord.payloads.application import (
+    Application,
+    GatewayInfo,
+    read_application,
+    read_gateway_info,
+)
+from umbra_discord.payloads.guild import PartialGuild, read_partial_guild
 from umbra_discord.payloads.lenient import ItemT, count, fields_of, listing, snowflake
+from umbra_discord.payloads.message import PostedMessage, read_message
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -56,6 +64,19 @@ class AuditLogPage(NamedTuple):
     """With those that could not be read."""
 
 
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    items: list[T]
+    next_after: int | None
+    """None on the last page."""
+
+
+class AddedMember(NamedTuple):
+    is_new: bool
+    member: Membership | None
+    """None for someone who was already in, and for a reply that cannot be read."""
+
+
 def write(method: str, path: str, body: Any = None, file: bytes | None = None) -> Call[Written]:
     """Also for a call of this module's that was stored, and is to be made now."""
     return Call(method, path, _created if method == "POST" else _written, body, file=file)
@@ -80,6 +101,21 @@ def _one(read: Callable[[Any], T | None]) -> Callable[[Any], T]:
 
 def _many(read: Callable[[Any], ItemT | None]) -> Callable[[Any], Listing[ItemT]]:
     return partial(listing, read)
+
+
+def _page(read: Callable[[Any], ItemT | None], limit: int) -> Callable[[Any], Page[ItemT]]:
+    def read_page(raw: object) -> Page[ItemT]:
+        if not isinstance(raw, list):
+            raise ValueError
+        found = listing(read, raw)
+        last = max(map(int, found), default=None)
+        return Page(list(found.values()), last if len(raw) >= limit else None)
+
+    return read_page
+
+
+def _new_id(raw: object) -> str:
+    return snowflake(fields_of(raw).get("id"))
 
 
 # Guilds
@@ -189,6 +225,23 @@ def get_member(guild_id: str, user_id: str) -> Call[Membership]:
     return Call("GET", f"/guilds/{guild_id}/members/{user_id}", _one(payloads.read_membership))
 
 
+def search_members(guild_id: str, prefix: str, limit: int) -> Call[Listing[Member]]:
+    path = f"/guilds/{guild_id}/members/search"
+    return Call("GET", path, _many(payloads.read_member), query={"query": prefix, "limit": limit})
+
+
+def add_member(
+    guild_id: str, user_id: str, access_token: str, role_ids: list[str]
+) -> Call[AddedMember]:
+    """Someone who was already in does not get the roles."""
+
+    def read(raw: object) -> AddedMember:
+        return AddedMember(raw is not None, None if raw is None else payloads.read_membership(raw))
+
+    body = {"access_token": access_token, **({"roles": role_ids} if role_ids else {})}
+    return Call("PUT", f"/guilds/{guild_id}/members/{user_id}", read, body)
+
+
 def edit_member(guild_id: str, user_id: str, fields: Fields | None) -> Call[Written]:
     return write("PATCH", f"/guilds/{guild_id}/members/{user_id}", fields)
 
@@ -293,6 +346,40 @@ def delete_webhook(webhook_id: str) -> Call[Written]:
     return write("DELETE", f"/webhooks/{webhook_id}")
 
 
+# Messages
+
+
+def open_dm(user_id: str) -> Call[str]:
+    """Gives the channel's id."""
+    return Call("POST", "/users/@me/channels", _new_id, {"recipient_id": user_id})
+
+
+def list_messages(channel_id: str, after: int) -> Call[Page[PostedMessage]]:
+    query = {"after": after, "limit": 100}
+    path = f"/channels/{channel_id}/messages"
+    return Call("GET", path, _page(read_message, query["limit"]), query=query)
+
+
+def create_message(channel_id: str, body: Fields) -> Call[str]:
+    """Gives the message's id."""
+    return Call("POST", f"/channels/{channel_id}/messages", _new_id, body)
+
+
+def edit_message(channel_id: str, message_id: str, body: Fields) -> Call[Written]:
+    return write("PATCH", f"/channels/{channel_id}/messages/{message_id}", body)
+
+
+# The application
+
+
+def get_own_application() -> Call[Application]:
+    return Call("GET", "/oauth2/applications/@me", _one(read_application))
+
+
+def get_gateway() -> Call[GatewayInfo]:
+    return Call("GET", "/gateway/bot", _one(read_gateway_info))
+
+
 # Users
 
 
@@ -302,3 +389,8 @@ def get_user(user_id: str) -> Call[User]:
 
 def get_own_user() -> Call[User]:
     return Call("GET", "/users/@me", _one(payloads.read_user))
+
+
+def list_own_guilds(after: int = 0) -> Call[Page[PartialGuild]]:
+    """A user is in no more guilds than one page holds."""
+    return Call("GET", "/users/@me/guilds", _page(read_partial_guild, 200), query={"after": after})

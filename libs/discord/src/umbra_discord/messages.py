@@ -1,10 +1,16 @@
 """A message with buttons, and sending it so that it pings nobody."""
 
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
+
+import aiohttp
+import msgspec
 
 from umbra_contracts.buttons import Button, ButtonAction
+from umbra_discord import calls
 from umbra_discord.rest import DiscordRest
 from umbra_discord.text import NO_MENTIONS, shorten
 from umbra_discord.words import Words
@@ -21,6 +27,11 @@ _STYLES = {
     ButtonAction.CONFIRM_RESTORE: _DANGER,
     ButtonAction.RELEASE_SUSPECTS: _DANGER,
 }
+
+
+class Attachment(NamedTuple):
+    filename: str
+    content: bytes
 
 
 @dataclass(frozen=True)
@@ -61,5 +72,31 @@ class Message:
 
 
 async def open_dm(rest: DiscordRest, user_id: str) -> str:
-    channel = await rest.request("POST", "/users/@me/channels", {"recipient_id": user_id})
-    return str(channel["id"])
+    return await rest.send(calls.open_dm(user_id))
+
+
+async def edit_interaction_reply(
+    rest: DiscordRest,
+    bot_token: str,
+    interaction_token: str,
+    body: dict[str, Any],
+    attachment: Attachment | None = None,
+) -> None:
+    await rest.request(
+        "PATCH",
+        f"/webhooks/{rest.bot_id}/{interaction_token}/messages/@original",
+        None if attachment else body,
+        form=partial(_form, body, attachment) if attachment else None,
+        # Replies do not count against the bot's global limit, so they never wait for it.
+        authorization=f"Bot {bot_token}",
+    )
+
+
+def _form(body: dict[str, Any], file: Attachment) -> aiohttp.FormData:
+    payload = body | {"attachments": [{"id": "0", "filename": file.filename}]}
+    form = aiohttp.FormData(quote_fields=False)
+    form.add_field(
+        "payload_json", msgspec.json.encode(payload).decode(), content_type="application/json"
+    )
+    form.add_field("files[0]", io.BytesIO(file.content), filename=file.filename)
+    return form

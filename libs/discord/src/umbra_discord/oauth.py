@@ -2,16 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 import aiohttp
 
 from umbra_contracts.errors import Invalid, Unavailable
-from umbra_discord.errors import DiscordRefused
+from umbra_discord.calls import Call
+from umbra_discord.errors import DiscordRefused, DiscordUnavailable
+from umbra_discord.payloads.application import read_token_reply
 from umbra_discord.permissions import BOT_PERMISSIONS
 from umbra_discord.rest import DiscordRest, bot_id_of
 from umbra_discord.settings import DiscordSettings
+
+T = TypeVar("T")
+
+_TOKEN_ROUTE = "POST /oauth2/token"
+_REJECTED = "Discord did not accept the authorisation. Start again."
+_LONGEST_LIFE_S = 365 * 24 * 3600
 
 
 @dataclass(frozen=True)
@@ -60,27 +68,43 @@ class OAuth:
         self._rest = rest
 
     async def exchange(self, code: str, redirect_uri: str) -> Tokens:
-        return await self._grant("authorization_code", code=code, redirect_uri=redirect_uri)
+        try:
+            return await self._grant("authorization_code", code=code, redirect_uri=redirect_uri)
+        except DiscordRefused:
+            raise GrantRejected(_REJECTED) from None
 
     async def refresh(self, refresh_token: str) -> Tokens:
-        """A refresh token works once."""
-        return await self._grant("refresh_token", refresh_token=refresh_token)
+        """A refresh token works once. `GrantRejected` means that the grant is gone for good."""
+        try:
+            return await self._grant("refresh_token", refresh_token=refresh_token)
+        except DiscordRefused as refusal:
+            if refusal.message == "invalid_grant":
+                raise GrantRejected(_REJECTED) from None
+            raise DiscordUnavailable(_TOKEN_ROUTE, f"HTTP {refusal.status}") from None
 
     async def revoke(self, token: str) -> None:
         """Ends every token that the user gave this application."""
-        await self._post("/oauth2/token/revoke", {"token": token})
+        try:
+            await self._post("/oauth2/token/revoke", {"token": token})
+        except DiscordRefused:
+            raise GrantRejected(_REJECTED) from None
+
+    async def send_as_user(self, access_token: str, call: Call[T]) -> T:
+        return await self._rest.send(call, authorization=f"Bearer {access_token}")
 
     async def get_as_user(self, access_token: str, path: str) -> Any:
+        """The raw form of `send_as_user`, for programs that were written against it."""
         return await self._rest.request("GET", path, authorization=f"Bearer {access_token}")
 
     async def _grant(self, grant_type: str, **fields: str) -> Tokens:
-        reply = await self._post("/oauth2/token", {"grant_type": grant_type, **fields})
-        return Tokens(
-            reply["access_token"],
-            reply["refresh_token"],
-            reply["expires_in"],
-            frozenset(reply["scope"].split()),
-        )
+        raw = await self._post("/oauth2/token", {"grant_type": grant_type, **fields})
+        reply = read_token_reply(raw)
+        # The old refresh token is spent by now, so whatever is usable in the reply is kept.
+        refresh_token = (reply and reply.refresh_token) or fields.get("refresh_token")
+        if not (reply and reply.access_token and refresh_token):
+            raise DiscordUnavailable(_TOKEN_ROUTE, "an unreadable reply")
+        life_s = min(reply.expires_in, _LONGEST_LIFE_S)
+        return Tokens(reply.access_token, refresh_token, life_s, frozenset(reply.scope.split()))
 
     async def _post(self, path: str, fields: dict[str, str]) -> Any:
         if not self._client_secret:
@@ -97,4 +121,4 @@ class OAuth:
                 raise Unavailable(
                     "Discord refuses DISCORD_CLIENT_SECRET.", code="oauth_not_configured"
                 ) from None
-            raise GrantRejected("Discord did not accept the authorisation. Start again.") from None
+            raise

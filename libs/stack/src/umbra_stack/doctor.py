@@ -21,7 +21,7 @@ from umbra_chassis.settings import (
     service_urls,
 )
 from umbra_discord.settings import DiscordSettings
-from umbra_stack.discord_check import check_discord
+from umbra_stack.discord_check import check_application
 
 _TIMEOUT_S = 15
 
@@ -93,8 +93,10 @@ class Doctor:
         return f"Namespace {namespace} exists"
 
     async def _discord(self) -> str:
-        name = await check_discord(load_settings(DiscordSettings, self._environment))
-        return f"The token is {name}'s, and the Server Members intent is on"
+        application = await check_application(load_settings(DiscordSettings, self._environment))
+        intent = "is on" if application.has_members_intent else "could not be checked"
+        name = application.name or application.id
+        return f"The token is {name}'s, and the Server Members intent {intent}"
 
     async def _toss(self) -> str:
         if not (secret_key := self._environment.get("TOSS_SECRET_KEY")):

@@ -13,7 +13,7 @@ from dataclasses import replace
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api.restores import GET_RESTORE, RestoreJob, RestoreRef
 from umbra_contracts.errors import UmbraError, Unavailable
-from umbra_discord import reports
+from umbra_discord import calls, reports
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.messages import open_dm
 from umbra_discord.words import Words, code
@@ -90,20 +90,18 @@ async def follow(invocation: Invocation, job: RestoreJob, show_reply: Show) -> N
 class _DirectMessage:
     def __init__(self, invocation: Invocation) -> None:
         self._invocation = invocation
-        self._path: str | None = None
+        self._channel_id = self._message_id = ""
 
     async def show(self, reply: Reply) -> bool:
         rest, body = self._invocation.discord, reply.body(self._invocation.say)
         try:
-            if self._path:
-                await rest.request("PATCH", self._path, body)
+            if self._message_id:
+                await rest.send(calls.edit_message(self._channel_id, self._message_id, body))
             else:
-                messages = (
-                    f"/channels/{await open_dm(rest, str(self._invocation.actor.user_id))}/messages"
-                )
-                self._path = f"{messages}/{(await rest.request('POST', messages, body))['id']}"
+                self._channel_id = await open_dm(rest, str(self._invocation.actor.user_id))
+                self._message_id = await rest.send(calls.create_message(self._channel_id, body))
         except DiscordRefused as refusal:
             return refusal.code == _TOO_MANY_EDITS
         except Unavailable:
-            return self._path is not None
+            return bool(self._message_id)
         return True

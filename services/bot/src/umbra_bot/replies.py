@@ -1,19 +1,16 @@
 """Puts a reply on Discord, where only the person who asked can see it."""
 
-import io
 import logging
-from functools import partial
 from typing import Any
 
 import aiohttp
 import hikari
-import msgspec
 
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api.snapshots import SnapshotFile
 from umbra_contracts.errors import Unavailable
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.messages import LONGEST_MESSAGE
+from umbra_discord.messages import LONGEST_MESSAGE, Attachment, edit_interaction_reply
 from umbra_discord.words import plain
 
 log = logging.getLogger(__name__)
@@ -57,26 +54,11 @@ async def _edit(
     body: dict[str, Any],
     file: SnapshotFile | None = None,
 ) -> bool:
+    attachment = Attachment(file.filename, file.content) if file else None
+    rest, bot_token = invocation.discord, invocation.settings.discord_token
     try:
-        await invocation.discord.request(
-            "PATCH",
-            f"/webhooks/{interaction.application_id}/{interaction.token}/messages/@original",
-            None if file else body,
-            form=partial(_form, body, file) if file else None,
-            # Replies do not count against the bot's global limit, so they never wait for it.
-            authorization=f"Bot {invocation.settings.discord_token}",
-        )
+        await edit_interaction_reply(rest, bot_token, interaction.token, body, attachment)
     except (DiscordRefused, Unavailable) as error:
         log.warning("A reply could not be shown: %s", error)
         return False
     return True
-
-
-def _form(body: dict[str, Any], file: SnapshotFile) -> aiohttp.FormData:
-    payload = body | {"attachments": [{"id": "0", "filename": file.filename}]}
-    form = aiohttp.FormData(quote_fields=False)
-    form.add_field(
-        "payload_json", msgspec.json.encode(payload).decode(), content_type="application/json"
-    )
-    form.add_field("files[0]", io.BytesIO(file.content), filename=file.filename)
-    return form

@@ -4,7 +4,6 @@ import hashlib
 import hmac
 import secrets
 from datetime import datetime, timedelta
-from typing import Any
 from uuid import UUID
 
 import msgspec
@@ -14,6 +13,8 @@ from umbra_chassis.ids import new_id
 from umbra_contracts.base import Locale, Model, Snowflake, locale_of
 from umbra_contracts.events.base import user_key
 from umbra_contracts.events.identity import UserErased, UserRegistered, UserSessionCreated
+from umbra_discord.payloads import User
+from umbra_discord.payloads.guild import PartialGuild
 from umbra_discord.permissions import Permission
 from umbra_gateway.generated import logins as queries
 
@@ -47,17 +48,17 @@ class Logins:
         self._db = db
         self.lifetime = lifetime
 
-    async def log_in(self, user: dict[str, Any], guilds: list[dict[str, Any]]) -> str:
+    async def log_in(self, user: User, guilds: list[PartialGuild]) -> str:
         """Takes Discord's user and their guilds. Gives the secret for the cookie."""
         secret, now = secrets.token_urlsafe(32), self._db.clock()
-        discord_id, locale = user["id"], locale_of(user.get("locale"))
+        discord_id, locale = user.id, locale_of(user.locale)
         unused_id, session_id = new_id(), new_id()
         async with self._db.transaction(user_key(discord_id)) as tx:
             user_id = await queries.save_user(
                 tx.conn,
                 id=unused_id,
                 discord_user_id=discord_id,
-                name=user.get("global_name") or user["username"],
+                name=user.global_name or user.username or user.id,
                 locale=locale,
                 created_at=now,
             )
@@ -68,9 +69,9 @@ class Logins:
                 user_id=user_id,
                 secret_hash=_hash(secret),
                 managed_guilds=[
-                    ManagedGuild(id=guild["id"], name=guild["name"])
+                    ManagedGuild(id=guild.id, name=guild.name or guild.id)
                     for guild in guilds
-                    if guild.get("owner") or int(guild["permissions"]) & _MANAGES
+                    if guild.owner or int(guild.permissions) & _MANAGES
                 ],
                 expires_at=now + self.lifetime,
             )

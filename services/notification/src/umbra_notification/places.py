@@ -3,17 +3,13 @@
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
-import msgspec
-
 from umbra_contracts.guild_config import GuildProfile
-from umbra_contracts.guild_state import ChannelType, Overwrite
-from umbra_discord.errors import DiscordRefused
-from umbra_discord.permissions import (
-    is_private,
-    lacking_for_umbra,
-    permission_names,
-    roles_by_id,
-)
+from umbra_contracts.guild_state import Channel, ChannelType
+from umbra_discord import calls
+from umbra_discord.errors import DiscordRefused, DiscordUnavailable
+from umbra_discord.payloads import was_read
+from umbra_discord.payloads.people import permissions_were_read
+from umbra_discord.permissions import is_private, lacking_for_umbra, permission_names
 from umbra_discord.rest import DiscordRest
 from umbra_notification.catalogue import Policy
 
@@ -36,24 +32,35 @@ async def guild_channels(
 
 async def _surviving_channels(rest: DiscordRest, guild_id: str) -> list[str]:
     """Discord's channels for moderators, the system channel, then private ones before public."""
-    guild = await rest.get(f"/guilds/{guild_id}")
-    named = ("safety_alerts_channel_id", "public_updates_channel_id", "system_channel_id")
-    preferred = [guild.get(setting) for setting in named]
+    preferred: list[str | None] = []
+    with suppress(DiscordUnavailable):
+        guild = (await rest.send(calls.get_guild(guild_id))).settings
+        preferred = [
+            guild.safety_alerts_channel_id,
+            guild.public_updates_channel_id,
+            guild.system_channel_id,
+        ]
 
-    def rank(channel: dict[str, object]) -> tuple[int, bool]:
-        overwrites = msgspec.convert(channel.get("permission_overwrites", []), list[Overwrite])
-        is_public = not is_private(guild_id, overwrites)
-        return [*preferred, channel["id"]].index(channel["id"]), is_public
+    def rank(channel: Channel) -> tuple[int, bool]:
+        is_public = not is_private(guild_id, channel.permission_overwrites)
+        return [*preferred, channel.id].index(channel.id), is_public
 
-    channels = await rest.get(f"/guilds/{guild_id}/channels")
-    texts = [channel for channel in channels if channel["type"] == ChannelType.TEXT]
-    return [channel["id"] for channel in sorted(texts, key=rank)[:_SURVIVORS_TRIED]]
+    texts = [
+        channel
+        for channel in (await rest.send(calls.list_channels(guild_id))).values()
+        # Without its overwrites there is no telling who would read the alert.
+        if channel.type == ChannelType.TEXT and was_read(channel, "permission_overwrites")
+    ]
+    return [channel.id for channel in sorted(texts, key=rank)[:_SURVIVORS_TRIED]]
 
 
 async def missing_permissions(rest: DiscordRest, guild_id: str) -> list[str]:
+    """Those that are known to be missing."""
     try:
-        roles = roles_by_id(await rest.get(f"/guilds/{guild_id}/roles"))
-        own = await rest.get(f"/guilds/{guild_id}/members/{rest.bot_id}")
+        roles = await rest.send(calls.list_roles(guild_id))
+        own = await rest.send(calls.get_member(guild_id, rest.bot_id))
     except DiscordRefused:
         return []
-    return permission_names(lacking_for_umbra(guild_id, roles, own["roles"]))
+    if not permissions_were_read(guild_id, roles, own):
+        return []
+    return permission_names(lacking_for_umbra(guild_id, roles, own.roles))

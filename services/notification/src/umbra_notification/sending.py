@@ -12,6 +12,7 @@ from typing import Any
 from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_contracts.errors import Unavailable
+from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.messages import Message, open_dm
 from umbra_discord.rest import DiscordRest
@@ -26,7 +27,6 @@ from umbra_notification.wording import UPGRADES, WORDS, Writer, event_of
 
 _OPENING_DMS_TOO_FAST = 40003
 _CLOCK_SKEW_MS = 5000
-_PAGE_SIZE = 100
 _PAGES_SEARCHED = 5
 
 
@@ -54,11 +54,9 @@ class Sender:
                     conn, id=row.id, channel_id=channel_id, content=body["content"]
                 )
             try:
-                posted = await self.rest.request("POST", f"/channels/{channel_id}/messages", body)
+                return await self.rest.send(calls.create_message(channel_id, body))
             except DiscordRefused as refusal:
                 cause = _lasting_cause(refusal)
-            else:
-                return str(posted["id"])
         raise Undeliverable(cause)
 
     async def _body(self, row: MessagesRow, guild: KnownGuild) -> dict[str, Any]:
@@ -96,21 +94,21 @@ class Sender:
         # A UUID v7 starts with its time, as a Discord id does.
         queued_ms = (row.id.int >> 80) - _CLOCK_SKEW_MS
         after = first_id_at(queued_ms)
-        path, copies = f"/channels/{row.channel_id}/messages", list[str]()
+        copies: list[str] = []
         for _ in range(_PAGES_SEARCHED):
             try:
-                page = await self.rest.get(path, after=after, limit=_PAGE_SIZE)
+                page = await self.rest.send(calls.list_messages(row.channel_id, after))
             except DiscordRefused as refusal:
                 _lasting_cause(refusal)
                 break
             copies += [
-                each["id"]
-                for each in page
-                if (each["author"]["id"], each["content"]) == (self.rest.bot_id, row.content)
+                each.id
+                for each in page.items
+                if (each.author_id, each.content) == (self.rest.bot_id, row.content)
             ]
-            if len(page) < _PAGE_SIZE:
+            if page.next_after is None:
                 break
-            after = max(int(each["id"]) for each in page)
+            after = page.next_after
         async with self.db.connection() as conn:
             # Another event may have been told in the very same words.
             taken = await messages.list_posted(conn, guild_id=row.guild_id, message_ids=copies)

@@ -5,7 +5,7 @@ Reading is lenient, since Discord adds fields and values without notice: see `le
 
 from umbra_discord.payloads.audit import AuditLogEntry, AuditType, read_audit_entry
 from umbra_discord.payloads.guild import Guild, read_guild
-from umbra_discord.payloads.lenient import Listing, Reader, load_json, note_unreadable
+from umbra_discord.payloads.lenient import Listing, Reader, load_json, note_unreadable, was_read
 from umbra_discord.payloads.people import (
     Membership,
     User,
@@ -47,4 +47,5 @@ __all__ = [
     "read_sticker",
     "read_user",
     "read_webhook",
+    "was_read",
 ]

@@ -8,6 +8,7 @@ from typing import Any
 from umbra_contracts.base import Model
 from umbra_discord.payloads.lenient import (
     Convert,
+    PartlyRead,
     Reader,
     count,
     digits,
@@ -148,12 +149,19 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
         permissions_gained=gained,
         overwrite_id=overwrite_id,
         members_removed=read(options.get("members_removed"), count, 0),
-        integration_type=read(options.get("integration_type"), _text),
+        integration_type=read(options.get("integration_type"), _integration_type),
     )
 
 
 def _field_of(key: str) -> str:
     return "colors" if key == "color" else key.removesuffix("_hash")
+
+
+def _integration_type(value: object) -> str:
+    """One that cannot be read still shows that an integration acted."""
+    if not isinstance(value, str):
+        raise PartlyRead("unknown")
+    return value
 
 
 def _text(value: object) -> str:

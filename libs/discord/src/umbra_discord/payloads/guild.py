@@ -8,7 +8,7 @@ import msgspec
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import Channel, Emoji, GuildSettings, Role, Sticker
-from umbra_discord.payloads.lenient import Listing, Reader, each, listing
+from umbra_discord.payloads.lenient import Listing, Reader, digits, each, listing
 from umbra_discord.payloads.people import AwareTime, Membership, read_membership
 from umbra_discord.payloads.structure import (
     image_hash,
@@ -41,6 +41,15 @@ class GuildRef(Model):
     unavailable: bool = False
 
 
+class PartialGuild(Model):
+    """In the list of a user's guilds. `owner` and `permissions` are that user's."""
+
+    id: str
+    name: str | None = None
+    owner: bool = False
+    permissions: str = "0"
+
+
 class _Extras(Model):
     id: str
     joined_at: AwareTime | None = None
@@ -49,6 +58,7 @@ class _Extras(Model):
 
 
 read_guild_ref = Reader("guild", GuildRef)
+read_partial_guild = Reader("guild", PartialGuild, converters={"permissions": digits})
 _read_extras = Reader("guild", _Extras)
 _read_settings = Reader(
     "guild",

@@ -35,6 +35,16 @@ class _HasId(Protocol):
 ItemT = TypeVar("ItemT", bound=_HasId)
 
 
+class _SaysWhatIsUnreadable(Protocol):
+    @property
+    def unreadable(self) -> tuple[str, ...] | msgspec.UnsetType: ...
+
+
+def was_read(item: _SaysWhatIsUnreadable, *fields: str) -> bool:
+    """Whether all of these fields hold what Discord sent."""
+    return item.unreadable is msgspec.UNSET or not set(fields) & set(item.unreadable)
+
+
 class Listing(dict[str, T]):
     """Objects by id."""
 

@@ -6,8 +6,15 @@ from typing import Annotated, Any
 import msgspec
 
 from umbra_contracts.base import Model
-from umbra_contracts.guild_state import Ban, Member
-from umbra_discord.payloads.lenient import Reader, fields_of, snowflake, snowflakes
+from umbra_contracts.guild_state import Ban, Member, Role
+from umbra_discord.payloads.lenient import (
+    Listing,
+    Reader,
+    fields_of,
+    snowflake,
+    snowflakes,
+    was_read,
+)
 
 AwareTime = Annotated[datetime, msgspec.Meta(tz=True)]
 
@@ -27,6 +34,14 @@ class Membership(Member):
     """A member, and what a guild's state leaves out about them."""
 
     joined_at: AwareTime | None = None
+
+
+def permissions_were_read(guild_id: str, roles: Listing[Role], member: Member) -> bool:
+    """If not, the member may have more permissions than their roles show."""
+    return was_read(member, "roles") and all(
+        was_read(roles[role_id], "permissions") if role_id in roles else roles.is_whole
+        for role_id in (guild_id, *member.roles)
+    )
 
 
 def _with_user(holder: dict[str, Any]) -> dict[str, Any]:

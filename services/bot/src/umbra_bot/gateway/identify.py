@@ -8,14 +8,15 @@ is free, the rest is spread over the time until the reset, and the last tenth is
 import asyncio
 import logging
 
-import msgspec
+from msgspec.structs import asdict
 from redis import RedisError
 from redis.asyncio import Redis
 
 from umbra_chassis.settings import StartupError
-from umbra_contracts.base import Model
 from umbra_contracts.errors import Unavailable
+from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
+from umbra_discord.payloads.application import GatewayInfo, SessionStartLimit
 from umbra_discord.rest import DiscordRest
 
 log = logging.getLogger(__name__)
@@ -26,13 +27,7 @@ _LOOK_AGAIN_S = 60
 _AFTER_OUTAGE_S = 2
 
 
-class Allowance(Model):
-    total: int
-    remaining: int
-    reset_after: int
-    """In milliseconds."""
-    max_concurrency: int
-
+class Allowance(SessionStartLimit):
     @property
     def spare(self) -> int:
         return self.remaining - max(1, self.total // 10)
@@ -44,12 +39,6 @@ class Allowance(Model):
         return 0 if is_plentiful else self.reset_after / 1000 / max(1, self.spare)
 
 
-class GatewayInfo(Model):
-    url: str
-    shards: int
-    session_start_limit: Allowance
-
-
 class IdentifyGate:
     def __init__(self, rest: DiscordRest, redis: Redis) -> None:
         self._rest = rest
@@ -57,7 +46,7 @@ class IdentifyGate:
 
     async def info(self) -> GatewayInfo:
         try:
-            return msgspec.convert(await self._rest.get("/gateway/bot"), GatewayInfo)
+            return await self._rest.send(calls.get_gateway())
         except DiscordRefused as refusal:
             if refusal.status == 401:
                 raise StartupError(BAD_TOKEN) from None
@@ -65,23 +54,22 @@ class IdentifyGate:
 
     async def wait_for_turn(self, shard_id: int) -> None:
         allowance = await self._wait_for_allowance()
-        lane = f"lane:{shard_id % allowance.max_concurrency}"
+        lane = f"lane:{shard_id % max(1, allowance.max_concurrency)}"
         while wait_s := await self._take(lane, _LANE_S):  # noqa: ASYNC110
             await asyncio.sleep(wait_s)
 
     async def _wait_for_allowance(self) -> Allowance:
         while True:
             try:
-                allowance = (await self.info()).session_start_limit
+                allowance = Allowance(**asdict((await self.info()).session_start_limit))
             except Unavailable as error:
                 log.warning("The identify allowance cannot be read: %s", error)
                 await asyncio.sleep(_AFTER_OUTAGE_S)
                 continue
+            pause_s = allowance.pause_s
             if allowance.spare <= 0:
                 wait_s = max(1, allowance.reset_after / 1000)
-            elif not (
-                allowance.pause_s and (wait_s := await self._take("pace", allowance.pause_s))
-            ):
+            elif not (pause_s and (wait_s := await self._take("pace", pause_s))):
                 return allowance
             log.warning(
                 "Only %d of %d identifies are left today, so the next waits %.0f s",

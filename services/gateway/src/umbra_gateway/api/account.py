@@ -12,6 +12,7 @@ from litestar.datastructures import Cookie
 from umbra_contracts.api import billing, guild, members
 from umbra_contracts.base import Empty, Locale, Model, Page, PageSize, Snowflake
 from umbra_contracts.errors import Invalid, UmbraError
+from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.oauth import GrantRejected
 from umbra_gateway import consent
@@ -77,11 +78,11 @@ async def _return_from_discord(visit: Visit, callback: Callback) -> Response[Any
     oauth, logins = visit.gateway.oauth, visit.gateway.logins
     token = (await oauth.exchange(callback.code, redirect_uri)).access_token
     try:
-        user = await oauth.get_as_user(token, "/users/@me")
-        guilds = await oauth.get_as_user(token, "/users/@me/guilds")
+        user = await oauth.send_as_user(token, calls.get_own_user())
+        guilds = await oauth.send_as_user(token, calls.list_own_guilds())
     except DiscordRefused:
         raise GrantRejected("Discord did not share your profile and servers.") from None
-    secret = await logins.log_in(user, guilds)
+    secret = await logins.log_in(user, guilds.items)
     if visit.session:
         await logins.log_out(visit.session)
     return redirect(
