@@ -18,8 +18,8 @@ ORDER BY guild_id LIMIT sqlc.arg(most)::int;
 
 -- name: GetLongestUnobserved :one
 SELECT guild_id FROM guilds
-WHERE (status = 'active' AND observed_at < sqlc.arg(active_before)::timestamptz)
-   OR (status = 'removed' AND NOT erased_for_absence AND observed_at < sqlc.arg(removed_before)::timestamptz)
+WHERE (status = 'active' OR (status = 'removed' AND NOT erased_for_absence))
+  AND observed_at < sqlc.arg(before)::timestamptz AND guild_id <> ALL(sqlc.arg(but)::text[])
 ORDER BY observed_at LIMIT 1;
 
 -- name: MarkObserved :exec

@@ -33,6 +33,11 @@ ON CONFLICT (guild_id, user_id) DO UPDATE SET
     consented_at = $3, role_ids = $4, joined_at = $5, left_at = $6, kicked_at = $7, banned_at = $8,
     ban_stands = $9;
 
+-- name: NotePresent :exec
+UPDATE members SET joined_at = sqlc.arg(at)::timestamptz
+WHERE guild_id = sqlc.arg(guild_id) AND user_id = ANY(sqlc.arg(user_ids)::text[])
+  AND joined_at < sqlc.arg(at)::timestamptz;
+
 -- name: ReplaceRole :exec
 UPDATE members SET role_ids = array_replace(role_ids, sqlc.arg(old_id)::text, sqlc.arg(new_id)::text)
 WHERE guild_id = sqlc.arg(guild_id) AND sqlc.arg(old_id)::text = ANY(role_ids);

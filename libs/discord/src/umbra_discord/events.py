@@ -75,3 +75,8 @@ AUTOMOD_RULE_UPDATE = EventType("AUTO_MODERATION_RULE_UPDATE", payloads.read_aut
 AUTOMOD_RULE_DELETE = EventType("AUTO_MODERATION_RULE_DELETE", _under("id", _id))
 
 WEBHOOKS_UPDATE = EventType("WEBHOOKS_UPDATE", _under("channel_id", _id))
+
+
+def is_outage(event: GatewayEvent) -> bool:
+    """Whether a GUILD_CREATE or GUILD_DELETE says only that the guild is unavailable."""
+    return fields_of(event.data()).get("unavailable") is True

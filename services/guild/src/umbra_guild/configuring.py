@@ -23,6 +23,7 @@ from umbra_contracts.events.recovery import GuildObjectsRecreated
 from umbra_contracts.guild_config import GuildConfig
 from umbra_contracts.guild_state import ChannelType
 from umbra_discord.access import Standing
+from umbra_discord.payloads import was_read
 from umbra_discord.permissions import role_rank
 from umbra_discord.rest import DiscordRest
 from umbra_guild import config, records, slugs
@@ -75,8 +76,9 @@ async def follow_new_ids(tx: Transaction, event: GuildObjectsRecreated, _: Envel
 def _text_channels(guild: GuildRoles) -> list[Choice]:
     return [
         Choice(id=channel.id, name=channel.name)
-        for channel in sorted(guild.channels, key=lambda channel: channel.position)
+        for channel in sorted(guild.channels.values(), key=lambda channel: channel.position)
         if channel.type in (ChannelType.TEXT, ChannelType.ANNOUNCEMENT)
+        and was_read(channel, "permission_overwrites")
     ]
 
 

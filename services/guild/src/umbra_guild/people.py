@@ -6,6 +6,7 @@ from cachetools import TTLCache
 
 from umbra_contracts.api.guild import Choice, PeopleQuery
 from umbra_contracts.base import Actor, Page
+from umbra_discord import calls
 from umbra_discord.access import Standing
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.rest import DiscordRest
@@ -26,16 +27,17 @@ class People:
         names = dict(zip(user_ids, await asyncio.gather(*map(self._name, user_ids)), strict=True))
         if search := (query.search or "").strip():
             known.require_installed()
-            path = f"/guilds/{query.guild_id}/members/search"
-            for member in await self._rest.get(path, query=search, limit=_MATCHES_SHOWN):
-                names[member["user"]["id"]] = member["user"]["username"]
+            found = await self._rest.send(
+                calls.search_members(query.guild_id, search, _MATCHES_SHOWN)
+            )
+            names |= {member.id: member.username for member in found.values() if member.username}
         return Page(items=[Choice(id=id_, name=name) for id_, name in names.items() if name])
 
     async def _name(self, user_id: str) -> str | None:
         if user_id in self._names:
             return self._names.get(user_id)
         try:
-            name: str | None = (await self._rest.get(f"/users/{user_id}"))["username"]
+            name = (await self._rest.send(calls.get_user(user_id))).username
         except DiscordRefused:
             name = None
         self._names[user_id] = name

@@ -7,27 +7,35 @@ from msgspec.structs import replace
 
 from umbra_chassis.database import Database, Transaction
 from umbra_chassis.ids import new_id
+from umbra_contracts.errors import Unavailable
 from umbra_contracts.events import guild as events
 from umbra_contracts.guild_config import GuildProfile
+from umbra_discord import calls
 from umbra_discord.audit_log import who_added
 from umbra_discord.errors import Code, DiscordRefused
-from umbra_discord.permissions import (
-    lacking_for_umbra,
-    permission_names,
-    roles_by_id,
-)
+from umbra_discord.payloads import Guild, Membership, was_read
+from umbra_discord.payloads.people import permissions_were_read
+from umbra_discord.permissions import lacking_for_umbra, permission_names
 from umbra_discord.rest import DiscordRest
 from umbra_guild import absence, records
 from umbra_guild.generated import guilds
 from umbra_guild.records import Record
 from umbra_guild.slugs import slug_from_name
 
+_PROFILE_FIELDS = {
+    "name": "name",
+    "owner_discord_id": "owner_id",
+    "icon_hash": "icon",
+    "preferred_locale": "preferred_locale",
+    "system_channel_id": "system_channel_id",
+}
+
 
 async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
     now = db.clock()
     try:
-        guild = await rest.get(f"/guilds/{guild_id}")
-        bot = await rest.get(f"/guilds/{guild_id}/members/{rest.bot_id}")
+        guild = await rest.send(calls.get_guild(guild_id))
+        bot = await rest.send(calls.get_member(guild_id, rest.bot_id))
     except DiscordRefused as refusal:
         if not refusal.means_bot_is_absent:
             raise
@@ -37,7 +45,7 @@ async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
                 unknown = refusal.code == Code.UNKNOWN_GUILD
                 await absence.note_absence(tx, old, now, unknown=unknown)
         return
-    joined_at = datetime.fromisoformat(bot["joined_at"])
+    joined_at = bot.joined_at
     async with db.connection() as conn:
         is_new = is_new_install(await records.load(conn, guild_id), joined_at)
     installer = await who_added(rest, guild_id, rest.bot_id) if is_new else None
@@ -47,12 +55,13 @@ async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
             return
         if old and old.status == "active" and is_new_install(old, joined_at):
             await absence.remove(tx, old, now)
+        installed_at = old.bot_installed_at if old and not is_new_install(old, joined_at) else None
         new = Record(
             id=old.id if old else new_id(),
             guild_id=guild_id,
             status="active",
             profile=await _profile(tx, old, guild),
-            bot_installed_at=joined_at,
+            bot_installed_at=installed_at or joined_at or now,
             bot_removed_at=None,
             observed_at=now,
         )
@@ -63,34 +72,41 @@ async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
             await tx.emit(await _changed(tx, old, new))
 
 
-def is_new_install(old: Record | None, joined_at: datetime) -> bool:
-    return old is None or old.status != "active" or old.bot_installed_at != joined_at
+def is_new_install(old: Record | None, joined_at: datetime | None) -> bool:
+    if old is None or old.status != "active":
+        return True
+    return joined_at is not None and joined_at > old.bot_installed_at
 
 
-def profile_facts(guild: dict[str, Any]) -> dict[str, Any]:
+def profile_facts(guild: Guild) -> dict[str, Any]:
+    """Without those that could not be read, which then stay as they were."""
+    settings = guild.settings
     return {
-        "name": guild["name"],
-        "owner_discord_id": guild["owner_id"],
-        "icon_hash": guild["icon"],
-        "preferred_locale": guild["preferred_locale"],
-        "system_channel_id": guild["system_channel_id"],
+        fact: getattr(settings, field)
+        for fact, field in _PROFILE_FIELDS.items()
+        if was_read(settings, field)
     }
 
 
-async def _profile(tx: Transaction, old: Record | None, guild: dict[str, Any]) -> GuildProfile:
+async def _profile(tx: Transaction, old: Record | None, guild: Guild) -> GuildProfile:
     facts = profile_facts(guild)
+    owner_id = facts.get("owner_discord_id")
     if old is None:
-        return GuildProfile(slug=await slug_from_name(tx, guild["id"], guild["name"]), **facts)
-    if old.profile.owner_discord_id != guild["owner_id"]:
+        if owner_id is None:
+            raise Unavailable("Discord did not say who owns the guild.")
+        name = facts.setdefault("name", guild.id)
+        return GuildProfile(slug=await slug_from_name(tx, guild.id, name), **facts)
+    if owner_id not in (None, old.profile.owner_discord_id):
         # The old owner named them, and the new one has not.
         facts["config"] = replace(old.profile.config, delegate_user_ids=[])
     return replace(old.profile, **facts)
 
 
 def _installed(
-    old: Record | None, new: Record, by: str | None, guild: dict[str, Any], bot: dict[str, Any]
+    old: Record | None, new: Record, by: str | None, guild: Guild, bot: Membership
 ) -> events.BotInstalled:
-    lacking = lacking_for_umbra(new.guild_id, roles_by_id(guild["roles"]), bot["roles"])
+    is_known = permissions_were_read(guild.id, guild.roles, bot)
+    lacking = lacking_for_umbra(guild.id, guild.roles, bot.roles) if is_known else 0
     return events.BotInstalled(
         actor_id=by,
         guild_id=new.guild_id,

@@ -9,12 +9,15 @@ from umbra_contracts.api import guild as guild_api
 from umbra_contracts.api import members as members_api
 from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_contracts.events.recovery import GuildObjectsRecreated
+from umbra_discord.events import READY
+from umbra_discord.feed.client import BotClient
 from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.feed.reader import FeedReader
+from umbra_discord.feed.writer import FORWARDED
 from umbra_discord.oauth import OAuth
 from umbra_discord.rest import DiscordRest
 from umbra_discord.wiring import connect_domain
-from umbra_guild import absence, installations, records
+from umbra_guild import absence, records
 from umbra_guild.configuring import Configuring, follow_new_ids
 from umbra_guild.directory import Directory
 from umbra_guild.gate import Gate
@@ -34,26 +37,31 @@ _HOUR_S = 3600
 async def assemble(runtime: Runtime[GuildSettings]) -> None:
     rest, access = await connect_domain(runtime)
     gate = Gate(runtime.db, access)
-    tracker = Tracker(runtime.db, rest)
-    _read_feed(runtime, Installations(runtime.db, rest), tracker)
+    bot = BotClient(runtime.redis)
+    tracker = Tracker(runtime.db, rest, bot)
+    _read_feed(runtime, Installations(runtime.db, rest, bot), tracker)
     _serve_guilds(runtime, rest, gate)
     _serve_members(runtime, rest, gate, tracker)
 
 
-def _read_feed(runtime: Runtime[GuildSettings], watch: Installations, tracker: Tracker) -> None:
+def _read_feed(
+    runtime: Runtime[GuildSettings], installations: Installations, tracker: Tracker
+) -> None:
     async def on_events(batch: list[GatewayEvent]) -> None:
-        await watch.on_events([e for e in batch if e.name in installations.EVENT_NAMES])
+        await installations.on_events(batch)
         await tracker.on_events(batch)
 
     async def on_gap(partition: int) -> None:
-        watch.doubt_everything()
+        await installations.on_gap(partition)
         await tracker.on_gap(partition)
 
-    names = (*installations.EVENT_NAMES, *tracking.EVENT_NAMES)
-    reader = FeedReader(runtime.redis, "guild", names, on_events, on_gap)
+    # Every kind of event, since a guild is up to date only if its very last one was seen.
+    reader = FeedReader(runtime.redis, "guild", {READY.name, *FORWARDED}, on_events, on_gap)
     runtime.add_loop("consumers", "guild reader", reader.run)
-    runtime.add_loop("consumers", "guild check", watch.keep_checking)
-    runtime.add_loop("consumers", "member check", tracker.keep_up)
+    runtime.add_loop("consumers", "guild sweep", installations.keep_sweeping)
+    runtime.add_loop("consumers", "guild check", installations.keep_rechecking)
+    runtime.add_loop("consumers", "gap check", installations.gaps.run)
+    runtime.add_loop("consumers", "member check", tracker.backlog.run)
 
 
 def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, gate: Gate) -> None:

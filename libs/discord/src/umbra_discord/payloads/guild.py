@@ -8,7 +8,7 @@ import msgspec
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import Channel, Emoji, GuildSettings, Role, Sticker
-from umbra_discord.payloads.lenient import Listing, Reader, digits, each, listing
+from umbra_discord.payloads.lenient import Listing, Reader, digits, each, listing, snowflake
 from umbra_discord.payloads.people import AwareTime, Membership, read_membership
 from umbra_discord.payloads.structure import (
     image_hash,
@@ -66,6 +66,7 @@ _read_settings = Reader(
     expected=("owner_id", "features"),
     converters={
         **dict.fromkeys(("icon", "banner", "splash", "discovery_splash"), image_hash),
+        "owner_id": snowflake,
         "features": each(lambda feature: msgspec.convert(feature, str), sorted),
     },
 )

@@ -72,7 +72,12 @@ async def _return_from_discord(visit: Visit, callback: Callback) -> Response[Any
         request = members.JoinRequest(
             slug=trip.join_slug, code=callback.code, redirect_uri=redirect_uri
         )
-        joined = await visit.call_anonymously(members.JOIN, request)
+        try:
+            joined = await visit.call_anonymously(members.JOIN, request)
+        except UmbraError as error:
+            if error.code != "join_busy":
+                raise
+            return redirect(f"/join/{quote(trip.join_slug)}?wait_s={error.data['wait_s']}")
         remembered = str(joined.remembered).lower()
         return redirect(f"/join/{quote(joined.guild.slug)}/done?remembered={remembered}")
     oauth, logins = visit.gateway.oauth, visit.gateway.logins

@@ -1,9 +1,10 @@
 """The pages that need no login."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import urlencode
 
 from litestar import Response
+from msgspec import Meta
 
 from umbra_contracts.api import members
 from umbra_contracts.base import Empty, Locale
@@ -22,6 +23,11 @@ class LanguageChoice(Login):
 
 class ThemeChoice(Login):
     to: Literal["light", "dark", "system"]
+
+
+class Join(members.SlugRef):
+    wait_s: Annotated[int, Meta(ge=0, le=10**7)] = 0
+    """How long Discord asked the last attempt to wait."""
 
 
 class Joined(members.SlugRef):
@@ -53,10 +59,11 @@ async def theme(visit: Visit, query: ThemeChoice) -> Response[Any]:
 
 
 @page("/join/{slug}", anonymous=True)
-async def join(visit: Visit, query: members.SlugRef) -> Response[Any]:
-    server = await visit.call_anonymously(members.GET_JOIN_PAGE, query)
+async def join(visit: Visit, query: Join) -> Response[Any]:
+    server = await visit.call_anonymously(members.GET_JOIN_PAGE, members.SlugRef(slug=query.slug))
     consent_url, cookie = consent.set_out(visit, join_slug=server.slug)
-    response = render(visit, "join", {"server": server, "consent_url": consent_url})
+    values = {"server": server, "consent_url": consent_url, "wait_s": query.wait_s}
+    response = render(visit, "join", values)
     response.set_cookie(cookie)
     return response
 

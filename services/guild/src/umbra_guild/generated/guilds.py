@@ -72,18 +72,16 @@ async def list_named_or_owned(
 
 _GET_LONGEST_UNOBSERVED = """
 SELECT guild_id FROM guilds
-WHERE (status = 'active' AND observed_at < $1::timestamptz)
-   OR (status = 'removed' AND NOT erased_for_absence AND observed_at < $2::timestamptz)
+WHERE (status = 'active' OR (status = 'removed' AND NOT erased_for_absence))
+  AND observed_at < $1::timestamptz AND guild_id <> ALL($2::text[])
 ORDER BY observed_at LIMIT 1
 """
 
 
 async def get_longest_unobserved(
-    conn: Connection, *, active_before: datetime, removed_before: datetime
+    conn: Connection, *, before: datetime, but: Sequence[str | None]
 ) -> str | None:
-    return await fetch_one(
-        conn, _GET_LONGEST_UNOBSERVED, [active_before, removed_before], first_column
-    )
+    return await fetch_one(conn, _GET_LONGEST_UNOBSERVED, [before, list(but)], first_column)
 
 
 _MARK_OBSERVED = """

@@ -128,6 +128,19 @@ async def save_member(
     )
 
 
+_NOTE_PRESENT = """
+UPDATE members SET joined_at = $1::timestamptz
+WHERE guild_id = $2 AND user_id = ANY($3::text[])
+  AND joined_at < $1::timestamptz
+"""
+
+
+async def note_present(
+    conn: Connection, *, at: datetime, guild_id: str, user_ids: Sequence[str | None]
+) -> None:
+    await run(conn, _NOTE_PRESENT, [at, guild_id, list(user_ids)])
+
+
 _REPLACE_ROLE = """
 UPDATE members SET role_ids = array_replace(role_ids, $1::text, $2::text)
 WHERE guild_id = $3 AND $1::text = ANY(role_ids)

@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import random
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -11,7 +13,7 @@ from umbra_chassis.crypto import CannotDecrypt, Keyring
 from umbra_chassis.database import Database, Transaction
 from umbra_contracts.api.members import Consent, ConsentWithdrawal, TokenRotation
 from umbra_contracts.base import Actor, Empty, Page
-from umbra_contracts.errors import UmbraError
+from umbra_contracts.errors import UmbraError, Unavailable
 from umbra_contracts.events.guild import MemberConsentWithdrawn
 from umbra_discord.oauth import GrantRejected, OAuth, Tokens
 from umbra_guild import records
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _RENEW_AHEAD = timedelta(days=1)
 _FORGET_LEAVERS_AFTER = timedelta(days=30)
+_FAILURES_IN_AN_OUTAGE = 10
 
 
 def token_lock(user_id: str) -> str:
@@ -105,11 +108,21 @@ class Consents:
             expiring = await authorizations.list_expiring(conn, before=now + _RENEW_AHEAD)
         for user_id in unused:
             await self._drop_unused_tokens(user_id)
-        for user_id in expiring:
+        await self._renew_each(expiring)
+
+    async def _renew_each(self, user_ids: Sequence[str]) -> None:
+        """One user's failure does not stop the rest. Many in a row are an outage."""
+        failures = 0
+        for user_id in random.sample(user_ids, len(user_ids)):
             try:
                 await self.access_token(user_id)
+                failures = 0
             except CannotDecrypt as error:
                 log.error("%s", error)
+            except Unavailable as error:
+                log.warning("The tokens of user %s are not renewed yet: %s", user_id, error)
+                if (failures := failures + 1) >= _FAILURES_IN_AN_OUTAGE:
+                    raise
 
     async def _renewed(self, user_id: str, refused: str | None) -> str | None:
         # A refresh token works once, so the lock is held across the call. No handler takes it.

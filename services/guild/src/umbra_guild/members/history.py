@@ -1,18 +1,24 @@
 """What became of a remembered member, worked out from what Discord reported."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 from msgspec.structs import replace
 
+from umbra_chassis.clock import moment
 from umbra_chassis.sql import Connection
-from umbra_discord.audit_log import AuditEntry
+from umbra_contracts import guild_state
+from umbra_discord import events
+from umbra_discord.feed.event import GatewayEvent
+from umbra_discord.payloads import AuditLogEntry, AuditType, Membership, was_read
 from umbra_discord.snowflakes import created_at_ms
 from umbra_guild.generated import members
 from umbra_guild.generated.tables import MembersRow as Member
 
 State = Literal["member", "kicked", "banned", "left"]
+Change = Callable[[Member], Member]
 
 # A ban and the removal that it causes arrive as two events, in either order.
 _SAME_MOMENT = timedelta(seconds=2)
@@ -31,34 +37,45 @@ def state_of(member: Member) -> State:
     return "left"
 
 
-def present(member: Member, discord_member: dict[str, Any]) -> Member:
-    joined_at = discord_member.get("joined_at")
+def present(member: Member, found: guild_state.Member) -> Member:
+    """What Discord did not say, or said in an unreadable way, stays as it was."""
+    joined_at = found.joined_at if isinstance(found, Membership) else None
     return replace(
         member,
-        role_ids=discord_member["roles"],
-        joined_at=datetime.fromisoformat(joined_at) if joined_at else member.joined_at,
+        role_ids=list(found.roles) if was_read(found, "roles") else member.role_ids,
+        joined_at=joined_at or member.joined_at,
         left_at=None,
+        # Without the time of their return, an old kick would explain their next departure.
+        kicked_at=member.kicked_at if joined_at else None,
         banned_at=None,
         ban_stands=False,
     )
 
 
-def kicked(member: Member, audit_entry: AuditEntry) -> Member:
-    at = datetime.fromtimestamp(created_at_ms(audit_entry["id"]) / 1000, UTC)
+def is_kick(entry: AuditLogEntry) -> bool:
+    """Twitch and YouTube remove those whose subscription has ended, which is no attack."""
+    return entry.action_type == AuditType.KICK and entry.integration_type is None
+
+
+def kicked(member: Member, entry: AuditLogEntry) -> Member:
+    at = datetime.fromtimestamp(created_at_ms(entry.id) / 1000, UTC)
     return replace(member, kicked_at=max(at, member.kicked_at or at))
 
 
-def after_event(member: Member, name: str, payload: dict[str, Any], at: datetime) -> Member:
-    match name:
-        case "GUILD_MEMBER_ADD" | "GUILD_MEMBER_UPDATE":
-            return present(member, payload)
-        case "GUILD_MEMBER_REMOVE":
-            return replace(member, left_at=at) if at >= member.joined_at else member
-        case "GUILD_BAN_ADD":
-            return replace(member, banned_at=at, ban_stands=True)
-        case "GUILD_BAN_REMOVE":
-            return replace(member, ban_stands=False)
-    return kicked(member, payload)
+def change_in(event: GatewayEvent) -> tuple[str, Change] | None:
+    """Whom an event is about, and what it does to them."""
+    at = moment(event.received_at)
+    if found := events.MEMBERSHIP_ADD.read(event) or events.MEMBERSHIP_UPDATE.read(event):
+        return found.id, lambda member: present(member, found)
+    if user_id := events.MEMBER_REMOVE.read(event):
+        return user_id, lambda m: replace(m, left_at=at) if at >= m.joined_at else m
+    if ban := events.BAN_ADD.read(event):
+        return ban.id, lambda member: replace(member, banned_at=at, ban_stands=True)
+    if user_id := events.BAN_REMOVE.read(event):
+        return user_id, lambda member: replace(member, ban_stands=False)
+    if (entry := events.AUDIT_ENTRY.read(event)) and is_kick(entry) and entry.target_id:
+        return entry.target_id, lambda member: kicked(member, entry)
+    return None
 
 
 async def save(conn: Connection, member: Member) -> None:

@@ -1,24 +1,26 @@
 """A user joins a guild by its link."""
 
 import logging
+import math
 from dataclasses import dataclass
-from typing import Any
 
 from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import get_guild
 from umbra_contracts.api.members import JoinPage, JoinRequest, JoinResult, SlugRef
 from umbra_contracts.base import Actor
 from umbra_contracts.entitlement import Entitlement, Feature
-from umbra_contracts.errors import Forbidden, Invalid, NotFound
+from umbra_contracts.errors import Forbidden, Invalid, NotFound, Unavailable
 from umbra_contracts.events.guild import MemberJoinedViaWebJoin
-from umbra_discord.errors import DiscordRefused
-from umbra_discord.oauth import OAuth, Tokens
+from umbra_contracts.guild_state import Member
+from umbra_discord import calls
+from umbra_discord.errors import DiscordRefused, RateLimited
+from umbra_discord.oauth import GrantRejected, OAuth, Tokens
 from umbra_discord.rest import DiscordRest
 from umbra_guild import records
 from umbra_guild.generated import guilds, members
 from umbra_guild.generated.tables import MembersRow
 from umbra_guild.members import history
-from umbra_guild.members.admission import Obstacle, add_member, obstacle_of
+from umbra_guild.members.admission import Obstacle, obstacle_of
 from umbra_guild.members.consents import Consents, token_lock
 from umbra_guild.records import Record
 from umbra_guild.roles import GuildRoles
@@ -27,6 +29,8 @@ log = logging.getLogger(__name__)
 
 _SCOPES = {"identify", "guilds.join"}
 _REASON = "Joined by the server's Umbra link"
+_LONGEST_WAIT_S = 12
+"""Discord adds 10 members in 10 s, so this outlasts one full window."""
 _EXPLANATIONS: dict[Obstacle, str] = {
     "banned": "You are banned from this server.",
     "cannot_join": "Discord would not add you. You may be in as many servers as it allows.",
@@ -58,12 +62,19 @@ class WebJoin:
         tokens = await self.oauth.exchange(request.code, request.redirect_uri)
         if not tokens.scopes >= _SCOPES:
             raise Invalid("Discord was not asked to let Umbra add you.", code="missing_scope")
-        user_id = (await self.oauth.get_as_user(tokens.access_token, "/users/@me"))["id"]
+        user_id = await self._user_id(tokens)
         try:
             member, is_new = await self._admit(record, user_id, tokens.access_token)
         except DiscordRefused as refusal:
             obstacle = obstacle_of(refusal)
             raise Forbidden(_EXPLANATIONS[obstacle], code=obstacle) from None
+        except RateLimited as limit:
+            wait_s = math.ceil(limit.retry_after_s)
+            raise Unavailable(
+                f"Discord lets only a few people join at a time. Try again in {wait_s} s.",
+                code="join_busy",
+                wait_s=wait_s,
+            ) from None
         remembered = await self._remember(record, entitlement, member, tokens)
         return JoinResult(
             guild=_page(record), user_id=user_id, already_member=not is_new, remembered=remembered
@@ -78,16 +89,21 @@ class WebJoin:
             known = record.known(await get_guild(conn, record.guild_id))
         return record, known.require(Feature.WEB_JOIN)
 
-    async def _admit(self, record: Record, user_id: str, token: str) -> tuple[dict[str, Any], bool]:
-        role_ids = await self._auto_roles(record)
-        if member := await add_member(
-            self.rest, record.guild_id, user_id, token, role_ids, _REASON
-        ):
-            return member, True
-        path = f"/guilds/{record.guild_id}/members/{user_id}"
+    async def _user_id(self, tokens: Tokens) -> str:
+        try:
+            return (await self.oauth.send_as_user(tokens.access_token, calls.get_own_user())).id
+        except DiscordRefused:
+            raise GrantRejected("Discord did not share your profile. Start again.") from None
+
+    async def _admit(self, record: Record, user_id: str, token: str) -> tuple[Member, bool]:
+        guild_id, role_ids = record.guild_id, await self._auto_roles(record)
+        add = calls.add_member(guild_id, user_id, token, role_ids)
+        added = await self.rest.send(add, reason=_REASON, max_wait_s=_LONGEST_WAIT_S)
+        if added.is_new:
+            return added.member or Member(id=user_id, roles=tuple(role_ids)), True
         for role_id in role_ids:
-            await self.rest.request("PUT", f"{path}/roles/{role_id}", reason=_REASON)
-        return await self.rest.get(path), False
+            await self.rest.send(calls.add_member_role(guild_id, user_id, role_id), reason=_REASON)
+        return await self.rest.send(calls.get_member(guild_id, user_id)), False
 
     async def _auto_roles(self, record: Record) -> list[str]:
         """Checked at every join, since the role may have gained power after it was chosen."""
@@ -99,9 +115,9 @@ class WebJoin:
         return [role_id]
 
     async def _remember(
-        self, record: Record, entitlement: Entitlement, member: dict[str, Any], tokens: Tokens
+        self, record: Record, entitlement: Entitlement, member: Member, tokens: Tokens
     ) -> bool:
-        guild_id, user_id, now = record.guild_id, member["user"]["id"], self.db.clock()
+        guild_id, user_id, now = record.guild_id, member.id, self.db.clock()
         cap = entitlement.limits.web_join_members
         # The guild's lock comes second, so that a slow token refresh never holds it.
         async with self.db.transaction(token_lock(user_id)) as tx:
@@ -116,7 +132,8 @@ class WebJoin:
             if remembered or elsewhere:
                 await self.consents.store(tx, user_id, tokens)
             if remembered:
-                blank = MembersRow(guild_id, user_id, now, [], now, None, None, None, False)
+                roles = next((m.role_ids for m in elsewhere if m.guild_id == guild_id), [])
+                blank = MembersRow(guild_id, user_id, now, roles, now, None, None, None, False)
                 await history.save(tx.conn, history.present(blank, member))
             await tx.emit(
                 MemberJoinedViaWebJoin(

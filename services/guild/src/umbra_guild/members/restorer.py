@@ -2,6 +2,7 @@
 
 import logging
 from datetime import timedelta
+from typing import Literal
 
 from cachetools import TTLCache
 
@@ -10,18 +11,24 @@ from umbra_chassis.database import Database
 from umbra_chassis.loops import Wakeup
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.guild import MemberRestored
+from umbra_discord import calls
+from umbra_discord.calls import AddedMember
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.rest import DiscordRest
 from umbra_guild.generated import member_restores, members
 from umbra_guild.generated.tables import MemberRestoreItemsRow as Item
 from umbra_guild.members import history
-from umbra_guild.members.admission import add_member, obstacle_of
+from umbra_guild.members.admission import Obstacle, obstacle_of
 from umbra_guild.members.consents import Consents
 from umbra_guild.roles import GuildRoles
 
 log = logging.getLogger(__name__)
 
+Outcome = Obstacle | Literal["restored", "already_member", "left", "unavailable"]
+
 _CLAIM = timedelta(seconds=30)
+_LONGEST_WAIT_S = 15
+"""More than one window of Discord's 10 members in 10 s, and less than a claim."""
 _MOST_ATTEMPTS = 20
 _POLL_INTERVAL_S = 2
 _ROLES_LIFE_S = 5
@@ -61,17 +68,21 @@ class MemberRestorer:
         if member is None:
             return
         state = history.state_of(member)
-        if state in ("left", "banned") or (state == "member" and item.attempts == 1):
-            await self._settle(item, "already_member" if state == "member" else state)
+        if state == "left" or state == "banned":
+            await self._settle(item, state)
+            return
+        if state == "member" and item.attempts == 1:
+            await self._settle(item, "already_member")
             return
         roles = await self._roles_of(item.guild_id)
-        held = [r for r in item.role_ids if r in roles.roles and not roles.roles[r].managed]
+        held = [role_id for role_id in item.role_ids if roles.may_be_ordinary(role_id)]
         given = [role_id for role_id in held if roles.objection_to(role_id) is None]
-        if state == "kicked" and not await self._add(item, given):
+        added = await self._add(item, given) if state == "kicked" else AddedMember(False, None)
+        if added is None:
             return
+        there = added.member or await self._rest.send(calls.get_member(item.guild_id, item.user_id))
         # After a lost reply the repeated call finds them in, so the roles tell who added them.
-        there = await self._rest.get(f"/guilds/{item.guild_id}/members/{item.user_id}")
-        is_ours = set(given) <= set(there["roles"])
+        is_ours = added.is_new or set(given) <= set(there.roles)
         async with self._db.transaction(item.guild_id) as tx:
             if await member_restores.settle_item(
                 tx.conn,
@@ -89,25 +100,25 @@ class MemberRestorer:
                         )
                     )
 
-    async def _add(self, item: Item, role_ids: list[str]) -> bool:
-        """False if the user has withdrawn, which also deletes the item."""
+    async def _add(self, item: Item, role_ids: list[str]) -> AddedMember | None:
+        """None if the user has withdrawn, which also deletes the item."""
         refused = None
         while token := await self._consents.access_token(item.user_id, refused=refused):
             try:
-                await add_member(self._rest, item.guild_id, item.user_id, token, role_ids, _REASON)
-                return True
+                add = calls.add_member(item.guild_id, item.user_id, token, role_ids)
+                return await self._rest.send(add, reason=_REASON, max_wait_s=_LONGEST_WAIT_S)
             except DiscordRefused as refusal:
                 if refusal.code != Code.INVALID_OAUTH_TOKEN or refused:
                     raise
                 refused = token
-        return False
+        return None
 
     async def _roles_of(self, guild_id: str) -> GuildRoles:
         if (roles := self._roles.get(guild_id)) is None:
             roles = self._roles[guild_id] = await GuildRoles.fetch(self._rest, guild_id)
         return roles
 
-    async def _settle(self, item: Item, outcome: str) -> None:
+    async def _settle(self, item: Item, outcome: Outcome) -> None:
         async with self._db.connection() as conn:
             await member_restores.settle_item(
                 conn,

@@ -1,5 +1,7 @@
 """Starts and reports the jobs that bring kicked members back."""
 
+import asyncio
+from contextlib import suppress
 from dataclasses import dataclass
 from uuid import UUID
 
@@ -21,9 +23,11 @@ from umbra_discord.access import Standing
 from umbra_guild.gate import Gate
 from umbra_guild.generated import member_restores, members, tables
 from umbra_guild.members.history import state_of
+from umbra_guild.members.restorer import Outcome
 from umbra_guild.members.tracking import Tracker
 
-_UMBRA_WAS_UNABLE = {"missing_permission", "bot_not_in_guild", "unavailable"}
+_CATCH_UP_S = 40
+_UMBRA_WAS_UNABLE: set[Outcome] = {"missing_permission", "bot_not_in_guild", "unavailable"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,10 @@ class MemberRestores:
         guild_id, job_id, now = ref.guild_id, new_id(), self.db.clock()
         _, known, _ = await self.gate.admit(guild_id, actor, Standing.DELEGATE)
         known.require(Feature.WEB_JOIN)
-        await self.tracker.catch_up(guild_id)
+        # Paging through a large guild can take minutes. The feed has told of nearly every kick.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_CATCH_UP_S):
+                await self.tracker.catch_up(guild_id)
         async with self.db.transaction(guild_id) as tx:
             if not await member_restores.add_job(
                 tx.conn, id=job_id, guild_id=guild_id, requested_by=actor.user_id, created_at=now

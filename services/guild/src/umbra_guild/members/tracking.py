@@ -1,39 +1,43 @@
 """Follows the roles and departures of remembered members, and of nobody else."""
 
+import time
 from collections import defaultdict
-from typing import Any
+from collections.abc import Iterable
+from contextlib import suppress
 
 from msgspec.structs import replace
 
 from umbra_chassis.clock import moment
 from umbra_chassis.database import Database, Transaction
-from umbra_chassis.loops import Wakeup
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.recovery import GuildObjectsRecreated
-from umbra_discord.audit_log import AuditEntry, AuditType, read_audit_log
+from umbra_discord import calls
+from umbra_discord.audit_log import entries_since
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent, partition_of
+from umbra_discord.events import GUILD_CREATE
+from umbra_discord.feed.client import BotClient, MemberList
+from umbra_discord.feed.event import GatewayEvent, partition_of
+from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_discord.rest import DiscordRest
+from umbra_guild.backlog import Backlog
 from umbra_guild.generated import members
 from umbra_guild.generated.tables import MembersRow
 from umbra_guild.members import history
 
-EVENT_NAMES = (
-    "GUILD_MEMBER_ADD",
-    "GUILD_MEMBER_UPDATE",
-    "GUILD_MEMBER_REMOVE",
-    "GUILD_BAN_ADD",
-    "GUILD_BAN_REMOVE",
-    AUDIT_EVENT,
-)
+_BOT_PATIENCE_S = 60
+"""For the bot to have the guild. After that the members are paged through by REST."""
+_TURN_PATIENCE_S, _URGENT_TURN_PATIENCE_S = 900, 3
+_CLOCK_SKEW_S = 2
 
 
 class Tracker:
-    def __init__(self, db: Database, rest: DiscordRest) -> None:
+    def __init__(self, db: Database, rest: DiscordRest, bot: BotClient) -> None:
         self._db = db
         self._rest = rest
-        self._behind: set[str] = set()
-        self._wakeup = Wakeup()
+        self._bot = bot
+        self._missed_until: dict[str, float] = {}
+        self._listed_at: dict[str, float] = {}
+        self.backlog = Backlog("member check", self._catch_up_if_behind)
 
     async def on_events(self, batch: list[GatewayEvent]) -> None:
         by_guild: defaultdict[str, list[GatewayEvent]] = defaultdict(list)
@@ -43,43 +47,65 @@ class Tracker:
         async with self._db.connection() as conn:
             followed = await members.list_guilds_among(conn, guild_ids=list(by_guild))
         for guild_id in followed:
-            # It comes with every new connection and every reinstall, so something may be missed.
-            if any(event.name == "GUILD_CREATE" for event in by_guild[guild_id]):
-                self._behind.add(guild_id)
-                self._wakeup.set()
-            await self._apply(guild_id, [e for e in by_guild[guild_id] if e.name in EVENT_NAMES])
+            for event in by_guild[guild_id]:
+                # It comes with every new connection and reinstall, so something may be missed.
+                if event.name == GUILD_CREATE.name:
+                    self._fall_behind([guild_id], event.received_at)
+            await self._apply_events(guild_id, by_guild[guild_id])
 
     async def on_gap(self, partition: int) -> None:
         async with self._db.connection() as conn:
             followed = await members.list_guilds_with_members(conn)
-        self._behind.update(g for g in followed if partition_of(g) == partition)
-        self._wakeup.set()
-
-    async def keep_up(self) -> None:
-        while True:
-            while self._behind:
-                guild_id = self._behind.pop()
-                try:
-                    await self.catch_up(guild_id)
-                except DiscordRefused:
-                    continue
-                except BaseException:
-                    self._behind.add(guild_id)
-                    raise
-            await self._wakeup.wait()
+        self._fall_behind([g for g in followed if partition_of(g) == partition], time.time())
 
     async def catch_up(self, guild_id: str) -> None:
-        """Asks Discord who is there, and who was kicked."""
+        """For someone who is waiting: finds who is there, and why each of the others is not."""
+        if before := await self._remembered(guild_id):
+            listed = await self._bot.list_members(
+                guild_id, patience_s=_URGENT_TURN_PATIENCE_S, urgent=True
+            ) or await self._list_by_rest(guild_id)
+            unexplained = [m for m in before.values() if history.state_of(m) != "kicked"]
+            await self._apply_list(guild_id, before, listed, unexplained)
+
+    def _fall_behind(self, guild_ids: list[str], until: float) -> None:
+        for guild_id in guild_ids:
+            self._missed_until[guild_id] = max(until, self._missed_until.get(guild_id, 0))
+        self.backlog.add(guild_ids)
+
+    async def _catch_up_if_behind(self, guild_id: str, waited_s: float) -> bool:
+        """It costs no REST call unless somebody is newly absent."""
+        if self._listed_at.get(guild_id, 0) > self._missed_until[guild_id]:
+            return True
+        if not (before := await self._remembered(guild_id)):
+            return True
+        listed = await self._bot.list_members(guild_id, patience_s=_TURN_PATIENCE_S)
+        if listed is None and waited_s < _BOT_PATIENCE_S:
+            return False
+        with suppress(DiscordRefused):
+            listed = listed or await self._list_by_rest(guild_id)
+            were_in = [member for member in before.values() if member.left_at is None]
+            await self._apply_list(guild_id, before, listed, were_in)
+        return True
+
+    async def _remembered(self, guild_id: str) -> dict[str, MembersRow]:
         async with self._db.connection() as conn:
-            before = {m.user_id: m for m in await members.list_of_guild(conn, guild_id=guild_id)}
-        if not before:
-            return
-        there = {
-            found["user"]["id"]: found
-            async for found in self._rest.each_user(f"/guilds/{guild_id}/members")
-            if found["user"]["id"] in before
-        }
-        kicks = await self._latest_kicks(guild_id, [before[u] for u in before.keys() - there])
+            return {m.user_id: m for m in await members.list_of_guild(conn, guild_id=guild_id)}
+
+    async def _list_by_rest(self, guild_id: str) -> MemberList:
+        requested_at = time.time()
+        return MemberList(await self._rest.send(calls.list_members(guild_id)), requested_at)
+
+    async def _apply_list(
+        self,
+        guild_id: str,
+        before: dict[str, MembersRow],
+        listed: MemberList,
+        maybe_kicked: Iterable[MembersRow],
+    ) -> None:
+        there = listed.members
+        kicks = await self._latest_kicks(
+            guild_id, [m for m in maybe_kicked if m.user_id not in there]
+        )
         async with self._db.transaction(guild_id) as tx:
             for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=list(before)):
                 new = history.kicked(old, kicks[old.user_id]) if old.user_id in kicks else old
@@ -87,34 +113,39 @@ class Tracker:
                 if old == before[old.user_id]:
                     if old.user_id in there:
                         new = history.present(new, there[old.user_id])
-                    elif old.left_at is None:
+                    elif old.left_at is None and there.is_whole:
                         new = replace(new, left_at=self._db.clock())
                 if new != old:
                     await history.save(tx.conn, new)
+            # They may have been kicked and come back unseen. That kick must not count later.
+            await members.note_present(
+                tx.conn,
+                guild_id=guild_id,
+                user_ids=[user_id for user_id in before if user_id in there],
+                at=moment(listed.requested_at - _CLOCK_SKEW_S),
+            )
+        self._listed_at[guild_id] = listed.requested_at
 
-    async def _latest_kicks(self, guild_id: str, absent: list[MembersRow]) -> dict[str, AuditEntry]:
+    async def _latest_kicks(
+        self, guild_id: str, absent: list[MembersRow]
+    ) -> dict[str | None, AuditLogEntry]:
         if not absent:
             return {}
         since = min(member.joined_at for member in absent).timestamp() - 1
-        log = await read_audit_log(self._rest, guild_id, since, action_type=AuditType.KICK)
-        return {entry["target_id"]: entry for entry in log or ()}
+        log = await entries_since(self._rest, guild_id, since, action_type=AuditType.KICK)
+        return {entry.target_id: entry for entry in log or () if history.is_kick(entry)}
 
-    async def _apply(self, guild_id: str, events: list[GatewayEvent]) -> None:
-        by_user: defaultdict[str, list[tuple[GatewayEvent, dict[str, Any]]]] = defaultdict(list)
-        for event in events:
-            payload = event.data()
-            if event.name != AUDIT_EVENT:
-                by_user[payload["user"]["id"]].append((event, payload))
-            elif payload["action_type"] == AuditType.KICK:
-                by_user[payload["target_id"]].append((event, payload))
+    async def _apply_events(self, guild_id: str, events: list[GatewayEvent]) -> None:
+        by_user: defaultdict[str, list[history.Change]] = defaultdict(list)
+        for user_id, change in filter(None, map(history.change_in, events)):
+            by_user[user_id].append(change)
         if not by_user:
             return
         async with self._db.transaction(guild_id) as tx:
             for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=list(by_user)):
                 new = old
-                for event, payload in by_user[old.user_id]:
-                    at = moment(event.received_at)
-                    new = history.after_event(new, event.name, payload, at)
+                for change in by_user[old.user_id]:
+                    new = change(new)
                 if new != old:
                     await history.save(tx.conn, new)
 
