@@ -80,7 +80,8 @@ class MemberRestorer:
         added = await self._add(item, given) if state == "kicked" else AddedMember(False, None)
         if added is None:
             return
-        there = added.member or await self._rest.send(calls.get_member(item.guild_id, item.user_id))
+        if (there := added.member) is None:
+            there = await self._rest.send(calls.get_member(item.guild_id, item.user_id))
         # After a lost reply the repeated call finds them in, so the roles tell who added them.
         is_ours = added.is_new or set(given) <= set(there.roles)
         async with self._db.transaction(item.guild_id) as tx:
