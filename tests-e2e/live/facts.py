@@ -5,20 +5,13 @@
 
 import pytest
 
+from live.probe import NOBODY
+from live.registry import Checks
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.permissions import Permission
 from umbra_testkit.samples import ONE_PIXEL
 
-FACTS = {}
-NOBODY = "1"
-
-
-def fact(**falsified_by):
-    def register(check):
-        FACTS[check] = falsified_by
-        return check
-
-    return register
+fact = Checks()
 
 
 @fact()
@@ -34,8 +27,8 @@ async def an_overwrite_entry_targets_the_channel(probe):
     await probe.call(
         "PUT", f"/channels/{channel['id']}/permissions/{probe.id}", {"type": 0, "deny": "64"}
     )
-    entries = await probe.seen("GUILD_AUDIT_LOG_ENTRY_CREATE", lambda e: e["action_type"] == 13)
-    assert channel["id"] in [entry["target_id"] for entry in entries]
+    entries = await probe.entries_since(channel["id"])
+    assert channel["id"] in [entry["target_id"] for entry in entries if entry["action_type"] == 13]
 
 
 @fact()
@@ -146,3 +139,21 @@ async def a_deleted_emoji_is_no_longer_served(probe):
     emoji = await probe.make("emojis", image=ONE_PIXEL)
     await probe.call("DELETE", f"{probe.path}/emojis/{emoji['id']}")
     assert await probe.rest.download(f"/emojis/{emoji['id']}.png") is None
+
+
+@fact(boolean_role_tags=True)
+async def an_ordinary_roles_tags_hold_no_boolean(probe):
+    roles = await probe.call("GET", f"{probe.path}/roles")
+    assert bool not in {type(tag) for role in roles for tag in role.get("tags", {}).values()}
+
+
+@fact(forum_tag_emoji_zero=True)
+async def a_forum_tag_without_an_emoji_has_null(probe):
+    forum = await probe.make("channels", type=15, available_tags=[{"name": "tag"}])
+    assert forum["available_tags"][0]["emoji_id"] is None
+
+
+@fact(bot_mfa_field="always_false")
+async def the_bots_own_user_shows_its_owners_2fa(probe):
+    has_2fa = probe.given("OWNER_HAS_2FA") == "true"
+    assert (await probe.call("GET", "/users/@me"))["mfa_enabled"] == has_2fa

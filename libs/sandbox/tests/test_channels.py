@@ -1,3 +1,5 @@
+import contextlib
+
 import pytest
 
 from umbra_sandbox.client import UMBRA, SandboxError
@@ -123,3 +125,29 @@ async def test_writing_a_forum_back_unchanged_announces_nothing(scene, listener)
     await listener.drain()
     await scene.call("PATCH", f"/channels/{forum['id']}", forum)
     assert await listener.drain() == []
+
+
+@pytest.mark.parametrize(
+    ("reading", "left"), [("either", set()), ("guild", {"random"}), ("channel", {"general"})]
+)
+async def test_where_deleting_a_channel_looks_for_its_permission(scene, reading, left):
+    await scene.sandbox.settings(channel_delete_permission=reading)
+    denied, allowed = await scene.actor_with(16), await scene.actor_with(0)
+    for name, actor, side in (("general", denied, "deny"), ("random", allowed, "allow")):
+        path = f"/channels/{scene.ids[name]}"
+        await scene.call("PUT", f"{path}/permissions/{actor.id}", {"type": 1, side: "16"})
+        with contextlib.suppress(SandboxError):
+            await scene.call("DELETE", path, by=actor)
+    names = {channel["name"] for channel in await scene.call("GET", "G/channels")}
+    assert names & {"general", "random"} == left
+
+
+async def test_a_categorys_overwrite_allows_creating_inside_it_alone(scene):
+    actor = await scene.actor_with(0)
+    allow = {"type": 1, "allow": "16"}
+    await scene.call("PUT", f"/channels/{{Community}}/permissions/{actor.id}", allow)
+    inside = {"name": "new", "parent_id": scene.ids["Community"]}
+    await scene.call("POST", "G/channels", inside, by=actor)
+    assert await scene.refusal("POST", "G/channels", {"name": "new"}, by=actor) == (403, 50013)
+    await scene.sandbox.settings(category_overwrite_allows_create=False)
+    assert await scene.refusal("POST", "G/channels", inside, by=actor) == (403, 50013)

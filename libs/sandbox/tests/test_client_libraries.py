@@ -87,6 +87,12 @@ async def test_discord_py(scene, png, monkeypatch):
         await channel.send("Hello", embed=discord.Embed(title="Title"))
         await eventually(lambda: guild.name == "Edited" and guild.owner.get_role(role.id))
         assert guild.system_channel.name == "new-room"
-        actions = [entry.action.name async for entry in guild.audit_logs(limit=4)]
-        assert actions == ["guild_update", "member_role_update", "channel_create", "role_create"]
+        actions = [entry.action.name async for entry in guild.audit_logs(limit=5)]
+        assert actions == [
+            "guild_update",
+            "member_role_update",
+            "overwrite_create",
+            "channel_create",
+            "role_create",
+        ]
     await connection

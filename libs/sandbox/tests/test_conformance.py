@@ -37,13 +37,16 @@ async def tour_structure(scene, call, png, png_uri):
     await call("PATCH", "/channels/{made}", {"topic": "changed"})
     await call("PATCH", "G/channels", [{"id": made["id"], "position": 0}])
     await call("PUT", "/channels/{made}/permissions/{role}", {"type": 0, "allow": "1024"})
-    for trigger in (1, 3, 4, 5, 6):
+    # The Community has brought the mention-spam rule.
+    for trigger in (1, 3, 4, 6):
         actions = [{"type": 1}, {"type": 2, "metadata": {"channel_id": scene.ids["general"]}}]
         rule = {"name": "rule", "event_type": 1, "trigger_type": trigger, "actions": actions}
-        rule["trigger_metadata"] = {5: {"mention_total_limit": 5}}.get(trigger, {})
+        rule["trigger_metadata"] = {}
         scene.ids["rule"] = (await call("POST", "G/auto-moderation/rules", rule))["id"]
     scene.ids["invite"] = (await call("POST", "/channels/{general}/invites", {}))["code"]
-    await call("PUT", "G/onboarding", {"enabled": False})
+    option = {"title": "Yes", "role_ids": [role["id"]], "channel_ids": [scene.ids["general"]]}
+    prompt = {"id": "0", "title": "Stars?", "options": [option]}
+    await call("PUT", "G/onboarding", {"enabled": False, "prompts": [prompt]})
     await call("PATCH", "G/widget", {"enabled": True})
     for path in ("emojis/{emoji}", "stickers/{sticker}", "auto-moderation/rules/{rule}"):
         await call("PATCH", f"G/{path}", {"name": "renamed"})

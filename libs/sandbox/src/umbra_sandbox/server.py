@@ -20,6 +20,7 @@ from umbra_sandbox.control import (
     interactions,
     members,
     oddities,
+    syncs,
     toss,
     users,
     view,
@@ -84,7 +85,7 @@ def _create_app(state: State) -> web.Application:
     mount_discord(app)
     mount_toss(app, state.toss)
     controls = (guilds, members, users, interactions, conditions, calls, churn, view, demo, toss)
-    for module in (*controls, oddities, consent, home):
+    for module in (*controls, oddities, syncs, consent, home):
         app.add_routes(module.routes)
     app.router.add_get("/healthz", _health)
     app.on_shutdown.append(_hang_up)

@@ -1,7 +1,7 @@
 """Making guilds, and what happens to them outside the bot API."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -69,6 +69,32 @@ class GuildControls(Connection):
         """The user leaves by choice, so there is no audit entry."""
         await self.control("DELETE", f"/guilds/{guild_id}/members/{user_id}")
 
+    async def change_own_roles(
+        self, guild_id: str, user_id: str, add: Iterable[str] = (), remove: Iterable[str] = ()
+    ) -> None:
+        """As onboarding or a linked role does it: the member is logged as the actor."""
+        body = {"add": list(add), "remove": list(remove)}
+        await self.control("POST", f"/guilds/{guild_id}/members/{user_id}/own-roles", body)
+
+    async def sync_subscriber(
+        self,
+        guild_id: str,
+        user_id: str,
+        add: Iterable[str] = (),
+        remove: Iterable[str] = (),
+        *,
+        kick: bool = False,
+        integration_type: Literal["twitch", "youtube"] = "twitch",
+    ) -> None:
+        """An integration changes a member's roles, or kicks them."""
+        body = {
+            "add": list(add),
+            "remove": list(remove),
+            "kick": kick,
+            "integration_type": integration_type,
+        }
+        await self.control("POST", f"/guilds/{guild_id}/members/{user_id}/sync", body)
+
     async def install(
         self,
         guild_id: str,
@@ -117,6 +143,10 @@ class GuildControls(Connection):
 
     async def require_mfa(self, guild_id: str, on: bool = True) -> None:
         await self.control("PATCH", f"/guilds/{guild_id}", {"mfa_level": int(on)})
+
+    async def detect_raid(self, guild_id: str, on: bool = True) -> None:
+        """Set or clear Discord's own verdict, `incidents_data.raid_detected_at`."""
+        await self.control("PATCH", f"/guilds/{guild_id}", {"raid_detected": on})
 
     async def send_event(self, guild_id: str, event: str, data: object) -> None:
         """Send Umbra a gateway event as it is. Nothing in the guild changes."""

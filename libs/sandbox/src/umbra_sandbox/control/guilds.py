@@ -16,11 +16,11 @@ from umbra_sandbox.control.inputs import (
     read,
     user_of,
 )
-from umbra_sandbox.discord import boosts, payloads, templates
+from umbra_sandbox.discord import boosts, mention_rule, payloads, templates
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.model import Guild, Json, User
 from umbra_sandbox.discord.simulation import SIMULATION, Simulation
-from umbra_sandbox.discord.world import YEAR_IN_DAYS
+from umbra_sandbox.discord.world import YEAR_IN_DAYS, timestamp
 from umbra_sandbox.responses import json_response
 
 routes = web.RouteTableDef()
@@ -49,6 +49,7 @@ class GuildChanges(Body):
     features: list[str] | None = None
     mfa_level: Literal[0, 1] | None = None
     unavailable: bool | None = None
+    raid_detected: bool | None = None
 
 
 @routes.post("/_sandbox/guilds")
@@ -91,9 +92,18 @@ async def change_guild(request: web.Request) -> web.Response:
         guild.owner_id = heir.id
     if changes.premium_tier is not None:
         boosts.set_tier(guild, changes.premium_tier)
-        _mark_available(simulation, guild)
     if changes.features is not None:
         guild.settings["features"] = sorted(set(changes.features))
+        mention_rule.provide(simulation.world, guild)
+    if changes.premium_tier is not None or changes.features is not None:
+        _mark_available(simulation, guild)
+    if changes.raid_detected is not None:
+        guild.settings["incidents_data"] = {
+            "invites_disabled_until": None,
+            "dms_disabled_until": None,
+            **(guild.settings["incidents_data"] or {}),
+            "raid_detected_at": timestamp() if changes.raid_detected else None,
+        }
     if changes.mfa_level is not None:
         guild.settings["mfa_level"] = changes.mfa_level
     after = payloads.guild(guild)
@@ -113,17 +123,17 @@ def _check_may_own(user: User) -> None:
 
 
 def _mark_available(simulation: Simulation, guild: Guild) -> None:
-    """Emoji and stickers past the tier's slots stay, but cannot be used."""
+    """Emoji and stickers past the guild's slots stay, but cannot be used."""
     settings = simulation.world.settings
     for name, expressions, slots in (
-        ("emojis", list(guild.emojis.values()), settings.emoji_slots),
-        ("stickers", list(guild.stickers.values()), settings.sticker_slots),
+        ("emojis", list(guild.emojis.values()), settings.emoji_limit(guild)),
+        ("stickers", list(guild.stickers.values()), settings.sticker_limit(guild)),
     ):
         before = [each["available"] for each in expressions]
         for animated in (False, True):
             alike = (each for each in expressions if each.get("animated", False) == animated)
             for index, expression in enumerate(alike):
-                expression["available"] = index < slots[guild.tier]
+                expression["available"] = index < slots
         if before != [each["available"] for each in expressions]:
             simulation.hub.emit(guild, f"GUILD_{name.upper()}_UPDATE", {name: expressions})
 

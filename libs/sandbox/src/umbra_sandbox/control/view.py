@@ -91,9 +91,10 @@ def _entry(world: World, entry: Json) -> Json:
         (change for change in entry.get("changes", ()) if change["key"] == "name"), {}
     )
     user = world.users.get(entry["target_id"])
+    actor = world.users.get(entry["user_id"])
     return {
         "at": created_at(entry["id"]),
-        "actor": world.users[entry["user_id"]].name,
+        "actor": actor.name if actor else "someone",
         "action": Audit(entry["action_type"]).name.lower().replace("_", " "),
         "target": user.name if user else name.get("new_value", name.get("old_value", "")),
     }

@@ -1,10 +1,10 @@
 """The parts of an audit entry: its action type and its changes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
 from umbra_sandbox.discord.guild_settings import IMAGE_SETTINGS
-from umbra_sandbox.discord.model import Json
+from umbra_sandbox.discord.model import Guild, Json
 
 _NOT_AUDITED = frozenset(("id", "guild_id", "position", "last_message_id", "managed", "user"))
 _AUDIT_KEYS = {name: f"{name}_hash" for name in (*IMAGE_SETTINGS, "avatar")}
@@ -18,6 +18,7 @@ class Audit(IntEnum):
     OVERWRITE_CREATE = 13
     OVERWRITE_UPDATE = 14
     OVERWRITE_DELETE = 15
+    CHANNELS_MOVED = 16
     KICK = 20
     PRUNE = 21
     BAN = 22
@@ -28,6 +29,7 @@ class Audit(IntEnum):
     ROLE_CREATE = 30
     ROLE_UPDATE = 31
     ROLE_DELETE = 32
+    ROLES_MOVED = 33
     INVITE_CREATE = 40
     INVITE_DELETE = 42
     WEBHOOK_CREATE = 50
@@ -48,6 +50,10 @@ class Audit(IntEnum):
     AUTOMOD_CREATE = 140
     AUTOMOD_UPDATE = 141
     AUTOMOD_DELETE = 142
+    PROMPT_CREATE = 163
+    PROMPT_UPDATE = 164
+    PROMPT_DELETE = 165
+    ONBOARDING_CREATE = 166
     ONBOARDING_UPDATE = 167
 
 
@@ -61,3 +67,15 @@ def changes_between(before: Json, after: Json, ignoring: Iterable[str] = ()) -> 
             present = {side: value for side, value in sides.items() if value is not None}
             changes.append({"key": _AUDIT_KEYS.get(key, key), **present})
     return changes
+
+
+def role_changes(guild: Guild, before: Sequence[str], after: Sequence[str]) -> list[Json]:
+    """The `changes` of an entry about a member's roles."""
+    return [
+        {"key": key, "new_value": [{"id": r, "name": guild.roles[r].name} for r in changed]}
+        for key, changed in (
+            ("$add", [each for each in after if each not in before]),
+            ("$remove", [each for each in before if each not in after]),
+        )
+        if changed
+    ]

@@ -68,6 +68,7 @@ _MESSAGES = {
     60003: "Two factor is required for this operation",
     170003: "Only verified or partnered servers can upload Lottie stickers",
     350000: "Cannot enable onboarding, requirements are not met",
+    350003: "Onboarding channels must be readable by everyone",
     500000: "Failed to ban users",
 }
 _FORBIDDEN = (20001, 20012, 40006, 40007, 40333, 50001, 50005, 50007, 50013, 50025, 50026, 50278)

@@ -4,7 +4,7 @@ import bisect
 import itertools
 from collections.abc import Iterable
 
-from umbra_sandbox.discord import images, payloads
+from umbra_sandbox.discord import images, onboarding, payloads
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import refusal
 from umbra_sandbox.discord.model import Guild, Integration, Member, Role, User
@@ -123,6 +123,7 @@ def delete_role(simulation: Simulation, guild: Guild, role: Role) -> None:
         emoji["roles"] = [each for each in emoji["roles"] if each != role.id]
     for rule in guild.automod_rules.values():
         rule["exempt_roles"] = [each for each in rule["exempt_roles"] if each != role.id]
+    onboarding.forget(guild, role.id)
     images.retire(simulation.world, f"role-icons/{role.id}/{role.icon}")
     del guild.roles[role.id]
 

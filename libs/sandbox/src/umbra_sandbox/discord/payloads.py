@@ -47,6 +47,14 @@ def own_user(account: User) -> Json:
     }
 
 
+def own_user_in(world: World, account: User) -> Json:
+    """A bot's `mfa_enabled` stands for its owner's, unless a switch says that it does not."""
+    reading = world.settings.bot_mfa_field
+    if account.bot and reading != "owner":
+        return own_user(account) | {"mfa_enabled": reading == "always_true"}
+    return own_user(account)
+
+
 def member(member: Member) -> Json:
     return {
         "user": user(member.user),

@@ -98,10 +98,32 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
     webp_animations_as_gif: bool = False
     boolean_role_tags: bool = False
     forum_tag_emoji_zero: bool = False
+    bulk_ban_actor: Literal["middle", "first", "last", "all", "none"] = "middle"
+    large_prune_blames_members: bool = True
+    integration_actor: Literal["owner", "member", "discord", "none"] = "owner"
+    new_channel_logs_overwrites: bool = True
+    moves_logged: bool = False
+    audit_null_keys: bool = False
+    more_emoji_slots: Count = 200
+    more_sticker_slots: Count = 60
+    community_makes_mention_rule: bool = True
+    mention_rule_deletion: Literal["refused", "not_found", "allowed"] = "refused"
+    disabled_onboarding_holds_channels: bool = True
+    channel_delete_permission: Literal["either", "guild", "channel"] = "either"
+    category_overwrite_allows_create: bool = True
+    bot_mfa_field: Literal["owner", "always_true", "always_false"] = "owner"
 
     @property
     def rationing(self) -> bool:
         return self.rate_limits if self.rations is None else self.rations
+
+    def emoji_limit(self, guild: Guild) -> int:
+        more = self.more_emoji_slots if "MORE_EMOJI" in guild.features else 0
+        return max(self.emoji_slots[guild.tier], more)
+
+    def sticker_limit(self, guild: Guild) -> int:
+        more = self.more_sticker_slots if "MORE_STICKERS" in guild.features else 0
+        return max(self.sticker_slots[guild.tier], more)
 
     def upload_limit(self, guild: Guild | None) -> int:
         """The largest attachment, in bytes."""

@@ -26,7 +26,7 @@ class Simulation:
     def audit(
         self,
         guild: Guild,
-        actor: User,
+        actor: User | None,
         action: Audit,
         target_id: str | None,
         changes: list[Json] | None = None,
@@ -36,11 +36,13 @@ class Simulation:
         """Write an audit entry, unless `changes` is an empty list: that edit changed nothing."""
         if changes == []:
             return
+        if changes and self.world.settings.audit_null_keys:
+            changes = [{"key": None, "old_value": 0, "new_value": 1}, *changes]
         optional = {"changes": changes, "options": options, "reason": reason}
         entry = {
             "id": self.world.next_id(),
             "action_type": action.value,
-            "user_id": actor.id,
+            "user_id": actor.id if actor else None,
             "target_id": target_id,
             **{name: value for name, value in optional.items() if value},
         }

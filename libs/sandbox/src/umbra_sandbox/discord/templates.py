@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from umbra_sandbox.discord import boosts, channel_types, forms
+from umbra_sandbox.discord import boosts, channel_types, forms, mention_rule
 from umbra_sandbox.discord.errors import invalid
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, one_of, text
 from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, IMAGE_SETTINGS, PLAIN_SETTINGS
@@ -118,6 +118,7 @@ def build_guild(
     guild.settings["features"] = sorted({*guild.features, *features, *needed})
     if "COMMUNITY" in guild.features:
         _meet_community_rules(guild)
+        mention_rule.provide(world, guild, age_days)
     world.add_guild(guild)
     return guild
 

@@ -25,6 +25,8 @@ from umbra_sandbox.discord.settings import Settings
 DISCORD_EPOCH_MS = 1_420_070_400_000
 CALLS_KEPT_PER_GUILD = 250_000
 YEAR_IN_DAYS = 365
+DISCORD_ITSELF = User("1000000000000000000", "Discord", token="", bot=True)
+"""The author of what Discord does on its own. It is in no guild."""
 
 _BACKDATED = 1 << 21
 

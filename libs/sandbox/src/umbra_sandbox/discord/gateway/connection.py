@@ -215,7 +215,7 @@ class _Connection:
         application = payloads.application(self._world, user)
         ready = {
             "v": 10,
-            "user": payloads.own_user(user) | {"verified": True, "email": None},
+            "user": payloads.own_user_in(self._world, user) | {"verified": True, "email": None},
             "guilds": [{"id": guild.id, "unavailable": True} for guild in guilds],
             "session_id": session.id,
             "resume_gateway_url": url_for(self._request),

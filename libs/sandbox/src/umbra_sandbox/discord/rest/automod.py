@@ -1,6 +1,6 @@
 """AutoMod rules. They are stored and checked, but never run against messages."""
 
-from umbra_sandbox.discord import forms
+from umbra_sandbox.discord import forms, mention_rule
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import http_error, invalid
 from umbra_sandbox.discord.forms import array, boolean, form, integer, one_of, text
@@ -130,5 +130,7 @@ def edit_rule(call: Call) -> Json:
 
 @routes("DELETE", _RULE, limit=(5, 30), bucket="delete_rule", per="caller")
 def delete_rule(call: Call) -> None:
-    rule = call.guild.automod_rules.pop(get_rule(call)["id"])
+    rule = get_rule(call)
+    mention_rule.check_deletable(call.settings, call.guild, rule)
+    del call.guild.automod_rules[rule["id"]]
     _announce(call, Audit.AUTOMOD_DELETE, rule, {})

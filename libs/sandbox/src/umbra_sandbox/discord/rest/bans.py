@@ -46,6 +46,7 @@ def ban(call: Call) -> None:
     fields = call.read(form(delete_message_seconds=_PURGE))
     if call.path["user_id"] not in call.guild.bans:
         _ban(call, call.path["user_id"], fields.get("delete_message_seconds", 0))
+        call.audit(Audit.BAN, call.path["user_id"])
 
 
 @routes("POST", f"{GUILD}/bulk-ban", limit=(1, 5), bucket="bulk_ban")
@@ -62,7 +63,21 @@ def bulk_ban(call: Call) -> Json:
             failed.append(user_id)
     if not banned:
         raise refusal(500000)
+    _audit_bulk_ban(call, banned)
     return {"banned_users": banned, "failed_users": failed}
+
+
+def _audit_bulk_ban(call: Call, banned: list[str]) -> None:
+    signed = {
+        "first": banned[:1],
+        "middle": [banned[len(banned) // 2]],
+        "last": banned[-1:],
+        "all": banned,
+        "none": [],
+    }[call.settings.bulk_ban_actor]
+    for user_id in banned:
+        actor = call.user if user_id in signed else None
+        call.simulation.audit(call.guild, actor, Audit.BAN, user_id, reason=call.reason)
 
 
 def _ban(call: Call, user_id: str, purge_seconds: int) -> None:
@@ -86,7 +101,6 @@ def _ban(call: Call, user_id: str, purge_seconds: int) -> None:
         for message in list(messages.values()):
             if message["author"]["id"] == user_id and created_at(message["id"]) >= since:
                 del messages[message["id"]]
-    call.audit(Audit.BAN, user_id)
 
 
 @routes("DELETE", _BAN, limit=None, bucket="unban")

@@ -137,6 +137,10 @@ class Call:
         if self.settings.rationing and (wait := self.world.limiter.take(ration, key)):
             raise rate_limited(wait, "shared", code)
 
+    def audit_moves(self, action: Audit, count: int) -> None:
+        if count and self.settings.moves_logged:
+            self.audit(action, None, options={"count": str(count)})
+
     def emit(self, event: str, data: Json) -> None:
         self.hub.emit(self.guild, event, data)
 

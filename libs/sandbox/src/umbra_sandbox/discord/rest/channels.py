@@ -2,7 +2,7 @@
 
 import re
 
-from umbra_sandbox.discord import channel_types, forms, payloads, permissions
+from umbra_sandbox.discord import channel_types, forms, onboarding, payloads, permissions
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, text
@@ -56,7 +56,7 @@ def get_channel(call: Call) -> Json:
 @routes("POST", f"{GUILD}/channels", limit=(10, 2), bucket="create_channel")
 def create_channel(call: Call) -> Created:
     guild = call.guild
-    call.require(MANAGE_CHANNELS)
+    call.require(MANAGE_CHANNELS, _category_that_allows(call))
     fields = call.read(form(["name"], **_FIELDS))
     kind, parent_id = fields.get("type", 0), fields.get("parent_id")
     _check_type_available(call, kind)
@@ -84,7 +84,17 @@ def create_channel(call: Call) -> Created:
     call.hub.emit_channel(guild, "CHANNEL_CREATE", channel)
     created = payloads.channel(channel)
     call.audit(Audit.CHANNEL_CREATE, channel.id, changes_between({}, created, ["parent_id"]))
+    if call.settings.new_channel_logs_overwrites:
+        overwrites.announce(call, channel, {})
     return Created(created)
+
+
+def _category_that_allows(call: Call) -> Channel | None:
+    """The category asked for, if the caller may manage it."""
+    parent_id = call.body.get("parent_id") if isinstance(call.body, dict) else None
+    parent = call.guild.channels.get(str(parent_id))
+    allows = call.settings.category_overwrite_allows_create
+    return parent if allows and parent and call.held(parent) & MANAGE_CHANNELS else None
 
 
 @routes("PATCH", CHANNEL, limit=(5, 15), bucket="edit_channel")
@@ -104,6 +114,7 @@ def edit_channel(call: Call) -> Json:
         call.require(MANAGE_ROLES, channel)
         wanted = overwrites.resolve(call, fields["permission_overwrites"])
         overwrites.check_grantable(call, channel, wanted)
+        onboarding.check_stays_visible(settings, call.guild, channel, wanted)
     name = _stored_name(call, kind, fields["name"]) if "name" in fields else channel.name
     if name != channel.name or options.get("topic") != channel.options.get("topic"):
         ration = Bucket("rename", settings.channel_rename_limit, settings.channel_rename_seconds)
@@ -125,7 +136,9 @@ def edit_channel(call: Call) -> Json:
 @routes("DELETE", CHANNEL, limit=None, bucket="delete_channel")
 def delete_channel(call: Call) -> Json:
     guild, channel = call.guild, call.channel
-    call.require(MANAGE_CHANNELS, channel)
+    reading = call.settings.channel_delete_permission
+    by_guild = reading == "guild" or (reading == "either" and call.held() & MANAGE_CHANNELS)
+    call.require(MANAGE_CHANNELS, None if by_guild else channel)
     if _serves_community(call, channel):
         raise refusal(50074)
 
@@ -164,7 +177,10 @@ def move_channels(call: Call) -> None:
     for channel, move in moves:
         if move.get("lock_permissions"):
             call.require(MANAGE_ROLES, channel)
+            if parent := guild.channels.get(move.get("parent_id") or ""):
+                onboarding.check_stays_visible(call.settings, guild, channel, parent.overwrites)
 
+    moved = 0
     for channel, move in moves:
         before = (channel.position, channel.parent_id, channel.overwrites)
         channel.position = move.get("position", channel.position)
@@ -173,6 +189,8 @@ def move_channels(call: Call) -> None:
             channel.overwrites = dict(guild.channels[move["parent_id"]].overwrites)
         if (channel.position, channel.parent_id, channel.overwrites) != before:
             call.hub.emit_channel(guild, "CHANNEL_UPDATE", channel)
+            moved += 1
+    call.audit_moves(Audit.CHANNELS_MOVED, moved)
 
 
 def _forget(guild: Guild, channel_id: str) -> None:
@@ -181,8 +199,7 @@ def _forget(guild: Guild, channel_id: str) -> None:
     guild.invites = {k: i for k, i in guild.invites.items() if i["channel"]["id"] != channel_id}
     for rule in guild.automod_rules.values():
         rule["exempt_channels"] = [each for each in rule["exempt_channels"] if each != channel_id]
-    if defaults := guild.onboarding.get("default_channel_ids"):
-        guild.onboarding["default_channel_ids"] = [each for each in defaults if each != channel_id]
+    onboarding.forget(guild, channel_id)
 
 
 def _stored_name(call: Call, kind: int, name: str) -> str:

@@ -84,7 +84,7 @@ def create_emoji(call: Call) -> Created:
     fields = call.read(form(["name", "image"], image=image, **_EMOJI_FIELDS))
     animated = images.is_animated(fields["image"])
     taken = sum(emoji["animated"] == animated for emoji in guild.emojis.values())
-    if taken >= settings.emoji_slots[guild.tier]:
+    if taken >= settings.emoji_limit(guild):
         raise refusal(30018 if animated else 30008)
     call.spend_ration(buckets.upload_ration(settings, "upload_emoji"), guild.id)
 
@@ -156,7 +156,7 @@ def create_sticker(call: Call) -> Created:
     call.require(CREATE_GUILD_EXPRESSIONS)
     fields = call.read(form(["name", "tags"], **_STICKER_FIELDS))
     asset, format_type = _read_sticker_file(call)
-    if len(guild.stickers) >= call.settings.sticker_slots[guild.tier]:
+    if len(guild.stickers) >= call.settings.sticker_limit(guild):
         raise refusal(30039)
     call.spend_ration(buckets.upload_ration(call.settings, "upload_sticker"), guild.id)
 

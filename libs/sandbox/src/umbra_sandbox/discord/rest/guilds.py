@@ -2,7 +2,7 @@
 
 import time
 
-from umbra_sandbox.discord import forms, images, payloads
+from umbra_sandbox.discord import forms, images, mention_rule, payloads
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, form, nullable, text
@@ -55,6 +55,8 @@ def edit_guild(call: Call) -> Json:
         folder = f"{IMAGE_SETTINGS[name][0]}/{guild.id}"
         edits[name] = images.replace_image(call.world, folder, guild.settings[name], edits[name])
     apply_settings(call, edits)
+    if "features" in edits:
+        mention_rule.provide(call.world, guild)
     return payloads.guild(guild)
 
 

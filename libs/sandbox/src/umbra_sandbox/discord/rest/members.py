@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 
 from umbra_sandbox.discord import forms, membership, payloads, permissions
-from umbra_sandbox.discord.audit import Audit, changes_between
+from umbra_sandbox.discord.audit import Audit, changes_between, role_changes
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, form, integer, nullable, text
 from umbra_sandbox.discord.model import Json, Member
@@ -18,6 +18,7 @@ _MEMBER = GUILD + "/members/{user_id}"
 _MEMBER_ROLE = _MEMBER + "/roles/{role_id}"
 _DAY = 24 * 3600
 _MOST_GUILDS_PER_USER = 100
+_PRUNED_PER_ENTRY = 1000
 _NICK = nullable(text(0, 32))
 _ROLE_IDS = array(forms.snowflake, 350)
 _EDIT = form(nick=_NICK, roles=_ROLE_IDS, communication_disabled_until=nullable(forms.instant))
@@ -111,21 +112,14 @@ def _check_timeout(call: Call, member: Member, until: float | None) -> None:
 def _apply(
     call: Call, member: Member, roles: tuple[str, ...], nick: str | None, timeout: float | None
 ) -> None:
-    role_changes = [
-        {"key": key, "new_value": [{"id": r, "name": call.guild.roles[r].name} for r in changed]}
-        for key, changed in (
-            ("$add", [each for each in roles if each not in member.roles]),
-            ("$remove", [each for each in member.roles if each not in roles]),
-        )
-        if changed
-    ]
+    regraded = role_changes(call.guild, member.roles, roles)
     before = payloads.member(member)
     member.roles, member.nick, member.timeout_until = roles, nick, timeout
     other_changes = changes_between(before, payloads.member(member), ["roles"])
-    if role_changes or other_changes:
+    if regraded or other_changes:
         call.hub.emit_member_update(call.guild, member)
     call.audit(Audit.MEMBER_UPDATE, member.id, other_changes)
-    call.audit(Audit.MEMBER_ROLES, member.id, role_changes)
+    call.audit(Audit.MEMBER_ROLES, member.id, regraded)
 
 
 @routes("PUT", _MEMBER_ROLE, limit=(10, 10), bucket="member_roles")
@@ -210,6 +204,16 @@ def prune(call: Call) -> Json:
     pruned = _prunable(call, fields.get("include_roles", ()))
     for member in pruned:
         membership.remove(call.simulation, call.guild, member)
-    options = {"delete_member_days": str(days), "members_removed": str(len(pruned))}
-    call.audit(Audit.PRUNE, None, options=options)
+    _audit_prune(call, pruned, days)
     return {"pruned": len(pruned) if fields.get("compute_prune_count", True) else None}
+
+
+def _audit_prune(call: Call, pruned: list[Member], days: int) -> None:
+    """A large prune is logged in parts, and only the first names the one who pruned."""
+    total = max(len(pruned), 1)
+    size = _PRUNED_PER_ENTRY if call.settings.large_prune_blames_members else total
+    for start in range(0, total, size):
+        part = pruned[start : start + size]
+        options = {"delete_member_days": str(days), "members_removed": str(len(part))}
+        actor = part[0].user if start else call.user
+        call.simulation.audit(call.guild, actor, Audit.PRUNE, None, None, options, call.reason)

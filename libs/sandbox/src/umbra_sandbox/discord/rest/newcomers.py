@@ -3,7 +3,7 @@
 import secrets
 import time
 
-from umbra_sandbox.discord import forms, payloads, permissions
+from umbra_sandbox.discord import forms, onboarding, payloads, permissions
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import refusal
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, one_of
@@ -23,7 +23,10 @@ _SHOWN_TO_INVITEES = (
 )
 _NO_ONBOARDING: Json = {"prompts": [], "default_channel_ids": [], "enabled": False, "mode": 0}
 _ONBOARDING = form(
-    default_channel_ids=array(forms.snowflake, 500), enabled=boolean, mode=one_of(0, 1)
+    prompts=onboarding.PROMPTS,
+    default_channel_ids=array(forms.snowflake, 500),
+    enabled=boolean,
+    mode=one_of(0, 1),
 )
 
 
@@ -85,7 +88,10 @@ def set_onboarding(call: Call) -> Json:
     guild = call.guild
     call.require(MANAGE_GUILD | MANAGE_ROLES)
     before = get_onboarding(call)
-    after = before | call.read(_ONBOARDING)
+    edits = call.read(_ONBOARDING)
+    if "prompts" in edits:
+        edits["prompts"] = onboarding.stored_prompts(call.world, guild, edits["prompts"])
+    after = before | edits
     channels = [find(guild.channels, each, 10003) for each in after["default_channel_ids"]]
     newcomer = Member(call.world.umbra, timestamp())
     writable = sum(
@@ -94,9 +100,21 @@ def set_onboarding(call: Call) -> Json:
     )
     if after["enabled"] and (len(channels) < 7 or writable < 5):
         raise refusal(350000)
+    if not all(onboarding.everyone_can_view(guild, each.overwrites) for each in channels):
+        raise refusal(350003)
+    action = Audit.ONBOARDING_UPDATE if guild.onboarding else Audit.ONBOARDING_CREATE
     guild.onboarding = after
-    call.audit(Audit.ONBOARDING_UPDATE, None, changes_between(before, after))
+    _audit_prompts(call, before["prompts"], after["prompts"])
+    call.audit(action, None, changes_between(before, after))
     return after
+
+
+def _audit_prompts(call: Call, before: list[Json], after: list[Json]) -> None:
+    old, new = ({prompt["id"]: prompt for prompt in side} for side in (before, after))
+    for prompt_id in old | new:
+        action = Audit.PROMPT_UPDATE if prompt_id in old else Audit.PROMPT_CREATE
+        changes = changes_between(old.get(prompt_id, {}), new.get(prompt_id, {}))
+        call.audit(action if prompt_id in new else Audit.PROMPT_DELETE, prompt_id, changes)
 
 
 @routes("GET", f"{GUILD}/widget")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from umbra_sandbox.discord import forms, payloads
+from umbra_sandbox.discord import forms, onboarding, payloads
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import refusal
 from umbra_sandbox.discord.forms import array, form, one_of
@@ -82,6 +82,7 @@ def announce(call: Call, channel: Channel, before: Overwrites) -> None:
 
 
 def _replace(call: Call, channel: Channel, overwrites: Overwrites) -> None:
+    onboarding.check_stays_visible(call.settings, call.guild, channel, overwrites)
     before, channel.overwrites = channel.overwrites, overwrites
     if overwrites != before:
         call.hub.emit_channel(call.guild, "CHANNEL_UPDATE", channel)

@@ -167,8 +167,10 @@ def reorder_roles(call: Call) -> list[Json]:
     for role in sorted((r for r in movable if r.id in places), key=lambda r: places[r.id]):
         slot = max(places[role.id] - 1, slot + 1)
         order.insert(slot, role)
-    for position, role in enumerate(order + fixed, start=1):
-        _move(call, role, position)
+    moved = [(r, place) for place, r in enumerate(order + fixed, start=1) if r.position != place]
+    for role, place in moved:
+        _move(call, role, place)
+    call.audit_moves(Audit.ROLES_MOVED, len(moved))
     return payloads.roles(guild)
 
 

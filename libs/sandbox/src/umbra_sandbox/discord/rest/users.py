@@ -51,7 +51,7 @@ def get_application(call: Call) -> Json:
 @routes("GET", "/users/@me", auth="bot_or_bearer")
 def get_own_user(call: Call) -> Json:
     _require_scope(call, "identify")
-    return payloads.own_user(call.user)
+    return payloads.own_user_in(call.world, call.user)
 
 
 @routes("GET", "/users/@me/guilds", limit=(5, 1), auth="bot_or_bearer")
