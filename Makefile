@@ -36,6 +36,7 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy $(SOURCE)
 	$(BIN)/lint-imports
+	$(BIN)/python tools/public_names.py
 	$(BIN)/python tools/generate_queries.py --check
 	$(BIN)/python tools/generate_references.py --check
 
