@@ -7,7 +7,7 @@ from umbra_contracts.base import Actor, Empty
 from umbra_contracts.events.identity import UserSessionCreated
 from umbra_contracts.restore import Notice
 from umbra_discord.permissions import NEEDED_WITHOUT_ADMINISTRATOR, Permission
-from umbra_notification.catalogue import POLICIES
+from umbra_notification.policies import POLICIES
 from umbra_notification.service import SERVICE
 from umbra_testkit import samples
 from umbra_testkit.openapi import DiscordSpec

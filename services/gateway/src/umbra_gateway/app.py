@@ -11,11 +11,11 @@ from litestar.types import ControllerRouterHandler
 from umbra_chassis.http import problem_of, problem_response
 from umbra_gateway.api.endpoint import PREFIX
 from umbra_gateway.api.routes import ENDPOINTS
+from umbra_gateway.context import Gateway, HttpRequest, RequestContext
 from umbra_gateway.headers import SecurityHeaders
 from umbra_gateway.openapi import document
 from umbra_gateway.pages import account, management, monitoring, public, restores, snapshots
 from umbra_gateway.pages.rendering import STATIC, STATIC_PATH, render
-from umbra_gateway.visit import Gateway, HttpRequest, Visit
 
 _AREAS = (public, account, monitoring, snapshots, restores, management)
 PAGES = [page for area in _AREAS for page in area.PAGES]
@@ -28,7 +28,7 @@ def _answer_error(request: HttpRequest, error: Exception) -> Response[Any]:
     if request.url.path.startswith(("/api/", "/internal/")) and not navigating:
         return problem_response(request, error)
     problem = problem_of(error)
-    response = render(Visit(request), "error", {"problem": problem}, problem.status)
+    response = render(RequestContext(request), "error", {"problem": problem}, problem.status)
     if isinstance(error, HTTPException):
         response.headers.update(error.headers or {})
     return response

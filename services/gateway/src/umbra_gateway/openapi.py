@@ -10,7 +10,7 @@ from umbra_contracts.api.snapshots import LARGEST_FILE
 from umbra_contracts.errors import Problem
 from umbra_gateway.api.endpoint import JSON, MAX_BODY_BYTES, PREFIX, Endpoint
 from umbra_gateway.api.routes import ENDPOINTS, SECTIONS
-from umbra_gateway.visit import CSRF_HEADER, SESSION_COOKIE
+from umbra_gateway.context import CSRF_HEADER, SESSION_COOKIE
 
 Schema = dict[str, Any]
 

@@ -8,10 +8,10 @@ from umbra_chassis.service import Runtime, Service
 from umbra_discord.oauth import OAuth
 from umbra_discord.wiring import connect_edge
 from umbra_gateway.app import create_app
+from umbra_gateway.context import Gateway
 from umbra_gateway.logins import Logins
 from umbra_gateway.rate_limit import RateLimit
 from umbra_gateway.settings import GatewaySettings
-from umbra_gateway.visit import Gateway
 
 
 async def assemble(runtime: Runtime[GatewaySettings]) -> None:

@@ -9,15 +9,15 @@ from umbra_contracts.api.guild import AccessLevel, Guild, GuildQuery
 from umbra_contracts.base import Actor, Empty, GuildRef, Page
 from umbra_contracts.errors import Conflict, Forbidden, Unauthorized
 from umbra_discord.access import Standing
-from umbra_guild import absence, records
-from umbra_guild.gate import Gate
+from umbra_guild import records, removal
+from umbra_guild.access import GuildAccess
 from umbra_guild.generated import guilds
-from umbra_guild.records import Record
+from umbra_guild.records import GuildRecord
 
 _LEVELS: dict[Standing, AccessLevel] = {Standing.OWNER: "owner", Standing.DELEGATE: "delegate"}
 
 
-async def _shown(conn: Connection, record: Record, standing: Standing) -> Guild:
+async def _shown(conn: Connection, record: GuildRecord, standing: Standing) -> Guild:
     profile = record.profile
     return Guild(
         id=record.id,
@@ -38,10 +38,10 @@ async def _shown(conn: Connection, record: Record, standing: Standing) -> Guild:
 @dataclass(frozen=True)
 class Directory:
     db: Database
-    gate: Gate
+    access: GuildAccess
 
     async def get(self, ref: GuildRef, actor: Actor) -> Guild:
-        record, _, standing = await self.gate.admit(ref.guild_id, actor, Standing.MANAGER)
+        record, _, standing = await self.access.require(ref.guild_id, actor, Standing.MANAGER)
         async with self.db.connection() as conn:
             return await _shown(conn, record, standing)
 
@@ -69,12 +69,12 @@ class Directory:
             record = await records.existing(tx.conn, ref.guild_id)
             if record.status == "active":
                 raise Conflict("Umbra is still in that server, so it is not deleted.")
-            await absence.delete(tx, record)
+            await removal.delete(tx, record)
         return await self.get(ref, actor)
 
     async def erase(self, ref: GuildRef, actor: Actor) -> Empty:
-        await self.gate.admit(ref.guild_id, actor, Standing.OWNER)
+        await self.access.require(ref.guild_id, actor, Standing.OWNER)
         async with self.db.transaction(ref.guild_id) as tx:
-            reason = "operator" if actor.is_operator else "owner"
-            await absence.erase(tx, ref.guild_id, reason, actor.user_id)
+            reason: removal.ErasureReason = "operator" if actor.is_operator else "owner"
+            await removal.erase(tx, ref.guild_id, reason, actor.user_id)
         return Empty()

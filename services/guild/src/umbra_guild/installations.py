@@ -24,7 +24,7 @@ from umbra_discord.rest import DiscordRest
 from umbra_guild import records
 from umbra_guild.gaps import GapCheck
 from umbra_guild.generated import guilds
-from umbra_guild.presence import is_new_install, profile_facts, verify
+from umbra_guild.install_check import is_new_install, profile_facts, verify
 
 log = logging.getLogger(__name__)
 

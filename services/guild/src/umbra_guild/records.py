@@ -16,7 +16,7 @@ from umbra_contracts.guild_config import GuildProfile
 from umbra_guild.generated import guilds, tables
 
 
-class Record(Model):
+class GuildRecord(Model):
     id: UUID
     guild_id: str
     status: GuildStatus
@@ -32,23 +32,23 @@ class Record(Model):
         return KnownGuild(self.guild_id, self.status, None, self.profile, followed.entitlement)
 
 
-def from_row(row: tables.GuildsRow) -> Record:
+def from_row(row: tables.GuildsRow) -> GuildRecord:
     fields = msgspec.structs.asdict(row) | {"profile": msgspec.json.decode(row.profile)}
-    return msgspec.convert(fields, Record)
+    return msgspec.convert(fields, GuildRecord)
 
 
-async def load(conn: Connection, guild_id: str) -> Record | None:
+async def load(conn: Connection, guild_id: str) -> GuildRecord | None:
     row = await guilds.get(conn, guild_id=guild_id)
     return from_row(row) if row else None
 
 
-async def existing(conn: Connection, guild_id: str) -> Record:
+async def existing(conn: Connection, guild_id: str) -> GuildRecord:
     if record := await load(conn, guild_id):
         return record
     raise bot_not_in_guild(guild_id)
 
 
-async def save(conn: Connection, record: Record) -> None:
+async def save(conn: Connection, record: GuildRecord) -> None:
     await guilds.save(conn, slug=record.profile.slug, **msgspec.structs.asdict(record))
 
 

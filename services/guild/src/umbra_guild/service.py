@@ -17,35 +17,35 @@ from umbra_discord.feed.writer import FORWARDED
 from umbra_discord.oauth import OAuth
 from umbra_discord.rest import DiscordRest
 from umbra_discord.wiring import connect_domain
-from umbra_guild import absence, records
-from umbra_guild.configuring import Configuring, follow_new_ids
+from umbra_guild import records, removal
+from umbra_guild.access import GuildAccess
+from umbra_guild.config_editor import ConfigEditor, follow_new_ids
 from umbra_guild.directory import Directory
-from umbra_guild.gate import Gate
 from umbra_guild.installations import Installations
 from umbra_guild.members import tracking
 from umbra_guild.members.consents import Consents
 from umbra_guild.members.joining import WebJoin
 from umbra_guild.members.restorer import MemberRestorer
 from umbra_guild.members.restores import MemberRestores
-from umbra_guild.members.tracking import Tracker
-from umbra_guild.people import People
+from umbra_guild.members.tracking import MemberTracker
 from umbra_guild.settings import GuildSettings
+from umbra_guild.user_lookup import UserLookup
 
 _HOUR_S = 3600
 
 
 async def assemble(runtime: Runtime[GuildSettings]) -> None:
-    rest, access = await connect_domain(runtime)
-    gate = Gate(runtime.db, access)
+    rest, discord_access = await connect_domain(runtime)
+    access = GuildAccess(runtime.db, discord_access)
     bot = BotClient(runtime.redis)
-    tracker = Tracker(runtime.db, rest, bot)
+    tracker = MemberTracker(runtime.db, rest, bot)
     _read_feed(runtime, Installations(runtime.db, rest, bot), tracker)
-    _serve_guilds(runtime, rest, gate)
-    _serve_members(runtime, rest, gate, tracker)
+    _serve_guilds(runtime, rest, access)
+    _serve_members(runtime, rest, access, tracker)
 
 
 def _read_feed(
-    runtime: Runtime[GuildSettings], installations: Installations, tracker: Tracker
+    runtime: Runtime[GuildSettings], installations: Installations, tracker: MemberTracker
 ) -> None:
     async def on_events(batch: list[GatewayEvent]) -> None:
         await installations.on_events(batch)
@@ -64,34 +64,34 @@ def _read_feed(
     runtime.add_loop("consumers", "member check", tracker.backlog.run)
 
 
-def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, gate: Gate) -> None:
-    directory = Directory(runtime.db, gate)
-    configuring = Configuring(runtime.db, rest, gate, directory)
+def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, access: GuildAccess) -> None:
+    directory = Directory(runtime.db, access)
+    editor = ConfigEditor(runtime.db, rest, access, directory)
     runtime.events.on(IdentityEvent, records.note_user)
     runtime.events.on(UserErased, records.forget_user)
     runtime.events.on(GuildObjectsRecreated, follow_new_ids)
     runtime.jobs.add(
-        "erase-absent", partial(absence.erase_long_absent, runtime.db), every_s=_HOUR_S
+        "erase-absent", partial(removal.erase_long_absent, runtime.db), every_s=_HOUR_S
     )
     runtime.api.handle(guild_api.GET_GUILD, directory.get)
     runtime.api.handle(guild_api.LIST_GUILDS, directory.list)
     runtime.api.handle(guild_api.ERASE_GUILD_DATA, directory.erase)
     runtime.api.handle_for_operator(guild_api.MARK_DELETED, directory.mark_deleted)
-    runtime.api.handle(guild_api.FIND_PEOPLE, People(rest, gate).find)
-    runtime.api.handle(guild_api.GET_CONFIG_CHOICES, configuring.choices)
-    runtime.api.handle(guild_api.UPDATE_CONFIG, configuring.update)
-    runtime.api.handle(guild_api.SET_CONFIG, configuring.set_from_text)
-    runtime.api.handle(guild_api.CHANGE_SLUG, configuring.change_slug)
+    runtime.api.handle(guild_api.FIND_PEOPLE, UserLookup(rest, access).find)
+    runtime.api.handle(guild_api.GET_CONFIG_CHOICES, editor.choices)
+    runtime.api.handle(guild_api.UPDATE_CONFIG, editor.update)
+    runtime.api.handle(guild_api.SET_CONFIG, editor.set_from_text)
+    runtime.api.handle(guild_api.CHANGE_SLUG, editor.change_slug)
 
 
 def _serve_members(
-    runtime: Runtime[GuildSettings], rest: DiscordRest, gate: Gate, tracker: Tracker
+    runtime: Runtime[GuildSettings], rest: DiscordRest, access: GuildAccess, tracker: MemberTracker
 ) -> None:
     db, oauth = runtime.db, OAuth(runtime.settings, rest)
     consents = Consents(db, oauth, Keyring(runtime.settings.encryption_keys))
     web_join = WebJoin(db, rest, oauth, consents)
     restorer = MemberRestorer(db, rest, consents)
-    restores = MemberRestores(db, gate, tracker, restorer.wakeup)
+    restores = MemberRestores(db, access, tracker, restorer.wakeup)
     runtime.events.on(GuildObjectsRecreated, tracking.follow_new_roles)
     runtime.jobs.add("keep-consents", consents.upkeep, every_s=_HOUR_S)
     runtime.add_loop("workers", "member restorer", restorer.run)

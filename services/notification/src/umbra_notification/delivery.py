@@ -11,19 +11,19 @@ from umbra_chassis.telemetry import meter, span
 from umbra_contracts.api.notification import State
 from umbra_contracts.errors import Unavailable
 from umbra_discord.errors import RateLimited
-from umbra_notification.catalogue import policy_of
 from umbra_notification.generated import messages
 from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.intake import Intake
-from umbra_notification.readers import preferences_of
+from umbra_notification.policies import policy_of
+from umbra_notification.preferences import preferences_of
 from umbra_notification.sending import Sender, Undeliverable
 from umbra_notification.wording import event_of
 
 log = logging.getLogger(__name__)
 
-# Ordinary messages fill only some of the places, so an alert never waits behind stalled calls.
-_ORDINARY_PLACES = 4
-_PLACES = 12
+# Ordinary messages fill only some of the slots, so an alert never waits behind stalled calls.
+_ORDINARY_SLOTS = 4
+_SLOTS = 12
 _HELD_FOR = timedelta(seconds=15)
 _LONGEST_PAUSE_S = 60
 _GIVE_UP_AFTER = timedelta(days=1)
@@ -55,12 +55,12 @@ class Delivery:
 
     async def _claim(self, busy: int) -> MessagesRow | None:
         """If this process dies, the message is due again when its hold ends."""
-        if busy >= _PLACES:
+        if busy >= _SLOTS:
             return None
         now = self._db.clock()
         async with self._db.connection() as conn:
             return await messages.claim(
-                conn, now=now, held_until=now + _HELD_FOR, urgent_only=busy >= _ORDINARY_PLACES
+                conn, now=now, held_until=now + _HELD_FOR, urgent_only=busy >= _ORDINARY_SLOTS
             )
 
     async def _attempt(self, row: MessagesRow) -> None:

@@ -15,8 +15,8 @@ from umbra_contracts.events.base import Envelope, GuildEvent
 from umbra_contracts.events.billing import SubscriptionEvent
 from umbra_contracts.events.guild import BotInstalled, GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.recovery import RestoreEvent
-from umbra_notification.catalogue import POLICIES, is_news, subject_of
 from umbra_notification.generated import messages
+from umbra_notification.policies import POLICIES, is_news, subject_of
 from umbra_notification.settings import NotificationSettings
 
 _REPEAT_AFTER = timedelta(hours=1)

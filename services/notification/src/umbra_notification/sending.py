@@ -17,11 +17,11 @@ from umbra_discord.errors import DiscordRefused
 from umbra_discord.messages import Message, open_dm
 from umbra_discord.rest import DiscordRest
 from umbra_discord.snowflakes import first_id_at
-from umbra_notification import places
-from umbra_notification.catalogue import Policy, policy_of
+from umbra_notification import channels
 from umbra_notification.generated import messages
 from umbra_notification.generated.tables import MessagesRow
-from umbra_notification.readers import locale_for
+from umbra_notification.policies import Policy, policy_of
+from umbra_notification.preferences import locale_for
 from umbra_notification.settings import NotificationSettings
 from umbra_notification.wording import UPGRADES, WORDS, Writer, event_of
 
@@ -65,7 +65,7 @@ class Sender:
         if (event := event_of(row)) is None:
             return Message([row.content or ""]).body(words)
         is_upgrade = isinstance(event, UPGRADES)
-        missing = await places.missing_permissions(self.rest, row.guild_id) if is_upgrade else []
+        missing = await channels.missing_permissions(self.rest, row.guild_id) if is_upgrade else []
         return Writer(words, guild, self.settings.public_url, missing).write(event).body(words)
 
     async def _channels(
@@ -83,7 +83,7 @@ class Sender:
         elif guild.profile is None or row.recipient_type == "dm":
             raise Unavailable("The guild's profile has not arrived.")
         else:
-            async for found in places.guild_channels(
+            async for found in channels.guild_channels(
                 self.rest, row.guild_id, guild.profile, policy
             ):
                 yield found

@@ -8,11 +8,11 @@ from umbra_contracts.api import notification as api
 from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_discord.wiring import connect_domain
-from umbra_notification.catalogue import POLICIES
 from umbra_notification.delivery import Delivery
 from umbra_notification.history import History
 from umbra_notification.intake import Intake
-from umbra_notification.readers import Readers, erase_reader, note_login
+from umbra_notification.policies import POLICIES
+from umbra_notification.preferences import UserPreferences, erase_reader, note_login
 from umbra_notification.sending import Sender
 from umbra_notification.settings import NotificationSettings
 
@@ -30,7 +30,7 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
         runtime.events.on(kind, intake.take)
     runtime.add_loop("consumers", "delivery", Delivery(db, Sender(db, rest, settings), intake).run)
 
-    readers, history = Readers(db), History(db, settings, queued)
+    readers, history = UserPreferences(db), History(db, settings, queued)
     runtime.api.handle(api.GET_PREFERENCES, readers.get)
     runtime.api.handle(api.SET_PREFERENCES, readers.set)
     runtime.api.handle(api.NOTE_LOCALE, readers.note_locale)

@@ -17,8 +17,8 @@ from umbra_discord.errors import DiscordRefused
 from umbra_discord.oauth import GrantRejected
 from umbra_gateway import consent
 from umbra_gateway.api.endpoint import JSON, Endpoint
+from umbra_gateway.context import SESSION_COOKIE, RequestContext
 from umbra_gateway.logins import ManagedGuild
-from umbra_gateway.visit import SESSION_COOKIE, Visit
 
 LOGIN_PATH = "/api/v1/oauth/discord/login"
 
@@ -59,28 +59,28 @@ def redirect(location: str, *cookies: Cookie) -> Response[Any]:
     return Response(b"", status_code=302, headers={"Location": location}, cookies=list(cookies))
 
 
-async def _start_login(visit: Visit, login: Login) -> Response[Any]:
-    return redirect(*consent.set_out(visit, next_path=consent.local_path(login.next)))
+async def _start_login(context: RequestContext, login: Login) -> Response[Any]:
+    return redirect(*consent.start(context, next_path=consent.local_path(login.next)))
 
 
-async def _return_from_discord(visit: Visit, callback: Callback) -> Response[Any]:
-    trip = consent.come_back(visit, callback.state)
+async def _return_from_discord(context: RequestContext, callback: Callback) -> Response[Any]:
+    oauth_state = consent.check_state(context, callback.state)
     if callback.code is None:
         raise Invalid("You declined on Discord, so nothing was done.", code="consent_declined")
-    redirect_uri = visit.public_url(consent.CALLBACK_PATH)
-    if trip.join_slug:
+    redirect_uri = context.public_url(consent.CALLBACK_PATH)
+    if oauth_state.join_slug:
         request = members.JoinRequest(
-            slug=trip.join_slug, code=callback.code, redirect_uri=redirect_uri
+            slug=oauth_state.join_slug, code=callback.code, redirect_uri=redirect_uri
         )
         try:
-            joined = await visit.call_anonymously(members.JOIN, request)
+            joined = await context.call_anonymously(members.JOIN, request)
         except UmbraError as error:
             if error.code != "join_busy":
                 raise
-            return redirect(f"/join/{quote(trip.join_slug)}?wait_s={error.data['wait_s']}")
+            return redirect(f"/join/{quote(oauth_state.join_slug)}?wait_s={error.data['wait_s']}")
         remembered = str(joined.remembered).lower()
         return redirect(f"/join/{quote(joined.guild.slug)}/done?remembered={remembered}")
-    oauth, logins = visit.gateway.oauth, visit.gateway.logins
+    oauth, logins = context.gateway.oauth, context.gateway.logins
     token = (await oauth.exchange(callback.code, redirect_uri)).access_token
     try:
         user = await oauth.send_as_user(token, calls.get_own_user())
@@ -88,32 +88,33 @@ async def _return_from_discord(visit: Visit, callback: Callback) -> Response[Any
     except DiscordRefused:
         raise GrantRejected("Discord did not share your profile and servers.") from None
     secret = await logins.log_in(user, guilds.items)
-    if visit.session:
-        await logins.log_out(visit.session)
+    if context.session:
+        await logins.log_out(context.session)
     return redirect(
-        trip.next_path, visit.cookie(SESSION_COOKIE, secret, logins.lifetime.total_seconds())
+        oauth_state.next_path,
+        context.cookie(SESSION_COOKIE, secret, logins.lifetime.total_seconds()),
     )
 
 
-def _logged_out(visit: Visit) -> Response[Any]:
-    return Response(b"{}", media_type=JSON, cookies=[visit.cookie(SESSION_COOKIE, "", 0)])
+def _logged_out(context: RequestContext) -> Response[Any]:
+    return Response(b"{}", media_type=JSON, cookies=[context.cookie(SESSION_COOKIE, "", 0)])
 
 
-async def _log_out(visit: Visit, logout: Logout) -> Response[Any]:
-    await visit.gateway.logins.log_out(visit.user, everywhere=logout.everywhere)
-    return _logged_out(visit)
+async def _log_out(context: RequestContext, logout: Logout) -> Response[Any]:
+    await context.gateway.logins.log_out(context.user, everywhere=logout.everywhere)
+    return _logged_out(context)
 
 
-async def _erase(visit: Visit, _: Empty) -> Response[Any]:
-    await visit.call(members.WITHDRAW_CONSENT, members.ConsentWithdrawal())
-    await visit.gateway.logins.erase_user(visit.user)
-    return _logged_out(visit)
+async def _erase(context: RequestContext, _: Empty) -> Response[Any]:
+    await context.call(members.WITHDRAW_CONSENT, members.ConsentWithdrawal())
+    await context.gateway.logins.erase_user(context.user)
+    return _logged_out(context)
 
 
-async def _me(visit: Visit, _: Empty) -> Me:
-    user, customer = visit.user, None
+async def _me(context: RequestContext, _: Empty) -> Me:
+    user, customer = context.user, None
     with suppress(UmbraError):
-        customer = await visit.glance(billing.GET_CUSTOMER, Empty())
+        customer = await context.glance(billing.GET_CUSTOMER, Empty())
     return Me(
         id=user.user_id,
         discord_user_id=user.discord_user_id,
@@ -127,10 +128,10 @@ async def _me(visit: Visit, _: Empty) -> Me:
     )
 
 
-async def my_guilds(visit: Visit, paging: Paging) -> Page[guild.Guild]:
-    ids = [managed.id for managed in visit.user.managed_guilds]
+async def my_guilds(context: RequestContext, paging: Paging) -> Page[guild.Guild]:
+    ids = [managed.id for managed in context.user.managed_guilds]
     query = guild.GuildQuery(guild_ids=ids, cursor=paging.cursor, limit=paging.limit)
-    return await visit.call(guild.LIST_GUILDS, query)
+    return await context.call(guild.LIST_GUILDS, query)
 
 
 ENDPOINTS = [

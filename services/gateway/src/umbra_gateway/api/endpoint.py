@@ -15,7 +15,7 @@ from umbra_chassis.telemetry import span
 from umbra_contracts.api.operation import Operation, RequestT
 from umbra_contracts.base import Model
 from umbra_contracts.errors import Invalid
-from umbra_gateway.visit import HttpRequest, Visit
+from umbra_gateway.context import HttpRequest, RequestContext
 
 PREFIX = "/api/v1"
 JSON = "application/json"
@@ -39,7 +39,7 @@ class Endpoint:
     request: type[Model]
     reply: Any
     """A model, the media types of a download, or None for no content."""
-    run: Callable[[Visit, Any], Awaitable[Model | Response[Any]]]
+    run: Callable[[RequestContext, Any], Awaitable[Model | Response[Any]]]
     status: int = 200
     anonymous: bool = False
     upload_bytes: int | None = None
@@ -62,17 +62,17 @@ class Endpoint:
         )
         async def handle(request: HttpRequest) -> Response[Any]:
             with span(f"{self.method} {PREFIX}{self.path}"):
-                return await self._answer(await Visit.admit(request))
+                return await self._answer(await RequestContext.admit(request))
 
         return handle
 
-    async def _answer(self, visit: Visit) -> Response[Any]:
+    async def _answer(self, context: RequestContext) -> Response[Any]:
         if not self.anonymous:
-            visit.require_login()
-        request = visit.request
+            context.require_login()
+        request = context.request
         given = await _json_object(request) if self.takes_json else query_of(request, self.request)
         arguments = parse(self.request, given | request.path_params, strict=self.takes_json)
-        reply = await self.run(visit, arguments)
+        reply = await self.run(context, arguments)
         if isinstance(reply, Response):
             return reply
         return Response(msgspec.json.encode(reply), media_type=JSON, status_code=self.status)
@@ -88,8 +88,8 @@ def relay(
 ) -> Endpoint:
     """An endpoint that is one operation of a domain service and nothing more."""
 
-    async def run(visit: Visit, request: Model) -> Any:
-        return await (visit.call_anonymously if anonymous else visit.call)(operation, request)
+    async def run(context: RequestContext, request: Model) -> Any:
+        return await (context.call_anonymously if anonymous else context.call)(operation, request)
 
     return Endpoint(
         method, path, operation.summary, operation.request, operation.reply, run, status, anonymous

@@ -11,7 +11,7 @@ from litestar.response import Stream
 from umbra_contracts.api import audit, billing, guild, snapshots
 from umbra_contracts.base import Empty, GuildRef
 from umbra_gateway.api.endpoint import MAX_BODY_BYTES, Endpoint
-from umbra_gateway.visit import Visit
+from umbra_gateway.context import RequestContext
 
 _BINARY = "application/octet-stream"
 _AUDIT_FORMATS = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
@@ -25,30 +25,30 @@ def _attachment(filename: str) -> dict[str, str]:
     return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(filename, safe='')}"}
 
 
-async def _export_snapshot(visit: Visit, ref: snapshots.SnapshotRef) -> Response[Any]:
-    file = await visit.call(snapshots.EXPORT_SNAPSHOT, ref)
+async def _export_snapshot(context: RequestContext, ref: snapshots.SnapshotRef) -> Response[Any]:
+    file = await context.call(snapshots.EXPORT_SNAPSHOT, ref)
     return Response(file.content, media_type=_BINARY, headers=_attachment(file.filename))
 
 
-async def _import_snapshot(visit: Visit, upload: Import) -> snapshots.Snapshot:
+async def _import_snapshot(context: RequestContext, upload: Import) -> snapshots.Snapshot:
     # A stranger is turned away before the file is read into memory.
-    await visit.call(guild.GET_GUILD, GuildRef(guild_id=upload.guild_id))
+    await context.call(guild.GET_GUILD, GuildRef(guild_id=upload.guild_id))
     request = snapshots.SnapshotImport(
-        guild_id=upload.guild_id, label=upload.label, content=await visit.request.body()
+        guild_id=upload.guild_id, label=upload.label, content=await context.request.body()
     )
-    return await visit.call(snapshots.IMPORT_SNAPSHOT, request)
+    return await context.call(snapshots.IMPORT_SNAPSHOT, request)
 
 
-async def _export_audit(visit: Visit, query: audit.ExportQuery) -> Response[Any]:
+async def _export_audit(context: RequestContext, query: audit.ExportQuery) -> Response[Any]:
     async def chunks(chunk: audit.ExportChunk) -> AsyncIterator[str]:
         yield chunk.text
         while chunk.next_cursor:
             rest = msgspec.structs.replace(query, cursor=chunk.next_cursor)
-            chunk = await visit.call(audit.EXPORT_AUDIT, rest)
+            chunk = await context.call(audit.EXPORT_AUDIT, rest)
             yield chunk.text
 
     # Fetched before the answer starts, so that a refusal still gets its own status.
-    first = await visit.call(audit.EXPORT_AUDIT, query)
+    first = await context.call(audit.EXPORT_AUDIT, query)
     return Stream(
         chunks(first),
         media_type=_AUDIT_FORMATS[query.format],
@@ -56,12 +56,12 @@ async def _export_audit(visit: Visit, query: audit.ExportQuery) -> Response[Any]
     )
 
 
-async def _receive_webhook(visit: Visit, _: Empty) -> Empty:
+async def _receive_webhook(context: RequestContext, _: Empty) -> Empty:
     webhook = billing.Webhook(
-        transmission_id=visit.request.headers.get("tosspayments-webhook-transmission-id"),
-        body=await visit.request.body(),
+        transmission_id=context.request.headers.get("tosspayments-webhook-transmission-id"),
+        body=await context.request.body(),
     )
-    return await visit.call_anonymously(billing.RECEIVE_WEBHOOK, webhook)
+    return await context.call_anonymously(billing.RECEIVE_WEBHOOK, webhook)
 
 
 ENDPOINTS = [

@@ -9,9 +9,9 @@ from umbra_contracts.api import audit, billing, guild, incidents, members
 from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, PageSize, Snowflake
 from umbra_contracts.events import CATALOGUE
 from umbra_contracts.events.base import GuildEvent
+from umbra_gateway.context import RequestContext
 from umbra_gateway.pages.page import GUILD, Values, names_of, page, panels
 from umbra_gateway.pages.rendering import items_of
-from umbra_gateway.visit import Visit
 
 _GUILD_EVENTS = [name for name, kind in CATALOGUE.items() if issubclass(kind, GuildEvent)]
 
@@ -38,52 +38,52 @@ class AuditFilter(GuildPageQuery):
     last_day: date | None = None
 
 
-async def _named_in_config(visit: Visit, ref: GuildRef) -> dict[str, str]:
-    config = (await visit.call(guild.GET_GUILD, ref)).config
+async def _named_in_config(context: RequestContext, ref: GuildRef) -> dict[str, str]:
+    config = (await context.call(guild.GET_GUILD, ref)).config
     listed = [*config.delegate_user_ids, *config.antinuke_trusted_user_ids]
-    return await names_of(visit, ref.guild_id, listed)
+    return await names_of(context, ref.guild_id, listed)
 
 
 @page(f"{GUILD}/settings", "settings")
-async def settings(visit: Visit, query: GuildRef) -> Values:
+async def settings(context: RequestContext, query: GuildRef) -> Values:
     return await panels(
-        choices=visit.glance(guild.GET_CONFIG_CHOICES, query),
-        people=visit.briefly(_named_in_config(visit, query)),
+        choices=context.glance(guild.GET_CONFIG_CHOICES, query),
+        people=context.briefly(_named_in_config(context, query)),
     )
 
 
 @page(f"{GUILD}/antinuke", "antinuke")
-async def antinuke(visit: Visit, query: GuildRef) -> Values:
+async def antinuke(context: RequestContext, query: GuildRef) -> Values:
     return await panels(
-        choices=visit.glance(guild.GET_CONFIG_CHOICES, query),
-        people=visit.briefly(_named_in_config(visit, query)),
-        rules=visit.glance(incidents.GET_RULES, query),
+        choices=context.glance(guild.GET_CONFIG_CHOICES, query),
+        people=context.briefly(_named_in_config(context, query)),
+        rules=context.glance(incidents.GET_RULES, query),
     )
 
 
 @page(f"{GUILD}/members", "members")
-async def member_list(visit: Visit, query: MemberJobs) -> Values:
+async def member_list(context: RequestContext, query: MemberJobs) -> Values:
     found = await panels(
-        summary=visit.glance(members.GET_MEMBER_SUMMARY, GuildRef(guild_id=query.guild_id)),
-        jobs=visit.glance(members.LIST_MEMBER_RESTORES, query),
+        summary=context.glance(members.GET_MEMBER_SUMMARY, GuildRef(guild_id=query.guild_id)),
+        jobs=context.glance(members.LIST_MEMBER_RESTORES, query),
     )
     reported = (line.user_id for job in items_of(found["jobs"]) for line in job.report)
-    return found | {"people": await names_of(visit, query.guild_id, reported)}
+    return found | {"people": await names_of(context, query.guild_id, reported)}
 
 
 @page(f"{GUILD}/billing", "billing", card_window=True)
-async def billing_page(visit: Visit, query: Billing) -> Values:
+async def billing_page(context: RequestContext, query: Billing) -> Values:
     paid = billing.PaymentQuery(guild_id=query.guild_id, cursor=query.cursor, limit=12)
-    return {"toss_sdk_url": visit.gateway.settings.toss_sdk_url} | await panels(
-        customer=visit.glance(billing.GET_CUSTOMER, Empty()),
-        current=visit.glance(billing.GET_GUILD_SUBSCRIPTION, GuildRef(guild_id=query.guild_id)),
-        cards=visit.glance(billing.LIST_CARDS, Empty()),
-        payments=visit.glance(billing.LIST_PAYMENTS, paid),
+    return {"toss_sdk_url": context.gateway.settings.toss_sdk_url} | await panels(
+        customer=context.glance(billing.GET_CUSTOMER, Empty()),
+        current=context.glance(billing.GET_GUILD_SUBSCRIPTION, GuildRef(guild_id=query.guild_id)),
+        cards=context.glance(billing.LIST_CARDS, Empty()),
+        payments=context.glance(billing.LIST_PAYMENTS, paid),
     )
 
 
 @page(f"{GUILD}/audit", "audit")
-async def audit_log(visit: Visit, query: AuditFilter) -> Values:
+async def audit_log(context: RequestContext, query: AuditFilter) -> Values:
     wanted = audit.AuditQuery(
         guild_id=query.guild_id,
         actor_id=query.actor_id,
@@ -96,9 +96,9 @@ async def audit_log(visit: Visit, query: AuditFilter) -> Values:
     )
     fields = msgspec.to_builtins(wanted)
     filters = {n: fields[n] for n in ("actor_id", "event_type", "since", "until") if fields[n]}
-    found = await panels(entries=visit.glance(audit.LIST_AUDIT, wanted))
+    found = await panels(entries=context.glance(audit.LIST_AUDIT, wanted))
     actors = (entry.actor_id for entry in items_of(found["entries"]))
-    people = await names_of(visit, query.guild_id, actors)
+    people = await names_of(context, query.guild_id, actors)
     return found | {"people": people, "event_types": _GUILD_EVENTS, "filters": urlencode(filters)}
 
 

@@ -7,10 +7,10 @@ import msgspec
 
 from umbra_contracts.api import incidents, restores, snapshots
 from umbra_contracts.base import GuildPageQuery, GuildRef
+from umbra_gateway.context import RequestContext
 from umbra_gateway.pages import chart
 from umbra_gateway.pages.page import GUILD, Values, names_of, page, panels, unnamed
 from umbra_gateway.pages.rendering import items_of
-from umbra_gateway.visit import Visit
 
 
 class Overview(GuildRef):
@@ -22,51 +22,51 @@ class Timeline(snapshots.TimelineQuery):
     hours: Annotated[int, msgspec.Meta(ge=1, le=24 * 366)] | None = None
 
 
-async def _chart(visit: Visit, query: Timeline) -> chart.Chart:
-    guild_id, now = query.guild_id, visit.gateway.clock()
+async def _chart(context: RequestContext, query: Timeline) -> chart.Chart:
+    guild_id, now = query.guild_id, context.gateway.clock()
     if query.since and query.until:
         span = chart.between(guild_id, query.since, query.until)
     else:
-        hours = query.hours or await _fitting_hours(visit, guild_id, now)
+        hours = query.hours or await _fitting_hours(context, guild_id, now)
         span = chart.latest(guild_id, timedelta(hours=hours), now)
-    activity = await visit.call(snapshots.GET_ACTIVITY, span)
+    activity = await context.call(snapshots.GET_ACTIVITY, span)
     many = GuildPageQuery(guild_id=guild_id, limit=200)
-    taken = await visit.call(snapshots.LIST_SNAPSHOTS, many)
-    attacks = await visit.call(incidents.LIST_INCIDENTS, many)
+    taken = await context.call(snapshots.LIST_SNAPSHOTS, many)
+    attacks = await context.call(incidents.LIST_INCIDENTS, many)
     marks = [chart.Mark("snapshots", each.id, each.created_at) for each in taken.items]
     marks += [chart.Mark("incidents", each.id, each.started_at) for each in attacks.items]
     return chart.draw(span, activity, marks)
 
 
-async def _fitting_hours(visit: Visit, guild_id: str, now: datetime) -> int:
+async def _fitting_hours(context: RequestContext, guild_id: str, now: datetime) -> int:
     """A day, unless the guild is so new that its changes would be one bar."""
-    status = await visit.call(snapshots.GET_SYNC_STATUS, GuildRef(guild_id=guild_id))
+    status = await context.call(snapshots.GET_SYNC_STATUS, GuildRef(guild_id=guild_id))
     return 1 if now - (status.journal_since or now) < timedelta(hours=1) else 24
 
 
 @page(GUILD, "overview")
-async def overview(visit: Visit, query: Overview) -> Values:
+async def overview(context: RequestContext, query: Overview) -> Values:
     ref = GuildRef(guild_id=query.guild_id)
     recent = GuildPageQuery(guild_id=query.guild_id, limit=5)
     calls: dict[str, Any] = {
-        "sync": visit.glance(snapshots.GET_SYNC_STATUS, ref),
-        "chart": visit.briefly(_chart(visit, Timeline(guild_id=query.guild_id))),
-        "restores": visit.glance(restores.LIST_RESTORES, recent),
+        "sync": context.glance(snapshots.GET_SYNC_STATUS, ref),
+        "chart": context.briefly(_chart(context, Timeline(guild_id=query.guild_id))),
+        "restores": context.glance(restores.LIST_RESTORES, recent),
     }
     if not query.brief:
-        calls["checkup"] = visit.glance(incidents.RUN_CHECKUP, ref)
-    return await panels(**calls) | {"yesterday": visit.gateway.clock() - timedelta(days=1)}
+        calls["checkup"] = context.glance(incidents.RUN_CHECKUP, ref)
+    return await panels(**calls) | {"yesterday": context.gateway.clock() - timedelta(days=1)}
 
 
 @page(f"{GUILD}/timeline", "timeline")
-async def timeline(visit: Visit, query: Timeline) -> Values:
+async def timeline(context: RequestContext, query: Timeline) -> Values:
     found = await panels(
-        changes=visit.glance(snapshots.LIST_TIMELINE, query),
-        chart=visit.briefly(_chart(visit, query)),
+        changes=context.glance(snapshots.LIST_TIMELINE, query),
+        chart=context.briefly(_chart(context, query)),
     )
     changes = items_of(found["changes"])
     actors = [change.actor_id for change in changes if not change.actor_name]
-    people = await names_of(visit, query.guild_id, [*actors, *unnamed(changes)])
+    people = await names_of(context, query.guild_id, [*actors, *unnamed(changes)])
     return found | {"people": people, "just_before": _just_before}
 
 
@@ -75,13 +75,13 @@ def _just_before(instant: datetime) -> str:
 
 
 @page(f"{GUILD}/incidents", "incidents")
-async def incident_list(visit: Visit, query: GuildPageQuery) -> Values:
-    return await panels(incidents=visit.glance(incidents.LIST_INCIDENTS, query))
+async def incident_list(context: RequestContext, query: GuildPageQuery) -> Values:
+    return await panels(incidents=context.glance(incidents.LIST_INCIDENTS, query))
 
 
 @page(GUILD + "/incidents/{incident_id}", "incident")
-async def incident(visit: Visit, query: incidents.IncidentRef) -> Values:
-    return await panels(incident=visit.glance(incidents.GET_INCIDENT, query))
+async def incident(context: RequestContext, query: incidents.IncidentRef) -> Values:
+    return await panels(incident=context.glance(incidents.GET_INCIDENT, query))
 
 
 PAGES = [overview, timeline, incident_list, incident]

@@ -16,9 +16,9 @@ from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Model
 from umbra_contracts.errors import Invalid, NotFound, UmbraError
 from umbra_gateway.api.account import redirect
 from umbra_gateway.api.endpoint import litestar_path, parse, query_of
+from umbra_gateway.context import HttpRequest, RequestContext
 from umbra_gateway.headers import CSP_HEADER, content_policy
 from umbra_gateway.pages.rendering import items_of, render
-from umbra_gateway.visit import HttpRequest, Visit
 
 GUILD = "/guilds/{guild_id}"
 
@@ -26,7 +26,7 @@ _MOST_NAMES = 40
 """Each name may cost a call to Discord, whose limit a restore needs more."""
 
 Values = dict[str, Any]
-Loader = Callable[[Visit, Any], Awaitable[Values | Response[Any]]]
+Loader = Callable[[RequestContext, Any], Awaitable[Values | Response[Any]]]
 T = TypeVar("T")
 
 
@@ -42,8 +42,8 @@ async def panels(**calls: Awaitable[Any]) -> Values:
     return dict(zip(calls, await asyncio.gather(*map(attempt, calls.values())), strict=True))
 
 
-async def list_plans(visit: Visit) -> licensing.Plans:
-    return await visit.briefly(visit.call_anonymously(licensing.LIST_PLANS, Empty()))
+async def list_plans(context: RequestContext) -> licensing.Plans:
+    return await context.briefly(context.call_anonymously(licensing.LIST_PLANS, Empty()))
 
 
 def unnamed(changes: Iterable[Change | PreviewStep]) -> list[str]:
@@ -51,13 +51,15 @@ def unnamed(changes: Iterable[Change | PreviewStep]) -> list[str]:
     return [c.item_id for c in changes if c.kind in ("member", "ban") and c.name == c.item_id]
 
 
-async def names_of(visit: Visit, guild_id: str, user_ids: Iterable[str | None]) -> dict[str, str]:
+async def names_of(
+    context: RequestContext, guild_id: str, user_ids: Iterable[str | None]
+) -> dict[str, str]:
     """As many as can be had. A page shows the id of the rest."""
     wanted = [each for each in dict.fromkeys(user_ids) if each][:_MOST_NAMES]
     if not wanted:
         return {}
     query = guild.PeopleQuery(guild_id=guild_id, user_ids=wanted)
-    found = await attempt(visit.glance(guild.FIND_PEOPLE, query))
+    found = await attempt(context.glance(guild.FIND_PEOPLE, query))
     return {person.id: person.name for person in items_of(found)}
 
 
@@ -69,27 +71,27 @@ def page(
     def declare(load: Loader) -> HTTPRouteHandler:
         kind = get_type_hints(load)["query"]
 
-        async def answer(visit: Visit) -> Response[Any]:
-            query = _read_query(visit.request, kind)
-            frame, values = await asyncio.gather(_frame(visit, query), load(visit, query))
+        async def answer(context: RequestContext) -> Response[Any]:
+            query = _read_query(context.request, kind)
+            frame, values = await asyncio.gather(_frame(context, query), load(context, query))
             if isinstance(values, Response):
                 return values
             is_missing = any(isinstance(value, NotFound) for value in values.values())
             values = {"query": query, **frame, **values}
-            response = render(visit, template, values, 404 if is_missing else 200)
+            response = render(context, template, values, 404 if is_missing else 200)
             if card_window:
-                policy = content_policy(visit.gateway.settings, card_window=True)
+                policy = content_policy(context.gateway.settings, card_window=True)
                 response.headers[CSP_HEADER] = policy
             return response
 
         @get(litestar_path(path))
         async def handle(request: HttpRequest) -> Response[Any]:
             with span(f"GET {path}"):
-                visit = await Visit.admit(request)
-                if visit.session is None and not anonymous:
+                context = await RequestContext.admit(request)
+                if context.session is None and not anonymous:
                     wanted = f"{request.url.path}?{request.url.query}".rstrip("?")
                     return redirect("/login?" + urlencode({"next": wanted}))
-                return await answer(visit)
+                return await answer(context)
 
         return handle
 
@@ -111,23 +113,23 @@ def _is_new(license: licensing.License | UmbraError) -> bool:
     return isinstance(license, UmbraError) and license.code in codes
 
 
-async def _frame(visit: Visit, query: Model) -> Values:
+async def _frame(context: RequestContext, query: Model) -> Values:
     """What every page of a guild shows. A refusal ends the page; an outage does not."""
     if not isinstance(query, GuildRef):
         return {}
     ref = GuildRef(guild_id=query.guild_id)
     latest = GuildPageQuery(guild_id=ref.guild_id, limit=5)
     frame = await panels(
-        guild=visit.glance(guild.GET_GUILD, ref),
-        license=visit.glance(licensing.GET_LICENSE, ref),
-        plans=list_plans(visit),
-        latest_incidents=visit.glance(incidents.LIST_INCIDENTS, latest),
+        guild=context.glance(guild.GET_GUILD, ref),
+        license=context.glance(licensing.GET_LICENSE, ref),
+        plans=list_plans(context),
+        latest_incidents=context.glance(incidents.LIST_INCIDENTS, latest),
     )
     found = frame["guild"]
     if not isinstance(found, UmbraError):
         name, icon_hash, may_restore = found.name, found.icon_hash, found.access != "manager"
     elif found.status >= 500:
-        names = {managed.id: managed.name for managed in visit.user.managed_guilds}
+        names = {managed.id: managed.name for managed in context.user.managed_guilds}
         name, icon_hash, may_restore = names.get(ref.guild_id, ref.guild_id), None, True
     else:
         raise found

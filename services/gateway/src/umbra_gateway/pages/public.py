@@ -10,9 +10,9 @@ from umbra_contracts.api import members
 from umbra_contracts.base import Empty, Locale
 from umbra_gateway import consent
 from umbra_gateway.api.account import LOGIN_PATH, Login, redirect
+from umbra_gateway.context import LANGUAGE_COOKIE, THEME_COOKIE, RequestContext
 from umbra_gateway.pages.page import Values, list_plans, page, panels
 from umbra_gateway.pages.rendering import render
-from umbra_gateway.visit import LANGUAGE_COOKIE, THEME_COOKIE, Visit
 
 _YEAR_S = 365 * 24 * 3600
 
@@ -35,43 +35,43 @@ class Joined(members.SlugRef):
 
 
 @page("/", "landing", anonymous=True)
-async def landing(visit: Visit, query: Empty) -> Values:
-    return await panels(plans=list_plans(visit))
+async def landing(context: RequestContext, query: Empty) -> Values:
+    return await panels(plans=list_plans(context))
 
 
 @page("/login", "login", anonymous=True)
-async def login(visit: Visit, query: Login) -> Values | Response[Any]:
+async def login(context: RequestContext, query: Login) -> Values | Response[Any]:
     wanted = consent.local_path(query.next)
-    if visit.session:
+    if context.session:
         return redirect(wanted)
     return {"login_url": f"{LOGIN_PATH}?{urlencode({'next': wanted})}"}
 
 
 @page("/language", anonymous=True)
-async def language(visit: Visit, query: LanguageChoice) -> Response[Any]:
-    cookie = visit.cookie(LANGUAGE_COOKIE, query.to, _YEAR_S)
+async def language(context: RequestContext, query: LanguageChoice) -> Response[Any]:
+    cookie = context.cookie(LANGUAGE_COOKIE, query.to, _YEAR_S)
     return redirect(consent.local_path(query.next), cookie)
 
 
 @page("/theme", anonymous=True)
-async def theme(visit: Visit, query: ThemeChoice) -> Response[Any]:
-    return redirect(consent.local_path(query.next), visit.cookie(THEME_COOKIE, query.to, _YEAR_S))
+async def theme(context: RequestContext, query: ThemeChoice) -> Response[Any]:
+    return redirect(consent.local_path(query.next), context.cookie(THEME_COOKIE, query.to, _YEAR_S))
 
 
 @page("/join/{slug}", anonymous=True)
-async def join(visit: Visit, query: Join) -> Response[Any]:
-    server = await visit.call_anonymously(members.GET_JOIN_PAGE, members.SlugRef(slug=query.slug))
-    consent_url, cookie = consent.set_out(visit, join_slug=server.slug)
+async def join(context: RequestContext, query: Join) -> Response[Any]:
+    server = await context.call_anonymously(members.GET_JOIN_PAGE, members.SlugRef(slug=query.slug))
+    consent_url, cookie = consent.start(context, join_slug=server.slug)
     values = {"server": server, "consent_url": consent_url, "wait_s": query.wait_s}
-    response = render(visit, "join", values)
+    response = render(context, "join", values)
     response.set_cookie(cookie)
     return response
 
 
 @page("/join/{slug}/done", "joined", anonymous=True)
-async def joined(visit: Visit, query: Joined) -> Values:
-    server = await visit.call_anonymously(members.GET_JOIN_PAGE, members.SlugRef(slug=query.slug))
-    discord = visit.gateway.settings.discord_url
+async def joined(context: RequestContext, query: Joined) -> Values:
+    server = await context.call_anonymously(members.GET_JOIN_PAGE, members.SlugRef(slug=query.slug))
+    discord = context.gateway.settings.discord_url
     return {"server": server, "server_url": f"{discord}/channels/{server.guild_id}"}
 
 

@@ -17,8 +17,8 @@ from umbra_contracts.errors import UmbraError
 from umbra_discord.oauth import install_url
 from umbra_discord.permissions import Permission, permission_names
 from umbra_discord.words import utc
+from umbra_gateway.context import THEME_COOKIE, RequestContext
 from umbra_gateway.pages.language import Language
-from umbra_gateway.visit import THEME_COOKIE, Visit
 
 STATIC = Path(__file__).parent.parent / "static"
 _DIGEST = hashlib.sha256(b"".join(f.read_bytes() for f in sorted(STATIC.rglob("*.*"))))
@@ -66,8 +66,10 @@ def _environment(locale: Locale) -> jinja2.Environment:
     return environment
 
 
-def render(visit: Visit, template: str, values: dict[str, Any], status: int = 200) -> Response[str]:
-    request = visit.request
+def render(
+    context: RequestContext, template: str, values: dict[str, Any], status: int = 200
+) -> Response[str]:
+    request = context.request
 
     def link(**changes: object) -> str:
         """This page with some of its query changed."""
@@ -75,15 +77,15 @@ def render(visit: Visit, template: str, values: dict[str, Any], status: int = 20
         kept = {name: value for name, value in query.items() if value is not None}
         return f"{request.url.path}?{urlencode(kept, doseq=True)}".rstrip("?")
 
-    page = _environment(visit.locale).get_template(f"{template}.html")
+    page = _environment(context.locale).get_template(f"{template}.html")
     html = page.render(
-        user=visit.session,
+        user=context.session,
         path=request.url.path,
         link=link,
         theme=request.cookies.get(THEME_COOKIE, "system"),
-        cdn=visit.gateway.settings.discord_cdn_url,
-        public_url=visit.public_url,
-        install_url=lambda guild_id=None: install_url(visit.gateway.settings, guild_id),
+        cdn=context.gateway.settings.discord_cdn_url,
+        public_url=context.public_url,
+        install_url=lambda guild_id=None: install_url(context.gateway.settings, guild_id),
         **values,
     )
     return Response(html, media_type="text/html", status_code=status)

@@ -9,8 +9,8 @@ from umbra_contracts.api.restores import Preview, PreviewStep
 from umbra_contracts.base import GuildPageQuery
 from umbra_contracts.errors import Invalid
 from umbra_contracts.restore import Scope
+from umbra_gateway.context import RequestContext
 from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
-from umbra_gateway.visit import Visit
 
 _MOST_LISTED = 500
 """Steps shown in one scope. A deleted role makes one for each of its holders."""
@@ -31,8 +31,8 @@ class Proposal:
     """Shown as well, so that they can be chosen again."""
 
 
-async def _propose(visit: Visit, choice: Choice) -> Proposal:
-    whole = await visit.call(restores.PREVIEW_RESTORE, replace(choice, items=[], skip=[]))
+async def _propose(context: RequestContext, choice: Choice) -> Proposal:
+    whole = await context.call(restores.PREVIEW_RESTORE, replace(choice, items=[], skip=[]))
     if not (choice.items or choice.skip):
         return Proposal(whole, [])
     offered = {step.item_id for step in whole.steps}
@@ -48,34 +48,34 @@ async def _propose(visit: Visit, choice: Choice) -> Proposal:
     # `10m ago` must not have moved on by the second preview.
     at = whole.target_at.isoformat() if choice.at else None
     narrowed = replace(choice, at=at, items=sorted(wanted), skip=[])
-    preview = await visit.call(restores.PREVIEW_RESTORE, narrowed)
+    preview = await context.call(restores.PREVIEW_RESTORE, narrowed)
     included = {step.item_id for step in preview.steps}
     return Proposal(preview, [step for step in whole.steps if step.item_id not in included])
 
 
 @page(f"{GUILD}/restores/new", "preview")
-async def preview(visit: Visit, query: Choice) -> Values:
-    proposal = await attempt(_propose(visit, query))
+async def preview(context: RequestContext, query: Choice) -> Values:
+    proposal = await attempt(_propose(context, query))
     user_ids: list[str | None] = []
     if isinstance(proposal, Proposal):
         user_ids += [w.item_id for w in proposal.preview.warnings if w.item_name == w.item_id]
         user_ids += unnamed(proposal.preview.steps + proposal.left_out)
     return {
         "proposal": proposal,
-        "people": await names_of(visit, query.guild_id, user_ids),
+        "people": await names_of(context, query.guild_id, user_ids),
         "scopes": list(Scope),
         "most_listed": _MOST_LISTED,
     }
 
 
 @page(f"{GUILD}/restores", "restores")
-async def restore_list(visit: Visit, query: GuildPageQuery) -> Values:
-    return await panels(restores=visit.glance(restores.LIST_RESTORES, query))
+async def restore_list(context: RequestContext, query: GuildPageQuery) -> Values:
+    return await panels(restores=context.glance(restores.LIST_RESTORES, query))
 
 
 @page(GUILD + "/restores/{job_id}", "restore")
-async def restore(visit: Visit, query: restores.RestoreRef) -> Values:
-    return await panels(job=visit.glance(restores.GET_RESTORE, query))
+async def restore(context: RequestContext, query: restores.RestoreRef) -> Values:
+    return await panels(job=context.glance(restores.GET_RESTORE, query))
 
 
 PAGES = [preview, restore_list, restore]

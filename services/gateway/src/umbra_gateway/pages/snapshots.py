@@ -4,9 +4,9 @@ from umbra_contracts.api import snapshots
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Role
 from umbra_discord.permissions import is_private, role_rank
+from umbra_gateway.context import RequestContext
 from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
 from umbra_gateway.pages.rendering import items_of
-from umbra_gateway.visit import Visit
 
 
 def _channel_tree(state: GuildState) -> list[tuple[Channel | None, list[Channel]]]:
@@ -34,27 +34,27 @@ def _is_private(state: GuildState, channel: Channel) -> bool:
 
 
 @page(f"{GUILD}/snapshots", "snapshots")
-async def snapshot_list(visit: Visit, query: GuildPageQuery) -> Values:
+async def snapshot_list(context: RequestContext, query: GuildPageQuery) -> Values:
     ref = GuildRef(guild_id=query.guild_id)
     found = await panels(
-        snapshots=visit.glance(snapshots.LIST_SNAPSHOTS, query),
-        sync=visit.glance(snapshots.GET_SYNC_STATUS, ref),
-        sources=visit.glance(snapshots.LIST_COPY_SOURCES, ref),
+        snapshots=context.glance(snapshots.LIST_SNAPSHOTS, query),
+        sync=context.glance(snapshots.GET_SYNC_STATUS, ref),
+        sources=context.glance(snapshots.LIST_COPY_SOURCES, ref),
     )
     return found | {"sources": items_of(found["sources"])}
 
 
 @page(GUILD + "/snapshots/{snapshot_id}", "snapshot")
-async def snapshot(visit: Visit, query: snapshots.SnapshotRef) -> Values:
+async def snapshot(context: RequestContext, query: snapshots.SnapshotRef) -> Values:
     layout = {"channel_tree": _channel_tree, "role_list": _role_list, "is_private": _is_private}
-    return await panels(contents=visit.call(snapshots.GET_SNAPSHOT, query)) | layout
+    return await panels(contents=context.call(snapshots.GET_SNAPSHOT, query)) | layout
 
 
 @page(f"{GUILD}/snapshot-diff", "compare")
-async def compare(visit: Visit, query: snapshots.SnapshotPair) -> Values:
-    diff = await attempt(visit.call(snapshots.DIFF_SNAPSHOTS, query))
+async def compare(context: RequestContext, query: snapshots.SnapshotPair) -> Values:
+    diff = await attempt(context.call(snapshots.DIFF_SNAPSHOTS, query))
     changes = diff.changes if isinstance(diff, snapshots.Diff) else []
-    return {"diff": diff, "people": await names_of(visit, query.guild_id, unnamed(changes))}
+    return {"diff": diff, "people": await names_of(context, query.guild_id, unnamed(changes))}
 
 
 PAGES = [snapshot_list, snapshot, compare]

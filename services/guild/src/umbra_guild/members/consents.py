@@ -18,7 +18,7 @@ from umbra_contracts.events.guild import MemberConsentWithdrawn
 from umbra_discord.oauth import GrantRejected, OAuth, Tokens
 from umbra_guild import records
 from umbra_guild.generated import authorizations, members
-from umbra_guild.members.history import state_of
+from umbra_guild.members.member_state import state_of
 
 log = logging.getLogger(__name__)
 

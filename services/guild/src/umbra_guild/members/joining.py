@@ -19,10 +19,10 @@ from umbra_discord.rest import DiscordRest
 from umbra_guild import records
 from umbra_guild.generated import guilds, members
 from umbra_guild.generated.tables import MembersRow
-from umbra_guild.members import history
-from umbra_guild.members.admission import Obstacle, obstacle_of
+from umbra_guild.members import member_state
 from umbra_guild.members.consents import Consents, token_lock
-from umbra_guild.records import Record
+from umbra_guild.members.join_errors import JoinError, join_error_of
+from umbra_guild.records import GuildRecord
 from umbra_guild.roles import GuildRoles
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ _SCOPES = {"identify", "guilds.join"}
 _REASON = "Joined by the server's Umbra link"
 _LONGEST_WAIT_S = 12
 """Discord adds 10 members in 10 s, so this outlasts one full window."""
-_EXPLANATIONS: dict[Obstacle, str] = {
+_EXPLANATIONS: dict[JoinError, str] = {
     "banned": "You are banned from this server.",
     "cannot_join": "Discord would not add you. You may be in as many servers as it allows.",
     "missing_permission": "Umbra needs the Create Invite permission in this server to add you.",
@@ -39,7 +39,7 @@ _EXPLANATIONS: dict[Obstacle, str] = {
 }
 
 
-def _page(record: Record) -> JoinPage:
+def _page(record: GuildRecord) -> JoinPage:
     profile = record.profile
     return JoinPage(
         guild_id=record.guild_id, name=profile.name, icon_hash=profile.icon_hash, slug=profile.slug
@@ -66,8 +66,8 @@ class WebJoin:
         try:
             member, is_new = await self._admit(record, user_id, tokens.access_token)
         except DiscordRefused as refusal:
-            obstacle = obstacle_of(refusal)
-            raise Forbidden(_EXPLANATIONS[obstacle], code=obstacle) from None
+            error_code = join_error_of(refusal)
+            raise Forbidden(_EXPLANATIONS[error_code], code=error_code) from None
         except RateLimited as limit:
             wait_s = math.ceil(limit.retry_after_s)
             raise Unavailable(
@@ -80,7 +80,7 @@ class WebJoin:
             guild=_page(record), user_id=user_id, already_member=not is_new, remembered=remembered
         )
 
-    async def _open_guild(self, slug: str) -> tuple[Record, Entitlement]:
+    async def _open_guild(self, slug: str) -> tuple[GuildRecord, Entitlement]:
         async with self.db.connection() as conn:
             guild_id = await guilds.get_slug_holder(conn, slug=slug.lower().replace("\0", ""))
             record = await records.load(conn, guild_id) if guild_id else None
@@ -95,7 +95,7 @@ class WebJoin:
         except DiscordRefused:
             raise GrantRejected("Discord did not share your profile. Start again.") from None
 
-    async def _admit(self, record: Record, user_id: str, token: str) -> tuple[Member, bool]:
+    async def _admit(self, record: GuildRecord, user_id: str, token: str) -> tuple[Member, bool]:
         guild_id, role_ids = record.guild_id, await self._auto_roles(record)
         add = calls.add_member(guild_id, user_id, token, role_ids)
         added = await self.rest.send(add, reason=_REASON, max_wait_s=_LONGEST_WAIT_S)
@@ -105,7 +105,7 @@ class WebJoin:
             await self.rest.send(calls.add_member_role(guild_id, user_id, role_id), reason=_REASON)
         return await self.rest.send(calls.get_member(guild_id, user_id)), False
 
-    async def _auto_roles(self, record: Record) -> list[str]:
+    async def _auto_roles(self, record: GuildRecord) -> list[str]:
         """Checked at every join, since the role may have gained power after it was chosen."""
         if (role_id := record.profile.config.web_join_auto_role_id) is None:
             return []
@@ -115,7 +115,7 @@ class WebJoin:
         return [role_id]
 
     async def _remember(
-        self, record: Record, entitlement: Entitlement, member: Member, tokens: Tokens
+        self, record: GuildRecord, entitlement: Entitlement, member: Member, tokens: Tokens
     ) -> bool:
         guild_id, user_id, now = record.guild_id, member.id, self.db.clock()
         cap = entitlement.limits.web_join_members
@@ -134,7 +134,7 @@ class WebJoin:
             if remembered:
                 roles = next((m.role_ids for m in elsewhere if m.guild_id == guild_id), [])
                 blank = MembersRow(guild_id, user_id, now, roles, now, None, None, None, False)
-                await history.save(tx.conn, history.present(blank, member))
+                await member_state.save(tx.conn, member_state.present(blank, member))
             await tx.emit(
                 MemberJoinedViaWebJoin(
                     actor_id=user_id,

@@ -17,14 +17,14 @@ from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.rest import DiscordRest
 from umbra_guild.generated import member_restores, members
 from umbra_guild.generated.tables import MemberRestoreItemsRow as Item
-from umbra_guild.members import history
-from umbra_guild.members.admission import Obstacle, obstacle_of
+from umbra_guild.members import member_state
 from umbra_guild.members.consents import Consents
+from umbra_guild.members.join_errors import JoinError, join_error_of
 from umbra_guild.roles import GuildRoles
 
 log = logging.getLogger(__name__)
 
-Outcome = Obstacle | Literal["restored", "already_member", "left", "unavailable"]
+Outcome = JoinError | Literal["restored", "already_member", "left", "unavailable"]
 
 _CLAIM = timedelta(seconds=30)
 _LONGEST_WAIT_S = 15
@@ -56,7 +56,7 @@ class MemberRestorer:
             try:
                 await self._bring_back(item)
             except DiscordRefused as refusal:
-                await self._settle(item, obstacle_of(refusal))
+                await self._settle(item, join_error_of(refusal))
             except (Unavailable, CannotDecrypt) as error:
                 log.warning("A member of guild %s is not back yet: %s", item.guild_id, error)
                 if item.attempts >= _MOST_ATTEMPTS:
@@ -67,7 +67,7 @@ class MemberRestorer:
             member = await members.get_member(conn, guild_id=item.guild_id, user_id=item.user_id)
         if member is None:
             return
-        state = history.state_of(member)
+        state = member_state.state_of(member)
         if state == "left" or state == "banned":
             await self._settle(item, state)
             return
@@ -93,7 +93,7 @@ class MemberRestorer:
                 role_ids=given,
                 withheld_role_ids=[r for r in held if is_ours and r not in given],
             ):
-                await history.save(tx.conn, history.present(member, there))
+                await member_state.save(tx.conn, member_state.present(member, there))
                 if is_ours:
                     await tx.emit(
                         MemberRestored(

@@ -20,11 +20,11 @@ from umbra_contracts.base import Actor, GuildPageQuery, GuildRef, Page
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, NotFound
 from umbra_discord.access import Standing
-from umbra_guild.gate import Gate
+from umbra_guild.access import GuildAccess
 from umbra_guild.generated import member_restores, members, tables
-from umbra_guild.members.history import state_of
+from umbra_guild.members.member_state import state_of
 from umbra_guild.members.restorer import Outcome
-from umbra_guild.members.tracking import Tracker
+from umbra_guild.members.tracking import MemberTracker
 
 _CATCH_UP_S = 40
 _UMBRA_WAS_UNABLE: set[Outcome] = {"missing_permission", "bot_not_in_guild", "unavailable"}
@@ -33,12 +33,12 @@ _UMBRA_WAS_UNABLE: set[Outcome] = {"missing_permission", "bot_not_in_guild", "un
 @dataclass(frozen=True)
 class MemberRestores:
     db: Database
-    gate: Gate
-    tracker: Tracker
+    access: GuildAccess
+    tracker: MemberTracker
     started: Wakeup
 
     async def summary(self, ref: GuildRef, actor: Actor) -> MemberSummary:
-        _, known, _ = await self.gate.admit(ref.guild_id, actor, Standing.MANAGER)
+        _, known, _ = await self.access.require(ref.guild_id, actor, Standing.MANAGER)
         async with self.db.connection() as conn:
             absent = await members.list_absent(conn, guild_id=ref.guild_id)
             return MemberSummary(
@@ -49,7 +49,7 @@ class MemberRestores:
 
     async def start(self, ref: GuildRef, actor: Actor) -> MemberRestoreJob:
         guild_id, job_id, now = ref.guild_id, new_id(), self.db.clock()
-        _, known, _ = await self.gate.admit(guild_id, actor, Standing.DELEGATE)
+        _, known, _ = await self.access.require(guild_id, actor, Standing.DELEGATE)
         known.require(Feature.WEB_JOIN)
         # Paging through a large guild can take minutes. The feed has told of nearly every kick.
         with suppress(TimeoutError):
@@ -76,12 +76,12 @@ class MemberRestores:
             return await _existing(tx.conn, guild_id, job_id)
 
     async def get(self, ref: MemberRestoreRef, actor: Actor) -> MemberRestoreJob:
-        await self.gate.admit(ref.guild_id, actor, Standing.MANAGER)
+        await self.access.require(ref.guild_id, actor, Standing.MANAGER)
         async with self.db.connection() as conn:
             return await _existing(conn, ref.guild_id, ref.job_id)
 
     async def list(self, query: GuildPageQuery, actor: Actor) -> Page[MemberRestoreJob]:
-        await self.gate.admit(query.guild_id, actor, Standing.MANAGER)
+        await self.access.require(query.guild_id, actor, Standing.MANAGER)
         before = read_cursor(query.cursor, UUID)
         async with self.db.connection() as conn:
             rows = await member_restores.list_jobs(

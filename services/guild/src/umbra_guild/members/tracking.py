@@ -22,7 +22,7 @@ from umbra_discord.rest import DiscordRest
 from umbra_guild.backlog import Backlog
 from umbra_guild.generated import members
 from umbra_guild.generated.tables import MembersRow
-from umbra_guild.members import history
+from umbra_guild.members import member_state
 
 _BOT_PATIENCE_S = 60
 """For the bot to have the guild. After that the members are paged through by REST."""
@@ -30,7 +30,7 @@ _TURN_PATIENCE_S, _URGENT_TURN_PATIENCE_S = 900, 3
 _CLOCK_SKEW_S = 2
 
 
-class Tracker:
+class MemberTracker:
     def __init__(self, db: Database, rest: DiscordRest, bot: BotClient) -> None:
         self._db = db
         self._rest = rest
@@ -64,7 +64,7 @@ class Tracker:
             listed = await self._bot.list_members(
                 guild_id, patience_s=_URGENT_TURN_PATIENCE_S, urgent=True
             ) or await self._list_by_rest(guild_id)
-            unexplained = [m for m in before.values() if history.state_of(m) != "kicked"]
+            unexplained = [m for m in before.values() if member_state.state_of(m) != "kicked"]
             await self._apply_list(guild_id, before, listed, unexplained)
 
     def _fall_behind(self, guild_ids: list[str], until: float) -> None:
@@ -108,15 +108,15 @@ class Tracker:
         )
         async with self._db.transaction(guild_id) as tx:
             for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=list(before)):
-                new = history.kicked(old, kicks[old.user_id]) if old.user_id in kicks else old
+                new = member_state.kicked(old, kicks[old.user_id]) if old.user_id in kicks else old
                 # If an event changed the member meanwhile, it is newer than the list.
                 if old == before[old.user_id]:
                     if old.user_id in there:
-                        new = history.present(new, there[old.user_id])
+                        new = member_state.present(new, there[old.user_id])
                     elif old.left_at is None and there.is_whole:
                         new = replace(new, left_at=self._db.clock())
                 if new != old:
-                    await history.save(tx.conn, new)
+                    await member_state.save(tx.conn, new)
             # They may have been kicked and come back unseen. That kick must not count later.
             await members.note_present(
                 tx.conn,
@@ -133,11 +133,11 @@ class Tracker:
             return {}
         since = min(member.joined_at for member in absent).timestamp() - 1
         log = await entries_since(self._rest, guild_id, since, action_type=AuditType.KICK)
-        return {entry.target_id: entry for entry in log or () if history.is_kick(entry)}
+        return {entry.target_id: entry for entry in log or () if member_state.is_kick(entry)}
 
     async def _apply_events(self, guild_id: str, events: list[GatewayEvent]) -> None:
-        by_user: defaultdict[str, list[history.Change]] = defaultdict(list)
-        for user_id, change in filter(None, map(history.change_in, events)):
+        by_user: defaultdict[str, list[member_state.Change]] = defaultdict(list)
+        for user_id, change in filter(None, map(member_state.change_in, events)):
             by_user[user_id].append(change)
         if not by_user:
             return
@@ -147,7 +147,7 @@ class Tracker:
                 for change in by_user[old.user_id]:
                     new = change(new)
                 if new != old:
-                    await history.save(tx.conn, new)
+                    await member_state.save(tx.conn, new)
 
 
 async def follow_new_roles(tx: Transaction, event: GuildObjectsRecreated, _: Envelope) -> None:

@@ -10,19 +10,19 @@ from umbra_discord import calls
 from umbra_discord.access import Standing
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.rest import DiscordRest
-from umbra_guild.gate import Gate
+from umbra_guild.access import GuildAccess
 
 _MATCHES_SHOWN = 10
 
 
-class People:
-    def __init__(self, rest: DiscordRest, gate: Gate) -> None:
+class UserLookup:
+    def __init__(self, rest: DiscordRest, access: GuildAccess) -> None:
         self._rest = rest
-        self._gate = gate
+        self._access = access
         self._names: TTLCache[str, str | None] = TTLCache(maxsize=10_000, ttl=3600)
 
     async def find(self, query: PeopleQuery, actor: Actor) -> Page[Choice]:
-        _, known, _ = await self._gate.admit(query.guild_id, actor, Standing.MANAGER)
+        _, known, _ = await self._access.require(query.guild_id, actor, Standing.MANAGER)
         user_ids = list(dict.fromkeys(query.user_ids))
         names = dict(zip(user_ids, await asyncio.gather(*map(self._name, user_ids)), strict=True))
         if search := (query.search or "").strip():

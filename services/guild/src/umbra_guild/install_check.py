@@ -17,9 +17,9 @@ from umbra_discord.payloads import Guild, Membership, was_read
 from umbra_discord.payloads.people import permissions_were_read
 from umbra_discord.permissions import lacking_for_umbra, permission_names
 from umbra_discord.rest import DiscordRest
-from umbra_guild import absence, records
+from umbra_guild import records, removal
 from umbra_guild.generated import guilds
-from umbra_guild.records import Record
+from umbra_guild.records import GuildRecord
 from umbra_guild.slugs import slug_from_name
 
 _PROFILE_FIELDS = {
@@ -43,7 +43,7 @@ async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
             old = await records.load(tx.conn, guild_id)
             if old and old.observed_at <= now:
                 unknown = refusal.code == Code.UNKNOWN_GUILD
-                await absence.note_absence(tx, old, now, unknown=unknown)
+                await removal.note_absence(tx, old, now, unknown=unknown)
         return
     joined_at = bot.joined_at
     async with db.connection() as conn:
@@ -54,9 +54,9 @@ async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
         if old and old.observed_at > now:
             return
         if old and old.status == "active" and is_new_install(old, joined_at):
-            await absence.remove(tx, old, now)
+            await removal.remove(tx, old, now)
         installed_at = old.bot_installed_at if old and not is_new_install(old, joined_at) else None
-        new = Record(
+        new = GuildRecord(
             id=old.id if old else new_id(),
             guild_id=guild_id,
             status="active",
@@ -72,7 +72,7 @@ async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
             await tx.emit(await _changed(tx, old, new))
 
 
-def is_new_install(old: Record | None, joined_at: datetime | None) -> bool:
+def is_new_install(old: GuildRecord | None, joined_at: datetime | None) -> bool:
     if old is None or old.status != "active":
         return True
     return joined_at is not None and joined_at > old.bot_installed_at
@@ -88,7 +88,7 @@ def profile_facts(guild: Guild) -> dict[str, Any]:
     }
 
 
-async def _profile(tx: Transaction, old: Record | None, guild: Guild) -> GuildProfile:
+async def _profile(tx: Transaction, old: GuildRecord | None, guild: Guild) -> GuildProfile:
     facts = profile_facts(guild)
     owner_id = facts.get("owner_discord_id")
     if old is None:
@@ -103,7 +103,7 @@ async def _profile(tx: Transaction, old: Record | None, guild: Guild) -> GuildPr
 
 
 def _installed(
-    old: Record | None, new: Record, by: str | None, guild: Guild, bot: Membership
+    old: GuildRecord | None, new: GuildRecord, by: str | None, guild: Guild, bot: Membership
 ) -> events.BotInstalled:
     is_known = permissions_were_read(guild.id, guild.roles, bot)
     lacking = lacking_for_umbra(guild.id, guild.roles, bot.roles) if is_known else 0
@@ -119,7 +119,7 @@ def _installed(
     )
 
 
-async def _changed(tx: Transaction, old: Record, new: Record) -> events.GuildProfileEvent:
+async def _changed(tx: Transaction, old: GuildRecord, new: GuildRecord) -> events.GuildProfileEvent:
     before, after = old.profile.owner_discord_id, new.profile.owner_discord_id
     if before == after:
         return events.GuildProfileUpdated(guild_id=new.guild_id, profile=new.profile)

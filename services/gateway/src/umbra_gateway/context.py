@@ -42,22 +42,22 @@ class Gateway:
     rate_limit: RateLimit
 
 
-class Visit:
+class RequestContext:
     def __init__(self, request: HttpRequest) -> None:
         self.request = request
         self.gateway: Gateway = request.app.state.gateway
         self.session: Session | None = request.state.get("session")
 
     @classmethod
-    async def admit(cls, request: HttpRequest) -> "Visit":
+    async def admit(cls, request: HttpRequest) -> "RequestContext":
         """Finds the session, and counts the request against its limit."""
-        visit = cls(request)
+        context = cls(request)
         if secret := request.cookies.get(SESSION_COOKIE):
-            visit.session = request.state.session = await visit.gateway.logins.find(secret)
+            context.session = request.state.session = await context.gateway.logins.find(secret)
         address = request.client.host if request.client else "unknown"
-        caller = visit.session.discord_user_id if visit.session else address
-        await visit.gateway.rate_limit.count(caller)
-        return visit
+        caller = context.session.discord_user_id if context.session else address
+        await context.gateway.rate_limit.count(caller)
+        return context
 
     @property
     def user(self) -> Session:

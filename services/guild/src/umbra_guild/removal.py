@@ -1,6 +1,7 @@
 """What follows when Umbra is out of a guild: removal, deletion, and at last erasure."""
 
 from datetime import datetime, timedelta
+from typing import Literal
 
 from msgspec.structs import replace
 
@@ -8,21 +9,25 @@ from umbra_chassis.database import Database, Transaction
 from umbra_contracts.events.guild import BotKicked, GuildDataErased, GuildDeleted
 from umbra_guild import records
 from umbra_guild.generated import authorizations, guilds, member_restores, members
-from umbra_guild.records import Record
+from umbra_guild.records import GuildRecord
+
+ErasureReason = Literal["absence", "owner", "operator"]
 
 # Discord may also answer Unknown Guild after a kick, so the owner gets time to add Umbra again.
 UNKNOWN_UNTIL_DELETED = timedelta(days=7)
 ABSENT_UNTIL_ERASED = timedelta(days=90)
 
 
-async def remove(tx: Transaction, record: Record, now: datetime) -> Record:
+async def remove(tx: Transaction, record: GuildRecord, now: datetime) -> GuildRecord:
     removed = replace(record, status="removed", bot_removed_at=now, observed_at=now)
     await records.save(tx.conn, removed)
     await tx.emit(BotKicked(guild_id=record.guild_id, profile=record.profile))
     return removed
 
 
-async def note_absence(tx: Transaction, record: Record, now: datetime, *, unknown: bool) -> None:
+async def note_absence(
+    tx: Transaction, record: GuildRecord, now: datetime, *, unknown: bool
+) -> None:
     if record.status == "active":
         record = await remove(tx, record, now)
     since = (record.unknown_since or now) if unknown else None
@@ -32,13 +37,15 @@ async def note_absence(tx: Transaction, record: Record, now: datetime, *, unknow
         await delete(tx, record)
 
 
-async def delete(tx: Transaction, record: Record) -> None:
+async def delete(tx: Transaction, record: GuildRecord) -> None:
     if record.status == "removed":
         await records.save(tx.conn, replace(record, status="deleted"))
         await tx.emit(GuildDeleted(guild_id=record.guild_id, profile=record.profile))
 
 
-async def erase(tx: Transaction, guild_id: str, reason: str, actor_id: str | None = None) -> None:
+async def erase(
+    tx: Transaction, guild_id: str, reason: ErasureReason, actor_id: str | None = None
+) -> None:
     await member_restores.delete_jobs(tx.conn, guild_id=guild_id)
     await authorizations.delete_only_used_by(tx.conn, guild_id=guild_id)
     await members.delete_of_guild(tx.conn, guild_id=guild_id)

@@ -11,7 +11,7 @@ from umbra_discord.payloads import was_read
 from umbra_discord.payloads.people import permissions_were_read
 from umbra_discord.permissions import is_private, lacking_for_umbra, permission_names
 from umbra_discord.rest import DiscordRest
-from umbra_notification.catalogue import Policy
+from umbra_notification.policies import Policy
 
 _SURVIVORS_TRIED = 5
 

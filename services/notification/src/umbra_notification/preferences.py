@@ -40,7 +40,7 @@ async def erase_reader(tx: Transaction, event: UserErased, _: Envelope) -> None:
 
 
 @dataclass(frozen=True)
-class Readers:
+class UserPreferences:
     db: Database
 
     async def get(self, _: Empty, actor: Actor) -> Preferences:

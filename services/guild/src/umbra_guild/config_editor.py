@@ -27,9 +27,9 @@ from umbra_discord.payloads import was_read
 from umbra_discord.permissions import role_rank
 from umbra_discord.rest import DiscordRest
 from umbra_guild import config, records, slugs
+from umbra_guild.access import GuildAccess
 from umbra_guild.directory import Directory
-from umbra_guild.gate import Gate
-from umbra_guild.records import Record
+from umbra_guild.records import GuildRecord
 from umbra_guild.roles import GuildRoles
 
 _FEATURES = {
@@ -40,7 +40,7 @@ _FEATURES = {
 
 
 async def _save_config(
-    tx: Transaction, record: Record, changes: dict[str, Any], actor_id: str | None
+    tx: Transaction, record: GuildRecord, changes: dict[str, Any], actor_id: str | None
 ) -> GuildConfig:
     old, new = record.profile.config, config.changed(record.profile.config, changes)
     fields = [key for key in old.__struct_fields__ if getattr(old, key) != getattr(new, key)]
@@ -50,7 +50,9 @@ async def _save_config(
     return new
 
 
-async def _publish(tx: Transaction, new: Record, fields: list[str], actor_id: str | None) -> None:
+async def _publish(
+    tx: Transaction, new: GuildRecord, fields: list[str], actor_id: str | None
+) -> None:
     if fields:
         await records.save(tx.conn, new)
         await tx.emit(
@@ -83,14 +85,14 @@ def _text_channels(guild: GuildRoles) -> list[Choice]:
 
 
 @dataclass(frozen=True)
-class Configuring:
+class ConfigEditor:
     db: Database
     rest: DiscordRest
-    gate: Gate
+    access: GuildAccess
     directory: Directory
 
     async def choices(self, ref: GuildRef, actor: Actor) -> ConfigChoices:
-        _, known, _ = await self.gate.admit(ref.guild_id, actor, Standing.MANAGER)
+        _, known, _ = await self.access.require(ref.guild_id, actor, Standing.MANAGER)
         known.require_installed()
         guild = await GuildRoles.fetch(self.rest, ref.guild_id)
         roles = [
@@ -103,7 +105,7 @@ class Configuring:
     async def update(self, change: ConfigChange, actor: Actor) -> GuildConfig:
         guild_id, changes = change.guild_id, change.changes
         needed = max(map(config.standing_for, changes), default=Standing.MANAGER)
-        _, known, _ = await self.gate.admit(guild_id, actor, needed)
+        _, known, _ = await self.access.require(guild_id, actor, needed)
         known.require_installed()
         old, new = known.config, config.changed(known.config, changes)
         for key, feature in _FEATURES.items():
@@ -128,7 +130,7 @@ class Configuring:
 
     async def change_slug(self, change: SlugChange, actor: Actor) -> Guild:
         guild_id = change.guild_id
-        await self.gate.admit(guild_id, actor, Standing.OWNER)
+        await self.access.require(guild_id, actor, Standing.OWNER)
         async with self.db.transaction(guild_id) as tx:
             record = await records.existing(tx.conn, guild_id)
             if change.slug is None:

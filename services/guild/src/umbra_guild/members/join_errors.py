@@ -4,10 +4,10 @@ from typing import Literal
 
 from umbra_discord.errors import Code, DiscordRefused
 
-Obstacle = Literal["banned", "cannot_join", "missing_permission", "bot_not_in_guild"]
+JoinError = Literal["banned", "cannot_join", "missing_permission", "bot_not_in_guild"]
 
 
-def obstacle_of(refusal: DiscordRefused) -> Obstacle:
+def join_error_of(refusal: DiscordRefused) -> JoinError:
     if refusal.means_bot_is_absent:
         return "bot_not_in_guild"
     if refusal.code == Code.USER_BANNED:

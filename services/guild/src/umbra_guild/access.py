@@ -7,17 +7,17 @@ from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_contracts.base import Actor
 from umbra_discord.access import Access, Standing
 from umbra_guild import records
-from umbra_guild.records import Record
+from umbra_guild.records import GuildRecord
 
 
 @dataclass(frozen=True)
-class Gate:
+class GuildAccess:
     db: Database
     access: Access
 
-    async def admit(
+    async def require(
         self, guild_id: str, actor: Actor, needed: Standing
-    ) -> tuple[Record, KnownGuild, Standing]:
+    ) -> tuple[GuildRecord, KnownGuild, Standing]:
         async with self.db.connection() as conn:
             record = await records.existing(conn, guild_id)
             known = record.known(await get_guild(conn, guild_id))
