@@ -3,9 +3,12 @@ import hashlib
 import pytest
 from yarl import URL
 
+from umbra_contracts.events.guild import BotInstalled
 from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_gateway.consent import local_path
 from umbra_guild.service import SERVICE as GUILD_SERVICE
+from umbra_testkit import samples
+from umbra_testkit.waiting import eventually
 
 LOGIN = "/api/v1/oauth/discord/login"
 
@@ -122,3 +125,28 @@ async def test_logout_ends_the_session_on_the_server(
     await owner.api("POST", "/logout", {"everywhere": everywhere})
     assert (await owner.http.get("/api/v1/me", cookies=kept)).status == 401
     await other.api("GET", "/me", status=other_status)
+
+
+@pytest.mark.parametrize("path", ["/oauth2/token", "/users/@me/guilds"])
+async def test_cloudflare_is_an_outage_and_no_refused_login(gateway, connect, guild, sandbox, path):
+    http = (await connect()).http
+    await sandbox.add_fault("cloudflare", path=path, times=None)
+    reply = await http.get(await callback_url(http, f"user_id={guild.owner.id}"))
+    assert (reply.status, (await reply.json())["code"]) == (503, "discord_unavailable")
+
+
+async def test_a_join_that_must_wait_says_so_on_the_join_page(
+    umbra, start_gateway, connect, guild, sandbox
+):
+    await sandbox.install(guild.id)
+    await umbra.start(GUILD_SERVICE)
+    [installed] = await eventually(lambda: umbra.emitted("guild", BotInstalled))
+    await umbra.publish(samples.licensed(guild.id, "FREE"))
+    await start_gateway()
+    visitor, user = await connect(), await sandbox.create_user()
+    await sandbox.add_fault("rate_limit", "PUT", "/guilds/*/members/*", retry_after=300)
+
+    page = await visitor.join(installed.profile.slug, user)
+
+    assert "Try again in 5 min." in page
+    assert "Agree and join" in page

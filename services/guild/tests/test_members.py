@@ -1,105 +1,21 @@
 import asyncio
 import json
-from types import SimpleNamespace
-from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from msgspec.structs import replace
 
 from umbra_chassis.crypto import generate_key
 from umbra_contracts.api import members as api
-from umbra_contracts.api.guild import ERASE_GUILD_DATA, GET_GUILD, SET_CONFIG, ConfigText
-from umbra_contracts.base import Empty, GuildPageQuery, GuildRef
+from umbra_contracts.api.guild import ERASE_GUILD_DATA
+from umbra_contracts.base import Empty, GuildPageQuery
 from umbra_contracts.entitlement import Limits
-from umbra_contracts.errors import Conflict, Forbidden, Invalid, NotFound
+from umbra_contracts.errors import Conflict, Forbidden, Invalid, NotFound, Unavailable
 from umbra_contracts.events.guild import MemberEvent, MemberJoinedViaWebJoin, MemberRestored
 from umbra_contracts.events.recovery import GuildObjectsRecreated
-from umbra_discord.oauth import consent_url
 from umbra_discord.permissions import Permission
 from umbra_guild.service import SERVICE
 from umbra_testkit import samples
-from umbra_testkit.feed import forwarding
 from umbra_testkit.openapi import DiscordSpec
-from umbra_testkit.waiting import eventually
-
-CALLBACK = "http://127.0.0.1:8080/api/v1/oauth/discord/callback"
-
-
-class Server:
-    def __init__(self, umbra, sandbox, runtime, guild, slug):
-        self.umbra, self.sandbox, self.runtime = umbra, sandbox, runtime
-        self.id, self.owner, self.slug = guild.id, guild.owner, slug
-        self.ref = GuildRef(guild_id=guild.id)
-
-    async def api(self, method, path, body=None):
-        return await self.sandbox.api(self.owner, method, f"/guilds/{self.id}{path}", body)
-
-    async def role(self, permissions=0):
-        return (await self.api("POST", "/roles", {"permissions": str(int(permissions))}))["id"]
-
-    async def set_join_role(self, role_id):
-        change = ConfigText(guild_id=self.id, key="web_join_auto_role_id", value=role_id)
-        await self.umbra.call(SET_CONFIG, change, self.owner.id)
-
-    async def join(self, user=None, scopes=("identify", "guilds.join")):
-        user = user or await self.sandbox.create_user()
-        link = consent_url(self.runtime.settings, scopes, CALLBACK, "state")
-        [code] = parse_qs(urlsplit(await self.sandbox.consent(link, user.id)).query)["code"]
-        request = api.JoinRequest(slug=self.slug, code=code, redirect_uri=CALLBACK)
-        return SimpleNamespace(
-            id=user.id, user=user, result=await self.umbra.call(api.JOIN, request)
-        )
-
-    async def roles_by_member(self):
-        members = await self.api("GET", "/members?limit=1000")
-        return {member["user"]["id"]: set(member["roles"]) for member in members}
-
-    async def known_as(self, person, state, roles=None):
-        async def matches():
-            consents = (await self.umbra.call(api.LIST_CONSENTS, Empty(), person.id)).items
-            [own] = [consent for consent in consents if consent.guild_id == self.id]
-            return own.state == state and roles in (None, set(own.role_ids))
-
-        return await eventually(matches)
-
-    async def kick(self, *people):
-        for person in people:
-            await self.api("DELETE", f"/members/{person.id}")
-        for person in people:
-            await self.known_as(person, "kicked")
-
-    async def start(self):
-        return await self.umbra.call(api.START_MEMBER_RESTORE, self.ref, self.owner.id)
-
-    async def finished(self, job):
-        async def ended():
-            ref = api.MemberRestoreRef(guild_id=self.id, job_id=job.id)
-            latest = await self.umbra.call(api.GET_MEMBER_RESTORE, ref)
-            return latest if latest.status != "running" else None
-
-        return await eventually(ended)
-
-
-@pytest.fixture
-async def open_server(umbra, sandbox, history_is):
-    await sandbox.settings(rate_limits=False)
-    runtime = await umbra.start(SERVICE)
-
-    async def open_one():
-        guild = await sandbox.create_guild()
-        await sandbox.install(guild.id)
-        await history_is(guild, "BotInstalled")
-        await umbra.publish(samples.licensed(guild.id, "FREE"))
-        slug = (await umbra.call(GET_GUILD, GuildRef(guild_id=guild.id))).slug
-        return Server(umbra, sandbox, runtime, guild, slug)
-
-    async with forwarding(sandbox.url, umbra.redis):
-        yield open_one
-
-
-@pytest.fixture
-async def server(open_server):
-    return await open_server()
 
 
 async def test_the_link_gives_the_chosen_role_while_it_is_harmless(server):
@@ -311,3 +227,65 @@ async def test_a_job_that_umbra_cannot_do_says_why_and_can_be_repeated(server, s
     assert (second.status, second.restored) == ("completed", 1)
     spec = DiscordSpec(shared / "reference/discord-openapi.json")
     assert spec.request_problems(await sandbox.bot_requests()) == []
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"action": "cloudflare"},
+        {"action": "cloudflare_html"},
+        {"action": "error_before", "status": 400},
+        {"action": "error_before", "status": 403, "code": 50001},
+        {"action": "error_before", "status": 401},
+        {"action": "rate_limit", "retry_after": 600},
+    ],
+    ids=lambda fault: "-".join(map(str, fault.values())),
+)
+async def test_only_an_invalid_grant_ends_a_consent(server, umbra, sandbox, fault):
+    stays, revokes = await server.join(), await server.join()
+    await sandbox.deauthorize(revokes.id)
+    umbra.clock.advance(days=8)
+    failing = await sandbox.add_fault(method="POST", path="/oauth2/token", times=None, **fault)
+
+    async def consenting():
+        await server.runtime.jobs.run_now("keep-consents")
+        rows = await umbra.sql(
+            "guild", "SELECT user_id FROM members JOIN authorizations USING (user_id)"
+        )
+        return {row["user_id"] for row in rows}
+
+    assert await consenting() == {stays.id, revokes.id}
+    await sandbox.wait_for_fault(failing, hits=2)
+    await sandbox.release(failing)
+    assert await consenting() == {stays.id}
+
+
+async def test_cloudflare_is_no_reason_to_turn_someone_away_for_good(server, umbra, sandbox):
+    person = await server.join()
+    await server.kick(person)
+    blocked = await sandbox.add_fault("cloudflare_html", "PUT", "/guilds/*/members/*", times=None)
+    job = await server.start()
+    with pytest.raises(Unavailable, match="Cloudflare"):
+        await server.join()
+    await sandbox.wait_for_fault(blocked, hits=8)
+
+    await sandbox.release(blocked)
+    umbra.clock.advance(minutes=1)
+
+    assert (await server.finished(job)).restored == 1
+
+
+async def test_joins_and_restores_keep_to_discords_member_limit(server, sandbox):
+    people = [await server.join() for _ in range(11)]
+    await server.kick(*people)
+    await sandbox.settings(rate_limits=True)
+    earlier = len(await sandbox.calls(server.id))
+
+    job = await server.start()
+    newcomers = await asyncio.gather(*(server.join() for _ in range(3)))
+
+    assert (await server.finished(job)).restored == 11
+    assert {p.id for p in people + newcomers} <= (await server.roles_by_member()).keys()
+    adds = [c for c in (await sandbox.calls(server.id))[earlier:] if c["method"] == "PUT"]
+    assert [call["status"] for call in adds] == [201] * 14
+    assert adds[-1]["at"] - adds[0]["at"] > 9

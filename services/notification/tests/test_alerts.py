@@ -102,3 +102,20 @@ async def test_a_bot_that_could_not_be_disarmed_but_was_kicked_counts_as_stopped
     [dm] = await scene.dms()
     assert "took the attacker's power away" in dm["content"]
     assert "yourself" not in dm["content"]
+
+
+async def test_an_alert_passes_over_channels_that_could_not_be_read(sandbox, scene):
+    await sandbox.distort(scene.id, scene.channels["general"], {"permission_overwrites": "?"})
+    await sandbox.distort(scene.id, scene.channels["random"], {"id": None})
+
+    await scene.tell(scene.event("AntiNukeTriggered"))
+
+    assert len(await scene.posts("staff-chat")) == len(await scene.posts()) == 1
+
+
+async def test_an_alert_outlasts_cloudflare(sandbox, scene):
+    await sandbox.add_fault("cloudflare_html", "POST", "/channels/*/messages", times=2)
+
+    await scene.tell(scene.event("AntiNukeTriggered"))
+
+    assert len(await scene.dms()) == len(await scene.posts("general")) == 1
