@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Literal
 from uuid import UUID
 
 from umbra_chassis.clock import moment
@@ -28,7 +29,7 @@ class Bar:
 
 @dataclass(frozen=True)
 class Mark:
-    kind: str
+    kind: Literal["snapshots", "incidents"]
     id: UUID
     at: datetime
 
