@@ -42,20 +42,20 @@ WHERE kind = 'ban' AND (mirror_objects.guild_id, mirror_objects.item_id) IN (
     SELECT journaled.guild_id, journaled.item_id FROM journaled
 );
 
--- name: SaveDeeds :exec
+-- name: SaveAuditEntries :exec
 INSERT INTO deeds (guild_id, id, at, deed)
 SELECT sqlc.arg(guild_id)::text, deed ->> 'id', (deed ->> 'at')::timestamptz, deed
-FROM jsonb_array_elements(sqlc.arg(deeds)::jsonb) AS listed (deed)
+FROM jsonb_array_elements(sqlc.arg(entries)::jsonb) AS listed (deed)
 ON CONFLICT DO NOTHING;
 
--- name: ListDeeds :many
+-- name: ListAuditEntries :many
 SELECT deed FROM deeds
 WHERE guild_id = sqlc.arg(guild_id)
 AND at BETWEEN sqlc.arg(since)::timestamptz AND sqlc.arg(until)::timestamptz;
 
 -- name: ListJournaledImageHolders :many
 SELECT before FROM journal
-WHERE guild_id = $1 AND kind IN ('settings', 'role', 'emoji', 'sticker') AND before <> 'null';
+WHERE guild_id = sqlc.arg(guild_id) AND kind = ANY(sqlc.arg(kinds)::text[]) AND before <> 'null';
 
 -- name: PruneJournal :exec
 WITH changes AS (

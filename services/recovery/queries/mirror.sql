@@ -55,10 +55,10 @@ SELECT mirror_objects.* FROM mirror_objects WHERE (guild_id, kind, item_id) IN (
         unnest(sqlc.arg(item_ids)::text[])
 );
 
--- name: ListRoleHolders :many
-SELECT * FROM mirror_objects
+-- name: ListRoleHolders :one
+SELECT coalesce(string_agg(item_id, ' '), '')::text FROM mirror_objects
 WHERE guild_id = sqlc.arg(guild_id) AND kind = 'member'
-AND jsonb_exists_any(body -> 'roles', sqlc.arg(role_ids)::text[]);
+AND jsonb_exists(body -> 'roles', sqlc.arg(role_id)::text);
 
 -- name: CountMirrorObjects :many
 SELECT kind, count(*) AS objects FROM mirror_objects WHERE guild_id = $1 GROUP BY kind;

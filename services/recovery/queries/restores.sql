@@ -12,8 +12,8 @@ AND restore_previews.id NOT IN (SELECT preview_id FROM restore_jobs WHERE finish
 -- name: CreateJob :exec
 INSERT INTO restore_jobs (
     id, guild_id, preview_id, requested_by, locale, target_at, snapshot_id, incident_id,
-    pre_restore_snapshot_id, steps_total, traceparent, created_at
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12);
+    pre_restore_snapshot_id, steps_total, traceparent, created_at, expected_end
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13);
 
 -- name: GetJob :one
 SELECT * FROM restore_jobs WHERE id = $1;
@@ -22,7 +22,7 @@ SELECT * FROM restore_jobs WHERE id = $1;
 SELECT * FROM restore_jobs WHERE preview_id = $1 AND guild_id = $2;
 
 -- name: GetOpenJob :one
-SELECT * FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL;
+SELECT * FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL ORDER BY id DESC LIMIT 1;
 
 -- name: ListOpenJobs :many
 SELECT id FROM restore_jobs WHERE finished_at IS NULL;
@@ -36,6 +36,12 @@ ORDER BY id DESC LIMIT sqlc.arg(most);
 UPDATE restore_jobs SET status = $2, waiting_until = $3, waiting_reason = $4
 WHERE id = $1 AND status IN ('running', 'waiting');
 
+-- name: SetExpectedEnd :exec
+UPDATE restore_jobs SET expected_end = $2 WHERE id = $1;
+
+-- name: SetUsable :execrows
+UPDATE restore_jobs SET usable_at = $2 WHERE id = $1 AND usable_at IS NULL AND finished_at IS NULL;
+
 -- name: LockJob :exec
 SELECT pg_advisory_lock(hashtextextended('restore ' || sqlc.arg(job_id)::text, 0));
 
@@ -47,8 +53,29 @@ WHERE id = $1 AND finished_at IS NULL;
 
 -- name: AddSteps :exec
 INSERT INTO restore_steps (job_id, number, action, name, bucket, step)
-SELECT sqlc.arg(job_id)::uuid, number, step ->> 'action', step ->> 'name', step ->> 'bucket', step
+SELECT sqlc.arg(job_id)::uuid, sqlc.arg(before_number)::integer + number, step ->> 'action',
+    step ->> 'name', step ->> 'bucket', step
 FROM jsonb_array_elements(sqlc.arg(steps)::jsonb) WITH ORDINALITY AS listed (step, number);
+
+-- name: AddBacklog :exec
+INSERT INTO restore_backlog (job_id, before_number, loads, steps)
+SELECT sqlc.arg(job_id)::uuid, unnest(sqlc.arg(before_numbers)::integer[]),
+    unnest(sqlc.arg(loads)::text[])::jsonb, unnest(sqlc.arg(pages)::bytea[]);
+
+-- name: ListBacklogLoads :many
+SELECT loads FROM restore_backlog WHERE job_id = $1 ORDER BY before_number;
+
+-- name: TakeBacklogPage :one
+DELETE FROM restore_backlog WHERE restore_backlog.job_id = $1 AND before_number = (
+    SELECT min(pages.before_number) FROM restore_backlog AS pages WHERE pages.job_id = $1
+) RETURNING before_number, steps;
+
+-- name: DropBacklog :exec
+DELETE FROM restore_backlog WHERE job_id = $1;
+
+-- name: CountOpenMemberSteps :one
+SELECT count(*) FROM restore_steps
+WHERE job_id = $1 AND status IN ('pending', 'sent') AND step ->> 'kind' = 'member';
 
 -- name: ListOpenSteps :many
 SELECT number, step, status FROM restore_steps
@@ -56,15 +83,14 @@ WHERE job_id = $1 AND status IN ('pending', 'sent') ORDER BY number;
 
 -- name: ListCreatedIds :many
 SELECT (step ->> 'item_id')::text AS item_id, new_id FROM restore_steps
-WHERE job_id = $1 AND step ->> 'method' = 'POST';
+WHERE job_id = $1 AND action = 'create' AND step ->> 'method' = 'POST';
 
 -- name: ListRefusals :many
 SELECT (step ->> 'kind')::text AS kind, (step ->> 'item_id')::text AS item_id, refusal
 FROM restore_steps WHERE job_id = $1 AND refusal IS NOT NULL;
 
 -- name: CountSteps :many
-SELECT status, action, bucket, count(*) AS steps FROM restore_steps
-WHERE job_id = $1 GROUP BY status, action, bucket;
+SELECT status, action, count(*) AS steps FROM restore_steps WHERE job_id = $1 GROUP BY 1, 2;
 
 -- name: GetNextStepName :one
 SELECT name FROM restore_steps

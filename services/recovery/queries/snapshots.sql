@@ -13,21 +13,6 @@ SELECT summary FROM snapshots WHERE guild_id = $1 ORDER BY id DESC;
 -- name: DropSnapshot :execrows
 DELETE FROM snapshots WHERE guild_id = $1 AND id = $2;
 
--- name: SaveImage :exec
-INSERT INTO images (guild_id, key, content) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING;
-
--- name: GetImage :one
-SELECT content FROM images WHERE guild_id = $1 AND key = $2;
-
--- name: ListImageKeys :many
-SELECT key FROM images WHERE guild_id = $1;
-
--- name: DropImages :exec
-DELETE FROM images WHERE guild_id = sqlc.arg(guild_id) AND key = ANY(sqlc.arg(keys)::text[]);
-
--- name: EraseImages :exec
-DELETE FROM images WHERE guild_id = $1;
-
 -- name: GetTerms :one
 SELECT terms FROM retention WHERE guild_id = $1;
 

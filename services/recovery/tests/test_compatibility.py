@@ -6,8 +6,8 @@ import pytest
 from temporalio.client import WorkflowHistory
 from temporalio.worker import Replayer, UnsandboxedWorkflowRunner
 
+from umbra_recovery.antinuke.undo.workflow import IncidentWorkflow
 from umbra_recovery.restore.workflow import RestoreWorkflow
-from umbra_recovery.undo.workflow import IncidentWorkflow
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

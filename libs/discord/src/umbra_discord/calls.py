@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import msgspec
+
 from umbra_contracts.guild_state import (
     AutoModRule,
     Ban,
@@ -35,8 +37,7 @@ Fields = Mapping[str, Any]
 """Of an object, spelled as in `guild_state`."""
 
 
-@dataclass(frozen=True, slots=True)
-class Call(Generic[T_co]):
+class Call(msgspec.Struct, Generic[T_co], frozen=True):
     method: str
     path: str
     read: Callable[[Any], T_co]
@@ -80,6 +81,19 @@ class AddedMember(NamedTuple):
 def write(method: str, path: str, body: Any = None, file: bytes | None = None) -> Call[Written]:
     """Also for a call of this module's that was stored, and is to be made now."""
     return Call(method, path, _created if method == "POST" else _written, body, file=file)
+
+
+def under_new_ids(call: Call[T], follow: Callable[[str], str | None]) -> Call[T] | None:
+    """With each id in its path replaced. None if `follow` has none for one of them."""
+    segments = [follow(each) if each.isdigit() else each for each in call.path.split("/")]
+    if None in segments:
+        return None
+    return msgspec.structs.replace(call, path="/".join(map(str, segments)))
+
+
+def last_id_in(call: Call[Any]) -> str:
+    """That of the object which it is aimed at."""
+    return call.path.rpartition("/")[2]
 
 
 def _written(raw: object) -> Written:

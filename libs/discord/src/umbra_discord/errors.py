@@ -50,10 +50,12 @@ class DiscordUnavailable(Unavailable):
 class RateLimited(Unavailable):
     """Discord asks for a longer wait than the caller allowed. Nothing was done."""
 
-    def __init__(self, route: str, retry_after_s: float) -> None:
+    def __init__(self, route: str, retry_after_s: float, *, is_announced: bool = False) -> None:
         super().__init__(
             f"Discord asks Umbra to wait {retry_after_s:.0f} s.",
             code="discord_rate_limited",
             route=route,
         )
         self.retry_after_s = retry_after_s
+        self.is_announced = is_announced
+        """An ordinary limit, known from headers. Otherwise Discord has refused a call."""

@@ -43,10 +43,14 @@ def sticker_image(sticker: Sticker) -> ImageSource:
     return ImageSource((f"stickers/{sticker.id}.{extension}",), sticker.format_type == _GIF)
 
 
+def at_full_size(path: str) -> ImageSource:
+    """An animation that was uploaded as WebP or AVIF is refused as a GIF, so WebP comes next."""
+    stem = path.rpartition(".")[0]
+    return ImageSource((f"{path}?{_FULL_SIZE}", f"{stem}.webp?animated=true&{_FULL_SIZE}"))
+
+
 def _in_best_format(path: str, *, is_animated: bool) -> ImageSource:
-    """An animation that was uploaded as WebP or AVIF is refused as a GIF."""
-    usual = f"{path}.{'gif' if is_animated else 'png'}?{_FULL_SIZE}"
-    return ImageSource((usual, f"{path}.webp?animated=true&{_FULL_SIZE}"))
+    return at_full_size(f"{path}.{'gif' if is_animated else 'png'}")
 
 
 def media_type(image: bytes) -> str:

@@ -2,7 +2,7 @@
 
 Route buckets are learnt from response headers and kept in this process. The global limit belongs to
 the bot token, so every service counts against one sliding window in Redis. Ordinary calls stop
-short of it, and of the member bucket, which leaves room for containment at any moment.
+short of it, and of a member's buckets, which leaves room for containment at any moment.
 When that looks near, its place in the window is booked ahead, so the call need not ask Redis.
 """
 
@@ -10,21 +10,23 @@ import asyncio
 import logging
 import re
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from secrets import token_hex
+from typing import NamedTuple
 
 from redis import RedisError
 from redis.asyncio import Redis
 
 from umbra_discord.errors import RateLimited
+from umbra_discord.known_limits import KnownLimits, Limit
 
 log = logging.getLogger(__name__)
 
 _URGENT_RESERVE = 5
 _BOOKED_FOR_MS = 1000
-_CONTAINMENT_ROUTE = "PATCH /guilds/{id}/members/{id}"
+_CONTAINMENT_ROUTES = ("GET /guilds/{id}/members/{id}", "PATCH /guilds/{id}/members/{id}")
 _GLOBAL_KEYS = ["umbra:discord:calls", "umbra:discord:paused"]
 _BUCKETS_BEFORE_SWEEP = 10_000
 
@@ -56,11 +58,28 @@ class Route:
     def is_read(self) -> bool:
         return self.name.startswith("GET ")
 
+    @property
+    def is_per_channel(self) -> bool:
+        return self.name.partition(" ")[2].startswith("/channels/")
+
     @classmethod
     def of(cls, method: str, path: str) -> "Route":
         major = re.match(r"/(?:guilds|channels|webhooks)/(\d+)", path)
         template = re.sub(r"(/(?:webhooks|interactions)/\d+)/[^/]+", r"\1/{token}", path)
         return cls(f"{method} {re.sub(r'/[0-9]+', '/{id}', template)}", major[1] if major else "")
+
+
+class Allowance(NamedTuple):
+    """What ordinary calls may take of a bucket: in each window, and of the present one."""
+
+    calls: int
+    seconds: float
+    left: int
+    resets_in_s: float
+
+
+def _reserved(route: Route, limit: int) -> int:
+    return 1 if route.name in _CONTAINMENT_ROUTES and limit > 2 else 0
 
 
 @dataclass
@@ -98,6 +117,28 @@ class RateLimiter:
         self._buckets: dict[tuple[str, str], _Bucket] = {}
         self._ordinary_queue = asyncio.Lock()
         self._booked_until = 0.0
+        self.known = KnownLimits(redis)
+        self.ordinary_calls_per_second = requests_per_second - _URGENT_RESERVE
+
+    def allowance(self, route: Route) -> Allowance | None:
+        """None for a route with no limit but the global one."""
+        if (limit := self.known.of(route.name)) is None:
+            return None
+        key = (self._bucket_names.get(route.name, route.name), route.major_id)
+        bucket, reserved = self._buckets.get(key, _Bucket()), _reserved(route, limit.calls)
+        resets_in_s = max(bucket.resets_at - time.monotonic(), 0)
+        left = max(bucket.remaining - reserved, 0)
+        return Allowance(limit.calls - reserved, limit.seconds, left, resets_in_s)
+
+    @asynccontextmanager
+    async def holding_place(self, route: Route, max_wait_s: float) -> AsyncIterator[None]:
+        """Waits for room in the bucket, and keeps it from other ordinary calls for the while."""
+        bucket = self._bucket(route)
+        await self._enter(bucket, route, False, max_wait_s)
+        try:
+            yield
+        finally:
+            self.release(route, bucket, None)
 
     async def acquire(self, route: Route, *, urgent: bool, max_wait_s: float) -> _Bucket:
         """Waits for a turn. The caller must then call `release`."""
@@ -110,8 +151,7 @@ class RateLimiter:
                 await self._wait_for_global(route, self._requests_per_second, max_wait_s)
             else:
                 async with self._ordinary_queue:
-                    share = self._requests_per_second - _URGENT_RESERVE
-                    await self._wait_for_global(route, share, max_wait_s)
+                    await self._wait_for_global(route, self.ordinary_calls_per_second, max_wait_s)
         except BaseException:
             self.release(route, bucket, None)
             raise
@@ -135,6 +175,7 @@ class RateLimiter:
             elif "X-RateLimit-Remaining" not in headers and not bucket.resets_at:
                 bucket.limit = self._requests_per_second
             bucket.learn(headers)
+            self._learn_limit(route, headers)
             if shared is not bucket:
                 shared.learn(headers)
         bucket.changed.set()
@@ -143,6 +184,17 @@ class RateLimiter:
         self._booked_until = 0
         with suppress(RedisError):
             await self._redis.set(_GLOBAL_KEYS[1], b"", px=max(1, int(seconds * 1000)))
+
+    def _learn_limit(self, route: Route, headers: Mapping[str, str]) -> None:
+        """Only the reply to a window's first call tells how long the window is."""
+        if "X-RateLimit-Remaining" not in headers:
+            if "Retry-After" not in headers:
+                self.known.learn(route.name, None)
+        elif (calls := int(headers.get("X-RateLimit-Limit", 1))) - 1 == int(
+            headers["X-RateLimit-Remaining"]
+        ):
+            seconds = round(float(headers.get("X-RateLimit-Reset-After", 1)), 1)
+            self.known.learn(route.name, Limit(calls, seconds))
 
     def _bucket(self, route: Route) -> _Bucket:
         if len(self._buckets) > _BUCKETS_BEFORE_SWEEP:
@@ -159,7 +211,7 @@ class RateLimiter:
             while not self._may_enter(bucket, route, urgent):
                 until_reset = bucket.resets_at - time.monotonic()
                 if until_reset > max_wait_s and not bucket.in_flight:
-                    raise RateLimited(route.name, until_reset)
+                    raise RateLimited(route.name, until_reset, is_announced=True)
                 bucket.changed.clear()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(until_reset if until_reset > 0 else 1):
@@ -174,8 +226,7 @@ class RateLimiter:
     def _may_enter(bucket: _Bucket, route: Route, urgent: bool) -> bool:
         if urgent:
             return bucket.room() > 0 or not bucket.resets_at
-        reserved = 1 if route.name == _CONTAINMENT_ROUTE and bucket.limit > 2 else 0
-        return not bucket.urgent_waiting and bucket.room() > reserved
+        return not bucket.urgent_waiting and bucket.room() > _reserved(route, bucket.limit)
 
     async def _take_place(self, share: int, ahead_ms: int = 0) -> int:
         return int(await self._take_global(_GLOBAL_KEYS, [share, token_hex(8), ahead_ms]))

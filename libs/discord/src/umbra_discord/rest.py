@@ -7,8 +7,9 @@ limiter cannot be shared between processes or put one call ahead, and it repeats
 
 import asyncio
 import base64
+import time
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
@@ -54,7 +55,7 @@ class DiscordRest:
     def __init__(self, settings: DiscordSettings, redis: Redis) -> None:
         self.bot_id = bot_id_of(settings.discord_token)
         self._settings = settings
-        self._limiter = RateLimiter(redis, settings.discord_requests_per_second)
+        self.limiter = RateLimiter(redis, settings.discord_requests_per_second)
         self._session = aiohttp.ClientSession(
             headers={"User-Agent": USER_AGENT},
             timeout=aiohttp.ClientTimeout(total=30, sock_connect=5),
@@ -97,6 +98,10 @@ class DiscordRest:
             route = Route.of(call.method, call.path)
             raise DiscordUnavailable(route.name, "an unreadable reply") from None
 
+    def turn_for(self, call: Call[Any], *, max_wait_s: float) -> AbstractAsyncContextManager[None]:
+        """For a read that the call depends on, and that must not be followed by a long wait."""
+        return self.limiter.holding_place(Route.of(call.method, call.path), max_wait_s)
+
     async def get(self, path: str, **query: str | int) -> Any:
         return await self.request("GET", path, query=query)
 
@@ -130,8 +135,8 @@ class DiscordRest:
                 body = form() if form else None if json is None else msgspec.json.encode(json)
                 turn = None
                 if authorization is None:
-                    turn = await self._limiter.acquire(route, urgent=urgent, max_wait_s=max_wait_s)
-                status, reply_headers = 599, None
+                    turn = await self.limiter.acquire(route, urgent=urgent, max_wait_s=max_wait_s)
+                status, reply_headers, sent_at = 599, None, time.monotonic()
                 try:
                     async with self._session.request(
                         method,
@@ -150,8 +155,9 @@ class DiscordRest:
                     status, failure = 599, type(error).__name__
                 finally:
                     if turn:
-                        self._limiter.release(route, turn, reply_headers if status < 500 else None)
+                        self.limiter.release(route, turn, reply_headers if status < 500 else None)
                 if status < 300:
+                    self.limiter.known.time_call(time.monotonic() - sent_at)
                     with suppress(ValueError):
                         return load_json(content) if content else None
                     status, failure = 599, "an unreadable reply"
@@ -165,7 +171,7 @@ class DiscordRest:
                     raise DiscordUnavailable(route.name, failure)
 
     async def expect_urgent_write(self) -> None:
-        await self._limiter.book()
+        await self.limiter.book()
 
     async def each_user(self, path: str) -> AsyncIterator[dict[str, Any]]:
         """Every item of a list that Discord pages by user id: members or bans."""
@@ -220,7 +226,7 @@ class DiscordRest:
         body = _error_body(content)
         wait_s = max(0.01, float(body.get("retry_after") or headers.get("Retry-After") or 1))
         if body.get("global"):
-            await self._limiter.pause_everyone(wait_s)
+            await self.limiter.pause_everyone(wait_s)
         if wait_s > max_wait_s:
             raise RateLimited(route.name, wait_s)
         await asyncio.sleep(wait_s)

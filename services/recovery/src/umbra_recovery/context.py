@@ -1,5 +1,6 @@
 """What the parts of recovery share."""
 
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from umbra_chassis.clock import Clock
@@ -11,7 +12,6 @@ from umbra_contracts.errors import Forbidden
 from umbra_contracts.events.recovery import RecoveryActionRefused
 from umbra_discord.access import Access, Standing
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.generated.incidents import list_distrusted_users
 from umbra_recovery.settings import RecoverySettings
 
 
@@ -20,6 +20,8 @@ class Context:
     runtime: Runtime[RecoverySettings]
     rest: DiscordRest
     access: Access
+    suspects: Callable[[str], Awaitable[set[str]]]
+    """By guild, the people from whom all power is withheld. The top floor says who they are."""
 
     @property
     def db(self) -> Database:
@@ -46,9 +48,8 @@ class Context:
         return guild
 
     async def _refuse_suspect(self, actor: Actor, guild_id: str) -> None:
-        async with self.db.connection() as conn:
-            if actor.user_id in await list_distrusted_users(conn, guild_id=guild_id):
-                raise Forbidden(
-                    "You are a suspect in an incident. The owner must release you first.",
-                    code="suspect_refused",
-                )
+        if actor.user_id in await self.suspects(guild_id):
+            raise Forbidden(
+                "You are a suspect in an incident. The owner must release you first.",
+                code="suspect_refused",
+            )

@@ -66,6 +66,10 @@ class RestoreJob(Model):
     current_step: str | None = None
     estimate_s: float | None = None
     """Time left."""
+    usable_at: datetime | None = None
+    """When roles, channels and staff were back. Other members and uploads may take far longer."""
+    members_left: int = 0
+    """Those whose roles or nickname have yet to be written."""
     waiting_until: datetime | None = None
     waiting_reason: str | None = None
     summary: RestoreSummary = RestoreSummary()

@@ -66,6 +66,16 @@ class RestoreWaiting(RestoreEvent):
     resume_at: datetime
 
 
+class RestoreUsable(RestoreEvent):
+    """Roles, channels and staff are back, and the rest of the restore will take a while."""
+
+    members_left: int
+    members_locked_out: int
+    """Those of them who cannot use all their channels until their turn."""
+    other_steps_left: int
+    estimate_s: float
+
+
 class RestoreCompleted(RestoreEvent):
     """A restore ran to its end."""
 

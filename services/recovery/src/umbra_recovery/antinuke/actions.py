@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import Role
-from umbra_discord.audit_log import OVERWRITE_TYPES, AuditEntry, AuditType, entry_time, roles_in
+from umbra_discord.payloads.audit import OVERWRITE_TYPES, AuditLogEntry, AuditType
 from umbra_discord.permissions import DANGEROUS, Permission
-from umbra_recovery.sync.deeds import MEANINGS
+from umbra_recovery.sync.attribution import MEANINGS
 
 _RENAMES = (
     AuditType.GUILD_UPDATE,
@@ -14,7 +14,7 @@ _RENAMES = (
     AuditType.MEMBER_UPDATE,
     AuditType.ROLE_UPDATE,
 )
-_KINDS = {
+_KINDS: dict[int, str] = {
     AuditType.CHANNEL_CREATE: "channel_create",
     AuditType.CHANNEL_DELETE: "channel_delete",
     **dict.fromkeys(OVERWRITE_TYPES, "overwrite_change"),
@@ -53,52 +53,44 @@ class Action(Model, omit_defaults=True):
         return bool(self.granted or self.role_ids) or self.kind == "bot_add"
 
 
-def read_entry(entry: AuditEntry, roles: Mapping[str, Role], *, is_wide: bool) -> Action | None:
+def action_of(entry: AuditLogEntry, roles: Mapping[str, Role], *, is_wide: bool) -> Action | None:
     """None for what changes no structure. `is_wide`: the target is a role that many hold."""
-    action_type = entry["action_type"]
-    changes = {change["key"]: change for change in entry.get("changes") or ()}
-    options = entry.get("options") or {}
-    kind, count, granted = _KINDS.get(action_type), 1, dangerous_gain(entry)
+    action_type, granted = entry.action_type, dangerous_gain(entry)
+    kind, count = _KINDS.get(action_type), 1
     handed = {
         role_id: bits
-        for role_id in roles_in(entry, "$add")
+        for role_id in entry.roles_added
         if role_id in roles and (bits := int(roles[role_id].permissions) & int(DANGEROUS))
     }
     if action_type == AuditType.PRUNE:
-        count = int(options.get("members_removed") or 0)
+        count = entry.members_removed
     elif handed:
         is_admin = any(bits & Permission.ADMINISTRATOR for bits in handed.values())
         kind = "admin_grant" if is_admin else "handout"
-    elif "$remove" in changes and "$add" not in changes:
+    elif entry.is_self_change or entry.is_part_of_creation:
+        kind = None
+    elif entry.roles_removed and not entry.roles_added:
         kind = "role_strip"
     elif granted and kind is None:
         narrow = "admin_grant" if granted & Permission.ADMINISTRATOR else "role_armed"
         kind = "dangerous_grant" if is_wide else narrow
-    elif action_type in _RENAMES and changes.keys() & {"name", "nick"}:
+    elif action_type in _RENAMES and not {"name", "nick"}.isdisjoint(entry.facets):
         kind = "rename"
     if not count or not (kind or action_type in MEANINGS):
         return None
-    names = changes.get("name", {})
-    name = names.get("old_value") or names.get("new_value")
     return Action(
-        id=entry["id"],
-        at=entry_time(entry),
+        id=entry.id,
+        at=entry.at.timestamp(),
         kind=kind or "edit",
-        actor_id=entry.get("user_id"),
-        target_id=entry.get("target_id"),
-        target_name=name.replace("\0", "") if name else None,
+        actor_id=entry.actor_id,
+        target_id=entry.target_id,
+        target_name=entry.target_name,
         count=count,
         granted=granted,
-        subject_id=options.get("id") if kind == "overwrite_change" else None,
+        subject_id=entry.overwrite_id,
         role_ids=tuple(handed),
     )
 
 
-def dangerous_gain(entry: AuditEntry) -> int:
-    is_overwrite = entry["action_type"] in OVERWRITE_TYPES
-    if is_overwrite or entry["action_type"] == AuditType.ROLE_UPDATE:
-        for change in entry.get("changes") or ():
-            if change["key"] == ("allow" if is_overwrite else "permissions"):
-                gained = int(change.get("new_value") or 0) & ~int(change.get("old_value") or 0)
-                return gained & int(DANGEROUS)
-    return 0
+def dangerous_gain(entry: AuditLogEntry) -> int:
+    return entry.permissions_gained & int(DANGEROUS)

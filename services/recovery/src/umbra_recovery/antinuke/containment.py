@@ -8,17 +8,21 @@ from contextlib import suppress
 from functools import reduce
 from operator import or_
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.guild_state import Role
 from umbra_contracts.incident import ContainmentAction
+from umbra_discord import calls
+from umbra_discord.calls import Call, Written
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.permissions import DANGEROUS, top_rank
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.measures import Measure, Notes
 from umbra_recovery.antinuke.view import GuildView
+from umbra_recovery.structure.objects import unreadable_fields
 
 _DANGEROUS = int(DANGEROUS)
 _RETRY_REFUSED_S = 5
@@ -58,16 +62,18 @@ class Containment:
         member = await view.member(self._rest, user_id)
         if member is None:
             return None
-        held = [view.roles[role_id] for role_id in member["roles"] if role_id in view.roles]
-        calls = (
-            [self._remove_roles(view, user_id, held)] if any(not r.managed for r in held) else []
-        )
+        # A role that could not be read may be the one that gives the power.
+        held = [view.roles.get(role_id) or Role(id=role_id, name="") for role_id in member.roles]
+        is_armed = any(not role.managed for role in held) or "roles" in unreadable_fields(member)
+        measures = [self._remove_roles(view, user_id, held)] if is_armed else []
         for role in held:
             if role.tags.get("bot_id") == user_id and int(role.permissions) & _DANGEROUS:
-                calls.append(self._disarm_bot(view, user_id, role))
-        if not calls:
+                measures.append(self._disarm_bot(view, user_id, role))
+        if not measures:
             return None
-        succeeded = await calls[0] if len(calls) == 1 else all(await asyncio.gather(*calls))
+        succeeded = (
+            await measures[0] if len(measures) == 1 else all(await asyncio.gather(*measures))
+        )
         if not succeeded:
             view.refused_until[user_id] = time.monotonic() + _RETRY_REFUSED_S
         return succeeded
@@ -81,18 +87,18 @@ class Containment:
 
     async def take_back(self, view: GuildView, user_id: str, handout: Action) -> None:
         for role_id in handout.role_ids:
-            member_id = handout.target_id
+            member_id = handout.target_id or ""
             measure = _measure("handout_revoked", user_id, [role_id], 0, [handout], member_id)
-            path = f"/guilds/{view.guild_id}/members/{member_id}/roles/{role_id}"
-            await self._take(view, measure, "DELETE", path)
+            await self._take(
+                view, measure, calls.remove_member_role(view.guild_id, member_id, role_id)
+            )
 
     async def revoke_overwrites(
         self, view: GuildView, user_id: str, grants: Sequence[Action]
     ) -> None:
         """The power that the user holds through overwrites, and what they gave others that way."""
         try:
-            path = f"/guilds/{view.guild_id}/channels"
-            channels = await self._rest.request("GET", path, urgent=True)
+            channels = await self._rest.send(calls.list_channels(view.guild_id), urgent=True)
         except (DiscordRefused, Unavailable):
             self.notes.remember(
                 view.guild_id, _measure("overwrite_revoked", user_id, ()), "discord_error"
@@ -102,32 +108,30 @@ class Containment:
         given = defaultdict(list)
         for grant in grants:
             given[grant.target_id, grant.subject_id].append(grant)
-        calls = []
-        for channel in channels:
-            for overwrite in channel.get("permission_overwrites") or ():
-                subject_id, allowed = overwrite["id"], int(overwrite["allow"])
-                causes = given.get((channel["id"], subject_id), [])
-                causes = causes or given.get((channel.get("parent_id"), subject_id), [])
+        measures = []
+        for channel in channels.values():
+            for overwrite in channel.permission_overwrites:
+                subject_id, allowed = overwrite.id, int(overwrite.allow)
+                causes = given.get((channel.id, subject_id), [])
+                causes = causes or given.get((channel.parent_id, subject_id), [])
                 if taken := allowed & (_DANGEROUS if subject_id in own else _granted(causes)):
                     subject = None if subject_id == user_id else subject_id
                     causes = [] if subject_id in own else causes
                     measure = _measure(
-                        "overwrite_revoked", user_id, [channel["id"]], taken, causes, subject
+                        "overwrite_revoked", user_id, [channel.id], taken, causes, subject
                     )
-                    body = {"type": overwrite["type"], "deny": overwrite["deny"]}
-                    body["allow"] = str(allowed & ~taken)
-                    path = f"/channels/{channel['id']}/permissions/{subject_id}"
-                    calls.append(self._take(view, measure, "PUT", path, body))
-        await asyncio.gather(*calls)
+                    tamed = replace(overwrite, allow=str(allowed & ~taken))
+                    measures.append(
+                        self._take(view, measure, calls.set_overwrite(channel.id, tamed))
+                    )
+        await asyncio.gather(*measures)
 
     async def _remove_roles(self, view: GuildView, user_id: str, held: list[Role]) -> bool:
         measure = _measure("roles_removed", user_id, [r.id for r in held if not r.managed])
-        kept = {"roles": [role.id for role in held if role.managed]}
-        path = f"/guilds/{view.guild_id}/members/{user_id}"
-        if (succeeded := await self._take(view, measure, "PATCH", path, kept)) and (
-            user_id in view.members
-        ):
-            view.members[user_id] |= kept
+        kept = tuple(role.id for role in held if role.managed)
+        call = calls.edit_member(view.guild_id, user_id, {"roles": kept})
+        if (succeeded := await self._take(view, measure, call)) and user_id in view.members:
+            view.members[user_id] = replace(view.members[user_id], roles=kept, unreadable=UNSET)
         return succeeded
 
     async def _disarm_bot(self, view: GuildView, bot_id: str, role: Role) -> bool:
@@ -135,27 +139,25 @@ class Containment:
         bits = int(role.permissions) & _DANGEROUS
         if await self._strip_role(view, _measure("bot_disarmed", bot_id, [role.id], bits)):
             return True
-        path = f"/guilds/{view.guild_id}/members/{bot_id}"
-        return await self._take(view, _measure("bot_kicked", bot_id, ()), "DELETE", path)
+        kick = calls.kick_member(view.guild_id, bot_id)
+        return await self._take(view, _measure("bot_kicked", bot_id, ()), kick)
 
     async def _strip_role(self, view: GuildView, measure: Measure) -> bool:
         role = view.roles[measure.action.target_ids[0]]
         body = {"permissions": str(int(role.permissions) & ~measure.bits)}
         # At once, so that a call made meanwhile does not write these permissions back.
-        view.roles[role.id] = replace(role, **body)
-        path = f"/guilds/{view.guild_id}/roles/{role.id}"
-        if not (succeeded := await self._take(view, measure, "PATCH", path, body)):
+        view.roles[role.id] = replace(role, permissions=body["permissions"])
+        call = calls.edit_role(view.guild_id, role.id, body)
+        if not (succeeded := await self._take(view, measure, call)):
             view.roles[role.id] = role
         return succeeded
 
-    async def _take(
-        self, view: GuildView, measure: Measure, method: str, path: str, body: object = None
-    ) -> bool:
+    async def _take(self, view: GuildView, measure: Measure, call: Call[Written]) -> bool:
         noting = asyncio.create_task(
             self.notes.store(view.guild_id, self.notes.remember(view.guild_id, measure))
         )
         try:
-            await self._rest.request(method, path, body, reason="Umbra anti-nuke", urgent=True)
+            await self._rest.send(call, reason="Umbra anti-nuke", urgent=True)
             return True
         except Unavailable:
             failure = "discord_error"
@@ -179,8 +181,9 @@ class Containment:
             role.id for role in view.roles.values() if role.tags.get("bot_id") == self._rest.bot_id
         ]
         with suppress(DiscordRefused, Unavailable):
-            own = (await view.member(self._rest, self._rest.bot_id) or {"roles": own})["roles"]
-        member = view.members.get(measure.action.discord_user_id or "", {"roles": ()})
-        theirs = top_rank(view.guild_id, view.roles, measure.action.target_ids or member["roles"])
+            own = list(await view.roles_of(self._rest, self._rest.bot_id)) or own
+        member = view.members.get(measure.action.discord_user_id or "")
+        held = member.roles if member else ()
+        theirs = top_rank(view.guild_id, view.roles, measure.action.target_ids or held)
         outranked = theirs >= top_rank(view.guild_id, view.roles, own)
         return "outranks_bot" if outranked else "missing_permission"

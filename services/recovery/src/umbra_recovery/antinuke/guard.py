@@ -15,12 +15,13 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from umbra_chassis.loops import side_by_side
-from umbra_discord.audit_log import AuditEntry, AuditType, entry_time
+from umbra_discord import events as gateway
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
+from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_recovery.antinuke import records, sightings
-from umbra_recovery.antinuke.actions import Action, dangerous_gain, read_entry
+from umbra_recovery.antinuke.actions import Action, action_of, dangerous_gain
 from umbra_recovery.antinuke.detector import MEMORY_S, Detector, Hit, is_counted, is_destructive
 from umbra_recovery.antinuke.incident import continued_by
 from umbra_recovery.antinuke.response import Response
@@ -78,16 +79,16 @@ class Guard:
         self,
         guild_id: str,
         *,
-        entries: Sequence[AuditEntry] = (),
+        entries: Sequence[AuditLogEntry] = (),
         actions: Sequence[Action] = (),
         can_read_log: bool = True,
     ) -> None:
         """For what did not come through the feed."""
-        times = [*map(entry_time, entries), *(action.at for action in actions)]
+        times = [*(entry.at.timestamp() for entry in entries), *(action.at for action in actions)]
         async with self._turn(guild_id, []) as turn:
             if watch := await self._watch(guild_id, min(times), None):
-                for entry in entries:
-                    await self._judge_entry(watch, turn, entry, entry_time(entry))
+                for entry in watch.with_true_actors(entries).values():
+                    await self._judge_entry(watch, turn, entry, entry.at.timestamp())
                 for action in actions:
                     await self._judge(watch, turn, action)
                 await self._follow_up(watch, turn, can_read_log=can_read_log)
@@ -142,14 +143,20 @@ class Guard:
             batches = list(self._lines[guild_id].batches.values())
             events = [event for batch in batches for event in batch]
             watch = self._watches.get(guild_id)
-            if first := next((e.data() for e in events if e.name == AUDIT_EVENT), None):
-                watch = await self._watch(guild_id, entry_time(first), first.get("user_id"))
+            entries = [gateway.AUDIT_ENTRY.read(event) for event in events]
+            if first := next(filter(None, entries), None):
+                watch = await self._watch(guild_id, first.at.timestamp(), first.actor_id)
             if watch:
-                for event in events:
-                    if event.name == AUDIT_EVENT:
-                        await self._judge_entry(watch, turn, event.data(), event.received_at)
-                    else:
+                mended = watch.with_true_actors([*filter(None, entries)])
+                for event, entry in zip(events, entries, strict=True):
+                    if entry is None:
                         watch.view.follow(event)
+                    elif entry.id in mended:
+                        await self._judge_entry(
+                            watch, turn, mended.pop(entry.id), event.received_at
+                        )
+                for earlier in mended.values():
+                    await self._judge_entry(watch, turn, earlier, time.time())
                 await self._follow_up(watch, turn, can_read_log=True)
             for batch in batches:
                 batch.clear()
@@ -219,17 +226,21 @@ class Guard:
         return watch
 
     async def _judge_entry(
-        self, watch: Watch, turn: _Turn, entry: AuditEntry, came_at: float
+        self, watch: Watch, turn: _Turn, entry: AuditLogEntry, came_at: float
     ) -> None:
+        if entry.action_type == AuditType.BAN and entry.actor_id is None:
+            # Another entry of its bulk ban may name the actor. If none does, the mirror's sighting
+            # counts it as nobody's.
+            return
         rest, view = self._context.rest, watch.view
-        is_own = entry.get("user_id") == rest.bot_id
-        is_new = not is_own and entry["id"] not in watch.detector
+        is_nobodys_doing = entry.actor_id == rest.bot_id or entry.integration_type is not None
+        is_new = not is_nobodys_doing and entry.id not in watch.detector
         view.note_grants(entry)
         arms_a_role = (
-            is_new and entry["action_type"] == AuditType.ROLE_UPDATE and dangerous_gain(entry)
+            is_new and entry.action_type == AuditType.ROLE_UPDATE and dangerous_gain(entry)
         )
-        is_wide = bool(arms_a_role) and await view.is_widely_held(rest, entry["target_id"])
-        if action := read_entry(entry, view.roles, is_wide=is_wide):
+        is_wide = bool(arms_a_role) and await view.is_widely_held(rest, entry.target_id or "")
+        if action := action_of(entry, view.roles, is_wide=is_wide):
             for kind in ("", action.kind):
                 key = (view.guild_id, kind, action.target_id)
                 self._accounted[key] = max(came_at, self._accounted.get(key, 0))

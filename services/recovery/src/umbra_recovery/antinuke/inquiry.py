@@ -6,15 +6,15 @@ from collections import defaultdict, deque
 import msgspec
 
 from umbra_chassis.clock import moment
-from umbra_discord.audit_log import read_audit_log
+from umbra_discord.audit_log import entries_since
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.guard import Guard
 from umbra_recovery.antinuke.sightings import GAP, HINT, HINTS_WORTH_ASKING
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.restores import list_recent_writes
+from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.sync import actors
-from umbra_recovery.tending import Tending
 
 _ASK_AFTER_S = 1
 _GIVE_UP_AFTER_S = 5
@@ -25,7 +25,7 @@ _GAPS_AT_ONCE = 2
 
 class Inquiry:
     def __init__(self, context: Context, guard: Guard) -> None:
-        self.tending = Tending("inquiry", self._find_due, self._tend, every_s=0.5, retry_s=1)
+        self.tasks = GuildTasks("inquiry", self._find_due, self._work_on, every_s=0.5, retry_s=1)
         self._context = context
         self._guard = guard
         self._hints: defaultdict[str, deque[Action]] = defaultdict(deque)
@@ -42,7 +42,7 @@ class Inquiry:
             held = list(self._guard.reader.partitions)
             return await queries.list_guilds_with_sightings(conn, partitions=held)
 
-    async def _tend(self, guild_id: str) -> None:
+    async def _work_on(self, guild_id: str) -> None:
         context, guard = self._context, self._guard
         now = context.clock().timestamp()
         async with context.db.connection() as conn:
@@ -84,7 +84,7 @@ class Inquiry:
         """False if Umbra may not read the log."""
         context = self._context
         async with self._gaps if is_gap else asyncio.Lock():
-            entries = await read_audit_log(context.rest, guild_id, since)
+            entries = await entries_since(context.rest, guild_id, since)
         if entries:
             await self._guard.judge(guild_id, entries=entries)
             await actors.learn(context, guild_id, entries, context.clock())

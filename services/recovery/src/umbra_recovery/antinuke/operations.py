@@ -25,7 +25,7 @@ from umbra_recovery.antinuke.release import give_back
 from umbra_recovery.antinuke.view import GuildView
 from umbra_recovery.context import Context
 from umbra_recovery.generated.absentees import drop_absentees_of
-from umbra_recovery.restore.identities import newest_ids
+from umbra_recovery.restore.id_map import newest_ids
 
 
 class Operations:
@@ -61,8 +61,7 @@ class Operations:
         guild = await self._context.access.require(actor, ref.guild_id)
         guild.require_installed()
         view = await GuildView.fetch(rest, ref.guild_id, rest.bot_id)
-        bot = await view.member(rest, rest.bot_id)
-        return check(guild, view, bot["roles"] if bot else (), actor.locale)
+        return check(guild, view, await view.roles_of(rest, rest.bot_id), actor.locale)
 
     async def rules(self, ref: GuildRef, actor: Actor) -> api.Rules:
         own = (await self._context.access.require(actor, ref.guild_id)).config.antinuke_thresholds

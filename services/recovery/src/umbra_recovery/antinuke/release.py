@@ -1,10 +1,12 @@
 """Gives back what containment took."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+
+from msgspec.structs import replace
 
 from umbra_contracts.errors import Conflict
-from umbra_contracts.guild_state import OverwriteType
+from umbra_contracts.guild_state import Overwrite, OverwriteType
+from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke.measures import Measure
@@ -31,23 +33,19 @@ async def give_back(
 
 async def _give_back(rest: DiscordRest, guild_id: str, measure: Measure, target_id: str) -> None:
     action = measure.action
-    holder_id = action.subject_id or action.discord_user_id
-    body: dict[str, Any] | None = None
+    holder_id = action.subject_id or action.discord_user_id or ""
     if action.kind in ("roles_removed", "handout_revoked"):
-        method, path = "PUT", f"/guilds/{guild_id}/members/{holder_id}/roles/{target_id}"
+        call = calls.add_member_role(guild_id, holder_id, target_id)
     elif action.kind == "overwrite_revoked":
-        overwrites = (await rest.get(f"/channels/{target_id}")).get("permission_overwrites") or ()
-        found = next((each for each in overwrites if each["id"] == holder_id), None)
+        overwrites = (await rest.send(calls.get_channel(target_id))).permission_overwrites
+        found = next((each for each in overwrites if each.id == holder_id), None)
         if found is None and action.subject_id:
             return
-        body = found or {"type": int(OverwriteType.MEMBER), "allow": "0", "deny": "0"}
-        body = {
-            "type": body["type"],
-            "deny": body["deny"],
-            "allow": str(int(body["allow"]) | measure.bits),
-        }
-        method, path = "PUT", f"/channels/{target_id}/permissions/{holder_id}"
+        found = found or Overwrite(id=holder_id, type=OverwriteType.MEMBER)
+        allow = str(int(found.allow) | measure.bits)
+        call = calls.set_overwrite(target_id, replace(found, allow=allow))
     else:
-        method, path = "PATCH", f"/guilds/{guild_id}/roles/{target_id}"
-        body = {"permissions": str(int((await rest.get(path))["permissions"]) | measure.bits)}
-    await rest.request(method, path, body, reason=_REASON)
+        role = await rest.send(calls.get_role(guild_id, target_id))
+        permissions = str(int(role.permissions) | measure.bits)
+        call = calls.edit_role(guild_id, target_id, {"permissions": permissions})
+    await rest.send(call, reason=_REASON)

@@ -13,6 +13,7 @@ from umbra_chassis.loops import side_by_side
 from umbra_chassis.telemetry import meter, span, traceparent
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import AntiNukeActioned, AntiNukeTriggered
+from umbra_contracts.guild_state import Member
 from umbra_contracts.incident import Suspect
 from umbra_discord.audit_log import who_added
 from umbra_discord.permissions import DANGEROUS
@@ -125,15 +126,13 @@ class Response:
 
     async def _describe(self, watch: Watch, user_id: str, hit: Hit) -> Suspect:
         rest = self._context.rest
-        user = (await watch.view.member(rest, user_id) or {}).get("user", {})
+        user = await watch.view.member(rest, user_id) or Member(id=user_id)
         is_owner = user_id == watch.view.owner_id
         return Suspect(
             discord_user_id=user_id,
-            name=user.get("username"),
-            is_bot=bool(user.get("bot")),
-            added_by=await self._added_by(watch.view.guild_id, user_id)
-            if user.get("bot")
-            else None,
+            name=user.username,
+            is_bot=user.bot,
+            added_by=await self._added_by(watch.view.guild_id, user_id) if user.bot else None,
             trusted=await is_trusted(rest, watch, user_id, hit.at) if is_owner else hit.is_exempt,
         )
 

@@ -11,7 +11,7 @@ from umbra_recovery.antinuke.detector import MEMORY_S
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.structure.objects import Entry, name_of
 from umbra_recovery.structure.ordering import moved_between
-from umbra_recovery.sync.attribution import deeds_behind
+from umbra_recovery.sync.attribution import audit_entries_behind
 from umbra_recovery.sync.events import Changes
 
 HINT = "hint"
@@ -56,8 +56,10 @@ def sighted_in(changes: Changes) -> Iterator[Action]:
     damage = [(entry, found) for entry in entries if (found := _damage(entry))]
     if damage:
         # Most entries come with their change, and the detector has had those.
-        deeds = deeds_behind([entry for entry, _ in damage], changes.deeds)
-        yield from (found for (_, found), deed in zip(damage, deeds, strict=True) if deed is None)
+        causes = audit_entries_behind([entry for entry, _ in damage], changes.audit_entries)
+        yield from (
+            found for (_, found), cause in zip(damage, causes, strict=True) if cause is None
+        )
     for kind in ("role", "channel"):
         if count := _moves(changes, [e for e in entries if e.kind == kind]):
             at = changes.at.timestamp()

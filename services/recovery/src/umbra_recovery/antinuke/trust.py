@@ -1,6 +1,6 @@
 """Who is never punished."""
 
-from umbra_discord.audit_log import AuditType, read_audit_log
+from umbra_discord.audit_log import AuditType, entries_since
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke.detector import is_destructive
 from umbra_recovery.antinuke.watch import Watch
@@ -14,11 +14,10 @@ async def is_trusted(rest: DiscordRest, watch: Watch, user_id: str, at: float) -
     config, view = watch.guild.config, watch.view
     if user_id in config.antinuke_trusted_user_ids:
         return True
-    member = await view.member(rest, user_id) or {"roles": ()}
-    held = set(member["roles"]).intersection(config.antinuke_trusted_role_ids)
+    held = set(await view.roles_of(rest, user_id)).intersection(config.antinuke_trusted_role_ids)
     if held and not view.knows_recent_grants:
         since = at - PROBATION_S
-        log = await read_audit_log(
+        log = await entries_since(
             rest, view.guild_id, since, urgent=True, action_type=AuditType.MEMBER_ROLES
         )
         for entry in log or ():

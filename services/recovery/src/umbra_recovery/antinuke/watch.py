@@ -1,11 +1,14 @@
 """What the guard holds in memory of one guild."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.entitlement import Feature
+from umbra_discord.audit_log import with_true_actors
+from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.detector import Detector
 from umbra_recovery.antinuke.records import Record
@@ -13,6 +16,9 @@ from umbra_recovery.antinuke.view import GuildView
 from umbra_recovery.generated import incidents as queries
 
 RECENT_INCIDENTS = 5
+_LOGGED_IN_PARTS = (AuditType.BAN, AuditType.PRUNE)
+_REMOVALS_KEPT = 250
+"""A bulk ban has at most 200."""
 
 
 def may_detect(guild: KnownGuild) -> bool:
@@ -55,10 +61,24 @@ class Watch:
     """When this process last learnt that `standing` is out of date."""
     taken_back: set[str] = field(default_factory=set)
     """Actions whose grants have been revoked."""
+    removals: list[AuditLogEntry] = field(default_factory=list)
+    """The latest bans and prunes, which may be parts of one that is still being logged."""
 
     @property
     def guild(self) -> KnownGuild:
         return self.standing.guild
+
+    def with_true_actors(self, entries: Sequence[AuditLogEntry]) -> dict[str, AuditLogEntry]:
+        """By id, these entries and the earlier ones whose actor they reveal."""
+        found = {entry.id: entry for entry in entries}
+        if new := [entry for entry in entries if entry.action_type in _LOGGED_IN_PARTS]:
+            self.removals = [*self.removals[-_REMOVALS_KEPT:], *new]
+            was_nameless = {each.id for each in self.removals if each.actor_id is None}
+            mended = with_true_actors(self.removals)
+            found |= {
+                each.id: each for each in mended if each.id in found or each.id in was_nameless
+            }
+        return found
 
     def adopt(self, standing: Standing) -> None:
         self.standing = standing

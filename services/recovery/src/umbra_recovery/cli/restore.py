@@ -181,8 +181,15 @@ def _doing(job: api.RestoreJob) -> str:
         reason = (job.waiting_reason or "").replace("_", " ")
         return f"waiting for Discord ({reason}) until {job.waiting_until:%Y-%m-%d %H:%M:%S} UTC"
     if job.current_step:
-        return f"{printable(job.current_step)}, about {job.estimate_s or 0:.0f} s left"
+        usable = "usable, and finishing: " if job.usable_at else ""
+        return f"{usable}{printable(job.current_step)}, about {_duration(job.estimate_s or 0)} left"
     return ""
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def _report(job: api.RestoreJob) -> None:
@@ -209,7 +216,9 @@ def _print_preview(found: api.Preview) -> None:
         ]
         print_table(("action", "kind", "name", "id", "changes"), rows)
         unlisted = " (--json lists them all)" if len(found.steps) > _MOST_ROWS else ""
-        click.echo(f"Changes: {len(found.steps)}{unlisted}, in about {found.estimate_s:.0f} s.")
+        click.echo(
+            f"Changes: {len(found.steps)}{unlisted}, in about {_duration(found.estimate_s)}."
+        )
     else:
         click.echo("Nothing to restore.")
     print_notices(found.warnings)

@@ -29,7 +29,10 @@ def snapshot() -> None:
 async def create(guild_id: str, label: str | None, replace_oldest: bool) -> None:
     """Freeze the server as it is now."""
     request = api.NewSnapshot(guild_id=guild_id, label=label, replace_oldest=replace_oldest)
-    show(await call(api.CREATE_SNAPSHOT, request), _COLUMNS)
+    taken = await call(api.CREATE_SNAPSHOT, request)
+    show(taken, _COLUMNS)
+    if not wants_json():
+        print_notices(taken.warnings)
 
 
 @snapshot.command("list")

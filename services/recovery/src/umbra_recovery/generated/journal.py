@@ -101,7 +101,7 @@ async def set_ban_reason(conn: Connection, *, reason: str, sequence: int) -> Non
     await run(conn, _SET_BAN_REASON, [reason, sequence])
 
 
-_SAVE_DEEDS = """
+_SAVE_AUDIT_ENTRIES = """
 INSERT INTO deeds (guild_id, id, at, deed)
 SELECT $1::text, deed ->> 'id', (deed ->> 'at')::timestamptz, deed
 FROM jsonb_array_elements($2::jsonb) AS listed (deed)
@@ -109,31 +109,35 @@ ON CONFLICT DO NOTHING
 """
 
 
-async def save_deeds(conn: Connection, *, guild_id: str, deeds: object) -> None:
-    await run(conn, _SAVE_DEEDS, [guild_id, as_json(deeds)])
+async def save_audit_entries(conn: Connection, *, guild_id: str, entries: object) -> None:
+    await run(conn, _SAVE_AUDIT_ENTRIES, [guild_id, as_json(entries)])
 
 
-_LIST_DEEDS = """
+_LIST_AUDIT_ENTRIES = """
 SELECT deed FROM deeds
 WHERE guild_id = $1
 AND at BETWEEN $2::timestamptz AND $3::timestamptz
 """
 
 
-async def list_deeds(
+async def list_audit_entries(
     conn: Connection, *, guild_id: str, since: datetime, until: datetime
 ) -> list[bytes]:
-    return await fetch_all(conn, _LIST_DEEDS, [guild_id, since, until], first_column)
+    return await fetch_all(conn, _LIST_AUDIT_ENTRIES, [guild_id, since, until], first_column)
 
 
 _LIST_JOURNALED_IMAGE_HOLDERS = """
 SELECT before FROM journal
-WHERE guild_id = $1 AND kind IN ('settings', 'role', 'emoji', 'sticker') AND before <> 'null'
+WHERE guild_id = $1 AND kind = ANY($2::text[]) AND before <> 'null'
 """
 
 
-async def list_journaled_image_holders(conn: Connection, *, guild_id: str) -> list[bytes]:
-    return await fetch_all(conn, _LIST_JOURNALED_IMAGE_HOLDERS, [guild_id], first_column)
+async def list_journaled_image_holders(
+    conn: Connection, *, guild_id: str, kinds: Sequence[str | None]
+) -> list[bytes]:
+    return await fetch_all(
+        conn, _LIST_JOURNALED_IMAGE_HOLDERS, [guild_id, list(kinds)], first_column
+    )
 
 
 _PRUNE_JOURNAL = """

@@ -172,18 +172,14 @@ async def get_mirror_objects(
 
 
 _LIST_ROLE_HOLDERS = """
-SELECT guild_id, kind, item_id, body FROM mirror_objects
+SELECT coalesce(string_agg(item_id, ' '), '')::text FROM mirror_objects
 WHERE guild_id = $1 AND kind = 'member'
-AND jsonb_exists_any(body -> 'roles', $2::text[])
+AND jsonb_exists(body -> 'roles', $2::text)
 """
 
 
-async def list_role_holders(
-    conn: Connection, *, guild_id: str, role_ids: Sequence[str | None]
-) -> list[tables.MirrorObjectsRow]:
-    return await fetch_all(
-        conn, _LIST_ROLE_HOLDERS, [guild_id, list(role_ids)], args_row(tables.MirrorObjectsRow)
-    )
+async def list_role_holders(conn: Connection, *, guild_id: str, role_id: str) -> str | None:
+    return await fetch_one(conn, _LIST_ROLE_HOLDERS, [guild_id, role_id], first_column)
 
 
 class CountMirrorObjectsRow(msgspec.Struct, frozen=True):

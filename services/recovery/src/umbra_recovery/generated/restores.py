@@ -45,8 +45,8 @@ async def prune_previews(conn: Connection, *, before: datetime) -> None:
 _CREATE_JOB = """
 INSERT INTO restore_jobs (
     id, guild_id, preview_id, requested_by, locale, target_at, snapshot_id, incident_id,
-    pre_restore_snapshot_id, steps_total, traceparent, created_at
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
+    pre_restore_snapshot_id, steps_total, traceparent, created_at, expected_end
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
 """
 
 
@@ -65,6 +65,7 @@ async def create_job(
     steps_total: int,
     traceparent: str | None,
     created_at: datetime,
+    expected_end: datetime | None,
 ) -> None:
     await run(
         conn,
@@ -82,12 +83,13 @@ async def create_job(
             steps_total,
             traceparent,
             created_at,
+            expected_end,
         ],
     )
 
 
 _GET_JOB = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at FROM restore_jobs WHERE id = $1
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end FROM restore_jobs WHERE id = $1
 """
 
 
@@ -96,7 +98,7 @@ async def get_job(conn: Connection, *, id: UUID) -> tables.RestoreJobsRow | None
 
 
 _GET_JOB_OF_PREVIEW = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at FROM restore_jobs WHERE preview_id = $1 AND guild_id = $2
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end FROM restore_jobs WHERE preview_id = $1 AND guild_id = $2
 """
 
 
@@ -109,7 +111,7 @@ async def get_job_of_preview(
 
 
 _GET_OPEN_JOB = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL ORDER BY id DESC LIMIT 1
 """
 
 
@@ -127,7 +129,7 @@ async def list_open_jobs(conn: Connection) -> list[UUID]:
 
 
 _LIST_JOBS = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at FROM restore_jobs
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end FROM restore_jobs
 WHERE guild_id = $1 AND ($2::uuid IS NULL OR id < $2)
 ORDER BY id DESC LIMIT $3
 """
@@ -156,6 +158,24 @@ async def set_job_wait(
     waiting_reason: str | None,
 ) -> int:
     return await run(conn, _SET_JOB_WAIT, [id, status, waiting_until, waiting_reason])
+
+
+_SET_EXPECTED_END = """
+UPDATE restore_jobs SET expected_end = $2 WHERE id = $1
+"""
+
+
+async def set_expected_end(conn: Connection, *, id: UUID, expected_end: datetime | None) -> None:
+    await run(conn, _SET_EXPECTED_END, [id, expected_end])
+
+
+_SET_USABLE = """
+UPDATE restore_jobs SET usable_at = $2 WHERE id = $1 AND usable_at IS NULL AND finished_at IS NULL
+"""
+
+
+async def set_usable(conn: Connection, *, id: UUID, usable_at: datetime | None) -> int:
+    return await run(conn, _SET_USABLE, [id, usable_at])
 
 
 _LOCK_JOB = """
@@ -192,13 +212,76 @@ async def end_job(
 
 _ADD_STEPS = """
 INSERT INTO restore_steps (job_id, number, action, name, bucket, step)
-SELECT $1::uuid, number, step ->> 'action', step ->> 'name', step ->> 'bucket', step
-FROM jsonb_array_elements($2::jsonb) WITH ORDINALITY AS listed (step, number)
+SELECT $1::uuid, $2::integer + number, step ->> 'action',
+    step ->> 'name', step ->> 'bucket', step
+FROM jsonb_array_elements($3::jsonb) WITH ORDINALITY AS listed (step, number)
 """
 
 
-async def add_steps(conn: Connection, *, job_id: UUID, steps: object) -> None:
-    await run(conn, _ADD_STEPS, [job_id, as_json(steps)])
+async def add_steps(conn: Connection, *, job_id: UUID, before_number: int, steps: object) -> None:
+    await run(conn, _ADD_STEPS, [job_id, before_number, as_json(steps)])
+
+
+_ADD_BACKLOG = """
+INSERT INTO restore_backlog (job_id, before_number, loads, steps)
+SELECT $1::uuid, unnest($2::integer[]),
+    unnest($3::text[])::jsonb, unnest($4::bytea[])
+"""
+
+
+async def add_backlog(
+    conn: Connection,
+    *,
+    job_id: UUID,
+    before_numbers: Sequence[int | None],
+    loads: Sequence[str | None],
+    pages: Sequence[bytes | None],
+) -> None:
+    await run(conn, _ADD_BACKLOG, [job_id, list(before_numbers), list(loads), list(pages)])
+
+
+_LIST_BACKLOG_LOADS = """
+SELECT loads FROM restore_backlog WHERE job_id = $1 ORDER BY before_number
+"""
+
+
+async def list_backlog_loads(conn: Connection, *, job_id: UUID) -> list[bytes]:
+    return await fetch_all(conn, _LIST_BACKLOG_LOADS, [job_id], first_column)
+
+
+class TakeBacklogPageRow(msgspec.Struct, frozen=True):
+    before_number: int
+    steps: bytes
+
+
+_TAKE_BACKLOG_PAGE = """
+DELETE FROM restore_backlog WHERE restore_backlog.job_id = $1 AND before_number = (
+    SELECT min(pages.before_number) FROM restore_backlog AS pages WHERE pages.job_id = $1
+) RETURNING before_number, steps
+"""
+
+
+async def take_backlog_page(conn: Connection, *, job_id: UUID) -> TakeBacklogPageRow | None:
+    return await fetch_one(conn, _TAKE_BACKLOG_PAGE, [job_id], args_row(TakeBacklogPageRow))
+
+
+_DROP_BACKLOG = """
+DELETE FROM restore_backlog WHERE job_id = $1
+"""
+
+
+async def drop_backlog(conn: Connection, *, job_id: UUID) -> None:
+    await run(conn, _DROP_BACKLOG, [job_id])
+
+
+_COUNT_OPEN_MEMBER_STEPS = """
+SELECT count(*) FROM restore_steps
+WHERE job_id = $1 AND status IN ('pending', 'sent') AND step ->> 'kind' = 'member'
+"""
+
+
+async def count_open_member_steps(conn: Connection, *, job_id: UUID) -> int | None:
+    return await fetch_one(conn, _COUNT_OPEN_MEMBER_STEPS, [job_id], first_column)
 
 
 class ListOpenStepsRow(msgspec.Struct, frozen=True):
@@ -224,7 +307,7 @@ class ListCreatedIdsRow(msgspec.Struct, frozen=True):
 
 _LIST_CREATED_IDS = """
 SELECT (step ->> 'item_id')::text AS item_id, new_id FROM restore_steps
-WHERE job_id = $1 AND step ->> 'method' = 'POST'
+WHERE job_id = $1 AND action = 'create' AND step ->> 'method' = 'POST'
 """
 
 
@@ -251,13 +334,11 @@ async def list_refusals(conn: Connection, *, job_id: UUID) -> list[ListRefusalsR
 class CountStepsRow(msgspec.Struct, frozen=True):
     status: str
     action: str
-    bucket: str
     steps: int
 
 
 _COUNT_STEPS = """
-SELECT status, action, bucket, count(*) AS steps FROM restore_steps
-WHERE job_id = $1 GROUP BY status, action, bucket
+SELECT status, action, count(*) AS steps FROM restore_steps WHERE job_id = $1 GROUP BY 1, 2
 """
 
 

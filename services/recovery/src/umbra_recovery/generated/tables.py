@@ -82,6 +82,8 @@ class RestoreJobsRow(msgspec.Struct, frozen=True):
     traceparent: str | None
     created_at: datetime
     finished_at: datetime | None
+    usable_at: datetime | None
+    expected_end: datetime | None
 
 
 class SnapshotsRow(msgspec.Struct, frozen=True):

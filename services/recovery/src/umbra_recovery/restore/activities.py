@@ -13,20 +13,18 @@ from temporalio.exceptions import ApplicationError
 from umbra_chassis.known_guilds import bot_not_in_guild
 from umbra_chassis.loops import OUTAGES
 from umbra_chassis.telemetry import span
-from umbra_contracts.base import locale_of
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.events.recovery import RestoreWaiting
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
-from umbra_recovery.restore import jobs
-from umbra_recovery.restore.proposals import Planner, load_proposal
-from umbra_recovery.restore.report import what_is_left
-from umbra_recovery.restore.runner import BATCH_S, Pause, Runner
+from umbra_recovery.generated.images import get_image
+from umbra_recovery.restore import backlog, final_check, jobs
+from umbra_recovery.restore.duplicates import remove_duplicates
+from umbra_recovery.restore.runner import Pause, Runner
 from umbra_recovery.restore.sending import Sender
-from umbra_recovery.restore.strays import remove_strays
 from umbra_recovery.restore.workflow import APPLY, FAIL, FINISH, SWEEP, Progress
-from umbra_recovery.sources import Sources
+from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.temporal import heartbeats
 
 log = logging.getLogger(__name__)
@@ -36,10 +34,10 @@ _WORTH_TELLING_S = 60
 
 
 class RestoreActivities:
-    def __init__(self, context: Context, sources: Sources) -> None:
+    def __init__(self, context: Context, mirror: Mirror, observers: jobs.Observers) -> None:
         self._context = context
-        self._sources = sources
-        self._planner = Planner(context, sources)
+        self._mirror = mirror
+        self._end = partial(jobs.end, context, observers)
 
     @activity.defn(name=APPLY)
     async def apply(self, job_id: str) -> Progress:
@@ -73,7 +71,7 @@ class RestoreActivities:
                 job = await restores.get_job(conn, id=UUID(job_id))
             if job:
                 with span(SWEEP, job.traceparent), suppress(DiscordRefused):
-                    await remove_strays(self._context, job)
+                    await remove_duplicates(self._context, job)
 
     @activity.defn(name=FAIL)
     async def fail(self, job_id: str) -> None:
@@ -83,7 +81,7 @@ class RestoreActivities:
             error = (
                 "Umbra hit an internal error. What was restored stays; restore again for the rest."
             )
-            await jobs.end(self._context, job, "failed", error=error)
+            await self._end(job, "failed", error=error)
 
     @asynccontextmanager
     async def _working_on(self, job_id: str) -> AsyncIterator[tables.RestoreJobsRow | None]:
@@ -101,44 +99,40 @@ class RestoreActivities:
             assert job is not None
             is_kick = isinstance(error, DiscordRefused) and error.means_bot_is_absent
             cause = bot_not_in_guild(job.guild_id) if is_kick else error
-            await jobs.end(self._context, job, "failed", error=str(cause))
+            await self._end(job, "failed", error=str(cause))
         except Exception as error:
             log.exception("Restore %s failed", job_id)
             raise ApplicationError(type(error).__name__, non_retryable=True) from None
 
     async def _conclude(self, job_id: UUID) -> None:
-        """Fetches the guild and plans again. What that finds is the report."""
-        context = self._context
-        async with context.db.connection() as conn:
+        async with self._context.db.connection() as conn:
             job = await restores.get_job(conn, id=job_id)
-            if job is None:
-                return
-            proposal = await load_proposal(conn, job.guild_id, job.preview_id)
-            refusals = await restores.list_refusals(conn, job_id=job.id)
-        if job.status == "canceled":
-            await jobs.end(context, job, "canceled")
-            return
-        await remove_strays(context, job)
-        plan = await self._planner.plan(proposal, await self._sources.fetch(job.guild_id))
-        skipped = what_is_left(plan, proposal, refusals, locale_of(job.locale))
-        await jobs.end(context, job, "partial" if skipped else "completed", skipped=skipped)
+        if job and job.status == "canceled":
+            await self._end(job, "canceled")
+        elif job:
+            await remove_duplicates(self._context, job)
+            skipped = await final_check.check(self._context, self._mirror, job)
+            await self._end(job, "partial" if skipped else "completed", skipped=skipped)
 
     async def _runner(self, job: tables.RestoreJobsRow) -> Runner:
-        context, guild_id = self._context, job.guild_id
+        context = self._context
         async with context.db.connection() as conn:
             rows = await restores.list_open_steps(conn, job_id=job.id)
             created = await restores.list_created_ids(conn, job_id=job.id)
-        is_stale = context.clock() - job.created_at > timedelta(seconds=BATCH_S)
-        mirrored = await self._sources.mirrored(guild_id) if is_stale and rows else None
+            pages = await backlog.loads_in_backlog(conn, job.id)
+
+        async def load_image(key: str) -> bytes | None:
+            async with context.db.connection() as conn:
+                return await get_image(conn, guild_id=job.guild_id, key=key)
+
         sender = Sender(
             context.rest,
             job,
             new_ids={row.item_id: row.new_id for row in created},
-            members=mirrored.members if mirrored else None,
-            contained=partial(self._sources.contained_users, guild_id),
-            load_image=partial(self._sources.load_image, guild_id),
+            withheld=partial(context.suspects, job.guild_id),
+            load_image=load_image,
         )
-        return Runner(context.db, context.rest, job, rows, sender)
+        return Runner(context, job, rows, pages, sender)
 
     async def _set_wait(self, job: tables.RestoreJobsRow, pause: Pause | None) -> bool:
         """False when the job has been canceled."""

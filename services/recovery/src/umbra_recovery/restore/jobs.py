@@ -1,8 +1,9 @@
 """A restore job's row: reading it, holding it, and ending it."""
 
 from collections import Counter
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, cast
 from uuid import UUID
@@ -13,13 +14,14 @@ import psycopg
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import meter
 from umbra_contracts.api.restores import RestoreJob, RestoreStatus
+from umbra_contracts.errors import NotFound
 from umbra_contracts.events.recovery import RestoreCanceled, RestoreCompleted, RestoreFailed
+from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice, RestoreSummary
-from umbra_recovery.antinuke.records import note_undo
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
-from umbra_recovery.restore.estimate import estimate_s
-from umbra_recovery.restore.identities import announce_new_ids
+from umbra_recovery.restore.id_map import announce_new_ids
+from umbra_recovery.restore.proposals import Proposal
 
 Ending = Literal["completed", "partial", "failed", "canceled"]
 
@@ -31,6 +33,33 @@ _duration = meter.create_histogram(
     description="From a restore's start to its end",
     explicit_bucket_boundaries_advisory=[1, 5, 15, 60, 300, 1800, 7200, 86_400],
 )
+
+
+@dataclass
+class Observers:
+    """Each is called in the transaction that starts or ends a job."""
+
+    of_start: list[
+        Callable[[Connection, tables.RestoreJobsRow, Proposal, GuildState], Awaitable[None]]
+    ] = field(default_factory=list)
+    of_end: list[Callable[[Connection, tables.RestoreJobsRow], Awaitable[None]]] = field(
+        default_factory=list
+    )
+
+
+async def get(conn: Connection, guild_id: str, job_id: UUID) -> tables.RestoreJobsRow:
+    row = await restores.get_job(conn, id=job_id)
+    if row is None or row.guild_id != guild_id:
+        raise NotFound(f"This server has no restore {job_id}.", code="restore_not_found")
+    return row
+
+
+async def in_the_way(
+    conn: Connection, guild_id: str, *, is_undo: bool
+) -> tables.RestoreJobsRow | None:
+    """An undo has no quarrel with an earlier restore's last members, who may take a day."""
+    running = await restores.get_open_job(conn, guild_id=guild_id)
+    return None if running and running.usable_at and is_undo else running
 
 
 @asynccontextmanager
@@ -62,9 +91,7 @@ def _summary(
 
 async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) -> RestoreJob:
     counts = await restores.count_steps(conn, job_id=row.id)
-    left: Counter[str] = Counter()
-    for group in counts:
-        left[group.bucket] += group.steps * (group.status in ("pending", "sent"))
+    packed = row.steps_total - sum(group.steps for group in counts)
     job = RestoreJob(
         id=row.id,
         guild_id=row.guild_id,
@@ -75,7 +102,8 @@ async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) 
         incident_id=row.incident_id,
         pre_restore_snapshot_id=row.pre_restore_snapshot_id,
         steps_total=row.steps_total,
-        steps_done=row.steps_total - left.total(),
+        steps_done=sum(each.steps for each in counts if each.status in ("done", "skipped")),
+        usable_at=row.usable_at,
         waiting_until=row.waiting_until,
         waiting_reason=row.waiting_reason,
         summary=msgspec.json.decode(row.summary, type=RestoreSummary),
@@ -86,17 +114,19 @@ async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) 
     )
     if row.finished_at:
         return job
-    wait_s = max(((row.waiting_until or now) - now).total_seconds(), 0)
+    ends_at = max(row.expected_end or now, row.waiting_until or now, now)
     return msgspec.structs.replace(
         job,
         current_step=await restores.get_next_step_name(conn, job_id=row.id),
-        estimate_s=round(estimate_s(left) + wait_s, 1),
+        estimate_s=round((ends_at - now).total_seconds(), 1),
+        members_left=packed + (await restores.count_open_member_steps(conn, job_id=row.id) or 0),
         summary=_summary(counts, 0, (now - row.created_at).total_seconds()),
     )
 
 
 async def end(
     context: Context,
+    observers: Observers,
     job: tables.RestoreJobsRow,
     status: Ending,
     *,
@@ -119,7 +149,9 @@ async def end(
         ):
             return
         await announce_new_ids(tx, guild_id)
-        await note_undo(tx.conn, msgspec.structs.replace(job, status=status))
+        await restores.drop_backlog(tx.conn, job_id=job.id)
+        for observer in observers.of_end:
+            await observer(tx.conn, msgspec.structs.replace(job, status=status))
         if status == "failed":
             await tx.emit(
                 RestoreFailed(guild_id=guild_id, restore_job_id=job.id, error_summary=error or "")

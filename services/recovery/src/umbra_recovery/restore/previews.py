@@ -1,6 +1,5 @@
 """A plan as its reader sees it, and whether a later plan goes beyond that."""
 
-from collections import Counter
 from datetime import datetime
 from uuid import UUID
 
@@ -9,22 +8,15 @@ from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import Locale
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Scope
-from umbra_recovery.restore.estimate import estimate_s
-from umbra_recovery.restore.planning.goal_extras import SCOPE_OF_EXTRA
 from umbra_recovery.restore.planning.model import Plan
 from umbra_recovery.structure.fields import Change, field_changes, names_in
-from umbra_recovery.structure.objects import OVERWRITES, objects_of
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.channel import OVERWRITES
+from umbra_recovery.structure.objects import objects_of
 from umbra_recovery.structure.ordering import moved_between
 from umbra_recovery.wording import FINDINGS
 
-_SCOPE_OF_KIND = SCOPE_OF_EXTRA | {
-    "role": Scope.ROLES,
-    "channel": Scope.CHANNELS,
-    "settings": Scope.SETTINGS,
-    "member": Scope.MEMBER_ROLES,
-    "ban": Scope.BANS,
-    "webhook": Scope.CHANNELS,
-}
+_SCOPE_OF_KIND = {name: kind.scope for name, kind in KINDS.items()} | {"webhook": Scope.CHANNELS}
 _SCOPE_OF_FIELDS: dict[tuple[str, ...], Scope] = {
     (OVERWRITES,): Scope.OVERWRITES,
     ("nick",): Scope.NICKNAMES,
@@ -33,7 +25,12 @@ _SEVERITIES = ("critical", "warning", "info")
 
 
 def preview_of(
-    preview_id: UUID, target_at: datetime, current: GuildState, plan: Plan, locale: Locale
+    preview_id: UUID,
+    target_at: datetime,
+    current: GuildState,
+    plan: Plan,
+    estimate_s: float,
+    locale: Locale,
 ) -> Preview:
     names = names_in(current, plan.goal)
     steps = [
@@ -54,7 +51,7 @@ def preview_of(
         target_at=target_at,
         steps=steps,
         warnings=sorted(warnings, key=lambda warning: _SEVERITIES.index(warning.severity)),
-        estimate_s=estimate_s(Counter(step.bucket for step in plan.steps)),
+        estimate_s=estimate_s,
     )
 
 

@@ -10,35 +10,34 @@ import msgspec
 from umbra_chassis.sql import Connection
 from umbra_contracts.errors import NotFound
 from umbra_contracts.guild_state import GuildState
+from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores
-from umbra_recovery.restore.identities import links_of
+from umbra_recovery.generated.images import list_image_keys
+from umbra_recovery.restore.id_map import links_of
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
-from umbra_recovery.sources import Sources
+from umbra_recovery.snapshot.images import image_keys
 
 
 class Proposal(msgspec.Struct, kw_only=True):
     target: GuildState
     target_at: datetime
-    selection: Selection
-    foreign: bool
-    snapshot_id: UUID | None
-    incident_id: UUID | None
+    selection: Selection = Selection()
+    foreign: bool = False
+    snapshot_id: UUID | None = None
+    undo_of: UUID | None = msgspec.field(default=None, name="incident_id")
+    """Set when the target is the guild as it is, with some changes taken back. The id is the
+    proposer's, and is only passed on."""
     webhook_ids: list[str] = []
-    """Those that an incident's suspects made."""
+    """To be deleted. Webhooks are not part of a guild's state."""
     effects: dict[str, list[str]] = {}
     """What the preview showed: by kind and id, what would happen to the object."""
 
 
-async def save_proposal(
-    conn: Connection, guild_id: str, preview_id: UUID, proposal: Proposal, now: datetime
-) -> None:
-    packed = await asyncio.to_thread(zlib.compress, msgspec.json.encode(proposal), 1)
-    await restores.save_preview(
-        conn, id=preview_id, guild_id=guild_id, proposal=packed, created_at=now
-    )
+async def pack(proposal: Proposal) -> bytes:
+    return await asyncio.to_thread(zlib.compress, msgspec.json.encode(proposal), 1)
 
 
 async def load_proposal(conn: Connection, guild_id: str, preview_id: UUID) -> Proposal:
@@ -48,45 +47,30 @@ async def load_proposal(conn: Connection, guild_id: str, preview_id: UUID) -> Pr
     return msgspec.json.decode(zlib.decompress(packed), type=Proposal)
 
 
-class Planner:
+async def plan_for(context: Context, proposal: Proposal, current: GuildState) -> Plan:
     """Gathers what the pure planner must know."""
+    guild_id, is_undo = current.guild_id, proposal.undo_of is not None
+    async with context.db.connection() as conn:
+        links = await links_of(conn, guild_id)
+        stored = set(await list_image_keys(conn, guild_id=guild_id))
+    known = Circumstances(
+        context.rest.bot_id,
+        links=links,
+        foreign=proposal.foreign,
+        withheld=frozenset(await context.suspects(guild_id)),
+        # An undo's target lacks only the bans that are to be taken back.
+        liftable_bans=frozenset(current.bans or () if is_undo else ()),
+        missing_images=frozenset(image_keys(proposal.target) - stored),
+        is_undo=is_undo,
+        doomed_webhooks=await _live_webhooks(context, guild_id, proposal.webhook_ids),
+    )
+    return await asyncio.to_thread(plan, current, proposal.target, proposal.selection, known)
 
-    def __init__(self, context: Context, sources: Sources) -> None:
-        self._context = context
-        self._sources = sources
 
-    async def plan(self, proposal: Proposal, current: GuildState) -> Plan:
-        guild_id = current.guild_id
-        async with self._context.db.connection() as conn:
-            links = await links_of(conn, guild_id)
-        contained = frozenset(await self._sources.contained_users(guild_id))
-        webhooks = await self._live_webhooks(guild_id, proposal.webhook_ids)
-
-        def plan_without(missing_images: frozenset[str]) -> Plan:
-            known = Circumstances(
-                self._context.rest.bot_id,
-                links=links,
-                foreign=proposal.foreign,
-                contained=contained,
-                # An incident's target lacks only the bans that its suspects made.
-                liftable_bans=frozenset(current.bans or () if proposal.incident_id else ()),
-                missing_images=missing_images,
-                is_undo=proposal.incident_id is not None,
-                doomed_webhooks=webhooks,
-            )
-            return plan(current, proposal.target, proposal.selection, known)
-
-        found = await asyncio.to_thread(plan_without, frozenset())
-        needed = {key for step in found.steps if step.images for key in step.images.values()}
-        missing = frozenset(
-            [key for key in needed if await self._sources.load_image(guild_id, key) is None]
-        )
-        return await asyncio.to_thread(plan_without, missing) if missing else found
-
-    async def _live_webhooks(self, guild_id: str, ids: list[str]) -> dict[str, str]:
-        try:
-            live = await self._context.rest.get(f"/guilds/{guild_id}/webhooks") if ids else []
-        except DiscordRefused:
-            # Their deletion is refused too, and so reported.
-            return {each: each for each in ids}
-        return {each["id"]: each["name"] for each in live if each["id"] in ids}
+async def _live_webhooks(context: Context, guild_id: str, ids: list[str]) -> dict[str, str]:
+    try:
+        live = await context.rest.send(calls.list_webhooks(guild_id)) if ids else {}
+    except DiscordRefused:
+        # Their deletion is refused too, and so reported.
+        return {each: each for each in ids}
+    return {each.id: each.name or each.id for each in live.values() if each.id in ids}

@@ -21,6 +21,7 @@ _SHORTFALLS = {
     "image_missing",
     "alert_channel_gone",
     "community_unchanged",
+    "unreadable_lost",
 }
 """These leave part of the target undone, so a restore with one of them is partial."""
 
@@ -35,8 +36,8 @@ def what_is_left(
         keys = [
             (change.kind, each) for each in (change.item_id, planned_id.get(change.item_id, ""))
         ]
-        # Undoing an incident has no quarrel with what others changed meanwhile.
-        if proposal.incident_id and not any(" ".join(key) in proposal.effects for key in keys):
+        # An undo has no quarrel with what others changed meanwhile.
+        if proposal.undo_of and not any(" ".join(key) in proposal.effects for key in keys):
             continue
         cause = causes.get(keys[0]) or causes.get(keys[1])
         findings.append(

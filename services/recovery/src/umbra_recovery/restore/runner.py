@@ -2,32 +2,41 @@
 
 import asyncio
 import time
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
-from typing import Any
+from itertools import chain
+from typing import Literal
 
 import msgspec
 
-from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import bot_not_in_guild
 from umbra_chassis.loops import cancel_all
+from umbra_discord import calls
+from umbra_discord.calls import Written
 from umbra_discord.errors import DiscordRefused, DiscordUnavailable, RateLimited
-from umbra_discord.rest import DiscordRest
+from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
-from umbra_recovery.restore.creations import Creations
-from umbra_recovery.restore.identities import announce_new_ids, link
+from umbra_recovery.restore import backlog, progress
+from umbra_recovery.restore.estimate import CALLS_PER_BUCKET, Load, loads_of
+from umbra_recovery.restore.id_map import announce_new_ids, link, newest_ids
+from umbra_recovery.restore.lost_replies import LostReplies
 from umbra_recovery.restore.planning.model import Step
+from umbra_recovery.restore.planning.step_list import BUILT, USABLE
 from umbra_recovery.restore.schedule import Schedule
 from umbra_recovery.restore.sending import LONGEST_PAUSE_S, Sender, Unsendable
 
 BATCH_S = 60
-_CALLS_PER_BUCKET = 10
 _MOST_CALLS = 30
 _CHECK_EVERY_S = 0.25
+_ESTIMATE_EVERY_S = 2
+_ORDINARY_WINDOW_S = 35
+"""A route's everyday limit is sat out in place, and is no news."""
 _SETTLE_S = 1
 """How long Discord gets to finish a create whose reply was lost, before Umbra looks for it."""
 _LONGEST_BACKOFF_S = 30
-_RATIONS = {
+StepStatus = Literal["pending", "sent", "done", "skipped"]
+WaitReason = Literal["role_creation", "emoji_upload", "channel_rename", "rate_limit"]
+_RATIONS: dict[tuple[str, str], WaitReason] = {
     ("POST", "role"): "role_creation",
     ("POST", "emoji"): "emoji_upload",
     ("PATCH", "channel"): "channel_rename",
@@ -37,30 +46,43 @@ _RATIONS = {
 @dataclass(frozen=True)
 class Pause:
     until: float
-    reason: str | None
-    """What Discord rations. None is an outage."""
+    reason: WaitReason | None
+    """What Discord rations. None is an outage, or an everyday limit."""
 
     @property
     def seconds(self) -> float:
         return self.until - time.monotonic()
 
 
+def _tokens_of(page: list[Load]) -> set[str]:
+    return {token for load in page for token in load.gives}
+
+
 class Runner:
     def __init__(
         self,
-        db: Database,
-        rest: DiscordRest,
+        context: Context,
         job: tables.RestoreJobsRow,
         rows: list[restores.ListOpenStepsRow],
+        pages: list[list[Load]],
         sender: Sender,
     ) -> None:
-        self._db = db
-        self._rest = rest
+        """`pages` are the loads of the job's backlog."""
+        self._context = context
+        self._db = context.db
+        self._rest = context.rest
+        self._pages = deque(pages)
+        self._is_usable = job.usable_at is not None
+        self._gives_way = False
+        """To a later job, until that has made the guild usable."""
         self._job = job
         self._sender = sender
-        self._creations = Creations(rest, job)
+        self._lost_replies = LostReplies(context.rest, job)
         decode = msgspec.json.Decoder(Step).decode
-        self._schedule = Schedule({row.number: decode(row.step) for row in rows})
+        self._schedule = Schedule(
+            {row.number: decode(row.step) for row in rows},
+            chain.from_iterable(map(_tokens_of, pages)),
+        )
         self._in_doubt = {row.number for row in rows if row.status == "sent"}
         self._running: dict[asyncio.Task[None], str] = {}
         self._pauses: dict[str, Pause] = {}
@@ -69,7 +91,7 @@ class Runner:
 
     @property
     def is_done(self) -> bool:
-        return not self._schedule.steps
+        return not self._schedule.steps and not self._pages
 
     async def run(self) -> Pause | None:
         """Ends when the steps do, the batch's time is up, or the job is canceled.
@@ -77,21 +99,30 @@ class Runner:
         If only a long wait is left, that is given back.
         """
         ends_at = time.monotonic() + BATCH_S
-        check_at = 0.0
+        check_at, estimate_at = 0.0, time.monotonic() + _ESTIMATE_EVERY_S
         try:
             while not self.is_done and time.monotonic() < ends_at:
                 if time.monotonic() >= check_at:
                     if not await self._is_wanted():
                         break
                     check_at = time.monotonic() + _CHECK_EVERY_S
-                self._start_steps()
+                await self._unpack()
+                if not self._gives_way:
+                    self._start_steps()
+                if self._has_become_usable() or time.monotonic() >= estimate_at:
+                    await self._record_progress()
+                    estimate_at = time.monotonic() + _ESTIMATE_EVERY_S
                 if self._running:
                     await self._collect()
+                    continue
+                if self._gives_way:
+                    await asyncio.sleep(_CHECK_EVERY_S)
                     continue
                 pause = min(
                     map(self._pauses.__getitem__, self._schedule.ready), key=lambda p: p.until
                 )
                 if pause.reason and pause.seconds > LONGEST_PAUSE_S / 2:
+                    await self._record_progress()
                     return pause
                 await asyncio.sleep(min(pause.seconds, _CHECK_EVERY_S))
             while self._running:
@@ -104,7 +135,31 @@ class Runner:
         async with self._db.transaction(self._job.guild_id) as tx:
             await announce_new_ids(tx, self._job.guild_id)
             job = await restores.get_job(tx.conn, id=self._job.id)
+            if self._is_usable:
+                latest = await restores.get_open_job(tx.conn, guild_id=self._job.guild_id)
+                self._gives_way = latest is not None and latest.usable_at is None
+                self._sender.later_ids = await newest_ids(tx.conn, self._job.guild_id)
         return job is not None and job.status == "running"
+
+    async def _unpack(self) -> None:
+        """The next page joins the schedule before the members in it run out."""
+        if not self._pages:
+            return
+        members = sum(step.kind == "member" for step in self._schedule.steps.values())
+        if members < backlog.PAGE // 2 or not (self._schedule.ready or self._running):
+            async with self._db.transaction() as tx:
+                steps = await backlog.unpack_next(tx.conn, self._job.id)
+            self._schedule.add(steps, _tokens_of(self._pages.popleft()))
+
+    def _has_become_usable(self) -> bool:
+        # An earlier release's steps know nothing of `USABLE`, and all of them give `BUILT`.
+        return not (self._is_usable or any(map(self._schedule.is_pending, (USABLE, BUILT))))
+
+    async def _record_progress(self) -> None:
+        left = [*loads_of(self._schedule.steps.values()), *chain.from_iterable(self._pages)]
+        has_become_usable = self._has_become_usable()
+        await progress.record(self._context, self._job, left, has_become_usable=has_become_usable)
+        self._is_usable |= has_become_usable
 
     def _start_steps(self) -> None:
         ready, busy = self._schedule.ready, Counter(self._running.values())
@@ -112,7 +167,7 @@ class Runner:
             free = [
                 bucket
                 for bucket in ready
-                if busy[bucket] < _CALLS_PER_BUCKET
+                if busy[bucket] < CALLS_PER_BUCKET
                 and (bucket not in self._pauses or self._pauses[bucket].seconds <= 0)
             ]
             if not free:
@@ -134,7 +189,9 @@ class Runner:
         try:
             await self._perform(number, step)
         except RateLimited as limited:
-            reason = _RATIONS.get((step.method, step.kind), "rate_limit")
+            is_short = limited.is_announced and limited.retry_after_s < _ORDINARY_WINDOW_S
+            is_ordinary = is_short and step.method != "POST"
+            reason = None if is_ordinary else _RATIONS.get((step.method, step.kind), "rate_limit")
             pause = Pause(time.monotonic() + limited.retry_after_s, reason)
         except DiscordUnavailable:
             self._failures[step.bucket] += 1
@@ -185,18 +242,17 @@ class Runner:
 
     async def _settle(self, number: int, step: Step) -> None:
         await asyncio.sleep(_SETTLE_S)
-        if made := await self._creations.find(step, set(self._sender.new_ids.values())):
-            await self._record(number, step, made)
+        if made := await self._lost_replies.find(step, set(self._sender.new_ids.values())):
+            texts = {name: getattr(made, name, None) or "" for name in step.images or ()}
+            await self._record(number, step, Written(made.id, texts))
         else:
             async with self._db.connection() as conn:
                 await restores.mark_step_resent(conn, job_id=self._job.id, number=number)
         self._in_doubt.remove(number)
 
-    async def _record(self, number: int, step: Step, reply: Any) -> None:
-        new_id = reply["id"] if step.method == "POST" else None
-        hashes = {
-            key: reply[field] for field, key in (step.images or {}).items() if reply.get(field)
-        }
+    async def _record(self, number: int, step: Step, written: Written | None) -> None:
+        new_id, texts = written or (None, {})
+        hashes = {key: texts[name] for name, key in (step.images or {}).items() if texts.get(name)}
         if not new_id and not hashes:
             await self._mark(number, "done")
             return
@@ -217,7 +273,7 @@ class Runner:
         if new_id:
             self._sender.new_ids[step.item_id] = new_id
 
-    async def _mark(self, number: int, status: str, refusal: str | None = None) -> None:
+    async def _mark(self, number: int, status: StepStatus, refusal: str | None = None) -> None:
         async with self._db.connection() as conn:
             await restores.mark_step(
                 conn,
@@ -230,6 +286,6 @@ class Runner:
 
     async def _require_presence(self) -> None:
         try:
-            await self._rest.get(f"/guilds/{self._job.guild_id}")
+            await self._rest.send(calls.get_guild(self._job.guild_id))
         except DiscordRefused:
             raise bot_not_in_guild(self._job.guild_id) from None

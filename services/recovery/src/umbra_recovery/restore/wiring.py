@@ -5,18 +5,16 @@ from umbra_recovery.context import Context
 from umbra_recovery.restore.activities import RestoreActivities
 from umbra_recovery.restore.operations import Restores
 from umbra_recovery.restore.workflow import RestoreWorkflow
-from umbra_recovery.sources import Sources
+from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.temporal import Temporal
 
 
-def register(context: Context, sources: Sources, temporal: Temporal) -> Restores:
-    runtime, restores = context.runtime, Restores(context, sources, temporal)
-    runtime.api.handle(api.PREVIEW_RESTORE, restores.preview)
-    runtime.api.handle(api.START_RESTORE, restores.start)
+def register(context: Context, mirror: Mirror, temporal: Temporal) -> Restores:
+    runtime, restores = context.runtime, Restores(context, temporal)
     runtime.api.handle(api.GET_RESTORE, restores.get)
     runtime.api.handle(api.LIST_RESTORES, restores.list)
     runtime.api.handle(api.CANCEL_RESTORE, restores.cancel)
-    activities = RestoreActivities(context, sources)
+    activities = RestoreActivities(context, mirror, restores.observers)
     steps = [activities.apply, activities.finish, activities.fail, activities.sweep]
     temporal.register(RestoreWorkflow, steps, restores.unfinished)
     runtime.jobs.add("prune-previews", restores.prune_previews, every_s=3600)

@@ -39,7 +39,7 @@ class History:
             _, before = await store.load(conn, pair.guild_id, pair.before_id)
             snapshot, after = await store.load(conn, pair.guild_id, pair.after_id)
         changes = Changes(pair.guild_id, flatten(before), snapshot.created_at)
-        changes.reconcile(flatten(after), snapshot.created_at)
+        changes.note_differences(flatten(after), snapshot.created_at)
         shown = [e for e in changes.entries if not e.is_fallout and e.kind != "sight"]
         names = names_in(before, after)
         return api.Diff(changes=[api.Change(**_change(entry, names)) for entry in shown])

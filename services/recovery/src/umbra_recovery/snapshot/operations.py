@@ -1,5 +1,6 @@
 """What users do with snapshots."""
 
+from contextlib import suppress
 from uuid import UUID
 
 import msgspec
@@ -9,12 +10,12 @@ from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import Actor, Empty, GuildPageQuery, GuildRef, Page
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict
+from umbra_discord.errors import DiscordUnavailable
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as mirror_queries
 from umbra_recovery.snapshot import store
-from umbra_recovery.snapshot.images import keep_images
-from umbra_recovery.snapshot.upkeep import terms_of
-from umbra_recovery.structure.objects import ALL_SECTIONS
+from umbra_recovery.structure.objects import ALL_SECTIONS, images_in
+from umbra_recovery.sync.images import keep_images
 from umbra_recovery.sync.mirror import Mirror, is_synced
 from umbra_recovery.sync.reading import read_now
 
@@ -32,7 +33,9 @@ class Operations:
             guild = await context.access.require(actor, guild_id)
         most = guild.require(Feature.MANUAL_SNAPSHOT).limits.manual_snapshots
         at, state = context.clock(), await read_now(context, self._mirror, guild_id)
-        await keep_images(context, state)
+        # The snapshot names the images that it could not get.
+        with suppress(DiscordUnavailable):
+            await keep_images(context, guild_id, (image for _, image in images_in(state)))
         async with context.db.transaction(guild_id) as tx:
             kept = [s for s in await store.newest_first(tx.conn, guild_id) if s.trigger == "manual"]
             if len(kept) >= most:
@@ -44,7 +47,14 @@ class Operations:
                     )
                 await store.drop(tx, guild_id, kept[-1].id, "replaced", actor.user_id)
             return await store.save(
-                tx, guild_id, state, "manual", at, created_by=actor.user_id, label=request.label
+                tx,
+                guild_id,
+                state,
+                "manual",
+                at,
+                created_by=actor.user_id,
+                label=request.label,
+                locale=actor.locale,
             )
 
     async def list(self, query: GuildPageQuery, actor: Actor) -> Page[api.Snapshot]:
@@ -74,7 +84,7 @@ class Operations:
             mirror = await mirror_queries.get_mirror(conn, guild_id=ref.guild_id)
             counts = await mirror_queries.count_mirror_objects(conn, guild_id=ref.guild_id)
             snapshots = await store.newest_first(conn, ref.guild_id)
-            terms = await terms_of(conn, ref.guild_id)
+            terms = await store.terms_of(conn, ref.guild_id)
         return api.SyncStatus(
             live=is_synced(guild) and mirror is not None and not mirror.is_stale,
             synced_at=mirror.synced_at if mirror else None,

@@ -12,14 +12,18 @@ from msgspec.structs import replace
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.ids import new_id
+from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.api.snapshots import Snapshot
-from umbra_contracts.base import Model
+from umbra_contracts.base import Locale, Model
+from umbra_contracts.entitlement import Limits
 from umbra_contracts.errors import NotFound, TooLarge
 from umbra_contracts.events.recovery import SnapshotCreated, SnapshotDeleted
 from umbra_contracts.guild_state import Ban, GuildState, Member
 from umbra_contracts.restore import Notice, SnapshotTrigger
 from umbra_recovery.generated import snapshots as queries
+from umbra_recovery.snapshot.retention import Terms
+from umbra_recovery.snapshot.shortfalls import shortfalls_of
 from umbra_recovery.structure.objects import ALL_SECTIONS
 
 log = logging.getLogger(__name__)
@@ -46,8 +50,13 @@ async def save(
     *,
     created_by: str | None = None,
     label: str | None = None,
-    warnings: Sequence[Notice] = (),
+    warnings: Sequence[Notice] | None = None,
+    locale: Locale | None = None,
 ) -> Snapshot:
+    """Without `warnings`, it says itself what it lacks, by default in the guild's language."""
+    if warnings is None:
+        locale = locale or (await get_guild(tx.conn, guild_id)).locale
+        warnings = await shortfalls_of(tx.conn, state, locale)
     document = msgspec.json.encode(_Document(state=replace(state, members=None, bans=None)))
     if len(document) > _LARGEST_DOCUMENT:
         raise TooLarge("The server's structure is over 5 MB.", code="snapshot_too_large")
@@ -137,3 +146,8 @@ async def drop(
             guild_id=guild_id, actor_id=actor_id, snapshot_id=snapshot_id, reason=reason
         )
     )
+
+
+async def terms_of(conn: Connection, guild_id: str) -> Terms:
+    stored = await queries.get_terms(conn, guild_id=guild_id)
+    return msgspec.json.decode(stored, type=Terms) if stored else Terms(limits=Limits())

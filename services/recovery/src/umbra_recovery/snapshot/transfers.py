@@ -13,14 +13,14 @@ from umbra_contracts.entitlement import Feature
 from umbra_contracts.events.recovery import SnapshotExported
 from umbra_discord.access import Standing
 from umbra_recovery.context import Context
+from umbra_recovery.generated import images as image_queries
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.files import read_file
 from umbra_recovery.snapshot.files.formats import ExportFile, Imported
-from umbra_recovery.snapshot.images import download_linked, image_paths
+from umbra_recovery.snapshot.images import download_linked, image_keys
+from umbra_recovery.snapshot.shortfalls import MOST_WARNINGS
 from umbra_recovery.wording import FINDINGS, Finding
-
-_MOST_WARNINGS = 20
 
 
 class Transfers:
@@ -87,7 +87,7 @@ class Transfers:
     async def _save(
         self, guild_id: str, file: Imported, actor: Actor, label: str | None
     ) -> api.Snapshot:
-        warnings = [FINDINGS.notice(each, actor.locale) for each in file.findings[:_MOST_WARNINGS]]
+        warnings = [FINDINGS.notice(each, actor.locale) for each in file.findings[:MOST_WARNINGS]]
         async with self._context.db.transaction(guild_id) as tx:
             snapshot = await store.save(
                 tx,
@@ -99,9 +99,13 @@ class Transfers:
                 label=label,
                 warnings=warnings,
             )
-            for key in image_paths(file.state).keys() & file.images.keys():
-                await queries.save_image(
-                    tx.conn, guild_id=guild_id, key=key, content=file.images[key]
+            for key in image_keys(file.state) & file.images.keys():
+                await image_queries.save_image(
+                    tx.conn,
+                    guild_id=guild_id,
+                    key=key,
+                    content=file.images[key],
+                    is_full_size=False,
                 )
         return snapshot
 
@@ -109,6 +113,7 @@ class Transfers:
 async def _as_file(conn: Connection, guild_id: str, snapshot_id: UUID) -> ExportFile:
     _, state = await store.load(conn, guild_id, snapshot_id)
     images = {
-        k: await queries.get_image(conn, guild_id=guild_id, key=k) for k in image_paths(state)
+        k: await image_queries.get_image(conn, guild_id=guild_id, key=k)
+        for k in sorted(image_keys(state))
     }
     return ExportFile(state=state, images={key: image for key, image in images.items() if image})

@@ -1,14 +1,11 @@
 """Joins snapshots and the timeline to the service."""
 
-from functools import partial
-
 from umbra_chassis.database import Transaction
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.events.base import Envelope
-from umbra_contracts.events.guild import GuildDataErased
-from umbra_contracts.events.licensing import LicenseEvent
+from umbra_contracts.events.guild import BotKicked
 from umbra_recovery.context import Context
-from umbra_recovery.snapshot import upkeep
+from umbra_recovery.snapshot import kicks
 from umbra_recovery.snapshot.history import History
 from umbra_recovery.snapshot.operations import Operations
 from umbra_recovery.snapshot.transfers import Transfers
@@ -18,15 +15,11 @@ from umbra_recovery.sync.mirror import Mirror
 def register(context: Context, mirror: Mirror) -> None:
     runtime = context.runtime
 
-    async def on_license(tx: Transaction, event: LicenseEvent, _: Envelope) -> None:
-        await upkeep.follow_license(tx, event, context.clock())
+    async def on_kick(tx: Transaction, event: BotKicked, envelope: Envelope) -> None:
+        await kicks.note_kick(tx, mirror, event.guild_id, envelope.occurred_at)
 
-    async def on_erasure(tx: Transaction, event: GuildDataErased, _: Envelope) -> None:
-        await upkeep.erase(tx, event.guild_id)
-
-    runtime.jobs.add("snapshot-upkeep", partial(upkeep.keep_up, context), every_s=900)
-    runtime.events.on(LicenseEvent, on_license)
-    runtime.events.on(GuildDataErased, on_erasure)
+    mirror.on_kick.append(kicks.freeze)
+    runtime.events.on(BotKicked, on_kick)
 
     operations = Operations(context, mirror)
     runtime.api.handle(api.GET_SYNC_STATUS, operations.status)

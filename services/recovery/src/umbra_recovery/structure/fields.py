@@ -1,7 +1,7 @@
 """A change to one object, and its differing fields with ids and permission bits given by name."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 
@@ -9,16 +9,15 @@ from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildState, Overwrite
 from umbra_discord.permissions import permission_names
+from umbra_recovery.structure.kinds.channel import OVERWRITES
+from umbra_recovery.structure.kinds.kind import Action
 from umbra_recovery.structure.objects import (
-    OVERWRITES,
     SECTIONS,
     SET_FIELDS,
     differing_fields,
     name_of,
     objects_of,
 )
-
-Action = Literal["create", "update", "delete", "reorder"]
 
 
 class Change(Model, gc=False):

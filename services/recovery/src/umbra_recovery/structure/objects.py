@@ -1,24 +1,36 @@
 """A guild as flat objects by kind and id, which is how it is mirrored and journaled."""
 
+from collections.abc import Container, Iterator, Mapping
 from datetime import datetime
+from functools import cache
 from typing import Any, Literal
 
 import msgspec
 from msgspec.structs import replace
 
-from umbra_contracts import guild_state
 from umbra_contracts.base import Model
-from umbra_contracts.guild_state import GuildState
-from umbra_recovery.structure.references import sorted_overwrites
+from umbra_contracts.guild_state import GuildState, Member
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.kind import Image
 
 Objects = dict[tuple[str, str], Any]
+Sections = dict[str, dict[str, Any]]
+"""By kind, then by id."""
 
 
-class Sight(Model):
-    """What the bot cannot see."""
+class Visibility(Model):
+    """What the bot cannot see, or could not read."""
 
     hidden_channel_ids: tuple[str, ...] = ()
     unknown_kinds: tuple[str, ...] = ()
+    incomplete_kinds: tuple[str, ...] = ()
+
+
+class Holders(Model):
+    """Who held a role when it was deleted: one journal entry, however many they are."""
+
+    id: str
+    member_ids: tuple[str, ...]
 
 
 class Entry(Model, gc=False):
@@ -46,43 +58,41 @@ class Entry(Model, gc=False):
 
 
 def differing_fields(before: Any, after: Any) -> list[str]:
-    return [n for n in before.__struct_fields__ if getattr(before, n) != getattr(after, n)]
+    names = (name for name in before.__struct_fields__ if name != "unreadable")
+    return [name for name in names if getattr(before, name) != getattr(after, name)]
 
 
-SETTINGS, SIGHT = ("settings", "settings"), ("sight", "sight")
-SECTIONS = {
-    "role": "roles",
-    "channel": "channels",
-    "automod_rule": "automod_rules",
-    "emoji": "emojis",
-    "sticker": "stickers",
-}
+def unreadable_fields(item: Any) -> tuple[str, ...]:
+    return getattr(item, "unreadable", None) or ()
+
+
+def with_last_known(known: Any, item: Any) -> Any:
+    """Where a field has become unreadable, its last good value serves better than a default."""
+    if known and set(unreadable_fields(item)) - set(unreadable_fields(known)):
+        return replace(item, **{n: getattr(known, n) for n in (*item.unreadable, "unreadable")})
+    return item
+
+
+SETTINGS, VISIBILITY = ("settings", "settings"), ("sight", "sight")
+HOLDERS = "holders"
+ALL_SECTIONS = {name: kind.section for name, kind in KINDS.items() if not kind.is_single}
+PEOPLE = tuple(name for name, kind in KINDS.items() if kind.is_people)
+SECTIONS = {name: section for name, section in ALL_SECTIONS.items() if name not in PEOPLE}
 """By kind, the sections of a state whose objects get a new id when they are recreated."""
-
-ALL_SECTIONS = SECTIONS | {"member": "members", "ban": "bans"}
-TYPES: dict[str, Any] = {
-    "settings": guild_state.GuildSettings,
-    "sight": Sight,
-    "role": guild_state.Role,
-    "channel": guild_state.Channel,
-    "automod_rule": guild_state.AutoModRule,
-    "emoji": guild_state.Emoji,
-    "sticker": guild_state.Sticker,
-    "member": guild_state.Member,
-    "ban": guild_state.Ban,
-}
-PEOPLE = ("member", "ban")
+TYPES: dict[str, Any] = {name: kind.shape for name, kind in KINDS.items()} | {"sight": Visibility}
 STRUCTURE = [kind for kind in TYPES if kind not in PEOPLE]
-WITH_IMAGES = ("settings", "role", "emoji", "sticker")
+WITH_IMAGES = tuple(name for name, kind in KINDS.items() if kind.has_images)
 SET_FIELDS = ("roles", "exempt_roles", "exempt_channels", "features")
 """Those whose order means nothing. They are kept sorted."""
-OVERWRITES = "permission_overwrites"
 _LIST_DECODERS = {kind: msgspec.json.Decoder(list[shape]) for kind, shape in TYPES.items()}  # type: ignore[valid-type]
-_DECODERS = {kind: msgspec.json.Decoder(shape | None) for kind, shape in TYPES.items()}
+_DECODERS = {
+    k: msgspec.json.Decoder(shape | None) for k, shape in (TYPES | {HOLDERS: Holders}).items()
+}
 
 
 def objects_of(state: GuildState, kind: str) -> dict[str, Any]:
-    return getattr(state, SECTIONS[kind]) or {}
+    held = getattr(state, KINDS[kind].section)
+    return {} if held is None else {kind: held} if KINDS[kind].is_single else held
 
 
 def name_of(item: Any) -> str:
@@ -93,6 +103,13 @@ def name_of(item: Any) -> str:
     return str(getattr(item, "id", ""))
 
 
+def images_in(state: GuildState) -> Iterator[tuple[Any, Image]]:
+    """Each with the object that shows it."""
+    for kind in WITH_IMAGES:
+        for item in objects_of(state, kind).values():
+            yield from ((item, each) for each in KINDS[kind].images(state.guild_id, item).values())
+
+
 def decode(kind: str, body: bytes) -> Any:
     return _DECODERS[kind].decode(body)
 
@@ -101,47 +118,59 @@ def decode_section(kind: str, bodies: str) -> dict[str, Any]:
     return {getattr(item, "id", kind): item for item in _LIST_DECODERS[kind].decode(bodies)}
 
 
-def from_payload(kind: str, payload: dict[str, Any]) -> Any:
-    """One of Discord's objects. A null takes the field's default."""
-    if kind == "member":
-        user, roles = payload["user"], tuple(sorted(payload["roles"]))
-        about = {"id": user["id"], "username": user.get("username"), "bot": bool(user.get("bot"))}
-        return guild_state.Member(roles=roles, nick=payload.get("nick"), **about)
-    fields = {name: value for name, value in payload.items() if value is not None}
-    if kind == "ban":
-        fields |= {"id": payload["user"]["id"], "username": payload["user"].get("username")}
-    elif kind == "role":
-        fields.setdefault("colors", {"primary_color": fields.get("color", 0)})
-    item = msgspec.convert(fields, TYPES[kind], strict=False)
-    if kind == "channel":
-        return replace(item, permission_overwrites=sorted_overwrites(item.permission_overwrites))
-    lists = {n: tuple(sorted(ids)) for n in SET_FIELDS if (ids := getattr(item, n, None))}
-    return replace(item, **lists) if lists else item
+def holding_only(members: Mapping[str, Member], role_ids: Container[str]) -> dict[str, Member]:
+    """The members, without the roles that no longer exist."""
+
+    @cache
+    def kept(roles: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(each for each in roles if each in role_ids)
+
+    return {
+        user_id: member
+        if len(roles := kept(member.roles)) == len(member.roles)
+        else replace(member, roles=roles)
+        for user_id, member in members.items()
+    }
+
+
+def give_back(members: dict[str, Member], holders: Holders) -> None:
+    """Those of the role's holders who are among the members hold it again."""
+    with_role = cache(lambda roles: tuple(sorted({*roles, holders.id})))
+    for user_id in holders.member_ids:
+        if member := members.get(user_id):
+            members[user_id] = replace(member, roles=with_role(member.roles))
 
 
 def flatten(state: GuildState) -> Objects:
-    sections = {kind: getattr(state, name) for kind, name in ALL_SECTIONS.items()}
-    sight = Sight(
+    visibility = Visibility(
         hidden_channel_ids=state.hidden_channel_ids,
-        unknown_kinds=tuple(kind for kind, section in sections.items() if section is None),
+        unknown_kinds=tuple(n for n, kind in KINDS.items() if getattr(state, kind.section) is None),
+        incomplete_kinds=state.incomplete_kinds,
     )
-    objects: Objects = {SETTINGS: state.settings, SIGHT: sight}
-    for kind, section in sections.items():
-        objects |= {(kind, item_id): item for item_id, item in (section or {}).items()}
+    objects: Objects = {VISIBILITY: visibility}
+    for kind in KINDS:
+        objects |= {(kind, item_id): item for item_id, item in objects_of(state, kind).items()}
     return objects
 
 
 def assemble(guild_id: str, objects: Objects) -> GuildState:
-    sight = objects[SIGHT]
-    sections: dict[str, Any] = {
-        kind: {} for kind in ALL_SECTIONS if kind not in sight.unknown_kinds
-    }
+    sections: Sections = {kind: {} for kind in TYPES}
     for (kind, item_id), item in objects.items():
-        if kind in sections and item is not None:
+        if item is not None:
             sections[kind][item_id] = item
+    return state_of(guild_id, sections)
+
+
+def state_of(guild_id: str, sections: Sections) -> GuildState:
+    visibility = sections["sight"]["sight"]
+    parts: dict[str, Any] = {
+        kind.section: sections[name][name] if kind.is_single else sections.get(name, {})
+        for name, kind in KINDS.items()
+        if name not in visibility.unknown_kinds
+    }
     return GuildState(
         guild_id=guild_id,
-        settings=objects[SETTINGS],
-        hidden_channel_ids=sight.hidden_channel_ids,
-        **{ALL_SECTIONS[kind]: section for kind, section in sections.items()},
+        hidden_channel_ids=visibility.hidden_channel_ids,
+        incomplete_kinds=visibility.incomplete_kinds,
+        **parts,
     )

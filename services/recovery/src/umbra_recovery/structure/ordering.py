@@ -11,7 +11,7 @@ from umbra_discord.permissions import role_rank
 VOCAL = (ChannelType.VOICE, ChannelType.STAGE)
 
 
-def ladder(state: GuildState) -> list[str]:
+def role_order(state: GuildState) -> list[str]:
     """The roles from the lowest up, without @everyone."""
     return [r.id for r in sorted(state.roles.values(), key=role_rank) if r.id != state.guild_id]
 

@@ -6,23 +6,24 @@ from datetime import datetime, timedelta
 import msgspec
 
 from umbra_chassis.sql import Connection
-from umbra_discord.audit_log import AuditEntry, AuditType, read_audit_log
+from umbra_discord.audit_log import SAME_PRUNE, entries_since, with_true_actors
+from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_recovery.context import Context
 from umbra_recovery.generated import journal as queries
 from umbra_recovery.generated.mirror import get_mirror
-from umbra_recovery.sync.attribution import NEAR, deeds_behind
-from umbra_recovery.sync.deeds import Deed, deed_of
+from umbra_recovery.sync.attribution import MEANINGS, NEAR, audit_entries_behind
 from umbra_recovery.sync.journal import entry_of
 
 LOOK_BACK = timedelta(seconds=30)
-_decode_deed = msgspec.json.Decoder(Deed).decode
+_decode = msgspec.json.Decoder(AuditLogEntry).decode
 
 
-async def stored_deeds(
+async def stored_audit_entries(
     conn: Connection, guild_id: str, since: datetime, until: datetime
-) -> list[Deed]:
-    rows = await queries.list_deeds(conn, guild_id=guild_id, since=since, until=until)
-    return [_decode_deed(row) for row in rows]
+) -> list[AuditLogEntry]:
+    """As Discord attributes them."""
+    rows = await queries.list_audit_entries(conn, guild_id=guild_id, since=since, until=until)
+    return [_decode(row) for row in rows]
 
 
 async def attribute(
@@ -30,49 +31,54 @@ async def attribute(
     guild_id: str,
     since: datetime,
     until: datetime,
-    new_deeds: Sequence[Deed],
+    new: Sequence[AuditLogEntry],
     user_ids: Iterable[str] = (),
 ) -> None:
-    """Of members' changes, only those of `user_ids` and of the new deeds' targets are looked at."""
-    if new_deeds:
-        await queries.save_deeds(conn, guild_id=guild_id, deeds=new_deeds)
-    since, until = min([since, *(deed.at for deed in new_deeds)]) - LOOK_BACK, until + NEAR
-    deeds = await stored_deeds(conn, guild_id, since, until)
+    """Of members' changes, only those of `user_ids` and of the entries' targets are looked at."""
+    if new:
+        await queries.save_audit_entries(conn, guild_id=guild_id, entries=new)
+    since, until = min([since, *(each.at for each in new)]) - LOOK_BACK, until + NEAR
+    has_prune = any(each.action_type == AuditType.PRUNE for each in new)
+    stored = await stored_audit_entries(conn, guild_id, since - SAME_PRUNE * has_prune, until)
+    # The one entry that names a bulk ban's actor may come after the rest.
+    has_ban = any(each.action_type == AuditType.BAN and each.actor_id for each in new)
+    about = [*new, *(each for each in stored if has_ban and each.actor_id is None)]
     rows = await queries.list_journal_to_attribute(
         conn,
         guild_id=guild_id,
-        # A deed near the edge must meet its own change, or it would be taken for a later one's.
+        # An entry near the edge must meet its own change, or it would be taken for a later one's.
         since=since - NEAR,
         until=until,
-        user_ids=[*user_ids, *(deed.target_id for deed in new_deeds if deed.target_id)],
-        with_removals=any(deed.action_type == AuditType.PRUNE for deed in deeds),
+        user_ids=[*user_ids, *(each.target_id for each in about if each.target_id)],
+        with_removals=any(each.action_type == AuditType.PRUNE for each in stored),
     )
+    causes = audit_entries_behind([*map(entry_of, rows)], with_true_actors(stored))
     found = []
-    for row, deed in zip(rows, deeds_behind([*map(entry_of, rows)], deeds), strict=True):
-        if deed is None or deed.actor_id == row.actor_id or (row.actor_id and row.at < since):
+    for row, cause in zip(rows, causes, strict=True):
+        if cause is None or cause.actor_id == row.actor_id or (row.actor_id and row.at < since):
             continue
-        actor = {"actor_id": deed.actor_id, "actor_name": deed.actor_name}
-        found.append({"sequence": row.sequence, "at": deed.at, **actor})
+        actor = {"actor_id": cause.actor_id, "actor_name": cause.actor_name}
+        found.append({"sequence": row.sequence, "at": cause.at, **actor})
         # A ban's event lacks the reason.
-        if row.kind == "ban" and row.before == b"null" and deed.reason:
-            await queries.set_ban_reason(conn, sequence=row.sequence, reason=deed.reason)
+        if row.kind == "ban" and row.before == b"null" and cause.reason:
+            await queries.set_ban_reason(conn, sequence=row.sequence, reason=cause.reason)
     if found:
         await queries.set_actors(conn, actors=found)
 
 
 async def learn(
-    context: Context, guild_id: str, entries: Iterable[AuditEntry], until: datetime
+    context: Context, guild_id: str, entries: Iterable[AuditLogEntry], until: datetime
 ) -> None:
     """Takes in entries that were asked for, since the gateway did not bring them."""
-    if deeds := list(filter(None, map(deed_of, entries))):
+    if useful := [entry for entry in entries if entry.action_type in MEANINGS]:
         async with context.db.transaction(guild_id) as tx:
             if await get_mirror(tx.conn, guild_id=guild_id):
-                await attribute(tx.conn, guild_id, until, until, deeds)
+                await attribute(tx.conn, guild_id, until, until, useful)
 
 
 async def ask(
     context: Context, guild_id: str, since: datetime, until: datetime, most_pages: int
 ) -> None:
     start = (since - NEAR).timestamp()
-    entries = await read_audit_log(context.rest, guild_id, start, most_pages=most_pages)
+    entries = await entries_since(context.rest, guild_id, start, most_pages=most_pages)
     await learn(context, guild_id, entries or (), until)

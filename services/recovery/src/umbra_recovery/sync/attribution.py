@@ -8,9 +8,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 
-from umbra_discord.audit_log import AuditType
+from umbra_discord.payloads import AuditLogEntry, AuditType
+from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import Entry
-from umbra_recovery.sync.deeds import MEANINGS, Deed
+
+MEANINGS: dict[int, list[tuple[str, str]]] = {
+    action_type: [
+        (k.name, k.audit_types[action_type]) for k in KINDS.values() if action_type in k.audit_types
+    ]
+    for kind in KINDS.values()
+    for action_type in kind.audit_types
+}
+"""By action type, the kinds of change that an entry stands for."""
 
 NEAR = timedelta(seconds=5)
 """How far apart a change and its entry may be, when nothing else pairs them."""
@@ -18,7 +27,7 @@ _LONGEST_DELAY = timedelta(minutes=5)
 """A resumed gateway session delivers events this late."""
 _PRUNE_LASTS = timedelta(minutes=1)
 _WHOLE = ""
-_BY_FACET = ("settings", "role", "channel", "member")
+_BY_FACET = [name for name, kind in KINDS.items() if kind.audit_names_fields]
 _NEVER_LOGGED = ("position", "username")
 
 _Key = tuple[str, str, str | None, str]
@@ -43,57 +52,63 @@ def facets_of(entry: Entry) -> list[str]:
     return [*facets, _WHOLE] if facets else []
 
 
-def deeds_behind(entries: Sequence[Entry], deeds: Iterable[Deed]) -> list[Deed | None]:
-    """For each of the changes, which run oldest first, the deed that explains it."""
-    by_key: dict[_Key, list[Deed]] = defaultdict(list)
-    for deed in sorted(deeds, key=lambda deed: int(deed.id)):
-        for kind, action in MEANINGS[deed.action_type]:
-            target = kind if kind == "settings" else deed.target_id
-            for facet in (kind in _BY_FACET and deed.facets) or [_WHOLE]:
-                named = None if deed.action_type == AuditType.PRUNE else target
-                by_key[kind, action, named, facet] += [deed]
+def audit_entries_behind(
+    entries: Sequence[Entry], causes: Iterable[AuditLogEntry]
+) -> list[AuditLogEntry | None]:
+    """For each of the changes, which run oldest first, the audit entry that explains it."""
+    by_key: dict[_Key, list[AuditLogEntry]] = defaultdict(list)
+    for cause in sorted(
+        (each for each in causes if each.actor_id), key=lambda cause: int(cause.id)
+    ):
+        for kind, action in MEANINGS.get(cause.action_type, ()):
+            target = kind if KINDS[kind].is_single else cause.target_id
+            for facet in (kind in _BY_FACET and cause.facets) or [_WHOLE]:
+                named = None if cause.action_type == AuditType.PRUNE else target
+                by_key[kind, action, named, facet] += [cause]
     places: dict[_Key, list[int]] = defaultdict(list)
     for place, entry in enumerate(entries):
         for facet in facets_of(entry):
             places[entry.kind, entry.action, entry.item_id, facet].append(place)
-    found: list[Deed | None] = [None] * len(entries)
+    found: list[AuditLogEntry | None] = [None] * len(entries)
     for key, alike in places.items():
-        for number, deed in _pairs([entries[place] for place in alike], by_key.get(key, [])):
+        for number, cause in _pairs([entries[place] for place in alike], by_key.get(key, [])):
             other = found[alike[number]]
-            # A change that only a fetch revealed may be the sum of several deeds.
-            if other is None or int(deed.id) > int(other.id):
-                found[alike[number]] = deed
-    return [deed or _shared(entry, by_key) for entry, deed in zip(entries, found, strict=True)]
+            # A change that only a fetch revealed may be the sum of several actions.
+            if other is None or int(cause.id) > int(other.id):
+                found[alike[number]] = cause
+    return [cause or _shared(entry, by_key) for entry, cause in zip(entries, found, strict=True)]
 
 
-def _could_explain(deed: Deed, entry: Entry, delay: timedelta) -> bool:
-    return (entry.missed_since or entry.at) - delay <= deed.at <= entry.at + NEAR
+def _could_explain(cause: AuditLogEntry, entry: Entry, delay: timedelta) -> bool:
+    return (entry.missed_since or entry.at) - delay <= cause.at <= entry.at + NEAR
 
 
-def _pairs(entries: list[Entry], deeds: list[Deed]) -> Iterator[tuple[int, Deed]]:
+def _pairs(
+    entries: list[Entry], causes: list[AuditLogEntry]
+) -> Iterator[tuple[int, AuditLogEntry]]:
     """In order when none is missing on either side, and otherwise the nearest first."""
-    if len(entries) == len(deeds) and all(
-        _could_explain(deed, entry, _LONGEST_DELAY)
-        for deed, entry in zip(deeds, entries, strict=True)
+    if len(entries) == len(causes) and all(
+        _could_explain(cause, entry, _LONGEST_DELAY)
+        for cause, entry in zip(causes, entries, strict=True)
     ):
-        yield from enumerate(deeds)
+        yield from enumerate(causes)
         return
     candidates = sorted(
-        (abs(deed.at - entry.at), number, deed_number)
-        for deed_number, deed in enumerate(deeds)
+        (abs(cause.at - entry.at), number, cause_number)
+        for cause_number, cause in enumerate(causes)
         for number, entry in enumerate(entries)
-        if _could_explain(deed, entry, NEAR)
+        if _could_explain(cause, entry, NEAR)
     )
     explained, spent = set(), set()
-    for _, number, deed_number in candidates:
-        if number not in explained and deed_number not in spent:
+    for _, number, cause_number in candidates:
+        if number not in explained and cause_number not in spent:
             explained.add(number)
-            spent.add(deed_number)
-            yield number, deeds[deed_number]
+            spent.add(cause_number)
+            yield number, causes[cause_number]
 
 
-def _shared(entry: Entry, by_key: dict[_Key, list[Deed]]) -> Deed | None:
-    """A deed that names another target: a prune, or an overwrite on the channel's category."""
+def _shared(entry: Entry, by_key: dict[_Key, list[AuditLogEntry]]) -> AuditLogEntry | None:
+    """An entry that names another target: a prune, or an overwrite on the channel's category."""
     keys: list[_Key] = []
     delay = NEAR
     if (entry.kind, entry.action) == ("member", "delete"):
@@ -107,4 +122,4 @@ def _shared(entry: Entry, by_key: dict[_Key, list[Deed]]) -> Deed | None:
             for target in (entry.after.parent_id, subject)
         ]
     near = [d for key in keys for d in by_key.get(key, ()) if _could_explain(d, entry, delay)]
-    return min(near, key=lambda deed: abs(deed.at - entry.at), default=None)
+    return min(near, key=lambda cause: abs(cause.at - entry.at), default=None)

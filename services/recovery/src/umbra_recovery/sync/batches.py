@@ -3,7 +3,8 @@
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from typing import Any
+
+from msgspec.structs import replace
 
 from umbra_chassis.clock import moment
 from umbra_chassis.database import Transaction
@@ -11,15 +12,13 @@ from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import meter
 from umbra_discord.feed.event import GatewayEvent
 from umbra_recovery.generated import mirror as queries
-from umbra_recovery.generated.tables import MirrorsRow
+from umbra_recovery.generated.tables import MirrorObjectsRow, MirrorsRow
 from umbra_recovery.structure.objects import PEOPLE, STRUCTURE, WITH_IMAGES, Objects, decode
 from umbra_recovery.sync import actors, journal
-from umbra_recovery.sync.events import Changes, kind_of
+from umbra_recovery.sync.events import REFERRED_TO, Changes, Update, updates_in
 
 Observer = Callable[[Transaction, Sequence[Changes]], Awaitable[None]]
 """Sees changes in the transaction that journals them."""
-
-_Events = list[tuple[GatewayEvent, Any]]
 
 _lag = meter.create_histogram(
     "umbra.sync.lag",
@@ -29,16 +28,16 @@ _lag = meter.create_histogram(
 )
 
 
-def apply_events(changes: Changes, events: _Events) -> None:
-    for event, data in events:
-        changes.at = max(changes.at, moment(event.received_at))
-        changes.apply(event.name, data)
+def apply_updates(changes: Changes, updates: Sequence[Update]) -> None:
+    for update in updates:
+        changes.at = max(changes.at, moment(update.received_at))
+        changes.apply(update)
 
 
-def new_to(mirror: MirrorsRow, events: Sequence[GatewayEvent]) -> _Events:
+def new_to(mirror: MirrorsRow, events: Sequence[GatewayEvent]) -> list[Update]:
     since = mirror.fetched_at.timestamp()
     until = mirror.paused_at.timestamp() if mirror.paused_at else float("inf")
-    return [(event, event.data()) for event in events if since <= event.received_at <= until]
+    return list(updates_in(event for event in events if since <= event.received_at <= until))
 
 
 def has_new_images(changes: Changes) -> bool:
@@ -50,16 +49,17 @@ async def apply_batch(
 ) -> list[Changes]:
     """The transaction must hold the guilds' locks."""
     mirrors = await queries.get_mirrors(tx.conn, guild_ids=list(batch))
-    events = {mirror.guild_id: new_to(mirror, batch[mirror.guild_id]) for mirror in mirrors}
-    objects = await _load_affected(tx.conn, events)
+    updates = {mirror.guild_id: new_to(mirror, batch[mirror.guild_id]) for mirror in mirrors}
+    objects = await _load_affected(tx.conn, updates)
     applied, touches, to_attribute = [], [], []
     for mirror in mirrors:
-        if not events[mirror.guild_id]:
+        if not updates[mirror.guild_id]:
             continue
         changes = Changes(mirror.guild_id, objects[mirror.guild_id], mirror.synced_at)
-        apply_events(changes, events[mirror.guild_id])
+        changes.other_holders = await _holders(tx.conn, mirror.guild_id, updates[mirror.guild_id])
+        apply_updates(changes, updates[mirror.guild_id])
         applied.append(changes)
-        audited_at = changes.at if changes.deeds else mirror.audited_at
+        audited_at = changes.at if changes.audit_entries else mirror.audited_at
         if audited_at and changes.at - audited_at < actors.LOOK_BACK:
             to_attribute.append(changes)
         touches.append(
@@ -76,35 +76,69 @@ async def apply_batch(
 
 
 async def attribute(conn: Connection, changes: Changes) -> None:
-    if changes.entries or changes.deeds:
+    if changes.entries or changes.audit_entries:
         since = changes.entries[0].at if changes.entries else changes.at
         user_ids = [entry.item_id for entry in changes.entries if entry.kind in PEOPLE]
-        await actors.attribute(conn, changes.guild_id, since, changes.at, changes.deeds, user_ids)
+        await actors.attribute(
+            conn, changes.guild_id, since, changes.at, changes.audit_entries, user_ids
+        )
 
 
-async def _load_affected(conn: Connection, batch: Mapping[str, _Events]) -> dict[str, Objects]:
+async def _holders(
+    conn: Connection, guild_id: str, updates: Sequence[Update]
+) -> dict[str, list[str]]:
+    """By each role that is deleted."""
+    found = {}
+    for role_id in {u.item_id for u in updates if (u.effect, u.kind) == ("remove", "role")}:
+        holders = await queries.list_role_holders(conn, guild_id=guild_id, role_id=role_id)
+        found[role_id] = (holders or "").split()
+    return found
+
+
+async def _load_affected(conn: Connection, batch: Mapping[str, list[Update]]) -> dict[str, Objects]:
     """Of each guild, only what its events can change. Most name one member and nothing else."""
     objects: dict[str, Objects] = defaultdict(dict)
-    people, rows = set(), []
-    for guild_id, events in batch.items():
-        kinds, deleted_roles = set(), []
-        for event, data in events:
-            if (kind := kind_of(event.name)) in PEOPLE:
-                people.add((guild_id, kind, data["user"]["id"]))
-            elif event.name in ("GUILD_ROLE_DELETE", "CHANNEL_DELETE"):
+    people = set()
+    for guild_id, updates in batch.items():
+        kinds = set()
+        for update in updates:
+            if update.kind in PEOPLE:
+                people.add((guild_id, update.kind, update.item_id))
+            elif update.effect == "remove" and update.kind in REFERRED_TO:
                 kinds.update(STRUCTURE)
-                deleted_roles += [data["role_id"]] if kind == "role" else []
-            elif kind:
-                kinds.update((kind, "sight"))
+            elif update.kind:
+                kinds.update((update.kind, "sight"))
         if kinds:
             objects[guild_id] = await journal.load(conn, guild_id, list(kinds))
-        if deleted_roles:
-            rows += await queries.list_role_holders(conn, guild_id=guild_id, role_ids=deleted_roles)
-    if people:
-        guild_ids, sections, user_ids = map(list, zip(*people, strict=True))
-        rows += await queries.get_mirror_objects(
-            conn, guild_ids=guild_ids, kinds=sections, item_ids=user_ids
-        )
-    for row in rows:
+    for row in await _get(conn, people):
         objects[row.guild_id][row.kind, row.item_id] = decode(row.kind, row.body)
+    await _drop_deleted_roles(conn, batch, objects)
     return objects
+
+
+async def _drop_deleted_roles(
+    conn: Connection, batch: Mapping[str, list[Update]], objects: dict[str, Objects]
+) -> None:
+    """A stored member may still name one, and their next event must not seem to take it away."""
+    losses: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for guild_id, updates in batch.items():
+        for _, _, kind, user_id, member in updates:
+            stored = objects[guild_id].get((kind, user_id)) if kind == "member" else None
+            if stored and (lost := set(stored.roles).difference(member.roles if member else ())):
+                losses[guild_id, user_id] |= lost
+    asked = {(guild_id, "role", each) for (guild_id, _), lost in losses.items() for each in lost}
+    existing = {row.item_id for row in await _get(conn, asked)}
+    for (guild_id, user_id), lost in losses.items():
+        if deleted := lost - existing:
+            stored = objects[guild_id]["member", user_id]
+            roles = tuple(each for each in stored.roles if each not in deleted)
+            objects[guild_id]["member", user_id] = replace(stored, roles=roles)
+
+
+async def _get(conn: Connection, keys: set[tuple[str, str, str]]) -> list[MirrorObjectsRow]:
+    if not keys:
+        return []
+    guild_ids, kinds, item_ids = map(list, zip(*keys, strict=True))
+    return await queries.get_mirror_objects(
+        conn, guild_ids=guild_ids, kinds=kinds, item_ids=item_ids
+    )

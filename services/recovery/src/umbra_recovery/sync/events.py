@@ -1,54 +1,74 @@
 """Applies gateway events to a guild's objects, and notes each change."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from msgspec.structs import replace
 
-from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent
+from umbra_contracts.guild_state import Channel
+from umbra_discord import events
+from umbra_discord.feed.event import GatewayEvent
+from umbra_discord.payloads import AuditLogEntry
+from umbra_discord.payloads.structure import is_hidden
+from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import (
+    HOLDERS,
     PEOPLE,
-    SETTINGS,
-    SIGHT,
+    VISIBILITY,
     Entry,
+    Holders,
     Objects,
-    from_payload,
+    differing_fields,
+    with_last_known,
 )
-from umbra_recovery.structure.references import follow_object
-from umbra_recovery.sync.deeds import Deed, deed_of
+from umbra_recovery.sync.attribution import MEANINGS
 
-_OBFUSCATED = 1 << 17
-_PUTS = {
-    "GUILD_ROLE_CREATE": "role",
-    "GUILD_ROLE_UPDATE": "role",
-    "GUILD_MEMBER_ADD": "member",
-    "GUILD_MEMBER_UPDATE": "member",
-    "GUILD_BAN_ADD": "ban",
-    "AUTO_MODERATION_RULE_CREATE": "automod_rule",
-    "AUTO_MODERATION_RULE_UPDATE": "automod_rule",
-}
-_REMOVALS = {
-    "GUILD_ROLE_DELETE": "role",
-    "CHANNEL_DELETE": "channel",
-    "GUILD_MEMBER_REMOVE": "member",
-    "GUILD_BAN_REMOVE": "ban",
-    "AUTO_MODERATION_RULE_DELETE": "automod_rule",
-}
-_LISTS = {"GUILD_EMOJIS_UPDATE": "emoji", "GUILD_STICKERS_UPDATE": "sticker"}
-_KINDS = {
-    **_PUTS,
-    **_REMOVALS,
-    **_LISTS,
-    **dict.fromkeys(("GUILD_CREATE", "CHANNEL_CREATE", "CHANNEL_UPDATE"), "channel"),
-    "GUILD_UPDATE": "settings",
-}
-EVENT_NAMES = (*_KINDS, AUDIT_EVENT)
+Effect = Literal["put", "remove", "list", "audit", "unreadable"]
+REFERRED_TO = ("role", "channel")
+"""Discord drops the references to one of these without announcing them all."""
 
 
-def kind_of(event_name: str) -> str | None:
-    """The kind of object that the event changes."""
-    return _KINDS.get(event_name)
+class Update(NamedTuple):
+    """What a gateway event says."""
+
+    received_at: float
+    effect: Effect
+    kind: str = ""
+    item_id: str = ""
+    payload: Any = None
+
+
+_EFFECTS: tuple[Effect, ...] = ("put", "remove", "list")
+_READERS = {
+    event_type.name: (event_type, effect, kind)
+    for kind in KINDS.values()
+    for effect, types in zip(
+        _EFFECTS, (kind.changed_by, kind.removed_by, kind.listed_by), strict=True
+    )
+    for event_type in types
+}
+EVENT_NAMES = (*_READERS, events.GUILD_CREATE.name, events.AUDIT_ENTRY.name)
+
+
+def updates_in(batch: Iterable[GatewayEvent]) -> Iterator[Update]:
+    for event in batch:
+        at = event.received_at
+        if event.name in _READERS:
+            event_type, effect, kind = _READERS[event.name]
+            if (payload := event_type.read(event)) is None:
+                yield Update(at, "unreadable", kind.name)
+            elif effect == "list":
+                yield Update(at, effect, kind.name, "", payload)
+            elif isinstance(payload, str):
+                yield Update(at, effect, kind.name, payload)
+            elif (item := kind.from_event(payload)) is not None:
+                yield Update(at, effect, kind.name, getattr(item, "id", kind.name), item)
+        elif (entry := events.AUDIT_ENTRY.read(event)) and entry.action_type in MEANINGS:
+            yield Update(at, "audit", payload=entry)
+        elif guild := events.GUILD_CREATE.read(event):
+            for channel in filter(is_hidden, (guild.channels or {}).values()):
+                yield Update(at, "put", "channel", channel.id, channel)
 
 
 class Changes:
@@ -57,9 +77,13 @@ class Changes:
         self.objects = objects
         self.at = at
         self.entries: list[Entry] = []
-        self.deeds: list[Deed] = []
+        self.audit_entries: list[AuditLogEntry] = []
         self.missed_since: datetime | None = None
         """Set when things have happened that no event told of."""
+        self.other_holders: dict[str, list[str]] = {}
+        """By role, its holders as they are stored, for when `objects` lacks most members."""
+        self.needs_fetch = False
+        """An event could not be read, so only a fetch can tell what it changed."""
 
     def put(
         self,
@@ -71,10 +95,64 @@ class Changes:
     ) -> None:
         if (before := self.objects.get(key)) == item:
             return
-        if before and item and key[0] in PEOPLE and not is_fallout:
-            # All that can change about a ban is its reason, or its user's name.
-            is_fallout = key[0] == "ban" or (before.nick, before.roles) == (item.nick, item.roles)
+        if before and item and key[0] in KINDS and not is_fallout:
+            is_fallout = KINDS[key[0]].is_side_effect(before, item) or (
+                key[0] not in PEOPLE and not differing_fields(before, item)
+            )
         self.objects[key] = item
+        self._note(key, before, item, is_fallout, missed_since)
+
+    def reconcile(self, fetched: Objects, since: datetime) -> None:
+        """Notes whatever else differs from a whole guild as fetched."""
+        unseen, incomplete = self._unseen(fetched), fetched[VISIBILITY].incomplete_kinds
+        gone = [key for key, item in self.objects.items() if item and fetched.get(key) is None]
+        for key in gone:
+            if key[0] in incomplete:
+                fetched = fetched | {key: self.objects[key]}
+            elif key[0] in REFERRED_TO and unseen.isdisjoint(key):
+                self._remove(*key, missed_since=since)
+                self.missed_since = since
+        self.note_differences(fetched, since)
+
+    def note_differences(self, other: Objects, since: datetime) -> None:
+        unseen = self._unseen(other)
+        for key in self.objects | other:
+            if self.objects.get(key) != (item := other.get(key)):
+                self.put(key, item, is_fallout=not unseen.isdisjoint(key), missed_since=since)
+                self.missed_since = since
+
+    def recall_deleted(self, updates: Iterable[Update]) -> None:
+        """A channel deleted during the first fetch is known only from the event that says so."""
+        for _, effect, kind, item_id, item in updates:
+            if effect == "remove" and isinstance(item, Channel) and not is_hidden(item):
+                self.objects.setdefault((kind, item_id), item)
+
+    def apply(self, update: Update) -> None:
+        _, effect, kind, item_id, payload = update
+        if effect == "put":
+            self._put_announced(kind, item_id, payload)
+        elif effect == "remove":
+            self._remove(kind, item_id)
+        elif effect == "list":
+            self.needs_fetch |= not payload.is_whole
+            for key in [key for key in self.objects if key[0] == kind and payload.is_whole]:
+                if key[1] not in payload:
+                    self.put(key, None)
+            for each in payload.values():
+                self._put_announced(kind, each.id, each)
+        elif effect == "audit":
+            self.audit_entries.append(payload)
+        else:
+            self.needs_fetch = True
+
+    def _note(
+        self,
+        key: tuple[str, str],
+        before: Any,
+        after: Any,
+        is_fallout: bool,
+        missed_since: datetime | None,
+    ) -> None:
         self.entries.append(
             Entry(
                 guild_id=self.guild_id,
@@ -82,75 +160,54 @@ class Changes:
                 kind=key[0],
                 item_id=key[1],
                 before=before,
-                after=item,
+                after=after,
                 is_fallout=is_fallout,
                 missed_since=missed_since,
             )
         )
 
-    def reconcile(self, fetched: Objects, since: datetime) -> None:
-        """Notes whatever else differs from a whole guild as fetched."""
-        sights = (self.objects[SIGHT], fetched[SIGHT])
-        unseen = {each for s in sights for each in (*s.unknown_kinds, *s.hidden_channel_ids)}
-        for key in self.objects | fetched:
-            if self.objects.get(key) != (item := fetched.get(key)):
-                self.put(key, item, is_fallout=not unseen.isdisjoint(key), missed_since=since)
-                self.missed_since = since
+    def _unseen(self, other: Objects) -> set[str]:
+        sides = (self.objects[VISIBILITY], other[VISIBILITY])
+        return {each for side in sides for each in (*side.unknown_kinds, *side.hidden_channel_ids)}
 
-    def recall_deleted(self, events: Iterable[tuple[GatewayEvent, Any]]) -> None:
-        """A channel deleted during the first fetch is known only from the event that says so."""
-        for event, data in events:
-            if event.name == "CHANNEL_DELETE" and not data.get("flags", 0) & _OBFUSCATED:
-                self.objects.setdefault(("channel", data["id"]), from_payload("channel", data))
+    def _put_announced(self, kind: str, item_id: str, item: Any) -> None:
+        if isinstance(item, Channel):
+            self._set_hidden(item_id, is_hidden(item))
+            if is_hidden(item):
+                # Its placeholder is never kept as the real thing.
+                self.put((kind, item_id), None, is_fallout=True)
+                return
+        known = self.objects.get((kind, item_id))
+        mended = with_last_known(known, item)
+        self.needs_fetch |= mended is not item and kind not in PEOPLE
+        self.put((kind, item_id), KINDS[kind].merged(known, mended) if known else item)
 
-    def apply(self, name: str, data: dict[str, Any]) -> None:
-        if kind := _PUTS.get(name):
-            item = from_payload(kind, data["role"] if kind == "role" else data)
-            # The event lacks a ban's reason.
-            if kind != "ban" or not self.objects.get((kind, item.id)):
-                self.put((kind, item.id), item)
-        elif kind := _REMOVALS.get(name):
-            self._remove(kind, data.get("role_id") or data.get("user", data)["id"])
-        elif kind := _LISTS.get(name):
-            listed = {(kind, each["id"]): from_payload(kind, each) for each in data[f"{kind}s"]}
-            for key in [key for key in self.objects if key[0] == kind] + list(listed):
-                self.put(key, listed.get(key))
-        elif name == AUDIT_EVENT:
-            self.deeds += filter(None, [deed_of(data)])
-        elif name == "GUILD_UPDATE":
-            self.put(SETTINGS, from_payload("settings", data))
-        elif name == "GUILD_CREATE":
-            for channel in data.get("channels", ()):
-                if channel.get("flags", 0) & _OBFUSCATED:
-                    self._put_channel(channel)
-        else:
-            self._put_channel(data)
+    def _set_hidden(self, channel_id: str, is_out_of_sight: bool) -> None:
+        visibility = self.objects[VISIBILITY]
+        others = [each for each in visibility.hidden_channel_ids if each != channel_id]
+        hidden = tuple(sorted(others + [channel_id] * is_out_of_sight))
+        self.put(VISIBILITY, replace(visibility, hidden_channel_ids=hidden))
 
-    def _put_channel(self, data: dict[str, Any]) -> None:
-        """A hidden channel's placeholder is never kept as the real thing."""
-        is_hidden = bool(data.get("flags", 0) & _OBFUSCATED)
-        self._set_hidden(data["id"], is_hidden)
-        channel = None if is_hidden else from_payload("channel", data)
-        self.put(("channel", data["id"]), channel, is_fallout=is_hidden)
-
-    def _set_hidden(self, channel_id: str, is_hidden: bool) -> None:
-        sight = self.objects[SIGHT]
-        others = [each for each in sight.hidden_channel_ids if each != channel_id]
-        hidden = tuple(sorted(others + [channel_id] * is_hidden))
-        self.put(SIGHT, replace(sight, hidden_channel_ids=hidden))
-
-    def _remove(self, kind: str, gone: str) -> None:
-        """Discord drops references to a role or channel without announcing them all."""
-        self.put((kind, gone), None)
-        if kind not in ("role", "channel"):
+    def _remove(self, kind: str, gone: str, missed_since: datetime | None = None) -> None:
+        existed = self.objects.get((kind, gone)) is not None
+        self.put((kind, gone), None, missed_since=missed_since)
+        if kind not in REFERRED_TO:
             return
         self._set_hidden(gone, False)
+
+        def without(each: str) -> str | None:
+            return None if each == gone else each
+
+        holders = [i for i in self.other_holders.pop(gone, ()) if ("member", i) not in self.objects]
         for key, item in self.objects.items():
-            if item is None:
+            if item is None or key[0] not in KINDS:
                 continue
-            if key[0] != "member":
-                pruned = follow_object(key[0], item, lambda each: None if each == gone else each)
-                self.put(key, pruned, is_fallout=True)
-            elif gone in item.roles:
-                roles = tuple(each for each in item.roles if each != gone)
-                self.put(key, replace(item, roles=roles), is_fallout=True)
+            if key[0] not in PEOPLE:
+                pruned = KINDS[key[0]].follow(item, without)
+                self.put(key, pruned, is_fallout=True, missed_since=missed_since)
+            elif key[0] == "member" and gone in item.roles:
+                self.objects[key] = replace(item, roles=tuple(filter(without, item.roles)))
+                holders.append(key[1])
+        if holders and existed:
+            held = Holders(id=gone, member_ids=tuple(holders))
+            self._note((HOLDERS, gone), held, None, True, missed_since)

@@ -1,4 +1,8 @@
-"""The stored mirror and its journal."""
+"""The stored mirror and its journal.
+
+Deleting a role rewrites none of its holders, who may be 100,000. Their rows keep the dead id, which
+is dropped as they are read, and one entry of the journal lists them.
+"""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -11,14 +15,27 @@ from umbra_contracts.guild_state import GuildState
 from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.journal import append_journal, list_journal_after
 from umbra_recovery.generated.tables import JournalRow
-from umbra_recovery.structure.objects import TYPES, Entry, Objects, assemble, decode, decode_section
+from umbra_recovery.structure.objects import (
+    HOLDERS,
+    TYPES,
+    Entry,
+    Objects,
+    Sections,
+    decode,
+    decode_section,
+    give_back,
+    holding_only,
+    state_of,
+)
 
 
-async def load_sections(
-    conn: Connection, guild_id: str, kinds: Sequence[str]
-) -> dict[str, dict[str, Any]]:
-    rows = await queries.get_mirror_sections(conn, guild_id=guild_id, kinds=kinds)
-    return {row.kind: decode_section(row.kind, row.bodies) for row in rows}
+async def load_sections(conn: Connection, guild_id: str, kinds: Sequence[str]) -> Sections:
+    wanted = [*kinds, "role"] if "member" in kinds else kinds
+    rows = await queries.get_mirror_sections(conn, guild_id=guild_id, kinds=wanted)
+    sections = {row.kind: decode_section(row.kind, row.bodies) for row in rows}
+    if "member" in sections:
+        sections["member"] = holding_only(sections["member"], sections.get("role", ()))
+    return {kind: section for kind, section in sections.items() if kind in kinds}
 
 
 async def load(conn: Connection, guild_id: str, kinds: Sequence[str] = tuple(TYPES)) -> Objects:
@@ -27,8 +44,8 @@ async def load(conn: Connection, guild_id: str, kinds: Sequence[str] = tuple(TYP
 
 
 async def mirrored(conn: Connection, guild_id: str) -> GuildState | None:
-    objects = await load(conn, guild_id)
-    return assemble(guild_id, objects) if objects else None
+    sections = await load_sections(conn, guild_id, tuple(TYPES))
+    return state_of(guild_id, sections) if sections else None
 
 
 async def put(conn: Connection, objects: Mapping[tuple[str, str, str], Any]) -> None:
@@ -43,7 +60,9 @@ async def put(conn: Connection, objects: Mapping[tuple[str, str, str], Any]) -> 
 async def append(conn: Connection, entries: Sequence[Entry]) -> None:
     """Journals the changes, and makes them to the mirror."""
     if entries:
-        await put(conn, {(e.guild_id, e.kind, e.item_id): e.after for e in entries})
+        await put(
+            conn, {(e.guild_id, e.kind, e.item_id): e.after for e in entries if e.kind != HOLDERS}
+        )
         await append_journal(conn, entries=entries)
 
 
@@ -79,7 +98,14 @@ async def require_reach(conn: Connection, guild_id: str, instant: datetime) -> N
 async def state_at(tx: Transaction, guild_id: str, instant: datetime) -> GuildState:
     """The transaction must hold the guild's lock."""
     await require_reach(tx.conn, guild_id, instant)
-    objects = await load(tx.conn, guild_id)
+    sections: Sections = {kind: {} for kind in TYPES}
+    sections |= await load_sections(tx.conn, guild_id, tuple(TYPES))
     for entry in reversed(await entries_after(tx.conn, guild_id, instant)):
-        objects[entry.kind, entry.item_id] = entry.before
-    return assemble(guild_id, objects)
+        if entry.kind == HOLDERS:
+            give_back(sections["member"], entry.before)
+        elif entry.before is None:
+            sections[entry.kind].pop(entry.item_id, None)
+        else:
+            sections[entry.kind][entry.item_id] = entry.before
+    sections["member"] = holding_only(sections["member"], sections["role"])
+    return state_of(guild_id, sections)

@@ -6,7 +6,7 @@ aside, so a large guild holds up no other.
 
 import asyncio
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 
 from umbra_chassis.clock import moment, utc_now
@@ -14,18 +14,25 @@ from umbra_chassis.database import Transaction
 from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.guild_state import GuildState
+from umbra_discord import events as gateway
 from umbra_discord.feed.event import GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.tables import MirrorsRow
-from umbra_recovery.snapshot import store
-from umbra_recovery.snapshot.images import keep_images
-from umbra_recovery.structure.objects import SIGHT, WITH_IMAGES, Sight, assemble, flatten
+from umbra_recovery.guild_tasks import GuildTasks
+from umbra_recovery.structure.objects import (
+    VISIBILITY,
+    WITH_IMAGES,
+    Visibility,
+    assemble,
+    flatten,
+    images_in,
+)
 from umbra_recovery.sync import actors, batches, journal
-from umbra_recovery.sync.events import EVENT_NAMES, Changes
+from umbra_recovery.sync.events import EVENT_NAMES, Changes, updates_in
 from umbra_recovery.sync.fetch import fetch_state
-from umbra_recovery.tending import Tending
+from umbra_recovery.sync.images import keep_images
 
 _REFETCH_AFTER = timedelta(hours=6)
 """Discord may drop an event without any sign."""
@@ -44,8 +51,10 @@ class Mirror:
     def __init__(self, context: Context) -> None:
         names, redis = (*EVENT_NAMES, "READY", "GUILD_DELETE"), context.runtime.redis
         self.reader = FeedReader(redis, "sync", names, self._on_events, self._on_gap)
-        self.tending = Tending("mirror", self._find_due, self._tend, every_s=2, retry_s=5)
+        self.tasks = GuildTasks("mirror", self._find_due, self._work_on, every_s=2, retry_s=5)
         self.observers: list[batches.Observer] = []
+        self.on_kick: list[Callable[[Transaction, MirrorsRow], Awaitable[None]]] = []
+        """Each sees the mirror as the kick left it, before it is fetched again."""
         self._context = context
         self._set_aside: dict[str, list[GatewayEvent]] = {}
         self._doubted: set[str] = set()
@@ -58,7 +67,10 @@ class Mirror:
         """The guild as Discord has it now."""
         async with self._context.db.connection() as conn:
             known = await journal.load(conn, guild_id, ("channel", "sight"))
-        known_ids = [*known.pop(SIGHT, Sight()).hidden_channel_ids, *(i for _, i in known)]
+        known_ids = [
+            *known.pop(VISIBILITY, Visibility()).hidden_channel_ids,
+            *(i for _, i in known),
+        ]
         return await fetch_state(self._context.rest, guild_id, known_ids, with_people=with_people)
 
     async def catch_up(self, guild_id: str, patience_s: float = _CATCH_UP_S) -> bool:
@@ -70,12 +82,12 @@ class Mirror:
         self._doubted.update(self._set_aside.keys() & guild_ids)
         async with self._context.db.transaction(*guild_ids) as tx:
             await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=guild_ids)
-        self.tending.wake()
+        self.tasks.wake()
 
     async def note_kick(self, tx: Transaction, guild_id: str, at: datetime) -> None:
         """The mirror is frozen as a snapshot before it is fetched again."""
         await queries.set_kicked_at(tx.conn, guild_id=guild_id, kicked_at=at)
-        tx.after_commit(self.tending.wake)
+        tx.after_commit(self.tasks.wake)
 
     async def _on_gap(self, partition: int) -> None:
         async with self._context.db.connection() as conn:
@@ -88,11 +100,14 @@ class Mirror:
         batch: dict[str, list[GatewayEvent]] = defaultdict(list)
         for event in events:
             if event.name in ("READY", "GUILD_CREATE"):
-                reconnected += [event.guild_id] if event.guild_id else event.data()["guild_ids"]
+                reconnected += (
+                    [event.guild_id] if event.guild_id else gateway.READY.read(event) or ()
+                )
             if event.name == "CHANNEL_DELETE":
                 self._deletions.append(event)
             if event.name == "GUILD_DELETE":
-                kicks += [] if event.data().get("unavailable") else [event]
+                gone = gateway.GUILD_DELETE.read(event)
+                kicks += [event] if gone and not gone.unavailable else []
             elif event.guild_id in self._set_aside:
                 self._set_aside[event.guild_id].append(event)
             elif event.guild_id:
@@ -110,7 +125,9 @@ class Mirror:
                 applied = await batches.apply_batch(tx, batch)
                 await self._tell_observers(tx, applied)
             if any(map(batches.has_new_images, applied)):
-                self.tending.wake()
+                self.tasks.wake()
+            if unread := [changes.guild_id for changes in applied if changes.needs_fetch]:
+                await self.mark_stale(unread)
 
     async def _tell_observers(self, tx: Transaction, applied: Sequence[Changes]) -> None:
         for observer in self.observers:
@@ -122,7 +139,7 @@ class Mirror:
             due = await queries.list_guilds_to_tend(conn, fetched_before=before)
         return [guild_id for guild_id in due if partition_of(guild_id) in held]
 
-    async def _tend(self, guild_id: str) -> None:
+    async def _work_on(self, guild_id: str) -> None:
         """One thing at a time: the guild stays due until all are done."""
         async with self._context.db.connection() as conn:
             mirror = await queries.get_mirror(conn, guild_id=guild_id)
@@ -132,7 +149,7 @@ class Mirror:
             await self._fill(guild_id)
         elif mirror.lacks_images:
             await self._keep_images(guild_id)
-        self.tending.wake()
+        self.tasks.wake()
 
     async def _freeze(self, guild_id: str) -> None:
         """News of a kick can overtake the last events before it."""
@@ -141,10 +158,8 @@ class Mirror:
             mirror = await queries.get_mirror(tx.conn, guild_id=guild_id)
             if mirror is None or mirror.kicked_at is None:
                 return
-            frozen_at = await store.latest_at(tx.conn, guild_id, "kick")
-            is_news = frozen_at is None or frozen_at < mirror.fetched_at
-            if is_news and (state := await journal.mirrored(tx.conn, guild_id)):
-                await store.save_if_it_fits(tx, state, "kick", mirror.kicked_at)
+            for observer in self.on_kick:
+                await observer(tx, mirror)
             await queries.set_kicked_at(tx.conn, guild_id=guild_id, kicked_at=None)
 
     async def _keep_images(self, guild_id: str) -> None:
@@ -153,7 +168,8 @@ class Mirror:
             holders = await journal.load(conn, guild_id, kinds)
         if holders:
             async with self._fetches:
-                await keep_images(self._context, assemble(guild_id, holders))
+                shown = images_in(assemble(guild_id, holders))
+                await keep_images(self._context, guild_id, (image for _, image in shown))
         async with db.transaction(guild_id) as tx:
             if await journal.load(tx.conn, guild_id, kinds) == holders:
                 await queries.set_images_kept(tx.conn, guild_id=guild_id)
@@ -204,12 +220,12 @@ class Mirror:
         """Journals the events set aside, then whatever else the fetch revealed, and since when."""
         guild_id, fetched = state.guild_id, flatten(state)
         events, self._set_aside[guild_id] = self._set_aside[guild_id], []
-        recent = [(e, e.data()) for e in events if e.received_at >= began.timestamp()]
+        recent = list(updates_in(e for e in events if e.received_at >= began.timestamp()))
         if mirror:
             changes = Changes(guild_id, await journal.load(tx.conn, guild_id), mirror.synced_at)
-            batches.apply_events(changes, batches.new_to(mirror, events))
+            batches.apply_updates(changes, batches.new_to(mirror, events))
             truth = Changes(guild_id, fetched, began)
-            batches.apply_events(truth, recent)
+            batches.apply_updates(truth, recent)
             changes.at = max(changes.at, utc_now())
             changes.reconcile(fetched, mirror.synced_at)
             await queries.save_mirror(
@@ -217,18 +233,18 @@ class Mirror:
             )
         else:
             since = began.timestamp() - _BEFORE_FIRST_FETCH_S
-            recent[:0] = [
-                (event, event.data())
+            recent[:0] = updates_in(
+                event
                 for event in self._deletions
                 if event.guild_id == guild_id and since < event.received_at < began.timestamp()
-            ]
-            began = min([began, *(moment(e.received_at) for e, _ in recent)])
+            )
+            began = min([began, *(moment(e.received_at) for e in recent)])
             changes = Changes(guild_id, fetched, began)
             changes.missed_since = moment(since)
             changes.recall_deleted(recent)
             await queries.save_mirror(tx.conn, guild_id=guild_id, fetched_at=began, synced_at=began)
             await journal.put(tx.conn, {(guild_id, *key): item for key, item in fetched.items()})
-            batches.apply_events(changes, recent)
+            batches.apply_updates(changes, recent)
         await journal.append(tx.conn, changes.entries)
         await batches.attribute(tx.conn, changes)
         await self._tell_observers(tx, [changes])

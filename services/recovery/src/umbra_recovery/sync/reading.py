@@ -1,42 +1,99 @@
-"""The guild as it is now, without paging through a large one's members."""
+"""The guild as it is now, without paging through a large one's members.
+
+Structure comes from Discord. Past a page of them, members and bans come from the mirror. The mirror
+cannot know that the bot is down, so it is believed only if Discord's count of each role's holders
+agrees with it.
+"""
 
 import asyncio
 from collections import Counter
-from itertools import chain
+from datetime import datetime
 
 from msgspec.structs import replace
 
+from umbra_chassis.clock import utc_now
 from umbra_contracts.guild_state import GuildState
+from umbra_discord import calls
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as queries
-from umbra_recovery.structure.objects import PEOPLE, SIGHT
+from umbra_recovery.structure.objects import PEOPLE, Entry, flatten
 from umbra_recovery.sync import journal
+from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
 
 ONE_PAGE = 1000
 _CATCH_UP_S = 2
+_TRIES = 3
+"""On a busy guild the counts also differ while an event is on its way."""
+
+
+async def count_people(context: Context, guild_id: str) -> int:
+    """The mirror's members or bans, whichever are more."""
+    async with context.db.connection() as conn:
+        counts = await queries.count_mirror_objects(conn, guild_id=guild_id)
+    return max((count.objects for count in counts if count.kind in PEOPLE), default=0)
 
 
 async def read_now(context: Context, mirror: Mirror, guild_id: str) -> GuildState:
-    """Structure comes from Discord. Past a page of them, members and bans come from the mirror.
+    if found := await _with_mirrored_people(context, mirror, guild_id, None):
+        return found[0]
+    return await mirror.fetch(guild_id)
 
-    The mirror cannot know that the bot is down, so it is believed only if Discord's count of each
-    role's holders agrees with it.
-    """
+
+async def read_with_changes(
+    context: Context, mirror: Mirror, guild_id: str, since: datetime
+) -> tuple[GuildState, list[Entry]]:
+    """Also what has changed since then, with what the journal has yet to hear of."""
+    if found := await _with_mirrored_people(context, mirror, guild_id, since):
+        current, mirrored, entries = found
+        before, now = (replace(each, members=None, bans=None) for each in (mirrored, current))
+    else:
+        await mirror.catch_up(guild_id, _CATCH_UP_S)
+        stored, entries = await _read_mirror(context, guild_id, since)
+        now = current = await mirror.fetch(guild_id)
+        before = stored or now
     async with context.db.connection() as conn:
         row = await queries.get_mirror(conn, guild_id=guild_id)
-        counts = await queries.count_mirror_objects(conn, guild_id=guild_id)
-    is_large = any(count.kind in PEOPLE and count.objects >= ONE_PAGE for count in counts)
-    if row and not row.is_stale and is_large:
-        state, is_current = await asyncio.gather(
-            mirror.fetch(guild_id, with_people=False), mirror.catch_up(guild_id, _CATCH_UP_S)
-        )
-        holders = await context.rest.get(f"/guilds/{guild_id}/roles/member-counts")
+    in_flight = Changes(guild_id, flatten(before), utc_now())
+    in_flight.reconcile(flatten(now), min(since, row.synced_at) if row else since)
+    return current, [entry for entry in entries + in_flight.entries if entry.kind != "sight"]
+
+
+async def _read_mirror(
+    context: Context, guild_id: str, since: datetime | None
+) -> tuple[GuildState | None, list[Entry]]:
+    async with context.db.transaction(guild_id) as tx:
+        entries = await journal.entries_after(tx.conn, guild_id, since) if since else []
+        return await journal.mirrored(tx.conn, guild_id), entries
+
+
+async def _with_mirrored_people(
+    context: Context, mirror: Mirror, guild_id: str, since: datetime | None
+) -> tuple[GuildState, GuildState, list[Entry]] | None:
+    """The guild, its mirror and its journal. None if it is small, or the mirror is in doubt."""
+    if await count_people(context, guild_id) < ONE_PAGE:
+        return None
+    for _ in range(_TRIES):
         async with context.db.connection() as conn:
-            sections = await journal.load_sections(conn, guild_id, (*PEOPLE, "sight"))
-        members, bans = (sections.get(kind, {}) for kind in PEOPLE)
-        mirrored = Counter(chain.from_iterable(member.roles for member in members.values()))
-        if is_current and members and mirrored == +Counter(holders):
-            unknown = sections["sight"][SIGHT[1]].unknown_kinds
-            return replace(state, members=members, bans=None if "ban" in unknown else bans)
-    return await mirror.fetch(guild_id)
+            row = await queries.get_mirror(conn, guild_id=guild_id)
+        if row is None or row.is_stale:
+            return None
+        holders = await context.rest.send(calls.count_role_holders(guild_id))
+        if not await mirror.catch_up(guild_id, _CATCH_UP_S):
+            continue
+        mirrored, entries = await _read_mirror(context, guild_id, since)
+        if mirrored is None or not mirrored.members:
+            return None
+        state, counted = await asyncio.gather(
+            mirror.fetch(guild_id, with_people=False), asyncio.to_thread(_holders_in, mirrored)
+        )
+        if counted == +Counter(holders) and counted.keys() <= state.roles.keys():
+            return replace(state, members=mirrored.members, bans=mirrored.bans), mirrored, entries
+    return None
+
+
+def _holders_in(state: GuildState) -> Counter[str]:
+    holders: Counter[str] = Counter()
+    for roles, members in Counter(each.roles for each in (state.members or {}).values()).items():
+        holders.update(dict.fromkeys(roles, members))
+    return holders

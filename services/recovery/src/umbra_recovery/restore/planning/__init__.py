@@ -2,7 +2,7 @@
 
 It goes in three stages. `matching` renames the target's objects to the live ones they stand for.
 `goal` narrows that to what was asked for and what Discord will allow. `writes` turns the
-difference between the guild and the goal into steps, in an order that `exposure` finds safe.
+difference between the guild and the goal into steps, in an order that `safe_order` finds safe.
 """
 
 from umbra_contracts.guild_state import GuildState
@@ -12,6 +12,7 @@ from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
 from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
+from umbra_recovery.restore.planning.unreadable import spare_unreadable
 from umbra_recovery.restore.planning.writes import writes_for
 from umbra_recovery.structure.fields import Change
 
@@ -19,6 +20,7 @@ from umbra_recovery.structure.fields import Change
 def plan(current: GuildState, target: GuildState, scope: Selection, known: Circumstances) -> Plan:
     aligned, matches = match(current, target, known)
     draft = Draft(current, aligned, scope, known, matches)
+    draft.target = spare_unreadable(draft)
     goal = set_goal(draft)
     changes = changes_between(current, goal)
     changes += [

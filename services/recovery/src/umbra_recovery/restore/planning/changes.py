@@ -6,39 +6,15 @@ A reference that only vanishes because its object is deleted is no difference.
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from umbra_contracts.guild_state import Channel, ChannelType, GuildState
+from umbra_contracts.guild_state import Channel, GuildState
 from umbra_recovery.restore.planning.model import CHANNEL_ORDER, ROLE_ORDER
 from umbra_recovery.structure.fields import Change
-from umbra_recovery.structure.objects import OVERWRITES, SECTIONS, name_of, objects_of
-from umbra_recovery.structure.ordering import ladder
-from umbra_recovery.structure.references import follow_object
-
-FIELDS = {
-    "role": ("name", "permissions", "colors", "hoist", "mentionable", "icon", "unicode_emoji"),
-    "emoji": ("name", "roles"),
-    "sticker": ("name", "description", "tags"),
-    "automod_rule": (
-        *("name", "event_type", "trigger_type", "trigger_metadata", "actions", "enabled"),
-        *("exempt_roles", "exempt_channels"),
-    ),
-}
-_ANY = ("name", "type", "parent_id", "nsfw", "flags")
-_ANNOUNCEMENT = (
-    *_ANY,
-    *("topic", "default_auto_archive_duration", "default_thread_rate_limit_per_user"),
-)
-_TEXT = (*_ANNOUNCEMENT, "rate_limit_per_user")
-_VOICE = (*_ANY, "bitrate", "user_limit", "rtc_region", "video_quality_mode", "rate_limit_per_user")
-_MEDIA = (*_TEXT, "available_tags", "default_reaction_emoji", "default_sort_order")
-CHANNEL_FIELDS: dict[int, tuple[str, ...]] = {
-    ChannelType.TEXT: _TEXT,
-    ChannelType.VOICE: _VOICE,
-    ChannelType.CATEGORY: ("name", "type"),
-    ChannelType.ANNOUNCEMENT: _ANNOUNCEMENT,
-    ChannelType.STAGE: _VOICE,
-    ChannelType.FORUM: (*_MEDIA, "default_forum_layout"),
-    ChannelType.MEDIA: _MEDIA,
-}
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.channel import CHANNEL
+from umbra_recovery.structure.kinds.settings import SETTINGS
+from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
+from umbra_recovery.structure.ordering import role_order
+from umbra_recovery.structure.references import keeping
 
 
 def _differing(before: Any, after: Any, names: Iterable[str]) -> tuple[str, ...]:
@@ -52,7 +28,7 @@ def _differing(before: Any, after: Any, names: Iterable[str]) -> tuple[str, ...]
 
 
 def channel_fields(before: Channel, after: Channel) -> tuple[str, ...]:
-    return _differing(before, after, (*CHANNEL_FIELDS.get(after.type, _ANY), OVERWRITES))
+    return _differing(before, after, CHANNEL.writable_fields(after))
 
 
 def doomed_ids(current: GuildState, goal: GuildState) -> set[str]:
@@ -65,8 +41,8 @@ def changes_between(current: GuildState, goal: GuildState) -> list[Change]:
     existing = {each for kind in SECTIONS for each in objects_of(goal, kind)}
     existing.update(current.hidden_channel_ids)
     changes = [c for kind in SECTIONS for c in _of_section(kind, current, goal, existing)]
-    before = follow_object("settings", current.settings, lambda i: i if i in existing else None)
-    if fields := _differing(before, goal.settings, before.__struct_fields__):
+    before = SETTINGS.follow(current.settings, keeping(existing))
+    if fields := _differing(before, goal.settings, SETTINGS.writable):
         changes.append(
             Change(
                 action="update",
@@ -90,12 +66,8 @@ def _of_section(
         if item.id not in live:
             yield Change(action="create", **about)
             continue
-        before = follow_object(kind, live[item.id], lambda i: i if i in existing else None)
-        if kind == "channel":
-            fields = channel_fields(before, item)
-        else:
-            fields = _differing(before, item, FIELDS[kind])
-        if fields:
+        before = KINDS[kind].follow(live[item.id], keeping(existing))
+        if fields := _differing(before, item, KINDS[kind].writable_fields(item)):
             yield Change(action="update", before=live[item.id], fields=fields, **about)
     for item in live.values():
         if item.id not in wanted:
@@ -103,9 +75,9 @@ def _of_section(
 
 
 def _reorders(current: GuildState, goal: GuildState) -> Iterator[Change]:
-    order = ladder(goal)
+    order = role_order(goal)
     # A new role ties with the lowest, so one always calls for a reorder.
-    if order != [each for each in ladder(current) if each in goal.roles]:
+    if order != [each for each in role_order(current) if each in goal.roles]:
         yield Change(action="reorder", kind="role", item_id=ROLE_ORDER, name="roles", after=order)
     # A channel that is created or moved gets its position in that write.
     positions = {

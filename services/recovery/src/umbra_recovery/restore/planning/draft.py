@@ -18,20 +18,14 @@ from umbra_recovery.restore.planning.model import (
     Circumstances,
     Selection,
 )
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.role import bot_of
 from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
 from umbra_recovery.wording import Finding
 
-_NEEDS = {
-    Scope.ROLES: Permission.MANAGE_ROLES,
-    Scope.CHANNELS: Permission.MANAGE_CHANNELS,
+_NEEDS = {kind.scope: kind.needs for kind in KINDS.values()} | {
     Scope.OVERWRITES: Permission.MANAGE_CHANNELS | Permission.MANAGE_ROLES,
-    Scope.SETTINGS: Permission.MANAGE_GUILD,
-    Scope.MEMBER_ROLES: Permission.MANAGE_ROLES,
     Scope.NICKNAMES: Permission.MANAGE_NICKNAMES,
-    Scope.BANS: Permission.BAN_MEMBERS,
-    Scope.EMOJIS: Permission.CREATE_GUILD_EXPRESSIONS | Permission.MANAGE_GUILD_EXPRESSIONS,
-    Scope.STICKERS: Permission.CREATE_GUILD_EXPRESSIONS | Permission.MANAGE_GUILD_EXPRESSIONS,
-    Scope.AUTOMOD: Permission.MANAGE_GUILD,
 }
 
 
@@ -117,7 +111,3 @@ class Draft:
                     item=text,
                 )
         return chosen
-
-
-def bot_of(role: Role) -> str | None:
-    return role.tags.get("bot_id") if role.managed else None

@@ -1,15 +1,19 @@
 """The goal: the whole guild as it will be, given what was chosen and what Discord allows."""
 
+from typing import Any
+
 from msgspec.structs import replace
 
 from umbra_contracts.guild_state import GuildState
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal_channels import goal_channels, surviving_channel_ids
-from umbra_recovery.restore.planning.goal_extras import goal_extras
+from umbra_recovery.restore.planning.goal_objects import goal_objects
 from umbra_recovery.restore.planning.goal_people import goal_bans, goal_members
 from umbra_recovery.restore.planning.goal_roles import goal_roles
 from umbra_recovery.restore.planning.goal_settings import goal_settings
-from umbra_recovery.structure.references import COMMUNITY_CHANNELS
+from umbra_recovery.structure.kinds import PLAIN_KINDS
+from umbra_recovery.structure.kinds.settings import COMMUNITY_CHANNELS
+from umbra_recovery.structure.objects import objects_of
 
 
 def set_goal(draft: Draft) -> GuildState:
@@ -23,16 +27,16 @@ def set_goal(draft: Draft) -> GuildState:
             draft.note("community_channel_kept", required)
             channel_ids.add(required.id)
     existing = {*roles, *channel_ids, *current.hidden_channel_ids}
-    emojis = goal_extras(draft, "emoji", existing)
-    existing.update((draft.target.emojis or ()) if emojis is None else emojis)
+    plain: dict[str, Any] = {}
+    for kind in PLAIN_KINDS:
+        items = plain[kind.section] = goal_objects(draft, kind, existing)
+        existing.update(objects_of(draft.target, kind.name) if items is None else items)
     return replace(
         current,
         settings=settings,
         roles=roles,
         channels=goal_channels(draft, channel_ids, roles, settings.features, existing),
-        emojis=emojis,
-        stickers=goal_extras(draft, "sticker", existing),
-        automod_rules=goal_extras(draft, "automod_rule", existing),
         members=goal_members(draft, roles),
         bans=goal_bans(draft),
+        **plain,
     )

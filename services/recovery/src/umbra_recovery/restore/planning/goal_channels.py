@@ -9,11 +9,19 @@ from umbra_contracts.guild_state import Channel, ChannelType, Overwrite, Overwri
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import Permission, permission_names
 from umbra_recovery.restore.planning.changes import channel_fields
-from umbra_recovery.restore.planning.draft import Draft, bot_of
+from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.model import CHANNEL_ORDER
-from umbra_recovery.structure.limits import MOST_CHANNELS, MOST_CHILDREN
+from umbra_recovery.structure.kinds.channel import (
+    CHANNEL,
+    MOST_CHANNELS,
+    MOST_CHILDREN,
+    OVERWRITES,
+    sorted_overwrites,
+)
+from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.objects import unreadable_fields
 from umbra_recovery.structure.ordering import VOCAL, arrange, as_shown, siblings
-from umbra_recovery.structure.references import follow_channel, sorted_overwrites
+from umbra_recovery.structure.references import keeping
 
 _BITRATE_BY_TIER = (96_000, 128_000, 256_000, 384_000)
 _STAGE_BITRATE = 64_000
@@ -61,7 +69,7 @@ def goal_channels(
     """`existing` holds the id of every object that the guild will have."""
 
     def prune(channel: Channel) -> Channel:
-        return follow_channel(channel, lambda each: each if each in existing else None)
+        return CHANNEL.follow(channel, keeping(existing))
 
     channels = {}
     for channel_id in draft.target.channels | draft.current.channels:
@@ -135,7 +143,7 @@ def _overwrites(
     draft: Draft, wanted: Channel, live: Channel | None, roles: dict[str, Role], is_edited: bool
 ) -> tuple[Overwrite, ...]:
     """A new channel gets its overwrites whatever the scope: without them it would be open."""
-    if live and Scope.OVERWRITES not in draft.scopes:
+    if live and (Scope.OVERWRITES not in draft.scopes or OVERWRITES in unreadable_fields(live)):
         return live.permission_overwrites
     now = {o.id: o for o in live.permission_overwrites} if live else {}
     then = {o.id: o for o in wanted.permission_overwrites}
@@ -153,7 +161,7 @@ def _overwrites(
             continue
         elif user_id == draft.known.bot_id:
             new = new or old
-        elif user_id in draft.known.contained or (subject in bans and old is None):
+        elif user_id in draft.known.withheld or (subject in bans and old is None):
             deny = int(old.deny if old else 0) | int(new.deny if new else 0)
             new = replace(either, allow="0", deny=str(deny)) if deny else None
         if new and new != old:

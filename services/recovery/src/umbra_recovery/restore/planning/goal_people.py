@@ -21,7 +21,7 @@ def goal_members(draft: Draft, roles: dict[str, Role]) -> dict[str, Member] | No
         if target and not draft.scopes.isdisjoint((Scope.MEMBER_ROLES, Scope.NICKNAMES)):
             draft.note("members_unreadable")
         return None
-    live_roles, contained = draft.current.roles, draft.known.contained
+    live_roles, withheld = draft.current.roles, draft.known.withheld
     doomed = live_roles.keys() - roles.keys()
     unmanaged = {role.id for role in roles.values() if not role.managed} - {draft.guild_id}
     above = {each for each in unmanaged & live_roles.keys() if not draft.outranks(live_roles[each])}
@@ -51,7 +51,7 @@ def goal_members(draft: Draft, roles: dict[str, Role]) -> dict[str, Member] | No
         if wanted is None:
             if target and restores_roles and whole and not dangerous.isdisjoint(live.roles):
                 draft.note("newcomer_keeps_power", live)
-        elif live.id in contained:
+        elif live.id in withheld:
             if restores_roles and wanted.roles != live.roles:
                 draft.note("suspect_not_restored", live)
                 then = tuple(r for r in live.roles if r in wanted.roles or r not in dangerous)
@@ -99,7 +99,7 @@ def goal_bans(draft: Draft) -> dict[str, Ban] | None:
     for ban in current.values():
         if ban.id in target or not draft.chose(ban.id):
             continue
-        if ban.id in known.contained:
+        if ban.id in known.withheld:
             draft.note("suspect_not_restored", ban)
         elif ban.id not in known.liftable_bans and ban.id not in draft.items:
             kept += 1

@@ -5,10 +5,10 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import Role, RoleColors
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import permission_names
-from umbra_recovery.restore.planning.draft import Draft, bot_of
+from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.model import ROLE_ORDER
-from umbra_recovery.structure.limits import MOST_ROLES
-from umbra_recovery.structure.ordering import arrange, ladder
+from umbra_recovery.structure.kinds.role import MOST_ROLES, bot_of
+from umbra_recovery.structure.ordering import arrange, role_order
 
 
 def goal_roles(draft: Draft) -> dict[str, Role]:
@@ -52,7 +52,7 @@ def _restored(draft: Draft, wanted: Role, count: int) -> Role | None:
     )
     if wanted == live:
         return None
-    if bot_of(live) in draft.known.contained:
+    if bot_of(live) in draft.known.withheld:
         draft.note("suspect_not_restored", live)
         return None
     return _allowed_form(draft, wanted, live) if _may_touch(draft, live) else None
@@ -82,7 +82,7 @@ def _allowed_form(draft: Draft, wanted: Role, live: Role) -> Role:
 def _in_order(draft: Draft, roles: dict[str, Role]) -> dict[str, Role]:
     """Numbers the roles from the bottom. Those out of the bot's reach stay on top."""
     current = draft.current.roles
-    now = [each for each in ladder(draft.current) if each in roles]
+    now = [each for each in role_order(draft.current) if each in roles]
     then = [each for each in draft.target.roles if each in roles and each != draft.guild_id]
     fixed = [each for each in now if not draft.outranks(current[each])]
     chosen = None if draft.chose(ROLE_ORDER) else draft.items

@@ -7,11 +7,8 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import GuildSettings
 from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning.draft import Draft
-from umbra_recovery.structure.references import (
-    COMMUNITY_CHANNELS,
-    IMAGE_SETTINGS,
-    follow_settings,
-)
+from umbra_recovery.structure.kinds.settings import COMMUNITY_CHANNELS, IMAGE_SETTINGS, SETTINGS
+from umbra_recovery.structure.references import keeping
 
 WRITABLE_FEATURES = {"COMMUNITY", "INVITES_DISABLED", "RAID_ALERTS_DISABLED"}
 _FEATURE_OF_IMAGE = {
@@ -29,7 +26,7 @@ def goal_settings(draft: Draft, channel_ids: Collection[str]) -> GuildSettings:
     present = {*channel_ids, *draft.current.hidden_channel_ids}
 
     def prune(settings: GuildSettings) -> GuildSettings:
-        return follow_settings(settings, lambda each: each if each in present else None)
+        return SETTINGS.follow(settings, keeping(present))
 
     settings = prune(live)
     if Scope.SETTINGS in draft.scopes and draft.chose("settings"):

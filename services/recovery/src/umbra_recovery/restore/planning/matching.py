@@ -1,6 +1,5 @@
 """Finds the live object that each object of the target stands for."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from functools import cache
@@ -8,29 +7,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from umbra_contracts.guild_state import Channel, ChannelType, GuildState
+from umbra_contracts.guild_state import GuildState
 from umbra_recovery.restore.planning.model import Circumstances
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.channel import stored_name
+from umbra_recovery.structure.kinds.settings import IMAGE_SETTINGS, SETTINGS
 from umbra_recovery.structure.objects import SECTIONS, objects_of
-from umbra_recovery.structure.references import (
-    IMAGE_SETTINGS,
-    follow_ids,
-    follow_object,
-    follow_settings,
-)
-
-_FREELY_NAMED = (ChannelType.VOICE, ChannelType.STAGE, ChannelType.CATEGORY)
-_SAME_FAMILY: dict[int, int] = {
-    ChannelType.ANNOUNCEMENT: ChannelType.TEXT,
-    ChannelType.STAGE: ChannelType.VOICE,
-    ChannelType.MEDIA: ChannelType.FORUM,
-}
-
-
-def stored_name(channel_type: int, name: str) -> str:
-    """The name as Discord will keep it."""
-    if channel_type in _FREELY_NAMED:
-        return name
-    return re.sub(r"[ \t\n]+", "-", name.strip(" \t\n").lower())
+from umbra_recovery.structure.references import follow_ids
 
 
 def lineages(links: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
@@ -62,8 +45,7 @@ def match(
             if heirs and old not in matches:
                 matches[old] = heirs[-1]
                 free.remove(heirs[-1])
-        if kind == "role":
-            _pair(wanted, live, matches, _integration_of)
+        _pair(wanted, live, matches, KINDS[kind].identity)
         if known.foreign:
             _adopt(kind, wanted, live, matches)
     moved = {old: new for old, new in matches.items() if old != new}
@@ -102,20 +84,8 @@ def _in_order(state: GuildState, kind: str) -> list[Any]:
     return items
 
 
-def _integration_of(role: Any) -> Hashable:
-    if not role.managed:
-        return None
-    return role.tags.get("bot_id") or tuple(sorted(role.tags.items())) or None
-
-
 def _adopt(kind: str, wanted: dict[str, Any], live: dict[str, Any], found: dict[str, str]) -> None:
-    def likeness(item: Any) -> Hashable:
-        if isinstance(item, Channel):
-            return _SAME_FAMILY.get(item.type, item.type), stored_name(item.type, item.name)
-        if getattr(item, "managed", False):
-            return None
-        return getattr(item, "trigger_type", None), item.name
-
+    likeness = KINDS[kind].likeness
     _pair(wanted, live, found, likeness)
     if kind == "channel":
         # Namesakes can still be told apart by their categories.
@@ -154,7 +124,7 @@ def _renamed(
         return live if wanted and live in lineage.get(wanted, ()) else wanted
 
     def renamed(kind: str, item: Any) -> Any:
-        item = replace(follow_object(kind, item, follow), id=follow(item.id))
+        item = replace(KINDS[kind].follow(item, follow), id=follow(item.id))
         if kind == "role" and item.id in current.roles:
             return replace(item, icon=image(item.icon, current.roles[item.id].icon))
         if kind == "channel" and foreign:
@@ -181,7 +151,7 @@ def _renamed(
     return replace(
         target,
         guild_id=current.guild_id,
-        settings=replace(follow_settings(target.settings, follow), **images),
+        settings=replace(SETTINGS.follow(target.settings, follow), **images),
         hidden_channel_ids=follow_ids(target.hidden_channel_ids, follow),
         **sections,
     )

@@ -7,15 +7,12 @@ from typing import Any
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Scope
-from umbra_recovery.structure.fields import Action, Change
-from umbra_recovery.structure.objects import SECTIONS
+from umbra_recovery.structure.fields import Change
+from umbra_recovery.structure.kinds.kind import Action
 from umbra_recovery.wording import Finding
 
 ROLE_ORDER, CHANNEL_ORDER = "role-order", "channel-order"
 """The item ids of the two reorders."""
-
-COLLECTIONS = SECTIONS | {"automod_rule": "auto-moderation/rules"}
-"""By kind, where under a guild Discord lists and creates them."""
 
 
 class Selection(Model):
@@ -36,8 +33,8 @@ class Circumstances:
     """Pairs of ids that name the same object, oldest first."""
     foreign: bool = False
     """The target came from a file or another guild, so objects may be adopted by name."""
-    contained: frozenset[str] = frozenset()
-    """Suspects, who get nothing back."""
+    withheld: frozenset[str] = frozenset()
+    """People who get nothing back."""
     liftable_bans: frozenset[str] = frozenset()
     """Users whose ban was part of the damage. Any other ban stays."""
     missing_images: frozenset[str] = frozenset()

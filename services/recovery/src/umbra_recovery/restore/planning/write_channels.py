@@ -4,49 +4,51 @@ from collections.abc import Iterable
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Channel, ChannelType, Overwrite, OverwriteType
-from umbra_recovery.restore.planning.agenda import (
+from umbra_discord import calls
+from umbra_discord.permissions import Permission
+from umbra_recovery.restore.planning.channel_room import children_token, make_room, move, room_token
+from umbra_recovery.restore.planning.safe_order import SafeOrder, Wave, gives_more, tightened
+from umbra_recovery.restore.planning.step_list import (
     BUILT,
     CHANNELS,
+    CLEARED,
     ROLES_TIGHT,
     SETTINGS,
     STAFF,
     TIGHT,
-    Agenda,
-    body_of,
+    StepList,
+    users_token,
     wave_token,
 )
-from umbra_recovery.restore.planning.changes import CHANNEL_FIELDS
-from umbra_recovery.restore.planning.channel_room import children_token, make_room, move, room_token
-from umbra_recovery.restore.planning.exposure import Exposure, Wave, gives_more, tightened
 from umbra_recovery.structure.fields import Change, bits
-from umbra_recovery.structure.objects import OVERWRITES
-from umbra_recovery.structure.references import sorted_overwrites
+from umbra_recovery.structure.kinds.channel import CHANNEL, OVERWRITES, sorted_overwrites
+from umbra_recovery.structure.kinds.settings import SETTINGS as SETTINGS_KIND
 
 MOST_OVERWRITES_AT_ONCE = 100
+_NAMED_BITS = sum(Permission)
 _ALWAYS_AVAILABLE = (ChannelType.TEXT, ChannelType.VOICE, ChannelType.CATEGORY)
 
 _Tokens = tuple[list[str], list[str]]
 """What a step waits for, and what it gives."""
 
 
-def emoji_ids_of(channel: Channel) -> list[str]:
-    holders = (*channel.available_tags, channel.default_reaction_emoji)
-    return [holder.emoji_id for holder in holders if holder and holder.emoji_id]
-
-
 class ChannelWriter:
-    def __init__(self, agenda: Agenda, exposure: Exposure, waves: list[Wave]) -> None:
-        self._agenda = agenda
-        self._exposure = exposure
+    def __init__(
+        self, steps: StepList, safe_order: SafeOrder, waves: list[Wave], slow_waves: set[int]
+    ) -> None:
+        self._steps = steps
+        self._safe_order = safe_order
         self._waves = waves
-        self._features_change = agenda.current.settings.features != agenda.goal.settings.features
+        self._slow_waves = slow_waves
+        self._features_change = steps.current.settings.features != steps.goal.settings.features
 
     def write(self) -> None:
-        agenda = self._agenda
-        make_room(agenda)
-        edits = agenda.changes("channel", "update")
+        steps = self._steps
+        make_room(steps)
+        edits = steps.changes("channel", "update")
         mixed = {
             change.item_id: wanted
             for change in edits
@@ -55,52 +57,63 @@ class ChannelWriter:
             )
             and gives_more(wanted, change.before.permission_overwrites)
         }
-        to_split = self._exposure.channels_to_split(mixed)
+        to_split = self._safe_order.channels_to_split(mixed)
         for change in edits:
             if change.after.type == ChannelType.CATEGORY and OVERWRITES in change.fields:
                 self._edit_category(change)
             else:
                 self._edit(change, must_split=change.item_id in to_split)
-        created = agenda.changes("channel", "create")
+        created = steps.changes("channel", "create")
         for change in sorted(created, key=lambda c: c.after.type != ChannelType.CATEGORY):
             self._create(change)
-        for change in agenda.changes("channel", "reorder"):
+        for change in steps.changes("channel", "reorder"):
             body = [{"id": each, "position": place} for each, place in change.after.items()]
-            path = f"{agenda.guild}/channels"
-            agenda.add(change, "PATCH", path, body, after=[CHANNELS], gives=[BUILT])
+            call = calls.move_channels(steps.guild_id, body)
+            steps.add(change, call, after=[CHANNELS], gives=[BUILT])
+
+    def delete(self) -> None:
+        settings = SETTINGS_KIND.references(self._steps.current.settings)
+        for change in self._steps.changes("channel", "delete"):
+            # A Community's channels can go only once the settings name others.
+            waits = [
+                BUILT,
+                children_token(change.item_id),
+                *[SETTINGS] * (change.item_id in settings),
+            ]
+            parent = change.before.parent_id
+            gives = [CLEARED, *([children_token(parent)] if parent else [])]
+            self._steps.delete(change, after=waits, gives=gives)
 
     def _written(self, channel: Channel) -> tuple[Overwrite, ...]:
         """A doomed role keeps its overwrite until it is deleted, which removes that too."""
-        agenda = self._agenda
-        live = agenda.current.channels.get(channel.id)
+        steps = self._steps
+        live = steps.current.channels.get(channel.id)
         if live is None:
             return channel.permission_overwrites
-        wanted = agenda.goal.channels.get(channel.id, live).permission_overwrites
-        doomed = [o for o in live.permission_overwrites if o.id in agenda.doomed]
+        wanted = steps.goal.channels.get(channel.id, live).permission_overwrites
+        doomed = [o for o in live.permission_overwrites if o.id in steps.doomed]
         return sorted_overwrites({*wanted, *doomed})
 
     def _body(self, channel: Channel, fields: Iterable[str]) -> dict[str, Any]:
-        body = body_of(channel, [name for name in fields if name != OVERWRITES])
-        for tag in body.get("available_tags", ()):
-            if tag["id"] is None:
-                del tag["id"]
+        body = CHANNEL.body(channel, [name for name in fields if name != OVERWRITES])
         if "parent_id" in body:
             body["position"] = channel.position
         return body
 
     def _listed(self, overwrites: Iterable[Overwrite]) -> dict[str, Any]:
-        kept = [each for each in overwrites if not self._agenda.is_deleted(each.id)]
+        kept = [each for each in overwrites if not self._steps.is_deleted(each.id)]
         return {OVERWRITES: msgspec.to_builtins(kept)}
 
     def _needs(self, channel: Channel, fields: Iterable[str]) -> list[str]:
         """What must exist before these fields can be written."""
-        needs, fields = [], set(fields)
+        fields = set(fields)
+        needs = self._steps.awaited(
+            CHANNEL.references(CHANNEL.partial_object(self._body(channel, fields)))
+        )
         if "parent_id" in fields and channel.parent_id:
-            needs += [*self._agenda.awaited([channel.parent_id]), room_token(channel.parent_id)]
-        if fields & {"available_tags", "default_reaction_emoji"}:
-            needs += self._agenda.awaited(emoji_ids_of(channel))
+            needs.append(room_token(channel.parent_id))
         if "type" in fields and channel.type not in _ALWAYS_AVAILABLE:
-            may_be_rules_channel = channel.id in self._agenda.current.channels
+            may_be_rules_channel = channel.id in self._steps.current.channels
             needs += [SETTINGS] * (self._features_change or may_be_rules_channel)
         return needs
 
@@ -110,33 +123,67 @@ class ChannelWriter:
 
     def _tokens(self, change: Change) -> list[str]:
         parents = {side.parent_id for side in (change.before, change.after) if side}
-        return [CHANNELS, BUILT, *(children_token(each) for each in parents if each)]
+        named = change.before.permission_overwrites if change.before else ()
+        doomed = [users_token(o.id) for o in named if o.id in self._steps.doomed]
+        return [CHANNELS, BUILT, *doomed, *(children_token(each) for each in parents if each)]
 
     def _roles_in(self, overwrites: Iterable[Overwrite]) -> list[str]:
-        return self._agenda.awaited(overwrite.id for overwrite in overwrites)
+        return self._steps.awaited(overwrite.id for overwrite in overwrites)
 
     def _create(self, change: Change) -> None:
-        agenda, channel = self._agenda, change.after
+        steps, channel, opening = self._steps, change.after, None
         # Discord takes flags only in an edit.
-        writable = [name for name in CHANNEL_FIELDS[channel.type] if name != "flags"]
+        writable = [n for n in CHANNEL.writable_fields(channel) if n not in ("flags", OVERWRITES)]
         fields = [name for name in writable if getattr(channel, name) is not None]
-        first, later = _in_batches(channel.permission_overwrites, agenda.goal.guild_id)
+        first, later = _in_batches(channel.permission_overwrites, steps.guild_id)
+        held_up_by = self._held_up_by(channel.id)
+        if (closed := None if later else self._closed_meanwhile(channel)) is not None:
+            if closed != first:
+                opening = self._listed(first), [channel.id, *held_up_by]
+            first, held_up_by = (
+                closed,
+                [each for each in held_up_by if each not in map(wave_token, self._slow_waves)],
+            )
         body = self._body(channel, fields) | self._listed(first) | {"position": channel.position}
         after = [room_token(None), *self._needs(channel, fields), *self._roles_in(first)]
-        after += self._held_up_by(channel.id)
-        agenda.create(change, body, after=after, gives=self._tokens(change))
+        steps.create(change, body, after=after + held_up_by, gives=self._tokens(change))
+        if opening:
+            tokens = [each for each in self._tokens(change) if each != CHANNELS]
+            steps.edit(change, opening[0], after=opening[1], gives=tokens)
         if channel.flags:
-            flags, path = {"flags": channel.flags}, agenda.path_of(change)
-            tokens = self._tokens(change)
-            agenda.add(
-                change, "PATCH", path, flags, action="update", after=[channel.id], gives=tokens
-            )
+            self._patch(change, {"flags": channel.flags}, [channel.id], [])
         previous = channel.id
         for number, overwrite in enumerate(later):
             turn = f"overwrite-{channel.id}-{number}"
-            subject = overwrite.id if overwrite else agenda.goal.guild_id
+            subject = overwrite.id if overwrite else steps.goal.guild_id
             self._put(change, subject, overwrite, [previous], [turn])
             previous = turn
+
+    def _closed_meanwhile(self, channel: Channel) -> list[Overwrite] | None:
+        """Overwrites under which a new channel need not wait for a crowd's writes.
+
+        What would be too much for the crowd is withheld, also from those who share their roles.
+        None if it has no such wait, or if Umbra might shut itself out.
+        """
+        slow = [self._waves[n] for n in self._slow_waves if channel.id in self._waves[n].channels]
+        is_crowded = len(channel.permission_overwrites) >= MOST_OVERWRITES_AT_ONCE
+        if not slow or is_crowded or not self._steps.is_administrator:
+            return None
+        everyone, too_much = self._steps.guild_id, 0
+        subjects = {everyone}
+        for wave in slow:
+            too_much |= wave.channels[channel.id] & _NAMED_BITS
+            subjects.update(each for held, _, user_id in wave.profiles for each in (*held, user_id))
+        if too_much & Permission.VIEW_CHANNEL:
+            too_much = int(Permission.VIEW_CHANNEL)
+        closed = {each.id: each for each in channel.permission_overwrites}
+        if too_much:
+            closed.setdefault(everyone, Overwrite(id=everyone, type=OverwriteType.ROLE))
+        for subject in subjects & closed.keys():
+            allow, deny = bits(closed[subject])
+            deny |= too_much if subject == everyone else 0
+            closed[subject] = replace(closed[subject], allow=str(allow & ~too_much), deny=str(deny))
+        return list(sorted_overwrites(closed.values()))
 
     def _put(
         self,
@@ -146,13 +193,14 @@ class ChannelWriter:
         after: list[str],
         gives: list[str],
     ) -> None:
-        self._agenda.add(
+        channel_id = change.item_id
+        self._steps.add(
             change,
-            "PUT" if new else "DELETE",
-            f"/channels/{change.item_id}/permissions/{subject}",
-            new and body_of(new, ("type", "allow", "deny")),
+            calls.set_overwrite(channel_id, new)
+            if new
+            else calls.delete_overwrite(channel_id, subject),
             action="update",
-            after=[*after, *self._agenda.awaited([subject])],
+            after=[*after, *self._steps.awaited([subject])],
             gives=[*gives, *self._tokens(change)],
         )
 
@@ -160,10 +208,7 @@ class ChannelWriter:
         if "type" in body and change.after.type == ChannelType.TEXT:
             # The settings can name it only once it is a text channel again.
             gives = [*gives, change.item_id]
-        path = self._agenda.path_of(change)
-        self._agenda.add(
-            change, "PATCH", path, body, after=after, gives=gives + self._tokens(change)
-        )
+        self._steps.edit(change, body, after=after, gives=gives + self._tokens(change))
 
     def _edit(self, change: Change, *, must_split: bool) -> None:
         channel = change.after
@@ -189,11 +234,7 @@ class ChannelWriter:
         else:
             if takes:
                 closed = list(between.values())
-                waits, path = self._roles_in(closed), self._agenda.path_of(change)
-                tokens = [turn, TIGHT, *self._tokens(change)]
-                self._agenda.add(
-                    change, "PATCH", path, self._listed(closed), after=waits, gives=tokens
-                )
+                self._patch(change, self._listed(closed), self._roles_in(closed), [turn, TIGHT])
             needs += [*self._roles_in(after), *opening]
             self._patch(change, body | self._listed(after), needs, [])
 
@@ -217,16 +258,15 @@ class ChannelWriter:
 
         So the category goes after its children, and those that still match it step outside.
         """
-        agenda, before = self._agenda, change.before.permission_overwrites
+        steps, before = self._steps, change.before.permission_overwrites
         quiet = [children_token(change.item_id), TIGHT, STAFF]
         shielded, edited = f"shielded-{change.item_id}", f"edited-{change.item_id}"
-        for child in (agenda.current.channels | agenda.goal.channels).values():
-            if child.parent_id != change.item_id or agenda.is_deleted(child.id):
+        for child in (steps.current.channels | steps.goal.channels).values():
+            if child.parent_id != change.item_id or child.id in steps.doomed:
                 continue
             if self._listed(self._written(child)) == self._listed(before):
-                move(agenda, child, None, after=quiet, gives=[shielded])
-                if child.id not in agenda.doomed:
-                    move(agenda, child, change.item_id, after=[edited], gives=[])
+                move(steps, child, None, after=quiet, gives=[shielded])
+                move(steps, child, change.item_id, after=[edited], gives=[])
         after, body = self._written(change.after), self._body(change.after, change.fields)
         waits = [*quiet, shielded, *self._roles_in(after)]
         if len(after) <= MOST_OVERWRITES_AT_ONCE:

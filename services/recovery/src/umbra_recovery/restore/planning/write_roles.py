@@ -1,55 +1,94 @@
 """The steps that restore roles."""
 
+from collections import Counter
+from itertools import chain
 from typing import Any
 
-from umbra_contracts.guild_state import Role
-from umbra_recovery.restore.planning.agenda import (
+from umbra_discord import calls
+from umbra_discord.permissions import DANGEROUS
+from umbra_recovery.restore.planning.safe_order import SafeOrder, Wave
+from umbra_recovery.restore.planning.step_list import (
     BUILT,
+    CLEARED,
     ROLES,
     ROLES_TIGHT,
     TIGHT,
-    Agenda,
-    body_of,
+    StepList,
+    users_token,
     wave_token,
 )
-from umbra_recovery.restore.planning.changes import FIELDS
-from umbra_recovery.restore.planning.exposure import Exposure, Wave
+from umbra_recovery.restore.planning.write_people import MemberWrites
 from umbra_recovery.structure.fields import Change
-from umbra_recovery.structure.limits import MOST_ROLES
-from umbra_recovery.structure.ordering import ladder
+from umbra_recovery.structure.kinds.role import MOST_ROLES, ROLE
+from umbra_recovery.structure.ordering import role_order
 
 _ROOM = "room-for-roles"
 
 
-def write_roles(agenda: Agenda, exposure: Exposure, waves: list[Wave]) -> None:
-    _edit(agenda, exposure, waves)
-    _make_room(agenda)
-    # Channels wait for the roles that they name, so those come first, from the top down.
-    named = {o.id for c in agenda.goal.channels.values() for o in c.permission_overwrites}
-    created = agenda.changes("role", "create")
-    for change in sorted(created, key=lambda c: (c.item_id not in named, -c.after.position)):
-        fields = [name for name in FIELDS["role"] if getattr(change.after, name) is not None]
-        body, images = _body(change.after, fields)
-        agenda.create(change, body, images=images, after=[_ROOM], gives=(ROLES, BUILT))
-    for change in agenda.changes("role", "reorder"):
-        doomed = [i for i in ladder(agenda.current) if i in agenda.doomed]
-        order = [each for each in doomed if not agenda.is_deleted(each)] + change.after
-        moves = [{"id": each} for each in order if each not in agenda.out_of_reach]
-        agenda.add(change, "PATCH", f"{agenda.guild}/roles", moves, after=[ROLES], gives=[BUILT])
+def write_roles(steps: StepList, safe_order: SafeOrder, waves: list[Wave]) -> None:
+    _edit(steps, safe_order, waves)
+    _make_room(steps)
+    for change in _in_order_of_need(steps):
+        fields = [name for name in ROLE.writable if getattr(change.after, name) is not None]
+        steps.create(change, ROLE.body(change.after, fields), after=[_ROOM], gives=(ROLES, BUILT))
+    for change in steps.changes("role", "reorder"):
+        doomed = [i for i in role_order(steps.current) if i in steps.doomed]
+        order = [each for each in doomed if not steps.is_deleted(each)] + change.after
+        moves = [{"id": each} for each in order if each not in steps.out_of_reach]
+        steps.add(change, calls.move_roles(steps.guild_id, moves), after=[ROLES], gives=[BUILT])
 
 
-def _body(role: Role, fields: Any) -> tuple[dict[str, Any], dict[str, str] | None]:
-    return body_of(role, fields), {"icon": role.icon} if "icon" in fields and role.icon else None
+def delete_roles(steps: StepList, members: MemberWrites) -> None:
+    """One whose deletion must wait for members loses its power meanwhile."""
+    doomed = [c for c in steps.changes("role", "delete") if not steps.is_deleted(c.item_id)]
+    held_up = steps.held_up_by(members.tokens, lambda _: False)
+    slow = members.tokens.union(*(steps.items[place].gives for place in held_up))
+    for change in doomed:
+        waits, bits = users_token(change.item_id), int(change.before.permissions)
+        if waits in slow and bits & DANGEROUS:
+            body = {"permissions": str(bits & ~int(DANGEROUS))}
+            steps.edit(change, body, after=[BUILT], gives=[waits, CLEARED])
+        ended = map(wave_token, members.waves_ended_by.get(change.item_id, ()))
+        steps.delete(change, after=[BUILT, TIGHT, waits], gives=[CLEARED, *ended])
 
 
-def _edit(agenda: Agenda, exposure: Exposure, waves: list[Wave]) -> None:
+def _in_order_of_need(steps: StepList) -> list[Change]:
+    """A channel waits for the roles that it and its category name. So that channels never run out
+    of work, the next roles are always those that free the most channels for the fewest creates.
+    """
+    created = {change.item_id: change for change in steps.changes("role", "create")}
+
+    def named_by(channel_id: str | None) -> set[str]:
+        channel = steps.goal.channels.get(channel_id or "")
+        return (
+            {o.id for o in channel.permission_overwrites if o.id in created} if channel else set()
+        )
+
+    waiting = Counter(
+        frozenset(named_by(c.id) | named_by(c.parent_id if c.parent_id in steps.new else None))
+        for c in steps.goal.channels.values()
+    )
+    order: list[str] = []
+    while waiting.keys() - {frozenset()}:
+        del waiting[frozenset()]
+        wanted_by = Counter(chain.from_iterable(waiting.elements()))
+        next_up = min(
+            waiting,
+            key=lambda ids: (len(ids) / waiting[ids], -sum(wanted_by[i] for i in ids), sorted(ids)),
+        )
+        order += sorted(next_up, key=lambda each: (-wanted_by[each], each))
+        waiting = Counter(ids - next_up for ids in waiting.elements())
+    from_the_top = sorted(created, key=lambda each: -created[each].after.position)
+    return [created[each] for each in dict.fromkeys(order + from_the_top)]
+
+
+def _edit(steps: StepList, safe_order: SafeOrder, waves: list[Wave]) -> None:
     taking, previous = "roles-that-only-lose", None
 
     def patch(change: Change, **details: Any) -> None:
-        body, images = _body(change.after, change.fields)
-        agenda.add(change, "PATCH", agenda.path_of(change), body, images=images, **details)
+        steps.edit(change, ROLE.body(change.after, change.fields), **details)
 
-    for change in agenda.changes("role", "update"):
+    for change in steps.changes("role", "update"):
         before, after = int(change.before.permissions), int(change.after.permissions)
         held_up_by = [wave_token(n) for n, wave in enumerate(waves) if change.item_id in wave.roles]
         if not after & ~before:
@@ -62,22 +101,22 @@ def _edit(agenda: Agenda, exposure: Exposure, waves: list[Wave]) -> None:
                 "gives": (turn, ROLES_TIGHT, TIGHT, BUILT),
             }
             previous = turn
-            if exposure.role_can_change_at_once(change.item_id):
+            if safe_order.role_can_change_at_once(change.item_id):
                 patch(change, **in_turn)
                 continue
             common = {"permissions": str(before & after)}
-            agenda.add(change, "PATCH", agenda.path_of(change), common, **in_turn)
+            steps.edit(change, common, **in_turn)
         patch(change, after=(TIGHT, *held_up_by), gives=[BUILT])
 
 
-def _make_room(agenda: Agenda) -> None:
-    current = agenda.current
-    excess = len(current.roles) + len(agenda.changes("role", "create")) - MOST_ROLES
+def _make_room(steps: StepList) -> None:
+    current = steps.current
+    excess = len(current.roles) + len(steps.changes("role", "create")) - MOST_ROLES
     if excess > 0:
         # Deleting a role that denies something would give its holders more.
         overwrites = [o for c in current.channels.values() for o in c.permission_overwrites]
         denying = {o.id for o in overwrites if int(o.deny)}
-        doomed = agenda.changes("role", "delete")
+        doomed = steps.changes("role", "delete")
         doomed.sort(key=lambda change: (change.item_id in denying, -int(change.item_id)))
         for change in doomed[:excess]:
-            agenda.delete(change, gives=[_ROOM])
+            steps.delete(change, gives=[_ROOM])

@@ -1,93 +1,116 @@
-"""Turns changes into steps: roles, channels and staff first, deletes late, emoji last."""
+"""Turns changes into steps: roles, channels and staff first, then removals, and slow uploads last.
+
+Discord takes one member's write a second, so only what must waits for them.
+"""
 
 from collections import Counter
+from typing import Any
+
+from msgspec.structs import replace
 
 from umbra_contracts.guild_state import GuildState
-from umbra_recovery.restore.planning.agenda import BUILT, CLEARED, SETTINGS, Agenda, body_of
-from umbra_recovery.restore.planning.changes import FIELDS
+from umbra_discord import calls
 from umbra_recovery.restore.planning.draft import Draft
-from umbra_recovery.restore.planning.exposure import Exposure
-from umbra_recovery.restore.planning.goal_extras import slots_for
 from umbra_recovery.restore.planning.model import Step
-from umbra_recovery.restore.planning.write_channels import ChannelWriter, emoji_ids_of
-from umbra_recovery.restore.planning.write_people import write_bans, write_members
-from umbra_recovery.restore.planning.write_roles import write_roles
-from umbra_recovery.structure.fields import Change
-from umbra_recovery.structure.objects import objects_of
-from umbra_recovery.structure.references import (
-    CHANNEL_SETTINGS,
-    COMMUNITY_CHANNELS,
-    IMAGE_SETTINGS,
-    alert_channel,
+from umbra_recovery.restore.planning.safe_order import SafeOrder
+from umbra_recovery.restore.planning.step_list import (
+    BUILT,
+    CLEARED,
+    SETTINGS,
+    STAFF,
+    USABLE,
+    StepList,
 )
+from umbra_recovery.restore.planning.write_channels import ChannelWriter
+from umbra_recovery.restore.planning.write_people import MemberWrites, write_bans
+from umbra_recovery.restore.planning.write_roles import delete_roles, write_roles
+from umbra_recovery.structure.fields import Change
+from umbra_recovery.structure.kinds import PLAIN_KINDS
+from umbra_recovery.structure.kinds.channel import CHANNEL
+from umbra_recovery.structure.kinds.kind import Kind
+from umbra_recovery.structure.kinds.settings import COMMUNITY_CHANNELS
+from umbra_recovery.structure.kinds.settings import SETTINGS as SETTINGS_KIND
+from umbra_recovery.structure.objects import objects_of
 
 
 def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[Step]:
     if not changes:
         return []
-    agenda = Agenda(draft, goal, changes)
-    exposure = Exposure(draft.current, goal, draft.known.bot_id)
-    waves = exposure.waves()
-    for change in agenda.changes("webhook", "delete"):
-        agenda.add(change, "DELETE", f"/webhooks/{change.item_id}")
-    write_roles(agenda, exposure, waves)
-    ChannelWriter(agenda, exposure, waves).write()
-    _write_settings(agenda)
-    _write_extras(agenda, "automod_rule")
-    write_members(agenda, waves)
-    write_bans(agenda)
-    for kind in ("automod_rule", "channel", "role"):
-        for change in agenda.changes(kind, "delete"):
-            agenda.delete(change, after=[BUILT], gives=[CLEARED])
-    for kind in ("sticker", "emoji"):
-        _write_extras(agenda, kind)
-        for change in agenda.changes(kind, "delete"):
-            agenda.delete(change, after=[BUILT, CLEARED])
-    return agenda.steps
+    steps = StepList(draft, goal, changes)
+    safe_order = SafeOrder(draft.current, goal, draft.known.bot_id)
+    waves = safe_order.waves()
+    for change in steps.changes("webhook", "delete"):
+        steps.add(change, calls.delete_webhook(change.item_id))
+    write_roles(steps, safe_order, waves)
+    members = MemberWrites(steps, safe_order, waves)
+    channels = ChannelWriter(steps, safe_order, waves, members.slow_waves)
+    channels.write()
+    _write_settings(steps)
+    quick, slow = ([k for k in PLAIN_KINDS if k.is_slow_to_write == each] for each in (False, True))
+    for kind in quick:
+        _write_plain(steps, kind)
+    channels.delete()
+    delete_roles(steps, members)
+    for kind in slow:
+        _write_plain(steps, kind)
+    write_bans(steps)
+    _settle_milestones(steps, members)
+    return steps.items + members.steps
 
 
-def _write_settings(agenda: Agenda) -> None:
-    for change in agenda.changes("settings", "update"):
+def _settle_milestones(steps: StepList, members: MemberWrites) -> None:
+    """Takes `BUILT` and `CLEARED` off the steps that would delay them, and hands out `USABLE`."""
+    unbuilt = steps.held_up_by(members.tokens, lambda step: BUILT in step.after)
+    uncleared = steps.held_up_by(members.tokens, lambda step: CLEARED in step.after)
+    late = steps.held_up_by(members.tokens - {STAFF}, lambda step: CLEARED in step.after)
+    for place, step in enumerate(steps.items):
+        dropped = {BUILT: unbuilt, CLEARED: uncleared}
+        gives = [token for token in step.gives if place not in dropped.get(token, ())]
+        is_needed = BUILT in step.gives or (CLEARED in step.gives and place not in late)
+        steps.items[place] = replace(step, gives=(*gives, *[USABLE] * is_needed))
+
+
+def _write_settings(steps: StepList) -> None:
+    for change in steps.changes("settings", "update"):
         fields = list(change.fields)
         if "COMMUNITY" in set(change.after.features).difference(change.before.features):
             fields += COMMUNITY_CHANNELS
-        body = body_of(change.after, fields)
-        agenda.add(
+        body = SETTINGS_KIND.body(change.after, fields)
+        steps.add(
             change,
-            "PATCH",
-            agenda.guild,
-            body,
-            images={name: body[name] for name in IMAGE_SETTINGS if body.get(name)},
-            after=[body.get(name) for name in CHANNEL_SETTINGS],
+            calls.edit_guild(steps.guild_id, body),
+            images=steps.images(change, fields),
+            after=SETTINGS_KIND.references(SETTINGS_KIND.partial_object(body)),
             gives=(SETTINGS, BUILT),
         )
 
 
-def _write_extras(agenda: Agenda, kind: str) -> None:
-    settings = agenda.current.settings
-    taken = Counter(slots_for(item, settings) for item in objects_of(agenda.current, kind).values())
-    doomed = sorted(agenda.changes(kind, "delete"), key=lambda change: -int(change.item_id))
-    on_forums = {each for c in agenda.goal.channels.values() for each in emoji_ids_of(c)}
-    changes = agenda.changes(kind, "update", "create")
-    for change in sorted(changes, key=lambda change: change.item_id not in on_forums):
-        body = body_of(change.after, change.fields or FIELDS[kind])
-        named = [each for key in ("roles", "exempt_roles") for each in body.get(key, ())]
-        named += [*body.get("exempt_channels", ()), *map(alert_channel, body.get("actions", ()))]
-        is_early = kind == "automod_rule" or change.item_id in on_forums
+def _write_plain(steps: StepList, kind: Kind[Any]) -> None:
+    settings = steps.current.settings
+    live = objects_of(steps.current, kind.name).values()
+    taken = Counter(kind.slots(item, settings) for item in live)
+    doomed = sorted(steps.changes(kind.name, "delete"), key=lambda change: -int(change.item_id))
+    on_channels = {each for c in steps.goal.channels.values() for each in CHANNEL.references(c)}
+    changes = steps.changes(kind.name, "update", "create")
+    for change in sorted(changes, key=lambda change: change.item_id not in on_channels):
+        body = kind.body(change.after, change.fields or kind.writable_fields(change.after))
+        is_early = not kind.is_slow_to_write or change.item_id in on_channels
         turn = [] if is_early else [BUILT, CLEARED]
-        after, gives = [*turn, *agenda.awaited(named)], [BUILT] * is_early
-        if kind == "sticker" and "description" in body:
-            body["description"] = body["description"] or ""
+        after = [*turn, *steps.awaited(kind.references(kind.partial_object(body)))]
+        gives = [BUILT] * is_early
         if change.action == "update":
-            agenda.add(change, "PATCH", agenda.path_of(change), body, after=after, gives=gives)
+            steps.edit(change, body, after=after, gives=gives)
             continue
-        slots = slots_for(change.after, settings)
+        slots = kind.slots(change.after, settings)
         taken[slots] += 1
-        spare = next((c for c in doomed if slots_for(c.before, settings) == slots), None)
-        if taken[slots] > slots[1] and spare:
+        spare = next((c for c in doomed if kind.slots(c.before, settings) == slots), None)
+        if slots and taken[slots] > slots.size and spare:
             doomed.remove(spare)
             after.append(f"room-for-{change.item_id}")
-            agenda.delete(spare, after=turn, gives=after[-1:])
-        image_field = {"emoji": "image", "sticker": "file"}.get(kind)
-        images = {image_field: change.item_id} if image_field else None
-        agenda.create(change, body, images=images, after=after, gives=gives)
+            steps.delete(spare, after=turn, gives=after[-1:])
+        steps.create(change, body, after=after, gives=gives)
+    for change in doomed:
+        if kind.is_slow_to_write:
+            steps.delete(change, after=[BUILT, CLEARED])
+        else:
+            steps.delete(change, after=[BUILT], gives=[CLEARED])

@@ -6,8 +6,9 @@ from typing import Any
 
 from umbra_contracts.guild_state import AutoModRule, Channel, ChannelType, GuildState, OverwriteType
 from umbra_recovery.snapshot.files.parsing import DEEPEST, broken
-from umbra_recovery.structure.limits import MOST_CHANNELS, MOST_ROLES
-from umbra_recovery.structure.objects import ALL_SECTIONS, PEOPLE, TYPES
+from umbra_recovery.structure.kinds.channel import MOST_CHANNELS
+from umbra_recovery.structure.kinds.role import MOST_ROLES
+from umbra_recovery.structure.objects import ALL_SECTIONS, PEOPLE, TYPES, unreadable_fields
 
 _NUMBER = re.compile(r"[0-9]{1,20}")
 _MOST = {"roles": MOST_ROLES, "channels": MOST_CHANNELS}
@@ -27,7 +28,7 @@ def _numbers(values: Iterable[str], place: str) -> None:
 
 def check(state: GuildState) -> None:
     seen: set[str] = set()
-    if not state.settings.name.strip():
+    if not state.settings.name.strip() and "name" not in unreadable_fields(state.settings):
         raise broken("the server's name is empty")
     for kind, name in ALL_SECTIONS.items():
         section = getattr(state, name) or {}
@@ -58,9 +59,13 @@ def check(state: GuildState) -> None:
 
 def _check_channel(channel: Channel, parent: Channel | None) -> None:
     place = f"the channel {channel.name[:100]!r}"
-    if channel.type not in tuple(ChannelType):
+    if channel.type not in tuple(ChannelType) and "type" not in unreadable_fields(channel):
         raise broken(f"{place} has the unknown type {channel.type}")
-    if parent and (channel.type == ChannelType.CATEGORY or parent.type != ChannelType.CATEGORY):
+    if (
+        parent
+        and not parent.unreadable
+        and (channel.type == ChannelType.CATEGORY or parent.type != ChannelType.CATEGORY)
+    ):
         raise broken(f"{place} cannot be inside {parent.name[:100]!r}")
     check_count(f"overwrites in {place}", len(channel.permission_overwrites))
     for overwrite in channel.permission_overwrites:

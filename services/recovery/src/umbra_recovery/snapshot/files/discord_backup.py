@@ -26,7 +26,7 @@ from umbra_contracts.guild_state import (
 from umbra_recovery.snapshot.files.checks import check_count
 from umbra_recovery.snapshot.files.formats import Imported, fresh_ids
 from umbra_recovery.snapshot.files.parsing import convert
-from umbra_recovery.structure.references import sorted_overwrites
+from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.wording import Finding
 
 _EVERYONE = "@everyone"

@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from umbra_contracts.base import Model
-from umbra_contracts.guild_state import GuildSettings, GuildState
+from umbra_contracts.guild_state import GuildState
 from umbra_recovery.snapshot.files.checks import check_count
 from umbra_recovery.snapshot.files.formats import Imported, fresh_ids
 from umbra_recovery.snapshot.files.parsing import broken, convert, misshapen
-from umbra_recovery.structure.objects import from_payload
-from umbra_recovery.structure.references import CHANNEL_SETTINGS, IMAGE_SETTINGS
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.channel import sorted_overwrites
+from umbra_recovery.structure.kinds.settings import CHANNEL_SETTINGS, IMAGE_SETTINGS
 
 _Number = int | str
 _OF_ROLE, _OF_MEMBER = ("0", "role"), ("1", "member")
@@ -68,7 +70,7 @@ def from_template(raw: Any, place: str) -> Imported:
 
     def read(kind: str, payload: dict[str, Any], where: str) -> Any:
         try:
-            return from_payload(kind, payload)
+            return _strictly(kind, payload)
         except msgspec.ValidationError as error:
             raise misshapen(error, where) from None
 
@@ -88,7 +90,7 @@ def from_template(raw: Any, place: str) -> Imported:
         }
         channels.append(read("channel", raw["channels"][index] | translated, where))
     named = {name: channel_ids.get(str(getattr(guild, name))) for name in CHANNEL_SETTINGS}
-    silent_on = [n for n in GuildSettings.__struct_fields__ if n not in raw or n in IMAGE_SETTINGS]
+    silent_on = [n for n in KINDS["settings"].writable if n not in raw or n in IMAGE_SETTINGS]
     state = GuildState(
         guild_id=roles[0].id,
         settings=read("settings", raw | named | dict.fromkeys(IMAGE_SETTINGS), place),
@@ -97,6 +99,17 @@ def from_template(raw: Any, place: str) -> Imported:
         unstated={"settings": tuple(silent_on), "role": ("icon",)},
     )
     return Imported(state)
+
+
+def _strictly(kind: str, payload: dict[str, Any]) -> Any:
+    """Unlike Discord, whoever brings a file can be told what is wrong with it."""
+    fields = {k: v for k, v in payload.items() if v is not None and k != "unreadable"}
+    if kind == "role":
+        fields.setdefault("colors", {"primary_color": fields.get("color", 0)})
+    item = msgspec.convert(fields, KINDS[kind].shape, strict=False)
+    if kind == "channel":
+        return replace(item, permission_overwrites=sorted_overwrites(item.permission_overwrites))
+    return replace(item, features=tuple(sorted(item.features))) if kind == "settings" else item
 
 
 def _overwrites(channel: _Channel, role_ids: dict[str, str], place: str) -> list[dict[str, Any]]:

@@ -1,32 +1,43 @@
-"""Daily snapshots, and the end of what has been kept long enough."""
+"""Daily snapshots, and the end of what has been kept long enough, on every floor."""
 
 from datetime import datetime, timedelta
-
-import msgspec
+from functools import partial
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.api.snapshots import Snapshot
 from umbra_contracts.entitlement import Feature, Limits
+from umbra_contracts.events.base import Envelope
+from umbra_contracts.events.guild import GuildDataErased
 from umbra_contracts.events.licensing import LicenseEvent
 from umbra_contracts.events.recovery import SnapshotsExpiring
 from umbra_recovery.context import Context
-from umbra_recovery.generated import absentees, incidents, mirror, restores
+from umbra_recovery.generated import absentees, images, incidents, mirror, restores
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.generated.journal import prune_journal
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import prune_images
 from umbra_recovery.snapshot.retention import LONGEST_KEEP, Terms, supersedes
+from umbra_recovery.snapshot.store import terms_of
 from umbra_recovery.sync import journal
 
 _DAY = timedelta(days=1)
 _MAY_BE_THE_LAST_GOOD = ("scheduled", "kick", "antinuke")
 
 
-async def terms_of(conn: Connection, guild_id: str) -> Terms:
-    stored = await queries.get_terms(conn, guild_id=guild_id)
-    return msgspec.json.decode(stored, type=Terms) if stored else Terms(limits=Limits())
+def register(context: Context) -> None:
+    runtime = context.runtime
+
+    async def on_license(tx: Transaction, event: LicenseEvent, _: Envelope) -> None:
+        await follow_license(tx, event, context.clock())
+
+    async def on_erasure(tx: Transaction, event: GuildDataErased, _: Envelope) -> None:
+        await erase(tx, event.guild_id)
+
+    runtime.jobs.add("snapshot-upkeep", partial(keep_up, context), every_s=900)
+    runtime.events.on(LicenseEvent, on_license)
+    runtime.events.on(GuildDataErased, on_erasure)
 
 
 async def follow_license(tx: Transaction, event: LicenseEvent, now: datetime) -> None:
@@ -47,7 +58,7 @@ async def erase(tx: Transaction, guild_id: str) -> None:
     """Everything that recovery holds of the guild's content."""
     for snapshot in await store.newest_first(tx.conn, guild_id):
         await store.drop(tx, guild_id, snapshot.id, "erased")
-    await queries.erase_images(tx.conn, guild_id=guild_id)
+    await images.erase_images(tx.conn, guild_id=guild_id)
     await mirror.drop_mirror(tx.conn, guild_id=guild_id)
     await restores.erase_restores(tx.conn, guild_id=guild_id)
     await incidents.erase_incidents(tx.conn, guild_id=guild_id)

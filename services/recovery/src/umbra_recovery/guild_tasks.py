@@ -15,12 +15,12 @@ _SHORTEST_PAUSE_S = 0.05
 
 
 @dataclass
-class Tending:
+class GuildTasks:
     """A slow or failing guild holds up no other, and is tried again after `retry_s`."""
 
     name: str
     find_due: Callable[[], Awaitable[Iterable[str]]]
-    tend: Callable[[str], Awaitable[None]]
+    work_on: Callable[[str], Awaitable[None]]
     every_s: float
     retry_s: float
     _due: Wakeup = field(default_factory=Wakeup)
@@ -43,7 +43,7 @@ class Tending:
 
     async def _try(self, guild_id: str) -> None:
         try:
-            await self.tend(guild_id)
+            await self.work_on(guild_id)
             return
         except (*OUTAGES, UmbraError, DiscordRefused) as error:
             log.warning("The %s of guild %s must wait: %s", self.name, guild_id, error)

@@ -1,5 +1,6 @@
 """The incident workflow's activities. Each is safe to repeat."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -11,36 +12,40 @@ from temporalio import activity
 
 from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.telemetry import span
-from umbra_contracts.api.restores import PreviewRef, PreviewRequest
 from umbra_contracts.base import Actor
+from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, NotFound, UmbraError, Unavailable
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.incident import distrusted
 from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.undo.proposal import propose_undo
+from umbra_recovery.antinuke.undo.workflow import SNAPSHOT, UNDO, IncidentKey, IncidentWorkflow
 from umbra_recovery.antinuke.watch import undoes
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.mirror import get_mirror
-from umbra_recovery.generated.restores import get_open_job
+from umbra_recovery.restore import jobs
 from umbra_recovery.restore.operations import Restores
 from umbra_recovery.snapshot import store
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror, is_synced
+from umbra_recovery.sync.reading import count_people
 from umbra_recovery.temporal import Start, heartbeats
-from umbra_recovery.undo.workflow import SNAPSHOT, UNDO, IncidentKey, IncidentWorkflow
 
 log = logging.getLogger(__name__)
 
 _QUIET_S = 2
 _QUIET_UNCONTAINED_S = 15
+_PLANNING_PER_MEMBER_S = 2e-5
+_AT_ONCE_S = 0.01
 _LOOK_AGAIN_S = 1
 _LONGEST_WAIT_S = 30
 _MARGIN = timedelta(seconds=2)
 _INSTANT = timedelta(microseconds=1)
 
 
-class Aftermath:
+class IncidentActivities:
     def __init__(self, context: Context, mirror: Mirror, restores: Restores) -> None:
         self._context = context
         self._mirror = mirror
@@ -97,22 +102,37 @@ class Aftermath:
         incident, now = record.incident, self._context.clock()
         async with self._context.db.connection() as conn:
             guild = await get_guild(conn, incident.guild_id)
-            job = await get_open_job(conn, guild_id=incident.guild_id)
-        is_wanted = guild.status == "active" and undoes(guild) and distrusted(record, guild)
+            job = await jobs.in_the_way(conn, incident.guild_id, is_undo=True)
+        is_wanted = (
+            guild.status == "active"
+            and guild.allows(Feature.RESTORE)
+            and undoes(guild)
+            and distrusted(record, guild)
+        )
         if not is_wanted or record.undone_revision == record.revision:
             return 0
         quiet_s = _QUIET_S if incident.contained_at else _QUIET_UNCONTAINED_S
-        if (wait_s := record.last_action_at + quiet_s - now.timestamp()) > 0:
+        quiet_at = record.last_action_at + quiet_s
+        # A large guild takes a while to read and plan, and the wait for quiet is time to do it in.
+        people = await count_people(self._context, incident.guild_id)
+        if (
+            wait_s := quiet_at - min(people * _PLANNING_PER_MEMBER_S, _QUIET_S) - now.timestamp()
+        ) > 0:
             return wait_s
         if job:
             return max(((job.waiting_until or now) - now).total_seconds(), _LOOK_AGAIN_S)
-        umbra = Actor(locale=guild.locale)
         try:
-            request = PreviewRequest(guild_id=incident.guild_id, incident_id=incident.id)
-            preview = await self._restores.preview(request, umbra)
-            if preview.steps or incident.restore_job_id is None:
-                confirmed = PreviewRef(guild_id=incident.guild_id, preview_id=preview.id)
-                await self._restores.start(confirmed, umbra)
+            current, proposal = await propose_undo(
+                self._context, self._mirror, incident.guild_id, incident.id
+            )
+            prepared = await self._restores.prepare(current, proposal)
+            await asyncio.sleep(quiet_at - self._context.clock().timestamp())
+            async with self._context.db.connection() as conn:
+                latest = await records.get(conn, incident.guild_id, incident.id)
+            if latest.revision != record.revision or latest.released_at:
+                return _AT_ONCE_S
+            if prepared.plan.changes or incident.restore_job_id is None:
+                await self._restores.start(prepared, Actor(locale=guild.locale))
         except (Conflict, Unavailable):
             return _LOOK_AGAIN_S
         except (UmbraError, DiscordRefused) as error:

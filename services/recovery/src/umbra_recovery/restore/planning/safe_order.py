@@ -16,12 +16,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from umbra_contracts.guild_state import ChannelType, GuildState, Overwrite
+from umbra_contracts.guild_state import ChannelType, GuildState, Member, Overwrite
 from umbra_discord.permissions import EVERYTHING, Permission
 from umbra_recovery.structure.fields import bits
 
 _ADMINISTRATOR = int(Permission.ADMINISTRATOR)
 _VIEW_BIT = Permission.VIEW_CHANNEL.bit_length() - 1
+_ACCESS = int(Permission.VIEW_CHANNEL | Permission.SEND_MESSAGES | Permission.CONNECT)
 _MOST_CHECKS = 10_000
 """Past this many kinds of member, the worst is assumed: that costs time, never safety."""
 _FIRST_WAVE = 10
@@ -58,9 +59,12 @@ def gives_more(before: Iterable[Overwrite], after: Iterable[Overwrite]) -> bool:
 class Wave:
     """Members whose writes must come before these roles and channels give anything more."""
 
-    members: list[str] = field(default_factory=list)
+    profiles: list[Profile] = field(default_factory=list)
+    size: int = 0
     roles: set[str] = field(default_factory=set)
-    channels: set[str] = field(default_factory=set)
+    channels: dict[str, int] = field(default_factory=dict)
+    """By id, the permissions that would be too much. No overwrite can stop an administrator, so
+    theirs are left out."""
 
 
 class _Rules:
@@ -82,6 +86,10 @@ class _Rules:
                 self.allow[overwrite.id] |= (int(overwrite.allow) & EVERYTHING) << shift
                 self.deny[overwrite.id] |= (int(overwrite.deny) & EVERYTHING) << shift
         self.all = self._ones * EVERYTHING
+        self.access = (self._ones - 1) * _ACCESS
+
+    def is_administrator(self, held: tuple[str, ...]) -> bool:
+        return any(self.roles.get(each, 0) & _ADMINISTRATOR for each in (self._guild_id, *held))
 
     def permissions(self, held: tuple[str, ...], user_id: str) -> int:
         everyone = self._guild_id
@@ -100,7 +108,7 @@ class _Rules:
         return value & (visible << 64) - visible
 
 
-class Exposure:
+class SafeOrder:
     def __init__(self, current: GuildState, goal: GuildState, bot_id: str) -> None:
         self._guild_id = current.guild_id
         content = [c.id for c in goal.channels.values() if c.type != ChannelType.CATEGORY]
@@ -113,6 +121,7 @@ class Exposure:
         # The most that can be reached before the deletes, or halfway through them.
         self._loosest = self._rules(self._before.roles | self._after.roles, wanted)
         self._loosest.allow.update({each: self._before.allow[each] for each in self._doomed})
+        self._named = {*self._before.allow, *self._after.allow}
         self._profiles = self._group(current, goal, bot_id)
         self._bounds: dict[Profile, int] = {}
         self._checks_left = _MOST_CHECKS
@@ -141,7 +150,20 @@ class Exposure:
         rules, excess = self._rules(self._roles_so_far, mixed), 0
         for profile in self._profiles:
             excess |= self._excess(rules, profile)
-        return self._channels_in(excess)
+        return set(self._channels_in(excess))
+
+    def profile_of(self, before: Member, after: Member) -> Profile:
+        return before.roles, after.roles, before.id if before.id in self._named else ""
+
+    def members_with(self, profile: Profile) -> list[str]:
+        return self._profiles.get(profile, [])
+
+    def is_locked_out(self, profile: Profile) -> bool:
+        """Whether they cannot read, write or join a restored channel until their write."""
+        before, after, user_id = profile
+        surviving = tuple(each for each in before if each not in self._doomed)
+        had, will_have = (self._after.permissions(held, user_id) for held in (surviving, after))
+        return bool(will_have & ~had & self._after.access)
 
     def waves(self) -> list[Wave]:
         """Rare kinds of member first, so that little has to wait for a crowd."""
@@ -149,6 +171,7 @@ class Exposure:
         denying = {each for each, denied in loosest.deny.items() if denied}
         waves: list[Wave] = []
         excesses: list[int] = []
+        preventable: list[int] = []
         checks_left = _MOST_CHECKS
         for profile, members in sorted(self._profiles.items(), key=lambda pair: len(pair[1])):
             before, after, _ = profile
@@ -167,15 +190,20 @@ class Exposure:
                     excess |= loosest.deny[role_id]
             if not excess:
                 continue
-            if not waves or len(waves[-1].members) + len(members) > _FIRST_WAVE << len(waves) - 1:
+            if not waves or waves[-1].size + len(members) > _FIRST_WAVE << len(waves) - 1:
                 waves.append(Wave())
                 excesses.append(0)
-            waves[-1].members += members
+                preventable.append(0)
+            waves[-1].profiles.append(profile)
+            waves[-1].size += len(members)
+            if not (self._before.is_administrator(before) and loosest.is_administrator(before)):
+                preventable[-1] |= excess
             excesses[-1] |= excess
             if excess & self._before.all:
                 waves[-1].roles.update((self._guild_id, *before))
-        for wave, excess in zip(waves, excesses, strict=True):
-            wave.channels = self._channels_in(excess)
+        for wave, excess, of_others in zip(waves, excesses, preventable, strict=True):
+            too_much = self._channels_in(of_others)
+            wave.channels = {each: too_much.get(each, 0) for each in self._channels_in(excess)}
         return waves
 
     def _rules(self, roles: dict[str, int], overwrites: Overwrites) -> _Rules:
@@ -188,13 +216,13 @@ class Exposure:
             self._bounds[profile] = had | self._after.permissions(after, user_id)
         return rules.permissions(before, user_id) & ~self._bounds[profile]
 
-    def _channels_in(self, value: int) -> set[str]:
-        return {each for each, shift in self._lanes.items() if value >> shift & EVERYTHING}
+    def _channels_in(self, value: int) -> dict[str, int]:
+        lanes = self._lanes.items()
+        return {each: lane for each, shift in lanes if (lane := value >> shift & EVERYTHING)}
 
     def _group(
         self, current: GuildState, goal: GuildState, bot_id: str
     ) -> dict[Profile, list[str]]:
-        named = {*self._before.allow, *self._after.allow}
         # Someone may join at any moment, with no roles.
         profiles: dict[Profile, list[str]] = defaultdict(list, {((), (), ""): []})
         if current.members is None or goal.members is None:
@@ -203,8 +231,7 @@ class Exposure:
             return profiles
         for member in current.members.values():
             if member.id != bot_id and member.id != current.settings.owner_id:
-                user_id = member.id if member.id in named else ""
-                profiles[member.roles, goal.members[member.id].roles, user_id].append(member.id)
+                profiles[self.profile_of(member, goal.members[member.id])].append(member.id)
         return profiles
 
 

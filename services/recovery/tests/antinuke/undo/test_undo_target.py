@@ -1,7 +1,7 @@
 from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Ban, Channel, GuildSettings, GuildState, Member, Role
-from umbra_recovery.undo.target import Edit, undo_target
+from umbra_recovery.antinuke.undo.target import Edit, undo_target
 
 
 def guild(*items):

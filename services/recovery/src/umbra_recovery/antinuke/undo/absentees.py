@@ -6,26 +6,57 @@ from contextlib import suppress
 import msgspec
 
 from umbra_chassis.database import Transaction
+from umbra_chassis.sql import Connection
 from umbra_contracts.events.recovery import MemberRolesReturned
-from umbra_contracts.guild_state import Member
+from umbra_contracts.guild_state import GuildState, Member
+from umbra_contracts.restore import Scope
+from umbra_discord import calls
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.feed.event import partition_of
 from umbra_recovery.context import Context
 from umbra_recovery.generated import absentees as queries
-from umbra_recovery.generated.tables import AbsenteesRow
-from umbra_recovery.restore.identities import newest_ids
-from umbra_recovery.sources import Sources
+from umbra_recovery.generated.tables import AbsenteesRow, RestoreJobsRow
+from umbra_recovery.guild_tasks import GuildTasks
+from umbra_recovery.restore.id_map import newest_ids
+from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.tending import Tending
+
+
+async def await_absentees(
+    conn: Connection, job: RestoreJobsRow, proposal: Proposal, current: GuildState
+) -> None:
+    """As an undo starts, notes those of its target who are not in the guild."""
+    selection, guild_id, target = (
+        proposal.selection,
+        current.guild_id,
+        proposal.target.members or {},
+    )
+    if proposal.undo_of is None or Scope.MEMBER_ROLES not in (selection.scopes or Scope):
+        return
+    absent = [
+        member
+        for member in map(target.__getitem__, target.keys() - (current.members or {}).keys())
+        if (member.roles or member.nick) and (not selection.items or member.id in selection.items)
+    ]
+    if absent:
+        await queries.add_absentees(
+            conn,
+            guild_id=guild_id,
+            incident_id=proposal.undo_of,
+            members=absent,
+            noted_at=job.created_at,
+        )
+        await queries.check_who_is_back(
+            conn, guild_ids=[guild_id] * len(absent), user_ids=[member.id for member in absent]
+        )
 
 
 class Absentees:
-    def __init__(self, context: Context, mirror: Mirror, sources: Sources) -> None:
-        self.tending = Tending("returning members", self._find_due, self._tend, 1, retry_s=10)
+    def __init__(self, context: Context, mirror: Mirror) -> None:
+        self.tasks = GuildTasks("returning members", self._find_due, self._work_on, 1, retry_s=10)
         self._context = context
         self._mirror = mirror
-        self._sources = sources
 
     async def observe(self, tx: Transaction, applied: Sequence[Changes]) -> None:
         joins = [e for each in applied for e in each.entries if e.kind == "member" and not e.before]
@@ -38,7 +69,7 @@ class Absentees:
             due = await queries.list_guilds_with_returnees(conn)
         return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
 
-    async def _tend(self, guild_id: str) -> None:
+    async def _work_on(self, guild_id: str) -> None:
         async with self._context.db.connection() as conn:
             rows = await queries.list_returnees(conn, guild_id=guild_id)
             new_ids = await newest_ids(conn, guild_id)
@@ -65,24 +96,28 @@ class Absentees:
     async def _give_back(self, row: AbsenteesRow, new_ids: dict[str, str]) -> list[str] | None:
         """The roles that they hold again. None if they are not there after all."""
         rest, member = self._context.rest, msgspec.json.decode(row.member, type=Member)
-        path = f"/guilds/{row.guild_id}/members/{member.id}"
+        guild_id = row.guild_id
         reason = f"Umbra undo of incident {row.incident_id}"
         try:
-            live = await rest.get(path)
+            live = await rest.send(calls.get_member(guild_id, member.id))
         except DiscordRefused as refusal:
             if refusal.code == Code.UNKNOWN_MEMBER:
                 return None
             raise
-        if member.id in await self._sources.contained_users(row.guild_id):
+        if member.id in await self._context.suspects(guild_id):
             return []
         given = []
         # One by one, since a whole list would undo what a welcome bot gives in the same moment.
         for role_id in {new_ids.get(each, each) for each in member.roles}:
             with suppress(DiscordRefused):
-                if role_id not in live["roles"]:
-                    await rest.request("PUT", f"{path}/roles/{role_id}", reason=reason)
+                if role_id not in live.roles:
+                    await rest.send(
+                        calls.add_member_role(guild_id, member.id, role_id), reason=reason
+                    )
                 given.append(role_id)
-        if member.nick and not live.get("nick"):
+        if member.nick and not live.nick:
             with suppress(DiscordRefused):
-                await rest.request("PATCH", path, {"nick": member.nick}, reason=reason)
+                await rest.send(
+                    calls.edit_member(guild_id, member.id, {"nick": member.nick}), reason=reason
+                )
         return sorted(given)

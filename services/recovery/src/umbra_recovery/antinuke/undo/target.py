@@ -13,9 +13,16 @@ from umbra_contracts.guild_state import (
     Role,
 )
 from umbra_discord.permissions import role_rank
-from umbra_recovery.structure.objects import ALL_SECTIONS, SET_FIELDS, TYPES
+from umbra_recovery.structure.kinds.channel import sorted_overwrites
+from umbra_recovery.structure.objects import (
+    ALL_SECTIONS,
+    SET_FIELDS,
+    TYPES,
+    Holders,
+    differing_fields,
+    give_back,
+)
 from umbra_recovery.structure.ordering import arrange
-from umbra_recovery.structure.references import sorted_overwrites
 
 _SECTIONS = {TYPES[kind]: name for kind, name in ALL_SECTIONS.items()}
 SOMEONE_ELSE = ""
@@ -36,8 +43,11 @@ def undo_target(
     edits: Sequence[Edit],
     suspect_ids: Collection[str | None],
     new_ids: Mapping[str, str],
+    *,
+    was_cut_short: bool = False,
 ) -> GuildState:
-    """`edits` run oldest first. `new_ids` names what a restore has already recreated.
+    """`edits` run oldest first. `new_ids` names what a restore has already recreated. If that
+    restore `was_cut_short`, a recreated role has yet to reach some of its holders.
 
     Members whom the suspects threw out are in the result, though they may not be in the guild.
     """
@@ -47,11 +57,20 @@ def undo_target(
         if (section := getattr(current, name)) is not None
     }
     settings = current.settings
-    deleted = {e.before.id for e in edits if e.after is None and e.actor_id in suspect_ids}
+    deleted = {
+        e.before.id
+        for e in edits
+        if e.after is None and e.actor_id in suspect_ids and not isinstance(e.before, Holders)
+    }
     left = set()
     for edit in reversed(edits):
         before, after, actor_id = edit
         item = before or after
+        if isinstance(item, Holders):
+            if item.id in deleted and "members" in sections:
+                role_id = new_ids.get(item.id, item.id) if was_cut_short else item.id
+                give_back(sections["members"], msgspec.structs.replace(item, id=role_id))
+            continue
         is_fallout = actor_id is None and _is_fallout(edit, deleted)
         if actor_id not in suspect_ids and not is_fallout:
             if isinstance(item, Member) and after is None:
@@ -108,9 +127,9 @@ def _is_fallout(edit: Edit, deleted: set[str]) -> bool:
     """A move, which Discord never logs, or the loss of references to what the suspects deleted."""
     if edit.before is None or edit.after is None:
         return False
-    for name in edit.before.__struct_fields__:
+    for name in differing_fields(edit.before, edit.after):
         old, new = getattr(edit.before, name), getattr(edit.after, name)
-        if old == new or name in MOVES:
+        if name in MOVES:
             continue
         if name == "permission_overwrites":
             differing = {overwrite.id for overwrite in set(old) ^ set(new)}

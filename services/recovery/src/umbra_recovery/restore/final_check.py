@@ -1,0 +1,41 @@
+"""The end of a restore: the guild is read and planned again, and what is left is the report."""
+
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from umbra_contracts.base import locale_of
+from umbra_contracts.guild_state import GuildState, Member
+from umbra_contracts.restore import Notice
+from umbra_discord import calls
+from umbra_discord.errors import DiscordRefused
+from umbra_recovery.context import Context
+from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore.proposals import load_proposal, plan_for
+from umbra_recovery.restore.report import what_is_left
+from umbra_recovery.sync.mirror import Mirror
+from umbra_recovery.sync.reading import ONE_PAGE, read_now
+
+_MOST_ASKED_AFTER = 20
+
+
+async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) -> list[Notice]:
+    async with context.db.connection() as conn:
+        proposal = await load_proposal(conn, job.guild_id, job.preview_id)
+        refusals = await restores.list_refusals(conn, job_id=job.id)
+    current = await read_now(context, mirror, job.guild_id)
+    plan = await plan_for(context, proposal, current)
+    differing = [change.item_id for change in plan.changes if change.kind == "member"]
+    if len(current.members or ()) >= ONE_PAGE and 0 < len(differing) <= _MOST_ASKED_AFTER:
+        # They came from the mirror, which the last writes may not have reached yet.
+        plan = await plan_for(context, proposal, await _read_afresh(context, current, differing))
+    return what_is_left(plan, proposal, refusals, locale_of(job.locale))
+
+
+async def _read_afresh(context: Context, state: GuildState, user_ids: list[str]) -> GuildState:
+    members = dict(state.members or {})
+    for user_id in user_ids:
+        with suppress(DiscordRefused):
+            live = await context.rest.send(calls.get_member(state.guild_id, user_id))
+            members[user_id] = Member(**{n: getattr(live, n) for n in Member.__struct_fields__})
+    return replace(state, members=members)

@@ -1,0 +1,39 @@
+"""The targets that a restore finds by itself: a snapshot, and an instant of the journal."""
+
+import asyncio
+from uuid import UUID
+
+from umbra_contracts.guild_state import GuildState
+from umbra_recovery.context import Context
+from umbra_recovery.restore.instants import parse_instant
+from umbra_recovery.restore.proposals import Proposal
+from umbra_recovery.snapshot import store
+from umbra_recovery.sync import journal
+from umbra_recovery.sync.mirror import Mirror
+from umbra_recovery.sync.reading import read_now
+
+
+async def propose_snapshot(
+    context: Context, mirror: Mirror, guild_id: str, snapshot_id: UUID
+) -> tuple[GuildState, Proposal]:
+    """The guild as it is, and where it should go."""
+
+    async def propose() -> Proposal:
+        async with context.db.connection() as conn:
+            snapshot, target = await store.load(conn, guild_id, snapshot_id)
+        foreign = snapshot.trigger == "import" or target.guild_id != guild_id
+        return Proposal(
+            target=target, target_at=snapshot.created_at, foreign=foreign, snapshot_id=snapshot_id
+        )
+
+    return await asyncio.gather(read_now(context, mirror, guild_id), propose())
+
+
+async def propose_instant(
+    context: Context, mirror: Mirror, guild_id: str, text: str
+) -> tuple[GuildState, Proposal]:
+    instant = parse_instant(text, context.clock())
+    await mirror.catch_up(guild_id)
+    async with context.db.transaction(guild_id) as tx:
+        target = await journal.state_at(tx, guild_id, instant)
+    return await read_now(context, mirror, guild_id), Proposal(target=target, target_at=instant)

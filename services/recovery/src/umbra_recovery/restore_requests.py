@@ -1,0 +1,76 @@
+"""Requests to preview and start a restore. Each names a target that a floor provides."""
+
+from msgspec.structs import replace
+
+from umbra_contracts.api import restores as api
+from umbra_contracts.base import Actor
+from umbra_contracts.entitlement import Feature
+from umbra_contracts.errors import Invalid
+from umbra_contracts.guild_state import GuildState
+from umbra_recovery.antinuke.undo.proposal import propose_undo
+from umbra_recovery.context import Context
+from umbra_recovery.restore import jobs
+from umbra_recovery.restore.operations import Restores
+from umbra_recovery.restore.planning.model import Selection
+from umbra_recovery.restore.proposals import Proposal, load_proposal
+from umbra_recovery.restore.targets import propose_instant, propose_snapshot
+from umbra_recovery.sync.mirror import Mirror
+from umbra_recovery.sync.reading import read_now
+
+
+class RestoreRequests:
+    def __init__(self, context: Context, mirror: Mirror, restores: Restores) -> None:
+        self._context = context
+        self._mirror = mirror
+        self._restores = restores
+
+    def register(self) -> None:
+        self._context.runtime.api.handle(api.PREVIEW_RESTORE, self.preview)
+        self._context.runtime.api.handle(api.START_RESTORE, self.start)
+
+    async def preview(self, request: api.PreviewRequest, actor: Actor) -> api.Preview:
+        guild = await self._context.access.require(actor, request.guild_id)
+        guild.require(Feature.RESTORE)
+        targets = (request.snapshot_id, request.at, request.incident_id, request.undo_job_id)
+        if sum(target is not None for target in targets) != 1:
+            raise Invalid(
+                "Name exactly one of a snapshot, a time, an incident and a restore to undo.",
+                code="one_target_required",
+            )
+        if request.at is not None:
+            guild.require(Feature.POINT_IN_TIME_RESTORE)
+        current, proposal = await self._propose(request)
+        proposal.selection = Selection(
+            scopes=frozenset(request.scopes), items=frozenset(request.items)
+        )
+        return await self._restores.preview(await self._restores.prepare(current, proposal), actor)
+
+    async def start(self, ref: api.PreviewRef, actor: Actor) -> api.RestoreJob:
+        context, guild_id, restores = self._context, ref.guild_id, self._restores
+        guild = await context.require_owner(actor, guild_id, "restore")
+        async with context.db.connection() as conn:
+            if started := await restores.job_of(conn, ref):
+                return started
+            proposal = await load_proposal(conn, guild_id, ref.preview_id)
+            if started := await restores.already_started(conn, ref, proposal):
+                return started
+        guild.require(Feature.RESTORE)
+        if proposal.undo_of:
+            current, fresh = await propose_undo(context, self._mirror, guild_id, proposal.undo_of)
+            proposal = replace(proposal, target=fresh.target)
+        else:
+            current = await read_now(context, self._mirror, guild_id)
+        return await restores.start_previewed(ref, current, proposal, actor)
+
+    async def _propose(self, request: api.PreviewRequest) -> tuple[GuildState, Proposal]:
+        context, mirror, guild_id = self._context, self._mirror, request.guild_id
+        snapshot_id = request.snapshot_id
+        if request.undo_job_id:
+            async with context.db.connection() as conn:
+                job = await jobs.get(conn, guild_id, request.undo_job_id)
+            snapshot_id = job.pre_restore_snapshot_id
+        if snapshot_id:
+            return await propose_snapshot(context, mirror, guild_id, snapshot_id)
+        if request.incident_id:
+            return await propose_undo(context, mirror, guild_id, request.incident_id)
+        return await propose_instant(context, mirror, guild_id, request.at or "")

@@ -1,0 +1,39 @@
+"""What a snapshot lacks. The owner should hear it now, and not on the day of a restore."""
+
+from umbra_chassis.sql import Connection
+from umbra_contracts.base import Locale
+from umbra_contracts.guild_state import GuildState
+from umbra_contracts.restore import Notice
+from umbra_recovery.generated.images import list_image_keys
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.objects import (
+    PEOPLE,
+    images_in,
+    name_of,
+    objects_of,
+    unreadable_fields,
+)
+from umbra_recovery.wording import FINDINGS, Finding
+
+MOST_WARNINGS = 20
+
+
+async def shortfalls_of(conn: Connection, state: GuildState, locale: Locale) -> list[Notice]:
+    stored = set(await list_image_keys(conn, guild_id=state.guild_id))
+    findings = [Finding(code="list_incomplete", detail=kind) for kind in state.incomplete_kinds]
+    findings += [
+        Finding(code="partly_read", item_id=item_id, name=name_of(item), detail=", ".join(fields))
+        for kind in KINDS
+        if kind not in PEOPLE
+        for item_id, item in objects_of(state, kind).items()
+        if (fields := unreadable_fields(item))
+    ]
+    findings += [
+        Finding(code="image_not_saved", item_id=getattr(item, "id", None), name=name_of(item))
+        for item, image in images_in(state)
+        if image.key not in stored
+    ]
+    if len(findings) > MOST_WARNINGS:
+        left_out = len(findings) - MOST_WARNINGS + 1
+        findings[MOST_WARNINGS - 1 :] = [Finding(code="more_not_saved", detail=str(left_out))]
+    return [FINDINGS.notice(finding, locale) for finding in findings]

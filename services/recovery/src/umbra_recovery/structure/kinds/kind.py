@@ -1,0 +1,154 @@
+"""What Umbra must know of a kind of object to mirror, journal, snapshot and restore it."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+import msgspec
+
+from umbra_contracts.guild_state import GuildSettings
+from umbra_contracts.restore import Scope
+from umbra_discord.calls import Call, Fields, Written
+from umbra_discord.events import EventType
+from umbra_discord.images import ImageSource
+from umbra_discord.payloads import AuditType, Guild, Listing
+from umbra_discord.permissions import Permission
+from umbra_recovery.structure.references import Follow
+
+T = TypeVar("T")
+Action = Literal["create", "update", "delete", "reorder"]
+
+
+class Slots(NamedTuple):
+    pool: Hashable
+    size: int
+
+
+class Image(NamedTuple):
+    key: str
+    """What its bytes are stored under: Discord's hash, or the object's id."""
+    source: ImageSource
+
+
+class Kind(Generic[T]):
+    name: str
+    """As it is stored, and as the API spells it."""
+    shape: type[T]
+    section: str
+    """The field of a `GuildState` that holds them."""
+    is_single: bool = False
+    """A guild has exactly one, which goes by the kind's name in place of an id."""
+    is_people: bool = False
+    """There may be millions, each under a user's id, which never changes."""
+
+    # How it is fetched
+
+    list_call: Callable[[str], Call[Listing[T]]]
+
+    def listed_in(self, guild: Guild) -> Listing[T] | None:
+        """Those that come with the guild itself, and so need no call of their own."""
+        return None
+
+    # Which events change it
+
+    changed_by: tuple[EventType[Any], ...] = ()
+    removed_by: tuple[EventType[Any], ...] = ()
+    """Each carries the object, or just its id."""
+    listed_by: tuple[EventType[Listing[T]], ...] = ()
+    audit_types: Mapping[AuditType, Action] = {}
+    audit_names_fields: bool = False
+    """An edit's entry names what it touched, in the spelling of `shape`."""
+
+    def from_event(self, payload: Any) -> T | None:
+        """None for a payload that is not about this kind after all."""
+        return payload  # type: ignore[no-any-return]
+
+    def merged(self, known: T, announced: T) -> T:
+        """What the object has become, where an event tells less than a fetch."""
+        return announced
+
+    def is_side_effect(self, before: T, after: T) -> bool:
+        """Whether this is a change that nobody makes to the guild."""
+        return False
+
+    # What it refers to
+
+    has_images: bool = False
+
+    def follow(self, item: T, follow: Follow) -> T:
+        return item
+
+    def images(self, guild_id: str, item: T) -> dict[str, Image]:
+        """By the field of a write that takes it."""
+        return {}
+
+    # How it is written
+
+    scope: Scope
+    needs: Permission
+    writable: tuple[str, ...] = ()
+    fixed: tuple[str, ...] = ()
+    """Fields that no edit can change."""
+    essential: tuple[str, ...] = ("name",)
+    """If one of these could not be read, recreating the object would be a dangerous guess."""
+    is_slow_to_write: bool = False
+    """Discord rations its uploads, so they go last."""
+    create_call: Callable[[str, Fields], Call[Written]]
+    edit_call: Callable[[str, str, Fields], Call[Written]]
+    delete_call: Callable[[str, str], Call[Written]]
+
+    def writable_fields(self, item: T) -> tuple[str, ...]:
+        return self.writable
+
+    def body(self, item: T, fields: Iterable[str]) -> dict[str, Any]:
+        return {name: msgspec.to_builtins(getattr(item, name)) for name in fields}
+
+    def slots(self, item: T, settings: GuildSettings) -> Slots | None:
+        """The pool that it counts against, if Discord limits their number."""
+        return None
+
+    def identity(self, item: T) -> Hashable:
+        """Two that share this are the same object whatever their ids. None if nothing shows it."""
+        return None
+
+    def likeness(self, item: T) -> Hashable:
+        """What tells it from others when ids say nothing. None if it is never adopted."""
+        return None if getattr(item, "managed", False) else getattr(item, "name", None)
+
+    def obstacle(self, item: T) -> str | None:
+        """The code of the finding that says why it cannot be written in this form."""
+        return None
+
+    # What follows from the above
+
+    def references(self, item: T) -> list[str]:
+        found: list[str] = []
+
+        def collect(each: str) -> str:
+            found.append(each)
+            return each
+
+        self.follow(item, collect)
+        return found
+
+    def partial_object(self, body: Fields) -> T:
+        """One with these fields, and nothing else of note."""
+        required = (f for f in msgspec.structs.fields(self.shape) if f.required)  # type: ignore[arg-type]
+        blanks = {field.name: field.type() for field in required}
+        return msgspec.convert(
+            blanks | {k: v for k, v in body.items() if v is not None}, self.shape
+        )
+
+    def follow_body(self, body: Fields, follow: Follow) -> dict[str, Any]:
+        before = self.partial_object(body)
+        after = self.follow(before, follow)
+        moved = [name for name in body if getattr(before, name, 0) != getattr(after, name, 0)]
+        return {**body, **self.body(after, moved)}
+
+
+def audit_triple(create: AuditType) -> dict[AuditType, Action]:
+    """Discord numbers a kind's create, update and delete in a row."""
+    return {create: "create", AuditType(create + 1): "update", AuditType(create + 2): "delete"}
+
+
+def for_tier(settings: GuildSettings, sizes: tuple[int, int, int, int]) -> int:
+    return sizes[min(settings.premium_tier, 3)]
