@@ -24,7 +24,7 @@ async def append_journal(conn: Connection, *, entries: object) -> None:
 
 
 _LIST_JOURNAL_AFTER = """
-SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since FROM journal WHERE guild_id = $1 AND at > $2 ORDER BY sequence
+SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since, expires_at FROM journal WHERE guild_id = $1 AND at > $2 ORDER BY sequence
 """
 
 
@@ -37,7 +37,7 @@ async def list_journal_after(
 
 
 _LIST_JOURNAL_TO_ATTRIBUTE = """
-SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since FROM journal
+SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since, expires_at FROM journal
 WHERE guild_id = $1 AND NOT is_fallout
 AND at BETWEEN $2::timestamptz AND $3::timestamptz
 AND (
@@ -158,7 +158,7 @@ async def prune_journal(conn: Connection, *, before: datetime, guild_id: str) ->
 
 
 _LIST_TIMELINE = """
-SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since FROM journal
+SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since, expires_at FROM journal
 WHERE guild_id = $1 AND NOT is_fallout AND kind <> 'sight'
 AND ($2::bigint IS NULL OR sequence < $2)
 AND ($3::timestamptz IS NULL OR at >= $3)

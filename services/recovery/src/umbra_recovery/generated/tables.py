@@ -41,6 +41,7 @@ class JournalRow(msgspec.Struct, frozen=True):
     actor_id: str | None
     actor_name: str | None
     missed_since: datetime | None
+    expires_at: datetime
 
 
 class MirrorObjectsRow(msgspec.Struct, frozen=True):
@@ -60,6 +61,7 @@ class MirrorsRow(msgspec.Struct, frozen=True):
     kicked_at: datetime | None
     audited_at: datetime | None
     lacks_images: bool
+    expired_before: datetime
 
 
 class RestoreJobsRow(msgspec.Struct, frozen=True):
