@@ -54,7 +54,7 @@ class BotClient:
         return None
 
     async def last_event_at(self, guild_id: str) -> float | None:
-        """The `received_at` of the guild's latest event. Whoever has had that one is up to date."""
+        """The `received_at` of the guild's latest event, which is in the feed unless it is lost."""
         request = requests.LastEventRequest(token_hex(12), guild_id)
         async with aclosing(self._replies(request)) as replies:
             async for reply in replies:

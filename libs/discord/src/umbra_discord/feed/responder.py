@@ -117,7 +117,8 @@ class Responder:
         if not self._connection.is_connected or request.id in self._ended:
             pass
         elif isinstance(request, requests.LastEventRequest):
-            reply = LastEvent(self._last_event_at[request.guild_id])
+            at = self._last_event_at[request.guild_id]
+            reply = LastEvent(at) if self._writer.has_written(request.guild_id, at) else Pending()
         elif self._queue.add(request, time.monotonic()):
             reply = Pending()
             self._may_send.set()

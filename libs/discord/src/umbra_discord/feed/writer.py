@@ -127,6 +127,11 @@ class FeedWriter:
             event = self._buffer(partition, "READY", "", ready)
         return event
 
+    def has_written(self, guild_id: str, received_at: float) -> bool:
+        """Whether the guild's events up to that time have left the buffer."""
+        waiting = self._buffers.get(partition_of(guild_id))
+        return not waiting or waiting[0].received_at > received_at
+
     async def run(self) -> None:
         verify_due = 0.0
         while True:
