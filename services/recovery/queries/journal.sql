@@ -1,16 +1,27 @@
+-- Rows from before a guild's `expired_before` are still there until their partition is dropped, so
+-- every read must leave them out.
+
 -- name: AppendJournal :exec
-INSERT INTO journal (guild_id, at, kind, item_id, before, after, is_fallout, missed_since)
+INSERT INTO journal (guild_id, at, kind, item_id, before, after, is_fallout, missed_since, expires_at)
 SELECT entry ->> 'guild_id', (entry ->> 'at')::timestamptz, entry ->> 'kind', entry ->> 'item_id',
     entry -> 'before', entry -> 'after', (entry ->> 'is_fallout')::boolean,
-    (entry ->> 'missed_since')::timestamptz
+    (entry ->> 'missed_since')::timestamptz,
+    expiry(
+        (entry ->> 'at')::timestamptz,
+        (SELECT days FROM retention WHERE retention.guild_id = entry ->> 'guild_id')
+    )
 FROM jsonb_array_elements(sqlc.arg(entries)::jsonb) AS listed (entry);
 
 -- name: ListJournalAfter :many
-SELECT * FROM journal WHERE guild_id = $1 AND at > sqlc.arg(instant) ORDER BY sequence;
+SELECT * FROM journal
+WHERE journal.guild_id = sqlc.arg(guild_id) AND at > sqlc.arg(instant)
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
+ORDER BY sequence;
 
 -- name: ListJournalToAttribute :many
 SELECT * FROM journal
-WHERE guild_id = sqlc.arg(guild_id) AND NOT is_fallout
+WHERE journal.guild_id = sqlc.arg(guild_id) AND NOT is_fallout
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
 AND at BETWEEN sqlc.arg(since)::timestamptz AND sqlc.arg(until)::timestamptz
 AND (
     kind NOT IN ('member', 'ban', 'sight') OR item_id = ANY(sqlc.arg(user_ids)::text[])
@@ -43,34 +54,35 @@ WHERE kind = 'ban' AND (mirror_objects.guild_id, mirror_objects.item_id) IN (
 );
 
 -- name: SaveAuditEntries :exec
-INSERT INTO deeds (guild_id, id, at, deed)
-SELECT sqlc.arg(guild_id)::text, deed ->> 'id', (deed ->> 'at')::timestamptz, deed
-FROM jsonb_array_elements(sqlc.arg(entries)::jsonb) AS listed (deed)
-ON CONFLICT DO NOTHING;
+INSERT INTO deeds (guild_id, id, at, deed, expires_at)
+SELECT DISTINCT ON (entry ->> 'id')
+    sqlc.arg(guild_id)::text, entry ->> 'id', (entry ->> 'at')::timestamptz, entry,
+    expiry(
+        (entry ->> 'at')::timestamptz,
+        (SELECT days FROM retention WHERE retention.guild_id = sqlc.arg(guild_id)::text)
+    )
+FROM jsonb_array_elements(sqlc.arg(entries)::jsonb) AS listed (entry)
+WHERE NOT EXISTS (
+    SELECT 1 FROM deeds AS known WHERE known.guild_id = sqlc.arg(guild_id)::text
+    AND known.at = (entry ->> 'at')::timestamptz AND known.id = entry ->> 'id'
+);
 
 -- name: ListAuditEntries :many
 SELECT deed FROM deeds
-WHERE guild_id = sqlc.arg(guild_id)
+WHERE deeds.guild_id = sqlc.arg(guild_id)
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
 AND at BETWEEN sqlc.arg(since)::timestamptz AND sqlc.arg(until)::timestamptz;
 
 -- name: ListJournaledImageHolders :many
 SELECT before FROM journal
-WHERE guild_id = sqlc.arg(guild_id) AND kind = ANY(sqlc.arg(kinds)::text[]) AND before <> 'null';
-
--- name: PruneJournal :exec
-WITH changes AS (
-    DELETE FROM journal
-    WHERE journal.guild_id = sqlc.arg(guild_id) AND journal.at < sqlc.arg(before)::timestamptz
-), entries AS (
-    DELETE FROM deeds
-    WHERE deeds.guild_id = sqlc.arg(guild_id) AND deeds.at < sqlc.arg(before)::timestamptz
-)
-UPDATE mirrors SET journal_since = greatest(journal_since, sqlc.arg(before)::timestamptz)
-WHERE mirrors.guild_id = sqlc.arg(guild_id);
+WHERE journal.guild_id = sqlc.arg(guild_id)
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
+AND kind = ANY(sqlc.arg(kinds)::text[]) AND before <> 'null';
 
 -- name: ListTimeline :many
 SELECT * FROM journal
-WHERE guild_id = sqlc.arg(guild_id) AND NOT is_fallout AND kind <> 'sight'
+WHERE journal.guild_id = sqlc.arg(guild_id) AND NOT is_fallout AND kind <> 'sight'
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
 AND (sqlc.narg(below)::bigint IS NULL OR sequence < sqlc.narg(below))
 AND (sqlc.narg(since)::timestamptz IS NULL OR at >= sqlc.narg(since))
 AND (sqlc.narg(until)::timestamptz IS NULL OR at < sqlc.narg(until))
@@ -83,6 +95,7 @@ SELECT floor(extract(epoch FROM at - sqlc.arg(since)::timestamptz) / sqlc.arg(wi
     count(*) FILTER (WHERE before <> 'null' AND after <> 'null') AS updated,
     count(*) FILTER (WHERE after = 'null') AS deleted
 FROM journal
-WHERE guild_id = sqlc.arg(guild_id) AND NOT is_fallout AND kind <> 'sight'
+WHERE journal.guild_id = sqlc.arg(guild_id) AND NOT is_fallout AND kind <> 'sight'
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
 AND at >= sqlc.arg(since)::timestamptz AND at < sqlc.arg(until)::timestamptz
 GROUP BY 1;

@@ -15,12 +15,12 @@ from umbra_contracts.events.recovery import SnapshotsExpiring
 from umbra_recovery.context import Context
 from umbra_recovery.generated import absentees, images, incidents, mirror, restores
 from umbra_recovery.generated import snapshots as queries
-from umbra_recovery.generated.journal import prune_journal
+from umbra_recovery.generated.partitions import drop_rows_filed_too_late, expire_journal
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import prune_images
 from umbra_recovery.snapshot.retention import LONGEST_KEEP, Terms, supersedes
 from umbra_recovery.snapshot.store import terms_of
-from umbra_recovery.sync import journal
+from umbra_recovery.sync import journal, partitions
 
 _DAY = timedelta(days=1)
 _MAY_BE_THE_LAST_GOOD = ("scheduled", "kick", "antinuke")
@@ -45,7 +45,8 @@ async def follow_license(tx: Transaction, event: LicenseEvent, now: datetime) ->
     guild_id = event.guild_id
     before = await terms_of(tx.conn, guild_id)
     terms = before.after(event.entitlement, now)
-    if terms == before:
+    # Even a plan without limits needs a row, or its journal would never expire.
+    if terms == before and not event.entitlement.allows(Feature.LIVE_SYNC):
         return
     await queries.save_terms(tx.conn, guild_id=guild_id, terms=terms)
     if terms.drop_at and terms.drop_at != before.drop_at:
@@ -65,11 +66,13 @@ async def erase(tx: Transaction, guild_id: str) -> None:
 
 
 async def keep_up(context: Context) -> None:
+    began = context.clock()
     async with context.db.connection() as conn:
         guild_ids = await queries.list_guilds_with_terms(conn)
     for guild_id in guild_ids:
         async with context.db.transaction(guild_id) as tx:
             await _keep_up(tx, await get_guild(tx.conn, guild_id), context.clock())
+    await partitions.rotate(context.db, began)
 
 
 async def _keep_up(tx: Transaction, guild: KnownGuild, now: datetime) -> None:
@@ -84,9 +87,17 @@ async def _keep_up(tx: Transaction, guild: KnownGuild, now: datetime) -> None:
     terms = stored.as_of(now)
     if await restores.get_open_job(tx.conn, guild_id=guild_id) and terms != stored:
         return
+    if horizon := _journal_horizon(terms, now):
+        await expire_journal(tx.conn, guild_id=guild_id, before=horizon)
     if await _take_daily(tx, guild, now) or terms != stored:
         await _expire(tx, guild_id, terms, now)
         await queries.save_terms(tx.conn, guild_id=guild_id, terms=terms)
+
+
+def _journal_horizon(terms: Terms, now: datetime) -> datetime | None:
+    """The detector and the undo need a day even on a plan that keeps no journal."""
+    horizon = terms.horizon(now)
+    return horizon and min(horizon, now - _DAY)
 
 
 async def _take_daily(tx: Transaction, guild: KnownGuild, now: datetime) -> bool:
@@ -111,11 +122,12 @@ async def _expire(tx: Transaction, guild_id: str, terms: Terms, now: datetime) -
         if not (may_stay and await _is_last_good(tx.conn, snapshot, later)):
             await store.drop(tx, guild_id, snapshot.id, "retention")
             snapshots.remove(snapshot)
-    if horizon := terms.horizon(now):
-        await prune_journal(tx.conn, guild_id=guild_id, before=horizon)
-        # The detector's windows must outlive a plan that keeps no journal.
-        before = min(horizon, now - _DAY).timestamp()
-        await incidents.drop_antinuke_actions(tx.conn, guild_id=guild_id, before=before)
+    if horizon := _journal_horizon(terms, now):
+        days = (now - horizon).days
+        await drop_rows_filed_too_late(tx.conn, guild_id=guild_id, before=horizon, days=days)
+        await incidents.drop_antinuke_actions(
+            tx.conn, guild_id=guild_id, before=horizon.timestamp()
+        )
     await absentees.drop_old_absentees(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
     if terms.limits == Limits() and not (await get_guild(tx.conn, guild_id)).allows(
         Feature.LIVE_SYNC

@@ -11,10 +11,15 @@ from umbra_chassis.sql import Connection, as_json, fetch_all, first_column, run
 from . import tables
 
 _APPEND_JOURNAL = """
-INSERT INTO journal (guild_id, at, kind, item_id, before, after, is_fallout, missed_since)
+
+INSERT INTO journal (guild_id, at, kind, item_id, before, after, is_fallout, missed_since, expires_at)
 SELECT entry ->> 'guild_id', (entry ->> 'at')::timestamptz, entry ->> 'kind', entry ->> 'item_id',
     entry -> 'before', entry -> 'after', (entry ->> 'is_fallout')::boolean,
-    (entry ->> 'missed_since')::timestamptz
+    (entry ->> 'missed_since')::timestamptz,
+    expiry(
+        (entry ->> 'at')::timestamptz,
+        (SELECT days FROM retention WHERE retention.guild_id = entry ->> 'guild_id')
+    )
 FROM jsonb_array_elements($1::jsonb) AS listed (entry)
 """
 
@@ -24,7 +29,10 @@ async def append_journal(conn: Connection, *, entries: object) -> None:
 
 
 _LIST_JOURNAL_AFTER = """
-SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since, expires_at FROM journal WHERE guild_id = $1 AND at > $2 ORDER BY sequence
+SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since, expires_at FROM journal
+WHERE journal.guild_id = $1 AND at > $2
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
+ORDER BY sequence
 """
 
 
@@ -38,7 +46,8 @@ async def list_journal_after(
 
 _LIST_JOURNAL_TO_ATTRIBUTE = """
 SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since, expires_at FROM journal
-WHERE guild_id = $1 AND NOT is_fallout
+WHERE journal.guild_id = $1 AND NOT is_fallout
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
 AND at BETWEEN $2::timestamptz AND $3::timestamptz
 AND (
     kind NOT IN ('member', 'ban', 'sight') OR item_id = ANY($4::text[])
@@ -102,10 +111,18 @@ async def set_ban_reason(conn: Connection, *, reason: str, sequence: int) -> Non
 
 
 _SAVE_AUDIT_ENTRIES = """
-INSERT INTO deeds (guild_id, id, at, deed)
-SELECT $1::text, deed ->> 'id', (deed ->> 'at')::timestamptz, deed
-FROM jsonb_array_elements($2::jsonb) AS listed (deed)
-ON CONFLICT DO NOTHING
+INSERT INTO deeds (guild_id, id, at, deed, expires_at)
+SELECT DISTINCT ON (entry ->> 'id')
+    $1::text, entry ->> 'id', (entry ->> 'at')::timestamptz, entry,
+    expiry(
+        (entry ->> 'at')::timestamptz,
+        (SELECT days FROM retention WHERE retention.guild_id = $1::text)
+    )
+FROM jsonb_array_elements($2::jsonb) AS listed (entry)
+WHERE NOT EXISTS (
+    SELECT 1 FROM deeds AS known WHERE known.guild_id = $1::text
+    AND known.at = (entry ->> 'at')::timestamptz AND known.id = entry ->> 'id'
+)
 """
 
 
@@ -115,7 +132,8 @@ async def save_audit_entries(conn: Connection, *, guild_id: str, entries: object
 
 _LIST_AUDIT_ENTRIES = """
 SELECT deed FROM deeds
-WHERE guild_id = $1
+WHERE deeds.guild_id = $1
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
 AND at BETWEEN $2::timestamptz AND $3::timestamptz
 """
 
@@ -128,7 +146,9 @@ async def list_audit_entries(
 
 _LIST_JOURNALED_IMAGE_HOLDERS = """
 SELECT before FROM journal
-WHERE guild_id = $1 AND kind = ANY($2::text[]) AND before <> 'null'
+WHERE journal.guild_id = $1
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
+AND kind = ANY($2::text[]) AND before <> 'null'
 """
 
 
@@ -140,26 +160,10 @@ async def list_journaled_image_holders(
     )
 
 
-_PRUNE_JOURNAL = """
-WITH changes AS (
-    DELETE FROM journal
-    WHERE journal.guild_id = $2 AND journal.at < $1::timestamptz
-), entries AS (
-    DELETE FROM deeds
-    WHERE deeds.guild_id = $2 AND deeds.at < $1::timestamptz
-)
-UPDATE mirrors SET journal_since = greatest(journal_since, $1::timestamptz)
-WHERE mirrors.guild_id = $2
-"""
-
-
-async def prune_journal(conn: Connection, *, before: datetime, guild_id: str) -> None:
-    await run(conn, _PRUNE_JOURNAL, [before, guild_id])
-
-
 _LIST_TIMELINE = """
 SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since, expires_at FROM journal
-WHERE guild_id = $1 AND NOT is_fallout AND kind <> 'sight'
+WHERE journal.guild_id = $1 AND NOT is_fallout AND kind <> 'sight'
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
 AND ($2::bigint IS NULL OR sequence < $2)
 AND ($3::timestamptz IS NULL OR at >= $3)
 AND ($4::timestamptz IS NULL OR at < $4)
@@ -199,7 +203,8 @@ SELECT floor(extract(epoch FROM at - $1::timestamptz) / $2::float8)::int AS buck
     count(*) FILTER (WHERE before <> 'null' AND after <> 'null') AS updated,
     count(*) FILTER (WHERE after = 'null') AS deleted
 FROM journal
-WHERE guild_id = $3 AND NOT is_fallout AND kind <> 'sight'
+WHERE journal.guild_id = $3 AND NOT is_fallout AND kind <> 'sight'
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $3)
 AND at >= $1::timestamptz AND at < $4::timestamptz
 GROUP BY 1
 """

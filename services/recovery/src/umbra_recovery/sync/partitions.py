@@ -34,7 +34,8 @@ async def rotate(db: Database, now: datetime) -> None:
     """Raises `LockNotAvailable` if a long transaction, such as a backup, stays in the way."""
     for _ in range(_ATTEMPTS - 1):
         try:
-            return await _rotate(db, now)
+            await _rotate(db, now)
+            return
         except LockNotAvailable:
             await asyncio.sleep(_PAUSE_S)
     await _rotate(db, now)
