@@ -8,18 +8,22 @@ from pathlib import Path
 import click
 import uvloop
 
-from bench import bus, containment, restore, size, startup, sync
+from bench import bus, containment, limits, restore, size, startup, sync
 from umbra_chassis.cli.output import print_table
 
 RESULTS = Path(".bench/results.json")
 SUITES = {
-    m.__name__.removeprefix("bench."): m for m in (startup, bus, restore, size, sync, containment)
+    m.__name__.removeprefix("bench."): m
+    for m in (startup, bus, restore, limits, size, sync, containment)
 }
 AT_MOST, AT_LEAST = ("at most", operator.le), ("at least", operator.ge)
 TARGETS = {
     "contain_p99_ratio": (AT_MOST, 1.5),
     "restore_calls_ratio": (AT_LEAST, 8),
     "restore_time_ratio": (AT_MOST, 1.15),
+    "wipe_time_ratio": (AT_MOST, 1.1),
+    "undo_start_s": (AT_MOST, 4),
+    "estimate_error": (AT_MOST, 0.25),
     "bus_throughput_ratio": (AT_LEAST, 1),
     "bus_p99_ms": (AT_MOST, 100),
     "sync_events_per_s": (AT_LEAST, 5000),

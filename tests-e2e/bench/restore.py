@@ -39,11 +39,12 @@ async def measure(folder):
     return {
         "restore_calls_ratio": results["tenth_rival_writes"] / results["tenth_writes"],
         "restore_time_ratio": results["tenth_s"] / results["tenth_least_s"],
+        "wipe_time_ratio": results["wipe_s"] / results["wipe_least_s"],
         **results,
     }
 
 
-async def _destroy(discord, guild, share):
+async def destroy(discord, guild, share):
     chance, path = random.Random(1), f"/guilds/{guild.id}"
     for kind, prefix in (("channels", ""), ("roles", path)):
         found = await discord.api(guild.owner, "GET", f"{path}/{kind}")
@@ -99,7 +100,7 @@ async def _ours(discord, services, share):
     await arena.install(discord, services, [guild])
     original = await owner.read_guild(discord, guild)
     saved = await owner.snapshot(services, guild.id)
-    await _destroy(discord, guild, share)
+    await destroy(discord, guild, share)
     await discord.settings(rate_limits=True, latency_ms=arena.LATENCY_MS)
     preview = await owner.preview_restore(services, guild.id, saved.id)
     await asyncio.sleep(2)
@@ -127,7 +128,7 @@ async def _discord_backup(folder, discord, share):
     environment = sandbox_environment(discord.url) | {"GUILD_ID": guild.id}
     with arena.child(folder, guild.id, "node", script, **environment) as rival:
         await eventually(lambda: "saved" in (folder / f"{guild.id}.log").read_text())
-        await _destroy(discord, guild, share)
+        await destroy(discord, guild, share)
         await discord.settings(rate_limits=True, latency_ms=arena.LATENCY_MS)
         await asyncio.sleep(2)
         started = time.time()

@@ -39,6 +39,8 @@ def _progress(say: Words, job: RestoreJob) -> Iterator[str]:
     filled = _BAR_WIDTH * job.steps_done // max(1, job.steps_total)
     bar = code("█" * filled + "░" * (_BAR_WIDTH - filled))
     yield say("restore.progress", bar=bar, done=job.steps_done, total=job.steps_total)
+    if job.usable_at:
+        yield say("restore.usable")
     if job.status == "waiting" and job.waiting_until:
         cause = say.term("wait", job.waiting_reason or "rate_limit")
         yield say("restore.waits", cause=cause, at=job.waiting_until)

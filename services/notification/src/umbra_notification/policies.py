@@ -49,6 +49,7 @@ POLICIES: dict[type[GuildEvent], Policy] = {
     recovery.SnapshotsExpiring: _LICENSE,
     recovery.RestoreStarted: _RESTORE,
     recovery.RestoreWaiting: _RESTORE,
+    recovery.RestoreUsable: _RESTORE,
     recovery.RestoreCompleted: _RESTORE,
     recovery.RestoreFailed: _RESTORE,
     recovery.RestoreCanceled: _RESTORE,

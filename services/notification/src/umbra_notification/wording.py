@@ -81,7 +81,10 @@ class Writer:
             case licensing.LicenseEvent() if self._offers_antinuke(event):
                 return [Button(ButtonAction.ENABLE_ANTINUKE, guild_id)]
             case recovery.RestoreEvent():
-                goes_on = isinstance(event, recovery.RestoreStarted | recovery.RestoreWaiting)
+                goes_on = isinstance(
+                    event,
+                    recovery.RestoreStarted | recovery.RestoreWaiting | recovery.RestoreUsable,
+                )
                 return reports.restore_buttons(
                     guild_id, event.restore_job_id, has_ended=not goes_on
                 )
@@ -168,6 +171,15 @@ class Writer:
             case recovery.RestoreWaiting():
                 cause = words.term("wait", event.reason)
                 yield words("restore.waits", cause=cause, at=event.resume_at)
+            case recovery.RestoreUsable():
+                yield words("restore.usable")
+                if event.members_left:
+                    yield words("restore.members_left", count=event.members_left)
+                if event.members_locked_out:
+                    yield words("restore.locked_out", count=event.members_locked_out)
+                if event.other_steps_left:
+                    yield words("restore.others_left", count=event.other_steps_left)
+                yield words("restore.will_tell", duration=reports.duration(words, event.estimate_s))
             case recovery.RestoreCompleted():
                 yield reports.summary_line(words, event.result_summary)
                 yield words("restore.report", url=self._page(f"/restores/{event.restore_job_id}"))

@@ -65,7 +65,23 @@ class Sender:
                 file = image
             else:
                 body[field] = data_uri(image)
-        return await self._call(self._stored_call(step, body, file), reason=step.reason)
+        try:
+            return await self._call(self._stored_call(step, body, file), reason=step.reason)
+        except DiscordRefused:
+            if step.method == "POST" and (adopted := await self._edit_twin(step, body)):
+                return adopted
+            raise
+
+    async def _edit_twin(self, step: Step, body: dict[str, Any]) -> Written | None:
+        """Discord may have made the one such object that a guild can have, since the plan."""
+        kind = KINDS[step.kind]
+        if (identity := kind.identity(kind.partial_object(step.body))) is not None:
+            for live in (await self._call(kind.list_call(self._guild_id))).values():
+                if kind.identity(live) == identity:
+                    fields = {name: body[name] for name in body if name not in kind.fixed}
+                    await self._call(kind.edit_call(self._guild_id, live.id, fields))
+                    return Written(live.id, {})
+        return None
 
     async def _call(self, call: Call[T], *, reason: str | None = None, urgent: bool = False) -> T:
         return await self._rest.send(

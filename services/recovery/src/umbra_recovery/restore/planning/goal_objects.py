@@ -30,7 +30,7 @@ def goal_objects(draft: Draft, kind: Kind[Any], existing: Collection[str]) -> di
     if target is None or scope not in draft.scopes:
         return items
     for item in filter(is_ours, current.values()):
-        if item.id not in target and draft.may(scope):
+        if item.id not in target and not kind.is_permanent(item, settings) and draft.may(scope):
             del items[item.id]
     taken = Counter(kind.slots(item, settings) for item in items.values())
     for wanted in map(prune, filter(is_ours, target.values())):

@@ -59,11 +59,14 @@ class AutoModRuleKind(Kind[AutoModRule]):
         return Slots(item.trigger_type, _MOST_KEYWORD_RULES if is_keyword else 1)
 
     def identity(self, item: AutoModRule) -> Hashable:
-        """A guild has one mention-spam rule, and a Community's cannot be deleted."""
+        """A guild has one mention-spam rule, and Discord makes a Community's by itself."""
         return item.trigger_type if item.trigger_type == _MENTION_SPAM_TRIGGER else None
 
     def likeness(self, item: AutoModRule) -> Hashable:
         return item.trigger_type, item.name
+
+    def is_permanent(self, item: AutoModRule, settings: GuildSettings) -> bool:
+        return item.trigger_type == _MENTION_SPAM_TRIGGER and "COMMUNITY" in settings.features
 
     def obstacle(self, item: AutoModRule) -> str | None:
         return None if item.actions else "alert_channel_gone"

@@ -114,6 +114,10 @@ class Kind(Generic[T]):
         """What tells it from others when ids say nothing. None if it is never adopted."""
         return None if getattr(item, "managed", False) else getattr(item, "name", None)
 
+    def is_permanent(self, item: T, settings: GuildSettings) -> bool:
+        """Whether Discord will not let it be deleted."""
+        return False
+
     def obstacle(self, item: T) -> str | None:
         """The code of the finding that says why it cannot be written in this form."""
         return None
