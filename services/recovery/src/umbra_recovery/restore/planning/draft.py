@@ -46,6 +46,8 @@ class Draft:
         self.scopes = selection.scopes or frozenset(Scope)
         self.items = self._ids_of(selection, matches)
         """Empty when everything is chosen."""
+        self.unplaced: set[str] = set()
+        """Objects whose place in the target's order is not known."""
         bot = (current.members or {}).get(known.bot_id)
         self.bot_roles = {r.id for r in current.roles.values() if bot_of(r) == known.bot_id}
         self.bot_roles.update(bot.roles if bot else ())

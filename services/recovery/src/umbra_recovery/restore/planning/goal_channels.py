@@ -206,7 +206,7 @@ def _in_order(draft: Draft, channels: dict[str, Channel]) -> dict[str, Channel]:
     """Survivors keep their numbers and newcomers take their old ones, if that reads right."""
     current = draft.current.channels
     now = [c.id for group in siblings(current.values()).values() for c in group]
-    then = list(draft.target.channels)
+    then = [i for i in draft.target.channels if i not in draft.unplaced or i not in current]
     arrivals = {
         c.id
         for c in channels.values()

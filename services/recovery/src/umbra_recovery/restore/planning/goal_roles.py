@@ -83,7 +83,8 @@ def _in_order(draft: Draft, roles: dict[str, Role]) -> dict[str, Role]:
     """Numbers the roles from the bottom. Those out of the bot's reach stay on top."""
     current = draft.current.roles
     now = [each for each in role_order(draft.current) if each in roles]
-    then = [each for each in draft.target.roles if each in roles and each != draft.guild_id]
+    placed = roles.keys() - {draft.guild_id} - (draft.unplaced & current.keys())
+    then = [each for each in draft.target.roles if each in placed]
     fixed = [each for each in now if not draft.outranks(current[each])]
     chosen = None if draft.chose(ROLE_ORDER) else draft.items
     order = arrange({*now, *then} - set(fixed), now, then, chosen) + fixed

@@ -22,7 +22,7 @@ from umbra_recovery.restore.planning.step_list import (
 from umbra_recovery.structure.objects import name_of
 
 _TIERS = (STAFF, AWAITED, LOCKED_OUT)
-_WITHOUT_DELAY = 8
+WITHOUT_DELAY = 8
 """So many member writes fit in Discord's first window."""
 _EDIT = bucket_of(calls.edit_member("1", "1", None))
 _ONE_ROLE = bucket_of(calls.add_member_role("1", "1", "1"))
@@ -86,7 +86,7 @@ class MemberWrites:
             if new := list(filter(None, written)):
                 self.steps += new
                 self.tokens.update(group.gives)
-                if profile in wave_of and len(self.steps) > _WITHOUT_DELAY:
+                if profile in wave_of and len(self.steps) > WITHOUT_DELAY:
                     self.slow_waves.add(wave_of[profile])
 
     def _tier(self, profile: Profile, is_awaited: bool) -> int:

@@ -4,6 +4,9 @@ from collections import Counter
 from itertools import chain
 from typing import Any
 
+from msgspec.structs import replace
+
+from umbra_contracts.guild_state import Role
 from umbra_discord import calls
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.restore.planning.safe_order import SafeOrder, Wave
@@ -17,12 +20,34 @@ from umbra_recovery.restore.planning.step_list import (
     users_token,
     wave_token,
 )
-from umbra_recovery.restore.planning.write_people import MemberWrites
+from umbra_recovery.restore.planning.write_people import WITHOUT_DELAY, MemberWrites
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds.role import MOST_ROLES, ROLE
 from umbra_recovery.structure.ordering import role_order
 
 _ROOM = "room-for-roles"
+_ONLY_LOSING = "roles-that-only-lose"
+
+
+def disarm_crowds(steps: StepList) -> None:
+    """A doomed role that gives a crowd power loses it first: one write, and not one for each.
+
+    The rest is planned as if that had happened, so the crowd does not pass for staff.
+    """
+    armed = [c for c in steps.changes("role", "delete") if int(c.before.permissions) & DANGEROUS]
+    members, roles = (steps.current.members or {}).values(), dict(steps.current.roles)
+    holders = Counter(chain.from_iterable(member.roles for member in members) if armed else ())
+    for change in armed:
+        if holders[change.item_id] > WITHOUT_DELAY:
+            gives = (_ONLY_LOSING, ROLES_TIGHT, TIGHT, BUILT)
+            roles[change.item_id] = _disarm(steps, change, gives=gives)
+    steps.current = replace(steps.current, roles=roles)
+
+
+def _disarm(steps: StepList, change: Change, **tokens: Any) -> Role:
+    bits = str(int(change.before.permissions) & ~int(DANGEROUS))
+    steps.edit(change, {"permissions": bits}, **tokens)
+    return replace(steps.current.roles[change.item_id], permissions=bits)
 
 
 def write_roles(steps: StepList, safe_order: SafeOrder, waves: list[Wave]) -> None:
@@ -44,10 +69,12 @@ def delete_roles(steps: StepList, members: MemberWrites) -> None:
     held_up = steps.held_up_by(members.tokens, lambda _: False)
     slow = members.tokens.union(*(steps.items[place].gives for place in held_up))
     for change in doomed:
-        waits, bits = users_token(change.item_id), int(change.before.permissions)
+        waits, bits = (
+            users_token(change.item_id),
+            int(steps.current.roles[change.item_id].permissions),
+        )
         if waits in slow and bits & DANGEROUS:
-            body = {"permissions": str(bits & ~int(DANGEROUS))}
-            steps.edit(change, body, after=[BUILT], gives=[waits, CLEARED])
+            _disarm(steps, change, after=[BUILT], gives=[waits, CLEARED])
         ended = map(wave_token, members.waves_ended_by.get(change.item_id, ()))
         steps.delete(change, after=[BUILT, TIGHT, waits], gives=[CLEARED, *ended])
 
@@ -83,7 +110,7 @@ def _in_order_of_need(steps: StepList) -> list[Change]:
 
 
 def _edit(steps: StepList, safe_order: SafeOrder, waves: list[Wave]) -> None:
-    taking, previous = "roles-that-only-lose", None
+    taking, previous = _ONLY_LOSING, None
 
     def patch(change: Change, **details: Any) -> None:
         steps.edit(change, ROLE.body(change.after, change.fields), **details)

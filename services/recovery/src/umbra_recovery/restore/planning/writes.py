@@ -23,7 +23,7 @@ from umbra_recovery.restore.planning.step_list import (
 )
 from umbra_recovery.restore.planning.write_channels import ChannelWriter
 from umbra_recovery.restore.planning.write_people import MemberWrites, write_bans
-from umbra_recovery.restore.planning.write_roles import delete_roles, write_roles
+from umbra_recovery.restore.planning.write_roles import delete_roles, disarm_crowds, write_roles
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds import PLAIN_KINDS
 from umbra_recovery.structure.kinds.channel import CHANNEL
@@ -37,7 +37,8 @@ def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[St
     if not changes:
         return []
     steps = StepList(draft, goal, changes)
-    safe_order = SafeOrder(draft.current, goal, draft.known.bot_id)
+    disarm_crowds(steps)
+    safe_order = SafeOrder(steps.current, goal, draft.known.bot_id)
     waves = safe_order.waves()
     for change in steps.changes("webhook", "delete"):
         steps.add(change, calls.delete_webhook(change.item_id))
