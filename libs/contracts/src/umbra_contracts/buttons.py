@@ -19,6 +19,8 @@ class ButtonAction(StrEnum):
     SHOW_RESTORE = "progress"
     CANCEL_RESTORE = "cancel"
     UNDO_RESTORE = "undo-restore"
+    STOP_SUSPECTS = "stop"
+    BAN_SUSPECTS = "ban"
 
 
 class Button(NamedTuple):

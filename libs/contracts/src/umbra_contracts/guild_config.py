@@ -39,6 +39,8 @@ Thresholds = dict[str, Annotated[list[Window], msgspec.Meta(max_length=4)]]
 
 class GuildConfig(Model):
     notification_channel_id: Snowflake | None = None
+    alert_role_id: Snowflake | None = None
+    """Pinged by an attack's alert in a channel."""
     web_join_auto_role_id: Snowflake | None = None
     locale: Locale | None = None
     """Language of messages in the guild's channels. None follows the guild's own setting."""

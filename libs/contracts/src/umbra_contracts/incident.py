@@ -1,6 +1,8 @@
 """The parts of an anti-nuke incident that both events and the API speak of."""
 
 from collections.abc import Sequence
+from typing import Literal
+from uuid import UUID
 
 from umbra_contracts.base import Model, Snowflake
 
@@ -21,7 +23,8 @@ class ContainmentAction(Model):
 
     kind: str
     """`roles_removed`, `bot_disarmed`, `bot_kicked`, `grant_revoked` (permissions that the suspect
-    gave a role), `handout_revoked` (roles that they gave a member) or `overwrite_revoked`."""
+    gave a role), `handout_revoked` (roles that they gave a member), `overwrite_revoked`, or
+    `banned` (on the owner's request)."""
     discord_user_id: Snowflake | None = None
     target_ids: list[Snowflake] = []
     """The roles or channels concerned."""
@@ -29,7 +32,70 @@ class ContainmentAction(Model):
     """Who had been handed the roles, or whose overwrite it was, if not the suspect's."""
     succeeded: bool = True
     failure: str | None = None
-    """`is_owner`, `outranks_bot`, `missing_permission` or `discord_error`."""
+    """`is_owner`, `outranks_bot`, `missing_permission`, `needs_2fa` or `discord_error`."""
+
+
+Stage = Literal["unstopped", "stopped", "undoing", "to_mend", "over", "reverting", "false_alarm"]
+RepairKind = Literal["member", "ban", "bot", "webhook", "binned_channel", "not_restored"]
+MOST_NAMED = 25
+"""Of each kind of thing in a report."""
+
+
+class Named(Model):
+    id: str
+    name: str
+
+
+class Lost(Model):
+    """What no restore can give back."""
+
+    channels: int = 0
+    """Deleted with their messages, even if they have been recreated. Categories do not count."""
+    members: int = 0
+    """Thrown out, and not back yet."""
+    channel_names: list[str] = []
+    """The first few."""
+
+
+class Repair(Model):
+    """Things of one kind that the owner must see to."""
+
+    kind: RepairKind
+    """`member`: thrown out, and to be brought back or invited. `ban`: of a newcomer or a suspect,
+    which an automatic undo does not lift. `bot`: removed, and to be added again. `webhook`: a
+    suspect could read its URL. `binned_channel`: to be put back or deleted. `not_restored`: the
+    undo left it, and its report says why."""
+    count: int
+    items: list[Named]
+    """The first few."""
+
+
+class Report(Model):
+    """Where an incident stands now. Every screen and message about it is made from this."""
+
+    stage: Stage = "unstopped"
+    """`unstopped`: a suspect still has power, whatever else has been done. `stopped`: none has, or
+    none is known, and the damage has not been undone. `undoing`, then `to_mend` while there are
+    `repairs`, and `over`. After a false alarm, `reverting` until Umbra has taken its work back."""
+    armed_ids: list[Snowflake] = []
+    """Suspects who hold dangerous permissions now."""
+    can_stop: bool = False
+    """Stopping them might help: one of those is neither the owner nor above Umbra."""
+    can_ban: bool = False
+    needs_undo: bool = False
+    """Some damage stands, and no undo is running or about to start by itself."""
+    will_undo: bool = False
+    """Umbra will undo it by itself once the suspects are quiet."""
+    lost: Lost = Lost()
+    missing: dict[str, int] = {}
+    """By kind of object, such as `channel` or `role`: how many were deleted and are not back."""
+    back: dict[str, int] = {}
+    """How many are back. Under `member`, those who have returned."""
+    members_left: int = 0
+    """Those whose roles a running undo has yet to write."""
+    repairs: list[Repair] = []
+    restore_job_id: UUID | None = None
+    """The latest undo, or after a false alarm the restore that takes it back."""
 
 
 def standing_failures(actions: Sequence[ContainmentAction]) -> list[str]:

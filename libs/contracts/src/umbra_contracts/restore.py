@@ -8,6 +8,9 @@ from umbra_contracts.base import Model
 SnapshotTrigger = Literal["manual", "scheduled", "pre_restore", "antinuke", "kick", "import"]
 
 
+ExtraChannels = Literal["bin", "delete"]
+
+
 class Scope(StrEnum):
     ROLES = "roles"
     CHANNELS = "channels"

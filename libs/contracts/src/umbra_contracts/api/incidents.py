@@ -7,10 +7,11 @@ from uuid import UUID
 from umbra_contracts.api.operation import Operation
 from umbra_contracts.base import GuildPageQuery, GuildRef, Model, Page, Snowflake
 from umbra_contracts.guild_config import Thresholds, Window
-from umbra_contracts.incident import ContainmentAction, Suspect
+from umbra_contracts.incident import ContainmentAction, Lost, Named, Report, Suspect
 from umbra_contracts.restore import Notice
 
 IncidentStatus = Literal["open", "contained", "undone", "released", "false_alarm"]
+Level = Literal["off", "down", "alerts_only", "reacting", "shielded"]
 
 
 class Evidence(Model):
@@ -44,15 +45,51 @@ class Incident(Model):
     """What the owner must do now, in the reader's language."""
     evidence: list[Evidence] = []
     """Left out of lists."""
+    severity: Literal["notice", "attack"] = "attack"
+    lost: Lost = Lost()
+    report: Report = Report()
 
 
 class IncidentRef(GuildRef):
     incident_id: UUID
 
 
+class Returned(Model):
+    """What one person gets back."""
+
+    holder: Named
+    """A user, or for permissions that a suspect had granted, the role."""
+    roles: list[str] = []
+    """By name."""
+    permissions: list[str] = []
+    """Names, such as MANAGE_CHANNELS, on a role or in a channel."""
+    is_unbanned: bool = False
+
+
+class ReleasePreview(Model):
+    release: list[Returned]
+    false_alarm: list[Returned]
+    """Also holds what the suspects had given to others."""
+    changes: dict[Literal["create", "update", "delete"], int] = {}
+    """How many objects a false alarm would bring back, change and remove, to take back the undo."""
+    bans: int = 0
+    """How many of the suspects' bans it would put back."""
+
+
+class Invite(Model):
+    url: str
+    expires_at: datetime
+
+
 class Checkup(Model):
     protected: bool
+    """True at the levels `reacting` and `shielded` alone."""
     findings: list[Notice]
+    """The gravest first."""
+    level: Level = "off"
+    """`off`: detection is off, or not in the plan. `down`: Umbra cannot see or act just now.
+    `alerts_only`: an attack is reported, and nobody is stopped. `reacting`: an attacker is stopped
+    after the first actions, and a burst still gets through."""
 
 
 class Rule(Model):
@@ -90,7 +127,45 @@ RELEASE_INCIDENT = Operation(
     "recovery", "incidents.release", IncidentRef, Incident, "Give back what containment took", 60
 )
 DISMISS_INCIDENT = Operation(
-    "recovery", "incidents.dismiss", IncidentRef, Incident, "False alarm: release and close", 60
+    "recovery",
+    "incidents.dismiss",
+    IncidentRef,
+    Incident,
+    "False alarm: take back all that Umbra did, containment and undo alike",
+    60,
+)
+PREVIEW_RELEASE = Operation(
+    "recovery",
+    "incidents.release-preview",
+    IncidentRef,
+    ReleasePreview,
+    "Who would get what back from a release, and from a false alarm",
+    60,
+)
+CONTAIN_INCIDENT = Operation(
+    "recovery", "incidents.contain", IncidentRef, Incident, "Take the suspects' power now", 60
+)
+BAN_SUSPECTS = Operation(
+    "recovery", "incidents.ban", IncidentRef, Incident, "Ban the suspects, keeping messages", 60
+)
+CREATE_INVITE = Operation(
+    "recovery", "incidents.invite", IncidentRef, Invite, "An invite for those thrown out", 60
+)
+ROTATE_WEBHOOKS = Operation(
+    "recovery",
+    "incidents.rotate-webhooks",
+    IncidentRef,
+    Incident,
+    "Replace the webhooks that the report names. Their integrations need the new URLs",
+    120,
+)
+RESOLVE_INCIDENT = Operation(
+    "recovery",
+    "incidents.resolve",
+    IncidentRef,
+    Incident,
+    "Say that what is left to mend may stay as it is. Code: `suspect_armed`",
+    60,
 )
 RUN_CHECKUP = Operation(
     "recovery", "antinuke.checkup", GuildRef, Checkup, "What weakens the guild's protection", 60

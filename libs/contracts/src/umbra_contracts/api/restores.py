@@ -9,7 +9,7 @@ import msgspec
 from umbra_contracts.api.operation import Operation
 from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import GuildPageQuery, GuildRef, Model, Page, Snowflake
-from umbra_contracts.restore import Notice, RestoreSummary, Scope
+from umbra_contracts.restore import ExtraChannels, Notice, RestoreSummary, Scope
 
 RestoreStatus = Literal["running", "waiting", "completed", "partial", "failed", "canceled"]
 
@@ -26,6 +26,10 @@ class PreviewRequest(GuildRef):
     """Empty means all."""
     items: Annotated[list[str], msgspec.Meta(max_length=2000)] = []
     """`item_id`s from an earlier preview, or names. Empty means all."""
+    extra_channels: ExtraChannels | None = None
+    """What becomes of channels that the target lacks. Only the owner and the operator may choose
+    `delete`, which is their default, except that an undo by default deletes only the suspects' own
+    spam."""
 
 
 class PreviewStep(Model):
@@ -36,6 +40,9 @@ class PreviewStep(Model):
     item_id: str
     name: str
     fields: list[FieldChange] = []
+    disposal: Literal["delete", "bin", "bin_unless_spam"] | None = None
+    """For a channel that goes. With `bin_unless_spam` it is deleted if nobody but the suspects has
+    written in it."""
 
 
 class Preview(Model):
@@ -46,6 +53,9 @@ class Preview(Model):
     steps: list[PreviewStep]
     warnings: list[Notice]
     estimate_s: float
+    extra_channels: ExtraChannels = "delete"
+    confirm_name: str | None = None
+    """Set if it would remove much of the server: the server's name, for the reader to type."""
 
 
 class PreviewRef(GuildRef):

@@ -28,7 +28,9 @@ class Snapshot(Model):
     counts: dict[str, int]
     """By section: `roles`, `channels`, `members`..."""
     warnings: list[Notice] = []
-    """For an import: what the file could not say."""
+    """What it lacks: images and fields that could not be read, or what a file could not say."""
+    holds_damage: bool = False
+    """It was taken of a wrecked server, or during an attack, so it is no way back."""
 
 
 class NewSnapshot(GuildRef):
@@ -135,6 +137,7 @@ class SyncStatus(Model):
     """The earliest instant that can be restored."""
     counts: dict[str, int]
     last_snapshot: Snapshot | None
+    """The latest that holds no damage."""
     images_pending: bool = False
     """Some images have yet to be copied from Discord."""
     snapshots_drop_at: datetime | None = None

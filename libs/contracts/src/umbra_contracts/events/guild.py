@@ -51,6 +51,8 @@ class GuildConfigUpdated(GuildProfileEvent):
     """The guild's Umbra settings or its slug changed."""
 
     changed_fields: list[str]
+    weakened_fields: list[str] = []
+    """Those of them whose change leaves the guild less protected."""
 
 
 class GuildProfileUpdated(GuildProfileEvent):

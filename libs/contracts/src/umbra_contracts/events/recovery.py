@@ -6,7 +6,7 @@ from uuid import UUID
 
 from umbra_contracts.base import Snowflake
 from umbra_contracts.events.base import GuildEvent
-from umbra_contracts.incident import ContainmentAction, Suspect
+from umbra_contracts.incident import ContainmentAction, Named, Report, Suspect
 from umbra_contracts.restore import Notice, RestoreSummary
 
 
@@ -64,6 +64,7 @@ class RestoreWaiting(RestoreEvent):
     reason: str
     """`role_creation`, `emoji_upload`, `channel_rename` or `rate_limit`."""
     resume_at: datetime
+    incident_id: UUID | None = None
 
 
 class RestoreUsable(RestoreEvent):
@@ -74,6 +75,7 @@ class RestoreUsable(RestoreEvent):
     """Those of them who cannot use all their channels until their turn."""
     other_steps_left: int
     estimate_s: float
+    incident_id: UUID | None = None
 
 
 class RestoreCompleted(RestoreEvent):
@@ -91,18 +93,62 @@ class RestoreFailed(RestoreEvent):
     """A restore could not go on."""
 
     error_summary: str
+    incident_id: UUID | None = None
 
 
 class RestoreCanceled(RestoreEvent):
     """A restore was stopped on request. What it had done stays."""
 
     result_summary: RestoreSummary
+    incident_id: UUID | None = None
 
 
 class GuildObjectsRecreated(RecoveryEvent):
     """Roles or channels came back under new ids. References to the old ones should follow."""
 
     new_ids: dict[Snowflake, Snowflake]
+
+
+class ChannelsBinned(RestoreEvent):
+    """A restore hid channels, where it would have deleted them."""
+
+    count: int
+    channels: list[Named]
+    """The first few."""
+    still_visible: list[Named] = []
+    """Those that Discord would not hide. They are locked instead."""
+    delete_at: datetime | None = None
+    """None if Umbra did it by itself. They then stay until the owner decides."""
+    incident_id: UUID | None = None
+
+
+class BinExpiring(RecoveryEvent):
+    """Channels in the bin will be deleted, with their messages, in a day."""
+
+    count: int
+    channels: list[Named]
+    """The first few."""
+    delete_at: datetime
+
+
+class ChannelLeftBin(RecoveryEvent):
+    """A channel was put back from the bin, or deleted from it."""
+
+    channel: Named
+    outcome: Literal["restored", "deleted", "expired"]
+
+
+class BotPowerLost(RecoveryEvent):
+    """Umbra has lost permissions, or a powerful role has come to outrank it. `actor_id` did it."""
+
+    missing_permissions: list[str] = []
+    outranked_by: list[Named] = []
+
+
+class SuspectsChanged(RecoveryEvent):
+    """All the guild's suspects who have not been released. None of them counts as a delegate."""
+
+    suspect_ids: list[Snowflake]
 
 
 class RecoveryActionRefused(RecoveryEvent):
@@ -137,6 +183,18 @@ class AntiNukeActioned(IncidentEvent):
     actions_taken: list[ContainmentAction]
     already_reported: bool = False
     """`AntiNukeTriggered` carried the same actions."""
+
+
+class IncidentUpdated(IncidentEvent):
+    """An incident has grown, or more of it is mended. It carries all that its alert says."""
+
+    pattern: str
+    suspects: list[Suspect]
+    actions_taken: list[ContainmentAction]
+    damage: dict[str, int]
+    auto_action: bool
+    is_released: bool
+    report: Report
 
 
 class AntiNukeReleased(IncidentEvent):

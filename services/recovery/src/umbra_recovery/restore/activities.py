@@ -154,6 +154,7 @@ class RestoreActivities:
                         restore_job_id=job.id,
                         reason=pause.reason,
                         resume_at=until,
+                        incident_id=job.incident_id,
                     )
                 )
         return True

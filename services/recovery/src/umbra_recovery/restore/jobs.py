@@ -154,11 +154,21 @@ async def end(
             await observer(tx.conn, msgspec.structs.replace(job, status=status))
         if status == "failed":
             await tx.emit(
-                RestoreFailed(guild_id=guild_id, restore_job_id=job.id, error_summary=error or "")
+                RestoreFailed(
+                    guild_id=guild_id,
+                    restore_job_id=job.id,
+                    error_summary=error or "",
+                    incident_id=job.incident_id,
+                )
             )
         elif status == "canceled":
             await tx.emit(
-                RestoreCanceled(guild_id=guild_id, restore_job_id=job.id, result_summary=summary)
+                RestoreCanceled(
+                    guild_id=guild_id,
+                    restore_job_id=job.id,
+                    result_summary=summary,
+                    incident_id=job.incident_id,
+                )
             )
         else:
             await tx.emit(

@@ -29,6 +29,7 @@ async def record(
                 RestoreUsable(
                     guild_id=job.guild_id,
                     restore_job_id=job.id,
+                    incident_id=job.incident_id,
                     members_left=sum(load.count for load in members),
                     members_locked_out=sum(x.count for x in members if LOCKED_OUT in x.gives),
                     other_steps_left=sum(load.count for load in left if load.kind != "member"),

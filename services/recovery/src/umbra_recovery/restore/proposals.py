@@ -10,6 +10,7 @@ import msgspec
 from umbra_chassis.sql import Connection
 from umbra_contracts.errors import NotFound
 from umbra_contracts.guild_state import GuildState
+from umbra_contracts.restore import ExtraChannels
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
@@ -30,6 +31,16 @@ class Proposal(msgspec.Struct, kw_only=True):
     undo_of: UUID | None = msgspec.field(default=None, name="incident_id")
     """Set when the target is the guild as it is, with some changes taken back. The id is the
     proposer's, and is only passed on."""
+    reverted_job_ids: list[UUID] = []
+    """Set when the changes that are taken back are those of these restores."""
+    extra_channels: ExtraChannels = "delete"
+    spam_channel_ids: list[str] = []
+    """Deleted rather than binned, if nobody but `spam_author_ids` has written in them."""
+    spam_author_ids: list[str] = []
+    is_automatic: bool = False
+    """Nobody chose it, so what it bins is never deleted unasked."""
+    links: list[tuple[str, str]] = []
+    """Objects of the target, each with the live one that people have made in its place."""
     webhook_ids: list[str] = []
     """To be deleted. Webhooks are not part of a guild's state."""
     effects: dict[str, list[str]] = {}
