@@ -126,6 +126,17 @@ def test_a_request_that_cannot_be_in_time_is_refused_at_once():
     assert queue.add(request(0, urgent=True, patience_s=30), 1)
 
 
+def test_a_request_that_becomes_urgent_goes_ahead():
+    queue = MemberQueue()
+    for number in range(110):
+        queue.add(request(number), 0)
+    serve(queue, 0)
+
+    queue.add(request(109, urgent=True), 1)
+
+    assert serve(queue, 1) == [109]
+
+
 def test_those_who_wait_for_one_guild_share_a_request():
     queue = MemberQueue()
     for name in "ab":

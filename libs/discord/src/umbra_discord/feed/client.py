@@ -1,7 +1,8 @@
 """Asks the bot for what only the gateway gives, at no cost in REST calls."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing, suppress
+from functools import partial
 from secrets import token_hex
 from typing import Any, NamedTuple
 
@@ -34,10 +35,16 @@ class BotClient:
         self._redis = redis
 
     async def list_members(
-        self, guild_id: str, *, patience_s: float, urgent: bool = False
+        self, guild_id: str, *, patience_s: float, urgent: bool | Callable[[], bool] = False
     ) -> MemberList | None:
-        """`patience_s` bounds the wait for a turn at the gateway. An urgent request goes first."""
-        request = requests.MembersRequest(token_hex(12), guild_id, urgent, patience_s)
+        """`patience_s` bounds the wait for a turn at the gateway. An urgent request goes first, and
+        with a function for `urgent` it can become so while it waits.
+        """
+
+        def request(request_id: str) -> Request:
+            is_urgent = urgent() if callable(urgent) else urgent
+            return requests.MembersRequest(request_id, guild_id, is_urgent, patience_s)
+
         found, indexes = MemberList(Listing(), 0), set[int]()
         async with aclosing(self._replies(request)) as replies:
             async for reply in replies:
@@ -55,19 +62,20 @@ class BotClient:
 
     async def last_event_at(self, guild_id: str) -> float | None:
         """The `received_at` of the guild's latest event, which is in the feed unless it is lost."""
-        request = requests.LastEventRequest(token_hex(12), guild_id)
+        request = partial(requests.LastEventRequest, guild_id=guild_id)
         async with aclosing(self._replies(request)) as replies:
             async for reply in replies:
                 if isinstance(reply, LastEvent):
                     return reply.received_at
         return None
 
-    async def _replies(self, request: Request) -> AsyncGenerator[Reply, None]:
-        redis, message = self._redis, msgspec.json.encode(request)
-        key, silent_s = requests.reply_key(request.id), 0
+    async def _replies(self, request: Callable[[str], Request]) -> AsyncGenerator[Reply, None]:
+        redis, request_id = self._redis, token_hex(12)
+        key, silent_s = requests.reply_key(request_id), 0
         with suppress(RedisError):
             while silent_s < requests.PATIENCE_S:
                 stop_if_cancelled()
+                message = msgspec.json.encode(request(request_id))
                 if not await redis.publish(requests.request_channel(redis), message):
                     return
                 silent_s += requests.REPEAT_S

@@ -56,7 +56,8 @@ class MemberQueue:
             if self._wait_s(request, now) > request.patience_s:
                 return False
             self._waiting[request.id] = _Waiter(request, now + request.patience_s, now)
-        self._waiting[request.id].heard_at = now
+        waiter = self._waiting[request.id]
+        waiter.request, waiter.heard_at = request, now
         return True
 
     def next_turn(self, nonce: str, now: float) -> Turn | None:
