@@ -20,6 +20,8 @@ MEANINGS: dict[int, list[tuple[str, str]]] = {
     for action_type in kind.audit_types
 }
 """By action type, the kinds of change that an entry stands for."""
+KEPT_TYPES = frozenset(AuditType)
+"""Entries of these types are stored: also those that only anti-nuke reads."""
 
 NEAR = timedelta(seconds=5)
 """How far apart a change and its entry may be, when nothing else pairs them."""

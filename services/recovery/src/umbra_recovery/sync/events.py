@@ -22,7 +22,7 @@ from umbra_recovery.structure.objects import (
     differing_fields,
     with_last_known,
 )
-from umbra_recovery.sync.attribution import MEANINGS
+from umbra_recovery.sync.attribution import KEPT_TYPES
 
 Effect = Literal["put", "remove", "list", "audit", "unreadable"]
 REFERRED_TO = ("role", "channel")
@@ -64,7 +64,7 @@ def updates_in(batch: Iterable[GatewayEvent]) -> Iterator[Update]:
                 yield Update(at, effect, kind.name, payload)
             elif (item := kind.from_event(payload)) is not None:
                 yield Update(at, effect, kind.name, getattr(item, "id", kind.name), item)
-        elif (entry := events.AUDIT_ENTRY.read(event)) and entry.action_type in MEANINGS:
+        elif (entry := events.AUDIT_ENTRY.read(event)) and entry.action_type in KEPT_TYPES:
             yield Update(at, "audit", payload=entry)
         elif guild := events.GUILD_CREATE.read(event):
             for channel in filter(is_hidden, (guild.channels or {}).values()):

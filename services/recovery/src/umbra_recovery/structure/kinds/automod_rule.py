@@ -10,7 +10,7 @@ from umbra_contracts.restore import Scope
 from umbra_discord import calls, events
 from umbra_discord.payloads import AuditType
 from umbra_discord.permissions import Permission
-from umbra_recovery.structure.kinds.kind import Kind, Slots, audit_triple
+from umbra_recovery.structure.kinds.kind import Kind, SharedLimit, Slots, audit_triple
 from umbra_recovery.structure.references import Follow, follow_ids
 
 _KEYWORD_TRIGGER, _MOST_KEYWORD_RULES = 1, 6
@@ -31,6 +31,7 @@ class AutoModRuleKind(Kind[AutoModRule]):
     name, shape, section = "automod_rule", AutoModRule, "automod_rules"
 
     list_call = staticmethod(calls.list_automod_rules)
+    shared_listing_limit = SharedLimit(5, 10)
 
     changed_by = (events.AUTOMOD_RULE_CREATE, events.AUTOMOD_RULE_UPDATE)
     removed_by = (events.AUTOMOD_RULE_DELETE,)

@@ -81,6 +81,7 @@ class ChannelKind(Kind[Channel]):
     name, shape, section = "channel", Channel, "channels"
 
     list_call = staticmethod(calls.list_channels)
+    comes_with_guild = True
 
     changed_by = (events.CHANNEL_CREATE, events.CHANNEL_UPDATE)
     removed_by = (events.CHANNEL_DELETE,)

@@ -15,6 +15,7 @@ class EmojiKind(Kind[Emoji]):
     name, shape, section = "emoji", Emoji, "emojis"
 
     list_call = staticmethod(calls.list_emojis)
+    comes_with_guild = True
 
     listed_by = (events.EMOJIS_UPDATE,)
     audit_types = audit_triple(AuditType.EMOJI_CREATE)

@@ -23,6 +23,13 @@ class Slots(NamedTuple):
     size: int
 
 
+class SharedLimit(NamedTuple):
+    """A rate limit that all guilds draw on."""
+
+    calls: int
+    seconds: float
+
+
 class Image(NamedTuple):
     key: str
     """What its bytes are stored under: Discord's hash, or the object's id."""
@@ -43,6 +50,13 @@ class Kind(Generic[T]):
     # How it is fetched
 
     list_call: Callable[[str], Call[Listing[T]]]
+    comes_with_guild: bool = False
+    """GUILD_CREATE carries them all."""
+    comes_in_chunks: bool = False
+    """The bot can ask for them over the gateway."""
+    changes_unlogged: bool = False
+    """Some changes leave no audit entry, so a silent log does not show that none was missed."""
+    shared_listing_limit: SharedLimit | None = None
 
     def listed_in(self, guild: Guild) -> Listing[T] | None:
         """Those that come with the guild itself, and so need no call of their own."""

@@ -16,6 +16,9 @@ class MemberKind(Kind[Member]):
     is_people = True
 
     list_call = staticmethod(calls.list_members)
+    comes_in_chunks = True
+    # Joining and leaving.
+    changes_unlogged = True
 
     changed_by = (events.MEMBER_ADD, events.MEMBER_UPDATE)
     removed_by = (events.MEMBER_REMOVE,)

@@ -20,6 +20,7 @@ class RoleKind(Kind[Role]):
     name, shape, section = "role", Role, "roles"
 
     list_call = staticmethod(calls.list_roles)
+    comes_with_guild = True
 
     changed_by = (events.ROLE_CREATE, events.ROLE_UPDATE)
     removed_by = (events.ROLE_DELETE,)

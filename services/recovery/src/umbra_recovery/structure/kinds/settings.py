@@ -22,7 +22,7 @@ IMAGE_SETTINGS = images.GUILD_IMAGES
 
 class SettingsKind(Kind[GuildSettings]):
     name, shape, section = "settings", GuildSettings, "settings"
-    is_single = True
+    is_single = comes_with_guild = True
 
     changed_by = (events.GUILD_UPDATE,)
     audit_types = {AuditType.GUILD_UPDATE: "update"}

@@ -12,6 +12,7 @@ class StickerKind(Kind[Sticker]):
     name, shape, section = "sticker", Sticker, "stickers"
 
     list_call = staticmethod(calls.list_stickers)
+    comes_with_guild = True
 
     listed_by = (events.STICKERS_UPDATE,)
     audit_types = audit_triple(AuditType.STICKER_CREATE)
