@@ -27,8 +27,14 @@ WHERE sighting #>> '{2,kind}' = 'reorder'
 OR sighting ->> 0 IN (SELECT antinuke_watches.guild_id FROM antinuke_watches);
 
 -- name: ListGuildsWithSightings :many
+-- A gap waits while the mirror has one of `awaited` in doubt.
 SELECT DISTINCT guild_id FROM antinuke_sightings
-WHERE partition = ANY(sqlc.arg(partitions)::integer[]);
+WHERE partition = ANY(sqlc.arg(partitions)::integer[]) AND NOT (
+    action ->> 'kind' = 'gap' AND EXISTS (
+        SELECT 1 FROM open_doubts WHERE open_doubts.guild_id = antinuke_sightings.guild_id
+        AND subject = ANY(sqlc.arg(awaited)::text[])
+    )
+);
 
 -- name: ListSightings :many
 SELECT sequence, action FROM antinuke_sightings WHERE guild_id = $1 ORDER BY sequence;

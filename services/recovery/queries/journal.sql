@@ -71,7 +71,11 @@ WHERE NOT EXISTS (
 SELECT deed FROM deeds
 WHERE deeds.guild_id = sqlc.arg(guild_id)
 AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
-AND at BETWEEN sqlc.arg(since)::timestamptz AND sqlc.arg(until)::timestamptz;
+AND at BETWEEN sqlc.arg(since)::timestamptz AND sqlc.arg(until)::timestamptz
+AND (
+    cardinality(sqlc.arg(types)::integer[]) = 0
+    OR (deed ->> 'action_type')::integer = ANY(sqlc.arg(types)::integer[])
+);
 
 -- name: ListJournaledImageHolders :many
 SELECT before FROM journal

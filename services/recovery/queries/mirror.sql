@@ -11,19 +11,39 @@ SELECT guild_id FROM mirrors;
 SELECT known_guilds.guild_id FROM known_guilds LEFT JOIN mirrors USING (guild_id)
 WHERE kicked_at IS NOT NULL OR (
     status = 'active' AND entitlement @> '{"status": "active", "features": ["live_sync"]}'
-    AND (fetched_at IS NULL OR is_stale OR lacks_images OR fetched_at < sqlc.arg(fetched_before))
+    AND (fetched_at IS NULL OR is_stale OR lacks_images OR refetch_at < sqlc.arg(now))
 );
 
 -- name: SaveMirror :exec
-INSERT INTO mirrors (guild_id, fetched_at, synced_at, journal_since, is_stale, lacks_images)
-VALUES (sqlc.arg(guild_id), sqlc.arg(fetched_at), sqlc.arg(synced_at), sqlc.arg(fetched_at), true, true)
+INSERT INTO mirrors (
+    guild_id, fetched_at, synced_at, journal_since, is_stale, lacks_images, log_lacks_until, refetch_at
+)
+VALUES (
+    sqlc.arg(guild_id), sqlc.arg(fetched_at), sqlc.arg(fetched_at), sqlc.arg(fetched_at), true, true,
+    'epoch', sqlc.arg(refetch_at)
+)
 ON CONFLICT (guild_id) DO UPDATE
-SET fetched_at = excluded.fetched_at, synced_at = excluded.synced_at, paused_at = NULL,
-    lacks_images = true;
+SET fetched_at = excluded.fetched_at, synced_at = greatest(mirrors.synced_at, excluded.synced_at),
+    refetch_at = excluded.refetch_at, paused_at = NULL, lacks_images = true;
+
+-- name: SpreadOverdueRefetches :exec
+UPDATE mirrors SET refetch_at = sqlc.arg(now)::timestamptz + random() * sqlc.arg(span)::interval
+WHERE guild_id IN (
+    SELECT overdue.guild_id FROM mirrors AS overdue
+    WHERE overdue.refetch_at < sqlc.arg(due_before) FOR NO KEY UPDATE SKIP LOCKED
+);
+
+-- name: SetHeardAt :exec
+UPDATE mirrors SET heard_at = greatest(heard_at, sqlc.arg(heard_at)::timestamptz)
+WHERE guild_id = sqlc.arg(guild_id);
+
+-- name: SetLogLacksUntil :exec
+UPDATE mirrors SET log_lacks_until = $2 WHERE guild_id = $1;
 
 -- name: TouchMirrors :exec
 UPDATE mirrors
 SET synced_at = (touch ->> 'synced_at')::timestamptz,
+    heard_at = greatest(heard_at, (touch ->> 'heard_at')::timestamptz),
     audited_at = (touch ->> 'audited_at')::timestamptz,
     lacks_images = lacks_images OR (touch ->> 'has_new_images')::boolean
 FROM jsonb_array_elements(sqlc.arg(touches)::jsonb) AS listed (touch)

@@ -33,6 +33,7 @@ class Stage:
         self.gateway = AsyncExitStack()
 
     async def start(self, *, temporal=True, **options):
+        self.has_temporal = temporal
         if not temporal:
             options["temporal_address"] = f"{HOST}:{free_ports(1)[0]}"
         options.setdefault("discord_requests_per_second", 1000)

@@ -139,6 +139,8 @@ class SyncStatus(Model):
     """Some images have yet to be copied from Discord."""
     snapshots_drop_at: datetime | None = None
     """After a downgrade: when what the plan no longer covers is dropped."""
+    in_doubt: list[str] = []
+    """After a gap in the feed: what has yet to be checked with Discord, named as in `counts`."""
 
 
 GET_SYNC_STATUS = Operation("recovery", "sync.status", GuildRef, SyncStatus, "State of the mirror")

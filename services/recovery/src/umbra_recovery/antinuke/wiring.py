@@ -31,7 +31,7 @@ def register(
     mirror.observers.append(sightings.observe)
     runtime.add_loop("consumers", "anti-nuke reader", guard.reader.run)
     runtime.add_loop("consumers", "anti-nuke memory", guard.keep_forgetting)
-    runtime.add_loop("consumers", "anti-nuke inquiry", Inquiry(context, guard).tasks.run)
+    runtime.add_loop("consumers", "anti-nuke inquiry", Inquiry(context, guard, mirror).tasks.run)
 
     async def follow_switch(tx: Transaction, event: GuildEvent, envelope: Envelope) -> None:
         guild_id, since = event.guild_id, envelope.occurred_at.timestamp()

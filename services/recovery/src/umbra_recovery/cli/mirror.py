@@ -28,4 +28,4 @@ async def timeline(guild_id: str, limit: int, actor: str | None) -> None:
 async def sync_status(guild_id: str) -> None:
     """Show how current a server's mirror is."""
     status = await call(api.GET_SYNC_STATUS, GuildRef(guild_id=guild_id))
-    show(status, ("live", "synced_at", "journal_since", "counts"))
+    show(status, ("live", "in_doubt", "synced_at", "journal_since", "counts"))

@@ -76,14 +76,21 @@ async def add_sightings(conn: Connection, *, sightings: object) -> None:
 
 _LIST_GUILDS_WITH_SIGHTINGS = """
 SELECT DISTINCT guild_id FROM antinuke_sightings
-WHERE partition = ANY($1::integer[])
+WHERE partition = ANY($1::integer[]) AND NOT (
+    action ->> 'kind' = 'gap' AND EXISTS (
+        SELECT 1 FROM open_doubts WHERE open_doubts.guild_id = antinuke_sightings.guild_id
+        AND subject = ANY($2::text[])
+    )
+)
 """
 
 
 async def list_guilds_with_sightings(
-    conn: Connection, *, partitions: Sequence[int | None]
+    conn: Connection, *, partitions: Sequence[int | None], awaited: Sequence[str | None]
 ) -> list[str]:
-    return await fetch_all(conn, _LIST_GUILDS_WITH_SIGHTINGS, [list(partitions)], first_column)
+    return await fetch_all(
+        conn, _LIST_GUILDS_WITH_SIGHTINGS, [list(partitions), list(awaited)], first_column
+    )
 
 
 class ListSightingsRow(msgspec.Struct, frozen=True):

@@ -135,13 +135,24 @@ SELECT deed FROM deeds
 WHERE deeds.guild_id = $1
 AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
 AND at BETWEEN $2::timestamptz AND $3::timestamptz
+AND (
+    cardinality($4::integer[]) = 0
+    OR (deed ->> 'action_type')::integer = ANY($4::integer[])
+)
 """
 
 
 async def list_audit_entries(
-    conn: Connection, *, guild_id: str, since: datetime, until: datetime
+    conn: Connection,
+    *,
+    guild_id: str,
+    since: datetime,
+    until: datetime,
+    types: Sequence[int | None],
 ) -> list[bytes]:
-    return await fetch_all(conn, _LIST_AUDIT_ENTRIES, [guild_id, since, until], first_column)
+    return await fetch_all(
+        conn, _LIST_AUDIT_ENTRIES, [guild_id, since, until, list(types)], first_column
+    )
 
 
 _LIST_JOURNALED_IMAGE_HOLDERS = """

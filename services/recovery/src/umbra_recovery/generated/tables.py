@@ -44,6 +44,16 @@ class JournalRow(msgspec.Struct, frozen=True):
     expires_at: datetime
 
 
+class MirrorDoubtsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    subject: str
+    since: datetime
+    until: datetime
+    priority: int
+    due_at: datetime
+    version: int
+
+
 class MirrorObjectsRow(msgspec.Struct, frozen=True):
     guild_id: str
     kind: str
@@ -62,6 +72,9 @@ class MirrorsRow(msgspec.Struct, frozen=True):
     audited_at: datetime | None
     lacks_images: bool
     expired_before: datetime
+    heard_at: datetime
+    log_lacks_until: datetime
+    refetch_at: datetime
 
 
 class RestoreJobsRow(msgspec.Struct, frozen=True):

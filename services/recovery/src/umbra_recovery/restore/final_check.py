@@ -13,8 +13,9 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
 from umbra_recovery.restore.proposals import load_proposal, plan_for
 from umbra_recovery.restore.report import what_is_left
+from umbra_recovery.sync.listings import ONE_PAGE
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.sync.reading import ONE_PAGE, read_now
+from umbra_recovery.sync.reading import read_now
 
 _MOST_ASKED_AFTER = 20
 
@@ -23,7 +24,7 @@ async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) ->
     async with context.db.connection() as conn:
         proposal = await load_proposal(conn, job.guild_id, job.preview_id)
         refusals = await restores.list_refusals(conn, job_id=job.id)
-    current = await read_now(context, mirror, job.guild_id)
+    current = await read_now(context, mirror, job.guild_id, after_writes=True)
     plan = await plan_for(context, proposal, current)
     differing = [change.item_id for change in plan.changes if change.kind == "member"]
     if len(current.members or ()) >= ONE_PAGE and 0 < len(differing) <= _MOST_ASKED_AFTER:

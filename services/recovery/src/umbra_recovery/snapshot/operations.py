@@ -15,6 +15,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as mirror_queries
 from umbra_recovery.snapshot import store
 from umbra_recovery.structure.objects import ALL_SECTIONS, images_in
+from umbra_recovery.sync import doubts
 from umbra_recovery.sync.images import keep_images
 from umbra_recovery.sync.mirror import Mirror, is_synced
 from umbra_recovery.sync.reading import read_now
@@ -82,11 +83,14 @@ class Operations:
         guild = await self._context.access.require(actor, ref.guild_id)
         async with self._context.db.connection() as conn:
             mirror = await mirror_queries.get_mirror(conn, guild_id=ref.guild_id)
+            in_doubt = await doubts.kinds_in_doubt(conn, ref.guild_id)
             counts = await mirror_queries.count_mirror_objects(conn, guild_id=ref.guild_id)
             snapshots = await store.newest_first(conn, ref.guild_id)
             terms = await store.terms_of(conn, ref.guild_id)
+        is_filled = is_synced(guild) and mirror is not None and not mirror.is_stale
         return api.SyncStatus(
-            live=is_synced(guild) and mirror is not None and not mirror.is_stale,
+            live=is_filled and in_doubt.isdisjoint(doubts.WITH_GUILD),
+            in_doubt=[section for kind, section in ALL_SECTIONS.items() if kind in in_doubt],
             synced_at=mirror.synced_at if mirror else None,
             journal_since=mirror.journal_since if mirror else None,
             counts={

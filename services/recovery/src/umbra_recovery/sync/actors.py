@@ -11,7 +11,8 @@ from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_recovery.context import Context
 from umbra_recovery.generated import journal as queries
 from umbra_recovery.generated.mirror import get_mirror
-from umbra_recovery.sync.attribution import MEANINGS, NEAR, audit_entries_behind
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.sync.attribution import KEPT_TYPES, MEANINGS, NEAR, audit_entries_behind
 from umbra_recovery.sync.journal import entry_of
 
 LOOK_BACK = timedelta(seconds=30)
@@ -19,11 +20,46 @@ _decode = msgspec.json.Decoder(AuditLogEntry).decode
 
 
 async def stored_audit_entries(
-    conn: Connection, guild_id: str, since: datetime, until: datetime
+    conn: Connection, guild_id: str, since: datetime, until: datetime, types: Iterable[int] = ()
 ) -> list[AuditLogEntry]:
-    """As Discord attributes them."""
-    rows = await queries.list_audit_entries(conn, guild_id=guild_id, since=since, until=until)
+    """As Discord attributes them. Of all types, unless some are given."""
+    rows = await queries.list_audit_entries(
+        conn, guild_id=guild_id, since=since, until=until, types=[*map(int, types)]
+    )
     return [_decode(row) for row in rows]
+
+
+async def without_changes(
+    conn: Connection,
+    guild_id: str,
+    entries: Sequence[AuditLogEntry],
+    *,
+    counting_missed: bool = False,
+) -> list[AuditLogEntry]:
+    """Those whose change no event has told of, nor, with `counting_missed`, a fetch."""
+    if not entries:
+        return []
+    rows = await queries.list_journal_to_attribute(
+        conn,
+        guild_id=guild_id,
+        since=min(entry.at for entry in entries) - NEAR,
+        until=max(entry.at for entry in entries) + NEAR,
+        user_ids=[entry.target_id for entry in entries if entry.target_id],
+        with_removals=False,
+    )
+    changes = [entry_of(row) for row in rows if counting_missed or not row.missed_since]
+    # An entry may stand for changes of several kinds, as a ban does, and each needs its own event.
+    causes = zip(changes, audit_entries_behind(changes, entries), strict=True)
+    told = {(cause.id, change.kind) for change, cause in causes if cause}
+    return [
+        entry
+        for entry in entries
+        if any(
+            (entry.id, kind) not in told and not KINDS[kind].changes_unlogged
+            for kind, _ in MEANINGS.get(entry.action_type, ())
+        )
+        or not any((entry.id, kind) in told for kind in KINDS)
+    ]
 
 
 async def attribute(
@@ -70,7 +106,7 @@ async def learn(
     context: Context, guild_id: str, entries: Iterable[AuditLogEntry], until: datetime
 ) -> None:
     """Takes in entries that were asked for, since the gateway did not bring them."""
-    if useful := [entry for entry in entries if entry.action_type in MEANINGS]:
+    if useful := [entry for entry in entries if entry.action_type in KEPT_TYPES]:
         async with context.db.transaction(guild_id) as tx:
             if await get_mirror(tx.conn, guild_id=guild_id):
                 await attribute(tx.conn, guild_id, until, until, useful)

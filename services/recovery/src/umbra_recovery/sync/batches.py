@@ -53,8 +53,6 @@ async def apply_batch(
     objects = await _load_affected(tx.conn, updates)
     applied, touches, to_attribute = [], [], []
     for mirror in mirrors:
-        if not updates[mirror.guild_id]:
-            continue
         changes = Changes(mirror.guild_id, objects[mirror.guild_id], mirror.synced_at)
         changes.other_holders = await _holders(tx.conn, mirror.guild_id, updates[mirror.guild_id])
         apply_updates(changes, updates[mirror.guild_id])
@@ -65,6 +63,7 @@ async def apply_batch(
         touches.append(
             {"guild_id": mirror.guild_id, "synced_at": changes.at, "audited_at": audited_at}
             | {"has_new_images": has_new_images(changes)}
+            | {"heard_at": moment(batch[mirror.guild_id][-1].received_at)}
         )
     if applied:
         await journal.append(tx.conn, [entry for changes in applied for entry in changes.entries])

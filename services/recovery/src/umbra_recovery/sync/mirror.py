@@ -1,13 +1,17 @@
-"""Keeps each guild's mirror current from the feed, and fetches it afresh after any gap.
+"""Keeps each guild's mirror current from the feed. `gaps` finds out what the feed has missed.
 
-The replica that reads a guild's partition also fetches it. Events that arrive meanwhile are set
-aside, so a large guild holds up no other.
+The replica that reads a guild's partition also fetches it whole: at first, after a pause, and now
+and then. Events that arrive meanwhile are set aside, so a large guild holds up no other.
 """
 
 import asyncio
+import random
+import time
 from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import partial
 
 from umbra_chassis.clock import moment, utc_now
 from umbra_chassis.database import Transaction
@@ -17,28 +21,32 @@ from umbra_contracts.guild_state import GuildState
 from umbra_discord import events as gateway
 from umbra_discord.feed.event import GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
+from umbra_discord.feed.writer import FORWARDED
 from umbra_recovery.context import Context
+from umbra_recovery.generated import doubts as doubt_queries
 from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.tables import MirrorsRow
 from umbra_recovery.guild_tasks import GuildTasks
-from umbra_recovery.structure.objects import (
-    VISIBILITY,
-    WITH_IMAGES,
-    Visibility,
-    assemble,
-    flatten,
-    images_in,
-)
-from umbra_recovery.sync import actors, batches, journal
-from umbra_recovery.sync.events import EVENT_NAMES, Changes, updates_in
-from umbra_recovery.sync.fetch import fetch_state
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.objects import PEOPLE, WITH_IMAGES, assemble, flatten, images_in
+from umbra_recovery.sync import batches, doubts, journal
+from umbra_recovery.sync.doubts import FEED, LOG, STRUCTURE, Doubt, Priority
+from umbra_recovery.sync.events import Changes, updates_in
+from umbra_recovery.sync.fetch import Fetched, fetch_guild
+from umbra_recovery.sync.gaps import Gaps
 from umbra_recovery.sync.images import keep_images
+from umbra_recovery.sync.listings import Listings
+from umbra_recovery.sync.merge import merge
 
 _REFETCH_AFTER = timedelta(hours=6)
-"""Discord may drop an event without any sign."""
+"""On average. Discord may drop an event without any sign."""
+_OVERDUE = timedelta(minutes=5)
+"""Refetches that fell due during downtime are spread out again, or all would come at once."""
+_SPREAD_EVERY_S = 60
+_LOOK_AGAIN_S = 0.1
+_CLOCK_SKEW = timedelta(seconds=5)
 _FETCHES_AT_ONCE = 4
 _CATCH_UP_S = 10
-_AUDIT_PAGES_AFTER_GAP = 20
 _DELETIONS_REMEMBERED = 1000
 _BEFORE_FIRST_FETCH_S = 10
 
@@ -49,29 +57,52 @@ def is_synced(guild: KnownGuild) -> bool:
 
 class Mirror:
     def __init__(self, context: Context) -> None:
-        names, redis = (*EVENT_NAMES, "READY", "GUILD_DELETE"), context.runtime.redis
+        names, redis = (*FORWARDED, "READY"), context.runtime.redis
         self.reader = FeedReader(redis, "sync", names, self._on_events, self._on_gap)
         self.tasks = GuildTasks("mirror", self._find_due, self._work_on, every_s=2, retry_s=5)
         self.observers: list[batches.Observer] = []
         self.on_kick: list[Callable[[Transaction, MirrorsRow], Awaitable[None]]] = []
         """Each sees the mirror as the kick left it, before it is fetched again."""
+        self._listings = Listings(context, self.reader)
+        self.gaps = Gaps(context, self.reader, self._listings, self._tell_observers)
         self._context = context
+        self._spread_at = 0.0
         self._set_aside: dict[str, list[GatewayEvent]] = {}
+        self._began_at: dict[str, datetime] = {}
         self._doubted: set[str] = set()
         """Guilds that had a gap while they were being fetched."""
         self._deletions: deque[GatewayEvent] = deque(maxlen=_DELETIONS_REMEMBERED)
         """Of channels, in case an attack begins just before a guild's first fetch."""
         self._fetches = asyncio.Semaphore(_FETCHES_AT_ONCE)
 
-    async def fetch(self, guild_id: str, *, with_people: bool = True) -> GuildState:
-        """The guild as Discord has it now."""
-        async with self._context.db.connection() as conn:
-            known = await journal.load(conn, guild_id, ("channel", "sight"))
-        known_ids = [
-            *known.pop(VISIBILITY, Visibility()).hidden_channel_ids,
-            *(i for _, i in known),
-        ]
-        return await fetch_state(self._context.rest, guild_id, known_ids, with_people=with_people)
+    async def fetch(
+        self, guild_id: str, *, with_people: bool = True, after_writes: bool = False
+    ) -> GuildState:
+        """The guild as Discord has it now. `listings` says what may come from the mirror."""
+        kinds = [kind for kind in KINDS if with_people or kind not in PEOPLE]
+        lister = partial(self._listings.for_user, after_writes=after_writes)
+        return (await fetch_guild(self._context, guild_id, kinds, lister)).as_state()
+
+    async def settle_people(self, guild_id: str, patience_s: float) -> bool:
+        """Has any doubt about members and bans settled first of all. False if one is left."""
+        db, subjects = self._context.db, [FEED, LOG, STRUCTURE, *PEOPLE]
+        with suppress(TimeoutError):
+            async with asyncio.timeout(patience_s):
+                while True:
+                    async with db.connection() as conn:
+                        if (await doubts.kinds_in_doubt(conn, guild_id)).isdisjoint(PEOPLE):
+                            return True
+                        await doubt_queries.raise_doubts(
+                            conn,
+                            guild_id=guild_id,
+                            subjects=subjects,
+                            priority=int(Priority.AWAITED),
+                        )
+                    if await self._listings.last_event_at(guild_id) is None:
+                        break
+                    self.gaps.wake()
+                    await asyncio.sleep(_LOOK_AGAIN_S)
+        return False
 
     async def catch_up(self, guild_id: str, patience_s: float = _CATCH_UP_S) -> bool:
         """Waits for the events that the bot has passed on so far."""
@@ -92,51 +123,86 @@ class Mirror:
     async def _on_gap(self, partition: int) -> None:
         async with self._context.db.connection() as conn:
             known = {*await queries.list_mirrored_guilds(conn), *self._set_aside}
-        await self.mark_stale(each for each in known if partition_of(each) == partition)
+        await self._doubt_feed([each for each in known if partition_of(each) == partition])
+
+    async def _doubt_feed(self, guild_ids: list[str]) -> None:
+        self._doubted.update(self._set_aside.keys() & guild_ids)
+        async with self._context.db.transaction(*guild_ids) as tx:
+            await doubts.add(tx.conn, guild_ids, [FEED], None, utc_now())
+        self.gaps.wake()
 
     async def _on_events(self, events: list[GatewayEvent]) -> None:
-        reconnected: list[str] = []
-        kicks: list[GatewayEvent] = []
         batch: dict[str, list[GatewayEvent]] = defaultdict(list)
         for event in events:
-            if event.name in ("READY", "GUILD_CREATE"):
-                reconnected += (
-                    [event.guild_id] if event.guild_id else gateway.READY.read(event) or ()
-                )
+            guild_id = event.guild_id
             if event.name == "CHANNEL_DELETE":
                 self._deletions.append(event)
-            if event.name == "GUILD_DELETE":
-                gone = gateway.GUILD_DELETE.read(event)
-                kicks += [event] if gone and not gone.unavailable else []
-            elif event.guild_id in self._set_aside:
-                self._set_aside[event.guild_id].append(event)
-            elif event.guild_id:
-                batch[event.guild_id].append(event)
+            if event.name in ("READY", "GUILD_CREATE", "GUILD_DELETE"):
+                if guild_id in batch or (batch and not guild_id):
+                    await self._apply(batch)
+                    batch = defaultdict(list)
+                await self._on_presence(event)
+            elif guild_id in self._set_aside:
+                self._set_aside[guild_id].append(event)
+            else:
+                batch[guild_id].append(event)
         await self._apply(batch)
-        for kick in kicks:
-            async with self._context.db.transaction(kick.guild_id) as tx:
-                await self.note_kick(tx, kick.guild_id, moment(kick.received_at))
-        if reconnected:
-            await self.mark_stale(reconnected)
+
+    async def _on_presence(self, event: GatewayEvent) -> None:
+        """An event about the bot's own session, or its place in a guild."""
+        guild_id, at = event.guild_id, moment(event.received_at)
+        if event.name == "READY":
+            await self._doubt_feed(gateway.READY.read(event) or [])
+        elif event.name == "GUILD_CREATE":
+            await self._on_guild_create(event)
+        elif (gone := gateway.GUILD_DELETE.read(event)) and not gone.unavailable:
+            async with self._context.db.transaction(guild_id) as tx:
+                await self.note_kick(tx, guild_id, at)
+
+    async def _on_guild_create(self, event: GatewayEvent) -> None:
+        guild_id, at = event.guild_id, moment(event.received_at)
+        async with self._context.db.transaction(guild_id) as tx:
+            mirror = await queries.get_mirror(tx.conn, guild_id=guild_id)
+            if guild_id in self._set_aside:
+                self._set_aside[guild_id].append(event)
+                if at >= self._began_at[guild_id]:
+                    self._doubted.add(guild_id)
+            elif mirror is None or at < mirror.fetched_at:
+                pass
+            elif not (mirror.is_stale or mirror.kicked_at or _has_rejoined(mirror, event)):
+                await self.gaps.take_guild_create(tx, mirror, event)
+            else:
+                if _has_rejoined(mirror, event) and not (mirror.kicked_at or mirror.paused_at):
+                    await self.note_kick(tx, guild_id, at)
+                # The fetch must know of the hidden channels.
+                await batches.apply_batch(tx, {guild_id: [event]})
+                await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=[guild_id])
+                tx.after_commit(self.tasks.wake)
 
     async def _apply(self, batch: dict[str, list[GatewayEvent]]) -> None:
         if batch:
             async with self._context.db.transaction(*batch) as tx:
+                self.gaps.record(batch)
                 applied = await batches.apply_batch(tx, batch)
                 await self._tell_observers(tx, applied)
-            if any(map(batches.has_new_images, applied)):
-                self.tasks.wake()
             if unread := [changes.guild_id for changes in applied if changes.needs_fetch]:
                 await self.mark_stale(unread)
 
     async def _tell_observers(self, tx: Transaction, applied: Sequence[Changes]) -> None:
         for observer in self.observers:
             await observer(tx, applied)
+        if any(map(batches.has_new_images, applied)):
+            tx.after_commit(self.tasks.wake)
 
     async def _find_due(self) -> list[str]:
-        before, held = utc_now() - _REFETCH_AFTER, self.reader.partitions
+        now, held = utc_now(), self.reader.partitions
         async with self._context.db.connection() as conn:
-            due = await queries.list_guilds_to_tend(conn, fetched_before=before)
+            if time.monotonic() >= self._spread_at:
+                await queries.spread_overdue_refetches(
+                    conn, now=now, span=_REFETCH_AFTER, due_before=now - _OVERDUE
+                )
+                self._spread_at = time.monotonic() + _SPREAD_EVERY_S
+            due = await queries.list_guilds_to_tend(conn, now=now)
         return [guild_id for guild_id in due if partition_of(guild_id) in held]
 
     async def _work_on(self, guild_id: str) -> None:
@@ -145,7 +211,7 @@ class Mirror:
             mirror = await queries.get_mirror(conn, guild_id=guild_id)
         if mirror and mirror.kicked_at:
             await self._freeze(guild_id)
-        elif not mirror or mirror.is_stale or mirror.fetched_at < utc_now() - _REFETCH_AFTER:
+        elif not mirror or mirror.is_stale or mirror.refetch_at < utc_now():
             await self._fill(guild_id)
         elif mirror.lacks_images:
             await self._keep_images(guild_id)
@@ -178,13 +244,17 @@ class Mirror:
         db = self._context.db
         try:
             async with self._fetches:
-                self._set_aside[guild_id] = []
-                # What is set aside would be lost in a crash.
+                self._set_aside[guild_id], self._began_at[guild_id] = [], utc_now()
                 async with db.transaction(guild_id) as tx:
+                    before = await queries.get_mirror(tx.conn, guild_id=guild_id)
+                    known = await doubt_queries.list_doubts(tx.conn, guild_id=guild_id)
+                    # What is set aside would be lost in a crash.
                     await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=[guild_id])
                 self._doubted.discard(guild_id)
-                began = utc_now()
-                state = await self.fetch(guild_id)
+                began = self._began_at[guild_id] = utc_now()
+                fetched = await fetch_guild(
+                    self._context, guild_id, KINDS, self._listings.for_mirror
+                )
             await self.catch_up(guild_id)
             async with db.transaction(guild_id) as tx:
                 mirror = await queries.get_mirror(tx.conn, guild_id=guild_id)
@@ -192,7 +262,16 @@ class Mirror:
                 is_wanted = is_synced(await get_guild(tx.conn, guild_id))
                 if not (is_ours and is_wanted) or (mirror and mirror.kicked_at):
                     return
-                missed_since = await self._merge(tx, mirror, state, began)
+                if mirror:
+                    changes = await self._merge(tx, mirror, fetched, began)
+                else:
+                    changes = await self._create(tx, fetched, began)
+                is_routine = before is not None and not (before.is_stale or known)
+                if changes.missed_since or not is_routine:
+                    since = min([changes.missed_since or began, *(each.since for each in known)])
+                    since = min(since, before.heard_at) if before else since
+                    await _doubt_the_rest(tx, fetched, known, since)
+                await self._tell_observers(tx, [changes])
             await self._apply_set_aside(guild_id)
             async with db.transaction(guild_id) as tx:
                 is_stale = guild_id in self._doubted or partition_of(guild_id) not in (
@@ -204,10 +283,8 @@ class Mirror:
                 await self._apply_set_aside(guild_id)
             finally:
                 self._set_aside.pop(guild_id, None)
-        if missed_since:
-            await actors.ask(
-                self._context, guild_id, missed_since, utc_now(), _AUDIT_PAGES_AFTER_GAP
-            )
+                self._began_at.pop(guild_id, None)
+        self.gaps.wake()
 
     async def _apply_set_aside(self, guild_id: str) -> None:
         while events := self._set_aside.get(guild_id):
@@ -215,37 +292,65 @@ class Mirror:
             await self._apply({guild_id: events})
 
     async def _merge(
-        self, tx: Transaction, mirror: MirrorsRow | None, state: GuildState, began: datetime
-    ) -> datetime | None:
-        """Journals the events set aside, then whatever else the fetch revealed, and since when."""
-        guild_id, fetched = state.guild_id, flatten(state)
+        self, tx: Transaction, mirror: MirrorsRow, fetched: Fetched, began: datetime
+    ) -> Changes:
+        """Journals the events set aside, then whatever else the fetch revealed."""
+        guild_id = mirror.guild_id
         events, self._set_aside[guild_id] = self._set_aside[guild_id], []
-        recent = list(updates_in(e for e in events if e.received_at >= began.timestamp()))
-        if mirror:
-            changes = Changes(guild_id, await journal.load(tx.conn, guild_id), mirror.synced_at)
-            batches.apply_updates(changes, batches.new_to(mirror, events))
-            truth = Changes(guild_id, fetched, began)
-            batches.apply_updates(truth, recent)
-            changes.at = max(changes.at, utc_now())
-            changes.reconcile(fetched, mirror.synced_at)
-            await queries.save_mirror(
-                tx.conn, guild_id=guild_id, fetched_at=began, synced_at=changes.at
-            )
-        else:
-            since = began.timestamp() - _BEFORE_FIRST_FETCH_S
-            recent[:0] = updates_in(
+        if events:
+            self.gaps.record({guild_id: events})
+            await self._tell_observers(tx, await batches.apply_batch(tx, {guild_id: events}))
+        later = list(updates_in(e for e in events if e.received_at >= began.timestamp()))
+        await _save(tx, guild_id, began)
+        return await merge(tx.conn, fetched, later, mirror.synced_at, utc_now())
+
+    async def _create(self, tx: Transaction, fetched: Fetched, began: datetime) -> Changes:
+        guild_id, objects = fetched.guild_id, flatten(fetched.as_state())
+        events, self._set_aside[guild_id] = self._set_aside[guild_id], []
+        since = began.timestamp() - _BEFORE_FIRST_FETCH_S
+        events = [
+            *(
                 event
                 for event in self._deletions
                 if event.guild_id == guild_id and since < event.received_at < began.timestamp()
-            )
-            began = min([began, *(moment(e.received_at) for e in recent)])
-            changes = Changes(guild_id, fetched, began)
-            changes.missed_since = moment(since)
-            changes.recall_deleted(recent)
-            await queries.save_mirror(tx.conn, guild_id=guild_id, fetched_at=began, synced_at=began)
-            await journal.put(tx.conn, {(guild_id, *key): item for key, item in fetched.items()})
-            batches.apply_updates(changes, recent)
+            ),
+            *(event for event in events if event.received_at >= began.timestamp()),
+        ]
+        recent = list(updates_in(events))
+        times = [began, *(moment(event.received_at) for event in events)]
+        changes = Changes(guild_id, objects, min(times))
+        changes.missed_since = moment(since)
+        changes.recall_deleted(recent)
+        await _save(tx, guild_id, min(times))
+        await queries.set_heard_at(tx.conn, guild_id=guild_id, heard_at=max(times))
+        await journal.put(tx.conn, {(guild_id, *key): item for key, item in objects.items()})
+        batches.apply_updates(changes, recent)
         await journal.append(tx.conn, changes.entries)
         await batches.attribute(tx.conn, changes)
-        await self._tell_observers(tx, [changes])
-        return changes.missed_since if mirror else None
+        return changes
+
+
+async def _save(tx: Transaction, guild_id: str, fetched_at: datetime) -> None:
+    refetch_at = fetched_at + _REFETCH_AFTER * random.uniform(0.5, 1.5)
+    await queries.save_mirror(
+        tx.conn, guild_id=guild_id, fetched_at=fetched_at, refetch_at=refetch_at
+    )
+
+
+async def _doubt_the_rest(
+    tx: Transaction, fetched: Fetched, known: list[Doubt], since: datetime
+) -> None:
+    """A full fetch leaves only the audit log to be read, and any kind that it went without."""
+    mirror = await queries.get_mirror(tx.conn, guild_id=fetched.guild_id)
+    assert mirror is not None
+    guild_id, until = mirror.guild_id, mirror.fetched_at
+    await doubts.settle(tx.conn, *known)
+    await doubts.add(tx.conn, [guild_id], [LOG, *KINDS.keys() - fetched.sections], since, until)
+    await queries.set_heard_at(tx.conn, guild_id=guild_id, heard_at=until)
+
+
+def _has_rejoined(mirror: MirrorsRow, event: GatewayEvent) -> bool:
+    """The bot was removed and added again while it was not listening."""
+    guild = gateway.GUILD_CREATE.read(event)
+    joined_at = guild and guild.joined_at
+    return bool(joined_at and mirror.heard_at < joined_at <= utc_now() + _CLOCK_SKEW)

@@ -2,7 +2,7 @@
 
 Structure comes from Discord. Past a page of them, members and bans come from the mirror. The mirror
 cannot know that the bot is down, so it is believed only if Discord's count of each role's holders
-agrees with it.
+agrees with it. After a gap it first gets them afresh, ahead of the other guilds.
 """
 
 import asyncio
@@ -19,9 +19,10 @@ from umbra_recovery.generated import mirror as queries
 from umbra_recovery.structure.objects import PEOPLE, Entry, flatten
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.events import Changes
+from umbra_recovery.sync.listings import ONE_PAGE, seconds_by_rest
 from umbra_recovery.sync.mirror import Mirror
 
-ONE_PAGE = 1000
+_SETTLING_S = 5
 _CATCH_UP_S = 2
 _TRIES = 3
 """On a busy guild the counts also differ while an event is on its way."""
@@ -34,10 +35,12 @@ async def count_people(context: Context, guild_id: str) -> int:
     return max((count.objects for count in counts if count.kind in PEOPLE), default=0)
 
 
-async def read_now(context: Context, mirror: Mirror, guild_id: str) -> GuildState:
-    if found := await _with_mirrored_people(context, mirror, guild_id, None):
+async def read_now(
+    context: Context, mirror: Mirror, guild_id: str, *, after_writes: bool = False
+) -> GuildState:
+    if found := await _with_mirrored_people(context, mirror, guild_id, None, after_writes):
         return found[0]
-    return await mirror.fetch(guild_id)
+    return await mirror.fetch(guild_id, after_writes=after_writes)
 
 
 async def read_with_changes(
@@ -68,10 +71,14 @@ async def _read_mirror(
 
 
 async def _with_mirrored_people(
-    context: Context, mirror: Mirror, guild_id: str, since: datetime | None
+    context: Context,
+    mirror: Mirror,
+    guild_id: str,
+    since: datetime | None,
+    after_writes: bool = False,
 ) -> tuple[GuildState, GuildState, list[Entry]] | None:
     """The guild, its mirror and its journal. None if it is small, or the mirror is in doubt."""
-    if await count_people(context, guild_id) < ONE_PAGE:
+    if (people := await count_people(context, guild_id)) < ONE_PAGE:
         return None
     for _ in range(_TRIES):
         async with context.db.connection() as conn:
@@ -81,11 +88,14 @@ async def _with_mirrored_people(
         holders = await context.rest.send(calls.count_role_holders(guild_id))
         if not await mirror.catch_up(guild_id, _CATCH_UP_S):
             continue
+        if not await mirror.settle_people(guild_id, _SETTLING_S + seconds_by_rest(people)):
+            return None
         mirrored, entries = await _read_mirror(context, guild_id, since)
         if mirrored is None or not mirrored.members:
             return None
         state, counted = await asyncio.gather(
-            mirror.fetch(guild_id, with_people=False), asyncio.to_thread(_holders_in, mirrored)
+            mirror.fetch(guild_id, with_people=False, after_writes=after_writes),
+            asyncio.to_thread(_holders_in, mirrored),
         )
         if counted == +Counter(holders) and counted.keys() <= state.roles.keys():
             return replace(state, members=mirrored.members, bans=mirrored.bans), mirrored, entries

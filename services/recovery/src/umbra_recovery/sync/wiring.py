@@ -26,6 +26,7 @@ def register(context: Context) -> Mirror:
 
     runtime.add_loop("consumers", "sync reader", mirror.reader.run)
     runtime.add_loop("consumers", "mirror filler", mirror.tasks.run)
+    runtime.add_loop("consumers", "gap closer", mirror.gaps.run)
     runtime.events.on(BotInstalled, on_install)
     runtime.events.on(LicenseEvent, on_license)
     return mirror

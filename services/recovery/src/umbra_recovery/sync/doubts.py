@@ -1,0 +1,82 @@
+"""What a mirror may have missed in a gap, and has yet to find out.
+
+A doubt's subject is one of the three below, or the name of a kind that needs a listing of its own.
+"""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from enum import IntEnum
+
+from umbra_chassis.clock import utc_now
+from umbra_chassis.sql import Connection
+from umbra_recovery.generated import doubts as queries
+from umbra_recovery.generated.mirror import get_mirror
+from umbra_recovery.generated.tables import MirrorDoubtsRow
+from umbra_recovery.structure.kinds import KINDS
+
+Doubt = MirrorDoubtsRow
+
+FEED = "feed"
+"""The feed lost events, and the bot has yet to say whether any was this guild's."""
+LOG = "log"
+"""The audit log has yet to say what happened."""
+STRUCTURE = "structure"
+"""The kinds that come with the guild, when no GUILD_CREATE has brought them."""
+
+WITH_GUILD = tuple(name for name, kind in KINDS.items() if kind.comes_with_guild)
+LISTED_APART = tuple(name for name in KINDS if name not in WITH_GUILD)
+UNLOGGED = tuple(name for name in LISTED_APART if KINDS[name].changes_unlogged)
+"""Any gap puts these in doubt."""
+LOGGED = tuple(name for name in LISTED_APART if name not in UNLOGGED)
+"""These only if the log names them."""
+
+_LOG_LAG = timedelta(seconds=1.5)
+"""An entry takes a moment to show in the log."""
+
+
+class Priority(IntEnum):
+    QUIET = 0
+    ACTIVE = 1
+    """Something is known to have happened in the gap."""
+    AWAITED = 2
+    """A snapshot or a restore is waiting."""
+
+
+async def add(
+    conn: Connection,
+    guild_ids: Iterable[str],
+    subjects: Iterable[str],
+    since: datetime | None,
+    until: datetime,
+    priority: int = Priority.QUIET,
+) -> None:
+    """Without `since`, from the last event that each mirror has had."""
+    if subjects := list(subjects):
+        await queries.add_doubts(
+            conn,
+            guild_ids=list(guild_ids),
+            subjects=subjects,
+            since=since,
+            until=until,
+            priority=int(priority),
+            due_at=min(until, utc_now()) + _LOG_LAG * (LOG in subjects),
+        )
+
+
+async def settle(conn: Connection, *doubts: Doubt) -> bool:
+    """False if another gap has come since they were read, or they are settled already."""
+    versions = [doubt.version for doubt in doubts]
+    return not doubts or bool(
+        await queries.settle_doubts(conn, guild_id=doubts[0].guild_id, versions=versions)
+    )
+
+
+async def kinds_in_doubt(conn: Connection, guild_id: str) -> set[str]:
+    kinds: set[str] = set()
+    covered = {FEED: tuple(KINDS), LOG: LOGGED, STRUCTURE: WITH_GUILD}
+    for doubt in await queries.list_doubts(conn, guild_id=guild_id):
+        mirror = await get_mirror(conn, guild_id=guild_id) if doubt.subject == LOG else None
+        # After a full fetch, the log is read only for the actors.
+        if mirror is None or doubt.until > mirror.fetched_at:
+            kinds.update(covered.get(doubt.subject, [doubt.subject]))
+    return kinds
