@@ -8,13 +8,13 @@ from pathlib import Path
 import click
 import uvloop
 
-from bench import bus, containment, limits, restore, size, startup, sync
+from bench import bus, containment, gap, limits, restore, size, startup, sync
 from umbra_chassis.cli.output import print_table
 
 RESULTS = Path(".bench/results.json")
 SUITES = {
     m.__name__.removeprefix("bench."): m
-    for m in (startup, bus, restore, limits, size, sync, containment)
+    for m in (startup, bus, restore, limits, size, sync, gap, containment)
 }
 AT_MOST, AT_LEAST = ("at most", operator.le), ("at least", operator.ge)
 TARGETS = {
@@ -27,6 +27,7 @@ TARGETS = {
     "bus_throughput_ratio": (AT_LEAST, 1),
     "bus_p99_ms": (AT_MOST, 100),
     "sync_events_per_s": (AT_LEAST, 5000),
+    "gap_calls_per_guild": (AT_MOST, 1.5),
     "snapshot_s": (AT_MOST, 2),
     "preview_s": (AT_MOST, 2),
     "scale_ratio": (AT_MOST, 11),
@@ -55,7 +56,8 @@ def run_suite(name):
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(SUITES)))
-def main(names):
+@click.option("--guilds", type=click.IntRange(1), help=f"For `gap`, in place of {gap.GUILDS}.")
+def main(names, **_):
     """Run the named suites, or all."""
     results = {}
     for name in names or SUITES:
