@@ -11,3 +11,7 @@ UPDATE known_guilds SET status = $2, status_since = $3 WHERE guild_id = $1;
 -- name: SaveEntitlement :exec
 INSERT INTO known_guilds (guild_id, entitlement) VALUES ($1, $2)
 ON CONFLICT (guild_id) DO UPDATE SET entitlement = excluded.entitlement;
+
+-- name: SaveSuspects :exec
+INSERT INTO known_guilds (guild_id, suspect_ids) VALUES ($1, $2)
+ON CONFLICT (guild_id) DO UPDATE SET suspect_ids = excluded.suspect_ids;

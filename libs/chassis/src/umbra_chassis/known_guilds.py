@@ -1,4 +1,4 @@
-"""A service's own copy of each guild's profile and entitlement, so that it never asks back."""
+"""A service's own copy of each guild's profile, entitlement and suspects. It never asks back."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,6 +15,7 @@ from umbra_contracts.errors import PlanRequired, Unauthorized, Unavailable
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.guild import BotInstalled, BotKicked, GuildDeleted, GuildProfileEvent
 from umbra_contracts.events.licensing import LicenseEvent
+from umbra_contracts.events.recovery import SuspectsChanged
 from umbra_contracts.guild_config import GuildConfig, GuildProfile
 
 _STATUS_AFTER = {BotInstalled: "active", BotKicked: "removed", GuildDeleted: "deleted"}
@@ -22,7 +23,7 @@ _STATUS_AFTER = {BotInstalled: "active", BotKicked: "removed", GuildDeleted: "de
 
 @dataclass(frozen=True)
 class KnownGuild:
-    """The two halves come from two producers, so either may be missing for a moment."""
+    """The parts come from different producers, so any may be missing for a moment."""
 
     guild_id: str
     status: str = "unknown"
@@ -30,6 +31,8 @@ class KnownGuild:
     status_since: datetime | None = None
     profile: GuildProfile | None = None
     entitlement: Entitlement | None = None
+    suspect_ids: frozenset[str] = frozenset()
+    """Suspects of an incident who have not been released. The owner may be among them."""
 
     @property
     def config(self) -> GuildConfig:
@@ -91,6 +94,7 @@ def follow_guilds(events: Subscriptions) -> None:
     """Call it before adding the service's own handlers, which then see the new state."""
     events.on(GuildProfileEvent, _save_profile)
     events.on(LicenseEvent, _save_entitlement)
+    events.on(SuspectsChanged, _save_suspects)
 
 
 async def _save_profile(tx: Transaction, event: GuildProfileEvent, envelope: Envelope) -> None:
@@ -107,6 +111,12 @@ async def _save_entitlement(tx: Transaction, event: LicenseEvent, _: Envelope) -
     )
 
 
+async def _save_suspects(tx: Transaction, event: SuspectsChanged, _: Envelope) -> None:
+    await known_guilds.save_suspects(
+        tx.conn, guild_id=event.guild_id, suspect_ids=event.suspect_ids
+    )
+
+
 def _from_row(row: tables.KnownGuildsRow) -> KnownGuild:
     return KnownGuild(
         guild_id=row.guild_id,
@@ -116,4 +126,5 @@ def _from_row(row: tables.KnownGuildsRow) -> KnownGuild:
         entitlement=(
             msgspec.json.decode(row.entitlement, type=Entitlement) if row.entitlement else None
         ),
+        suspect_ids=frozenset(row.suspect_ids),
     )

@@ -23,7 +23,7 @@ class Standing(IntEnum):
     MANAGER = 1
     """Has Manage Server."""
     DELEGATE = 2
-    """A member whom the owner has named."""
+    """A member whom the owner has named, and who is no suspect."""
     OWNER = 3
 
 
@@ -35,6 +35,15 @@ _REFUSALS = {
     ),
     Standing.OWNER: ("owner_only", "Only the server's owner may do this."),
 }
+
+
+def refuse_suspect(actor: Actor, guild: KnownGuild, standing: Standing) -> None:
+    """For what a manager may do and a suspect may not. The owner is never locked out."""
+    if standing < Standing.OWNER and actor.user_id in guild.suspect_ids:
+        raise Forbidden(
+            "You are a suspect in an incident. The owner must release you first.",
+            code="suspect_refused",
+        )
 
 
 class Access:
@@ -65,6 +74,9 @@ class Access:
             return Standing.OWNER
         standing = await self._standing(guild, actor.user_id, fresh=needed > Standing.MANAGER)
         if standing < needed:
+            is_named = actor.user_id in guild.config.delegate_user_ids
+            if needed == Standing.DELEGATE or (needed == Standing.MANAGER and is_named):
+                refuse_suspect(actor, guild, standing)
             code, detail = _REFUSALS[needed]
             raise Forbidden(detail, code=code)
         return standing
@@ -75,8 +87,9 @@ class Access:
                 standing = await self._cached(guild.guild_id, user_id, fresh)
                 if standing is None:
                     return Standing.NONE
-                is_named = user_id in guild.config.delegate_user_ids
-                return max(standing, Standing.DELEGATE) if is_named else standing
+                if user_id in guild.config.delegate_user_ids and user_id not in guild.suspect_ids:
+                    return max(standing, Standing.DELEGATE)
+                return standing
         except DiscordRefused as refusal:
             if not refusal.means_bot_is_absent:
                 raise

@@ -22,7 +22,7 @@ from umbra_contracts.events.guild import GuildConfigUpdated
 from umbra_contracts.events.recovery import GuildObjectsRecreated
 from umbra_contracts.guild_config import GuildConfig
 from umbra_contracts.guild_state import ChannelType
-from umbra_discord.access import Standing
+from umbra_discord.access import Standing, refuse_suspect
 from umbra_discord.payloads import was_read
 from umbra_discord.permissions import role_rank
 from umbra_discord.rest import DiscordRest
@@ -105,7 +105,8 @@ class ConfigEditor:
     async def update(self, change: ConfigChange, actor: Actor) -> GuildConfig:
         guild_id, changes = change.guild_id, change.changes
         needed = max(map(config.standing_for, changes), default=Standing.MANAGER)
-        _, known, _ = await self.access.require(guild_id, actor, needed)
+        _, known, standing = await self.access.require(guild_id, actor, needed)
+        refuse_suspect(actor, known, standing)
         known.require_installed()
         old, new = known.config, config.changed(known.config, changes)
         for key, feature in _FEATURES.items():

@@ -1,5 +1,6 @@
 """A guild as this service stores it."""
 
+from dataclasses import replace
 from datetime import datetime
 from uuid import UUID
 
@@ -29,7 +30,7 @@ class GuildRecord(Model):
 
     def known(self, followed: KnownGuild) -> KnownGuild:
         """The status and profile in `known_guilds` trail this service's own table."""
-        return KnownGuild(self.guild_id, self.status, None, self.profile, followed.entitlement)
+        return replace(followed, status=self.status, status_since=None, profile=self.profile)
 
 
 def from_row(row: tables.GuildsRow) -> GuildRecord:
