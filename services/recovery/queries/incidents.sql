@@ -56,7 +56,7 @@ DELETE FROM antinuke_actions WHERE guild_id = $1 AND at < sqlc.arg(before);
 
 -- name: SaveIncident :exec
 INSERT INTO incidents (id, guild_id, record) VALUES ($1, $2, $3)
-ON CONFLICT (id) DO UPDATE SET record = excluded.record;
+ON CONFLICT (id) DO UPDATE SET record = excluded.record, report_due_at = now();
 
 -- name: SetIncidentPending :exec
 UPDATE incidents SET is_pending = $2 WHERE id = $1;
@@ -83,5 +83,6 @@ AND suspect ->> 'discord_user_id' <> profile ->> 'owner_discord_id';
 
 -- name: EraseIncidents :exec
 WITH actions AS (DELETE FROM antinuke_actions WHERE antinuke_actions.guild_id = $1),
+    power AS (DELETE FROM protection WHERE protection.guild_id = $1 AND suspect_ids = '{}'),
     sightings AS (DELETE FROM antinuke_sightings WHERE antinuke_sightings.guild_id = $1)
 DELETE FROM incidents WHERE incidents.guild_id = $1;

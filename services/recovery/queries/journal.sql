@@ -20,7 +20,8 @@ ORDER BY sequence;
 
 -- name: ListJournalToAttribute :many
 SELECT * FROM journal
-WHERE journal.guild_id = sqlc.arg(guild_id) AND NOT is_fallout
+WHERE journal.guild_id = sqlc.arg(guild_id)
+AND (NOT is_fallout OR (sqlc.arg(with_side_effects)::boolean AND actor_id IS NULL))
 AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
 AND at BETWEEN sqlc.arg(since)::timestamptz AND sqlc.arg(until)::timestamptz
 AND (

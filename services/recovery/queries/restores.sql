@@ -7,7 +7,12 @@ SELECT proposal FROM restore_previews WHERE id = $1 AND guild_id = $2;
 
 -- name: PrunePreviews :exec
 DELETE FROM restore_previews WHERE restore_previews.created_at < sqlc.arg(before)::timestamptz
-AND restore_previews.id NOT IN (SELECT preview_id FROM restore_jobs WHERE finished_at IS NULL);
+AND restore_previews.id NOT IN (
+    -- An undo can be taken back for as long as the snapshot before it is kept.
+    SELECT preview_id FROM restore_jobs WHERE finished_at IS NULL OR (
+        incident_id IS NOT NULL AND pre_restore_snapshot_id IN (SELECT snapshots.id FROM snapshots)
+    )
+);
 
 -- name: CreateJob :exec
 INSERT INTO restore_jobs (
@@ -134,3 +139,8 @@ UPDATE restore_ids SET announced = true WHERE guild_id = $1 AND NOT announced RE
 WITH previews AS (DELETE FROM restore_previews WHERE restore_previews.guild_id = $1),
     ids AS (DELETE FROM restore_ids WHERE restore_ids.guild_id = $1)
 DELETE FROM restore_jobs WHERE restore_jobs.guild_id = $1;
+
+-- name: ListDeletedWebhooks :many
+SELECT (step ->> 'item_id')::text AS item_id, name FROM restore_steps
+WHERE job_id = ANY(sqlc.arg(job_ids)::uuid[]) AND action = 'delete' AND status = 'done'
+AND step ->> 'kind' = 'webhook';

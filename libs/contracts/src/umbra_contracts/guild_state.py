@@ -4,6 +4,7 @@ Fields are spelled as Discord spells them, so its payloads convert directly. Per
 decimal strings. Images are named by Discord's hash or id; their bytes are stored apart.
 """
 
+from datetime import datetime
 from enum import IntEnum
 from typing import Any
 
@@ -166,6 +167,7 @@ class Member(Model, gc=False):
     nick: str | None = None
     bot: bool = False
     username: str | None = None
+    joined_at: datetime | None = None
     unreadable: Unreadable = UNSET
 
 

@@ -349,11 +349,32 @@ def delete_automod_rule(guild_id: str, rule_id: str) -> Call[Written]:
     return write("DELETE", f"/guilds/{guild_id}/auto-moderation/rules/{rule_id}")
 
 
-# Webhooks
+# Invites and webhooks
+
+
+def create_invite(channel_id: str, max_age_s: int) -> Call[str]:
+    """Gives its code."""
+
+    def read(raw: object) -> str:
+        if not (code := _written(raw).texts.get("code")):
+            raise ValueError
+        return code
+
+    return Call("POST", f"/channels/{channel_id}/invites", read, {"max_age": max_age_s})
 
 
 def list_webhooks(guild_id: str) -> Call[Listing[Webhook]]:
     return Call("GET", f"/guilds/{guild_id}/webhooks", _many(payloads.read_webhook))
+
+
+def create_webhook(channel_id: str, fields: Fields) -> Call[str]:
+    """Gives its id, and never its token."""
+    return Call(
+        "POST",
+        f"/channels/{channel_id}/webhooks",
+        lambda raw: snowflake(fields_of(raw).get("id")),
+        fields,
+    )
 
 
 def delete_webhook(webhook_id: str) -> Call[Written]:

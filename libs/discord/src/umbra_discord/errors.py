@@ -18,6 +18,7 @@ class Code(IntEnum):
     MISSING_ACCESS = 50001
     MISSING_PERMISSIONS = 50013
     INVALID_OAUTH_TOKEN = 50025
+    NEEDS_2FA = 60003
 
 
 class DiscordRefused(Exception):

@@ -34,6 +34,10 @@ def role_icon(role_id: str, image_hash: str) -> ImageSource:
     return _in_best_format(f"role-icons/{role_id}/{image_hash}", is_animated=False)
 
 
+def avatar(owner_id: str, image_hash: str) -> ImageSource:
+    return _in_best_format(f"avatars/{owner_id}/{image_hash}", is_animated=False)
+
+
 def emoji_image(emoji: Emoji) -> ImageSource:
     return _in_best_format(f"emojis/{emoji.id}", is_animated=emoji.animated)
 

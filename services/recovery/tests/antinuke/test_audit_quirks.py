@@ -28,7 +28,7 @@ async def only_the_rogue_is_caught(scene):
 @pytest.mark.parametrize("delivery", [{}, {"audit_lost_from_gateway": True}], ids=str)
 @pytest.mark.parametrize("named", ["middle", "first", "last", "all"])
 async def test_a_bulk_ban_is_its_actors_whichever_entry_names_them(guarded, named, delivery):
-    spammer, *crowd = await guarded.sandbox.add_members(guarded.id, 61)
+    spammer, *crowd = await guarded.sandbox.add_members(guarded.id, 61, age_days=365)
     await guarded.sandbox.settings(bulk_ban_actor=named, **delivery)
     await guarded.do("PUT", f"bans/{spammer}", {}, by=guarded.other, reason="spam")
 

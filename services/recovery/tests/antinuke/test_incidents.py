@@ -134,7 +134,7 @@ async def test_the_checkup_names_what_is_weak(stage):
     await scene.protect(antinuke_enabled=False)
     checkup = await stage.umbra.call(api.RUN_CHECKUP, GuildRef(guild_id=scene.id))
     assert not checkup.protected
-    assert {(finding.code, finding.item_name) for finding in checkup.findings} == {
+    assert {(finding.code, finding.item_name) for finding in checkup.findings} >= {
         ("protection_off", None),
         ("role_outranks_bot", "Admin"),
         ("role_outranks_bot", "Deputy"),

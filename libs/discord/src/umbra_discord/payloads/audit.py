@@ -45,6 +45,9 @@ OVERWRITE_TYPES = (
 _EDITS = {each for each in AuditType if each.name.endswith("_UPDATE")}
 
 
+Scalar = str | int | bool | None
+
+
 class AuditLogEntry(Model, omit_defaults=True):
     """It is also stored, so fields can only be added."""
 
@@ -58,6 +61,8 @@ class AuditLogEntry(Model, omit_defaults=True):
     facets: tuple[str, ...] = ()
     """What an edit touched: fields by name, and roles or overwrites by id."""
     reason: str | None = None
+    values: dict[str, tuple[Scalar, Scalar]] = {}
+    """Of an edit's plain fields, before and after."""
     target_name: str | None = None
     """As it was before, or else as it became."""
     channel_type: int | None = None
@@ -142,6 +147,7 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
         target_id=head.target_id,
         facets=tuple(dict.fromkeys(facets)),
         reason=head.reason or None,
+        values=_values(changes) if kind in _EDITS or is_overwrite else {},
         target_name=side("name", "old", _text) or side("name", "new", _text),
         channel_type=side("type", "new", count) if kind == AuditType.CHANNEL_CREATE else None,
         roles_added=added,
@@ -151,6 +157,15 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
         members_removed=read(options.get("members_removed"), count, 0),
         integration_type=read(options.get("integration_type"), _integration_type),
     )
+
+
+def _values(changes: Mapping[str, dict[str, Any]]) -> dict[str, tuple[Scalar, Scalar]]:
+    sides = {key: (each.get("old_value"), each.get("new_value")) for key, each in changes.items()}
+    return {
+        _field_of(key): pair
+        for key, pair in sides.items()
+        if all(each is None or type(each) in (str, int, bool) for each in pair)
+    }
 
 
 def _field_of(key: str) -> str:

@@ -1,6 +1,7 @@
 """Users, members and bans."""
 
 from datetime import datetime
+from functools import partial
 from typing import Annotated, Any
 
 import msgspec
@@ -30,10 +31,7 @@ class User(Model):
     """For a bot, that of its owner."""
 
 
-class Membership(Member):
-    """A member, and what a guild's state leaves out about them."""
-
-    joined_at: AwareTime | None = None
+Membership = Member
 
 
 def permissions_were_read(guild_id: str, roles: Listing[Role], member: Member) -> bool:
@@ -54,7 +52,7 @@ read_ban = Reader("ban", Ban, prepare=_with_user)
 _MEMBER: dict[str, Any] = {
     "expected": ("roles",),
     "prepare": _with_user,
-    "converters": {"roles": snowflakes},
+    "converters": {"roles": snowflakes, "joined_at": partial(msgspec.convert, type=AwareTime)},
 }
 read_membership = Reader("member", Membership, **_MEMBER)
 _read_odd_member = Reader("member", Member, **_MEMBER)
@@ -68,8 +66,10 @@ def read_member(raw: Any) -> Member | None:
         is_usual = type(name) is str and type(is_bot) is bool and type(roles) is list
         if is_usual and (nick is None or type(nick) is str):
             held = tuple(sorted(set(map(snowflake, roles))))
-            user_id = snowflake(user["id"])
-            return Member(id=user_id, roles=held, nick=nick, bot=is_bot, username=name)
+            user_id, joined_at = snowflake(user["id"]), msgspec.convert(raw["joined_at"], AwareTime)
+            return Member(
+                id=user_id, roles=held, nick=nick, bot=is_bot, username=name, joined_at=joined_at
+            )
     except (KeyError, TypeError, ValueError):
         pass
     return _read_odd_member(raw)

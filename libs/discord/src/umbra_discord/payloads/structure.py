@@ -28,6 +28,7 @@ from umbra_discord.payloads.lenient import (
     snowflakes,
 )
 
+_INCOMING = 1
 _OBFUSCATED = 1 << 17
 _THREADS_AND_DMS = (1, 3, 10, 11, 12)
 _CHANNEL_TYPES = {*ChannelType, *_THREADS_AND_DMS}
@@ -39,6 +40,13 @@ class Webhook(Model):
     id: str
     name: str | None = None
     channel_id: str | None = None
+    type: int = _INCOMING
+    avatar: str | None = None
+
+    @property
+    def has_url(self) -> bool:
+        """Anyone who knows it can post."""
+        return self.type == _INCOMING
 
 
 def is_hidden(channel: Channel) -> bool:
@@ -139,4 +147,4 @@ read_automod_rule = Reader(
         "exempt_channels": snowflakes,
     },
 )
-read_webhook = Reader("webhook", Webhook)
+read_webhook = Reader("webhook", Webhook, converters={"avatar": image_hash})

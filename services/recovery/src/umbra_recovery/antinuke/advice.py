@@ -2,18 +2,24 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from umbra_chassis.known_guilds import KnownGuild
+from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Locale
 from umbra_contracts.incident import Suspect, standing_failures
 from umbra_contracts.restore import Notice
-from umbra_recovery.antinuke.incident import distrusted
 from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.watch import undoes
 from umbra_recovery.wording import ADVICE, Finding
 
 
-def advice_for(record: Record, guild: KnownGuild, locale: Locale) -> list[Notice]:
-    if record.released_at is not None:
+def shown(record: Record, guild: KnownGuild, locale: Locale) -> Incident:
+    return replace(record.incident, advice=_advice_for(record, guild, locale))
+
+
+def _advice_for(record: Record, guild: KnownGuild, locale: Locale) -> list[Notice]:
+    report = record.incident.report
+    if record.released_at is not None or report.stage == "over":
         return []
     personal = [
         Finding(
@@ -28,7 +34,7 @@ def advice_for(record: Record, guild: KnownGuild, locale: Locale) -> list[Notice
     general = []
     if not record.suspect_ids:
         general.append("no_audit_log" if record.lacks_audit_log else "no_suspect")
-    if record.undone_at is None and not (undoes(guild) and distrusted(record, guild)):
+    if report.needs_undo:
         general.append("undo_on_request")
     findings = personal + [Finding(code=code) for code in general]
     return [ADVICE.notice(finding, locale) for finding in findings]
@@ -41,11 +47,13 @@ def _about(suspect: Suspect, record: Record, guild: KnownGuild) -> Iterator[str]
     ]
     if user_id == guild.owner_id:
         yield "is_owner"
+    elif user_id not in record.incident.report.armed_ids:
+        pass
     elif suspect.trusted:
         yield "trusted_suspect"
     elif not own:
         yield "not_contained"
     else:
-        yield from standing_failures(own)[:1]
+        yield from standing_failures(own)[:1] or ["still_armed"]
     if suspect.added_by:
         yield "bot_was_added"

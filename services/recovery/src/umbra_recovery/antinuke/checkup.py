@@ -1,60 +1,108 @@
-"""What weakens a guild's protection, and how to mend it."""
+"""How well a guild is protected, what weakens that, and how to mend it. No I/O."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from umbra_chassis.known_guilds import KnownGuild
-from umbra_contracts.api.incidents import Checkup
+from umbra_contracts.api.incidents import Checkup, Level
 from umbra_contracts.base import Locale
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.guild_state import Role
-from umbra_discord.permissions import (
-    DANGEROUS,
-    Permission,
-    lacking_for_umbra,
-    permission_names,
-    role_rank,
-    top_rank,
-)
-from umbra_recovery.antinuke.view import GuildView
+from umbra_discord.permissions import DANGEROUS, Permission, lacking_for_umbra, permission_names
+from umbra_recovery.antinuke.bot_power import outranking_roles
 from umbra_recovery.antinuke.watch import contains
 from umbra_recovery.wording import WEAKNESSES, Finding
 
-
-def check(guild: KnownGuild, view: GuildView, bot_roles: Sequence[str], locale: Locale) -> Checkup:
-    findings = [
-        WEAKNESSES.notice(
-            Finding(
-                code=code,
-                item_id=role.id if role else None,
-                name=role.name if role else None,
-                detail=", ".join(permission_names(bits)),
-            ),
-            locale,
-        )
-        for code, role, bits in _weaknesses(guild, view, bot_roles)
-    ]
-    return Checkup(protected=all(f.severity != "critical" for f in findings), findings=findings)
+_OFF = {"plan_without_antinuke", "protection_off"}
+_DOWN = {
+    "bot_absent",
+    "server_unreadable",
+    "no_feed",
+    "starting",
+    "missing_permissions",
+    "needs_2fa",
+}
+_SEVERITIES = ("critical", "warning", "info")
+_BURSTERS_NAMED = 10
 
 
-def _weaknesses(
-    guild: KnownGuild, view: GuildView, bot_roles: Sequence[str]
-) -> Iterator[tuple[str, Role | None, int]]:
+@dataclass
+class Facts:
+    roles: Mapping[str, Role] | None = None
+    """None if Discord would not say."""
+    bot_roles: Sequence[str] = ()
+    hears_events: bool = False
+    is_watching: bool = False
+    """The mirror has been filled, and the guard has heard that it is switched on."""
+    is_locked_by_2fa: bool = False
+    has_snapshot: bool = False
+    reaches_owner: bool = True
+    bursters: Sequence[str] = field(default_factory=list)
+    """By name, who can delete channels. Without a mirror, the roles that let them."""
+    burster_count: int = 0
+
+
+def check(guild: KnownGuild, facts: Facts, locale: Locale) -> Checkup:
+    found = list(_weaknesses(guild, facts))
+    codes = {finding.code for finding in found}
+    level: Level = "reacting" if contains(guild) else "alerts_only"
+    if codes & (_OFF | _DOWN):
+        level = "off" if codes & _OFF and "bot_absent" not in codes else "down"
+    notices = [WEAKNESSES.notice(finding, locale) for finding in found]
+    notices.sort(key=lambda notice: _SEVERITIES.index(notice.severity))
+    return Checkup(protected=level == "reacting", findings=notices, level=level)
+
+
+def _weaknesses(guild: KnownGuild, facts: Facts) -> Iterator[Finding]:
+    if guild.status != "active":
+        yield Finding(code="bot_absent")
+        return
     if not guild.allows(Feature.ANTINUKE_DETECT):
-        yield "plan_without_antinuke", None, 0
+        yield Finding(code="plan_without_antinuke")
     elif not guild.config.antinuke_enabled:
-        yield "protection_off", None, 0
-    elif not contains(guild):
-        yield "containment_off", None, 0
-    if missing := lacking_for_umbra(view.guild_id, view.roles, bot_roles):
-        yield "missing_permissions", None, missing
-    bot_rank = top_rank(view.guild_id, view.roles, bot_roles)
-    for role in view.roles.values():
+        yield Finding(code="protection_off")
+    else:
+        if not facts.hears_events:
+            yield Finding(code="no_feed")
+        elif not facts.is_watching:
+            yield Finding(code="starting")
+        if not contains(guild):
+            yield Finding(code="containment_off")
+    if facts.is_locked_by_2fa:
+        yield Finding(code="needs_2fa")
+    if facts.roles is None:
+        yield Finding(code="server_unreadable")
+    else:
+        yield from _of_roles(guild.guild_id, facts.roles, facts.bot_roles)
+    if facts.burster_count:
+        names = [
+            *facts.bursters[:_BURSTERS_NAMED],
+            *["…"] * (facts.burster_count > _BURSTERS_NAMED),
+        ]
+        yield Finding(code="burst_possible", name=", ".join(names), detail=str(facts.burster_count))
+    if not facts.has_snapshot:
+        yield Finding(code="no_snapshot")
+    if not facts.reaches_owner:
+        yield Finding(code="owner_unreachable")
+
+
+def _of_roles(
+    guild_id: str, roles: Mapping[str, Role], bot_roles: Sequence[str]
+) -> Iterator[Finding]:
+    if missing := lacking_for_umbra(guild_id, roles, bot_roles):
+        yield Finding(code="missing_permissions", detail=", ".join(permission_names(missing)))
+    above = {role.id for role in outranking_roles(guild_id, roles, bot_roles)}
+    for role in roles.values():
         dangerous = int(role.permissions) & int(DANGEROUS)
         if not dangerous or (role.managed and role.id in bot_roles):
             continue
-        if role.id == view.guild_id:
-            yield "everyone_is_dangerous", role, dangerous
-        elif role_rank(role) >= bot_rank:
-            yield "role_outranks_bot", role, dangerous
+        if role.id == guild_id:
+            code = "everyone_is_dangerous"
+        elif role.id in above:
+            code = "role_outranks_bot"
         elif dangerous & Permission.ADMINISTRATOR:
-            yield "administrator_role", role, dangerous
+            code = "administrator_role"
+        else:
+            continue
+        detail = ", ".join(permission_names(dangerous))
+        yield Finding(code=code, item_id=role.id, name=role.name, detail=detail)

@@ -78,6 +78,10 @@ class Containment:
             view.refused_until[user_id] = time.monotonic() + _RETRY_REFUSED_S
         return succeeded
 
+    async def ban(self, view: GuildView, user_id: str) -> None:
+        await view.member(self._rest, user_id)
+        await self._take(view, _measure("banned", user_id, ()), calls.ban(view.guild_id, user_id))
+
     async def revoke_grants(
         self, view: GuildView, user_id: str, role_id: str, grants: Sequence[Action]
     ) -> None:
@@ -175,6 +179,8 @@ class Containment:
         return not failure
 
     async def _cause(self, view: GuildView, measure: Measure, refusal: DiscordRefused) -> str:
+        if refusal.code == Code.NEEDS_2FA:
+            return "needs_2fa"
         if refusal.code not in (Code.MISSING_PERMISSIONS, Code.MISSING_ACCESS):
             return "discord_error"
         own = [

@@ -85,24 +85,38 @@ def extended(
     now: datetime,
 ) -> Record:
     """`suspects` and `actions` are all of the incident's; `measures` only the new ones."""
-    incident, taken = record.incident, [measure.action for measure in measures]
-    names = {suspect.discord_user_id: suspect.name for suspect in suspects}
-    is_stopped = any(measure.action.succeeded and not measure.causes for measure in measures)
-    contained_at = incident.contained_at or (now if is_stopped else None)
+    incident, names = record.incident, {each.discord_user_id: each.name for each in suspects}
     return replace(
-        record,
-        measures=[*record.measures, *measures],
+        with_measures(record, measures, now),
         last_action_at=max(record.last_action_at, hit.until),
         revision=record.revision + 1,
     ).with_incident(
         pattern=hit.pattern if suspects and not incident.suspects else incident.pattern,
-        status="contained" if contained_at and incident.status == "open" else incident.status,
-        contained_at=contained_at,
         started_at=min([incident.started_at, *(moment(action.at) for action in actions[:1])]),
         suspects=[tallied(suspect, actions) for suspect in suspects],
-        actions_taken=incident.actions_taken + taken,
         damage=_tally(actions),
         evidence=[_evidence(action, names) for action in actions[:_MOST_EVIDENCE]],
+    )
+
+
+def with_measures(record: Record, measures: Sequence[Measure], now: datetime) -> Record:
+    incident = record.incident
+    is_stopped = any(measure.action.succeeded and not measure.causes for measure in measures)
+    contained_at = incident.contained_at or (now if is_stopped else None)
+    return replace(record, measures=[*record.measures, *measures]).with_incident(
+        status="contained" if contained_at and incident.status == "open" else incident.status,
+        contained_at=contained_at,
+        actions_taken=incident.actions_taken + [measure.action for measure in measures],
+    )
+
+
+def distrusting(record: Record, user_ids: Sequence[str]) -> Record:
+    """Whom the owner stops by hand, they no longer trust."""
+    return record.with_incident(
+        suspects=[
+            replace(each, trusted=False) if each.discord_user_id in user_ids else each
+            for each in record.incident.suspects
+        ]
     )
 
 

@@ -1,5 +1,6 @@
 """Incidents and counted actions, as they are stored."""
 
+import hashlib
 from typing import Any, Self
 from uuid import UUID
 
@@ -9,10 +10,11 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Model
 from umbra_contracts.errors import NotFound
+from umbra_contracts.incident import Named
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.measures import Measure
 from umbra_recovery.generated import incidents as queries
-from umbra_recovery.generated.tables import IncidentsRow, RestoreJobsRow
+from umbra_recovery.generated.tables import IncidentsRow
 
 
 class Record(Model):
@@ -29,10 +31,34 @@ class Record(Model):
     undone_at: float | None = None
     """When its first undo began. What the suspects do after that is another attack."""
     traceparent: str | None = None
+    started_revision: int | None = None
+    """The one that the latest undo, automatic or not, began with."""
+    resolved_revision: int | None = None
+    """The one at which the owner said that the rest may stay as it is."""
+    returned: list[str] = []
+    """The parts of `measures` that have been given back."""
+    lists_returned: bool = False
+    """False if it was released before that list was kept."""
+    latest_job_id: UUID | None = None
+    revert_job_ids: list[UUID] = []
+    """The restores that took back its undos."""
+    reverted_job_ids: list[UUID] = []
+    is_reverting: bool = False
+    """It was a false alarm, and Umbra has yet to take back all of its work."""
+    not_taken_back: list[Named] = []
+    could_read_webhooks: bool | None = None
+    exposed_webhooks: list[Named] | None = None
+    published: str = ""
+    """The digest of its last `IncidentUpdated`."""
 
     @property
     def suspect_ids(self) -> list[str]:
         return [suspect.discord_user_id for suspect in self.incident.suspects]
+
+    @property
+    def blamed(self) -> list[str | None]:
+        """Whose changes are the attack. With no suspect, those that have no actor."""
+        return [*self.suspect_ids] or [None]
 
     def with_incident(self, **changes: Any) -> Self:
         incident = msgspec.structs.replace(self.incident, **changes)
@@ -54,22 +80,13 @@ async def newest(
 
 
 async def save(conn: Connection, record: Record) -> None:
+    """Its report is then due."""
     incident = record.incident
     await queries.save_incident(conn, id=incident.id, guild_id=incident.guild_id, record=record)
 
 
-async def note_undo(conn: Connection, job: RestoreJobsRow) -> None:
-    """As the job begins, and again as it ends. The transaction must hold the guild's lock."""
-    if job.incident_id is None:
-        return
-    record = await get(conn, job.guild_id, job.incident_id)
-    status = record.incident.status
-    if job.status in ("completed", "partial") and status in ("open", "contained"):
-        status = "undone"
-    record = msgspec.structs.replace(
-        record, undone_at=record.undone_at or job.created_at.timestamp()
-    )
-    await save(conn, record.with_incident(restore_job_id=job.id, status=status))
+def digest_of(value: object) -> str:
+    return hashlib.sha256(msgspec.json.encode(value)).hexdigest()[:16]
 
 
 async def actions_since(conn: Connection, guild_id: str, since: float) -> list[Action]:

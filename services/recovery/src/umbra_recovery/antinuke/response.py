@@ -20,11 +20,20 @@ from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.actions import Action
 from umbra_recovery.antinuke.containment import Containment
-from umbra_recovery.antinuke.detector import Hit
-from umbra_recovery.antinuke.incident import LOOK_BACK_S, extended, ongoing, opened
+from umbra_recovery.antinuke.detector import Detector, Hit
+from umbra_recovery.antinuke.incident import (
+    LOOK_BACK_S,
+    distrusting,
+    extended,
+    ongoing,
+    opened,
+    with_measures,
+)
 from umbra_recovery.antinuke.measures import Measure
 from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.suspects import publish_suspects
 from umbra_recovery.antinuke.trust import is_trusted
+from umbra_recovery.antinuke.view import GuildView
 from umbra_recovery.antinuke.watch import RECENT_INCIDENTS, Standing, Watch, contains, undoes
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
@@ -58,6 +67,44 @@ class Response:
             *(self._disarm(watch, user_id, hit.at) for user_id in hit.actor_ids),
             *(self._revoke_role_grants(watch, user_id, hit) for user_id in hit.actor_ids),
         )
+
+    async def stop_on_request(
+        self, record: Record, user_ids: list[str], actor_id: str | None, *, bans: bool
+    ) -> None:
+        """Whatever the switches and the trust list say. Any replica may be asked."""
+        context, containment, guild_id = self._context, self._containment, record.incident.guild_id
+        began_at = record.incident.started_at.timestamp()
+        async with context.db.connection() as conn:
+            standing = await Standing.read(conn, guild_id)
+            detector = Detector(await records.actions_since(conn, guild_id, began_at - LOOK_BACK_S))
+        watch = Watch(standing, await GuildView.fetch(context.rest, guild_id), detector)
+        watch.adopt(standing)
+        hit = Hit(record.incident.pattern, began_at, record.last_action_at, tuple(user_ids))
+        await side_by_side(
+            *(containment.disarm(watch.view, user_id) for user_id in user_ids),
+            *(self._revoke_role_grants(watch, user_id, hit) for user_id in user_ids),
+        )
+        for user_id in user_ids:
+            await self._revoke_the_rest(watch, user_id, hit, is_new=True)
+            if bans:
+                await containment.ban(watch.view, user_id)
+        measures = await containment.notes.unrecorded(guild_id, user_ids)
+        async with context.db.transaction(guild_id) as tx:
+            record = await records.get(tx.conn, guild_id, record.incident.id)
+            record = distrusting(with_measures(record, measures, context.clock()), user_ids)
+            await records.save(tx.conn, record)
+            await queries.set_incident_pending(tx.conn, id=record.incident.id, is_pending=True)
+            await publish_suspects(tx, guild_id)
+            if measures:
+                await tx.emit(
+                    AntiNukeActioned(
+                        guild_id=guild_id,
+                        incident_id=record.incident.id,
+                        actor_id=actor_id,
+                        actions_taken=[measure.action for measure in measures],
+                    )
+                )
+        await containment.notes.mark_recorded(guild_id, measures)
 
     async def follow_up(self, watch: Watch, hit: Hit, *, can_read_log: bool) -> None:
         guild_id = watch.guild.guild_id
@@ -171,6 +218,8 @@ class Response:
         record = extended(before, hit, suspects, sorted(actions, key=lambda a: a.at), new, now)
         await records.save(tx.conn, record)
         await queries.set_incident_pending(tx.conn, id=record.incident.id, is_pending=True)
+        if added:
+            await publish_suspects(tx, guild.guild_id)
         await _announce(tx, watch, record, new, alerts=known is None or bool(added))
         if known is None:
             _incidents.add(1, {"pattern": hit.pattern})

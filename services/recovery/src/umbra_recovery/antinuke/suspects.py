@@ -1,8 +1,10 @@
 """Who gets nothing back from a restore, and has no standing as a delegate."""
 
-from umbra_chassis.database import Database
+from umbra_chassis.database import Database, Transaction
+from umbra_contracts.events.recovery import SuspectsChanged
 from umbra_recovery.antinuke.measures import Notes
 from umbra_recovery.generated.incidents import list_distrusted_users
+from umbra_recovery.generated.protection import set_suspects
 
 
 async def unreleased_suspects(db: Database, notes: Notes, guild_id: str) -> set[str]:
@@ -12,3 +14,10 @@ async def unreleased_suspects(db: Database, notes: Notes, guild_id: str) -> set[
         recorded = await list_distrusted_users(conn, guild_id=guild_id)
     stopped = (each.action.discord_user_id for each in measures if each.action.succeeded)
     return {*recorded, *filter(None, stopped)}
+
+
+async def publish_suspects(tx: Transaction, guild_id: str) -> None:
+    """For the other services, if they have changed. The transaction must hold the guild's lock."""
+    suspect_ids = sorted(await list_distrusted_users(tx.conn, guild_id=guild_id))
+    if await set_suspects(tx.conn, guild_id=guild_id, suspect_ids=suspect_ids):
+        await tx.emit(SuspectsChanged(guild_id=guild_id, suspect_ids=suspect_ids))

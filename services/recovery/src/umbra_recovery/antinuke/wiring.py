@@ -9,17 +9,25 @@ from umbra_contracts.api import incidents as api
 from umbra_contracts.events.base import Envelope, GuildEvent
 from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.licensing import LicenseEvent
+from umbra_contracts.events.notification import OwnerReachChanged
 from umbra_discord.feed.event import partition_of
 from umbra_recovery.antinuke import sightings
+from umbra_recovery.antinuke.bot_power import BotPower
 from umbra_recovery.antinuke.containment import Containment
+from umbra_recovery.antinuke.decisions import Decisions
 from umbra_recovery.antinuke.guard import Guard
 from umbra_recovery.antinuke.inquiry import Inquiry
 from umbra_recovery.antinuke.measures import Notes
 from umbra_recovery.antinuke.operations import Operations
+from umbra_recovery.antinuke.repairs import Repairs
+from umbra_recovery.antinuke.reporting import Reporting
 from umbra_recovery.antinuke.response import Response
+from umbra_recovery.antinuke.suspects import publish_suspects
 from umbra_recovery.antinuke.watch import may_detect
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
+from umbra_recovery.generated.protection import set_dm_blocker
+from umbra_recovery.generated.reports import set_reports_due
 from umbra_recovery.sync.mirror import Mirror
 
 
@@ -27,8 +35,17 @@ def register(
     context: Context, mirror: Mirror, notes: Notes, on_incident: Callable[[], None]
 ) -> None:
     runtime = context.runtime
-    guard = Guard(context, Response(context, Containment(context.rest, notes), on_incident))
-    mirror.observers.append(sightings.observe)
+    reporting, bot_power = Reporting(context, mirror), BotPower(context, mirror)
+
+    def on_recorded() -> None:
+        on_incident()
+        reporting.tasks.wake()
+
+    response = Response(context, Containment(context.rest, notes), on_recorded)
+    guard = Guard(context, response)
+    mirror.observers += [sightings.observe, reporting.observe, bot_power.observe]
+    runtime.add_loop("consumers", "incident reports", reporting.tasks.run)
+    runtime.add_loop("consumers", "power check", bot_power.tasks.run)
     runtime.add_loop("consumers", "anti-nuke reader", guard.reader.run)
     runtime.add_loop("consumers", "anti-nuke memory", guard.keep_forgetting)
     runtime.add_loop("consumers", "anti-nuke inquiry", Inquiry(context, guard, mirror).tasks.run)
@@ -43,16 +60,35 @@ def register(
             await queries.review_actions(
                 tx.conn, guild_id=guild_id, since=since, partition=partition_of(guild_id)
             )
+        await set_reports_due(tx.conn, guild_ids=[guild_id], member_guild_ids=[], user_ids=[])
+        await publish_suspects(tx, guild_id)
         tx.after_commit(partial(guard.reread, guild_id))
+
+    async def note_reach(tx: Transaction, event: OwnerReachChanged, _: Envelope) -> None:
+        blocker_id = None if event.takes_dms else event.owner_id
+        await set_dm_blocker(tx.conn, guild_id=event.guild_id, dm_blocker_id=blocker_id)
+
+    def on_decision(guild_id: str) -> None:
+        guard.reread(guild_id)
+        on_incident()
 
     for family in (GuildProfileEvent, LicenseEvent, GuildDataErased):
         runtime.events.on(family, follow_switch)
 
-    operations = Operations(context, guard.reread)
+    runtime.events.on(OwnerReachChanged, note_reach)
+
+    operations, repairs = Operations(context, mirror, reporting), Repairs(context, reporting)
+    decisions = Decisions(context, mirror, response, reporting, on_decision)
     runtime.api.handle(api.LIST_INCIDENTS, operations.list)
     runtime.api.handle(api.GET_INCIDENT, operations.get)
-    runtime.api.handle(api.RELEASE_INCIDENT, operations.release)
-    runtime.api.handle(api.DISMISS_INCIDENT, operations.dismiss)
+    runtime.api.handle(api.RELEASE_INCIDENT, decisions.release)
+    runtime.api.handle(api.DISMISS_INCIDENT, decisions.dismiss)
+    runtime.api.handle(api.PREVIEW_RELEASE, decisions.preview_release)
+    runtime.api.handle(api.CONTAIN_INCIDENT, decisions.contain)
+    runtime.api.handle(api.BAN_SUSPECTS, decisions.ban)
+    runtime.api.handle(api.RESOLVE_INCIDENT, decisions.resolve)
+    runtime.api.handle(api.CREATE_INVITE, repairs.invite)
+    runtime.api.handle(api.ROTATE_WEBHOOKS, repairs.rotate_webhooks)
     runtime.api.handle(api.RUN_CHECKUP, operations.checkup)
     runtime.api.handle(api.GET_RULES, operations.rules)
     runtime.api.handle(api.REPLAY_RULES, operations.replay)

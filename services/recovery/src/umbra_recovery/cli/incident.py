@@ -8,6 +8,7 @@ from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wa
 from umbra_contracts.api import incidents as api
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.guild_config import Thresholds
+from umbra_contracts.incident import Report
 from umbra_contracts.thresholds import format_windows, parse_windows
 from umbra_recovery.cli.restore import print_notices
 
@@ -41,10 +42,59 @@ async def show_incident(guild_id: str, incident_id: UUID) -> None:
     show(found, (*_SUMMARY, "started_at", "damage", "snapshot_id", "restore_job_id"))
     if not wants_json():
         click.echo()
+        _print_report(found.report)
         show(found.actions_taken, empty="Umbra took no action.")
         click.echo()
         show(found.evidence, ("at", "actor_name", "action", "target_name", "target_id"))
         print_notices(found.advice)
+
+
+def _print_report(report: Report) -> None:
+    lost = report.lost
+    click.echo(f"Stage: {report.stage.replace('_', ' ')}.")
+    click.echo(
+        f"Channels lost with their messages: {lost.channels}. Members still out: {lost.members}."
+    )
+    rows = [
+        {
+            "to mend": repair.kind,
+            "count": repair.count,
+            "names": ", ".join(i.name for i in repair.items),
+        }
+        for repair in report.repairs
+    ]
+    show(rows, empty="Nothing is left to mend by hand.")
+    click.echo()
+
+
+@incident.command()
+@GUILD
+@INCIDENT
+@async_command
+async def stop(guild_id: str, incident_id: UUID) -> None:
+    """Take the suspects' power now."""
+    ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    show(await call(api.CONTAIN_INCIDENT, ref), _SUMMARY)
+
+
+@incident.command()
+@GUILD
+@INCIDENT
+@async_command
+async def ban(guild_id: str, incident_id: UUID) -> None:
+    """Stop the suspects and ban them. Their messages stay."""
+    ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    show(await call(api.BAN_SUSPECTS, ref), _SUMMARY)
+
+
+@incident.command()
+@GUILD
+@INCIDENT
+@async_command
+async def resolve(guild_id: str, incident_id: UUID) -> None:
+    """Say that what is left to mend may stay as it is."""
+    ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    show(await call(api.RESOLVE_INCIDENT, ref), _SUMMARY)
 
 
 @incident.command()
@@ -62,7 +112,7 @@ async def release(guild_id: str, incident_id: UUID) -> None:
 @INCIDENT
 @async_command
 async def dismiss(guild_id: str, incident_id: UUID) -> None:
-    """Mark a false alarm: release the suspects, and reinstate what they had granted."""
+    """Mark a false alarm, which takes back all that Umbra did: containment and undo."""
     ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
     show(await call(api.DISMISS_INCIDENT, ref), _SUMMARY)
 
@@ -76,11 +126,12 @@ def antinuke() -> None:
 @GUILD
 @async_command
 async def checkup(guild_id: str) -> None:
-    """List what weakens the protection."""
+    """Give the level of protection, and list what weakens it."""
     result = await call(api.RUN_CHECKUP, GuildRef(guild_id=guild_id))
     if wants_json():
         show(result)
     else:
+        click.echo(f"Level: {result.level.replace('_', ' ')}.")
         show(result.findings, ("severity", "message", "remedy"), empty="Nothing to mend.")
 
 

@@ -152,7 +152,7 @@ async def drop_antinuke_actions(conn: Connection, *, guild_id: str, before: floa
 
 _SAVE_INCIDENT = """
 INSERT INTO incidents (id, guild_id, record) VALUES ($1, $2, $3)
-ON CONFLICT (id) DO UPDATE SET record = excluded.record
+ON CONFLICT (id) DO UPDATE SET record = excluded.record, report_due_at = now()
 """
 
 
@@ -184,7 +184,7 @@ async def list_pending_incidents(conn: Connection) -> list[ListPendingIncidentsR
 
 
 _GET_INCIDENT = """
-SELECT id, guild_id, record, is_pending FROM incidents WHERE guild_id = $1 AND id = $2
+SELECT id, guild_id, record, is_pending, report_due_at, is_followed FROM incidents WHERE guild_id = $1 AND id = $2
 """
 
 
@@ -193,7 +193,7 @@ async def get_incident(conn: Connection, *, guild_id: str, id: UUID) -> tables.I
 
 
 _LIST_INCIDENTS = """
-SELECT id, guild_id, record, is_pending FROM incidents
+SELECT id, guild_id, record, is_pending, report_due_at, is_followed FROM incidents
 WHERE guild_id = $1 AND ($2::uuid IS NULL OR id < $2::uuid)
 ORDER BY id DESC LIMIT $3
 """
@@ -224,6 +224,7 @@ async def list_distrusted_users(conn: Connection, *, guild_id: str) -> list[str]
 
 _ERASE_INCIDENTS = """
 WITH actions AS (DELETE FROM antinuke_actions WHERE antinuke_actions.guild_id = $1),
+    power AS (DELETE FROM protection WHERE protection.guild_id = $1 AND suspect_ids = '{}'),
     sightings AS (DELETE FROM antinuke_sightings WHERE antinuke_sightings.guild_id = $1)
 DELETE FROM incidents WHERE incidents.guild_id = $1
 """

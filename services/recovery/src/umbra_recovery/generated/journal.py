@@ -46,12 +46,13 @@ async def list_journal_after(
 
 _LIST_JOURNAL_TO_ATTRIBUTE = """
 SELECT sequence, guild_id, at, kind, item_id, before, after, is_fallout, actor_id, actor_name, missed_since, expires_at FROM journal
-WHERE journal.guild_id = $1 AND NOT is_fallout
+WHERE journal.guild_id = $1
+AND (NOT is_fallout OR ($2::boolean AND actor_id IS NULL))
 AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
-AND at BETWEEN $2::timestamptz AND $3::timestamptz
+AND at BETWEEN $3::timestamptz AND $4::timestamptz
 AND (
-    kind NOT IN ('member', 'ban', 'sight') OR item_id = ANY($4::text[])
-    OR ($5::boolean AND kind = 'member' AND after = 'null')
+    kind NOT IN ('member', 'ban', 'sight') OR item_id = ANY($5::text[])
+    OR ($6::boolean AND kind = 'member' AND after = 'null')
 )
 ORDER BY sequence
 """
@@ -61,6 +62,7 @@ async def list_journal_to_attribute(
     conn: Connection,
     *,
     guild_id: str,
+    with_side_effects: bool,
     since: datetime,
     until: datetime,
     user_ids: Sequence[str | None],
@@ -69,7 +71,7 @@ async def list_journal_to_attribute(
     return await fetch_all(
         conn,
         _LIST_JOURNAL_TO_ATTRIBUTE,
-        [guild_id, since, until, list(user_ids), with_removals],
+        [guild_id, with_side_effects, since, until, list(user_ids), with_removals],
         args_row(tables.JournalRow),
     )
 

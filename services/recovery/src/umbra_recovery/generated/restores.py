@@ -34,7 +34,12 @@ async def get_preview(conn: Connection, *, id: UUID, guild_id: str) -> bytes | N
 
 _PRUNE_PREVIEWS = """
 DELETE FROM restore_previews WHERE restore_previews.created_at < $1::timestamptz
-AND restore_previews.id NOT IN (SELECT preview_id FROM restore_jobs WHERE finished_at IS NULL)
+AND restore_previews.id NOT IN (
+    -- An undo can be taken back for as long as the snapshot before it is kept.
+    SELECT preview_id FROM restore_jobs WHERE finished_at IS NULL OR (
+        incident_id IS NOT NULL AND pre_restore_snapshot_id IN (SELECT snapshots.id FROM snapshots)
+    )
+)
 """
 
 
@@ -474,3 +479,23 @@ DELETE FROM restore_jobs WHERE restore_jobs.guild_id = $1
 
 async def erase_restores(conn: Connection, *, guild_id: str) -> None:
     await run(conn, _ERASE_RESTORES, [guild_id])
+
+
+class ListDeletedWebhooksRow(msgspec.Struct, frozen=True):
+    item_id: str
+    name: str
+
+
+_LIST_DELETED_WEBHOOKS = """
+SELECT (step ->> 'item_id')::text AS item_id, name FROM restore_steps
+WHERE job_id = ANY($1::uuid[]) AND action = 'delete' AND status = 'done'
+AND step ->> 'kind' = 'webhook'
+"""
+
+
+async def list_deleted_webhooks(
+    conn: Connection, *, job_ids: Sequence[UUID | None]
+) -> list[ListDeletedWebhooksRow]:
+    return await fetch_all(
+        conn, _LIST_DELETED_WEBHOOKS, [list(job_ids)], args_row(ListDeletedWebhooksRow)
+    )

@@ -27,6 +27,8 @@ class IncidentsRow(msgspec.Struct, frozen=True):
     guild_id: str
     record: bytes
     is_pending: bool
+    report_due_at: datetime | None
+    is_followed: bool
 
 
 class JournalRow(msgspec.Struct, frozen=True):

@@ -24,7 +24,7 @@ _AUDIT_PAGES = 3
 def _change(entry: Entry, names: Mapping[str, str]) -> dict[str, Any]:
     about: dict[str, Any] = {"kind": entry.kind, "item_id": entry.item_id, "action": entry.action}
     about["name"] = name_of(entry.after or entry.before)
-    fields = tuple(name for name in entry.fields if name != "username")
+    fields = tuple(name for name in entry.fields if name not in ("username", "joined_at"))
     change = Change(before=entry.before, after=entry.after, fields=fields, **about)
     return about | {"fields": list(field_changes(change, names)) if fields else []}
 

@@ -12,7 +12,14 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import journal as queries
 from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.structure.kinds import KINDS
-from umbra_recovery.sync.attribution import KEPT_TYPES, MEANINGS, NEAR, audit_entries_behind
+from umbra_recovery.sync.attribution import (
+    CASCADING,
+    KEPT_TYPES,
+    MEANINGS,
+    NEAR,
+    audit_entries_behind,
+    deletions_behind,
+)
 from umbra_recovery.sync.journal import entry_of
 
 LOOK_BACK = timedelta(seconds=30)
@@ -46,6 +53,7 @@ async def without_changes(
         until=max(entry.at for entry in entries) + NEAR,
         user_ids=[entry.target_id for entry in entries if entry.target_id],
         with_removals=False,
+        with_side_effects=False,
     )
     changes = [entry_of(row) for row in rows if counting_missed or not row.missed_since]
     # An entry may stand for changes of several kinds, as a ban does, and each needs its own event.
@@ -87,10 +95,13 @@ async def attribute(
         until=until,
         user_ids=[*user_ids, *(each.target_id for each in about if each.target_id)],
         with_removals=any(each.action_type == AuditType.PRUNE for each in stored),
+        with_side_effects=any(each.action_type in CASCADING for each in stored),
     )
-    causes = audit_entries_behind([*map(entry_of, rows)], with_true_actors(stored))
+    changes, log = [*map(entry_of, rows)], with_true_actors(stored)
+    causes = zip(audit_entries_behind(changes, log), deletions_behind(changes, log), strict=True)
     found = []
-    for row, cause in zip(rows, causes, strict=True):
+    for row, (own, deletion) in zip(rows, causes, strict=True):
+        cause = own or deletion
         if cause is None or cause.actor_id == row.actor_id or (row.actor_id and row.at < since):
             continue
         actor = {"actor_id": cause.actor_id, "actor_name": cause.actor_name}

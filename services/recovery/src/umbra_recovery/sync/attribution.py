@@ -10,7 +10,8 @@ from datetime import timedelta
 
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_recovery.structure.kinds import KINDS
-from umbra_recovery.structure.objects import Entry
+from umbra_recovery.structure.objects import HOLDERS, Entry
+from umbra_recovery.structure.parts import lost_references, parts_of
 
 MEANINGS: dict[int, list[tuple[str, str]]] = {
     action_type: [
@@ -22,6 +23,8 @@ MEANINGS: dict[int, list[tuple[str, str]]] = {
 """By action type, the kinds of change that an entry stands for."""
 KEPT_TYPES = frozenset(AuditType)
 """Entries of these types are stored: also those that only anti-nuke reads."""
+CASCADING = (AuditType.ROLE_DELETE, AuditType.CHANNEL_DELETE)
+"""Discord drops the references to what these delete, and logs nothing of that."""
 
 NEAR = timedelta(seconds=5)
 """How far apart a change and its entry may be, when nothing else pairs them."""
@@ -30,7 +33,7 @@ _LONGEST_DELAY = timedelta(minutes=5)
 _PRUNE_LASTS = timedelta(minutes=1)
 _WHOLE = ""
 _BY_FACET = [name for name, kind in KINDS.items() if kind.audit_names_fields]
-_NEVER_LOGGED = ("position", "username")
+_NEVER_LOGGED = ("position", "username", "joined_at")
 
 _Key = tuple[str, str, str | None, str]
 """Kind, action, target and facet."""
@@ -57,7 +60,39 @@ def facets_of(entry: Entry) -> list[str]:
 def audit_entries_behind(
     entries: Sequence[Entry], causes: Iterable[AuditLogEntry]
 ) -> list[AuditLogEntry | None]:
-    """For each of the changes, which run oldest first, the audit entry that explains it."""
+    """For each of the changes, which run oldest first, the audit entry that explains it.
+
+    A change that only a fetch revealed may be the sum of several actions, and goes to the last.
+    """
+    return [
+        max(each.values(), key=lambda cause: int(cause.id), default=None)
+        for each in causes_by_facet(entries, causes)
+    ]
+
+
+def deletions_behind(
+    entries: Sequence[Entry], causes: Iterable[AuditLogEntry]
+) -> list[AuditLogEntry | None]:
+    """For each change that is nothing but the loss of references, the deletion that caused it."""
+    deletions = {c.target_id or "": c for c in causes if c.actor_id and c.action_type in CASCADING}
+
+    def behind(entry: Entry) -> AuditLogEntry | None:
+        if entry.kind == HOLDERS:
+            return deletions.get(entry.item_id)
+        if entry.action != "update" or entry.kind not in KINDS:
+            return None
+        gone = {each for each, cause in deletions.items() if cause.at <= entry.at + NEAR}
+        lost = lost_references(entry.kind, entry.before, entry.after, gone) if gone else {}
+        is_all = lost and lost.keys() == set(parts_of(entry.before, entry.after))
+        return deletions[next(iter(lost.values()))] if is_all else None
+
+    return [*map(behind, entries)]
+
+
+def causes_by_facet(
+    entries: Sequence[Entry], causes: Iterable[AuditLogEntry]
+) -> list[dict[str, AuditLogEntry]]:
+    """For each of the changes, the audit entry behind each of its facets that has one."""
     by_key: dict[_Key, list[AuditLogEntry]] = defaultdict(list)
     for cause in sorted(
         (each for each in causes if each.actor_id), key=lambda cause: int(cause.id)
@@ -71,14 +106,14 @@ def audit_entries_behind(
     for place, entry in enumerate(entries):
         for facet in facets_of(entry):
             places[entry.kind, entry.action, entry.item_id, facet].append(place)
-    found: list[AuditLogEntry | None] = [None] * len(entries)
+    found: list[dict[str, AuditLogEntry]] = [{} for _ in entries]
     for key, alike in places.items():
         for number, cause in _pairs([entries[place] for place in alike], by_key.get(key, [])):
-            other = found[alike[number]]
-            # A change that only a fetch revealed may be the sum of several actions.
-            if other is None or int(cause.id) > int(other.id):
-                found[alike[number]] = cause
-    return [cause or _shared(entry, by_key) for entry, cause in zip(entries, found, strict=True)]
+            found[alike[number]][key[3]] = cause
+    for entry, own in zip(entries, found, strict=True):
+        if not own and (shared := _shared(entry, by_key)):
+            own[_WHOLE] = shared
+    return found
 
 
 def _could_explain(cause: AuditLogEntry, entry: Entry, delay: timedelta) -> bool:

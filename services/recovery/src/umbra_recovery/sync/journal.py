@@ -43,6 +43,17 @@ async def load(conn: Connection, guild_id: str, kinds: Sequence[str] = tuple(TYP
     return {(kind, i): item for kind, section in sections.items() for i, item in section.items()}
 
 
+async def load_people(
+    conn: Connection, guild_id: str, kind: str, user_ids: Sequence[str]
+) -> dict[str, Any]:
+    """A few members or bans. A member's roles may include some that have been deleted."""
+    same = len(user_ids)
+    rows = await queries.get_mirror_objects(
+        conn, guild_ids=[guild_id] * same, kinds=[kind] * same, item_ids=user_ids
+    )
+    return {row.item_id: decode(kind, row.body) for row in rows}
+
+
 async def mirrored(conn: Connection, guild_id: str) -> GuildState | None:
     sections = await load_sections(conn, guild_id, tuple(TYPES))
     return state_of(guild_id, sections) if sections else None

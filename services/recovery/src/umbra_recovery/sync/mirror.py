@@ -104,6 +104,10 @@ class Mirror:
                     await asyncio.sleep(_LOOK_AGAIN_S)
         return False
 
+    async def is_hearing(self, guild_id: str) -> bool:
+        """Whether the bot says that one of its connections has the guild."""
+        return await self._listings.last_event_at(guild_id) is not None
+
     async def catch_up(self, guild_id: str, patience_s: float = _CATCH_UP_S) -> bool:
         """Waits for the events that the bot has passed on so far."""
         return await self.reader.catch_up(partition_of(guild_id), patience_s)

@@ -26,7 +26,7 @@ def test_only_the_suspects_changes_and_their_fallout_are_taken_back():
     member, bare = Member(id="5", roles=("2",)), Member(id="5")
     edits = [
         Edit(role, None, "rogue"),
-        Edit(member, bare, None),
+        Edit(member, bare, "rogue"),
         Edit(None, spam, "rogue"),
         Edit(channel, renamed, "rogue"),
         Edit(renamed, described, "admin"),
@@ -52,13 +52,3 @@ def test_a_role_returns_to_its_place_though_someone_renumbered_the_rest():
     roles = undo_target(guild(*packed), edits, ["rogue"], {}).roles
 
     assert sorted(roles, key=lambda each: roles[each].position) == ["2", "3", "4"]
-
-
-def test_a_system_channel_returns_though_its_loss_came_with_the_owners_edit():
-    before, after = GuildSettings(name="Old", system_channel_id="5"), GuildSettings(name="New")
-    current = GuildState(guild_id="1", settings=after, roles={}, channels={})
-    edits = [Edit(before, after, "owner"), Edit(Channel(id="5", type=0, name="hi"), None, "rogue")]
-
-    target = undo_target(current, edits, ["rogue"], {})
-
-    assert target.settings == GuildSettings(name="New", system_channel_id="5")

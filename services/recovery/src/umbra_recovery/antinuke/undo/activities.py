@@ -19,6 +19,7 @@ from umbra_discord.errors import DiscordRefused
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.incident import distrusted
 from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.undo.false_alarm import FalseAlarms
 from umbra_recovery.antinuke.undo.proposal import propose_undo
 from umbra_recovery.antinuke.undo.workflow import SNAPSHOT, UNDO, IncidentKey, IncidentWorkflow
 from umbra_recovery.antinuke.watch import undoes
@@ -50,6 +51,7 @@ class IncidentActivities:
         self._context = context
         self._mirror = mirror
         self._restores = restores
+        self._false_alarms = FalseAlarms(context, mirror, restores)
 
     async def pending(self) -> list[Start]:
         async with self._context.db.connection() as conn:
@@ -88,11 +90,12 @@ class IncidentActivities:
         async with self._working_on(key) as record:
             if record is None:
                 return 0
-            if wait_s := await self._undo_when_quiet(record):
+            work = self._false_alarms.carry_on if record.is_reverting else self._undo_when_quiet
+            if wait_s := await work(record):
                 return min(wait_s, _LONGEST_WAIT_S)
             async with self._context.db.transaction(key.guild_id) as tx:
                 latest = await records.get(tx.conn, key.guild_id, record.incident.id)
-                if latest.revision != record.revision:
+                if latest.revision != record.revision or latest.is_reverting:
                     return _LOOK_AGAIN_S
                 await queries.set_incident_pending(tx.conn, id=record.incident.id, is_pending=False)
         return 0
@@ -109,7 +112,7 @@ class IncidentActivities:
             and undoes(guild)
             and distrusted(record, guild)
         )
-        if not is_wanted or record.undone_revision == record.revision:
+        if not is_wanted or record.revision in (record.undone_revision, record.started_revision):
             return 0
         quiet_s = _QUIET_S if incident.contained_at else _QUIET_UNCONTAINED_S
         quiet_at = record.last_action_at + quiet_s
@@ -118,12 +121,13 @@ class IncidentActivities:
         if (
             wait_s := quiet_at - min(people * _PLANNING_PER_MEMBER_S, _QUIET_S) - now.timestamp()
         ) > 0:
-            return wait_s
+            # The owner may stop the suspects meanwhile, and that shortens the wait.
+            return min(wait_s, _QUIET_S)
         if job:
             return max(((job.waiting_until or now) - now).total_seconds(), _LOOK_AGAIN_S)
         try:
             current, proposal = await propose_undo(
-                self._context, self._mirror, incident.guild_id, incident.id
+                self._context, self._mirror, incident.guild_id, incident.id, is_automatic=True
             )
             prepared = await self._restores.prepare(current, proposal)
             await asyncio.sleep(quiet_at - self._context.clock().timestamp())

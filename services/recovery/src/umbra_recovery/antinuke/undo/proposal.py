@@ -1,94 +1,126 @@
 """Gathers what an incident's undo goes back to, from the journal, Discord and its audit log."""
 
 import asyncio
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from uuid import UUID
 
+from msgspec.structs import replace
+
 from umbra_chassis.clock import moment, utc_now
-from umbra_contracts.guild_state import GuildState
+from umbra_contracts.guild_state import Channel, GuildState, Member
 from umbra_discord.audit_log import entries_since, with_true_actors
-from umbra_discord.payloads import AuditType
+from umbra_discord.payloads import AuditLogEntry, AuditType
+from umbra_discord.snowflakes import created_at_ms
 from umbra_recovery.antinuke import records
 from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.undo.target import MOVES, SOMEONE_ELSE, Edit, undo_target
+from umbra_recovery.antinuke.undo.edits import MARGIN, edits_of
+from umbra_recovery.antinuke.undo.replacements import adopt_replacements
+from umbra_recovery.antinuke.undo.replay import with_honest_edits
+from umbra_recovery.antinuke.undo.target import Edit, undo_target
 from umbra_recovery.context import Context
 from umbra_recovery.generated.restores import get_job, list_recent_writes
 from umbra_recovery.restore.id_map import newest_ids
 from umbra_recovery.restore.proposals import Proposal
-from umbra_recovery.structure.objects import Entry
 from umbra_recovery.sync import actors, journal
-from umbra_recovery.sync.attribution import audit_entries_behind
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_with_changes
 
-_MARGIN = timedelta(seconds=2)
-"""For the gap between an audit entry's time and its event's."""
+_NEW_FOR = timedelta(days=7)
 
 
 async def propose_undo(
-    context: Context, mirror: Mirror, guild_id: str, incident_id: UUID
+    context: Context,
+    mirror: Mirror,
+    guild_id: str,
+    incident_id: UUID,
+    *,
+    is_automatic: bool = False,
 ) -> tuple[GuildState, Proposal]:
     """The guild as it is, and as it would be without the incident."""
     async with context.db.connection() as conn:
         record = await records.get(conn, guild_id, incident_id)
         await journal.require_reach(conn, guild_id, moment(record.last_action_at))
-    since, job_id = record.incident.started_at - _MARGIN, record.incident.restore_job_id
+    since, job_id = record.incident.started_at - MARGIN, record.incident.restore_job_id
     current, entries = await read_with_changes(context, mirror, guild_id, since)
-    log = await entries_since(context.rest, guild_id, since.timestamp()) or []
+    fetched = await entries_since(context.rest, guild_id, since.timestamp()) or []
     async with context.db.connection() as conn:
-        stored = await actors.stored_audit_entries(conn, guild_id, since, utc_now() + _MARGIN)
+        stored = await actors.stored_audit_entries(conn, guild_id, since, utc_now() + MARGIN)
         writes = await list_recent_writes(conn, guild_id=guild_id, since=since)
         new_ids = await newest_ids(conn, guild_id)
         earlier = await get_job(conn, id=job_id) if job_id else None
-    causes = audit_entries_behind(entries, with_true_actors([*stored, *log]))
-    changes = [(e, c.actor_id if c else e.actor_id) for e, c in zip(entries, causes, strict=True)]
-    edits = _as_edits(
-        record, changes, [(w.kind, w.ended_at) for w in writes if w.moves and w.ended_at]
-    )
-    target = await asyncio.to_thread(
-        undo_target,
-        current,
-        edits,
-        [*record.suspect_ids] or [None],
-        new_ids,
-        was_cut_short=earlier is not None and earlier.status in ("canceled", "failed"),
-    )
-    webhook_ids = [
-        entry.target_id
-        for entry in log
-        if entry.action_type == AuditType.WEBHOOK_CREATE
-        if entry.target_id and entry.actor_id in record.suspect_ids
-    ]
-    return current, Proposal(
-        target=target,
-        target_at=record.incident.started_at,
-        undo_of=incident_id,
-        webhook_ids=webhook_ids,
-    )
+        base = current  # BIN
+        strangers = {*await context.suspects(guild_id), *record.suspect_ids, context.rest.bot_id}
+    log, bot_id = with_true_actors([*stored, *fetched]), context.rest.bot_id
+    own_moves = [(each.kind, each.ended_at) for each in writes if each.moves and each.ended_at]
+    was_cut_short = earlier is not None and earlier.status in ("canceled", "failed")
 
-
-def _as_edits(
-    record: Record, changes: list[tuple[Entry, str | None]], own_moves: list[tuple[str, datetime]]
-) -> list[Edit]:
-    """What nobody is known to have done may be part of the attack only while that lasted."""
-    released_at = moment(record.released_at) if record.released_at else utc_now() + _MARGIN
-    times = [e.at for e, actor in changes if actor in record.suspect_ids and e.at <= released_at]
-    began_at = min([*times, record.incident.started_at]) - timedelta(milliseconds=1)
-    ended_at = max([*times, moment(record.last_action_at)]) + _MARGIN
-    if "reorder" in record.incident.damage:
-        # A reorder is dated by the last of its events.
-        began_at -= _MARGIN
-
-    def is_apart(entry: Entry, actor_id: str | None) -> bool:
-        earliest = entry.missed_since or entry.at
-        if actor_id:
-            return earliest > released_at
-        is_own_move = not MOVES.isdisjoint(entry.fields) and any(
-            kind == entry.kind and abs(at - entry.at) < _MARGIN for kind, at in own_moves
+    def propose() -> Proposal:
+        edits, suspect_ids = (
+            edits_of(record, entries, log, own_moves),
+            record.blamed,
         )
-        return is_own_move or entry.at < began_at or earliest > ended_at
+        target = undo_target(base, edits, suspect_ids, new_ids, was_cut_short=was_cut_short)
+        target = with_honest_edits(
+            target, base, _until_release(log, record), record.suspect_ids, bot_id
+        )
+        target, links = adopt_replacements(target, base, edits, {*strangers, *suspect_ids})
+        if is_automatic:
+            target = _with_newcomers_banned(target, base, edits, record.incident.started_at)
+        theirs = [e for e in log if e.actor_id in record.suspect_ids and e.target_id]
+        webhook_ids, bot_ids = (
+            [entry.target_id or "" for entry in theirs if entry.action_type == wanted]
+            for wanted in (AuditType.WEBHOOK_CREATE, AuditType.BOT_ADD)
+        )
+        return Proposal(
+            target=target,
+            target_at=record.incident.started_at,
+            undo_of=incident_id,
+            extra_channels="bin",
+            spam_channel_ids=[
+                after.id
+                for before, after, actor_id in edits
+                if before is None and isinstance(after, Channel) and actor_id in record.suspect_ids
+            ],
+            spam_author_ids=[*record.suspect_ids, *bot_ids, *webhook_ids],
+            is_automatic=is_automatic,
+            links=links,
+            webhook_ids=webhook_ids,
+        )
 
+    return current, await asyncio.to_thread(propose)
+
+
+def _until_release(log: Sequence[AuditLogEntry], record: Record) -> list[AuditLogEntry]:
+    """What a suspect did after their release is as honest as anyone's work."""
+    released_at = moment(record.released_at) if record.released_at else None
     return [
-        Edit(entry.before, entry.after, SOMEONE_ELSE if is_apart(entry, actor_id) else actor_id)
-        for entry, actor_id in changes
+        replace(entry, actor_id="released")
+        if released_at and entry.at > released_at and entry.actor_id in record.suspect_ids
+        else entry
+        for entry in log
     ]
+
+
+def _with_newcomers_banned(
+    target: GuildState, current: GuildState, edits: Sequence[Edit], began_at: datetime
+) -> GuildState:
+    """They may be raiders whom an honest moderator threw out, so only a person lets them in."""
+    if target.bans is None or current.bans is None:
+        return target
+    joined_at = {
+        e.before.id: e.before.joined_at
+        for e in edits
+        if isinstance(e.before, Member) and e.after is None
+    }
+
+    def is_new(user_id: str) -> bool:
+        since = joined_at.get(user_id) or moment(created_at_ms(user_id) / 1000)
+        return since > began_at - _NEW_FOR
+
+    kept = {
+        each: current.bans[each]
+        for each in current.bans.keys() - target.bans.keys()
+        if is_new(each)
+    }
+    return replace(target, bans=target.bans | kept)

@@ -57,26 +57,17 @@ def undo_target(
         if (section := getattr(current, name)) is not None
     }
     settings = current.settings
-    deleted = {
-        e.before.id
-        for e in edits
-        if e.after is None and e.actor_id in suspect_ids and not isinstance(e.before, Holders)
-    }
     left = set()
     for edit in reversed(edits):
         before, after, actor_id = edit
         item = before or after
-        if isinstance(item, Holders):
-            if item.id in deleted and "members" in sections:
-                role_id = new_ids.get(item.id, item.id) if was_cut_short else item.id
-                give_back(sections["members"], msgspec.structs.replace(item, id=role_id))
-            continue
-        is_fallout = actor_id is None and _is_fallout(edit, deleted)
-        if actor_id not in suspect_ids and not is_fallout:
+        if actor_id not in suspect_ids and not (actor_id is None and _is_move(edit)):
             if isinstance(item, Member) and after is None:
                 left.add(item.id)
-            if isinstance(item, GuildSettings):
-                settings = _reverted(settings, _with_channels_back(edit, deleted), after)
+            continue
+        if isinstance(item, Holders):
+            role_id = new_ids.get(item.id, item.id) if was_cut_short else item.id
+            give_back(sections.get("members", {}), msgspec.structs.replace(item, id=role_id))
             continue
         if isinstance(item, GuildSettings):
             settings = _reverted(settings, before, after)
@@ -104,11 +95,11 @@ def undo_target(
     for kind, name in ((Role, "roles"), (Channel, "channels")):
         first = {e.before.id: e.before for e in reversed(edits) if isinstance(e.before, kind)}
         live = getattr(current, name)
-        _place_by_neighbours(sections[name], live | first, sections[name].keys() - live.keys())
+        place_by_neighbours(sections[name], live | first, sections[name].keys() - live.keys())
     return msgspec.structs.replace(current, settings=settings, **sections)
 
 
-def _place_by_neighbours(section: dict[str, Any], origin: dict[str, Any], back: set[str]) -> None:
+def place_by_neighbours(section: dict[str, Any], origin: dict[str, Any], back: set[str]) -> None:
     """What comes back goes next to its old neighbour, since the numbers may have changed."""
 
     def in_order(items: Iterable[Any], parent_id: str | None) -> list[str]:
@@ -123,40 +114,10 @@ def _place_by_neighbours(section: dict[str, Any], origin: dict[str, Any], back: 
                 section[each] = msgspec.structs.replace(section[each], position=position)
 
 
-def _is_fallout(edit: Edit, deleted: set[str]) -> bool:
-    """A move, which Discord never logs, or the loss of references to what the suspects deleted."""
-    if edit.before is None or edit.after is None:
-        return False
-    for name in differing_fields(edit.before, edit.after):
-        old, new = getattr(edit.before, name), getattr(edit.after, name)
-        if name in MOVES:
-            continue
-        if name == "permission_overwrites":
-            differing = {overwrite.id for overwrite in set(old) ^ set(new)}
-        elif name in SET_FIELDS:
-            differing = set(old) ^ set(new)
-        elif name.endswith("_id") and new is None:
-            differing = {old}
-        else:
-            return False
-        if not differing <= deleted:
-            return False
-    return True
-
-
-def _with_channels_back(edit: Edit, deleted: set[str]) -> Any:
-    """The settings after someone else's edit, had the suspects deleted no channel.
-
-    Discord clears a setting whose channel is deleted and logs nothing. That loss can be merged
-    with, or mistaken for, an edit that someone made in the same second.
-    """
-    lost = {
-        name: getattr(edit.before, name)
-        for name in GuildSettings.__struct_fields__
-        if name.endswith("_channel_id")
-        if getattr(edit.before, name) in deleted and getattr(edit.after, name) is None
-    }
-    return msgspec.structs.replace(edit.after, **lost)
+def _is_move(edit: Edit) -> bool:
+    """Discord logs none, so one that was made during an attack is taken for a part of it."""
+    before, after, _ = edit
+    return bool(before and after) and MOVES.issuperset(differing_fields(before, after))
 
 
 def _reverted(now: Any, before: Any, after: Any) -> Any:

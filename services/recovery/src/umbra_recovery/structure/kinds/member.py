@@ -34,8 +34,12 @@ class MemberKind(Kind[Member]):
     scope, needs = Scope.MEMBER_ROLES, Permission.MANAGE_ROLES
     writable = ("roles", "nick")
 
+    def merged(self, known: Member, announced: Member) -> Member:
+        """An update may lack the time of joining."""
+        return announced if announced.joined_at else replace(announced, joined_at=known.joined_at)
+
     def is_side_effect(self, before: Member, after: Member) -> bool:
-        """Their user's name has changed."""
+        """Their user's name has changed, or Umbra has learnt when they joined."""
         return (before.nick, before.roles) == (after.nick, after.roles)
 
     def follow(self, item: Member, follow: Follow) -> Member:

@@ -1,0 +1,183 @@
+"""Where an incident stands: what is back, what is lost for good, and what is left. No I/O."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from umbra_chassis.known_guilds import KnownGuild
+from umbra_contracts.api.restores import RestoreJob
+from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Member
+from umbra_contracts.incident import MOST_NAMED, Lost, Named, Repair, RepairKind, Report, Stage
+from umbra_discord.permissions import DANGEROUS, channel_permissions, guild_permissions, top_rank
+from umbra_recovery.antinuke.incident import distrusted
+from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.watch import undoes
+from umbra_recovery.structure.objects import SECTIONS, objects_of
+
+
+@dataclass(frozen=True)
+class Casualty:
+    """Something that the suspects deleted, or someone whom they threw out."""
+
+    kind: str
+    id: str
+    name: str
+    had_messages: bool = False
+    is_bot: bool = False
+
+
+@dataclass
+class Situation:
+    guild: KnownGuild
+    bot_id: str
+    state: GuildState | None
+    """Of people, it holds only the suspects, Umbra and the casualties. None without a mirror."""
+    casualties: Sequence[Casualty] | None
+    """None once the journal no longer reaches the incident."""
+    new_ids: Mapping[str, str] = field(default_factory=dict)
+    job: RestoreJob | None = None
+    is_restored_otherwise: bool = False
+    """Another restore has completed since the attack."""
+    binned: Sequence[Named] = ()
+    is_old: bool = False
+
+
+def power_of(state: GuildState, member: Member) -> int:
+    """What they may do in the guild, or in any of its channels."""
+    is_owner = member.id == state.settings.owner_id
+    power = base = guild_permissions(state.guild_id, state.roles, member.roles, is_owner=is_owner)
+    for channel in state.channels.values():
+        overwrites = channel.permission_overwrites
+        power |= channel_permissions(state.guild_id, base, overwrites, member.id, member.roles)
+    return power
+
+
+def report_of(record: Record, now: Situation) -> Report:
+    if record.incident.status == "false_alarm":
+        return _of_false_alarm(record, now)
+    report = _with_suspects(_with_damage(record, now), record, now)
+    is_running = now.job is not None and now.job.finished_at is None
+    is_undo = now.job is not None and now.job.id not in record.revert_job_ids
+    has_undone = (
+        is_undo and now.job is not None and now.job.status in ("completed", "partial")
+    ) and record.revision <= (
+        record.revision if record.started_revision is None else record.started_revision
+    )
+    is_explained = now.job is not None and bool(now.job.skipped)
+    is_whole = (has_undone or now.is_restored_otherwise) and (not report.missing or is_explained)
+    is_waived = record.resolved_revision == record.revision or now.is_old
+    will_undo = not (is_whole or is_running) and _will_undo(record, now.guild)
+    repairs = [] if is_waived else [*report.repairs, *_repairs(record, now)]
+    stage: Stage = "to_mend" if repairs else "over"
+    if report.armed_ids:
+        stage = "unstopped"
+    elif is_running:
+        stage = "undoing" if is_undo else "stopped"
+    elif not (is_whole or is_waived):
+        stage = "stopped"
+    return replace(
+        report,
+        stage=stage,
+        will_undo=will_undo,
+        needs_undo=not (is_whole or is_running or will_undo or is_waived),
+        members_left=now.job.members_left if now.job and is_running else 0,
+        repairs=repairs,
+        restore_job_id=now.job.id if now.job else None,
+    )
+
+
+def _will_undo(record: Record, guild: KnownGuild) -> bool:
+    is_due = (
+        record.undone_revision != record.revision and record.started_revision != record.revision
+    )
+    return is_due and guild.status == "active" and undoes(guild) and bool(distrusted(record, guild))
+
+
+def _of_false_alarm(record: Record, now: Situation) -> Report:
+    job = now.job if now.job and now.job.id in record.revert_job_ids else None
+    is_running = job is not None and job.finished_at is None
+    irreplaceable = [*record.not_taken_back, *_skipped(job)]
+    return Report(
+        stage="reverting" if record.is_reverting or is_running else "false_alarm",
+        members_left=job.members_left if job and is_running else 0,
+        repairs=[]
+        if record.resolved_revision == record.revision
+        else [*_repair("binned_channel", now.binned), *_repair("not_restored", irreplaceable)],
+        restore_job_id=job.id if job else None,
+    )
+
+
+def _with_damage(record: Record, now: Situation) -> Report:
+    state = now.state
+    if state is None or now.casualties is None:
+        earlier = record.incident.report
+        of_people = [each for each in earlier.repairs if each.kind in ("member", "ban", "bot")]
+        return Report(
+            lost=earlier.lost, missing=earlier.missing, back=earlier.back, repairs=of_people
+        )
+    missing, back = Counter[str](), Counter[str]()
+    out: dict[RepairKind, list[Casualty]] = {"member": [], "ban": [], "bot": []}
+    has_undone = now.job is not None and now.job.finished_at is not None
+    for each in now.casualties:
+        if each.kind in SECTIONS:
+            is_back = now.new_ids.get(each.id) in objects_of(state, each.kind)
+            (back if is_back else missing)[each.kind] += 1
+        elif each.id in (state.members or ()):
+            back["member"] += 1
+        elif each.id in (state.bans or ()) and has_undone:
+            out["ban"].append(each)
+        else:
+            out["bot" if each.is_bot else "member"].append(each)
+    emptied = [each.name for each in now.casualties if each.had_messages]
+    lost = Lost(
+        channels=len(emptied),
+        members=sum(not each.is_bot for group in out.values() for each in group),
+        channel_names=emptied[:MOST_NAMED],
+    )
+    repairs = [repair for kind, group in out.items() for repair in _repair(kind, group)]
+    return Report(lost=lost, missing=dict(missing), back=dict(back), repairs=repairs)
+
+
+def _with_suspects(report: Report, record: Record, now: Situation) -> Report:
+    state = now.state
+    if state is None or record.released_at is not None:
+        return report
+    members = state.members or {}
+    present = [members[each] for each in record.suspect_ids if each in members]
+    armed = [member for member in present if power_of(state, member) & DANGEROUS]
+    own_roles = members[now.bot_id].roles if now.bot_id in members else ()
+    rank = top_rank(state.guild_id, state.roles, own_roles)
+    out_of_reach = {state.settings.owner_id} | {
+        each.id for each in present if top_rank(state.guild_id, state.roles, each.roles) >= rank
+    }
+    is_in = now.guild.status == "active"
+    return replace(
+        report,
+        armed_ids=[member.id for member in armed],
+        can_stop=is_in and any(member.id not in out_of_reach for member in armed),
+        can_ban=is_in and bool(set(record.suspect_ids) - out_of_reach - set(state.bans or ())),
+    )
+
+
+def _repairs(record: Record, now: Situation) -> list[Repair]:
+    return [
+        *_repair("webhook", record.exposed_webhooks or ()),
+        *_repair("binned_channel", now.binned),
+        *_repair("not_restored", _skipped(now.job)),
+    ]
+
+
+def _skipped(job: RestoreJob | None) -> list[Named]:
+    notices = job.skipped if job else ()
+    return [Named(id=n.item_id or n.code, name=n.item_name or n.message) for n in notices]
+
+
+def _repair(kind: RepairKind, things: Collection[Named | Casualty]) -> Iterable[Repair]:
+    items = [Named(id=each.id, name=each.name) for each in list(things)[:MOST_NAMED]]
+    return [Repair(kind=kind, count=len(things), items=items)] if things else []
+
+
+def holds_messages(item: object) -> bool:
+    return isinstance(item, Channel) and item.type != ChannelType.CATEGORY

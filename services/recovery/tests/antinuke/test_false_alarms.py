@@ -1,0 +1,204 @@
+"""When Umbra was wrong, one step takes back all that it did, and keeps what others did since."""
+
+from itertools import permutations
+
+import pytest
+
+from umbra_contracts.api import incidents as api
+from umbra_sandbox import compare
+from umbra_testkit.waiting import eventually
+
+
+@pytest.fixture
+async def guarded(scene):
+    await scene.stage.connect()
+    guild = await scene.stage.scene()
+    guild.writer = await guild.sandbox.user(guild.members[0])
+    await guild.protect(antinuke_auto_restore=True)
+    return guild
+
+
+async def reorganise(scene):
+    """An admin's honest afternoon, which passes for an attack. Gives the new channels' ids."""
+    admin, made = scene.rogue, {}
+    for n in range(4):
+        made[f"new-{n}"] = (await scene.do("POST", "channels", {"name": f"new-{n}"}, by=admin))[
+            "id"
+        ]
+        await scene.do(
+            "POST", f"/channels/{made[f'new-{n}']}/messages", {"content": "hi"}, by=scene.writer
+        )
+    await scene.do("PATCH", f"/channels/{scene.channels[0]}", {"topic": "New rules"}, by=admin)
+    helper = await scene.do("POST", "roles", {"name": "Helper", "permissions": "2"}, by=admin)
+    for user_id in (admin.id, scene.members[1]):
+        await scene.do("PUT", f"members/{user_id}/roles/{helper['id']}", by=admin)
+    held = await scene.sandbox.add_fault("hold_before", "PATCH", "/guilds/*/members/*")
+    await scene.delete_channels(admin, 3)
+    scene.as_left = await scene.read()
+    await scene.sandbox.release(held)
+    await scene.incident(lambda incident: incident.status == "undone")
+    return made
+
+
+async def false_alarm(scene):
+    await scene.umbra.call(api.DISMISS_INCIDENT, scene.incident_ref)
+    return await scene.incident(lambda incident: incident.report.stage == "false_alarm")
+
+
+async def release(scene):
+    await scene.umbra.call(api.RELEASE_INCIDENT, scene.incident_ref)
+
+
+async def undo_the_undo(scene):
+    scene.target = {"undo_job_id": (await scene.incidents())[0].restore_job_id}
+    await scene.run()
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [(false_alarm,), *permutations([false_alarm, release, undo_the_undo])],
+    ids=lambda steps: ", ".join(step.__name__ for step in steps),
+)
+async def test_in_any_order_the_server_is_as_the_admin_left_it(guarded, steps):
+    made = await reorganise(guarded)
+    assert made.items() <= (await guarded.ids("channels")).items()
+
+    for step in steps:
+        await step(guarded)
+
+    assert compare.differences(guarded.as_left, await guarded.read()) == []
+    assert made.items() <= (await guarded.ids("channels")).items()
+    incident = await guarded.incident()
+    assert (incident.status, incident.lost.channels) == ("false_alarm", 0)
+
+
+async def test_it_says_beforehand_who_gets_what_back(guarded):
+    await reorganise(guarded)
+
+    preview = await guarded.umbra.call(api.PREVIEW_RELEASE, guarded.incident_ref)
+
+    assert [(each.holder.id, each.roles) for each in preview.release] == [
+        (guarded.rogue.id, ["Admin"])
+    ]
+    assert {each.holder.id: set(each.roles) for each in preview.false_alarm} == {
+        guarded.rogue.id: {"Admin", "Helper"},
+        guarded.members[1]: {"Helper"},
+    }
+    assert (preview.changes["create"], preview.changes["delete"]) == (1, 3)
+
+
+async def test_what_others_did_since_stays(guarded):
+    await reorganise(guarded)
+    recreated = (await guarded.ids("channels"))["room-13"]
+    await guarded.do(
+        "POST", f"/channels/{recreated}/messages", {"content": "hi"}, by=guarded.writer
+    )
+    await guarded.do("PATCH", f"/channels/{guarded.channels[0]}", {"topic": "The owner's"})
+    await release(guarded)
+    await guarded.do("DELETE", f"members/{guarded.rogue.id}/roles/{guarded.roles['Admin']}")
+
+    incident = await false_alarm(guarded)
+
+    assert (await guarded.do("GET", f"/channels/{guarded.channels[0]}"))["topic"] == "The owner's"
+    assert await guarded.roles_of(guarded.rogue) == [(await guarded.ids("roles"))["Helper"]]
+    assert len(await guarded.do("GET", f"/channels/{recreated}/messages")) == 1
+    (binned,) = incident.report.repairs
+    assert (binned.kind, [each.id for each in binned.items]) == ("binned_channel", [recreated])
+
+
+async def test_an_undo_that_is_still_running_is_stopped_and_taken_back(guarded):
+    held = await guarded.sandbox.add_fault("hold_after", "POST", "/guilds/*/channels", skip=1)
+    await guarded.delete_channels(guarded.rogue, 3)
+    await guarded.sandbox.wait_for_fault(held)
+    await guarded.incident()
+
+    await guarded.umbra.call(api.DISMISS_INCIDENT, guarded.incident_ref)
+    await guarded.sandbox.release(held)
+
+    await guarded.incident(lambda incident: incident.report.stage == "false_alarm")
+    assert len(await guarded.do("GET", "channels")) == 11
+    assert await guarded.roles_of(guarded.rogue) == [guarded.roles["Admin"]]
+
+
+async def test_newcomers_stay_banned_until_a_person_says_otherwise(guarded):
+    raiders = await guarded.sandbox.add_members(guarded.id, 4)
+    await guarded.do(
+        "POST", "bulk-ban", {"user_ids": [*raiders, *guarded.members[:3]]}, by=guarded.rogue
+    )
+
+    incident = await guarded.incident(lambda incident: incident.report.stage == "to_mend")
+
+    assert {ban["user"]["id"] for ban in await guarded.do("GET", "bans")} == set(raiders)
+    listed = {each.kind: {item.id for item in each.items} for each in incident.report.repairs}
+    assert listed == {"ban": set(raiders), "member": set(guarded.members[:3])}
+    await guarded.run()
+    assert await guarded.do("GET", "bans") == []
+    await false_alarm(guarded)
+    assert len(await guarded.do("GET", "bans")) == 7
+
+
+async def test_a_ticket_bot_loses_no_open_ticket(guarded):
+    bot = await guarded.sandbox.add_bot(guarded.id, added_by=guarded.owner, on_top=False)
+    tickets = [
+        (await guarded.do("POST", "channels", {"name": f"ticket-{n}"}, by=bot))["id"]
+        for n in range(8)
+    ]
+    for ticket in tickets:
+        await guarded.do(
+            "POST", f"/channels/{ticket}/messages", {"content": "help"}, by=guarded.writer
+        )
+    for ticket in tickets[:3]:
+        await guarded.do("DELETE", f"/channels/{ticket}", by=bot)
+    await guarded.incident(lambda incident: incident.status == "undone")
+
+    await false_alarm(guarded)
+
+    for ticket in tickets[3:]:
+        assert len(await guarded.do("GET", f"/channels/{ticket}/messages", by=guarded.writer)) == 1
+    await guarded.do("DELETE", f"/channels/{tickets[3]}", by=bot)
+
+
+async def test_an_undo_adopts_what_staff_have_remade_but_not_what_the_suspect_has(scene):
+    await scene.stage.connect()
+    guild = await scene.stage.scene()
+    await guild.do("PATCH", f"/channels/{guild.channels[-1]}", {"topic": "Old topic"})
+    await guild.protect("PRO")
+    original = await guild.read()
+    await guild.delete_channels(guild.rogue, 3)
+    await guild.do("DELETE", f"roles/{guild.roles['role-0']}", by=guild.rogue)
+    planted = await guild.do("POST", "channels", {"name": "room-12"}, by=guild.rogue)
+    remade = await guild.do("POST", "channels", {"name": "room-13"}, by=guild.other)
+    role = await guild.do("POST", "roles", {"name": "role-0"}, by=guild.other)
+    await guild.incident(lambda incident: "channel_create" in incident.damage)
+
+    await guild.run()
+
+    assert compare.differences(original, await guild.read()) == []
+    channels = await guild.ids("channels")
+    assert (channels["room-13"], (await guild.ids("roles"))["role-0"]) == (remade["id"], role["id"])
+    assert channels["room-12"] != planted["id"]
+
+
+async def test_side_effects_belong_to_their_deletion_after_a_resumed_session(stage):
+    scene = await stage.scene()
+    category = await scene.do("POST", "channels", {"name": "group", "type": 4})
+    child = scene.channels[0]
+    await scene.do("PATCH", f"/channels/{child}", {"parent_id": category["id"]})
+    await scene.do(
+        "PUT",
+        f"/channels/{child}/permissions/{scene.roles['role-0']}",
+        {"type": 0, "allow": "1024"},
+    )
+    await scene.protect(antinuke_enabled=False)
+    await stage.sandbox.settings(event_delay_ms=3000, role_delete_updates_channels=True)
+
+    await scene.do("DELETE", f"roles/{scene.roles['role-0']}", by=scene.rogue)
+    await scene.do("DELETE", f"/channels/{category['id']}", by=scene.rogue)
+
+    async def attributed():
+        rows = await scene.sql("SELECT kind, item_id, at, actor_id FROM journal ORDER BY sequence")
+        return len(rows) == 5 and all(row[3] == scene.rogue.id for row in rows) and rows
+
+    role, *of_role, deleted, orphaned = await eventually(attributed)
+    assert {row[2] for row in of_role} == {role[2]}
+    assert (orphaned[1], orphaned[2]) == (child, deleted[2])
