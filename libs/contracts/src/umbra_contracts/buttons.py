@@ -21,15 +21,33 @@ class ButtonAction(StrEnum):
     UNDO_RESTORE = "undo-restore"
     STOP_SUSPECTS = "stop"
     BAN_SUSPECTS = "ban"
+    SHOW_INCIDENT = "incident"
+    SHOW_REPORT = "report"
+    RESTORE_MEMBERS = "members"
+    SHOW_MEMBER_RESTORE = "members-report"
+    CREATE_INVITE = "invite"
+    ROTATE_WEBHOOKS = "rotate"
+    RESOLVE_INCIDENT = "resolve"
+    SHOW_BIN = "bin"
+    RESTORE_FROM_BIN = "bin-restore"
+    # An id has 100 characters, which leaves 15 for an action that has a subject and an asker.
+    CONFIRM_RELEASE = "do-release"
+    CONFIRM_FALSE_ALARM = "do-false-alarm"
+    CONFIRM_BAN = "do-ban"
+    CONFIRM_ROTATION = "do-rotate"
+    CONFIRM_BIN_DELETE = "do-bin-delete"
+    CONFIRM_BY_NAME = "confirm-by-name"
 
 
 class Button(NamedTuple):
     action: ButtonAction
     guild_id: str
     subject_id: str = ""
-    """The incident, snapshot, preview or restore that it acts on."""
+    """The incident, snapshot, preview, restore or binned channel that it acts on."""
     asker_id: str = ""
     """When given, nobody else may press it."""
+    subject_name: str = ""
+    """For a label that names it. It is no part of the id."""
 
     @property
     def custom_id(self) -> str:
