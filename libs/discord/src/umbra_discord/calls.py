@@ -404,6 +404,10 @@ def edit_message(channel_id: str, message_id: str, body: Fields) -> Call[Written
     return write("PATCH", f"/channels/{channel_id}/messages/{message_id}", body)
 
 
+def delete_message(channel_id: str, message_id: str) -> Call[Written]:
+    return write("DELETE", f"/channels/{channel_id}/messages/{message_id}")
+
+
 # The application
 
 

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,19 +13,27 @@ from umbra_contracts.buttons import Button, ButtonAction
 from umbra_discord import calls
 from umbra_discord.rest import DiscordRest
 from umbra_discord.text import NO_MENTIONS, shorten
-from umbra_discord.words import Words
+from umbra_discord.words import Words, plain
 
 LONGEST_MESSAGE = 2000
 _NO_LINK_PREVIEWS = 1 << 2
 _ROW, _BUTTON = 1, 2
-_PRIMARY, _SECONDARY, _SUCCESS, _DANGER = 1, 2, 3, 4
+_BUTTONS_IN_ROW = 5
+_LONGEST_LABEL = 80
+_PRIMARY, _SECONDARY, _SUCCESS, _DANGER, _LINK = 1, 2, 3, 4, 5
 _STYLES = {
     ButtonAction.UNDO_INCIDENT: _PRIMARY,
     ButtonAction.PREVIEW_SNAPSHOT: _PRIMARY,
     ButtonAction.ENABLE_ANTINUKE: _SUCCESS,
     ButtonAction.ENABLE_CONTAINMENT: _SUCCESS,
     ButtonAction.CONFIRM_RESTORE: _DANGER,
-    ButtonAction.RELEASE_SUSPECTS: _DANGER,
+    ButtonAction.CONFIRM_BY_NAME: _DANGER,
+    ButtonAction.STOP_SUSPECTS: _DANGER,
+    ButtonAction.CONFIRM_RELEASE: _DANGER,
+    ButtonAction.CONFIRM_FALSE_ALARM: _DANGER,
+    ButtonAction.CONFIRM_BAN: _DANGER,
+    ButtonAction.CONFIRM_ROTATION: _DANGER,
+    ButtonAction.CONFIRM_BIN_DELETE: _DANGER,
 }
 
 
@@ -34,11 +42,19 @@ class Attachment(NamedTuple):
     content: bytes
 
 
+class Link(NamedTuple):
+    """A button that opens a page."""
+
+    label: str
+    url: str
+
+
 @dataclass(frozen=True)
 class Message:
     lines: Sequence[str]
     """The most important first, since the last may be cut."""
     buttons: Sequence[Button] = ()
+    links: Sequence[Link] = field(default=(), kw_only=True)
 
     @property
     def text(self) -> str:
@@ -58,17 +74,24 @@ class Message:
             {
                 "type": _BUTTON,
                 "style": _STYLES.get(button.action, _SECONDARY),
-                "label": str(words(f"button.{button.action}")),
+                "label": _label(words, button),
                 "custom_id": button.custom_id,
             }
             for button in self.buttons
         ]
+        buttons += [{"type": _BUTTON, "style": _LINK, **link._asdict()} for link in self.links]
+        rows = [buttons[n : n + _BUTTONS_IN_ROW] for n in range(0, len(buttons), _BUTTONS_IN_ROW)]
         return {
             "content": str(self.fitted(ending)),
-            "components": [{"type": _ROW, "components": buttons}] if buttons else [],
+            "components": [{"type": _ROW, "components": row} for row in rows],
             "allowed_mentions": NO_MENTIONS,
             "flags": _NO_LINK_PREVIEWS,
         }
+
+
+def _label(words: Words, button: Button) -> str:
+    label = plain(words(f"button.{button.action}", name=button.subject_name))
+    return shorten(label, _LONGEST_LABEL)
 
 
 async def open_dm(rest: DiscordRest, user_id: str) -> str:

@@ -50,6 +50,13 @@ def install_url(settings: DiscordSettings, guild_id: str | None = None) -> str:
     )
 
 
+def other_bot_url(settings: DiscordSettings, bot_id: str, guild_id: str) -> str:
+    """Adds that bot with no permissions. All but the oldest bots have their application's id."""
+    return _authorize_url(
+        settings, client_id=bot_id, scope="bot applications.commands", guild_id=guild_id
+    )
+
+
 def consent_url(
     settings: DiscordSettings, scopes: Sequence[str], redirect_uri: str, state: str
 ) -> str:

@@ -22,6 +22,11 @@ def notice_lines(notices: Sequence[Notice]) -> Iterator[str]:
                 yield f"{mark} {joined([notice.message, notice.remedy], ' ')}".rstrip()
 
 
+def permission_titles(names: Sequence[str]) -> list[str]:
+    """MANAGE_GUILD as Discord's settings show it: Manage Server."""
+    return [name.replace("_", " ").title().replace("Guild", "Server") for name in names]
+
+
 def summary_line(words: Words, summary: RestoreSummary) -> Written:
     counts = {key: getattr(summary, key) for key in ("created", "updated", "deleted", "skipped")}
     return words("restore.summary", **counts, duration=duration(words, summary.duration_s))
