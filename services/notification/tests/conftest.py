@@ -6,7 +6,7 @@ import pytest
 
 from umbra_contracts.api.notification import LIST_NOTIFICATIONS, NotificationQuery
 from umbra_contracts.events import CATALOGUE
-from umbra_contracts.incident import ContainmentAction, Suspect
+from umbra_contracts.incident import ContainmentAction, Named, Report, Suspect
 from umbra_contracts.restore import RestoreSummary
 from umbra_contracts.subscription import Subscription
 from umbra_notification.service import SERVICE
@@ -14,6 +14,10 @@ from umbra_testkit import samples
 from umbra_testkit.waiting import eventually
 
 SOON = datetime(2030, 1, 31, tzinfo=UTC)
+_OPTIONAL = {
+    "GuildConfigUpdated": {"weakened_fields": ["antinuke_enabled"]},
+    "BotPowerLost": {"missing_permissions": ["MANAGE_GUILD"]},
+}
 
 
 class Scene:
@@ -57,10 +61,27 @@ class Scene:
             "suspects": [Suspect(discord_user_id="66", actions={"channel_delete": 3})],
             "actions_taken": [ContainmentAction(kind="roles_removed", discord_user_id="66")],
             "released_user_ids": ["66"],
+            "members_left": 300,
+            "members_locked_out": 20,
+            "other_steps_left": 0,
+            "estimate_s": 300,
+            "changed_fields": ["antinuke_enabled"],
+            "old_discord_id": self.owner.id,
+            "new_discord_id": "77",
+            "channels": [Named(id="1", name="tickets")],
+            "channel": Named(id="1", name="tickets"),
+            "outcome": "expired",
         }
+        given = _OPTIONAL.get(kind, {}) | given
         needed = [f.name for f in msgspec.structs.fields(CATALOGUE[kind]) if f.required]
         values = {n: usual.get(n, SOON if n.endswith("_at") else uuid4()) for n in needed}
         return CATALOGUE[kind](**values | given)
+
+    def update(self, alert, **report):
+        """Recovery's word on the incident that `alert` began."""
+        same = ("incident_id", "pattern", "suspects", "actions_taken", "damage", "auto_action")
+        fields = {name: getattr(alert, name) for name in same}
+        return self.event("IncidentUpdated", is_released=False, report=Report(**report), **fields)
 
     async def configure(self, **config):
         await self.umbra.publish(samples.configured(self.id, self.owner.id, **config))

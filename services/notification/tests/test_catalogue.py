@@ -14,6 +14,7 @@ from umbra_testkit.openapi import DiscordSpec
 
 HANGUL = re.compile("[가-힣]")
 KINDS = [kind.__name__ for kind, policy in POLICIES.items() if policy.audience != "operator"]
+KINDS.append("AntiNukeTriggered")
 
 
 def labels(message):
@@ -30,10 +31,18 @@ async def test_every_message_is_sent_in_both_languages_and_pings_nobody(
             scene.owner.id, name, locale=locale, notification_channel_id=scene.channels["random"]
         )
         await scene.tell(scene.event("BotInstalled", profile=profile))
-        await scene.tell(*(scene.event(k, actor_id=scene.owner.id) for k in KINDS[1:]))
+        by_another = {"actor_id": "77", "profile": profile}
+        await scene.tell(
+            *(
+                scene.event(k, **by_another)
+                if k.startswith("Guild")
+                else scene.event(k, actor_id="77" if k == "SnapshotDeleted" else scene.owner.id)
+                for k in KINDS[1:]
+            )
+        )
 
         dms, posts = await scene.dms(), await scene.posts()
-        assert (len(dms), len(posts)) == (len(KINDS), 4)
+        assert (len(dms), len(posts)) == (len(KINDS), 1)
         for message in dms + posts:
             title, body = message["content"].split("\n", 1)
             assert bool(HANGUL.search(title)) == bool(HANGUL.search(body)) == (locale == "ko")

@@ -16,7 +16,8 @@ from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.intake import Intake
 from umbra_notification.policies import policy_of
 from umbra_notification.preferences import preferences_of
-from umbra_notification.sending import Sender, Undeliverable
+from umbra_notification.reach import note_dm
+from umbra_notification.sending import Sender, Undeliverable, Withheld
 from umbra_notification.wording import event_of
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ _LONGEST_PAUSE_S = 60
 _GIVE_UP_AFTER = timedelta(days=1)
 _FEWEST_ATTEMPTS = 5
 _POLL_INTERVAL_S = 1
+_BETWEEN_EDITS = timedelta(seconds=1)
 
 _finished = meter.create_counter("umbra.notifications", description="Messages, by their outcome")
 
@@ -76,8 +78,10 @@ class Delivery:
             return
         try:
             message_id = await self._sender.send(row)
+        except Withheld as error:
+            await self._finish(row, "suppressed", str(error))
         except Undeliverable as error:
-            await self._finish(row, "failed", str(error))
+            await self._finish(row, "failed", str(error), is_refused=True)
         except Unavailable as error:
             wait_s = error.retry_after_s if isinstance(error, RateLimited) else 0
             await self._postpone(row, error.detail, wait_s)
@@ -88,7 +92,7 @@ class Delivery:
             await self._finish(row, "sent", None, message_id)
 
     async def _is_muted(self, row: MessagesRow) -> bool:
-        if row.user_id is None:
+        if row.user_id is None or row.urgent:
             return False
         async with self._db.connection() as conn:
             return policy_of(row.kind).category in (await preferences_of(conn, row.user_id)).muted
@@ -96,7 +100,7 @@ class Delivery:
     async def _postpone(self, row: MessagesRow, reason: str, at_least_s: float = 0) -> None:
         now = self._db.clock()
         if row.attempts >= _FEWEST_ATTEMPTS and now - row.created_at > _GIVE_UP_AFTER:
-            await self._finish(row, "failed", reason)
+            await self._finish(row, "failed", reason, row.discord_message_id)
             return
         pause_s = max(at_least_s, min(2 ** (row.attempts - 1), _LONGEST_PAUSE_S))
         async with self._db.connection() as conn:
@@ -105,14 +109,30 @@ class Delivery:
             )
 
     async def _finish(
-        self, row: MessagesRow, state: State, reason: str | None, message_id: str | None = None
+        self,
+        row: MessagesRow,
+        state: State,
+        reason: str | None,
+        message_id: str | None = None,
+        *,
+        is_refused: bool = False,
     ) -> None:
         falls_back = policy_of(row.kind).channel in ("discreet", "fallback")
         async with self._db.transaction(row.guild_id) as tx:
             if not await messages.finish(
-                tx.conn, id=row.id, state=state, reason=reason, discord_message_id=message_id
+                tx.conn,
+                id=row.id,
+                state=state,
+                reason=reason,
+                discord_message_id=message_id,
+                revision=row.revision,
+                next_edit_at=self._db.clock() + _BETWEEN_EDITS,
             ):
                 return
+            # An edit proves nothing: Discord allows it in DMs that have been closed since.
+            is_posted = state == "sent" and message_id != row.discord_message_id
+            if row.recipient_type == "dm" and row.user_id and (is_posted or is_refused):
+                await note_dm(tx, row.guild_id, row.user_id, went_through=is_posted)
             if state == "failed" and falls_back and (event := event_of(row)):
                 await self._intake.queue(tx, row.event_id, event, "channel")
         if state == "failed":

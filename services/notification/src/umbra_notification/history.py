@@ -13,7 +13,8 @@ from umbra_contracts.api import notification as api
 from umbra_contracts.base import Actor, Page
 from umbra_contracts.errors import NotFound
 from umbra_discord.words import plain
-from umbra_notification.generated import messages
+from umbra_notification.alerts import get_alert, readers_of
+from umbra_notification.generated import alerts, messages
 from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.settings import NotificationSettings
 from umbra_notification.wording import WORDS, Writer, event_of
@@ -36,10 +37,19 @@ class History:
                 most=query.limit + 1,
             )
             guilds = {each: await get_guild(conn, each) for each in {r.guild_id for r in rows}}
+            stored = {each: await get_alert(conn, each) for each in {r.incident_id for r in rows}}
+
+        def text_of(row: MessagesRow) -> str:
+            guild = guilds[row.guild_id]
+            writer = Writer(WORDS[actor.locale], guild, self.settings)
+            if alert := stored[row.incident_id]:
+                may_read = actor.user_id in (None, *readers_of(alert.incident, guild))
+                return writer.alert(alert, may_read).text
+            event = event_of(row)
+            return writer.write(event, row.revision).text if event else row.content or ""
 
         def described(row: MessagesRow) -> api.Notification:
-            writer = Writer(WORDS[actor.locale], guilds[row.guild_id], self.settings.public_url)
-            text = writer.write(event).text if (event := event_of(row)) else row.content or ""
+            text = text_of(row)
             title, _, body = plain(text).partition("\n")
             return api.Notification(
                 id=row.id,
@@ -70,3 +80,4 @@ class History:
         kept = timedelta(days=self.settings.notification_retention_days)
         async with self.db.connection() as conn:
             await messages.prune(conn, before=self.db.clock() - kept)
+            await alerts.prune_alerts(conn, before=self.db.clock() - kept)

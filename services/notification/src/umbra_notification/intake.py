@@ -13,13 +13,26 @@ from umbra_chassis.telemetry import traceparent
 from umbra_contracts.api.notification import RecipientType, State
 from umbra_contracts.events.base import Envelope, GuildEvent
 from umbra_contracts.events.billing import SubscriptionEvent
-from umbra_contracts.events.guild import BotInstalled, GuildDataErased, GuildProfileEvent
-from umbra_contracts.events.recovery import RestoreEvent
-from umbra_notification.generated import messages
-from umbra_notification.policies import POLICIES, is_news, subject_of
+from umbra_contracts.events.guild import (
+    BotInstalled,
+    GuildDataErased,
+    GuildOwnerChanged,
+    GuildProfileEvent,
+)
+from umbra_contracts.events.recovery import AntiNukeTriggered, RestoreEvent
+from umbra_notification.generated import alerts, guilds, messages
+from umbra_notification.policies import (
+    POLICIES,
+    flood_of,
+    is_news,
+    policy_of,
+    subject_of,
+    undone_incident,
+)
 from umbra_notification.settings import NotificationSettings
 
 _REPEAT_AFTER = timedelta(hours=1)
+_GATHERED_FOR = timedelta(minutes=10)
 
 
 @dataclass(frozen=True)
@@ -29,13 +42,27 @@ class Intake:
     queued: Wakeup
 
     async def take(self, tx: Transaction, event: GuildEvent, envelope: Envelope) -> None:
-        if not is_news(event):
+        owner_id = (await get_guild(tx.conn, event.guild_id)).owner_id
+        told = await self._told_of_restore(tx, event)
+        if not is_news(event, owner_id, end_is_awaited=bool(told)):
             return
-        recipients = await self._recipients(tx, event)
+        if (flood := flood_of(event)) and await messages.gather(
+            tx.conn, subject=flood, since=self.clock() - _GATHERED_FOR
+        ):
+            tx.after_commit(self.queued.set)
+            return
+        recipients = self._recipients(event, self._users(event, owner_id, told))
         subject, since = subject_of(event), self.clock() - _REPEAT_AFTER
         is_repeat = bool(subject and await messages.was_told(tx.conn, subject=subject, since=since))
         for recipient_type, user_id in recipients[:1] if is_repeat else recipients:
             await self.queue(tx, envelope.id, event, recipient_type, user_id, is_repeat=is_repeat)
+
+    async def queue_alert(
+        self, tx: Transaction, event_id: UUID, event: AntiNukeTriggered, readers: list[str | None]
+    ) -> None:
+        """Whoever has a copy of this incident's alert gets no second one."""
+        for recipient_type, user_id in self._recipients(event, readers):
+            await self.queue(tx, event_id, event, recipient_type, user_id)
 
     async def queue(
         self,
@@ -58,8 +85,9 @@ class Intake:
             guild_id=event.guild_id,
             recipient_type=recipient_type,
             user_id=user_id,
-            urgent=POLICIES[type(event)].urgent,
-            subject=subject_of(event),
+            urgent=policy_of(type(event).__name__).urgent or bool(undone_incident(event)),
+            subject=subject_of(event) or flood_of(event),
+            incident_id=event.incident_id if isinstance(event, AntiNukeTriggered) else None,
             state="suppressed" if is_repeat else state,
             reason="The same was told within the hour." if is_repeat else None,
             traceparent=traceparent(),
@@ -76,12 +104,21 @@ class Intake:
 
     async def erase(self, tx: Transaction, event: GuildDataErased, _: Envelope) -> None:
         await messages.erase_guild(tx.conn, guild_id=event.guild_id)
+        await alerts.erase_alerts(tx.conn, guild_id=event.guild_id)
+        await guilds.erase_binned(tx.conn, guild_id=event.guild_id)
 
-    async def _recipients(
-        self, tx: Transaction, event: GuildEvent
+    async def _told_of_restore(self, tx: Transaction, event: GuildEvent) -> list[str]:
+        if not isinstance(event, RestoreEvent):
+            return []
+        return await messages.list_restore_readers(
+            tx.conn, guild_id=event.guild_id, restore_job_id=str(event.restore_job_id)
+        )
+
+    def _recipients(
+        self, event: GuildEvent, users: list[str | None]
     ) -> list[tuple[RecipientType, str | None]]:
-        policy = POLICIES[type(event)]
-        users, is_posted = await self._users(tx, event), policy.channel == "always"
+        policy = policy_of(type(event).__name__)
+        is_posted = policy.channel == "always"
         if policy.audience == "operator":
             # With nobody to tell, the post fails and stays listed for the operator to retry.
             is_posted = bool(self.settings.operator_channel_id) or not users
@@ -90,9 +127,8 @@ class Intake:
         recipients += [("dashboard", user) for user in users]
         return recipients
 
-    async def _users(self, tx: Transaction, event: GuildEvent) -> list[str | None]:
+    def _users(self, event: GuildEvent, owner: str | None, told: list[str]) -> list[str | None]:
         """None stands for an owner who is not known yet."""
-        owner = (await get_guild(tx.conn, event.guild_id)).owner_id
         match POLICIES[type(event)].audience, event:
             case "operator", _:
                 return [user] if (user := self.settings.operator_user_id) else []
@@ -100,9 +136,8 @@ class Intake:
                 return [installer]
             case "payer", SubscriptionEvent(subscription=subscription):
                 return [subscription.payer_id]
-            case "owner", RestoreEvent(restore_job_id=job_id):
-                told = await messages.list_restore_readers(
-                    tx.conn, guild_id=event.guild_id, restore_job_id=str(job_id)
-                )
+            case "former_owner", GuildOwnerChanged(old_discord_id=former):
+                return [former]
+            case "owner", RestoreEvent():
                 return list(dict.fromkeys([owner, *filter(None, [event.actor_id, *told])]))
         return [owner]

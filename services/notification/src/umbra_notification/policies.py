@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 from typing import Literal
+from uuid import UUID
 
 from umbra_contracts.api.notification import Category
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.events import billing, licensing, recovery
 from umbra_contracts.events.base import GuildEvent
-from umbra_contracts.events.guild import BotInstalled
+from umbra_contracts.events.guild import BotInstalled, GuildConfigUpdated, GuildOwnerChanged
 
 
 @dataclass(frozen=True)
 class Policy:
-    audience: Literal["owner", "installer", "payer", "operator"]
+    audience: Literal["owner", "former_owner", "installer", "payer", "operator"]
     """With the owner, whoever started a restore hears of it too."""
     category: Category | None
     """What a reader mutes to be spared the DM. None cannot be muted."""
@@ -25,6 +26,7 @@ class Policy:
 _PAYER = Policy("payer", "billing", "never")
 _LICENSE = Policy("owner", "license", "discreet")
 _RESTORE = Policy("owner", "restore", "fallback")
+_SAFETY = Policy("owner", None, "never")
 _ATTACK = Policy("owner", None, "always", urgent=True)
 
 POLICIES: dict[type[GuildEvent], Policy] = {
@@ -54,23 +56,50 @@ POLICIES: dict[type[GuildEvent], Policy] = {
     recovery.RestoreFailed: _RESTORE,
     recovery.RestoreCanceled: _RESTORE,
     recovery.RecoveryActionRefused: Policy("owner", "account", "never"),
-    recovery.AntiNukeTriggered: _ATTACK,
-    recovery.AntiNukeActioned: _ATTACK,
-    recovery.AntiNukeReleased: _ATTACK,
-    recovery.AntiNukeDismissed: _ATTACK,
+    GuildConfigUpdated: _SAFETY,
+    GuildOwnerChanged: Policy("former_owner", None, "never"),
+    recovery.SnapshotDeleted: _SAFETY,
+    recovery.BotPowerLost: Policy("owner", None, "never", urgent=True),
+    recovery.ChannelsBinned: _SAFETY,
+    recovery.BinExpiring: _SAFETY,
+    recovery.ChannelLeftBin: _SAFETY,
 }
+# An alert is opened by `alerts.py`. The other three are only in rows from release 0.1.0.
+_OF_ATTACKS = ("AntiNukeTriggered", "AntiNukeActioned", "AntiNukeReleased", "AntiNukeDismissed")
 _BY_NAME = {kind.__name__: policy for kind, policy in POLICIES.items()}
+_BY_NAME |= dict.fromkeys(_OF_ATTACKS, _ATTACK)
+
+_LONG_UNDO_S = 60
+_LISTS = {"antinuke_thresholds", "antinuke_trusted_user_ids", "antinuke_trusted_role_ids"}
 
 
 def policy_of(kind: str) -> Policy:
     return _BY_NAME[kind]
 
 
-def is_news(event: GuildEvent) -> bool:
-    """False when another message has said it, or there is nothing to act on."""
+def undone_incident(event: GuildEvent) -> UUID | None:
+    """For an event of a restore that belongs to an incident."""
+    return getattr(event, "incident_id", None) if isinstance(event, recovery.RestoreEvent) else None
+
+
+def is_news(event: GuildEvent, owner_id: str | None, *, end_is_awaited: bool = False) -> bool:
+    """False when another message has said it, or there is nothing to act on.
+
+    `end_is_awaited`: an earlier message about this restore promised to tell of its end.
+    """
     match event:
-        case recovery.AntiNukeActioned():
-            return not event.already_reported
+        # The alert tells of an undo, but an edit makes no sound.
+        case recovery.RestoreCompleted() if event.incident_id:
+            return end_is_awaited or event.result_summary.duration_s >= _LONG_UNDO_S
+        case recovery.RestoreEvent() if undone_incident(event):
+            return isinstance(event, recovery.RestoreUsable | recovery.RestoreFailed)
+        case GuildConfigUpdated():
+            return bool(event.weakened_fields) and event.actor_id != owner_id
+        case recovery.SnapshotDeleted():
+            by_another = event.actor_id is None or event.actor_id != owner_id
+            return event.reason in ("requested", "replaced") and by_another
+        case recovery.ChannelLeftBin():
+            return event.outcome == "expired"
         case billing.SubscriptionEnded():
             return event.reason != "payment_failed"
         case licensing.LicenseGranted():
@@ -87,4 +116,17 @@ def subject_of(event: GuildEvent) -> str | None:
             return f"refused:{event.guild_id}:{event.actor_id}:{event.action}"
         case recovery.RestoreWaiting():
             return f"wait:{event.restore_job_id}:{event.reason}"
+    return None
+
+
+def flood_of(event: GuildEvent) -> str | None:
+    """For events that one message gathers, by being edited: what makes two of them alike."""
+    match event:
+        case recovery.SnapshotDeleted():
+            return f"snapshots:{event.guild_id}:{event.actor_id}:{event.reason}"
+        case recovery.ChannelLeftBin():
+            return f"expired:{event.guild_id}"
+        # A switch is told each time, since the owner may have just turned it back on.
+        case GuildConfigUpdated() if _LISTS.issuperset(event.weakened_fields):
+            return f"weakened:{event.guild_id}:{event.actor_id}:{sorted(event.weakened_fields)}"
     return None

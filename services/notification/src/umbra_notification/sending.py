@@ -1,11 +1,12 @@
-"""Sends one message to Discord, at most once.
+"""Sends one message to Discord, at most once, or edits the copy that is there.
 
 A repeat carries the same nonce, which Discord answers with the first copy. It remembers a nonce for
 only a few minutes, so each request is also written down first, and a repeat looks for that message
 in the channel.
 """
 
-from collections.abc import AsyncIterator
+import hashlib
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +18,13 @@ from umbra_discord.errors import DiscordRefused
 from umbra_discord.messages import Message, open_dm
 from umbra_discord.rest import DiscordRest
 from umbra_discord.snowflakes import first_id_at
-from umbra_notification import channels
-from umbra_notification.generated import messages
+from umbra_discord.text import NO_MENTIONS
+from umbra_notification.alert_channels import alert_channels
+from umbra_notification.alerts import StoredAlert, get_alert, readers_of
+from umbra_notification.generated import guilds, messages
 from umbra_notification.generated.tables import MessagesRow
-from umbra_notification.policies import Policy, policy_of
+from umbra_notification.own_permissions import missing_permissions
+from umbra_notification.policies import policy_of
 from umbra_notification.preferences import locale_for
 from umbra_notification.settings import NotificationSettings
 from umbra_notification.wording import UPGRADES, WORDS, Writer, event_of
@@ -28,10 +32,18 @@ from umbra_notification.wording import UPGRADES, WORDS, Writer, event_of
 _OPENING_DMS_TOO_FAST = 40003
 _CLOCK_SKEW_MS = 5000
 _PAGES_SEARCHED = 5
+_CHANNELS_TRIED = 6
+
+Places = dict[str, bool]
+"""Channels by id, the best first, each with whether suspects may be named there."""
 
 
 class Undeliverable(Exception):
     """Discord will not take the message, now or later."""
+
+
+class Withheld(Exception):
+    """Its reader may no longer have it."""
 
 
 @dataclass(frozen=True)
@@ -42,58 +54,120 @@ class Sender:
 
     async def send(self, row: MessagesRow) -> str:
         """Gives Discord's id for it. Raises `Undeliverable`, or `Unavailable` to be tried again."""
-        if earlier := await self._earlier_copy(row):
-            return earlier
         async with self.db.connection() as conn:
             guild = await get_guild(conn, row.guild_id)
-        body = await self._body(row, guild) | {"nonce": row.id.hex[-25:], "enforce_nonce": True}
+            alert = await get_alert(conn, row.incident_id)
+        copy_id = row.discord_message_id or await self._earlier_copy(row)
+        if copy_id and not (row.revision or alert):
+            return copy_id
+        places = await self._places(row, guild, alert, has_copy=bool(copy_id))
+        if copy_id and row.channel_id:
+            if row.channel_id in places:
+                body = await self._body(row, guild, alert, places[row.channel_id])
+                if await self._edit(row.channel_id, copy_id, body):
+                    return copy_id
+            row = await self._abandon(row, row.channel_id, copy_id)
+            places = await self._places(row, guild, alert) if row.user_id else places
+        return await self._post(row, guild, alert, places)
+
+    async def _post(
+        self, row: MessagesRow, guild: KnownGuild, alert: StoredAlert | None, places: Places
+    ) -> str:
         cause = "There is no channel to post it in."
-        async for channel_id in self._channels(row, guild, policy_of(row.kind)):
+        for channel_id, is_private in list(places.items())[:_CHANNELS_TRIED]:
+            body = await self._body(row, guild, alert, is_private)
+            once: dict[str, Any] = {"nonce": _nonce(row), "enforce_nonce": True}
+            if (role_id := _alert_role(row, guild)) and not row.abandoned_at:
+                once["allowed_mentions"] = NO_MENTIONS | {"roles": [role_id]}
             async with self.db.connection() as conn:
                 await messages.note_request(
                     conn, id=row.id, channel_id=channel_id, content=body["content"]
                 )
             try:
-                return await self.rest.send(calls.create_message(channel_id, body))
+                message_id = await self.rest.send(calls.create_message(channel_id, body | once))
             except DiscordRefused as refusal:
                 cause = _lasting_cause(refusal)
+                continue
+            if row.channel_id and row.revision:
+                # The nonce may have been answered with a copy in older words.
+                await self._edit(channel_id, message_id, body)
+            return message_id
         raise Undeliverable(cause)
 
-    async def _body(self, row: MessagesRow, guild: KnownGuild) -> dict[str, Any]:
+    async def _edit(self, channel_id: str, message_id: str, body: dict[str, Any]) -> bool:
+        try:
+            await self.rest.send(calls.edit_message(channel_id, message_id, body))
+        except DiscordRefused as refusal:
+            _lasting_cause(refusal)
+            return False
+        return True
+
+    async def _abandon(self, row: MessagesRow, channel_id: str, message_id: str) -> MessagesRow:
+        """A copy that cannot be kept true is removed, if it is still there."""
+        with suppress(DiscordRefused):
+            await self.rest.send(calls.delete_message(channel_id, message_id))
+        async with self.db.connection() as conn:
+            abandoned = await messages.abandon(conn, id=row.id, abandoned_at=self.db.clock())
+        if abandoned is None:
+            raise Withheld("It has been erased.")
+        return abandoned
+
+    async def _body(
+        self, row: MessagesRow, guild: KnownGuild, alert: StoredAlert | None, is_private: bool
+    ) -> dict[str, Any]:
         async with self.db.connection() as conn:
             words = WORDS[await locale_for(conn, row.user_id, guild)]
+        if alert:
+            writer = Writer(words, guild, self.settings)
+            return writer.alert(alert, is_private, _alert_role(row, guild)).body(words)
         if (event := event_of(row)) is None:
             return Message([row.content or ""]).body(words)
         is_upgrade = isinstance(event, UPGRADES)
-        missing = await channels.missing_permissions(self.rest, row.guild_id) if is_upgrade else []
-        return Writer(words, guild, self.settings.public_url, missing).write(event).body(words)
+        missing = await missing_permissions(self.rest, row.guild_id) if is_upgrade else []
+        writer = Writer(words, guild, self.settings, missing)
+        return writer.write(event, row.revision, is_private=is_private).body(words)
 
-    async def _channels(
-        self, row: MessagesRow, guild: KnownGuild, policy: Policy
-    ) -> AsyncIterator[str]:
+    async def _places(
+        self,
+        row: MessagesRow,
+        guild: KnownGuild,
+        alert: StoredAlert | None,
+        *,
+        has_copy: bool = False,
+    ) -> Places:
+        policy = policy_of(row.kind)
         if row.recipient_type == "dm" and row.user_id:
+            may_read = alert is None or row.user_id in readers_of(alert.incident, guild)
+            if has_copy and row.channel_id:
+                return {row.channel_id: may_read}
+            if not may_read:
+                raise Withheld("The reader is a suspect, or no longer acts for the owner.")
             try:
-                yield await open_dm(self.rest, row.user_id)
+                return {await open_dm(self.rest, row.user_id): True}
             except DiscordRefused as refusal:
                 raise Undeliverable(_lasting_cause(refusal)) from None
-        elif policy.audience == "operator":
+        if policy.audience == "operator":
             if not self.settings.operator_channel_id:
                 raise Undeliverable("Set UMBRA_OPERATOR_CHANNEL_ID, then retry it.")
-            yield self.settings.operator_channel_id
-        elif guild.profile is None or row.recipient_type == "dm":
+            return {self.settings.operator_channel_id: True}
+        if guild.profile is None or row.recipient_type == "dm":
             raise Unavailable("The guild's profile has not arrived.")
-        else:
-            async for found in channels.guild_channels(
-                self.rest, row.guild_id, guild.profile, policy
-            ):
-                yield found
+        async with self.db.connection() as conn:
+            binned_ids = await guilds.list_binned(conn, guild_id=row.guild_id)
+        if policy.urgent:
+            return await alert_channels(self.rest, guild, alert, binned_ids)
+        system_id = guild.profile.system_channel_id if policy.channel == "fallback" else None
+        ids = (guild.config.notification_channel_id, system_id)
+        return {each: False for each in ids if each and each not in binned_ids}
 
     async def _earlier_copy(self, row: MessagesRow) -> str | None:
         if row.channel_id is None:
             return None
         # A UUID v7 starts with its time, as a Discord id does.
-        queued_ms = (row.id.int >> 80) - _CLOCK_SKEW_MS
-        after = first_id_at(queued_ms)
+        since_ms = (
+            int(row.abandoned_at.timestamp() * 1000) if row.abandoned_at else row.id.int >> 80
+        )
+        after = first_id_at(since_ms - _CLOCK_SKEW_MS)
         copies: list[str] = []
         for _ in range(_PAGES_SEARCHED):
             try:
@@ -113,6 +187,18 @@ class Sender:
             # Another event may have been told in the very same words.
             taken = await messages.list_posted(conn, guild_id=row.guild_id, message_ids=copies)
         return next((each for each in copies if each not in taken), None)
+
+
+def _nonce(row: MessagesRow) -> str:
+    if row.abandoned_at is None:
+        return row.id.hex[-25:]
+    return hashlib.sha256(f"{row.id} {row.abandoned_at}".encode()).hexdigest()[:25]
+
+
+def _alert_role(row: MessagesRow, guild: KnownGuild) -> str | None:
+    role_id = guild.config.alert_role_id
+    is_posted_alert = row.incident_id and row.recipient_type == "channel"
+    return role_id if is_posted_alert and role_id != guild.guild_id else None
 
 
 def _lasting_cause(refusal: DiscordRefused) -> str:

@@ -5,9 +5,11 @@ from pathlib import Path
 from umbra_chassis.loops import Wakeup
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import notification as api
+from umbra_contracts.events import recovery
 from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_discord.wiring import connect_domain
+from umbra_notification.alerts import Alerts
 from umbra_notification.delivery import Delivery
 from umbra_notification.history import History
 from umbra_notification.intake import Intake
@@ -28,6 +30,13 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     runtime.events.on(UserErased, erase_reader)
     for kind in POLICIES:
         runtime.events.on(kind, intake.take)
+    alerts = Alerts(intake)
+    runtime.events.on(recovery.AntiNukeTriggered, alerts.open)
+    runtime.events.on(recovery.IncidentUpdated, alerts.update)
+    runtime.events.on(recovery.RestoreEvent, alerts.note_restore)
+    runtime.events.on(recovery.GuildObjectsRecreated, alerts.note_recreated)
+    runtime.events.on(recovery.ChannelsBinned, alerts.note_binned)
+    runtime.events.on(recovery.ChannelLeftBin, alerts.note_unbinned)
     runtime.add_loop("consumers", "delivery", Delivery(db, Sender(db, rest, settings), intake).run)
 
     readers, history = UserPreferences(db), History(db, settings, queued)

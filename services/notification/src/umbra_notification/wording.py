@@ -12,15 +12,23 @@ from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.events import CATALOGUE, billing, licensing, recovery
 from umbra_contracts.events.base import GuildEvent
-from umbra_contracts.events.guild import BotInstalled
+from umbra_contracts.events.guild import BotInstalled, GuildConfigUpdated
 from umbra_discord import reports
+from umbra_discord.alert import Alert
 from umbra_discord.messages import Message
+from umbra_discord.settings import DiscordSettings
 from umbra_discord.words import Words, Written, code, joined, load_words, person
-from umbra_notification.alerts import incident_lines
+from umbra_notification.alerts import StoredAlert, first_report
 from umbra_notification.generated.tables import MessagesRow
+from umbra_notification.policies import undone_incident
+from umbra_notification.safety_wording import safety_lines
 
 WORDS = load_words(Path(__file__).parent / "locales")
 UPGRADES = (licensing.LicenseGranted, licensing.LicenseUpgraded)
+_SWITCHES = {
+    "antinuke_enabled": ButtonAction.ENABLE_ANTINUKE,
+    "antinuke_auto_action": ButtonAction.ENABLE_CONTAINMENT,
+}
 
 
 def event_of(row: MessagesRow) -> GuildEvent | None:
@@ -30,24 +38,46 @@ def event_of(row: MessagesRow) -> GuildEvent | None:
     return msgspec.json.decode(row.event, type=kind) if row.event else None
 
 
+def _title_of(event: GuildEvent) -> str:
+    if isinstance(event, recovery.RestoreCompleted) and event.status == "partial":
+        return "RestorePartial"
+    return type(event).__name__
+
+
 @dataclass(frozen=True)
 class Writer:
     """Writes about one guild, in one language. A message's first line is its title."""
 
     words: Words
     guild: KnownGuild
-    public_url: str
+    settings: DiscordSettings
     missing_permissions: Sequence[str] = ()
     """What Umbra lacks now, for the message about an upgrade."""
 
-    def write(self, event: GuildEvent) -> Message:
-        is_partial = isinstance(event, recovery.RestoreCompleted) and event.status == "partial"
-        name = self.guild.profile.name if self.guild.profile else self.guild.guild_id
-        kind = "RestorePartial" if is_partial else type(event).__name__
-        title = self.words(f"title.{kind}", guild=name)
-        return Message([f"**{title}**", *self._body(event)], self._buttons(event))
+    def alert(self, alert: StoredAlert, is_private: bool, role_id: str | None = None) -> Message:
+        notes = []
+        if (wait := alert.waiting) and alert.incident.report.stage in ("undoing", "reverting"):
+            cause = self.words.term("wait", wait.reason)
+            notes.append(str(self.words("undo.waited", cause=cause, at=wait.resume_at)))
+        notes += [f"<@&{role_id}>"] if role_id else []
+        written = Alert(
+            self.words, self.settings, alert.incident, self._name, self.guild.owner_id, notes
+        )
+        return written.in_full() if is_private else written.for_anyone()
 
-    def _body(self, event: GuildEvent) -> Iterator[str]:
+    def write(self, event: GuildEvent, repeats: int = 0, *, is_private: bool = True) -> Message:
+        if isinstance(event, recovery.AntiNukeTriggered):
+            # Release 0.1.0 kept no alert beside its messages.
+            incident = first_report(event, self.guild.owner_id)
+            return self.alert(StoredAlert(incident, None, event.started_at, []), is_private)
+        title = self.words(f"title.{_title_of(event)}", guild=self._name)
+        return Message([f"**{title}**", *self._body(event, repeats)], self._buttons(event))
+
+    @property
+    def _name(self) -> str:
+        return self.guild.profile.name if self.guild.profile else self.guild.guild_id
+
+    def _body(self, event: GuildEvent, repeats: int) -> Iterator[str]:
         words = self.words
         match event:
             case BotInstalled():
@@ -69,17 +99,30 @@ class Writer:
             case recovery.RecoveryActionRefused():
                 action = words.term("refused", event.action)
                 yield words("restore.refused", who=person(event.actor_id or ""), action=action)
-            case recovery.RestoreEvent():
+            case recovery.RestoreEvent() if not isinstance(event, recovery.ChannelsBinned):
                 yield from self._restore(event)
+                if incident_id := undone_incident(event):
+                    yield words("undo.see_alert", url=self._page(f"/incidents/{incident_id}"))
             case recovery.IncidentEvent():
-                yield from incident_lines(words, event, self.guild.owner_id)
-                yield words("attack.details", url=self._page(f"/incidents/{event.incident_id}"))
+                yield words("alert.details", url=self._page(f"/incidents/{event.incident_id}"))
+            case _:
+                yield from safety_lines(words, event, repeats)
 
     def _buttons(self, event: GuildEvent) -> list[Button]:
         guild_id = event.guild_id
         match event:
             case licensing.LicenseEvent() if self._offers_antinuke(event):
                 return [Button(ButtonAction.ENABLE_ANTINUKE, guild_id)]
+            case GuildConfigUpdated():
+                return [
+                    Button(action, guild_id)
+                    for switch, action in _SWITCHES.items()
+                    if switch in event.weakened_fields
+                ]
+            case recovery.ChannelsBinned() | recovery.BinExpiring():
+                return [Button(ButtonAction.SHOW_BIN, guild_id)]
+            case recovery.RestoreEvent() if incident_id := undone_incident(event):
+                return [Button(ButtonAction.SHOW_INCIDENT, guild_id, str(incident_id))]
             case recovery.RestoreEvent():
                 goes_on = isinstance(
                     event,
@@ -88,7 +131,7 @@ class Writer:
                 return reports.restore_buttons(
                     guild_id, event.restore_job_id, has_ended=not goes_on
                 )
-            case recovery.AntiNukeTriggered() | recovery.AntiNukeActioned():
+            case recovery.AntiNukeActioned():
                 has_taken = any(action.succeeded for action in event.actions_taken)
                 return reports.incident_buttons(guild_id, event.incident_id, has_taken=has_taken)
         return []
@@ -157,7 +200,7 @@ class Writer:
         if "VIEW_AUDIT_LOG" in missing:
             yield self.words("permissions.audit_log")
         if others := [name for name in missing if name != "VIEW_AUDIT_LOG"]:
-            names = joined(name.replace("_", " ").title() for name in others)
+            names = joined(reports.permission_titles(others))
             yield self.words("permissions.others", names=names)
 
     def _restore(self, event: recovery.RestoreEvent) -> Iterator[str]:
@@ -166,8 +209,6 @@ class Writer:
             case recovery.RestoreStarted():
                 key = "restore.started_by" if event.actor_id else "restore.started"
                 yield words(key, who=person(event.actor_id or ""), count=event.step_count)
-                if event.incident_id:
-                    yield words("restore.of_incident")
             case recovery.RestoreWaiting():
                 cause = words.term("wait", event.reason)
                 yield words("restore.waits", cause=cause, at=event.resume_at)
@@ -180,6 +221,9 @@ class Writer:
                 if event.other_steps_left:
                     yield words("restore.others_left", count=event.other_steps_left)
                 yield words("restore.will_tell", duration=reports.duration(words, event.estimate_s))
+            # What an undo left may name a suspect, and this may be posted where anyone reads it.
+            case recovery.RestoreCompleted() if event.incident_id:
+                yield reports.summary_line(words, event.result_summary)
             case recovery.RestoreCompleted():
                 yield reports.summary_line(words, event.result_summary)
                 yield words("restore.report", url=self._page(f"/restores/{event.restore_job_id}"))
@@ -195,4 +239,4 @@ class Writer:
         return self._url(f"guilds/{self.guild.guild_id}{path}")
 
     def _url(self, path: str) -> Written:
-        return Written(f"{self.public_url}/{path}")
+        return Written(f"{self.settings.public_url}/{path}")

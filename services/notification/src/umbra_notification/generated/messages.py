@@ -13,9 +13,9 @@ from . import tables
 _QUEUE = """
 INSERT INTO messages (
     id, event_id, kind, event, guild_id, recipient_type, user_id, urgent, subject, state, reason,
-    traceparent, created_at, due_at
+    traceparent, incident_id, created_at, due_at
 )
-VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $13)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $14)
 ON CONFLICT DO NOTHING
 """
 
@@ -35,6 +35,7 @@ async def queue(
     state: str,
     reason: str | None,
     traceparent: str | None,
+    incident_id: UUID | None,
     created_at: datetime,
 ) -> None:
     await run(
@@ -53,6 +54,7 @@ async def queue(
             state,
             reason,
             traceparent,
+            incident_id,
             created_at,
         ],
     )
@@ -61,7 +63,8 @@ async def queue(
 _DROP_OWNERS_SECOND_COPIES = """
 DELETE FROM messages AS copy USING messages AS own
 WHERE copy.guild_id = $1 AND copy.user_id IS NULL
-AND own.guild_id = copy.guild_id AND own.event_id = copy.event_id
+AND own.guild_id = copy.guild_id
+AND (own.event_id = copy.event_id OR own.incident_id = copy.incident_id)
 AND own.recipient_type = copy.recipient_type AND own.user_id = $2::text
 """
 
@@ -92,6 +95,19 @@ async def was_told(conn: Connection, *, subject: str, since: datetime) -> bool |
     return await fetch_one(conn, _WAS_TOLD, [subject, since], first_column)
 
 
+_GATHER = """
+UPDATE messages SET
+    revision = revision + 1,
+    state = CASE WHEN discord_message_id IS NOT NULL THEN 'pending' ELSE state END
+WHERE subject = $1::text AND created_at > $2
+RETURNING id
+"""
+
+
+async def gather(conn: Connection, *, subject: str, since: datetime) -> list[UUID]:
+    return await fetch_all(conn, _GATHER, [subject, since], first_column)
+
+
 _LIST_RESTORE_READERS = """
 SELECT DISTINCT user_id::text FROM messages
 WHERE guild_id = $1 AND user_id IS NOT NULL
@@ -115,13 +131,14 @@ WHERE id = (
         SELECT FROM messages AS earlier
         WHERE earlier.guild_id = due.guild_id AND earlier.id < due.id
         AND earlier.state NOT IN ('sent', 'failed', 'suppressed')
+        AND earlier.discord_message_id IS NULL
         AND earlier.recipient_type = due.recipient_type AND earlier.urgent = due.urgent
         AND earlier.user_id IS NOT DISTINCT FROM due.user_id
         OFFSET 0
     )
     ORDER BY due.urgent DESC, due.id LIMIT 1 FOR UPDATE OF due SKIP LOCKED
 )
-RETURNING id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent
+RETURNING id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at
 """
 
 
@@ -157,15 +174,46 @@ async def list_posted(
 
 
 _FINISH = """
-UPDATE messages SET state = $2, reason = $3, discord_message_id = $4
-WHERE id = $1 AND state = 'pending' RETURNING id
+UPDATE messages SET
+    state = CASE
+        WHEN revision <> $1 AND $2::text = 'sent' THEN 'pending'
+        ELSE $2::text
+    END,
+    reason = $3,
+    discord_message_id = $4,
+    attempts = CASE WHEN revision > 0 THEN 1 ELSE attempts END,
+    due_at = $5
+WHERE id = $6
+AND (state = 'pending' OR (revision <> $1 AND $2::text = 'sent'))
+RETURNING id
 """
 
 
 async def finish(
-    conn: Connection, *, id: UUID, state: str, reason: str | None, discord_message_id: str | None
+    conn: Connection,
+    *,
+    revision: int,
+    state: str,
+    reason: str | None,
+    discord_message_id: str | None,
+    next_edit_at: datetime,
+    id: UUID,
 ) -> UUID | None:
-    return await fetch_one(conn, _FINISH, [id, state, reason, discord_message_id], first_column)
+    return await fetch_one(
+        conn, _FINISH, [revision, state, reason, discord_message_id, next_edit_at, id], first_column
+    )
+
+
+_ABANDON = """
+UPDATE messages SET discord_message_id = NULL, channel_id = NULL, abandoned_at = $2
+WHERE id = $1 RETURNING id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at
+"""
+
+
+async def abandon(
+    conn: Connection, *, id: UUID, abandoned_at: datetime | None
+) -> tables.MessagesRow | None:
+    return await fetch_one(conn, _ABANDON, [id, abandoned_at], args_row(tables.MessagesRow))
 
 
 _POSTPONE = """
@@ -189,7 +237,7 @@ async def retry(conn: Connection, *, now: datetime, id: UUID | None) -> list[UUI
 
 
 _LIST_NEWEST = """
-SELECT id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent FROM messages
+SELECT id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at FROM messages
 WHERE (
     $1::text IS NULL
     OR (user_id = $1 AND recipient_type = 'dashboard')
@@ -216,7 +264,7 @@ async def list_newest(
 
 
 _PRUNE = """
-DELETE FROM messages WHERE created_at < $1 AND state <> 'pending'
+DELETE FROM messages WHERE created_at < $1 AND state <> 'pending' AND incident_id IS NULL
 """
 
 

@@ -6,6 +6,16 @@ from uuid import UUID
 import msgspec
 
 
+class AlertsRow(msgspec.Struct, frozen=True):
+    incident_id: UUID
+    guild_id: str
+    incident: bytes
+    waiting: bytes | None
+    started_at: datetime | None
+    recreated_ids: list[str]
+    updated_at: datetime
+
+
 class MessagesRow(msgspec.Struct, frozen=True):
     id: UUID
     guild_id: str
@@ -25,6 +35,9 @@ class MessagesRow(msgspec.Struct, frozen=True):
     discord_message_id: str | None
     reason: str | None
     traceparent: str | None
+    incident_id: UUID | None
+    revision: int
+    abandoned_at: datetime | None
 
 
 class ReadersRow(msgspec.Struct, frozen=True):

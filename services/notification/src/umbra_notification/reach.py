@@ -1,0 +1,23 @@
+"""Tells other services whether a guild's owner takes Umbra's DMs."""
+
+from umbra_chassis.database import Transaction
+from umbra_chassis.known_guilds import get_guild
+from umbra_contracts.events.notification import OwnerReachChanged
+from umbra_notification.generated import guilds
+
+
+async def note_dm(tx: Transaction, guild_id: str, user_id: str, *, went_through: bool) -> None:
+    guild = await get_guild(tx.conn, guild_id)
+    if user_id != guild.owner_id:
+        return
+    if went_through:
+        has_changed = await guilds.mark_reachable(tx.conn, guild_id=guild_id)
+    elif guild.status in ("removed", "deleted"):
+        # With no server in common Discord refuses any DM, whatever the owner's settings.
+        return
+    else:
+        has_changed = await guilds.mark_unreachable(tx.conn, guild_id=guild_id, owner_id=user_id)
+    if has_changed:
+        await tx.emit(
+            OwnerReachChanged(guild_id=guild_id, owner_id=user_id, takes_dms=went_through)
+        )
