@@ -6,6 +6,7 @@ from uuid import UUID
 
 import msgspec
 
+from umbra_contracts.api.incidents import Level
 from umbra_contracts.api.operation import Operation
 from umbra_contracts.base import Empty, GuildRef, Model, Page, PageSize, Snowflake
 from umbra_contracts.guild_config import GuildConfig
@@ -28,6 +29,8 @@ class Guild(Model):
     config: GuildConfig
     access: AccessLevel = "manager"
     """The acting user's standing in this guild."""
+    level: Level | None = None
+    """Only in the public list of guilds, and there None if the checkup did not answer in time."""
 
 
 class GuildQuery(Model):

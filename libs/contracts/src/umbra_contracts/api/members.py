@@ -38,7 +38,8 @@ class Consent(Model):
     consented_at: datetime
     role_ids: list[Snowflake]
     state: str
-    """`member`, `kicked`, `banned` or `left`."""
+    """`member`, `kicked` (thrown out in an attack, and can be brought back), `removed` (in a way
+    that does not count as an attack), `banned` or `left`."""
 
 
 class ConsentWithdrawal(Model):
@@ -55,8 +56,8 @@ class MemberSummary(Model):
 class MemberOutcome(Model):
     user_id: Snowflake
     outcome: str
-    """`restored`, or the reason why not: `already_member`, `left`, `banned`, `cannot_join`,
-    `missing_permission`, `bot_not_in_guild` or `unavailable`."""
+    """`restored`, or the reason why not: `already_member`, `left`, `removed`, `banned`,
+    `cannot_join`, `missing_permission`, `bot_not_in_guild` or `unavailable`."""
     restored_roles: list[Snowflake] = []
     withheld_roles: list[Snowflake] = []
     """Roles with dangerous permissions, or out of Umbra's reach. The owner gives them by hand."""
