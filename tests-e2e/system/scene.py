@@ -56,7 +56,6 @@ async def build(discord, services, owner):
     [admin_role] = (await as_owner("GET", f"{base}/members/{guild.admin.id}"))["roles"]
     rogue = await discord.add_actor(guild.id, [admin_role], name=f"rogue{MARKUP}")
     await add_umbra(discord, services, guild)
-    await protect(services, guild.id)
 
     await owner.log_in(guild.owner)
     card_id = await owner.add_card(discord)
@@ -67,7 +66,7 @@ async def build(discord, services, owner):
 
     slug, joiner = (await owner.api("GET", base))["slug"], await discord.create_user(MARKUP)
     await owner.join(slug, joiner)
-    await as_owner("DELETE", f"{base}/members/{joiner.id}")
+    await discord.api(guild.admin, "DELETE", f"{base}/members/{joiner.id}")
 
     async def restorable():
         return (await owner.api("GET", f"{base}/members"))["restorable"]
@@ -75,6 +74,7 @@ async def build(discord, services, owner):
     await eventually(restorable)
     member_job = await owner.api("POST", f"{base}/member-restores")
     await newest(owner, f"{base}/member-restores", status="completed")
+    await protect(services, guild.id)
 
     before = await owner.api("POST", f"{base}/snapshots", {"label": MARKUP})
     await attacks.nuke(discord, guild.id, rogue)

@@ -27,11 +27,12 @@ SELECT * FROM members WHERE guild_id = sqlc.arg(guild_id) AND user_id = ANY(sqlc
 
 -- name: SaveMember :exec
 INSERT INTO members (
-    guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+    guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands,
+    kicked_by, kick_unwatched, banned_by, ban_unwatched
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
 ON CONFLICT (guild_id, user_id) DO UPDATE SET
     consented_at = $3, role_ids = $4, joined_at = $5, left_at = $6, kicked_at = $7, banned_at = $8,
-    ban_stands = $9;
+    ban_stands = $9, kicked_by = $10, kick_unwatched = $11, banned_by = $12, ban_unwatched = $13;
 
 -- name: NotePresent :exec
 UPDATE members SET joined_at = sqlc.arg(at)::timestamptz

@@ -18,7 +18,8 @@ CALLBACK = "http://127.0.0.1:8080/api/v1/oauth/discord/callback"
 
 
 class Server:
-    def __init__(self, umbra, sandbox, runtime, guild, slug, disconnect):
+    def __init__(self, umbra, sandbox, runtime, guild, slug, disconnect, moderator):
+        self.moderator = moderator
         self.disconnect = disconnect
         self.umbra, self.sandbox, self.runtime = umbra, sandbox, runtime
         self.id, self.owner, self.slug = guild.id, guild.owner, slug
@@ -26,6 +27,11 @@ class Server:
 
     async def api(self, method, path, body=None):
         return await self.sandbox.api(self.owner, method, f"/guilds/{self.id}{path}", body)
+
+    async def moderate(self, method, path, body=None, by=None):
+        return await self.sandbox.api(
+            by or self.moderator, method, f"/guilds/{self.id}{path}", body
+        )
 
     async def role(self, permissions=0):
         return (await self.api("POST", "/roles", {"permissions": str(int(permissions))}))["id"]
@@ -57,7 +63,7 @@ class Server:
 
     async def kick(self, *people):
         for person in people:
-            await self.api("DELETE", f"/members/{person.id}")
+            await self.moderate("DELETE", f"/members/{person.id}")
         for person in people:
             await self.known_as(person, "kicked")
 
@@ -80,11 +86,14 @@ async def open_server(umbra, sandbox, history_is):
 
     async def open_one():
         guild = await sandbox.create_guild()
+        roles = f"/guilds/{guild.id}/roles"
+        role = await sandbox.api(guild.owner, "POST", roles, {"permissions": "8"})
+        moderator = await sandbox.add_actor(guild.id, [role["id"]])
         await sandbox.install(guild.id)
         await history_is(guild, "BotInstalled")
         await umbra.publish(samples.licensed(guild.id, "FREE"))
         slug = (await umbra.call(GET_GUILD, GuildRef(guild_id=guild.id))).slug
-        return Server(umbra, sandbox, runtime, guild, slug, bot.aclose)
+        return Server(umbra, sandbox, runtime, guild, slug, bot.aclose, moderator)
 
     async with AsyncExitStack() as bot:
         await bot.enter_async_context(forwarding(sandbox.url, umbra.redis))

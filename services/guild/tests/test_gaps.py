@@ -76,7 +76,7 @@ async def test_the_audit_log_is_read_for_those_newly_absent(settled, umbra, sand
     await server.kick(returned)
     lost = ["GUILD_MEMBER_ADD", "GUILD_MEMBER_REMOVE", "GUILD_AUDIT_LOG_ENTRY_CREATE"]
     await sandbox.settings(events_lost=lost)
-    await server.api("DELETE", f"/members/{kicked.id}")
+    await server.moderate("DELETE", f"/members/{kicked.id}")
     await sandbox.leave(server.id, left.id)
     await sandbox.add_actor(server.id, user=returned.user)
 
@@ -128,7 +128,7 @@ async def test_without_the_bot_members_are_listed_by_rest(server, umbra, monkeyp
     person = await server.join()
     await server.disconnect()
     await umbra.stop(server.runtime)
-    await server.api("DELETE", f"/members/{person.id}")
+    await server.moderate("DELETE", f"/members/{person.id}")
 
     await umbra.redis.flushall()
     writer = FeedWriter(umbra.redis)

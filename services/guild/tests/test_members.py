@@ -79,7 +79,7 @@ async def test_only_the_kicked_who_still_consent_come_back(server, umbra, sandbo
     await server.known_as(left_again, "member")
     await sandbox.leave(server.id, left_again.id)
     for person in (banned, unbanned, left_then_banned):
-        await server.api("PUT", f"/bans/{person.id}", {})
+        await server.moderate("PUT", f"/bans/{person.id}", {})
     await server.api("DELETE", f"/bans/{unbanned.id}")
     await server.known_as(unbanned, "kicked")
     await umbra.call(api.WITHDRAW_CONSENT, api.ConsentWithdrawal(), withdrew.id)
@@ -121,7 +121,7 @@ async def test_a_job_goes_on_after_a_stop_and_knows_of_kicks_that_it_missed(serv
     people = [await server.join() for _ in range(3)]
     await umbra.stop(server.runtime)
     for person in people:
-        await server.api("DELETE", f"/members/{person.id}")
+        await server.moderate("DELETE", f"/members/{person.id}")
     api_only = await umbra.start(SERVICE, parts=["api"])
     job = await server.start()
     with pytest.raises(Conflict):

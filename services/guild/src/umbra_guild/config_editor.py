@@ -1,5 +1,6 @@
 """Changes to a guild's settings and slug."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ from umbra_contracts.events.guild import GuildConfigUpdated
 from umbra_contracts.events.recovery import GuildObjectsRecreated
 from umbra_contracts.guild_config import GuildConfig
 from umbra_contracts.guild_state import ChannelType
+from umbra_discord import calls
 from umbra_discord.access import Standing, refuse_suspect
 from umbra_discord.payloads import was_read
 from umbra_discord.permissions import role_rank
@@ -31,6 +33,7 @@ from umbra_guild.access import GuildAccess
 from umbra_guild.directory import Directory
 from umbra_guild.records import GuildRecord
 from umbra_guild.roles import GuildRoles
+from umbra_guild.weakening import weakened_fields
 
 _FEATURES = {
     "antinuke_enabled": Feature.ANTINUKE_DETECT,
@@ -40,24 +43,34 @@ _FEATURES = {
 
 
 async def _save_config(
-    tx: Transaction, record: GuildRecord, changes: dict[str, Any], actor_id: str | None
-) -> GuildConfig:
-    old, new = record.profile.config, config.changed(record.profile.config, changes)
+    tx: Transaction,
+    record: GuildRecord,
+    new: GuildConfig,
+    actor_id: str | None,
+    weakened: Sequence[str] = (),
+) -> None:
+    old = record.profile.config
     fields = [key for key in old.__struct_fields__ if getattr(old, key) != getattr(new, key)]
-    await _publish(
-        tx, replace(record, profile=replace(record.profile, config=new)), fields, actor_id
-    )
-    return new
+    changed = replace(record, profile=replace(record.profile, config=new))
+    await _publish(tx, changed, fields, actor_id, weakened)
 
 
 async def _publish(
-    tx: Transaction, new: GuildRecord, fields: list[str], actor_id: str | None
+    tx: Transaction,
+    new: GuildRecord,
+    fields: list[str],
+    actor_id: str | None,
+    weakened: Sequence[str] = (),
 ) -> None:
     if fields:
         await records.save(tx.conn, new)
         await tx.emit(
             GuildConfigUpdated(
-                actor_id=actor_id, guild_id=new.guild_id, profile=new.profile, changed_fields=fields
+                actor_id=actor_id,
+                guild_id=new.guild_id,
+                profile=new.profile,
+                changed_fields=fields,
+                weakened_fields=list(weakened),
             )
         )
 
@@ -67,12 +80,12 @@ async def follow_new_ids(tx: Transaction, event: GuildObjectsRecreated, _: Envel
         old, new_ids = record.profile.config, event.new_ids
         changes: dict[str, Any] = {
             key: new_ids.get(getattr(old, key), getattr(old, key))
-            for key in ("notification_channel_id", "web_join_auto_role_id")
+            for key in ("notification_channel_id", "alert_role_id", "web_join_auto_role_id")
         }
         changes["antinuke_trusted_role_ids"] = [
             new_ids.get(role_id, role_id) for role_id in old.antinuke_trusted_role_ids
         ]
-        await _save_config(tx, record, changes, None)
+        await _save_config(tx, record, config.changed(old, changes), None)
 
 
 def _text_channels(guild: GuildRoles) -> list[Choice]:
@@ -115,10 +128,14 @@ class ConfigEditor:
                 known.require(feature)
         if guild_id in new.antinuke_trusted_role_ids:
             raise Invalid("Trusting @everyone would trust every attacker.", code="bad_role")
+        if new.alert_role_id == guild_id:
+            raise Invalid("Alerts cannot ping @everyone. Choose a staff role.", code="bad_role")
         await self._check_against_discord(guild_id, old, new)
         async with self.db.transaction(guild_id) as tx:
             record = await records.existing(tx.conn, guild_id)
-            return await _save_config(tx, record, changes, actor.user_id)
+            old, new = record.profile.config, config.changed(record.profile.config, changes)
+            await _save_config(tx, record, new, actor.user_id, weakened_fields(old, new))
+            return new
 
     async def set_from_text(self, text: ConfigText, actor: Actor) -> Guild:
         if text.key == "slug":
@@ -153,6 +170,10 @@ class ConfigEditor:
                     "That is not a text channel that Umbra can see in this server.",
                     code="bad_channel",
                 )
+        if new.alert_role_id not in (None, old.alert_role_id):
+            roles = await self.rest.send(calls.list_roles(guild_id))
+            if new.alert_role_id not in roles:
+                raise Invalid("That is not a role of this server.", code="bad_role")
         if role_id and role_id != old.web_join_auto_role_id:
             guild = await GuildRoles.fetch(self.rest, guild_id)
             if objection := guild.objection_to(role_id):

@@ -98,7 +98,12 @@ async def _profile(tx: Transaction, old: GuildRecord | None, guild: Guild) -> Gu
         return GuildProfile(slug=await slug_from_name(tx, guild.id, name), **facts)
     if owner_id not in (None, old.profile.owner_discord_id):
         # The old owner named them, and the new one has not.
-        facts["config"] = replace(old.profile.config, delegate_user_ids=[])
+        facts["config"] = replace(
+            old.profile.config,
+            delegate_user_ids=[],
+            antinuke_trusted_user_ids=[],
+            antinuke_trusted_role_ids=[],
+        )
     return replace(old.profile, **facts)
 
 

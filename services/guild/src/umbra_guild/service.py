@@ -23,6 +23,7 @@ from umbra_guild.config_editor import ConfigEditor, follow_new_ids
 from umbra_guild.directory import Directory
 from umbra_guild.installations import Installations
 from umbra_guild.members import tracking
+from umbra_guild.members.attacks import follow_attacks
 from umbra_guild.members.consents import Consents
 from umbra_guild.members.joining import WebJoin
 from umbra_guild.members.restorer import MemberRestorer
@@ -62,6 +63,7 @@ def _read_feed(
     runtime.add_loop("consumers", "guild check", installations.keep_rechecking)
     runtime.add_loop("consumers", "gap check", installations.gaps.run)
     runtime.add_loop("consumers", "member check", tracker.backlog.run)
+    runtime.add_loop("consumers", "removal check", tracker.unattributed.run)
 
 
 def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, access: GuildAccess) -> None:
@@ -93,6 +95,7 @@ def _serve_members(
     restorer = MemberRestorer(db, rest, consents)
     restores = MemberRestores(db, access, tracker, restorer.wakeup)
     runtime.events.on(GuildObjectsRecreated, tracking.follow_new_roles)
+    follow_attacks(runtime.events)
     runtime.jobs.add("keep-consents", consents.upkeep, every_s=_HOUR_S)
     runtime.add_loop("workers", "member restorer", restorer.run)
     runtime.api.handle(members_api.GET_JOIN_PAGE, web_join.page)

@@ -10,7 +10,7 @@ from umbra_chassis.sql import Connection, fetch_all, fetch_one, first_column, ru
 from . import tables
 
 _GET_MEMBER = """
-SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands FROM members WHERE guild_id = $1 AND user_id = $2
+SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands, kicked_by, kick_unwatched, banned_by, ban_unwatched FROM members WHERE guild_id = $1 AND user_id = $2
 """
 
 
@@ -28,7 +28,7 @@ async def count_members(conn: Connection, *, guild_id: str) -> int | None:
 
 
 _LIST_ABSENT = """
-SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands FROM members WHERE guild_id = $1 AND left_at IS NOT NULL ORDER BY left_at, user_id
+SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands, kicked_by, kick_unwatched, banned_by, ban_unwatched FROM members WHERE guild_id = $1 AND left_at IS NOT NULL ORDER BY left_at, user_id
 """
 
 
@@ -37,7 +37,7 @@ async def list_absent(conn: Connection, *, guild_id: str) -> list[tables.Members
 
 
 _LIST_OF_GUILD = """
-SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands FROM members WHERE guild_id = $1
+SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands, kicked_by, kick_unwatched, banned_by, ban_unwatched FROM members WHERE guild_id = $1
 """
 
 
@@ -46,7 +46,7 @@ async def list_of_guild(conn: Connection, *, guild_id: str) -> list[tables.Membe
 
 
 _LIST_OF_USER = """
-SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands FROM members WHERE user_id = $1 ORDER BY consented_at
+SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands, kicked_by, kick_unwatched, banned_by, ban_unwatched FROM members WHERE user_id = $1 ORDER BY consented_at
 """
 
 
@@ -76,7 +76,7 @@ async def list_guilds_among(conn: Connection, *, guild_ids: Sequence[str | None]
 
 
 _LIST_AMONG = """
-SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands FROM members WHERE guild_id = $1 AND user_id = ANY($2::text[])
+SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands, kicked_by, kick_unwatched, banned_by, ban_unwatched FROM members WHERE guild_id = $1 AND user_id = ANY($2::text[])
 """
 
 
@@ -90,11 +90,12 @@ async def list_among(
 
 _SAVE_MEMBER = """
 INSERT INTO members (
-    guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+    guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands,
+    kicked_by, kick_unwatched, banned_by, ban_unwatched
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
 ON CONFLICT (guild_id, user_id) DO UPDATE SET
     consented_at = $3, role_ids = $4, joined_at = $5, left_at = $6, kicked_at = $7, banned_at = $8,
-    ban_stands = $9
+    ban_stands = $9, kicked_by = $10, kick_unwatched = $11, banned_by = $12, ban_unwatched = $13
 """
 
 
@@ -110,6 +111,10 @@ async def save_member(
     kicked_at: datetime | None,
     banned_at: datetime | None,
     ban_stands: bool,
+    kicked_by: str | None,
+    kick_unwatched: bool,
+    banned_by: str | None,
+    ban_unwatched: bool,
 ) -> None:
     await run(
         conn,
@@ -124,6 +129,10 @@ async def save_member(
             kicked_at,
             banned_at,
             ban_stands,
+            kicked_by,
+            kick_unwatched,
+            banned_by,
+            ban_unwatched,
         ],
     )
 
@@ -179,7 +188,7 @@ async def delete_of_guild(conn: Connection, *, guild_id: str) -> None:
 
 
 _LIST_LONG_ABSENT = """
-SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands FROM members WHERE left_at < $1::timestamptz
+SELECT guild_id, user_id, consented_at, role_ids, joined_at, left_at, kicked_at, banned_at, ban_stands, kicked_by, kick_unwatched, banned_by, ban_unwatched FROM members WHERE left_at < $1::timestamptz
 """
 
 

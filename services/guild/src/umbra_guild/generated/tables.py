@@ -6,6 +6,14 @@ from uuid import UUID
 import msgspec
 
 
+class AttacksRow(msgspec.Struct, frozen=True):
+    incident_id: UUID
+    guild_id: str
+    suspect_ids: list[str]
+    started_at: datetime
+    ended_at: datetime | None
+
+
 class AuthorizationsRow(msgspec.Struct, frozen=True):
     user_id: str
     access_token: bytes
@@ -56,3 +64,7 @@ class MembersRow(msgspec.Struct, frozen=True):
     kicked_at: datetime | None
     banned_at: datetime | None
     ban_stands: bool
+    kicked_by: str | None
+    kick_unwatched: bool
+    banned_by: str | None
+    ban_unwatched: bool

@@ -18,7 +18,7 @@ from umbra_contracts.events.guild import MemberConsentWithdrawn
 from umbra_discord.oauth import GrantRejected, OAuth, Tokens
 from umbra_guild import records
 from umbra_guild.generated import authorizations, members
-from umbra_guild.members.member_state import state_of
+from umbra_guild.members.member_state import with_states
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +39,7 @@ class Consents:
 
     async def list(self, _: Empty, actor: Actor) -> Page[Consent]:
         async with self.db.connection() as conn:
+            own = await members.list_of_user(conn, user_id=require_user(actor))
             return Page(
                 items=[
                     Consent(
@@ -46,9 +47,9 @@ class Consents:
                         guild_name=(await records.existing(conn, member.guild_id)).profile.name,
                         consented_at=member.consented_at,
                         role_ids=member.role_ids,
-                        state=state_of(member),
+                        state=state,
                     )
-                    for member in await members.list_of_user(conn, user_id=require_user(actor))
+                    for member, state in await with_states(conn, own)
                 ]
             )
 
@@ -99,8 +100,8 @@ class Consents:
         now = self.db.clock()
         async with self.db.connection() as conn:
             absent = await members.list_long_absent(conn, before=now - _FORGET_LEAVERS_AFTER)
-            for member in absent:
-                if state_of(member) != "kicked":
+            for member, state in await with_states(conn, absent):
+                if state != "kicked":
                     await members.delete_member(
                         conn, guild_id=member.guild_id, user_id=member.user_id
                     )

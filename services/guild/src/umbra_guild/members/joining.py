@@ -133,7 +133,21 @@ class WebJoin:
                 await self.consents.store(tx, user_id, tokens)
             if remembered:
                 roles = next((m.role_ids for m in elsewhere if m.guild_id == guild_id), [])
-                blank = MembersRow(guild_id, user_id, now, roles, now, None, None, None, False)
+                blank = MembersRow(
+                    guild_id,
+                    user_id,
+                    now,
+                    roles,
+                    now,
+                    None,
+                    None,
+                    None,
+                    False,
+                    None,
+                    False,
+                    None,
+                    False,
+                )
                 await member_state.save(tx.conn, member_state.present(blank, member))
             await tx.emit(
                 MemberJoinedViaWebJoin(

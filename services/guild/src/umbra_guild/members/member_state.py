@@ -1,7 +1,7 @@
 """What became of a remembered member, worked out from what Discord reported."""
 
-from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
 from typing import Literal
 
 import msgspec
@@ -12,29 +12,57 @@ from umbra_chassis.sql import Connection
 from umbra_contracts import guild_state
 from umbra_discord import events
 from umbra_discord.feed.event import GatewayEvent
-from umbra_discord.payloads import AuditLogEntry, AuditType, Membership, was_read
-from umbra_discord.snowflakes import created_at_ms
-from umbra_guild.generated import members
+from umbra_discord.payloads import Membership, was_read
+from umbra_guild.generated import attacks, members
+from umbra_guild.generated.tables import AttacksRow as Attack
 from umbra_guild.generated.tables import MembersRow as Member
 
-State = Literal["member", "kicked", "banned", "left"]
+State = Literal["member", "kicked", "removed", "banned", "left"]
+"""Only the `kicked` are brought back. The `removed` were thrown out, but not in an attack."""
 Change = Callable[[Member], Member]
 
-# A ban and the removal that it causes arrive as two events, in either order.
-_SAME_MOMENT = timedelta(seconds=2)
+SAME_MOMENT = timedelta(seconds=2)
+"""A ban, its audit entry and the removal that it causes arrive apart, in any order."""
 
 
-def state_of(member: Member) -> State:
+async def with_states(conn: Connection, found: Sequence[Member]) -> list[tuple[Member, State]]:
+    known = await attacks.list_attacks(conn, guild_ids=list({m.guild_id for m in found}))
+    return [(m, state_of(m, [a for a in known if a.guild_id == m.guild_id])) for m in found]
+
+
+def state_of(member: Member, guild_attacks: Sequence[Attack]) -> State:
     """Discord reports a kick and a free choice alike, so `kicked` needs evidence."""
     if member.left_at is None:
         return "member"
     if member.ban_stands:
         return "banned"
-    if member.kicked_at and member.kicked_at >= _to_the_millisecond(member.joined_at):
-        return "kicked"
-    if member.banned_at and abs(member.banned_at - member.left_at) <= _SAME_MOMENT:
-        return "kicked"
-    return "left"
+    left_by_ban = member.banned_at and member.banned_at <= member.left_at + SAME_MOMENT
+    if not (was_kicked(member) or left_by_ban):
+        return "left"
+    kick_counts = (
+        not was_kicked(member)
+        or member.kick_unwatched
+        or _in_an_attack(member.kicked_by, member.kicked_at, guild_attacks)
+    )
+    ban_counts = (
+        member.banned_at is None
+        or member.ban_unwatched
+        or _in_an_attack(member.banned_by, member.banned_at, guild_attacks)
+    )
+    return "kicked" if kick_counts and ban_counts else "removed"
+
+
+def was_kicked(member: Member) -> bool:
+    """Or pruned, since they last joined."""
+    return bool(member.kicked_at and member.kicked_at >= _to_the_millisecond(member.joined_at))
+
+
+def _in_an_attack(actor_id: str | None, at: datetime | None, known: Sequence[Attack]) -> bool:
+    return at is not None and any(
+        actor_id in attack.suspect_ids
+        and attack.started_at - SAME_MOMENT <= at <= (attack.ended_at or at)
+        for attack in known
+    )
 
 
 def present(member: Member, found: guild_state.Member) -> Member:
@@ -49,17 +77,9 @@ def present(member: Member, found: guild_state.Member) -> Member:
         kicked_at=member.kicked_at if joined_at else None,
         banned_at=None,
         ban_stands=False,
+        banned_by=None,
+        ban_unwatched=False,
     )
-
-
-def is_kick(entry: AuditLogEntry) -> bool:
-    """Twitch and YouTube remove those whose subscription has ended, which is no attack."""
-    return entry.action_type == AuditType.KICK and entry.integration_type is None
-
-
-def kicked(member: Member, entry: AuditLogEntry) -> Member:
-    at = datetime.fromtimestamp(created_at_ms(entry.id) / 1000, UTC)
-    return replace(member, kicked_at=max(at, member.kicked_at or at))
 
 
 def change_in(event: GatewayEvent) -> tuple[str, Change] | None:
@@ -73,8 +93,6 @@ def change_in(event: GatewayEvent) -> tuple[str, Change] | None:
         return ban.id, lambda member: replace(member, banned_at=at, ban_stands=True)
     if user_id := events.BAN_REMOVE.read(event):
         return user_id, lambda member: replace(member, ban_stands=False)
-    if (entry := events.AUDIT_ENTRY.read(event)) and is_kick(entry) and entry.target_id:
-        return entry.target_id, lambda member: kicked(member, entry)
     return None
 
 

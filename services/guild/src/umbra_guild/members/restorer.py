@@ -24,7 +24,7 @@ from umbra_guild.roles import GuildRoles
 
 log = logging.getLogger(__name__)
 
-Outcome = JoinError | Literal["restored", "already_member", "left", "unavailable"]
+Outcome = JoinError | Literal["restored", "already_member", "left", "removed", "unavailable"]
 
 _CLAIM = timedelta(seconds=30)
 _LONGEST_WAIT_S = 15
@@ -65,10 +65,10 @@ class MemberRestorer:
     async def _bring_back(self, item: Item) -> None:
         async with self._db.connection() as conn:
             member = await members.get_member(conn, guild_id=item.guild_id, user_id=item.user_id)
-        if member is None:
-            return
-        state = member_state.state_of(member)
-        if state == "left" or state == "banned":
+            if member is None:
+                return
+            [(_, state)] = await member_state.with_states(conn, [member])
+        if state == "left" or state == "removed" or state == "banned":
             await self._settle(item, state)
             return
         if state == "member" and item.attempts == 1:

@@ -22,7 +22,7 @@ from umbra_contracts.errors import Conflict, NotFound
 from umbra_discord.access import Standing
 from umbra_guild.access import GuildAccess
 from umbra_guild.generated import member_restores, members, tables
-from umbra_guild.members.member_state import state_of
+from umbra_guild.members.member_state import with_states
 from umbra_guild.members.restorer import Outcome
 from umbra_guild.members.tracking import MemberTracker
 
@@ -44,7 +44,7 @@ class MemberRestores:
             return MemberSummary(
                 remembered=await members.count_members(conn, guild_id=ref.guild_id) or 0,
                 limit=known.entitlement.limits.web_join_members if known.entitlement else 0,
-                restorable=sum(state_of(member) == "kicked" for member in absent),
+                restorable=sum(state == "kicked" for _, state in await with_states(conn, absent)),
             )
 
     async def start(self, ref: GuildRef, actor: Actor) -> MemberRestoreJob:
@@ -60,8 +60,8 @@ class MemberRestores:
                 tx.conn, id=job_id, guild_id=guild_id, requested_by=actor.user_id, created_at=now
             ):
                 raise Conflict("Members are already being brought back.", code="restore_running")
-            for turn, member in enumerate(await members.list_absent(tx.conn, guild_id=guild_id)):
-                state = state_of(member)
+            absent = await members.list_absent(tx.conn, guild_id=guild_id)
+            for turn, (member, state) in enumerate(await with_states(tx.conn, absent)):
                 await member_restores.add_item(
                     tx.conn,
                     job_id=job_id,

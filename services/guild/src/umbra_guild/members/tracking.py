@@ -4,6 +4,8 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
+from datetime import timedelta
+from functools import reduce
 
 from msgspec.structs import replace
 
@@ -12,22 +14,23 @@ from umbra_chassis.database import Database, Transaction
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.recovery import GuildObjectsRecreated
 from umbra_discord import calls
-from umbra_discord.audit_log import entries_since
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.events import GUILD_CREATE
+from umbra_discord.events import AUDIT_ENTRY, GUILD_CREATE
 from umbra_discord.feed.client import BotClient, MemberList
 from umbra_discord.feed.event import GatewayEvent, partition_of
-from umbra_discord.payloads import AuditLogEntry, AuditType
+from umbra_discord.payloads import AuditLogEntry
 from umbra_discord.rest import DiscordRest
 from umbra_guild.backlog import Backlog
 from umbra_guild.generated import members
 from umbra_guild.generated.tables import MembersRow
-from umbra_guild.members import member_state
+from umbra_guild.members import member_state, removals
+from umbra_guild.members.removals import Attribution
 
 _BOT_PATIENCE_S = 60
 """For the bot to have the guild. After that the members are paged through by REST."""
 _TURN_PATIENCE_S, _URGENT_TURN_PATIENCE_S = 900, 3
 _CLOCK_SKEW_S = 2
+_LATELY = timedelta(minutes=10)
 
 
 class MemberTracker:
@@ -38,6 +41,7 @@ class MemberTracker:
         self._missed_until: dict[str, float] = {}
         self._listed_at: dict[str, float] = {}
         self.backlog = Backlog("member check", self._catch_up_if_behind)
+        self.unattributed = Backlog("removal check", self._attribute_lately_removed)
 
     async def on_events(self, batch: list[GatewayEvent]) -> None:
         by_guild: defaultdict[str, list[GatewayEvent]] = defaultdict(list)
@@ -64,7 +68,7 @@ class MemberTracker:
             listed = await self._bot.list_members(
                 guild_id, patience_s=_URGENT_TURN_PATIENCE_S, urgent=True
             ) or await self._list_by_rest(guild_id)
-            unexplained = [m for m in before.values() if member_state.state_of(m) != "kicked"]
+            unexplained = [m for m in before.values() if removals.is_unexplained(m)]
             await self._apply_list(guild_id, before, listed, unexplained)
 
     def _fall_behind(self, guild_ids: list[str], until: float) -> None:
@@ -103,14 +107,18 @@ class MemberTracker:
         maybe_kicked: Iterable[MembersRow],
     ) -> None:
         there = listed.members
-        kicks = await self._latest_kicks(
-            guild_id, [m for m in maybe_kicked if m.user_id not in there]
-        )
+        absent = [m for m in maybe_kicked if m.user_id not in there]
+        entries = []
+        if absent:
+            since = min(member.joined_at for member in absent).timestamp() - 1
+            entries = await removals.read_removals(self._rest, guild_id, since)
         async with self._db.transaction(guild_id) as tx:
+            # Before the list is applied, since only a departure that was seen has a time.
+            await self._attribute(tx, guild_id, entries, [m.user_id for m in absent])
             for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=list(before)):
-                new = member_state.kicked(old, kicks[old.user_id]) if old.user_id in kicks else old
+                new = old
                 # If an event changed the member meanwhile, it is newer than the list.
-                if old == before[old.user_id]:
+                if _presence(old) == _presence(before[old.user_id]):
                     if old.user_id in there:
                         new = member_state.present(new, there[old.user_id])
                     elif old.left_at is None and there.is_whole:
@@ -126,20 +134,37 @@ class MemberTracker:
             )
         self._listed_at[guild_id] = listed.requested_at
 
-    async def _latest_kicks(
-        self, guild_id: str, absent: list[MembersRow]
-    ) -> dict[str | None, AuditLogEntry]:
-        if not absent:
-            return {}
-        since = min(member.joined_at for member in absent).timestamp() - 1
-        log = await entries_since(self._rest, guild_id, since, action_type=AuditType.KICK)
-        return {entry.target_id: entry for entry in log or () if member_state.is_kick(entry)}
+    async def _attribute_lately_removed(self, guild_id: str, waited_s: float) -> bool:
+        """Done again until the departures of a prune have all had time to arrive."""
+        since = self._db.clock() - _LATELY
+        async with self._db.connection() as conn:
+            absent = await members.list_absent(conn, guild_id=guild_id)
+        if user_ids := [
+            m.user_id for m in absent if removals.is_unexplained(m) and (m.left_at or since) > since
+        ]:
+            entries = await removals.read_removals(self._rest, guild_id, since.timestamp())
+            async with self._db.transaction(guild_id) as tx:
+                await self._attribute(tx, guild_id, entries, user_ids)
+        return waited_s > removals.NEAR_A_PRUNE.total_seconds()
+
+    async def _attribute(
+        self, tx: Transaction, guild_id: str, entries: list[AuditLogEntry], user_ids: list[str]
+    ) -> None:
+        if not entries:
+            return
+        attribution = await Attribution.load(tx.conn, guild_id, self._rest.bot_id)
+        absent = await members.list_absent(tx.conn, guild_id=guild_id)
+        own = removals.by_member(entries, absent)
+        for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=user_ids):
+            if (new := reduce(attribution.apply, own.get(old.user_id, ()), old)) != old:
+                await member_state.save(tx.conn, new)
 
     async def _apply_events(self, guild_id: str, events: list[GatewayEvent]) -> None:
         by_user: defaultdict[str, list[member_state.Change]] = defaultdict(list)
         for user_id, change in filter(None, map(member_state.change_in, events)):
             by_user[user_id].append(change)
-        if not by_user:
+        entries = [e for e in map(AUDIT_ENTRY.read, events) if e and removals.is_removal(e)]
+        if not (by_user or entries):
             return
         async with self._db.transaction(guild_id) as tx:
             for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=list(by_user)):
@@ -148,6 +173,14 @@ class MemberTracker:
                     new = change(new)
                 if new != old:
                     await member_state.save(tx.conn, new)
+            named = [entry for entry in entries if entry.target_id]
+            await self._attribute(tx, guild_id, named, [e.target_id for e in named if e.target_id])
+        if any(map(removals.needs_whole_log, entries)):
+            self.unattributed.add([guild_id])
+
+
+def _presence(member: MembersRow) -> tuple[object, ...]:
+    return member.role_ids, member.joined_at, member.left_at, member.ban_stands
 
 
 async def follow_new_roles(tx: Transaction, event: GuildObjectsRecreated, _: Envelope) -> None:

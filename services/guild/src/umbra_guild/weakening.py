@@ -1,0 +1,33 @@
+"""Which changes of settings leave a guild less protected. Pure."""
+
+from math import ceil
+
+from umbra_contracts.guild_config import GuildConfig, Thresholds, Window
+from umbra_contracts.thresholds import DEFAULT_THRESHOLDS
+
+_SWITCHES = ("antinuke_enabled", "antinuke_auto_action", "antinuke_auto_restore")
+_TRUST_LISTS = ("delegate_user_ids", "antinuke_trusted_user_ids", "antinuke_trusted_role_ids")
+_ALERT_TARGETS = ("notification_channel_id", "alert_role_id")
+
+
+def weakened_fields(old: GuildConfig, new: GuildConfig) -> list[str]:
+    found = [key for key in _SWITCHES if getattr(old, key) and not getattr(new, key)]
+    found += [key for key in _TRUST_LISTS if set(getattr(new, key)) - set(getattr(old, key))]
+    found += [key for key in _ALERT_TARGETS if getattr(old, key) not in (None, getattr(new, key))]
+    if _lets_more_through(old.antinuke_thresholds, new.antinuke_thresholds):
+        found.append("antinuke_thresholds")
+    return found
+
+
+def _lets_more_through(old: Thresholds, new: Thresholds) -> bool:
+    after = DEFAULT_THRESHOLDS | new
+    return any(
+        not any(_catches_all_of(each, window) for each in after.get(pattern, ()))
+        for pattern, windows in (DEFAULT_THRESHOLDS | old).items()
+        for window in windows
+    )
+
+
+def _catches_all_of(new: Window, old: Window) -> bool:
+    """However the actions that fire `old` are spread out, enough of them fall within `new`."""
+    return ceil(old.count / ceil(old.seconds / new.seconds)) >= new.count
