@@ -5,6 +5,7 @@ from typing import Literal
 from uuid import UUID
 
 from umbra_contracts.base import Model, Snowflake
+from umbra_contracts.restore import Named as Named
 
 
 class Suspect(Model):
@@ -39,11 +40,6 @@ Stage = Literal["unstopped", "stopped", "undoing", "to_mend", "over", "reverting
 RepairKind = Literal["member", "ban", "bot", "webhook", "binned_channel", "not_restored"]
 MOST_NAMED = 25
 """Of each kind of thing in a report."""
-
-
-class Named(Model):
-    id: str
-    name: str
 
 
 class Lost(Model):

@@ -24,6 +24,11 @@ class Scope(StrEnum):
     AUTOMOD = "automod"
 
 
+class Named(Model):
+    id: str
+    name: str
+
+
 class Notice(Model):
     """A warning, a skipped item or a checkup finding: what, why, and what to do about it."""
 
