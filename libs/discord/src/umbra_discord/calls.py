@@ -27,6 +27,7 @@ from umbra_discord.payloads.application import (
     read_application,
     read_gateway_info,
 )
+from umbra_discord.payloads.authorship import Authorship, read_authorship, read_thread_parents
 from umbra_discord.payloads.guild import PartialGuild, read_partial_guild
 from umbra_discord.payloads.lenient import ItemT, count, fields_of, listing, snowflake
 from umbra_discord.payloads.message import PostedMessage, read_message
@@ -200,6 +201,23 @@ def list_channels(guild_id: str) -> Call[Listing[Channel]]:
 
 def get_channel(channel_id: str) -> Call[Channel]:
     return Call("GET", f"/channels/{channel_id}", _one(payloads.read_channel))
+
+
+def get_channel_in_use(channel_id: str) -> Call[tuple[Channel, bool]]:
+    """Also whether it has ever had a message or, for a forum, a post."""
+
+    def read(raw: object) -> tuple[Channel, bool]:
+        return _one(payloads.read_channel)(raw), bool(fields_of(raw).get("last_message_id"))
+
+    return Call("GET", f"/channels/{channel_id}", read)
+
+
+def list_active_thread_parents(guild_id: str) -> Call[set[str]]:
+    return Call("GET", f"/guilds/{guild_id}/threads/active", read_thread_parents)
+
+
+def list_archived_private_thread_parents(channel_id: str) -> Call[set[str]]:
+    return Call("GET", f"/channels/{channel_id}/threads/archived/private", read_thread_parents)
 
 
 def create_channel(guild_id: str, fields: Fields) -> Call[Written]:
@@ -393,6 +411,13 @@ def list_messages(channel_id: str, after: int) -> Call[Page[PostedMessage]]:
     query = {"after": after, "limit": 100}
     path = f"/channels/{channel_id}/messages"
     return Call("GET", path, _page(read_message, query["limit"]), query=query)
+
+
+def list_authors(channel_id: str, after: int) -> Call[Page[Authorship]]:
+    """Empty, and not refused, for a bot that may not read the channel's history."""
+    query = {"after": after, "limit": 100}
+    path = f"/channels/{channel_id}/messages"
+    return Call("GET", path, _page(read_authorship, query["limit"]), query=query)
 
 
 def create_message(channel_id: str, body: Fields) -> Call[str]:

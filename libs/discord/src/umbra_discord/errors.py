@@ -19,6 +19,7 @@ class Code(IntEnum):
     MISSING_PERMISSIONS = 50013
     INVALID_OAUTH_TOKEN = 50025
     NEEDS_2FA = 60003
+    ONBOARDING_NEEDS_CHANNEL = 350003
 
 
 class DiscordRefused(Exception):
