@@ -144,3 +144,8 @@ DELETE FROM restore_jobs WHERE restore_jobs.guild_id = $1;
 SELECT (step ->> 'item_id')::text AS item_id, name FROM restore_steps
 WHERE job_id = ANY(sqlc.arg(job_ids)::uuid[]) AND action = 'delete' AND status = 'done'
 AND step ->> 'kind' = 'webhook';
+
+-- name: ListChannelsBeingBinned :many
+SELECT (step ->> 'item_id')::text FROM restore_steps JOIN restore_jobs ON restore_jobs.id = job_id
+WHERE guild_id = $1 AND finished_at IS NULL AND restore_steps.status IN ('pending', 'sent')
+AND (step -> 'binning' IS NOT NULL OR step -> 'only_if_spam' IS NOT NULL);

@@ -2,16 +2,20 @@
 
 from msgspec.structs import replace
 
+from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api import restores as api
 from umbra_contracts.base import Actor
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.errors import Invalid
+from umbra_contracts.errors import Forbidden, Invalid
 from umbra_contracts.guild_state import GuildState
+from umbra_contracts.restore import ExtraChannels
+from umbra_discord.access import Standing
 from umbra_recovery.antinuke.undo.proposal import propose_undo
 from umbra_recovery.context import Context
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.operations import Restores
 from umbra_recovery.restore.planning.model import Selection
+from umbra_recovery.restore.previews import deletes_channels
 from umbra_recovery.restore.proposals import Proposal, load_proposal
 from umbra_recovery.restore.targets import propose_instant, propose_snapshot
 from umbra_recovery.sync.mirror import Mirror
@@ -39,7 +43,9 @@ class RestoreRequests:
             )
         if request.at is not None:
             guild.require(Feature.POINT_IN_TIME_RESTORE)
+        extra_channels = await self._extra_channels(request, actor, guild)
         current, proposal = await self._propose(request)
+        proposal.extra_channels = extra_channels
         proposal.selection = Selection(
             scopes=frozenset(request.scopes), items=frozenset(request.items)
         )
@@ -55,12 +61,32 @@ class RestoreRequests:
             if started := await restores.already_started(conn, ref, proposal):
                 return started
         guild.require(Feature.RESTORE)
+        if deletes_channels(proposal):
+            await context.require_owner(actor, guild_id, "delete_channels", Standing.OWNER)
         if proposal.undo_of:
             current, fresh = await propose_undo(context, self._mirror, guild_id, proposal.undo_of)
-            proposal = replace(proposal, target=fresh.target)
+            proposal = replace(
+                proposal,
+                target=fresh.target,
+                spam_channel_ids=fresh.spam_channel_ids,
+                spam_author_ids=fresh.spam_author_ids,
+                links=fresh.links,
+            )
         else:
             current = await read_now(context, self._mirror, guild_id)
         return await restores.start_previewed(ref, current, proposal, actor)
+
+    async def _extra_channels(
+        self, request: api.PreviewRequest, actor: Actor, guild: KnownGuild
+    ) -> ExtraChannels:
+        if await self._context.access.check(actor, guild, Standing.MANAGER) == Standing.OWNER:
+            return request.extra_channels or ("bin" if request.incident_id else "delete")
+        if request.extra_channels == "delete":
+            raise Forbidden(
+                "Only the server's owner may have a restore delete channels. Choose the bin.",
+                code="owner_only",
+            )
+        return "bin"
 
     async def _propose(self, request: api.PreviewRequest) -> tuple[GuildState, Proposal]:
         context, mirror, guild_id = self._context, self._mirror, request.guild_id

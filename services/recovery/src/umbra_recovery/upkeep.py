@@ -13,7 +13,7 @@ from umbra_contracts.events.guild import GuildDataErased
 from umbra_contracts.events.licensing import LicenseEvent
 from umbra_contracts.events.recovery import SnapshotsExpiring
 from umbra_recovery.context import Context
-from umbra_recovery.generated import absentees, images, incidents, mirror, restores
+from umbra_recovery.generated import absentees, channel_bin, images, incidents, mirror, restores
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.generated.partitions import drop_rows_filed_too_late, expire_journal
 from umbra_recovery.snapshot import store
@@ -56,12 +56,16 @@ async def follow_license(tx: Transaction, event: LicenseEvent, now: datetime) ->
 
 
 async def erase(tx: Transaction, guild_id: str) -> None:
-    """Everything that recovery holds of the guild's content."""
+    """Everything that recovery holds of the guild's content.
+
+    What is in the bin stays while Umbra is in the guild, or nothing could open those channels.
+    """
     for snapshot in await store.newest_first(tx.conn, guild_id):
         await store.drop(tx, guild_id, snapshot.id, "erased")
     await images.erase_images(tx.conn, guild_id=guild_id)
     await mirror.drop_mirror(tx.conn, guild_id=guild_id)
     await restores.erase_restores(tx.conn, guild_id=guild_id)
+    await channel_bin.erase_bin(tx.conn, guild_id=guild_id)
     await incidents.erase_incidents(tx.conn, guild_id=guild_id)
 
 

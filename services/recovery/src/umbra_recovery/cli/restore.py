@@ -4,7 +4,7 @@ import asyncio
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 from uuid import UUID
 
 import click
@@ -25,7 +25,7 @@ from umbra_contracts.api.operation import Operation, ReplyT, RequestT
 from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import GuildPageQuery
 from umbra_contracts.errors import NotFound, UmbraError
-from umbra_contracts.restore import Notice, Scope
+from umbra_contracts.restore import ExtraChannels, Notice, Scope
 
 _CommandT = TypeVar("_CommandT", bound=Callable[..., Any])
 
@@ -35,6 +35,12 @@ _PATIENCE_S = 600
 _MOST_ROWS = 500
 
 _JOB = click.argument("job_id", type=UUID, required=False)
+_EXTRA_CHANNELS = click.option(
+    "--extra-channels",
+    type=click.Choice(get_args(ExtraChannels)),
+    help="What becomes of channels that the target lacks. By default they are deleted, except that"
+    " the undo of an incident deletes only the suspects' spam.",
+)
 
 
 def _target_options(command: _CommandT) -> _CommandT:
@@ -47,6 +53,7 @@ def _target_options(command: _CommandT) -> _CommandT:
             "--scope", "scopes", type=scopes, multiple=True, help="Only this. Repeatable."
         ),
         click.option("--item", "items", multiple=True, help="Only this name or id. Repeatable."),
+        _EXTRA_CHANNELS,
     )
     for option in reversed(options):
         command = option(command)
@@ -88,12 +95,18 @@ async def run(yes: bool, **target: Any) -> None:
 @restore.command()
 @GUILD
 @_JOB
+@_EXTRA_CHANNELS
 @YES
 @async_command
-async def undo(guild_id: str, job_id: UUID | None, yes: bool) -> None:
+async def undo(
+    guild_id: str, job_id: UUID | None, extra_channels: ExtraChannels | None, yes: bool
+) -> None:
     """Go back to just before a restore, by default the latest."""
     undone = await _ref(guild_id, job_id)
-    await _run(api.PreviewRequest(guild_id=guild_id, undo_job_id=undone.job_id), yes)
+    request = api.PreviewRequest(
+        guild_id=guild_id, undo_job_id=undone.job_id, extra_channels=extra_channels
+    )
+    await _run(request, yes)
 
 
 @restore.command()
@@ -139,13 +152,22 @@ async def _run(request: api.PreviewRequest, yes: bool) -> None:
     found = await call(api.PREVIEW_RESTORE, request)
     if not wants_json():
         _print_preview(found)
-    if found.steps:
+    if found.confirm_name is not None and not yes:
+        _ask_for_name(found.confirm_name)
+    elif found.steps:
         confirm("Restore?", yes)
     confirmed = api.PreviewRef(guild_id=found.guild_id, preview_id=found.id)
     job = await _follow(await _call_patiently(api.START_RESTORE, confirmed))
     _report(job)
     if job.status in ("failed", "canceled"):
         raise click.ClickException(job.error or "The restore was canceled.")
+
+
+def _ask_for_name(name: str) -> None:
+    shown = printable(name)
+    typed = click.prompt(f"To go on, type the server's name ({shown})", err=True)
+    if typed.strip() not in (name.strip(), shown.strip()):
+        raise click.ClickException("That is not the server's name. Nothing was changed.")
 
 
 async def _call_patiently(operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
@@ -211,7 +233,13 @@ def _print_preview(found: api.Preview) -> None:
     click.echo(f"Target: the server as of {found.target_at:%Y-%m-%d %H:%M:%S} UTC.")
     if found.steps:
         rows = [
-            (step.action, step.kind, step.name, step.item_id, "; ".join(map(_change, step.fields)))
+            (
+                (step.disposal or step.action).replace("_", " "),
+                step.kind,
+                step.name,
+                step.item_id,
+                "; ".join(map(_change, step.fields)),
+            )
             for step in found.steps[:_MOST_ROWS]
         ]
         print_table(("action", "kind", "name", "id", "changes"), rows)
@@ -234,4 +262,5 @@ def _change(change: FieldChange) -> str:
 
 def print_notices(notices: list[Notice]) -> None:
     for notice in notices:
-        click.echo(printable(f"{notice.severity.title()}: {notice.message} {notice.remedy}"))
+        line = printable(f"{notice.severity.title()}: {notice.message} {notice.remedy}")
+        click.secho(line, fg="red" if notice.severity == "critical" else None)

@@ -499,3 +499,14 @@ async def list_deleted_webhooks(
     return await fetch_all(
         conn, _LIST_DELETED_WEBHOOKS, [list(job_ids)], args_row(ListDeletedWebhooksRow)
     )
+
+
+_LIST_CHANNELS_BEING_BINNED = """
+SELECT (step ->> 'item_id')::text FROM restore_steps JOIN restore_jobs ON restore_jobs.id = job_id
+WHERE guild_id = $1 AND finished_at IS NULL AND restore_steps.status IN ('pending', 'sent')
+AND (step -> 'binning' IS NOT NULL OR step -> 'only_if_spam' IS NOT NULL)
+"""
+
+
+async def list_channels_being_binned(conn: Connection, *, guild_id: str) -> list[str]:
+    return await fetch_all(conn, _LIST_CHANNELS_BEING_BINNED, [guild_id], first_column)

@@ -22,6 +22,22 @@ class AntinukeActionsRow(msgspec.Struct, frozen=True):
     action: bytes
 
 
+class BinnedChannelsRow(msgspec.Struct, frozen=True):
+    sequence: int
+    guild_id: str
+    channel_id: str
+    channel: bytes
+    overwrites: bytes
+    is_hidden: bool
+    binned_at: datetime
+    binned_by: str | None
+    restore_job_id: UUID
+    delete_at: datetime | None
+    notified_at: datetime | None
+    is_in_doubt: bool
+    left_at: datetime | None
+
+
 class IncidentsRow(msgspec.Struct, frozen=True):
     id: UUID
     guild_id: str

@@ -11,11 +11,14 @@ from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore.bin import entries as bin_entries
 from umbra_recovery.restore.proposals import load_proposal, plan_for
 from umbra_recovery.restore.report import what_is_left
+from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.sync.listings import ONE_PAGE
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_now
+from umbra_recovery.wording import FINDINGS, Finding
 
 _MOST_ASKED_AFTER = 20
 
@@ -30,7 +33,17 @@ async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) ->
     if len(current.members or ()) >= ONE_PAGE and 0 < len(differing) <= _MOST_ASKED_AFTER:
         # They came from the mirror, which the last writes may not have reached yet.
         plan = await plan_for(context, proposal, await _read_afresh(context, current, differing))
-    return what_is_left(plan, proposal, refusals, locale_of(job.locale))
+    # One that was private before it was binned comes back without any edit.
+    needed_no_edit = plan.unbinned - {c.item_id for c in plan.changes if OVERWRITES in c.fields}
+    visible = [
+        Finding(code="binned_but_visible", item_id=entry.channel.id, name=entry.channel.name)
+        for entry in await bin_entries.verified(context, job.guild_id, needed_no_edit)
+        if entry.row.restore_job_id == job.id and not entry.row.is_hidden
+    ]
+    locale = locale_of(job.locale)
+    return what_is_left(plan, proposal, refusals, locale) + [
+        FINDINGS.notice(finding, locale) for finding in visible
+    ]
 
 
 async def _read_afresh(context: Context, state: GuildState, user_ids: list[str]) -> GuildState:

@@ -20,6 +20,7 @@ from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice, RestoreSummary
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore.bin import entries as bin_entries
 from umbra_recovery.restore.id_map import announce_new_ids
 from umbra_recovery.restore.proposals import Proposal
 
@@ -149,6 +150,7 @@ async def end(
         ):
             return
         await announce_new_ids(tx, guild_id)
+        await bin_entries.announce(tx, job)
         await restores.drop_backlog(tx.conn, job_id=job.id)
         for observer in observers.of_end:
             await observer(tx.conn, msgspec.structs.replace(job, status=status))

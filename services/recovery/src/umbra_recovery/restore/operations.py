@@ -75,9 +75,9 @@ class Restores:
                 proposal=prepared.packed,
                 created_at=now,
             )
-        target_at, seconds = prepared.proposal.target_at, round(prepared.estimate_s, 1)
+        proposal, seconds = prepared.proposal, round(prepared.estimate_s, 1)
         return await asyncio.to_thread(
-            preview_of, preview_id, target_at, current, prepared.plan, seconds, actor.locale
+            preview_of, preview_id, proposal, current, prepared.plan, seconds, actor.locale
         )
 
     async def start_previewed(
@@ -157,7 +157,7 @@ class Restores:
         self, conn: Connection, ref: PreviewRef, proposal: Proposal
     ) -> RestoreJob | None:
         """The job of this preview. Raises if another is in the way."""
-        running = await jobs.in_the_way(conn, ref.guild_id, is_undo=proposal.undo_of is not None)
+        running = await jobs.in_the_way(conn, ref.guild_id, is_undo=proposal.is_undo)
         if own := await self.job_of(conn, ref):
             return own
         if running:

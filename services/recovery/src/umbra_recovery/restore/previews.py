@@ -1,6 +1,5 @@
 """A plan as its reader sees it, and whether a later plan goes beyond that."""
 
-from datetime import datetime
 from uuid import UUID
 
 from umbra_contracts.api.restores import Preview, PreviewStep
@@ -9,6 +8,7 @@ from umbra_contracts.base import Locale
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning.model import Plan
+from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.structure.fields import Change, field_changes, names_in
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import OVERWRITES
@@ -21,12 +21,13 @@ _SCOPE_OF_FIELDS: dict[tuple[str, ...], Scope] = {
     (OVERWRITES,): Scope.OVERWRITES,
     ("nick",): Scope.NICKNAMES,
 }
+_REMOVES_MUCH = ("removes_many_channels", "removes_many_roles")
 _SEVERITIES = ("critical", "warning", "info")
 
 
 def preview_of(
     preview_id: UUID,
-    target_at: datetime,
+    proposal: Proposal,
     current: GuildState,
     plan: Plan,
     estimate_s: float,
@@ -41,17 +42,21 @@ def preview_of(
             item_id=change.item_id,
             name=change.name,
             fields=_moves(change, current, plan.goal, names) or list(field_changes(change, names)),
+            disposal=plan.disposals.get(change.item_id),
         )
         for change in plan.changes
     ]
     warnings = [FINDINGS.notice(finding, locale) for finding in plan.findings]
+    removes_much = any(finding.code in _REMOVES_MUCH for finding in plan.findings)
     return Preview(
         id=preview_id,
         guild_id=current.guild_id,
-        target_at=target_at,
+        target_at=proposal.target_at,
         steps=steps,
         warnings=sorted(warnings, key=lambda warning: _SEVERITIES.index(warning.severity)),
         estimate_s=estimate_s,
+        extra_channels="bin" if proposal.bins_extra_channels else "delete",
+        confirm_name=current.settings.name if removes_much else None,
     )
 
 
@@ -68,8 +73,10 @@ def _moves(
     return [FieldChange(field="position", subject=names[each]) for each in moved]
 
 
-def _effects(change: Change) -> list[str]:
+def _effects(change: Change, plan: Plan) -> list[str]:
     effects = [change.action, *change.fields]
+    if plan.disposals.get(change.item_id) == "bin_unless_spam":
+        effects.append("if_spam")
     if change.kind == "member":
         effects += set(change.before.roles).symmetric_difference(change.after.roles)
     elif OVERWRITES in change.fields:
@@ -79,8 +86,16 @@ def _effects(change: Change) -> list[str]:
 
 
 def effects_of(plan: Plan) -> dict[str, list[str]]:
-    return {f"{change.kind} {change.item_id}": _effects(change) for change in plan.changes}
+    return {f"{change.kind} {change.item_id}": _effects(change, plan) for change in plan.changes}
 
 
 def does_more(effects: dict[str, list[str]], previewed: dict[str, list[str]]) -> bool:
     return any(not set(each).issubset(previewed.get(key, ())) for key, each in effects.items())
+
+
+def deletes_channels(proposal: Proposal) -> bool:
+    """As it was previewed, and other than spam."""
+    return not proposal.bins_extra_channels and any(
+        key.startswith("channel ") and "delete" in effects
+        for key, effects in proposal.effects.items()
+    )

@@ -19,6 +19,7 @@ from umbra_recovery.generated.images import list_image_keys
 from umbra_recovery.restore.id_map import links_of
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
+from umbra_recovery.snapshot.binned import binned_ids
 from umbra_recovery.snapshot.images import image_keys
 
 
@@ -46,6 +47,15 @@ class Proposal(msgspec.Struct, kw_only=True):
     effects: dict[str, list[str]] = {}
     """What the preview showed: by kind and id, what would happen to the object."""
 
+    @property
+    def is_undo(self) -> bool:
+        """The target is the present with some changes taken back."""
+        return self.undo_of is not None or bool(self.reverted_job_ids)
+
+    @property
+    def bins_extra_channels(self) -> bool:
+        return self.extra_channels == "bin" or self.is_automatic
+
 
 async def pack(proposal: Proposal) -> bytes:
     return await asyncio.to_thread(zlib.compress, msgspec.json.encode(proposal), 1)
@@ -60,13 +70,14 @@ async def load_proposal(conn: Connection, guild_id: str, preview_id: UUID) -> Pr
 
 async def plan_for(context: Context, proposal: Proposal, current: GuildState) -> Plan:
     """Gathers what the pure planner must know."""
-    guild_id, is_undo = current.guild_id, proposal.undo_of is not None
+    guild_id, is_undo = current.guild_id, proposal.is_undo
     async with context.db.connection() as conn:
         links = await links_of(conn, guild_id)
+        binned = await binned_ids(conn, current)
         stored = set(await list_image_keys(conn, guild_id=guild_id))
     known = Circumstances(
         context.rest.bot_id,
-        links=links,
+        links=[*links, *proposal.links],
         foreign=proposal.foreign,
         withheld=frozenset(await context.suspects(guild_id)),
         # An undo's target lacks only the bans that are to be taken back.
@@ -74,6 +85,10 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         missing_images=frozenset(image_keys(proposal.target) - stored),
         is_undo=is_undo,
         doomed_webhooks=await _live_webhooks(context, guild_id, proposal.webhook_ids),
+        binned=frozenset(binned),
+        bins_extra_channels=proposal.bins_extra_channels,
+        spam_channel_ids=frozenset(proposal.spam_channel_ids),
+        is_automatic=proposal.is_automatic,
     )
     return await asyncio.to_thread(plan, current, proposal.target, proposal.selection, known)
 

@@ -17,6 +17,7 @@ _SHORTFALLS = {
     "channel_hidden",
     "members_unreadable",
     "no_room",
+    "bin_takes_room",
     "category_full",
     "image_missing",
     "alert_channel_gone",
@@ -37,7 +38,7 @@ def what_is_left(
             (change.kind, each) for each in (change.item_id, planned_id.get(change.item_id, ""))
         ]
         # An undo has no quarrel with what others changed meanwhile.
-        if proposal.undo_of and not any(" ".join(key) in proposal.effects for key in keys):
+        if proposal.is_undo and not any(" ".join(key) in proposal.effects for key in keys):
             continue
         cause = causes.get(keys[0]) or causes.get(keys[1])
         findings.append(

@@ -17,6 +17,7 @@ from umbra_discord.errors import DiscordRefused, DiscordUnavailable, RateLimited
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
 from umbra_recovery.restore import backlog, progress
+from umbra_recovery.restore.bin.steps import BinSteps
 from umbra_recovery.restore.estimate import CALLS_PER_BUCKET, Load, loads_of
 from umbra_recovery.restore.id_map import announce_new_ids, link, newest_ids
 from umbra_recovery.restore.lost_replies import LostReplies
@@ -77,6 +78,7 @@ class Runner:
         """To a later job, until that has made the guild usable."""
         self._job = job
         self._sender = sender
+        self._bin = BinSteps(context, job)
         self._lost_replies = LostReplies(context.rest, job)
         decode = msgspec.json.Decoder(Step).decode
         self._schedule = Schedule(
@@ -208,6 +210,12 @@ class Runner:
         try:
             if step.method == "POST":
                 await self._create(number, step)
+            elif step.binning:
+                await self._bin.hide(step, step.binning)
+                await self._mark(number, "done")
+            elif step.only_if_spam:
+                await self._bin.delete_if_spam(step)
+                await self._mark(number, "done")
             else:
                 await self._record(number, step, await self._sender.send(step))
         except Unsendable:

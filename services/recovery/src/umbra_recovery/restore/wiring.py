@@ -1,8 +1,13 @@
 """Joins restore to the service."""
 
+from functools import partial
+
+from umbra_contracts.api import channel_bin
 from umbra_contracts.api import restores as api
 from umbra_recovery.context import Context
 from umbra_recovery.restore.activities import RestoreActivities
+from umbra_recovery.restore.bin import expiry
+from umbra_recovery.restore.bin.operations import BinOperations
 from umbra_recovery.restore.operations import Restores
 from umbra_recovery.restore.workflow import RestoreWorkflow
 from umbra_recovery.sync.mirror import Mirror
@@ -18,4 +23,10 @@ def register(context: Context, mirror: Mirror, temporal: Temporal) -> Restores:
     steps = [activities.apply, activities.finish, activities.fail, activities.sweep]
     temporal.register(RestoreWorkflow, steps, restores.unfinished)
     runtime.jobs.add("prune-previews", restores.prune_previews, every_s=3600)
+    bin_operations = BinOperations(context)
+    runtime.api.handle(channel_bin.LIST_BIN, bin_operations.list)
+    runtime.api.handle(channel_bin.RESTORE_FROM_BIN, bin_operations.restore)
+    runtime.api.handle(channel_bin.DELETE_FROM_BIN, bin_operations.delete)
+    runtime.jobs.add("bin-expiry", partial(expiry.expire, context), every_s=60)
+    mirror.observers.append(expiry.doubt_changed)
     return restores

@@ -22,6 +22,7 @@ from umbra_contracts.events.recovery import SnapshotCreated, SnapshotDeleted
 from umbra_contracts.guild_state import Ban, GuildState, Member
 from umbra_contracts.restore import Notice, SnapshotTrigger
 from umbra_recovery.generated import snapshots as queries
+from umbra_recovery.snapshot.binned import without_binned
 from umbra_recovery.snapshot.retention import Terms
 from umbra_recovery.snapshot.shortfalls import shortfalls_of
 from umbra_recovery.structure.objects import ALL_SECTIONS
@@ -54,6 +55,8 @@ async def save(
     locale: Locale | None = None,
 ) -> Snapshot:
     """Without `warnings`, it says itself what it lacks, by default in the guild's language."""
+    if trigger != "import":
+        state = await without_binned(tx.conn, state, at)
     if warnings is None:
         locale = locale or (await get_guild(tx.conn, guild_id)).locale
         warnings = await shortfalls_of(tx.conn, state, locale)

@@ -8,6 +8,7 @@ difference between the guild and the goal into steps, in an order that `safe_ord
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning.changes import changes_between
+from umbra_recovery.restore.planning.disposal import note_removals, set_bin_aside
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
@@ -20,9 +21,11 @@ from umbra_recovery.structure.fields import Change
 def plan(current: GuildState, target: GuildState, scope: Selection, known: Circumstances) -> Plan:
     aligned, matches = match(current, target, known)
     draft = Draft(current, aligned, scope, known, matches)
+    set_bin_aside(draft)
     draft.target = spare_unreadable(draft)
     goal = set_goal(draft)
-    changes = changes_between(current, goal)
+    note_removals(draft, goal)
+    changes = changes_between(draft.current, goal)
     changes += [
         Change(action="delete", kind="webhook", item_id=webhook_id, name=name)
         for webhook_id, name in known.doomed_webhooks.items()
@@ -30,4 +33,5 @@ def plan(current: GuildState, target: GuildState, scope: Selection, known: Circu
     ]
     steps = writes_for(draft, goal, changes)
     chosen = Selection(scopes=scope.scopes, items=frozenset(draft.items), are_ids=True)
-    return Plan(goal, changes, steps, draft.findings, chosen, matches)
+    unbinned = frozenset(draft.unbinned)
+    return Plan(goal, changes, steps, draft.findings, chosen, matches, draft.disposals, unbinned)

@@ -39,7 +39,7 @@ def doomed_ids(current: GuildState, goal: GuildState) -> set[str]:
 
 def changes_between(current: GuildState, goal: GuildState) -> list[Change]:
     existing = {each for kind in SECTIONS for each in objects_of(goal, kind)}
-    existing.update(current.hidden_channel_ids)
+    existing.update(goal.hidden_channel_ids)
     changes = [c for kind in SECTIONS for c in _of_section(kind, current, goal, existing)]
     before = SETTINGS.follow(current.settings, keeping(existing))
     if fields := _differing(before, goal.settings, SETTINGS.writable):

@@ -33,9 +33,10 @@ def move(
 def make_room(steps: StepList) -> None:
     current, goal = steps.current, steps.goal
     required = {getattr(current.settings, name) for name in COMMUNITY_CHANNELS}
+    freeing = steps.freeing_room - required
     # The newest go first: they are the likeliest to be an attacker's, and the least missed.
     doomed = sorted(
-        (change for change in steps.changes("channel", "delete") if change.item_id not in required),
+        (c for c in steps.changes("channel", "delete") if c.item_id in freeing),
         key=lambda change: (change.before.type == ChannelType.CATEGORY, -int(change.item_id)),
     )
 
@@ -46,6 +47,9 @@ def make_room(steps: StepList) -> None:
 
     count = len(current.channels) + len(current.hidden_channel_ids)
     excess = count + len(steps.changes("channel", "create")) - MOST_CHANNELS
+    if excess > 0 and steps.goal.hidden_channel_ids != current.hidden_channel_ids:
+        # Any of the spam may turn out to stay in the bin, so all of it is tried.
+        excess = len(doomed)
     for change in doomed[: max(excess, 0)]:
         delete(change)
     for category in goal.channels.values():

@@ -16,6 +16,7 @@ from umbra_recovery.restore.planning.model import (
     CHANNEL_ORDER,
     ROLE_ORDER,
     Circumstances,
+    Disposal,
     Selection,
 )
 from umbra_recovery.structure.kinds import KINDS
@@ -48,6 +49,9 @@ class Draft:
         """Empty when everything is chosen."""
         self.unplaced: set[str] = set()
         """Objects whose place in the target's order is not known."""
+        self.unbinned: set[str] = set()
+        """The channels that come back from the bin."""
+        self.disposals: dict[str, Disposal] = {}
         bot = (current.members or {}).get(known.bot_id)
         self.bot_roles = {r.id for r in current.roles.values() if bot_of(r) == known.bot_id}
         self.bot_roles.update(bot.roles if bot else ())

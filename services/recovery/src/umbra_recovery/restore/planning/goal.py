@@ -5,6 +5,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from umbra_contracts.guild_state import GuildState
+from umbra_recovery.restore.planning.disposal import disposals_of
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal_channels import goal_channels, surviving_channel_ids
 from umbra_recovery.restore.planning.goal_objects import goal_objects
@@ -20,13 +21,15 @@ def set_goal(draft: Draft) -> GuildState:
     current = draft.current
     roles = goal_roles(draft)
     channel_ids = surviving_channel_ids(draft)
-    settings = goal_settings(draft, channel_ids)
+    settings = goal_settings(draft, {*channel_ids, *_binned(draft, channel_ids)})
     for name in COMMUNITY_CHANNELS:
         required = current.channels.get(getattr(settings, name))
         if required and required.id not in channel_ids:
             draft.note("community_channel_kept", required)
             channel_ids.add(required.id)
-    existing = {*roles, *channel_ids, *current.hidden_channel_ids}
+    draft.disposals = disposals_of(draft, channel_ids)
+    hidden = (*current.hidden_channel_ids, *_binned(draft, channel_ids))
+    existing = {*roles, *channel_ids, *hidden}
     plain: dict[str, Any] = {}
     for kind in PLAIN_KINDS:
         items = plain[kind.section] = goal_objects(draft, kind, existing)
@@ -35,8 +38,14 @@ def set_goal(draft: Draft) -> GuildState:
         current,
         settings=settings,
         roles=roles,
+        hidden_channel_ids=hidden,
         channels=goal_channels(draft, channel_ids, roles, settings.features, existing),
         members=goal_members(draft, roles),
         bans=goal_bans(draft),
         **plain,
     )
+
+
+def _binned(draft: Draft, kept: set[str]) -> list[str]:
+    """These go on existing, and so does whatever names them."""
+    return [each for each, how in disposals_of(draft, kept).items() if how != "delete"]

@@ -9,6 +9,7 @@ from umbra_contracts.guild_state import Channel, ChannelType, Overwrite, Overwri
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import Permission, permission_names
 from umbra_recovery.restore.planning.changes import channel_fields
+from umbra_recovery.restore.planning.disposal import disposals_of, frees_room
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.model import CHANNEL_ORDER
 from umbra_recovery.structure.kinds.channel import (
@@ -35,13 +36,14 @@ def surviving_channel_ids(draft: Draft) -> set[str]:
     """The channels, hidden ones aside, that the guild will have."""
     current, target = draft.current, draft.target
     hidden = current.hidden_channel_ids
-    if hidden:
-        draft.note("hidden_channels", detail=len(hidden))
+    if unseen := set(hidden) - draft.known.binned:
+        draft.note("hidden_channels", detail=len(unseen))
     ids = set(current.channels)
     for channel_id in current.channels:
         extra = channel_id not in target.channels and channel_id not in target.hidden_channel_ids
         if extra and draft.chose(channel_id) and draft.may(Scope.CHANNELS):
             ids.remove(channel_id)
+    to_bin = sum(not frees_room(draft, *each) for each in disposals_of(draft, ids).items())
     chosen = {c.id for c in target.channels.values() if draft.chose(c.id)}
     chosen |= {target.channels[each].parent_id or each for each in chosen}
     categories_first = sorted(target.channels.values(), key=lambda c: c.parent_id is not None)
@@ -52,8 +54,10 @@ def surviving_channel_ids(draft: Draft) -> set[str]:
             if not draft.scopes.isdisjoint((Scope.CHANNELS, Scope.OVERWRITES)):
                 draft.note("channel_hidden", channel)
         elif draft.may(Scope.CHANNELS):
-            if len(ids) + len(hidden) < MOST_CHANNELS:
+            if len(ids) + len(hidden) + to_bin < MOST_CHANNELS:
                 ids.add(channel.id)
+            elif to_bin or len(unseen) < len(hidden):
+                draft.note("bin_takes_room", channel, MOST_CHANNELS)
             else:
                 draft.note("no_room", channel, MOST_CHANNELS)
     return ids
@@ -67,8 +71,11 @@ def goal_channels(
     existing: Collection[str],
 ) -> dict[str, Channel]:
     """`existing` holds the id of every object that the guild will have."""
+    in_bin = {*draft.disposals, *draft.known.binned} - draft.unbinned
 
     def prune(channel: Channel) -> Channel:
+        if channel.parent_id in in_bin:
+            channel = replace(channel, parent_id=None)
         return CHANNEL.follow(channel, keeping(existing))
 
     channels = {}
@@ -90,14 +97,9 @@ def goal_channels(
             channel = replace(channel, permission_overwrites=overwrites)
         channels[channel_id] = channel
     _keep_categories_within_limit(draft, channels)
-    for code, these, those in (
-        ("history_lost", channels, draft.current.channels),
-        ("channels_deleted", draft.current.channels, channels),
-    ):
-        if count := sum(
-            c.type != ChannelType.CATEGORY for c in these.values() if c.id not in those
-        ):
-            draft.note(code, detail=count)
+    recreated = [c for c in channels.values() if c.id not in draft.current.channels]
+    if count := sum(c.type != ChannelType.CATEGORY for c in recreated):
+        draft.note("history_lost", detail=count)
     return _in_order(draft, channels)
 
 
@@ -142,7 +144,12 @@ def _allowed_form(
 def _overwrites(
     draft: Draft, wanted: Channel, live: Channel | None, roles: dict[str, Role], is_edited: bool
 ) -> tuple[Overwrite, ...]:
-    """A new channel gets its overwrites whatever the scope: without them it would be open."""
+    """A new channel gets its overwrites whatever the scope: without them it would be open.
+
+    So does one from the bin, which would stay hidden.
+    """
+    if wanted.id in draft.unbinned:
+        live, is_edited = None, True
     if live and (Scope.OVERWRITES not in draft.scopes or OVERWRITES in unreadable_fields(live)):
         return live.permission_overwrites
     now = {o.id: o for o in live.permission_overwrites} if live else {}

@@ -42,12 +42,13 @@ def match(
         free = live_ids - set(matches.values())
         for old in wanted_ids:
             heirs = [each for each in lineage.get(old, ()) if each in free]
+            heirs.sort(key=lambda each: each not in known.binned)
             if heirs and old not in matches:
                 matches[old] = heirs[-1]
                 free.remove(heirs[-1])
         _pair(wanted, live, matches, KINDS[kind].identity)
         if known.foreign:
-            _adopt(kind, wanted, live, matches)
+            _adopt(kind, wanted, {i: o for i, o in live.items() if i not in known.binned}, matches)
     moved = {old: new for old, new in matches.items() if old != new}
     return _filled_in(current, _renamed(current, target, moved, lineage, known.foreign)), moved
 

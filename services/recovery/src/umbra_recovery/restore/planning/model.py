@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from umbra_contracts.base import Model
-from umbra_contracts.guild_state import GuildState
+from umbra_contracts.guild_state import Channel, GuildState
 from umbra_contracts.restore import Scope
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds.kind import Action
@@ -13,6 +13,7 @@ from umbra_recovery.wording import Finding
 
 ROLE_ORDER, CHANNEL_ORDER = "role-order", "channel-order"
 """The item ids of the two reorders."""
+Disposal = Literal["delete", "bin", "bin_unless_spam"]
 
 
 class Selection(Model):
@@ -42,6 +43,19 @@ class Circumstances:
     """Members of the target who have left get their roles when they return."""
     doomed_webhooks: Mapping[str, str] = field(default_factory=dict)
     """Names by id."""
+    binned: frozenset[str] = frozenset()
+    """The guild's channels that are in the bin."""
+    bins_extra_channels: bool = False
+    spam_channel_ids: frozenset[str] = frozenset()
+    is_automatic: bool = False
+
+
+class Binning(Model):
+    channel: Channel
+    """As it was planned with. Of its overwrites, only those of roles that the restore deletes."""
+    lock: int
+    """What to deny, if Discord will not hide it."""
+    is_automatic: bool
 
 
 class Step(Model, gc=False, omit_defaults=True):
@@ -69,6 +83,10 @@ class Step(Model, gc=False, omit_defaults=True):
     """For a ban, the reason that it had."""
     roles_given: tuple[str, ...] = ()
     roles_taken: tuple[str, ...] = ()
+    binning: Binning | None = None
+    """For the edit that hides a channel in the bin."""
+    only_if_spam: bool = False
+    """For the deletion of a channel that has just been binned."""
 
 
 @dataclass(frozen=True)
@@ -82,3 +100,7 @@ class Plan:
     """What was asked for, with names turned into ids."""
     matches: dict[str, str] = field(default_factory=dict)
     """By id in the target, the live object with another id that stands for it."""
+    disposals: dict[str, Disposal] = field(default_factory=dict)
+    """By id, what becomes of each channel that goes."""
+    unbinned: frozenset[str] = frozenset()
+    """The channels that come back from the bin."""

@@ -4,14 +4,20 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import msgspec
+from msgspec.structs import replace
+
 from umbra_contracts.guild_state import GuildState
 from umbra_discord.calls import Call
 from umbra_discord.rate_limits import Route
 from umbra_recovery.restore.planning.changes import doomed_ids
+from umbra_recovery.restore.planning.disposal import frees_room
 from umbra_recovery.restore.planning.draft import Draft
-from umbra_recovery.restore.planning.model import Step
+from umbra_recovery.restore.planning.model import Binning, Step
+from umbra_recovery.structure.bin_form import LOCK, hidden_form
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.structure.kinds.kind import Action
 from umbra_recovery.structure.objects import objects_of, unreadable_fields
 
@@ -61,6 +67,8 @@ class StepList:
             if not draft.outranks(role) or "position" in unreadable_fields(role)
         }
         self.items: list[Step] = []
+        self.freeing_room = {i for i, how in draft.disposals.items() if frees_room(draft, i, how)}
+        self._draft = draft
         self._changes: dict[tuple[str, str], list[Change]] = {}
         self._deleted: set[str] = set()
         for change in changes:
@@ -113,10 +121,31 @@ class StepList:
         self, change: Change, *, after: Iterable[str] = (), gives: Iterable[str] = ()
     ) -> None:
         """Does nothing for an object that is already deleted to make room."""
-        if change.item_id not in self._deleted:
-            self._deleted.add(change.item_id)
-            call = KINDS[change.kind].delete_call(self.guild_id, change.item_id)
+        if change.item_id in self._deleted:
+            return
+        self._deleted.add(change.item_id)
+        call = KINDS[change.kind].delete_call(self.guild_id, change.item_id)
+        disposal = self._draft.disposals.get(change.item_id) if change.kind == "channel" else None
+        if disposal == "bin":
+            self._bin(change, after, gives)
+        elif disposal == "bin_unless_spam":
+            # It is hidden first, so that no message slips in after its authors have been read.
+            hidden = f"binned-{change.item_id}"
+            self._bin(change, after, [hidden])
+            self.add(change, call, after=[hidden, *after], gives=gives, only_if_spam=True)
+        else:
             self.add(change, call, after=after, gives=gives)
+
+    def _bin(self, change: Change, after: Iterable[str], gives: Iterable[str]) -> None:
+        form = hidden_form(self.guild_id, None if self.is_administrator else self.bot_id)
+        of_doomed = tuple(o for o in change.before.permission_overwrites if o.id in self.doomed)
+        binning = Binning(
+            channel=replace(change.before, permission_overwrites=of_doomed),
+            lock=LOCK & self._draft.held,
+            is_automatic=self._draft.known.is_automatic,
+        )
+        body = {"parent_id": None, OVERWRITES: msgspec.to_builtins(form)}
+        self.edit(change, body, after=after, gives=gives, binning=binning)
 
     def images(self, change: Change, fields: Iterable[str] | None = None) -> dict[str, str] | None:
         shown = KINDS[change.kind].images(self.guild_id, change.after) if change.after else {}

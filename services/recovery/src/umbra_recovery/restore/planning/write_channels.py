@@ -24,10 +24,14 @@ from umbra_recovery.restore.planning.step_list import (
     wave_token,
 )
 from umbra_recovery.structure.fields import Change, bits
-from umbra_recovery.structure.kinds.channel import CHANNEL, OVERWRITES, sorted_overwrites
+from umbra_recovery.structure.kinds.channel import (
+    CHANNEL,
+    MOST_OVERWRITES_AT_ONCE,
+    OVERWRITES,
+    sorted_overwrites,
+)
 from umbra_recovery.structure.kinds.settings import SETTINGS as SETTINGS_KIND
 
-MOST_OVERWRITES_AT_ONCE = 100
 _NAMED_BITS = sum(Permission)
 _ALWAYS_AVAILABLE = (ChannelType.TEXT, ChannelType.VOICE, ChannelType.CATEGORY)
 
@@ -135,7 +139,7 @@ class ChannelWriter:
         # Discord takes flags only in an edit.
         writable = [n for n in CHANNEL.writable_fields(channel) if n not in ("flags", OVERWRITES)]
         fields = [name for name in writable if getattr(channel, name) is not None]
-        first, later = _in_batches(channel.permission_overwrites, steps.guild_id)
+        first, later = in_batches(channel.permission_overwrites, steps.guild_id)
         held_up_by = self._held_up_by(channel.id)
         if (closed := None if later else self._closed_meanwhile(channel)) is not None:
             if closed != first:
@@ -280,7 +284,7 @@ class ChannelWriter:
             self._patch(change, body, [], [])
 
 
-def _in_batches(
+def in_batches(
     overwrites: tuple[Overwrite, ...], everyone_id: str
 ) -> tuple[list[Overwrite], list[Overwrite | None]]:
     """Those for the create, and the rest in order.

@@ -26,6 +26,7 @@ from umbra_recovery.structure.references import Follow
 MOST_CHANNELS = 500
 MOST_CHILDREN = 50
 """Of one category."""
+MOST_OVERWRITES_AT_ONCE = 100
 OVERWRITES = "permission_overwrites"
 
 _ANY = ("name", "type", "parent_id", "nsfw", "flags")

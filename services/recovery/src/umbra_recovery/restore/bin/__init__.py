@@ -1,0 +1,1 @@
+"""The bin: channels that a restore hides, where it would have deleted them."""
