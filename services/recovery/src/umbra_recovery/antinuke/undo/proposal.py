@@ -22,6 +22,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated.restores import get_job, list_recent_writes
 from umbra_recovery.restore.id_map import newest_ids
 from umbra_recovery.restore.proposals import Proposal
+from umbra_recovery.snapshot.binned import without_binned
 from umbra_recovery.sync import actors, journal
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_with_changes
@@ -49,7 +50,7 @@ async def propose_undo(
         writes = await list_recent_writes(conn, guild_id=guild_id, since=since)
         new_ids = await newest_ids(conn, guild_id)
         earlier = await get_job(conn, id=job_id) if job_id else None
-        base = current  # BIN
+        base = await without_binned(conn, current)
         strangers = {*await context.suspects(guild_id), *record.suspect_ids, context.rest.bot_id}
     log, bot_id = with_true_actors([*stored, *fetched]), context.rest.bot_id
     own_moves = [(each.kind, each.ended_at) for each in writes if each.moves and each.ended_at]
