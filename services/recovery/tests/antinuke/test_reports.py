@@ -65,7 +65,7 @@ async def test_a_burst_is_counted_whole_and_stays_lost_after_the_undo(stage):
 @pytest.mark.parametrize("how", ["prune", "ban"])
 async def test_members_count_as_lost_until_they_are_back(stage, how):
     scene = await stage.scene()
-    crowd = await stage.sandbox.add_members(scene.id, 300, [scene.roles["role-1"]])
+    crowd = await stage.sandbox.add_members(scene.id, 300, [scene.roles["role-1"]], age_days=365)
     bot = await stage.sandbox.add_bot(scene.id, 0, on_top=False)
     await scene.protect(antinuke_auto_restore=True)
     await scene.do("DELETE", f"members/{bot.id}", by=scene.rogue)

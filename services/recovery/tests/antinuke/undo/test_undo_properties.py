@@ -121,7 +121,7 @@ async def play(chance, real, twin, people):
             if not is_honest and chance.random() < 0.4
             else random_edit(chance, number, people)
         )
-        # Giving or setting what the suspect has just given or set changes nothing, and leaves no trace.
+        # Repeating what the suspect has just done changes nothing, and leaves no trace.
         is_toggle = call[0] != "PATCH" and call[0] != "POST"
         if is_honest and is_toggle and call[1] in contested:
             continue
