@@ -41,7 +41,9 @@ SET actor_id = found ->> 'actor_id', at = least(journal.at, (found ->> 'at')::ti
         found ->> 'actor_name'
     )
 FROM jsonb_array_elements(sqlc.arg(actors)::jsonb) AS listed (found)
-WHERE journal.sequence = (found ->> 'sequence')::bigint;
+WHERE journal.sequence = (found ->> 'sequence')::bigint
+-- Or the planner may read every partition whole.
+AND journal.guild_id = sqlc.arg(guild_id) AND journal.at >= sqlc.arg(since)::timestamptz;
 
 -- name: SetBanReason :exec
 WITH journaled AS (

@@ -85,13 +85,14 @@ SET actor_id = found ->> 'actor_id', at = least(journal.at, (found ->> 'at')::ti
         ),
         found ->> 'actor_name'
     )
-FROM jsonb_array_elements($1::jsonb) AS listed (found)
+FROM jsonb_array_elements($3::jsonb) AS listed (found)
 WHERE journal.sequence = (found ->> 'sequence')::bigint
+AND journal.guild_id = $1 AND journal.at >= $2::timestamptz
 """
 
 
-async def set_actors(conn: Connection, *, actors: object) -> None:
-    await run(conn, _SET_ACTORS, [as_json(actors)])
+async def set_actors(conn: Connection, *, guild_id: str, since: datetime, actors: object) -> None:
+    await run(conn, _SET_ACTORS, [guild_id, since, as_json(actors)])
 
 
 _SET_BAN_REASON = """

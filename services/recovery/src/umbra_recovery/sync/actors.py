@@ -99,7 +99,7 @@ async def attribute(
         if row.kind == "ban" and row.before == b"null" and cause.reason:
             await queries.set_ban_reason(conn, sequence=row.sequence, reason=cause.reason)
     if found:
-        await queries.set_actors(conn, actors=found)
+        await queries.set_actors(conn, guild_id=guild_id, since=since - NEAR, actors=found)
 
 
 async def learn(
