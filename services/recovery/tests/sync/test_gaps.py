@@ -2,13 +2,14 @@
 
 from collections import Counter
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 
 from umbra_contracts.api import snapshots
 from umbra_contracts.base import GuildRef
 from umbra_discord.feed import member_queue
-from umbra_discord.feed.event import partition_of, stream_key
+from umbra_discord.feed.event import PARTITIONS, partition_of, stream_key
 from umbra_recovery.sync import gaps, journal
 from umbra_sandbox import compare
 from umbra_sandbox.client import UMBRA
@@ -281,8 +282,23 @@ async def test_an_attack_in_a_gap_is_caught_and_undone(idle_stage, gap):
     assert compare.differences(original, await scene.read()) == []
 
 
-async def test_anti_nuke_judges_what_the_mirror_read_without_reading_again(stage):
+async def test_anti_nuke_judges_what_the_mirror_read_even_on_another_replica(stage):
     (scene,) = scenes = await protected(stage, antinuke_auto_action=False)
+    redis, partition = stage.umbra.redis, partition_of(scene.id)
+    lease = f"umbra:feed:readers:sync:lease:{partition}"
+    await stage.start(temporal=False)
+
+    async def holders(reader):
+        leases = [f"umbra:feed:readers:{reader}:lease:{n}" for n in range(PARTITIONS)]
+        found = await redis.mget(leases)
+        assert sorted(Counter(found).values()) == [PARTITIONS // 2] * 2
+        return all(found) and found
+
+    sync, _ = [await eventually(partial(holders, each)) for each in ("sync", "antinuke")]
+    # Both readers share the partitions out alike, so the mirror's are swapped.
+    (other,) = set(sync) - {sync[partition]}
+    theirs = f"umbra:feed:readers:sync:lease:{sync.index(other)}"
+    await redis.mset({lease: other, theirs: sync[partition]})
 
     await new_session(stage, scenes, lambda: scene.delete_channels(scene.rogue, 2))
     await scene.judged(2)
