@@ -47,6 +47,8 @@ class Scene:
             "amount_krw": 9900,
             "retry_count": 1,
             "count": 2,
+            **dict.fromkeys(("members_left", "members_locked_out", "other_steps_left"), 30),
+            "estimate_s": 30,
             "cancel_at_period_end": True,
             "failure_code": "UNAUTHORIZED_KEY",
             "reason": "role_creation" if kind == "RestoreWaiting" else "bot_kicked",
