@@ -1,15 +1,18 @@
 """Requests to preview and start a restore. Each names a target that a floor provides."""
 
+from contextlib import suppress
+
 from msgspec.structs import replace
 
-from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api import restores as api
 from umbra_contracts.base import Actor
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.errors import Forbidden, Invalid
+from umbra_contracts.errors import Forbidden, Invalid, NotFound
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import ExtraChannels
 from umbra_discord.access import Standing
+from umbra_recovery.antinuke import records
+from umbra_recovery.antinuke.undo.false_alarm import propose_revert
 from umbra_recovery.antinuke.undo.proposal import propose_undo
 from umbra_recovery.context import Context
 from umbra_recovery.restore import jobs
@@ -43,9 +46,17 @@ class RestoreRequests:
             )
         if request.at is not None:
             guild.require(Feature.POINT_IN_TIME_RESTORE)
-        extra_channels = await self._extra_channels(request, actor, guild)
+        is_owner = (
+            await self._context.access.check(actor, guild, Standing.MANAGER) == Standing.OWNER
+        )
+        if request.extra_channels == "delete" and not is_owner:
+            raise Forbidden(
+                "Only the server's owner may have a restore delete channels. Choose the bin.",
+                code="owner_only",
+            )
         current, proposal = await self._propose(request)
-        proposal.extra_channels = extra_channels
+        default: ExtraChannels = "delete" if is_owner and not proposal.undo_of else "bin"
+        proposal.extra_channels = request.extra_channels or default
         proposal.selection = Selection(
             scopes=frozenset(request.scopes), items=frozenset(request.items)
         )
@@ -64,7 +75,11 @@ class RestoreRequests:
         if deletes_channels(proposal):
             await context.require_owner(actor, guild_id, "delete_channels", Standing.OWNER)
         if proposal.undo_of:
-            current, fresh = await propose_undo(context, self._mirror, guild_id, proposal.undo_of)
+            current, fresh = await (
+                propose_revert(context, self._mirror, guild_id, proposal.reverted_job_ids)
+                if proposal.reverted_job_ids
+                else propose_undo(context, self._mirror, guild_id, proposal.undo_of)
+            )
             proposal = replace(
                 proposal,
                 target=fresh.target,
@@ -76,24 +91,21 @@ class RestoreRequests:
             current = await read_now(context, self._mirror, guild_id)
         return await restores.start_previewed(ref, current, proposal, actor)
 
-    async def _extra_channels(
-        self, request: api.PreviewRequest, actor: Actor, guild: KnownGuild
-    ) -> ExtraChannels:
-        if await self._context.access.check(actor, guild, Standing.MANAGER) == Standing.OWNER:
-            return request.extra_channels or ("bin" if request.incident_id else "delete")
-        if request.extra_channels == "delete":
-            raise Forbidden(
-                "Only the server's owner may have a restore delete channels. Choose the bin.",
-                code="owner_only",
-            )
-        return "bin"
-
     async def _propose(self, request: api.PreviewRequest) -> tuple[GuildState, Proposal]:
         context, mirror, guild_id = self._context, self._mirror, request.guild_id
         snapshot_id = request.snapshot_id
         if request.undo_job_id:
             async with context.db.connection() as conn:
                 job = await jobs.get(conn, guild_id, request.undo_job_id)
+                record = (
+                    await records.get(conn, guild_id, job.incident_id) if job.incident_id else None
+                )
+            # Of an incident's jobs only their own work goes, so that later honest edits stay.
+            with suppress(NotFound):
+                if record and job.id in record.revert_job_ids:
+                    return await propose_undo(context, mirror, guild_id, record.incident.id)
+                if record:
+                    return await propose_revert(context, mirror, guild_id, [job.id])
             snapshot_id = job.pre_restore_snapshot_id
         if snapshot_id:
             return await propose_snapshot(context, mirror, guild_id, snapshot_id)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from uuid import UUID
 
+import msgspec
 from msgspec.structs import replace
 
 from umbra_chassis.clock import moment
@@ -14,7 +15,7 @@ from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import IncidentUpdated
-from umbra_contracts.guild_state import GuildState, Member, Role
+from umbra_contracts.guild_state import Channel, GuildState, Member, Role
 from umbra_contracts.incident import Named
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
@@ -29,11 +30,13 @@ from umbra_recovery.antinuke.suspects import publish_suspects
 from umbra_recovery.antinuke.watch import contains
 from umbra_recovery.context import Context
 from umbra_recovery.generated import reports as queries
+from umbra_recovery.generated.channel_bin import list_bin
 from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.generated.restores import get_job
 from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.id_map import newest_ids
+from umbra_recovery.snapshot.binned import binned_ids
 from umbra_recovery.structure.objects import SECTIONS, STRUCTURE, Entry, Sections, name_of, state_of
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.events import Changes
@@ -185,7 +188,14 @@ class Reporting:
 
 
 async def _binned_by(conn: Connection, record: Record, state: GuildState) -> list[Named]:
-    return []  # BIN
+    guild_id, incident_id = record.incident.guild_id, record.incident.id
+    undos = await queries.list_jobs_of_incident(conn, guild_id=guild_id, incident_id=incident_id)
+    job_ids, binned = {job.id for job in undos}, await binned_ids(conn, state)
+    return [
+        Named(id=row.channel_id, name=msgspec.json.decode(row.channel, type=Channel).name)
+        for row in await list_bin(conn, guild_id=guild_id)
+        if row.restore_job_id in job_ids and row.channel_id in binned
+    ]
 
 
 async def _casualties(

@@ -29,6 +29,7 @@ from umbra_recovery.restore.operations import Restores
 from umbra_recovery.restore.planning.matching import lineages
 from umbra_recovery.restore.proposals import Proposal, load_proposal
 from umbra_recovery.snapshot import store
+from umbra_recovery.snapshot.binned import without_binned
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_now
 
@@ -95,7 +96,7 @@ async def propose_revert(
             proposal = await load_proposal(conn, guild_id, row.preview_id)
             undos.append(Undo(before, proposal.target, proposal.effects))
         lineage = lineages(await links_of(conn, guild_id))
-        base = current  # BIN
+        base = await without_binned(conn, current)
     target = await asyncio.to_thread(revert_target, base, undos, lineage)
     return current, Proposal(
         target=target,
