@@ -7,6 +7,11 @@ from playwright.async_api import expect
 from umbra_testkit.chromium import launched
 
 _PATIENCE_MS = 60_000
+VIOLATIONS = """async () => {
+    const { violations } = await axe.run({ resultTypes: ["violations"], preload: false });
+    return violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`);
+}"""
+PHONE = {"width": 360, "height": 740}
 
 
 @asynccontextmanager

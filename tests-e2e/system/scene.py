@@ -89,6 +89,7 @@ async def build(discord, services, owner):
         "before_id": before["id"],
         "after_id": after["id"],
         "preview_id": preview["id"],
+        "channel_id": channel["id"],
         "incident_id": incident["id"],
         "job_id": incident["restore_job_id"],
         "undo_job_id": incident["restore_job_id"],

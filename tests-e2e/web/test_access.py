@@ -16,7 +16,7 @@ OPEN_TO_ALL = {
 }
 ENDS_THE_SESSION = {"POST /logout", "DELETE /me"}
 GUILD = "/guilds/{guild_id}"
-OWNER_ONLY = {f"PUT {GUILD}/slug", f"DELETE {GUILD}/data"}
+OWNER_ONLY = {f"PUT {GUILD}/slug", f"DELETE {GUILD}/data", f"DELETE {GUILD}/bin/{{channel_id}}"}
 OWNER_OR_DELEGATE = {
     f"POST {GUILD}/restores",
     f"POST {GUILD}/restores/{{job_id}}/cancel",
@@ -27,6 +27,11 @@ OWNER_OR_DELEGATE = {
     f"GET {GUILD}/snapshot-sources",
     f"POST {GUILD}/incidents/{{incident_id}}/release",
     f"POST {GUILD}/incidents/{{incident_id}}/dismiss",
+    *(
+        f"POST {GUILD}/incidents/{{incident_id}}/{action}"
+        for action in ("contain", "ban", "invite", "rotate-webhooks", "resolve")
+    ),
+    f"POST {GUILD}/bin/{{channel_id}}/restore",
     f"POST {GUILD}/rules/replay",
     f"POST {GUILD}/member-restores",
 }

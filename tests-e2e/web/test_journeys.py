@@ -39,7 +39,7 @@ async def test_a_newcomer_starts_an_attack_and_watches_it_undone(chromium, data_
             for step in ("Open the dashboard", "Continue with Discord", "owner of Stargazers"):
                 await follow(page, step)
             await follow(page, "Stargazers")
-            await see_heading(page, "Protected")
+            await see_heading(page, "Reacting to attacks")
 
             sandbox = await page.context.new_page()
             await sandbox.goto(link["Discord sandbox"])
@@ -48,7 +48,7 @@ async def test_a_newcomer_starts_an_attack_and_watches_it_undone(chromium, data_
             before = await channels.all_inner_texts()
             await sandbox.get_by_role("button", name="Nuke:").click()
             await see(sandbox, "Refused after")
-            await see(page, "Attack stopped and undone")
+            await see(page, "Channels that lost their messages")
             await expect(channels).to_have_text(before, use_inner_text=True)
 
             await sandbox.get_by_label("Run a command").fill("/antinuke trust user:loyal_admin")
@@ -109,8 +109,8 @@ async def test_an_owner_watches_an_attack_undoes_it_and_releases(page, discord, 
     await see(page, "No incidents")
 
     await attacks.nuke(discord, demo.id, demo.rogue)
-    await see(page, "Attack contained")
-    await follow(page, "Review and undo")
+    await see(page, "The damage is not undone")
+    await follow(page, "Open the incident")
     await see(page, "Roles taken away")
     await see(page, "Deleted a channel: welcome")
     incident_url = page.url
@@ -122,7 +122,7 @@ async def test_an_owner_watches_an_attack_undoes_it_and_releases(page, discord, 
     await press_and_confirm(page, "Release")
     assert await changes_since(before, discord, demo) == []
     await press_and_confirm(page, "False alarm")
-    await expect(page.get_by_role("heading", name="False alarm")).to_be_visible()
+    await see_heading(page, "False alarm")
 
 
 async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, discord, demo):

@@ -3,14 +3,9 @@
 from axe_playwright_python.async_playwright import Axe
 from yarl import URL
 
-from system.browser import log_in
+from system.browser import PHONE, VIOLATIONS, log_in
 
 WITHOUT_NAMES = ("/",)
-VIOLATIONS = """async () => {
-    const { violations } = await axe.run({ resultTypes: ["violations"], preload: false });
-    return violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`);
-}"""
-PHONE = {"width": 360, "height": 740}
 
 
 async def test_names_stay_text_in_both_languages(scene, connect):

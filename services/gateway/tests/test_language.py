@@ -1,11 +1,16 @@
 import re
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import umbra_gateway
+from umbra_contracts.api.incidents import Level
 from umbra_contracts.entitlement import Feature
+from umbra_contracts.events import CATALOGUE
+from umbra_contracts.events.base import GuildEvent
 from umbra_contracts.guild_config import ANTINUKE_PATTERNS
 from umbra_contracts.guild_state import Channel, GuildSettings, Role
+from umbra_contracts.incident import Stage
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import Permission
 from umbra_gateway.pages.language import Language
@@ -27,6 +32,9 @@ def test_every_code_that_pages_show_has_a_korean_name():
     fields = {f for kind in (Channel, Role, GuildSettings) for f in kind.__struct_fields__}
     codes = {
         "terms": [*Feature, *Scope],
+        "level": get_args(Level),
+        "stage": get_args(Stage),
+        "event": [name for name, kind in CATALOGUE.items() if issubclass(kind, GuildEvent)],
         "pattern": ANTINUKE_PATTERNS,
         "permission": [name.lower() for name in Permission.__members__],
         "field": fields - {"id", "managed", "permission_overwrites"},

@@ -7,18 +7,27 @@ import pytest
 from yarl import URL
 
 from umbra_chassis.settings import DOMAIN_SERVICES
+from umbra_contracts.api.guild import SET_CONFIG, ConfigText
 from umbra_contracts.api.licensing import GRANT, Grant
 from umbra_testkit.feed import forwarding
 from umbra_testkit.waiting import eventually
 
 SERVICES = {name: import_module(f"umbra_{name}.service").SERVICE for name in DOMAIN_SERVICES}
 GUILD_PAGES = ["", "/timeline", "/incidents", "/snapshots", "/restores", "/members", "/antinuke"]
-GUILD_PAGES += ["/settings", "/billing", "/audit"]
+GUILD_PAGES += ["/settings", "/billing", "/audit", "/bin"]
 AFFECTED = {
     "guild": {"/guilds", "/account", "G/members", "G/antinuke", "G/settings"},
     "licensing": {"/", "G/billing"},
     "billing": {"/account", "G/billing"},
-    "recovery": {"G", "G/timeline", "G/incidents", "G/snapshots", "G/restores", "G/antinuke"},
+    "recovery": {
+        "G",
+        "G/timeline",
+        "G/incidents",
+        "G/snapshots",
+        "G/restores",
+        "G/antinuke",
+        "G/bin",
+    },
     "notification": {"/inbox", "/account"},
     "audit": {"G/audit"},
 }
@@ -60,6 +69,32 @@ async def test_a_page_does_not_wait_for_a_slow_panel(
     await sandbox.release(held)
     assert "slow to answer" in html
     assert "Erase the data" in html
+
+
+async def test_the_list_of_servers_outlasts_a_slow_or_failing_checkup(
+    umbra, sandbox, running, owner, guild
+):
+    async def level():
+        [listed] = (await owner.api("GET", "/guilds"))["items"]
+        return listed["level"]
+
+    async def change(key, value):
+        await umbra.call(SET_CONFIG, ConfigText(guild_id=guild.id, key=key, value=value))
+        await umbra.settle()
+
+    assert await level() == "off"
+    await change("antinuke_enabled", "on")
+    held = await sandbox.add_fault(
+        "hold_before", "GET", f"/guilds/{guild.id}/members/*", times=None
+    )
+    assert await level() is None
+    await sandbox.release(held)
+    assert await eventually(level) in ("alerts_only", "down")
+
+    await change("locale", "ko")
+    await umbra.stop(running["recovery"])
+    assert await level() is None
+    assert "Protection not known just now" in await owner.html("/guilds")
 
 
 async def test_a_new_guild_says_that_its_licence_is_being_created(

@@ -14,10 +14,18 @@ from umbra_gateway.api.routes import ENDPOINTS
 from umbra_gateway.context import Gateway, HttpRequest, RequestContext
 from umbra_gateway.headers import SecurityHeaders
 from umbra_gateway.openapi import document
-from umbra_gateway.pages import account, management, monitoring, public, restores, snapshots
+from umbra_gateway.pages import (
+    account,
+    incidents,
+    management,
+    monitoring,
+    public,
+    restores,
+    snapshots,
+)
 from umbra_gateway.pages.rendering import STATIC, STATIC_PATH, render
 
-_AREAS = (public, account, monitoring, snapshots, restores, management)
+_AREAS = (public, account, monitoring, incidents, snapshots, restores, management)
 PAGES = [page for area in _AREAS for page in area.PAGES]
 
 

@@ -15,6 +15,7 @@ from umbra_contracts.api.operation import Operation, ReplyT, RequestT
 from umbra_contracts.base import Actor, Locale, locale_of
 from umbra_contracts.errors import Forbidden, Unauthorized, Unavailable
 from umbra_discord.oauth import OAuth
+from umbra_gateway.levels import Levels
 from umbra_gateway.logins import Logins, Session
 from umbra_gateway.rate_limit import RateLimit
 from umbra_gateway.settings import GatewaySettings
@@ -40,6 +41,7 @@ class Gateway:
     oauth: OAuth
     logins: Logins
     rate_limit: RateLimit
+    levels: Levels
 
 
 class RequestContext:

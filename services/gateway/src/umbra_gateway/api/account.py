@@ -9,8 +9,8 @@ from uuid import UUID
 from litestar import Response
 from litestar.datastructures import Cookie
 
-from umbra_contracts.api import billing, guild, members
-from umbra_contracts.base import Empty, Locale, Model, Page, PageSize, Snowflake
+from umbra_contracts.api import billing, guild, incidents, members
+from umbra_contracts.base import Empty, GuildRef, Locale, Model, Page, PageSize, Snowflake
 from umbra_contracts.errors import Invalid, UmbraError
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
@@ -131,7 +131,11 @@ async def _me(context: RequestContext, _: Empty) -> Me:
 async def my_guilds(context: RequestContext, paging: Paging) -> Page[guild.Guild]:
     ids = [managed.id for managed in context.user.managed_guilds]
     query = guild.GuildQuery(guild_ids=ids, cursor=paging.cursor, limit=paging.limit)
-    return await context.call(guild.LIST_GUILDS, query)
+    listed = await context.call(guild.LIST_GUILDS, query)
+    items = await context.gateway.levels.add_to(
+        listed.items, lambda each: context.glance(incidents.RUN_CHECKUP, GuildRef(guild_id=each))
+    )
+    return Page(items=items, next_cursor=listed.next_cursor)
 
 
 ENDPOINTS = [

@@ -1,20 +1,33 @@
 """The pages about the user rather than one guild."""
 
+import asyncio
 import re
 from collections.abc import Iterable
 from itertools import zip_longest
 from typing import get_args
 
-from umbra_contracts.api import billing, members, notification
-from umbra_contracts.base import Empty
+from umbra_contracts.api import billing, incidents, members, notification
+from umbra_contracts.base import Empty, GuildPageQuery
 from umbra_gateway.api.account import Paging, my_guilds
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import Values, list_plans, page, panels
+from umbra_gateway.pages.page import Values, attempt, list_plans, page, panels, unfinished
+from umbra_gateway.pages.rendering import items_of
 
 
 @page("/guilds", "guilds")
 async def guilds(context: RequestContext, query: Paging) -> Values:
-    return await panels(guilds=context.briefly(my_guilds(context, query)))
+    listed = await attempt(context.briefly(my_guilds(context, query)))
+    watched = [each.guild_id for each in items_of(listed) if each.level not in (None, "off")]
+    found = await asyncio.gather(
+        *(
+            attempt(context.glance(incidents.LIST_INCIDENTS, GuildPageQuery(guild_id=g, limit=5)))
+            for g in watched
+        )
+    )
+    return {
+        "guilds": listed,
+        "unfinished_in": dict(zip(watched, map(unfinished, found), strict=True)),
+    }
 
 
 @page("/inbox", "inbox")

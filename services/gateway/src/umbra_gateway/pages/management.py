@@ -57,6 +57,7 @@ async def antinuke(context: RequestContext, query: GuildRef) -> Values:
     return await panels(
         choices=context.glance(guild.GET_CONFIG_CHOICES, query),
         people=context.briefly(_named_in_config(context, query)),
+        checkup=context.glance(incidents.RUN_CHECKUP, query),
         rules=context.glance(incidents.GET_RULES, query),
     )
 

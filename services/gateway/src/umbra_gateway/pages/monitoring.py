@@ -1,4 +1,4 @@
-"""A guild's pages about what is happening to it: overview, timeline and incidents."""
+"""A guild's pages about what is happening to it: the overview and the timeline."""
 
 from datetime import datetime, timedelta
 from typing import Annotated, Any
@@ -74,14 +74,4 @@ def _just_before(instant: datetime) -> str:
     return (instant - timedelta(milliseconds=1)).isoformat()
 
 
-@page(f"{GUILD}/incidents", "incidents")
-async def incident_list(context: RequestContext, query: GuildPageQuery) -> Values:
-    return await panels(incidents=context.glance(incidents.LIST_INCIDENTS, query))
-
-
-@page(GUILD + "/incidents/{incident_id}", "incident")
-async def incident(context: RequestContext, query: incidents.IncidentRef) -> Values:
-    return await panels(incident=context.glance(incidents.GET_INCIDENT, query))
-
-
-PAGES = [overview, timeline, incident_list, incident]
+PAGES = [overview, timeline]

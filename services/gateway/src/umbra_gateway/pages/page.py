@@ -12,7 +12,7 @@ from umbra_chassis.telemetry import span
 from umbra_contracts.api import guild, incidents, licensing
 from umbra_contracts.api.restores import PreviewStep
 from umbra_contracts.api.snapshots import Change
-from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Model
+from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Model, Page
 from umbra_contracts.errors import Invalid, NotFound, UmbraError
 from umbra_gateway.api.account import redirect
 from umbra_gateway.api.endpoint import litestar_path, parse, query_of
@@ -24,6 +24,7 @@ GUILD = "/guilds/{guild_id}"
 
 _MOST_NAMES = 40
 """Each name may cost a call to Discord, whose limit a restore needs more."""
+_INCIDENTS_CHECKED = 25
 
 Values = dict[str, Any]
 Loader = Callable[[RequestContext, Any], Awaitable[Values | Response[Any]]]
@@ -44,6 +45,15 @@ async def panels(**calls: Awaitable[Any]) -> Values:
 
 async def list_plans(context: RequestContext) -> licensing.Plans:
     return await context.briefly(context.call_anonymously(licensing.LIST_PLANS, Empty()))
+
+
+def unfinished(listed: Page[incidents.Incident] | UmbraError) -> list[incidents.Incident]:
+    """Those in which a suspect has power or something is unmended."""
+    return [
+        each
+        for each in items_of(listed)
+        if each.report.stage not in ("over", "false_alarm") or each.report.repairs
+    ]
 
 
 def unnamed(changes: Iterable[Change | PreviewStep]) -> list[str]:
@@ -118,7 +128,7 @@ async def _frame(context: RequestContext, query: Model) -> Values:
     if not isinstance(query, GuildRef):
         return {}
     ref = GuildRef(guild_id=query.guild_id)
-    latest = GuildPageQuery(guild_id=ref.guild_id, limit=5)
+    latest = GuildPageQuery(guild_id=ref.guild_id, limit=_INCIDENTS_CHECKED)
     frame = await panels(
         guild=context.glance(guild.GET_GUILD, ref),
         license=context.glance(licensing.GET_LICENSE, ref),
@@ -138,6 +148,8 @@ async def _frame(context: RequestContext, query: Model) -> Values:
         "guild_name": name,
         "guild_icon": icon_hash,
         "may_restore": may_restore,
+        "is_owner": isinstance(found, guild.Guild) and found.access == "owner",
+        "unfinished": unfinished(frame["latest_incidents"]),
         "license_pending": isinstance(found, guild.Guild) and _is_new(frame["license"]),
         "base": base,
         "api": f"/api/v1{base}",

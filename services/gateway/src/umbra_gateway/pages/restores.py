@@ -1,16 +1,17 @@
-"""A guild's restores: the preview with its choices, progress and the report."""
+"""A guild's restores: the preview with its choices, progress, the report and the bin."""
 
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from umbra_contracts.api import restores
+from umbra_contracts.api import channel_bin, restores
 from umbra_contracts.api.restores import Preview, PreviewStep
-from umbra_contracts.base import GuildPageQuery
+from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.errors import Invalid
-from umbra_contracts.restore import Scope
+from umbra_contracts.restore import ExtraChannels, Scope
 from umbra_gateway.context import RequestContext
 from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
+from umbra_gateway.pages.rendering import items_of
 
 _MOST_LISTED = 500
 """Steps shown in one scope. A deleted role makes one for each of its holders."""
@@ -19,6 +20,7 @@ _MOST_CHOSEN = 2000
 
 
 class Choice(restores.PreviewRequest):
+    extra_channels: ExtraChannels = "bin"
     skip: list[str] = []
     """Items to leave out, which makes a shorter link than naming all the others."""
 
@@ -39,7 +41,9 @@ async def _propose(context: RequestContext, choice: Choice) -> Proposal:
     wanted = offered.intersection(choice.items or offered).difference(choice.skip)
     if not wanted:
         # To the service, naming no items means all of them.
-        return Proposal(replace(whole, steps=[], warnings=[], estimate_s=0), whole.steps)
+        return Proposal(
+            replace(whole, steps=[], warnings=[], estimate_s=0, confirm_name=None), whole.steps
+        )
     if len(wanted) > _MOST_CHOSEN:
         raise Invalid(
             f"Single items can be chosen among at most {_MOST_CHOSEN:,}. Choose fewer scopes.",
@@ -78,4 +82,11 @@ async def restore(context: RequestContext, query: restores.RestoreRef) -> Values
     return await panels(job=context.glance(restores.GET_RESTORE, query))
 
 
-PAGES = [preview, restore_list, restore]
+@page(f"{GUILD}/bin", "bin")
+async def binned_channels(context: RequestContext, query: GuildRef) -> Values:
+    binned = await attempt(context.glance(channel_bin.LIST_BIN, query))
+    user_ids = (channel.binned_by for channel in items_of(binned))
+    return {"binned": binned, "people": await names_of(context, query.guild_id, user_ids)}
+
+
+PAGES = [preview, restore_list, restore, binned_channels]

@@ -19,18 +19,18 @@ export function reloadAndTell(text, state = "") {
   location.reload();
 }
 
-// With `typed`, the user must type that text first.
+// `question` is text or a list of nodes. With `typed`, the user must type that text first.
 export function confirmed(question, button, typed = "") {
   const dialog = one("#confirmation");
   const proof = one("input", dialog);
   const yes = one("[value=yes]", dialog);
-  one("#question").textContent = question;
+  one("#question").replaceChildren(...[question].flat());
   yes.textContent = button.textContent;
   yes.classList.toggle("danger", button.classList.contains("danger"));
   one("strong", dialog).textContent = typed;
   proof.parentElement.hidden = !typed;
   proof.value = "";
-  proof.oninput = () => (yes.disabled = proof.value.trim() !== typed);
+  proof.oninput = () => (yes.disabled = proof.value.trim() !== typed.trim());
   proof.oninput();
   proof.onkeydown = (event) => {
     if (event.key !== "Enter") return;

@@ -42,15 +42,47 @@ function valuesOf(form) {
   return values;
 }
 
+// A question that is costly to work out is a section of another page, such as `path#id`.
+async function questionAt(address) {
+  try {
+    const html = await (await fetch(address)).text();
+    const page = new DOMParser().parseFromString(html, "text/html");
+    const section = page.getElementById(address.split("#")[1]);
+    if (section) return [...section.children];
+    tell(one("main .empty p, main p", page).textContent, "failed");
+  } catch {
+    tell(phrases.offline, "failed");
+  }
+  return null;
+}
+
+async function isAgreed(form) {
+  const { confirm, confirmFrom, typed } = form.dataset;
+  if (!confirm && !confirmFrom) return true;
+  const question = confirm || (await questionAt(confirmFrom));
+  return question && confirmed(question, one("button:not([type=button])", form), typed);
+}
+
+// Opens a dialog, with the reply's values in its `data-field`s.
+function reveal(dialog, reply) {
+  for (const node of all("[data-field]", dialog)) {
+    const value = reply[node.dataset.field];
+    node.textContent = node.matches("time") ? new Date(value).toLocaleString() : value;
+  }
+  dialog.showModal();
+}
+
 async function send(form) {
-  const { api, confirm, typed, next, wrap } = form.dataset;
-  const button = one("button:not([type=button])", form);
-  if (form.ariaBusy || (confirm && !(await confirmed(confirm, button, typed)))) return;
+  const { api, next, wrap, reveal: shownIn } = form.dataset;
+  if (form.ariaBusy) return;
   form.ariaBusy = "true";
+  if (!(await isAgreed(form))) return void (form.ariaBusy = null);
   const values = valuesOf(form);
   const body = one("[type=file]", form)?.files[0] ?? (wrap ? { [wrap]: values } : values);
   const reply = await call(...api.split(" "), body);
-  if (!reply) form.ariaBusy = null;
+  if (!reply || shownIn) form.ariaBusy = null;
+  if (!reply) return;
+  if (shownIn) reveal(one(shownIn), reply);
   else if (next)
     location["automatic" in form.dataset ? "replace" : "assign"](next.replace("{id}", reply.id));
   else reloadAndTell(phrases.saved);

@@ -2,7 +2,8 @@
 import { all, one } from "./dom.js";
 
 const PAUSE_MS = 2000;
-// The address may leave out what is costly, so now and then the whole page is read.
+// The address may leave out what is costly, so the whole page is read now and then, and at
+// once when its `data-situation` changes.
 const WHOLE_PAGE_EVERY = 15;
 const FOCUSABLE = "a, button, summary, input, select";
 
@@ -35,12 +36,16 @@ async function read(url) {
   }
 }
 
+const situationOf = (page) => one("main", page).dataset.situation;
+
 export async function keepFresh(prepare) {
   let url = one("main").dataset.live;
+  let situation = situationOf(document);
   for (let round = 1; url; round++) {
     await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
     if (document.hidden) continue;
-    const page = await read(round % WHOLE_PAGE_EVERY ? url : location.href);
+    let page = await read(round % WHOLE_PAGE_EVERY ? url : location.href);
+    if (page && situationOf(page) !== situation) page = await read(location.href);
     one("#stale").hidden = Boolean(page);
     if (!page || one("dialog[open], [aria-busy]")) continue;
     for (const fresh of all("[data-region]", page)) {
@@ -51,5 +56,6 @@ export async function keepFresh(prepare) {
       replace(region, fresh);
     }
     url = one("main", page).dataset.live;
+    situation = situationOf(page);
   }
 }
