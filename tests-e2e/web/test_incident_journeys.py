@@ -172,6 +172,9 @@ async def test_with_containment_off_the_owner_stops_the_attacker_by_hand(page, d
     await press(page, "Turn on")
     await see_heading(page, "Alerts only")
     await look(page, "alerts-only")
+    await follow(page, "Anti-nuke settings")
+    await see_heading(page, "Alerts only")
+    await look(page, "antinuke")
     before = await read_guild(discord, guild)
     doomed = [c for c in (await channels_of(discord, guild)).values() if c["type"] == 2]
     doomed += [(await channels_of(discord, guild))[name] for name in ("general", "star-parties")]
@@ -184,7 +187,6 @@ async def test_with_containment_off_the_owner_stops_the_attacker_by_hand(page, d
     await see(page, "Still holding dangerous permissions: rogue_admin")
     await see(page, f"Channels that lost their messages: {len(doomed)}")
     await look(page, "unstopped")
-    incident_url = page.url
     await press(page, "Stop the suspects")
     await see_heading(page, "The damage is not undone")
     assert await roles_of(discord, guild, guild.rogue) == []
@@ -193,7 +195,9 @@ async def test_with_containment_off_the_owner_stops_the_attacker_by_hand(page, d
     await look(page, "undo-preview")
     await press_and_confirm(page, "Restore now")
     await see_heading(page, "Completed")
-    await page.goto(incident_url)
+    await see(page, "Over, with losses")
+    await look(page, "undo-completed")
+    await follow(page, "See what happened")
     await see_heading(page, "Over, with losses")
     assert all(line.startswith("members >") for line in await changes_since(before, discord, guild))
     await press_and_confirm(page, "Ban the suspects")

@@ -10,7 +10,7 @@ from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, PageSize, Snow
 from umbra_contracts.events import CATALOGUE
 from umbra_contracts.events.base import GuildEvent
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Values, names_of, page, panels
+from umbra_gateway.pages.page import GUILD, Values, WithCheckup, names_of, page, panels
 from umbra_gateway.pages.rendering import items_of
 
 _GUILD_EVENTS = [name for name, kind in CATALOGUE.items() if issubclass(kind, GuildEvent)]
@@ -53,7 +53,9 @@ async def settings(context: RequestContext, query: GuildRef) -> Values:
 
 
 @page(f"{GUILD}/antinuke", "antinuke")
-async def antinuke(context: RequestContext, query: GuildRef) -> Values:
+async def antinuke(context: RequestContext, query: WithCheckup) -> Values:
+    if query.brief:
+        return {}
     return await panels(
         choices=context.glance(guild.GET_CONFIG_CHOICES, query),
         people=context.briefly(_named_in_config(context, query)),

@@ -9,13 +9,8 @@ from umbra_contracts.api import incidents, restores, snapshots
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_gateway.context import RequestContext
 from umbra_gateway.pages import chart
-from umbra_gateway.pages.page import GUILD, Values, names_of, page, panels, unnamed
+from umbra_gateway.pages.page import GUILD, Values, WithCheckup, names_of, page, panels, unnamed
 from umbra_gateway.pages.rendering import items_of
-
-
-class Overview(GuildRef):
-    brief: bool = False
-    """The page's own refresh leaves out the checkup, which costs calls to Discord."""
 
 
 class Timeline(snapshots.TimelineQuery):
@@ -45,7 +40,7 @@ async def _fitting_hours(context: RequestContext, guild_id: str, now: datetime) 
 
 
 @page(GUILD, "overview")
-async def overview(context: RequestContext, query: Overview) -> Values:
+async def overview(context: RequestContext, query: WithCheckup) -> Values:
     ref = GuildRef(guild_id=query.guild_id)
     recent = GuildPageQuery(guild_id=query.guild_id, limit=5)
     calls: dict[str, Any] = {

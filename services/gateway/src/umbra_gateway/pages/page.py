@@ -31,6 +31,11 @@ Loader = Callable[[RequestContext, Any], Awaitable[Values | Response[Any]]]
 T = TypeVar("T")
 
 
+class WithCheckup(GuildRef):
+    brief: bool = False
+    """The page's own refresh leaves out the checkup, which costs calls to Discord."""
+
+
 async def attempt(call: Awaitable[T]) -> T | UmbraError:
     try:
         return await call

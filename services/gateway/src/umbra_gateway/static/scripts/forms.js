@@ -73,7 +73,7 @@ function reveal(dialog, reply) {
 }
 
 async function send(form) {
-  const { api, next, wrap, reveal: shownIn } = form.dataset;
+  const { api, done, next, wrap, reveal: shownIn } = form.dataset;
   if (form.ariaBusy) return;
   form.ariaBusy = "true";
   if (!(await isAgreed(form))) return void (form.ariaBusy = null);
@@ -85,7 +85,7 @@ async function send(form) {
   if (shownIn) reveal(one(shownIn), reply);
   else if (next)
     location["automatic" in form.dataset ? "replace" : "assign"](next.replace("{id}", reply.id));
-  else reloadAndTell(phrases.saved);
+  else reloadAndTell(done || phrases.saved);
 }
 
 on("submit", "form[data-api]", (form, event) => {
