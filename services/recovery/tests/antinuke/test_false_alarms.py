@@ -197,8 +197,8 @@ async def test_side_effects_belong_to_their_deletion_after_a_resumed_session(sta
 
     async def attributed():
         rows = await scene.sql("SELECT kind, item_id, at, actor_id FROM journal ORDER BY sequence")
-        return len(rows) == 5 and all(row[3] == scene.rogue.id for row in rows) and rows
+        return len(rows) == 5 and all(row["actor_id"] == scene.rogue.id for row in rows) and rows
 
     role, *of_role, deleted, orphaned = await eventually(attributed)
-    assert {row[2] for row in of_role} == {role[2]}
-    assert (orphaned[1], orphaned[2]) == (child, deleted[2])
+    assert {row["at"] for row in of_role} == {role["at"]}
+    assert (orphaned["item_id"], orphaned["at"]) == (child, deleted["at"])
