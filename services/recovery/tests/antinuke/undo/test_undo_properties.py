@@ -112,10 +112,11 @@ def random_blow(chance):
 async def play(chance, real, twin, people):
     """Gives the names of the channels that a bystander wrote in."""
     rogue, admin, *members = people
-    written, contested = set(), set()
+    written, contested, renames = set(), set(), 0
     blows = [("DELETE", f"/channels/{{{room}}}") for room in chance.sample(ROOMS, 3)]
     for number in range(30):
-        is_honest = chance.random() < 0.45
+        # Ten renames in one breath would make a second suspect.
+        is_honest = chance.random() < 0.45 and renames < 9
         call = (
             random_blow(chance)
             if not is_honest and chance.random() < 0.4
@@ -129,6 +130,7 @@ async def play(chance, real, twin, people):
             await real.do(admin if is_honest else rogue, *call)
             if is_honest:
                 await twin.do(admin, *call)
+                renames += call[0] == "PATCH"
             else:
                 contested.add(call[1])
             if call[0] == "POST" and chance.random() < 0.5:
