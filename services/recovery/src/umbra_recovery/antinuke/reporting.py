@@ -15,18 +15,19 @@ from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import IncidentUpdated
-from umbra_contracts.guild_state import Channel, GuildState, Member, Role
+from umbra_contracts.guild_state import Channel, GuildState
 from umbra_contracts.incident import Named
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import partition_of
 from umbra_discord.payloads import Listing, Webhook
-from umbra_discord.permissions import Permission
-from umbra_discord.snowflakes import created_at_ms
 from umbra_recovery.antinuke import records
+from umbra_recovery.antinuke.casualties import casualties_of
+from umbra_recovery.antinuke.exposed_webhooks import with_exposed_webhooks
 from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.report import Casualty, Situation, holds_messages, power_of, report_of
+from umbra_recovery.antinuke.report import Situation, report_of
 from umbra_recovery.antinuke.suspects import publish_suspects
+from umbra_recovery.antinuke.undo.edits import MARGIN
 from umbra_recovery.antinuke.watch import contains
 from umbra_recovery.context import Context
 from umbra_recovery.generated import reports as queries
@@ -37,17 +38,15 @@ from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.id_map import newest_ids
 from umbra_recovery.snapshot.binned import binned_ids
-from umbra_recovery.structure.objects import SECTIONS, STRUCTURE, Entry, Sections, name_of, state_of
+from umbra_recovery.structure.objects import STRUCTURE, Entry, state_of
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
 
-_MARGIN = timedelta(seconds=2)
 _PRUNE_LASTS = timedelta(minutes=1)
 _FOLLOWED_FOR = timedelta(days=30)
 """After that, what is left to mend is no longer asked for."""
 _SHORTEST_PAUSE_S = 0.5
-_ACTION_KINDS = {"channel_delete": "channel", "role_delete": "role"}
 
 
 class Reporting:
@@ -87,7 +86,7 @@ class Reporting:
         async with context.db.transaction(guild_id) as tx:
             record = await records.get(tx.conn, guild_id, incident_id)
             situation, earlier = await self._situation(tx.conn, record)
-            record = _with_exposed_webhooks(record, situation.state, earlier, webhooks)
+            record = with_exposed_webhooks(record, situation.state, earlier, webhooks)
             report = report_of(record, situation)
             record = record.with_incident(report=report, lost=report.lost)
             incident, is_released = record.incident, record.released_at is not None
@@ -171,12 +170,12 @@ class Reporting:
         rows = await queries.list_deletions(
             conn,
             guild_id=guild_id,
-            since=incident.started_at - _MARGIN,
+            since=incident.started_at - MARGIN,
             until=last_action_at + _PRUNE_LASTS,
         )
         deletions = [journal.entry_of(each) for each in rows]
         sections = await journal.load_sections(conn, guild_id, STRUCTURE)
-        casualties = await _casualties(conn, record, deletions, sections)
+        casualties = await casualties_of(conn, record, deletions, sections)
         user_ids = [bot_id, *record.suspect_ids, *(c.id for c in casualties if c.kind == "member")]
         for kind in ("member", "ban"):
             sections[kind] = await journal.load_people(conn, guild_id, kind, user_ids)
@@ -196,101 +195,3 @@ async def _binned_by(conn: Connection, record: Record, state: GuildState) -> lis
         for row in await list_bin(conn, guild_id=guild_id)
         if row.restore_job_id in job_ids and row.channel_id in binned
     ]
-
-
-async def _casualties(
-    conn: Connection, record: Record, deletions: Sequence[Entry], sections: Sections
-) -> list[Casualty]:
-    """From the journal, and from the audit entries whose events never came."""
-    began_at, suspect_ids = record.incident.started_at, record.suspect_ids
-    ended_at = moment(record.released_at or record.last_action_at) + _MARGIN * (
-        not record.released_at
-    )
-
-    def is_theirs(entry: Entry) -> bool:
-        if entry.actor_id is None:
-            is_unblamed = record.has_unblamed_damage and not suspect_ids
-            is_evident = entry.kind != "member" or entry.item_id in banned
-            return is_unblamed and is_evident and began_at - _MARGIN <= entry.at <= ended_at
-        return entry.actor_id in suspect_ids and not (record.released_at and entry.at > ended_at)
-
-    since = began_at.timestamp() - _MARGIN.total_seconds()
-    actions = [
-        each
-        for each in await records.actions_since(conn, record.incident.guild_id, since)
-        if each.at <= ended_at.timestamp() and each.actor_id in record.blamed
-    ]
-    banned = {each.target_id for each in actions if each.kind == "ban"}
-    # What they made themselves during the attack was nobody's loss.
-    own = {*suspect_ids, *(each.target_id for each in actions if each.kind.endswith("_create"))}
-    found = {
-        entry.item_id: Casualty(
-            entry.kind,
-            entry.item_id,
-            name_of(entry.before),
-            had_messages=holds_messages(entry.before),
-            is_bot=getattr(entry.before, "bot", False),
-        )
-        for entry in deletions
-        if entry.kind in (*SECTIONS, "member") and not getattr(entry.before, "managed", False)
-        if is_theirs(entry)
-        or (
-            entry.actor_id is None
-            and any(a.target_id == entry.item_id for a in actions if a.kind in _ACTION_KINDS)
-        )
-    }
-    for action in actions:
-        kind, item_id = _ACTION_KINDS.get(action.kind), action.target_id
-        if (
-            kind
-            and item_id
-            and item_id not in found
-            and (item := sections.get(kind, {}).get(item_id))
-        ):
-            found[item_id] = Casualty(kind, item_id, item.name, had_messages=holds_messages(item))
-    return [each for each in found.values() if each.id not in own]
-
-
-def _with_exposed_webhooks(
-    record: Record,
-    state: GuildState | None,
-    deletions: Sequence[Entry],
-    live: Listing[Webhook] | None,
-) -> Record:
-    """Whoever could manage webhooks could read their URLs, and can post through them for ever."""
-    if record.released_at:
-        return replace(record, exposed_webhooks=[])
-    if state and not record.could_read_webhooks:
-        record = replace(record, could_read_webhooks=_could_read_webhooks(record, state, deletions))
-    if live is None or not record.could_read_webhooks:
-        return record
-    contained_at = record.incident.contained_at
-    exposed = [
-        Named(id=each.id, name=each.name or each.id)
-        for each in live.values()
-        if each.has_url
-        and (not contained_at or moment(created_at_ms(each.id) / 1000) <= contained_at)
-    ]
-    return replace(record, exposed_webhooks=exposed)
-
-
-def _could_read_webhooks(record: Record, state: GuildState, deletions: Sequence[Entry]) -> bool:
-    """With the power that the suspects had before any was taken."""
-    gone = {entry.item_id: entry.before for entry in deletions}
-    roles = {i: role for i, role in gone.items() if isinstance(role, Role)} | state.roles
-    for suspect in record.incident.suspects:
-        if suspect.trusted or (user_id := suspect.discord_user_id) == state.settings.owner_id:
-            continue
-        measures = [m for m in record.measures if m.action.discord_user_id == user_id]
-        member = (state.members or {}).get(user_id) or gone.get(user_id) or Member(id=user_id)
-        taken = [
-            i for m in measures if m.action.kind == "roles_removed" for i in m.action.target_ids
-        ]
-        power = power_of(
-            replace(state, roles=roles), replace(member, roles=(*member.roles, *taken))
-        )
-        for measure in measures:
-            power |= measure.bits
-        if power & (Permission.MANAGE_WEBHOOKS | Permission.ADMINISTRATOR):
-            return True
-    return False

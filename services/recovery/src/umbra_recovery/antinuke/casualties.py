@@ -1,0 +1,66 @@
+"""What an incident's suspects deleted, and whom they threw out."""
+
+from collections.abc import Sequence
+
+from umbra_chassis.clock import moment
+from umbra_chassis.sql import Connection
+from umbra_recovery.antinuke import records
+from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.report import Casualty, holds_messages
+from umbra_recovery.antinuke.undo.edits import MARGIN
+from umbra_recovery.structure.objects import SECTIONS, Entry, Sections, name_of
+
+_ACTION_KINDS = {"channel_delete": "channel", "role_delete": "role"}
+
+
+async def casualties_of(
+    conn: Connection, record: Record, deletions: Sequence[Entry], sections: Sections
+) -> list[Casualty]:
+    """From the journal, and from the audit entries whose events never came."""
+    began_at, suspect_ids = record.incident.started_at, record.suspect_ids
+    ended_at = moment(record.released_at or record.last_action_at) + MARGIN * (
+        not record.released_at
+    )
+
+    def is_theirs(entry: Entry) -> bool:
+        if entry.actor_id is None:
+            is_unblamed = record.has_unblamed_damage and not suspect_ids
+            is_evident = entry.kind != "member" or entry.item_id in banned
+            return is_unblamed and is_evident and began_at - MARGIN <= entry.at <= ended_at
+        return entry.actor_id in suspect_ids and not (record.released_at and entry.at > ended_at)
+
+    since = began_at.timestamp() - MARGIN.total_seconds()
+    actions = [
+        each
+        for each in await records.actions_since(conn, record.incident.guild_id, since)
+        if each.at <= ended_at.timestamp() and each.actor_id in record.blamed
+    ]
+    banned = {each.target_id for each in actions if each.kind == "ban"}
+    # What they made themselves during the attack was nobody's loss.
+    own = {*suspect_ids, *(each.target_id for each in actions if each.kind.endswith("_create"))}
+    found = {
+        entry.item_id: Casualty(
+            entry.kind,
+            entry.item_id,
+            name_of(entry.before),
+            had_messages=holds_messages(entry.before),
+            is_bot=getattr(entry.before, "bot", False),
+        )
+        for entry in deletions
+        if entry.kind in (*SECTIONS, "member") and not getattr(entry.before, "managed", False)
+        if is_theirs(entry)
+        or (
+            entry.actor_id is None
+            and any(a.target_id == entry.item_id for a in actions if a.kind in _ACTION_KINDS)
+        )
+    }
+    for action in actions:
+        kind, item_id = _ACTION_KINDS.get(action.kind), action.target_id
+        if (
+            kind
+            and item_id
+            and item_id not in found
+            and (item := sections.get(kind, {}).get(item_id))
+        ):
+            found[item_id] = Casualty(kind, item_id, item.name, had_messages=holds_messages(item))
+    return [each for each in found.values() if each.id not in own]
