@@ -21,7 +21,8 @@ async def test_from_the_upgrade_message_to_an_undone_attack_across_a_restart(
     assert "Anti-nuke: on\nAutomatic containment: off" in switched_on["content"]
     await chat.press(switched_on, "Stop attackers automatically", until="containment: on")
     general = (await chat.named("channels"))["general"]
-    await chat.run("antinuke settings", channel=general)
+    staff = chat.roles["Moderator"]
+    assert f"<@&{staff}>" in await chat.text("antinuke settings", channel=general, role=staff)
     await eventually(lambda: is_fully_protected(chat))
 
     await chat.delete_channels(*DOOMED)
@@ -36,6 +37,8 @@ async def test_from_the_upgrade_message_to_an_undone_attack_across_a_restart(
         ]
 
     [post] = await eventually(posted)
+    assert chat.admin.id not in post["content"]
+    assert f"<@&{staff}>" in post["content"]
     await chat.press(post, "Release", chat.admin)
     assert await roles_of_admin(chat) == []
 
@@ -46,9 +49,9 @@ async def test_from_the_upgrade_message_to_an_undone_attack_across_a_restart(
     await chat.press(preview, "Restore", until="is completed")
     assert set(DOOMED) <= (await chat.named("channels")).keys()
     assert await roles_of_admin(chat) == []
-    assert "have back" in (await chat.press(alert, "Release"))["content"]
+    assert "have back" in (await chat.confirm(alert, "Release"))["content"]
     assert await roles_of_admin(chat) == [chat.roles["Admin"]]
-    assert "false alarm" in (await chat.press(alert, "False alarm"))["content"]
+    assert "false alarm" in (await chat.confirm(alert, "False alarm"))["content"]
 
 
 async def is_fully_protected(chat):
@@ -85,18 +88,19 @@ async def test_limits_trust_incidents_and_replay(discord, services):
     assert (await chat.text("antinuke untrust", role=role)).endswith(">\nTrusted roles: none")
 
     await chat.delete_channels(*DOOMED)
-    await chat.until("contained", "antinuke incidents")
+    await chat.until("the damage is not undone", "antinuke incidents")
     [incident] = (await chat.suggested("antinuke release", "incident")).values()
     shown = await chat.run("antinuke incidents", incident=incident)
     assert "deleted a channel · staff\\-chat" in shown["content"]
-    assert labels(shown) == ["Undo the damage", "Release", "False alarm"]
+    assert labels(shown) == ["Ban", "Undo the damage", "Leave the rest", "Release", "False alarm"]
     assert "3 to add" in await chat.text("restore", incident=incident)
     assert "**1 alert** would" in await chat.text("antinuke replay")
     assert "**0 alerts** would" in await chat.text(
         "antinuke replay", pattern=pattern, limits="4/30s"
     )
 
-    await chat.run("antinuke release", incident=incident)
+    await chat.press(await chat.run("antinuke release", incident=incident), "Yes, release")
     assert await roles_of_admin(chat) == [chat.roles["Admin"]]
-    await chat.run("antinuke false-alarm", incident=incident)
+    question = await chat.run("antinuke false-alarm", incident=incident)
+    await chat.press(question, "Yes, it was a false alarm")
     assert labels(await chat.run("antinuke incidents", incident=incident)) == []

@@ -75,3 +75,15 @@ async def test_a_file_is_fetched_only_from_the_configured_cdn(sandbox, open_chat
     refusal = await chat.text("snapshot import", file=Upload("a.json", b"{}"))
 
     assert "only from Discord's CDN" in refusal
+
+
+async def test_an_outage_while_commands_are_registered_is_only_a_warning(umbra, sandbox, caplog):
+    path = "/applications/*/commands"
+    outage = await sandbox.add_fault("cloudflare_html", "PUT", path, times=2)
+    bot = await umbra.start(BOT)
+
+    await sandbox.wait_for_fault(outage, hits=2)
+    await eventually(bot.readiness["commands"])
+
+    logged = [each for each in caplog.records if "command registration" in each.getMessage()]
+    assert {(each.levelname, each.exc_info) for each in logged} == {("WARNING", None)}

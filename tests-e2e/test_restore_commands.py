@@ -1,6 +1,7 @@
 """Restoring from Discord: every kind of target, and what follows the confirm button."""
 
 from datetime import UTC, datetime
+from unittest.mock import ANY
 
 from system.chat import Chat, labels, told
 from umbra_sandbox import layouts
@@ -41,9 +42,9 @@ async def test_only_the_asker_confirms_and_a_restore_can_be_undone(discord, serv
     assert "1 created" in report["content"]
     assert {"random", "Lounge"} & (await chat.named("channels")).keys() == {"random"}
     assert "completed" in await chat.text("restores list")
-    assert "Remove channel **random**" in await chat.text("restores undo")
+    assert "Put channel **random** in the bin" in await chat.text("restores undo")
     await chat.press(await chat.press(report, "Undo this restore"), "Restore", until="is completed")
-    assert "random" not in await chat.named("channels")
+    assert "**random**" in await chat.text("bin list")
 
 
 async def test_the_timeline_leads_to_an_instant_that_is_echoed(discord, services):
@@ -109,3 +110,47 @@ async def test_a_lost_guild_is_restored_into_a_new_one(discord, services):
     await new.press(await new.press(copied, "Preview a restore"), "Restore", until="The restore to")
 
     assert (await new.named("channels")).keys() == channels.keys()
+
+
+async def test_a_restore_that_removes_much_asks_for_the_name_and_fills_the_bin(discord, services):
+    chat = await Chat.open(discord, services)
+    snapshot, path = await chat.snapshot(), f"/guilds/{chat.id}/channels"
+    made = [await discord.api(chat.owner, "POST", path, {"name": f"new-{n}"}) for n in range(30)]
+    await chat.run("guild config", key="delegate_user_ids", value=chat.admin.id)
+    assert "bin is empty" in await chat.text("bin list")
+    deleting = {"snapshot": snapshot, "extra_channels": "delete"}
+    assert labels(await chat.run("restore", chat.admin, **deleting)) == []
+    assert "**30 to remove**" in await chat.text("restore", **deleting)
+
+    preview = await chat.run("restore", snapshot=snapshot)
+    assert preview["content"].startswith("# 🛑")
+    assert "30 channels in the bin" in preview["content"]
+
+    async def typed(name, until):
+        modal = await discord.press(chat.owner, preview, "Type the name and restore")
+        sent = await discord.submit_modal(chat.owner, modal, {"name": name})
+        await discord.reply(sent, lambda reply: until in reply["content"], timeout=60)
+
+    await typed("Another Server", "Nothing was changed")
+    assert "had no restore" in await chat.text("restores status")
+    await typed(" test server", "is completed")
+
+    [notice] = await told(discord, chat.owner, "30 channels in the bin")
+    listed = await chat.press(notice, "Open the bin")
+    name = labels(listed)[0].removeprefix("Put back ")
+    await chat.press(listed, f"Put back {name}", until="is back")
+    back, doomed = sorted(made, key=lambda each: each["name"] != name)[:2]
+    assert await discord.api(chat.owner, "GET", f"/channels/{back['id']}") == back | {
+        "position": ANY
+    }
+    assert "not in the bin" in await chat.text("bin delete", channel=back["id"])
+    assert (
+        doomed["id"]
+        in (await chat.suggested("bin delete", "channel", channel=doomed["name"])).values()
+    )
+    delegates = await chat.run("bin delete", chat.admin, channel=doomed["name"])
+    await chat.press(delegates, "Delete for good", chat.admin, until="Only the server's owner")
+    question = await chat.run("bin delete", channel=doomed["name"])
+    assert doomed["name"] in await chat.named("channels")
+    await chat.press(question, "Delete for good", until="is deleted")
+    assert doomed["name"] not in await chat.named("channels")

@@ -4,6 +4,8 @@ from system.lists import audited
 from umbra_stack.protection import protect, upgrade
 from umbra_testkit.waiting import eventually
 
+_ALERT_TITLES = ("**🚨 Attack on", "**Attack on", "**False alarm in")
+
 
 async def say(discord, user, guild, command, /, **options):
     interaction = await discord.command(user, guild.id, command, options)
@@ -74,6 +76,24 @@ class Chat:
         interaction = await self.discord.press(by or self.owner, message, label)
         assert interaction.acknowledged_after is not None
         return await self.discord.reply(interaction, lambda m: until in m["content"], timeout=60)
+
+    async def confirm(self, message, label):
+        """Presses a button that asks first, and says yes."""
+        question = await self.press(message, label)
+        [yes] = labels(question)
+        return await self.press(question, yes)
+
+    async def alert(self, *words):
+        """The owner's one alert, once it says all of these."""
+
+        async def says_so():
+            dms = await self.discord.messages(user_id=self.owner.id)
+            titled = [m for m in dms if m["content"].startswith(_ALERT_TITLES)]
+            assert len(titled) == 1
+            assert all(each in titled[0]["content"] for each in words), titled[0]["content"]
+            return titled[0]
+
+        return await eventually(says_so)
 
     async def suggested(self, command, focused, by=None, **options):
         """Asks again if the service was too slow to be waited for."""

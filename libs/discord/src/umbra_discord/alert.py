@@ -179,7 +179,8 @@ class Alert:
             ButtonAction.UNDO_INCIDENT: report.needs_undo,
         }
         last = {
-            ButtonAction.RESOLVE_INCIDENT: report.stage == "to_mend",
+            ButtonAction.RESOLVE_INCIDENT: bool(report.repairs or report.needs_undo)
+            and report.stage in ("stopped", "to_mend", "false_alarm"),
             ButtonAction.RELEASE_SUSPECTS: is_attack
             and self._has_taken
             and not incident.is_released,

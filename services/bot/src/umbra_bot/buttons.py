@@ -6,7 +6,16 @@ from uuid import UUID
 
 import hikari
 
-from umbra_bot.commands import antinuke, incidents, restore, restores
+from umbra_bot import replies
+from umbra_bot.commands import (
+    antinuke,
+    channel_bin,
+    decisions,
+    incidents,
+    repairs,
+    restore,
+    restores,
+)
 from umbra_bot.dispatcher import Dispatcher
 from umbra_bot.invocation import Invocation, Reply, id_of
 from umbra_contracts.buttons import Button, ButtonAction
@@ -17,12 +26,25 @@ _SWITCHES = {
     ButtonAction.ENABLE_CONTAINMENT: {"antinuke_enabled": True, "antinuke_auto_action": True},
 }
 _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
+    ButtonAction.SHOW_INCIDENT: incidents.show,
+    ButtonAction.STOP_SUSPECTS: decisions.stop,
+    ButtonAction.BAN_SUSPECTS: decisions.ask_ban,
+    ButtonAction.CONFIRM_BAN: decisions.ban,
+    ButtonAction.RELEASE_SUSPECTS: decisions.ask_release,
+    ButtonAction.CONFIRM_RELEASE: decisions.release,
+    ButtonAction.FALSE_ALARM: decisions.ask_false_alarm,
+    ButtonAction.CONFIRM_FALSE_ALARM: decisions.dismiss,
+    ButtonAction.RESOLVE_INCIDENT: decisions.resolve,
+    ButtonAction.RESTORE_MEMBERS: repairs.restore_members,
+    ButtonAction.SHOW_MEMBER_RESTORE: repairs.show_members,
+    ButtonAction.CREATE_INVITE: repairs.create_invite,
+    ButtonAction.ROTATE_WEBHOOKS: repairs.ask_rotation,
+    ButtonAction.CONFIRM_ROTATION: repairs.rotate_webhooks,
     ButtonAction.UNDO_INCIDENT: restore.preview_incident,
-    ButtonAction.RELEASE_SUSPECTS: incidents.release,
-    ButtonAction.FALSE_ALARM: incidents.dismiss,
     ButtonAction.PREVIEW_SNAPSHOT: restore.preview_snapshot,
     ButtonAction.CONFIRM_RESTORE: restore.confirm,
     ButtonAction.SHOW_RESTORE: restores.show,
+    ButtonAction.SHOW_REPORT: restores.show,
     ButtonAction.CANCEL_RESTORE: restores.cancel,
     ButtonAction.UNDO_RESTORE: restores.preview_undo,
 }
@@ -31,14 +53,35 @@ _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
 def answer_press(dispatcher: Dispatcher, interaction: hikari.ComponentInteraction) -> None:
     button = Button.parse(interaction.custom_id)
     name, guild_id = (button.action, button.guild_id) if button else ("unknown", None)
-    dispatcher.answer(interaction, f"button {name}", partial(_press, button), guild_id)
+    is_askers = button is not None and button.asker_id == str(interaction.user.id)
+    if name == ButtonAction.CONFIRM_BY_NAME and is_askers:
+        dispatcher.start(replies.ask_for_name(interaction, dispatcher.invocation(interaction).say))
+    else:
+        dispatcher.answer(interaction, f"button {name}", partial(_press, button, ""), guild_id)
 
 
-async def _press(button: Button | None, invocation: Invocation) -> Reply:
+def answer_modal(dispatcher: Dispatcher, interaction: hikari.ModalInteraction) -> None:
+    """A modal has the id of the button that opened it."""
+    button, typed = Button.parse(interaction.custom_id), replies.typed_in(interaction)
+    guild_id = button.guild_id if button else None
+    dispatcher.answer(interaction, "modal", partial(_press, button, typed), guild_id)
+
+
+async def _press(button: Button | None, typed: str, invocation: Invocation) -> Reply:
     if button is None:
         raise Invalid("That button is out of date.", code="bad_button_id")
     if button.asker_id not in ("", invocation.actor.user_id):
         raise Forbidden("That button is someone else's.", code="asker_only")
-    if button.action in _SWITCHES:
-        return await antinuke.change_settings(invocation, _SWITCHES[button.action])
-    return await _ACTIONS[button.action](invocation, id_of("button", button.subject_id))
+    match button.action:
+        case action if action in _SWITCHES:
+            return await antinuke.change_settings(invocation, _SWITCHES[action])
+        case ButtonAction.SHOW_BIN:
+            return await channel_bin.show(invocation)
+        case ButtonAction.RESTORE_FROM_BIN:
+            return await channel_bin.put_back(invocation, button.subject_id)
+        case ButtonAction.CONFIRM_BIN_DELETE:
+            return await channel_bin.delete(invocation, button.subject_id)
+    subject_id = id_of("button", button.subject_id)
+    if button.action == ButtonAction.CONFIRM_BY_NAME:
+        return await restore.confirm_by_name(invocation, subject_id, typed)
+    return await _ACTIONS[button.action](invocation, subject_id)

@@ -1,5 +1,7 @@
 """Snapshots and changes to a guild, one line each."""
 
+from collections.abc import Iterable
+
 from umbra_contracts.api.restores import PreviewStep
 from umbra_contracts.api.snapshots import Change, FieldChange, Snapshot
 from umbra_discord.text import shorten
@@ -13,12 +15,19 @@ _LONGEST_VALUE = 40
 
 def snapshot_title(say: Words, snapshot: Snapshot) -> Written:
     parts = [fill("{at}", at=snapshot.created_at), say.term("trigger", snapshot.trigger)]
+    if snapshot.holds_damage:
+        parts.insert(0, say("snapshot.holds_damage"))
     return joined([*parts, snapshot.label] if snapshot.label else parts, " · ")
+
+
+def damaged_last(snapshots: Iterable[Snapshot]) -> list[Snapshot]:
+    return sorted(snapshots, key=lambda snapshot: snapshot.holds_damage)
 
 
 def change_title(say: Words, change: Change | PreviewStep, tense: str = "done") -> Written:
     """`tense` is `done` for what happened, and `planned` for what a restore would do."""
-    return say(f"{tense}.{change.action}", kind=say.term("kind", change.kind), name=change.name)
+    action = (change.disposal if isinstance(change, PreviewStep) else None) or change.action
+    return say(f"{tense}.{action}", kind=say.term("kind", change.kind), name=change.name)
 
 
 def change_line(say: Words, change: Change | PreviewStep) -> Written:

@@ -50,9 +50,7 @@ class Dispatcher:
         self, interaction: Interaction, name: str, handler: Handler, guild_id: str | None = None
     ) -> None:
         """`name` is for the trace that starts here."""
-        self._start(
-            self._answer(interaction, name, self.invocation(interaction, guild_id), handler)
-        )
+        self.start(self._answer(interaction, name, self.invocation(interaction, guild_id), handler))
 
     async def close(self) -> None:
         """A reply that is nearly ready still goes out."""
@@ -60,7 +58,7 @@ class Dispatcher:
             await asyncio.wait(self._answering, timeout=_GRACE_S)
         await cancel_all([*self._answering, *self._following.values()])
 
-    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+    def start(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)
         self._answering.add(task)
         task.add_done_callback(self._answering.discard)
@@ -72,7 +70,7 @@ class Dispatcher:
             # Unacknowledged, it is either a repeat or one that Discord shows as failed.
             if not await replies.acknowledge(interaction):
                 return
-            self._start(self._note_locale(invocation))
+            self.start(self._note_locale(invocation))
             reply = await _reply_of(handler, invocation)
             show = partial(replies.show, interaction, invocation)
             await show(reply)

@@ -8,6 +8,7 @@ from uuid import UUID
 
 from umbra_bot.settings import BotSettings
 from umbra_contracts.api.client import ServiceClient
+from umbra_contracts.api.incidents import IncidentRef
 from umbra_contracts.api.operation import Operation, ReplyT, RequestT
 from umbra_contracts.api.restores import RestoreJob
 from umbra_contracts.api.snapshots import SnapshotFile
@@ -46,6 +47,9 @@ class Invocation:
     def guild(self) -> GuildRef:
         return GuildRef(guild_id=self.guild_id)
 
+    def incident(self, incident_id: UUID) -> IncidentRef:
+        return IncidentRef(guild_id=self.guild_id, incident_id=incident_id)
+
     def newest(self, limit: int) -> GuildPageQuery:
         return GuildPageQuery(guild_id=self.guild_id, limit=limit)
 
@@ -54,6 +58,10 @@ class Invocation:
 
     def button(self, action: ButtonAction, subject_id: object = "") -> Button:
         return Button(action, self.guild_id, str(subject_id))
+
+    def confirmation(self, action: ButtonAction, subject_id: object) -> Button:
+        """Only the person who has read the question can press it."""
+        return Button(action, self.guild_id, str(subject_id), str(self.actor.user_id))
 
     def page(self, path: str = "") -> Written:
         """A link to the dashboard."""

@@ -11,11 +11,11 @@ from umbra_contracts.api.snapshots import SnapshotFile
 from umbra_contracts.errors import Unavailable
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.messages import LONGEST_MESSAGE, Attachment, edit_interaction_reply
-from umbra_discord.words import plain
+from umbra_discord.words import Words, plain
 
 log = logging.getLogger(__name__)
 
-Interaction = hikari.CommandInteraction | hikari.ComponentInteraction
+Interaction = hikari.CommandInteraction | hikari.ComponentInteraction | hikari.ModalInteraction
 
 HIKARI_FAILURES = (hikari.HikariError, aiohttp.ClientError, TimeoutError)
 """Their text holds the interaction's token, so only their type is logged."""
@@ -30,6 +30,23 @@ async def acknowledge(interaction: Interaction) -> bool:
         log.warning("An interaction could not be acknowledged: %s", type(error).__name__)
         return False
     return True
+
+
+async def ask_for_name(interaction: hikari.ComponentInteraction, say: Words) -> None:
+    """A modal must be the first response, so no service can be asked before it."""
+    row = hikari.impl.ModalActionRowBuilder().add_text_input(
+        "name", str(say("preview.name_label")), max_length=200
+    )
+    try:
+        await interaction.create_modal_response(
+            str(say("preview.name_title")), interaction.custom_id, components=[row]
+        )
+    except HIKARI_FAILURES as error:
+        log.warning("A modal could not be shown: %s", type(error).__name__)
+
+
+def typed_in(interaction: hikari.ModalInteraction) -> str:
+    return "".join(field.value for row in interaction.components for field in row.components)
 
 
 async def show(interaction: Interaction, invocation: Invocation, reply: Reply) -> bool:

@@ -9,17 +9,19 @@ import hikari
 import lightbulb
 from redis import RedisError
 
-from umbra_bot.buttons import answer_press
+from umbra_bot.buttons import answer_modal, answer_press
 from umbra_bot.commands import COMMANDS
 from umbra_bot.dispatcher import Dispatcher
 from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
 from umbra_bot.gateway.leases import ShardLeases
 from umbra_bot.gateway.shard import Shard
 from umbra_bot.options import localized
+from umbra_bot.replies import HIKARI_FAILURES
 from umbra_bot.settings import BotSettings
 from umbra_chassis.service import Runtime, Service
 from umbra_chassis.settings import StartupError
 from umbra_contracts.api.client import ServiceClient
+from umbra_discord.errors import DiscordUnavailable
 from umbra_discord.feed.event import INTENTS
 from umbra_discord.feed.writer import FeedWriter
 from umbra_discord.rest import DiscordRest
@@ -95,20 +97,33 @@ async def _answer_interactions(
     async def on_press(event: hikari.ComponentInteractionCreateEvent) -> None:
         answer_press(dispatcher, event.interaction)
 
+    async def on_modal(event: hikari.ModalInteractionCreateEvent) -> None:
+        answer_modal(dispatcher, event.interaction)
+
     async def register_commands() -> None:
         builders = [await c.as_command_builder(client.default_locale, localized) for c in COMMANDS]
         try:
             await bot.rest.set_application_commands(int(rest.bot_id), builders)
         except hikari.UnauthorizedError:
             raise StartupError(BAD_TOKEN) from None
+        except HIKARI_FAILURES as error:
+            if _is_refusal(error):
+                raise
+            raise DiscordUnavailable("PUT commands", type(error).__name__) from None
         registered.set()
 
     async def has_commands() -> bool:
         return registered.is_set()
 
     bot.subscribe(hikari.ComponentInteractionCreateEvent, on_press)
+    bot.subscribe(hikari.ModalInteractionCreateEvent, on_modal)
     runtime.readiness["commands"] = has_commands
     runtime.add_loop("consumers", "command registration", register_commands)
+
+
+def _is_refusal(error: Exception) -> bool:
+    """Of the commands themselves. Any other failure is an outage, and passes."""
+    return isinstance(error, hikari.BadRequestError | hikari.NotFoundError)
 
 
 SERVICE = Service("bot", BotSettings, assemble)

@@ -8,15 +8,16 @@ from typing import Any
 
 import lightbulb
 
-from umbra_bot.changes import change_title, snapshot_title
+from umbra_bot.changes import change_title, damaged_last, snapshot_title
 from umbra_bot.dispatcher import Dispatcher
 from umbra_bot.invocation import Invocation
 from umbra_bot.options import Autocomplete
 from umbra_bot.replies import HIKARI_FAILURES
-from umbra_contracts.api import guild, incidents, restores, snapshots
+from umbra_contracts.api import channel_bin, guild, incidents, restores, snapshots
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.guild_config import GuildConfig
 from umbra_contracts.restore import Scope
+from umbra_discord.alert import stage_name
 from umbra_discord.text import shorten
 from umbra_discord.words import plain, utc
 
@@ -57,7 +58,9 @@ def _suggests(find: Callable[[Invocation, Typed], Awaitable[Choices]]) -> Autoco
 
 
 def _of_snapshots(invocation: Invocation, found: Iterable[snapshots.Snapshot]) -> Choices:
-    return [(plain(snapshot_title(invocation.say, each)), str(each.id)) for each in found]
+    return [
+        (plain(snapshot_title(invocation.say, each)), str(each.id)) for each in damaged_last(found)
+    ]
 
 
 @_suggests
@@ -94,11 +97,17 @@ async def incident(invocation: Invocation, _: Typed) -> Choices:
     return [
         (
             f"{utc(each.detected_at)} · {plain(say.term('pattern', each.pattern))} · "
-            + plain(say.term("incident_status", each.status)),
+            + plain(stage_name(say, each.report)),
             str(each.id),
         )
         for each in page.items
     ]
+
+
+@_suggests
+async def binned_channel(invocation: Invocation, _: Typed) -> Choices:
+    page = await invocation.call(channel_bin.LIST_BIN, invocation.guild)
+    return [(f"{each.name} · {utc(each.binned_at)}", each.channel_id) for each in page.items]
 
 
 @_suggests
@@ -149,10 +158,11 @@ async def setting(invocation: Invocation, _: Typed) -> Choices:
 @_suggests
 async def setting_value(invocation: Invocation, typed: Typed) -> Choices:
     key = typed.get("key", "")
-    if key in ("notification_channel_id", "web_join_auto_role_id"):
+    if key in ("notification_channel_id", "alert_role_id", "web_join_auto_role_id"):
         known = await invocation.call(guild.GET_CONFIG_CHOICES, invocation.guild)
         listed = known.text_channels if key == "notification_channel_id" else known.roles
-        return [("none", "none"), *((each.name, each.id) for each in listed if each.usable)]
+        usable = [each for each in listed if each.usable or key == "alert_role_id"]
+        return [("none", "none"), *((each.name, each.id) for each in usable)]
     default: Any = getattr(GuildConfig(), key, None)
     words = ("on", "off") if isinstance(default, bool) else ("en", "ko", "none") * (key == "locale")
     return [(word, word) for word in words]

@@ -2,7 +2,17 @@
 
 import lightbulb
 
-from umbra_bot.commands import antinuke, guild, plan, restore, restores, snapshot, timeline, umbra
+from umbra_bot.commands import (
+    antinuke,
+    channel_bin,
+    guild,
+    plan,
+    restore,
+    restores,
+    snapshot,
+    timeline,
+    umbra,
+)
 
 COMMANDS: list[lightbulb.Group | type[lightbulb.SlashCommand]] = [
     umbra.group,
@@ -10,6 +20,7 @@ COMMANDS: list[lightbulb.Group | type[lightbulb.SlashCommand]] = [
     snapshot.group,
     restore.Restore,
     restores.group,
+    channel_bin.group,
     timeline.Timeline,
     antinuke.group,
     plan.Plan,

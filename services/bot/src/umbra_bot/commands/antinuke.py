@@ -8,7 +8,7 @@ import lightbulb
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.commands import incidents
+from umbra_bot.commands import decisions, incidents
 from umbra_bot.commands.guild import setting_value
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
@@ -28,6 +28,7 @@ _SHOWN = (
     "antinuke_auto_action",
     "antinuke_auto_restore",
     "notification_channel_id",
+    "alert_role_id",
 )
 _TRUST_LISTS = ("antinuke_trusted_user_ids", "antinuke_trusted_role_ids")
 
@@ -69,11 +70,13 @@ class Settings(SlashCommand, name="settings", description="about.antinuke_settin
         default=None,
         channel_types=[hikari.ChannelType.GUILD_TEXT, hikari.ChannelType.GUILD_NEWS],
     )
+    role = options.role("role", "about.alert_role")
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
         channel_id = str(self.channel.id) if self.channel else None
-        values = (self.enabled, self.auto_action, self.auto_restore, channel_id)
+        role_id = str(self.role.id) if self.role else None
+        values = (self.enabled, self.auto_action, self.auto_restore, channel_id, role_id)
         given = {key: value for key, value in zip(_SHOWN, values, strict=True) if value is not None}
         return await change_settings(invocation, given)
 
@@ -174,5 +177,5 @@ class Replay(SlashCommand, name="replay", description="about.replay", localize=T
 
 
 group.register(incidents.Incidents)
-group.register(incidents.Release)
-group.register(incidents.FalseAlarm)
+group.register(decisions.Release)
+group.register(decisions.FalseAlarm)

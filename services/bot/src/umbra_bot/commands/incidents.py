@@ -1,6 +1,6 @@
-"""The `/antinuke` commands for attacks that have happened."""
+"""The `/antinuke` commands that show attacks."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from uuid import UUID
 
 from lightbulb import SlashCommand
@@ -8,27 +8,47 @@ from lightbulb import SlashCommand
 from umbra_bot import options, suggestions
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply, id_of
+from umbra_contracts.api import guild
 from umbra_contracts.api import incidents as api
-from umbra_discord import reports
+from umbra_contracts.errors import Unavailable
+from umbra_contracts.events.recovery import IncidentUpdated
+from umbra_discord.alert import Alert, stage_name
 from umbra_discord.words import Words, Written, code, fill, joined, person
 
 _LISTED = 10
 
 
-def _ref(invocation: Invocation, incident_id: UUID) -> api.IncidentRef:
-    return api.IncidentRef(guild_id=invocation.guild_id, incident_id=incident_id)
+async def view(invocation: Invocation, incident: api.Incident) -> Reply:
+    """As its alert says it. An attack must be readable while the guild service is down."""
+    found = None
+    with suppress(Unavailable):
+        found = await invocation.call(guild.GET_GUILD, invocation.guild)
+    state = IncidentUpdated(
+        guild_id=incident.guild_id,
+        incident_id=incident.id,
+        pattern=incident.pattern,
+        suspects=incident.suspects,
+        actions_taken=incident.actions_taken,
+        damage=incident.damage,
+        auto_action=found is None or found.config.antinuke_auto_action,
+        is_released=incident.released_at is not None,
+        report=incident.report,
+    )
+    name, owner_id = (found.name, found.owner_discord_id) if found else (incident.guild_id, None)
+    alert = Alert(invocation.say, invocation.settings, state, name, owner_id).in_full()
+    return Reply(alert.lines, alert.buttons, links=alert.links)
 
 
-async def release(invocation: Invocation, incident_id: UUID) -> Reply:
-    incident = await invocation.call(api.RELEASE_INCIDENT, _ref(invocation, incident_id))
-    had_taken = any(action.succeeded for action in incident.actions_taken)
-    outcome = invocation.say("incident.released" if had_taken else "incident.nothing_taken")
-    return Reply([outcome, _line(invocation.say, incident)])
-
-
-async def dismiss(invocation: Invocation, incident_id: UUID) -> Reply:
-    incident = await invocation.call(api.DISMISS_INCIDENT, _ref(invocation, incident_id))
-    return Reply([invocation.say("incident.dismissed"), _line(invocation.say, incident)])
+async def show(invocation: Invocation, incident_id: UUID) -> Reply:
+    say = invocation.say
+    incident = await invocation.call(api.GET_INCIDENT, invocation.incident(incident_id))
+    shown, evidence = await view(invocation, incident), []
+    for each in incident.evidence:
+        who = person(each.actor_id, each.actor_name) if each.actor_id else say("incident.nobody")
+        parts = [fill("{at:T}", at=each.at), who, say.term("deed", each.action), each.target_name]
+        evidence.append(joined(filter(None, parts), " · "))
+    heading = [say("incident.evidence")] if evidence else []
+    return Reply([*shown.lines, *heading, *evidence], shown.buttons, links=shown.links)
 
 
 def _line(say: Words, incident: api.Incident) -> Written:
@@ -38,20 +58,18 @@ def _line(say: Words, incident: api.Incident) -> Written:
         fill("{at}", at=incident.detected_at),
         say.term("pattern", incident.pattern),
         people or say("incident.nobody"),
-        say.term("incident_status", incident.status),
+        fill("**{stage}**", stage=stage_name(say, incident.report)),
     ]
+    if count := incident.report.lost.channels:
+        parts.append(say("incident.lost_channels", count=count))
+    if count := incident.report.lost.members:
+        parts.append(say("incident.lost_members", count=count))
     return joined(parts, " · ")
 
 
-def _details(say: Words, incident: api.Incident) -> Iterator[str]:
-    yield _line(say, incident)
-    yield from reports.notice_lines(incident.advice)
-    yield from reports.suspect_lines(say, incident.suspects, incident.damage)
-    yield from reports.containment_lines(say, incident.actions_taken)
-    for each in incident.evidence:
-        who = person(each.actor_id, each.actor_name) if each.actor_id else say("incident.nobody")
-        parts = [fill("{at:T}", at=each.at), who, say.term("deed", each.action), each.target_name]
-        yield joined(filter(None, parts), " · ")
+async def unfinished(invocation: Invocation) -> list[api.Incident]:
+    page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_LISTED))
+    return [each for each in page.items if each.report.stage not in ("over", "false_alarm")]
 
 
 class Incidents(SlashCommand, name="incidents", description="about.incidents", localize=True):
@@ -59,29 +77,8 @@ class Incidents(SlashCommand, name="incidents", description="about.incidents", l
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
+        if self.incident is not None:
+            return await show(invocation, id_of("incident", self.incident))
         say = invocation.say
-        if self.incident is None:
-            page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_LISTED))
-            return Reply([_line(say, each) for each in page.items] or [say("incident.none")])
-        found = await invocation.call(
-            api.GET_INCIDENT, _ref(invocation, id_of("incident", self.incident))
-        )
-        is_held = found.status != "released" and any(a.succeeded for a in found.actions_taken)
-        buttons = reports.incident_buttons(invocation.guild_id, found.id, has_taken=is_held)
-        return Reply(list(_details(say, found)), [] if found.status == "false_alarm" else buttons)
-
-
-class Release(SlashCommand, name="release", description="about.release", localize=True):
-    incident = options.required("incident", "about.which_incident", suggestions.incident)
-
-    @answers
-    async def run(self, invocation: Invocation) -> Reply:
-        return await release(invocation, id_of("incident", self.incident))
-
-
-class FalseAlarm(SlashCommand, name="false-alarm", description="about.false_alarm", localize=True):
-    incident = options.required("incident", "about.which_incident", suggestions.incident)
-
-    @answers
-    async def run(self, invocation: Invocation) -> Reply:
-        return await dismiss(invocation, id_of("incident", self.incident))
+        page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_LISTED))
+        return Reply([_line(say, each) for each in page.items] or [say("incident.none")])

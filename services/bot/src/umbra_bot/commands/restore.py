@@ -4,13 +4,15 @@ from collections import Counter
 from uuid import UUID
 
 from lightbulb import SlashCommand
+from msgspec.structs import replace
 
 from umbra_bot import options, progress, suggestions
 from umbra_bot.changes import change_line
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply, id_of
+from umbra_contracts.api import guild
 from umbra_contracts.api import restores as api
-from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.errors import Invalid
 from umbra_contracts.restore import Scope
 from umbra_discord import reports
@@ -29,6 +31,9 @@ class Restore(
     incident = options.text("incident", "about.undo_incident", suggestions.incident)
     scope = options.text("scope", "about.scope", suggestions.scopes, longest=200)
     items = options.text("items", "about.items", longest=4000)
+    extra_channels = options.text(
+        "extra_channels", "about.extra_channels", choices=("bin", "delete")
+    )
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
@@ -39,6 +44,7 @@ class Restore(
             incident_id=None if self.incident is None else id_of("incident", self.incident),
             scopes=[_scope(each) for each in _listed(self.scope)],
             items=_listed(self.items),
+            extra_channels="delete" if self.extra_channels == "delete" else "bin",
         )
         return await preview(invocation, request)
 
@@ -62,13 +68,14 @@ def _scope(typed: str) -> Scope:
 
 
 async def preview(invocation: Invocation, request: api.PreviewRequest) -> Reply:
+    request = replace(request, extra_channels=request.extra_channels or "bin")
     say, found = invocation.say, await invocation.call(api.PREVIEW_RESTORE, request)
     aim = "preview.incident" if request.incident_id else "preview.target"
     target = say(aim, at=found.target_at, utc=code(utc(found.target_at)))
     warnings = reports.notice_lines(found.warnings)
     if not found.steps:
         return Reply([target, say("preview.nothing"), *warnings])
-    counts = Counter(step.action for step in found.steps)
+    counts = Counter("bin" if step.disposal == "bin" else step.action for step in found.steps)
     totals = say(
         "preview.totals",
         created=counts["create"],
@@ -76,12 +83,23 @@ async def preview(invocation: Invocation, request: api.PreviewRequest) -> Reply:
         deleted=counts["delete"],
         duration=reports.duration(say, found.estimate_s),
     )
+    lines: list[str] = [target, totals]
+    if counts["bin"]:
+        lines.append(say("preview.binned", count=counts["bin"]))
+    action = ButtonAction.CONFIRM_RESTORE
+    if found.confirm_name is not None:
+        action = ButtonAction.CONFIRM_BY_NAME
+        # A heading is Discord's largest text, and a diff's removed line its only red one.
+        alarm = [
+            f"# 🛑 {say('preview.removes_much')}",
+            f"```diff\n- {say('preview.check_it')}\n```",
+        ]
+        lines = [*alarm, say("preview.type_name", name=found.confirm_name), *lines]
     # What cannot be taken back comes first, in case the list is cut.
-    steps = sorted(found.steps, key=lambda step: step.action != "delete")
-    asker_id = str(invocation.actor.user_id)
+    steps = sorted(found.steps, key=lambda step: (step.action != "delete", step.disposal == "bin"))
     return Reply(
-        [target, totals, *warnings, *(change_line(say, step) for step in steps)],
-        [Button(ButtonAction.CONFIRM_RESTORE, invocation.guild_id, str(found.id), asker_id)],
+        [*lines, *warnings, *(change_line(say, step) for step in steps)],
+        [invocation.confirmation(action, found.id)],
     )
 
 
@@ -100,3 +118,15 @@ async def preview_incident(invocation: Invocation, incident_id: UUID) -> Reply:
 async def confirm(invocation: Invocation, preview_id: UUID) -> Reply:
     ref = api.PreviewRef(guild_id=invocation.guild_id, preview_id=preview_id)
     return progress.view(invocation, await invocation.call(api.START_RESTORE, ref))
+
+
+async def confirm_by_name(invocation: Invocation, preview_id: UUID, typed: str) -> Reply:
+    name = (await invocation.call(guild.GET_GUILD, invocation.guild)).name
+    if _comparable(typed) != _comparable(name):
+        raise Invalid("That is not the server's name.", code="wrong_name", name=name)
+    return await confirm(invocation, preview_id)
+
+
+def _comparable(name: str) -> list[str]:
+    """Copied from the preview, it has the invisible character that disarms a mention."""
+    return name.replace("\u200b", "").casefold().split()

@@ -7,7 +7,7 @@ import lightbulb
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.changes import change_line, snapshot_title
+from umbra_bot.changes import change_line, damaged_last, snapshot_title
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply, id_of
 from umbra_contracts.api import snapshots as api
@@ -35,7 +35,10 @@ def _ref(invocation: Invocation, typed: str) -> api.SnapshotRef:
 def _brought_in(invocation: Invocation, snapshot: api.Snapshot) -> Reply:
     lines = [invocation.say("snapshot.imported"), _line(invocation.say, snapshot)]
     preview = invocation.button(ButtonAction.PREVIEW_SNAPSHOT, snapshot.id)
-    return Reply([*lines, *reports.notice_lines(snapshot.warnings)], [preview])
+    return Reply(
+        [*lines, *reports.notice_lines(snapshot.warnings)],
+        [] if snapshot.holds_damage else [preview],
+    )
 
 
 @group.register
@@ -59,7 +62,7 @@ class List(SlashCommand, name="list", description="about.snapshot_list", localiz
     async def run(self, invocation: Invocation) -> Reply:
         page = await invocation.call(api.LIST_SNAPSHOTS, invocation.newest(_MOST_LISTED))
         return Reply(
-            [_line(invocation.say, each) for each in page.items]
+            [_line(invocation.say, each) for each in damaged_last(page.items)]
             or [invocation.say("snapshot.none")]
         )
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable
+from contextlib import suppress
 from typing import get_args
 
 import msgspec
@@ -9,21 +10,23 @@ from lightbulb import SlashCommand
 
 from umbra_bot import options
 from umbra_bot.changes import snapshot_title
-from umbra_bot.commands.antinuke import switch_line
+from umbra_bot.commands.incidents import unfinished
 from umbra_bot.commands.plan import license_line
 from umbra_bot.dispatcher import answers
 from umbra_bot.errors import explain
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild, incidents, licensing, notification, snapshots
 from umbra_contracts.base import Empty, Locale
-from umbra_contracts.buttons import ButtonAction
+from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.errors import UmbraError
 from umbra_discord import reports
+from umbra_discord.alert import stage_name
 from umbra_discord.words import fill, joined
 
 group = options.group("umbra")
 
 _CATEGORIES = get_args(notification.Category)
+_ATTACKS_SHOWN = 3
 _FIXES = {
     "protection_off": ButtonAction.ENABLE_ANTINUKE,
     "containment_off": ButtonAction.ENABLE_CONTAINMENT,
@@ -41,18 +44,39 @@ class Status(SlashCommand, name="status", description="about.umbra_status", loca
                 return [explain(invocation.say, error)]
 
         found = await invocation.call(guild.GET_GUILD, invocation.guild)
-        plan, backup = await asyncio.gather(
-            or_why_not(_plan(invocation)), or_why_not(_backup(invocation))
+        level, (attacks, buttons), plan, backup = await asyncio.gather(
+            or_why_not(_level(invocation)),
+            _attacks(invocation),
+            or_why_not(_plan(invocation)),
+            or_why_not(_backup(invocation)),
         )
         return Reply(
             [
                 fill("**{name}**", name=found.name),
-                *plan,
-                switch_line(invocation.say, "antinuke_enabled", found.config),
-                *backup,
+                *attacks,
+                *dict.fromkeys([*level, *plan, *backup]),
                 invocation.say("status.more", url=invocation.page()),
-            ]
+            ],
+            buttons,
         )
+
+
+async def _level(invocation: Invocation) -> list[str]:
+    checkup = await invocation.call(incidents.RUN_CHECKUP, invocation.guild)
+    return [invocation.say(f"level.{checkup.level}")]
+
+
+async def _attacks(invocation: Invocation) -> tuple[list[str], list[Button]]:
+    """A level must not be read alone while an attack is not over. It says if recovery is down."""
+    say, found = invocation.say, []
+    with suppress(UmbraError):
+        found = await unfinished(invocation)
+    found.sort(key=lambda each: each.report.stage != "unstopped")
+    lines: list[str] = [
+        say("status.incident", at=each.detected_at, stage=stage_name(say, each.report))
+        for each in found[:_ATTACKS_SHOWN]
+    ]
+    return lines, [invocation.button(ButtonAction.SHOW_INCIDENT, each.id) for each in found[:1]]
 
 
 async def _plan(invocation: Invocation) -> list[str]:
@@ -78,9 +102,12 @@ class Checkup(SlashCommand, name="checkup", description="about.umbra_checkup", l
     @answers
     async def run(self, invocation: Invocation) -> Reply:
         checkup = await invocation.call(incidents.RUN_CHECKUP, invocation.guild)
-        verdict = invocation.say("checkup.protected" if checkup.protected else "checkup.exposed")
+        level, (attacks, buttons) = (
+            invocation.say(f"level.{checkup.level}"),
+            await _attacks(invocation),
+        )
         fixes = [invocation.button(_FIXES[f.code]) for f in checkup.findings if f.code in _FIXES]
-        return Reply([verdict, *reports.notice_lines(checkup.findings)], fixes)
+        return Reply([*attacks, level, *reports.notice_lines(checkup.findings)], [*buttons, *fixes])
 
 
 @group.register
