@@ -21,11 +21,10 @@ async def roles_of(chat, user):
 
 async def at_once(chat, paths):
     """The administrator's deletions all arrive before anyone can react."""
-    held = await chat.discord.add_fault(
-        "hold_after", "DELETE", "/**", user_id=chat.admin.id, times=len(paths)
-    )
-    await chat.discord.pause_events()
+    containment = f"/guilds/{chat.id}/members/{chat.admin.id}"
+    held = await chat.discord.add_fault("hold_before", "PATCH", containment)
     await asyncio.gather(*(chat.discord.api(chat.admin, "DELETE", path) for path in paths))
+    await chat.discord.release(held)
 
 
 async def test_a_false_alarm_costs_nothing(discord, services):
@@ -90,7 +89,7 @@ async def test_a_mass_kick_stays_open_while_members_are_out(discord, services, c
     chat = await Chat.open(discord, services)
     members = [await discord.add_actor(chat.id, [chat.roles["Member"]]) for _ in range(29)]
     helper = await discord.add_actor(chat.id, bot=True, name="Helper")
-    joiner, visitor = await discord.create_user("joiner"), connect()
+    joiner, visitor = await discord.create_user("joiner"), await connect()
     await chat.run("guild config", key="slug", value=f"s{chat.id}")
     await visitor.join(f"s{chat.id}", joiner)
     await protect(services, chat.id)
