@@ -2,9 +2,10 @@
 
 import asyncio
 
-from system.chat import Chat, labels
+from system.chat import Chat, labels, lasting, told
 from umbra_sandbox import layouts
 from umbra_stack.protection import protect
+from umbra_testkit.waiting import eventually
 
 ROOMS = layouts.template(
     "Rooms",
@@ -61,7 +62,8 @@ async def test_a_burst_is_told_as_a_loss_even_when_it_is_undone(discord, service
     exposed = await discord.api(chat.owner, "POST", hooks, {"name": "News"})
     await protect(services, chat.id)
     assert "A burst of deletions still gets through" in await chat.text("umbra status")
-    dms = len(await discord.messages(user_id=chat.owner.id))
+    await told(discord, chat.owner, "higher plan")
+    earlier = len(lasting(await discord.messages(user_id=chat.owner.id)))
 
     await at_once(chat, [f"/channels/{v}" for k, v in channels.items() if k != "lobby"])
 
@@ -69,7 +71,7 @@ async def test_a_burst_is_told_as_a_loss_even_when_it_is_undone(discord, service
     alert = await chat.alert("left to mend", "**Back:** 50 channels", lost, "1 webhook (News)")
     assert (await chat.named("channels")).keys() == channels.keys()
     assert "still open" in await chat.text("umbra status")
-    [post] = await discord.messages(channel_id=channels["lobby"])
+    [post] = lasting(await discord.messages(channel_id=channels["lobby"]))
     assert chat.admin.id not in post["content"]
     assert chat.admin.id in (await chat.press(post, "Show the incident"))["content"]
 
@@ -80,9 +82,7 @@ async def test_a_burst_is_told_as_a_loss_even_when_it_is_undone(discord, service
     [ban] = await discord.api(chat.owner, "GET", f"/guilds/{chat.id}/bans")
     assert ban["user"]["id"] == chat.admin.id
     assert "messages of 50 channels are lost" in await chat.text("antinuke incidents")
-    later = (await discord.messages(user_id=chat.owner.id))[dms:]
-    assert len([each for each in later if "Attack on" in each["content"]]) == 1
-    assert not any("restore of Rooms has started" in each["content"] for each in later)
+    assert len(lasting(await discord.messages(user_id=chat.owner.id))) == earlier + 1
 
 
 async def test_a_mass_kick_stays_open_while_members_are_out(discord, services, connect):
@@ -103,7 +103,7 @@ async def test_a_mass_kick_stays_open_while_members_are_out(discord, services, c
     alert = await chat.alert("left to mend", "29 members", "**Back:** 1 member")
     invite = await chat.press(alert, "Make an invite")
     [made] = await discord.api(chat.owner, "GET", f"/guilds/{chat.id}/invites")
-    assert f"https://discord.gg/{made['code']} " in invite["content"]
+    assert invite["content"].endswith(f" https://discord.gg/{made['code']}")
 
     await chat.press(alert, "Leave the rest")
     await chat.alert("over, with losses", "Still out of the server:** 29 members")
@@ -129,3 +129,9 @@ async def test_on_pro_the_owner_stops_an_attack_and_undoes_it(discord, services)
     await chat.alert("over, with losses", "**Back:** 6 channels", "messages of 4 channels")
     assert (await chat.named("channels")).keys() == channels.keys()
     assert await roles_of(chat, chat.admin) == []
+
+    async def posted():
+        return lasting(await discord.messages(guild_id=chat.id))
+
+    [post] = await eventually(posted)
+    assert post["channel_id"] in (await chat.named("channels")).values()

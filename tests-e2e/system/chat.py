@@ -20,6 +20,11 @@ async def told(discord, user, words):
     return await eventually(matching)
 
 
+def lasting(messages):
+    """Without the replies to commands and buttons."""
+    return [each for each in messages if "webhook_id" not in each]
+
+
 def labels(message):
     return [button["label"] for row in message["components"] for button in row["components"]]
 
@@ -87,7 +92,7 @@ class Chat:
         """The owner's one alert, once it says all of these."""
 
         async def says_so():
-            dms = await self.discord.messages(user_id=self.owner.id)
+            dms = lasting(await self.discord.messages(user_id=self.owner.id))
             titled = [m for m in dms if m["content"].startswith(_ALERT_TITLES)]
             assert len(titled) == 1
             assert all(each in titled[0]["content"] for each in words), titled[0]["content"]

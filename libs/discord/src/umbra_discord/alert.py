@@ -65,6 +65,12 @@ class Alert:
     def _has_taken(self) -> bool:
         return any(action.succeeded for action in self.incident.actions_taken)
 
+    @property
+    def _to_mend(self) -> list[Repair]:
+        """While a false alarm is being taken back, Umbra may yet mend them itself."""
+        report = self.incident.report
+        return [] if report.stage == "reverting" else report.repairs
+
     def _heading(self) -> Iterator[str]:
         words, report = self.words, self.incident.report
         title = report.stage if report.stage in (*_FALSE_ALARM, "over") else "attack"
@@ -141,7 +147,7 @@ class Alert:
             yield words("alert.lost_members", count=report.lost.members)
 
     def _repairs(self, most: int) -> Iterator[str]:
-        if repairs := self.incident.report.repairs:
+        if repairs := self._to_mend:
             yield self.words("alert.to_mend")
         for repair in repairs:
             names = self._named([each.name for each in repair.items], repair.count, most)
@@ -186,7 +192,7 @@ class Alert:
             and not incident.is_released,
             ButtonAction.FALSE_ALARM: is_attack,
         }
-        mending = (a for each in report.repairs for a in _REPAIR_ACTIONS.get(each.kind, ()))
+        mending = (a for each in self._to_mend for a in _REPAIR_ACTIONS.get(each.kind, ()))
         return [
             *(self._button(action) for action, applies in first.items() if applies),
             *self._restore_button(),
@@ -213,4 +219,4 @@ class Alert:
         ]
 
     def _repairs_of(self, kind: str) -> list[Repair]:
-        return [each for each in self.incident.report.repairs if each.kind == kind]
+        return [each for each in self._to_mend if each.kind == kind]

@@ -57,9 +57,9 @@ async def ask_false_alarm(invocation: Invocation, incident_id: UUID) -> Reply:
     say, ref = invocation.say, invocation.incident(incident_id)
     preview = await invocation.call(api.PREVIEW_RELEASE, ref)
     lines: list[str] = [say("release.ask_false_alarm"), say("release.false_alarm_effect")]
-    if any(preview.changes.values()):
-        counts = {each: preview.changes.get(each, 0) for each in ("create", "update", "delete")}
-        lines.append(say("release.takes_back_undo", **counts))
+    lines += [
+        say(f"release.will_{k}", count=count) for k, count in preview.changes.items() if count
+    ]
     if preview.bans:
         lines.append(say("release.bans_again", count=preview.bans))
     return Reply(
