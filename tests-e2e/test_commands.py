@@ -3,7 +3,7 @@
 import os
 import signal
 
-from system.chat import Chat, labels, say, told
+from system.chat import Chat, labels, say, start_restore, told
 from system.owner import add_umbra, changes_since, read_guild
 from umbra_sandbox import attacks
 from umbra_sandbox.client import Upload
@@ -39,10 +39,12 @@ async def test_snapshot_wreck_and_restore_by_command(shared, discord, services):
     await attacks.total_wreck(discord, guild.id, guild.rogue)
 
     rogues_preview = await say(discord, guild.rogue, guild, "restore", snapshot=snapshot_id)
-    refusal = await discord.reply(await discord.press(guild.rogue, rogues_preview, "Restore"))
+    refusal = await discord.reply(
+        await start_restore(discord, guild.rogue, rogues_preview, "WRECKED")
+    )
     assert "owner" in refusal["content"]
     preview = await say(discord, guild.owner, guild, "restore", snapshot=snapshot_id)
-    await discord.press(guild.owner, preview, "Restore")
+    await start_restore(discord, guild.owner, preview, "WRECKED")
 
     await told(discord, guild.owner, "is completed")
     assert await changes_since(original, discord, guild) == []
@@ -57,7 +59,7 @@ async def test_settings_the_plan_and_preferences_in_both_languages(discord, serv
     assert "Live backup: on" in await chat.text("umbra status")
     assert "Manage Server" in await chat.text("umbra status", member)
     assert "Plan: Enterprise (active)\nIt includes" in await chat.text("plan")
-    assert [*(await chat.suggested("guild config", "key", key="alert")).values()] == [
+    assert [*(await chat.suggested("guild config", "key", key="alert ch")).values()] == [
         "notification_channel_id"
     ]
     offered = await chat.suggested("guild config", "value", key="notification_channel_id")

@@ -25,10 +25,13 @@ UPDATE messages SET
     END
 WHERE incident_id = sqlc.arg(incident_id)::uuid;
 
--- name: RevisePostsIn :exec
+-- name: RevisePosts :exec
 UPDATE messages SET revision = revision + 1, state = 'pending'
-WHERE guild_id = sqlc.arg(guild_id) AND incident_id IS NOT NULL
-AND channel_id = ANY(sqlc.arg(channel_ids)::text[]);
+WHERE recipient_type = 'channel' AND discord_message_id IS NOT NULL
+AND messages.incident_id IN (
+    SELECT recent.incident_id FROM alerts AS recent
+    WHERE recent.guild_id = sqlc.arg(guild_id) AND recent.updated_at > sqlc.arg(since)
+);
 
 -- name: PruneAlerts :exec
 DELETE FROM alerts WHERE updated_at < sqlc.arg(before);

@@ -260,6 +260,19 @@ async def test_an_alert_avoids_the_bin_and_the_attackers_channels(umbra, sandbox
     assert [post["channel_id"] for post in await scene.posts()] == [made["id"]]
 
 
+async def test_an_alert_leaves_a_binned_channel_that_the_event_does_not_name(sandbox, scene, alert):
+    hidden = {
+        "parent_id": None,
+        "permission_overwrites": [{"id": scene.id, "type": 0, "deny": "1024"}],
+    }
+    await sandbox.api(scene.owner, "PATCH", f"/channels/{scene.channels['staff-chat']}", hidden)
+    first = [Named(id=str(n), name="ticket") for n in range(25)]
+
+    await scene.tell(scene.event("ChannelsBinned", count=90, channels=first))
+
+    assert len(await scene.posts("general")) == len(await scene.posts()) == 1
+
+
 async def test_delegates_get_the_alert_unless_they_are_suspects(umbra, sandbox, scene):
     honest, rogue, held, turned = [await sandbox.add_actor(scene.id) for _ in range(4)]
     await scene.configure(delegate_user_ids=[honest.id, rogue.id, held.id, turned.id])

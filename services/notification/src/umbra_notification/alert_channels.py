@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.guild_state import Channel, ChannelType, OverwriteType, Role
+from umbra_contracts.incident import MOST_NAMED
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused, DiscordUnavailable
 from umbra_discord.payloads import was_read
@@ -39,7 +40,7 @@ async def alert_channels(
         channel.id: _is_for_staff(guild_id, channel, roles, staff_ids)
         for channel in listed.values()
         if (channel.type == ChannelType.TEXT or channel.id == chosen_id)
-        and channel.id not in binned_ids
+        and not _is_binned(channel, binned_ids, rest.bot_id)
         and not (alert and _was_made_during(alert, channel.id))
     }
 
@@ -48,6 +49,15 @@ async def alert_channels(
         return channel_id != chosen_id, not usable[channel_id], place
 
     return {channel_id: usable[channel_id] for channel_id in sorted(usable, key=rank)}
+
+
+def _is_binned(channel: Channel, binned_ids: Collection[str], bot_id: str) -> bool:
+    """An event names only the first few. The rest are in no category, and let nobody in."""
+    overwrites = [each for each in channel.permission_overwrites if each.id != bot_id]
+    looks_binned = (
+        overwrites and not channel.parent_id and not any(int(o.allow) for o in overwrites)
+    )
+    return channel.id in binned_ids or bool(len(binned_ids) >= MOST_NAMED and looks_binned)
 
 
 def _was_made_during(alert: StoredAlert, channel_id: str) -> bool:

@@ -137,7 +137,9 @@ class Alerts:
     ) -> None:
         ids = [each.id for each in (*event.channels, *event.still_visible)]
         await guilds.add_binned(tx.conn, guild_id=event.guild_id, channel_ids=ids)
-        await alerts.revise_posts_in(tx.conn, guild_id=event.guild_id, channel_ids=ids)
+        # An edit moves a post out of the bin.
+        since = self.intake.clock() - _FOLLOWS_RESTORES_FOR
+        await alerts.revise_posts(tx.conn, guild_id=event.guild_id, since=since)
         tx.after_commit(self.intake.queued.set)
 
     async def note_unbinned(

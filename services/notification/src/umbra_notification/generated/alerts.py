@@ -76,17 +76,18 @@ async def revise(conn: Connection, *, incident_id: UUID) -> None:
     await run(conn, _REVISE, [incident_id])
 
 
-_REVISE_POSTS_IN = """
+_REVISE_POSTS = """
 UPDATE messages SET revision = revision + 1, state = 'pending'
-WHERE guild_id = $1 AND incident_id IS NOT NULL
-AND channel_id = ANY($2::text[])
+WHERE recipient_type = 'channel' AND discord_message_id IS NOT NULL
+AND messages.incident_id IN (
+    SELECT recent.incident_id FROM alerts AS recent
+    WHERE recent.guild_id = $1 AND recent.updated_at > $2
+)
 """
 
 
-async def revise_posts_in(
-    conn: Connection, *, guild_id: str, channel_ids: Sequence[str | None]
-) -> None:
-    await run(conn, _REVISE_POSTS_IN, [guild_id, list(channel_ids)])
+async def revise_posts(conn: Connection, *, guild_id: str, since: datetime) -> None:
+    await run(conn, _REVISE_POSTS, [guild_id, since])
 
 
 _PRUNE_ALERTS = """
