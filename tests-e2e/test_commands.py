@@ -43,7 +43,9 @@ async def test_snapshot_wreck_and_restore_by_command(shared, discord, services):
         await start_restore(discord, guild.rogue, rogues_preview, "WRECKED")
     )
     assert "owner" in refusal["content"]
-    preview = await say(discord, guild.owner, guild, "restore", snapshot=snapshot_id)
+    preview = await say(
+        discord, guild.owner, guild, "restore", snapshot=snapshot_id, extra_channels="delete"
+    )
     await start_restore(discord, guild.owner, preview, "WRECKED")
 
     await told(discord, guild.owner, "is completed")

@@ -69,7 +69,8 @@ WHERE guild_id = sqlc.arg(guild_id) AND discord_message_id = ANY(sqlc.arg(messag
 -- Words that changed meanwhile are still to be shown. That also repairs a stalled replica's late edit.
 UPDATE messages SET
     state = CASE
-        WHEN revision <> sqlc.arg(revision) AND sqlc.arg(state)::text = 'sent' THEN 'pending'
+        WHEN revision <> sqlc.arg(revision)
+        AND (sqlc.arg(state)::text = 'sent' OR recipient_type = 'channel') THEN 'pending'
         ELSE sqlc.arg(state)::text
     END,
     reason = sqlc.narg(reason),

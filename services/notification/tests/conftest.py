@@ -66,7 +66,6 @@ class Scene:
             "members_left": 300,
             "members_locked_out": 20,
             "other_steps_left": 0,
-            "estimate_s": 300,
             "changed_fields": ["antinuke_enabled"],
             "old_discord_id": self.owner.id,
             "new_discord_id": "77",

@@ -62,7 +62,7 @@ async def test_an_alert_reaches_an_owner_who_muted_everything_and_the_channel(um
     for message in (dm, post):
         assert [button["custom_id"] for button in message["components"][0]["components"]] == [
             f"umbra:{action}:{scene.id}:{alert.incident_id}"
-            for action in ("ban", "undo", "release", "false-alarm")
+            for action in ("ban", "undo", "resolve", "release", "false-alarm")
         ]
 
 
@@ -193,6 +193,17 @@ async def test_an_alert_that_is_gone_or_too_old_to_edit_is_posted_anew(sandbox, 
     assert dm["id"] != old["id"]
     assert "of 2 channels" in dm["content"]
     assert "of 2 channels" in post["content"]
+
+
+async def test_an_owner_who_closes_dms_keeps_the_alert_that_they_have(sandbox, scene, alert):
+    [old] = await scene.dms()
+    await sandbox.close_dms(scene.owner.id)
+    path = f"/channels/{old['channel_id']}/messages/*"
+    await sandbox.add_fault("error_before", "PATCH", path, status=403, code=50007)
+
+    await scene.tell(lost(scene, alert, 2))
+
+    assert await scene.dms() == [old]
 
 
 async def test_nobody_is_named_where_members_can_read(sandbox, scene, alert):

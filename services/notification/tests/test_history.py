@@ -1,3 +1,4 @@
+import msgspec
 import pytest
 
 from umbra_contracts.api import notification as api
@@ -64,6 +65,25 @@ async def test_a_row_without_its_event_is_sent_and_listed_as_it_was_worded(umbra
 
     assert [dm["content"] for dm in await scene.dms()] == ["Begun."]
     assert [each.title for each in await scene.deliveries()] == ["Begun."]
+
+
+async def test_an_attacks_messages_from_the_first_release_are_still_sent(umbra, scene):
+    for kind in ("AntiNukeTriggered", "AntiNukeActioned", "AntiNukeReleased", "AntiNukeDismissed"):
+        await umbra.sql(
+            "notification",
+            "INSERT INTO messages (id, event_id, guild_id, user_id, kind, event, urgent,"
+            " created_at, due_at) VALUES (gen_random_uuid(), gen_random_uuid(), %s, %s, %s, %s,"
+            " true, now(), now())",
+            scene.id,
+            scene.owner.id,
+            kind,
+            msgspec.json.encode(scene.event(kind)).decode(),
+        )
+
+    await scene.drained()
+
+    assert ["/incidents/" in dm["content"] for dm in await scene.dms()] == [True] * 4
+    assert len({each.title for each in await scene.deliveries()}) == 4
 
 
 async def test_an_erased_user_keeps_no_preferences_and_no_messages(umbra, sandbox, scene):

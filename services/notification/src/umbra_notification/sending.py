@@ -30,6 +30,7 @@ from umbra_notification.settings import NotificationSettings
 from umbra_notification.wording import UPGRADES, WORDS, Writer, event_of
 
 _OPENING_DMS_TOO_FAST = 40003
+_DMS_CLOSED = 50007
 _CLOCK_SKEW_MS = 5000
 _PAGES_SEARCHED = 5
 _CHANNELS_TRIED = 6
@@ -98,7 +99,10 @@ class Sender:
         try:
             await self.rest.send(calls.edit_message(channel_id, message_id, body))
         except DiscordRefused as refusal:
-            _lasting_cause(refusal)
+            cause = _lasting_cause(refusal)
+            if refusal.code == _DMS_CLOSED:
+                # No new copy would get through, so the old one and its buttons stay.
+                raise Undeliverable(cause) from None
             return False
         return True
 

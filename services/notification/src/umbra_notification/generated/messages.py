@@ -176,7 +176,8 @@ async def list_posted(
 _FINISH = """
 UPDATE messages SET
     state = CASE
-        WHEN revision <> $1 AND $2::text = 'sent' THEN 'pending'
+        WHEN revision <> $1
+        AND ($2::text = 'sent' OR recipient_type = 'channel') THEN 'pending'
         ELSE $2::text
     END,
     reason = $3,
