@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 from pathlib import Path
 
 from axe_playwright_python.async_playwright import Axe
@@ -68,7 +69,9 @@ async def test_a_false_alarm_costs_nothing(page, discord, services, demo):
     await look(page, "bin")
     await page.goto(incident_url)
     agree = await open_dialog(page, "False alarm")
-    await expect(page.get_by_role("dialog")).to_contain_text("loyal_admin Roles: Admin")
+    await expect(page.get_by_role("dialog")).to_contain_text(
+        re.compile(r"loyal_admin\s*Roles: Admin")
+    )
     await look(page, "false-alarm-question")
     async with page.expect_navigation():
         await agree.click()

@@ -4,7 +4,10 @@ import asyncio
 import re
 
 from system.customer import Customer
+from system.lists import newest
 from system.owner import add_umbra
+from umbra_sandbox import attacks
+from umbra_stack.protection import protect
 
 
 async def test_a_snapshot_reads_like_discords_sidebar(scene, connect):
@@ -34,6 +37,49 @@ async def test_a_preview_runs_only_what_was_left_ticked(discord, services, conne
     nothing = await owner.html(f"{preview}&scopes=roles" + "".join(f"&skip={i}" for i in offered))
     assert "Changes: 0" in nothing
     assert "disabled>Restore now" in nothing
+
+
+async def test_a_snapshot_of_a_wreck_is_marked_and_not_offered(discord, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    whole = await owner.api("POST", f"{base}/snapshots")
+    await attacks.total_wreck(discord, demo.id, demo.rogue)
+    wreck = await owner.api("POST", f"{base}/snapshots")
+
+    listed = await owner.html(f"{base}/snapshots")
+    assert "Holds damage" in listed
+    assert f"new?snapshot_id={whole['id']}" in listed
+    assert f"new?snapshot_id={wreck['id']}" not in listed
+    assert re.search(
+        rf'Last snapshot</dt><dd>\s*<a href="[^"]+{whole["id"]}', await owner.html(base)
+    )
+    assert "bring that damage back" in await owner.html(f"{base}/snapshots/{wreck['id']}")
+
+
+async def test_a_delegate_is_offered_only_the_bin(discord, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    await owner.api("PATCH", f"{base}/config", {"changes": {"delegate_user_ids": [demo.admin.id]}})
+    snapshot = await owner.api("POST", f"{base}/snapshots")
+    await discord.api(demo.owner, "POST", f"{base}/channels", {"name": "extra"})
+    preview = f"{base}/restores/new?snapshot_id={snapshot['id']}"
+
+    theirs = await (await connect(demo.admin)).html(preview)
+
+    assert 'value="bin" checked' in theirs
+    assert 'value="delete"' not in theirs
+    assert 'value="delete"' in await owner.html(preview)
+
+
+async def test_an_incident_links_to_each_bot_that_was_thrown_out(discord, services, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    bot = await discord.add_actor(demo.id, bot=True, name="Jukebox")
+    await protect(services, demo.id)
+    await discord.api(demo.rogue, "DELETE", f"{base}/members/{bot.id}")
+    await attacks.nuke(discord, demo.id, demo.rogue)
+    incident = await newest(owner, f"{base}/incidents", status="undone")
+
+    html = await owner.html(f"{base}/incidents/{incident['id']}")
+
+    assert re.search(rf"authorize\?client_id={bot.id}&amp;[^>]+>Add Jukebox<", html)
 
 
 async def test_a_payment_under_way_refreshes_the_page_of_payments_that_is_open(stack, discord):

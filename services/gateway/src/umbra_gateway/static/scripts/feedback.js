@@ -27,7 +27,7 @@ export function confirmed(question, button, typed = "") {
   one("#question").replaceChildren(...[question].flat());
   yes.textContent = button.textContent;
   yes.classList.toggle("danger", button.classList.contains("danger"));
-  one("strong", dialog).textContent = typed;
+  one("label strong", dialog).textContent = typed;
   proof.parentElement.hidden = !typed;
   proof.value = "";
   proof.oninput = () => (yes.disabled = proof.value.trim() !== typed.trim());
