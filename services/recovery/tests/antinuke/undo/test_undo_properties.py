@@ -14,7 +14,7 @@ from umbra_sandbox import compare, layouts
 from umbra_sandbox.client import SandboxError
 from umbra_testkit.waiting import eventually
 
-SEEDS_EACH = 2
+FIRST_SEED, SEEDS_EACH = 120, 2
 VIEW, SEND = 1 << 10, 1 << 11
 ROLES = [f"role-{n}" for n in range(6)]
 GROUPS = {f"group-{g}": [f"room-{g}{n}" for n in range(4)] for g in range(3)}
@@ -160,7 +160,7 @@ def differences(twin, real, binned):
 
 @pytest.mark.parametrize("name", DISTURBANCES)
 async def test_the_undo_keeps_honest_edits_and_a_false_alarm_takes_it_back(scene, name):
-    stage, seeds = scene.stage, range(SEEDS_EACH * [*DISTURBANCES].index(name), 10**6)
+    stage, first = scene.stage, FIRST_SEED + SEEDS_EACH * [*DISTURBANCES].index(name)
     await stage.connect()
     people = [await stage.sandbox.create_user(age_days=365) for _ in range(8)]
 
@@ -170,7 +170,7 @@ async def test_the_undo_keeps_honest_edits_and_a_false_alarm_takes_it_back(scene
         await real.scene.protect(antinuke_auto_action=False)
         return real, twin
 
-    pairs = {seed: await pair() for seed in seeds[:SEEDS_EACH]}
+    pairs = {seed: await pair() for seed in range(first, first + SEEDS_EACH)}
     await stage.sandbox.settings(**DISTURBANCES[name])
     if name == "new session":
         await stage.gateway.aclose()

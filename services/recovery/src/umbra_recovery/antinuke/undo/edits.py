@@ -47,7 +47,9 @@ def edits_of(
             defaultdict[str | None, list[Part]](list),
         )
         for part in parts:
-            if own := causes[number].get(part.key or part.field):
+            own = causes[number].get(part.key or part.field)
+            # An entry that set the reference a moment earlier is not what dropped it.
+            if own and not (part in carried and own.values.get(part.field, (None, None))[1]):
                 actor_id = attack.actor_of(number, own)
             elif part in carried:
                 actor_id = deletions[carried[part]][1]
