@@ -1,6 +1,7 @@
 """A guild's Umbra settings. The guild service owns them; events carry them whole."""
 
-from typing import Annotated
+from datetime import datetime
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -24,17 +25,44 @@ ANTINUKE_PATTERNS = (
     "mass_reorder",
     "mixed_attack",
     "coordinated_attack",
+    "mass_thread_delete",
+    "mass_purge",
+    "mass_timeout",
+    "mass_unban",
+    "mass_channel_lock",
+    "mass_channel_open",
+    "mass_integration_delete",
+    "mass_invite_delete",
+    "safeguards_lowered",
+    "bot_added",
+    "join_flood",
 )
+Preset = Literal["relaxed", "balanced", "strict"]
 
 
 class Window(Model):
     """Fires at `count` within `seconds`."""
 
     count: Annotated[int, msgspec.Meta(ge=1, le=10_000)]
-    seconds: Annotated[int, msgspec.Meta(ge=1, le=3600)]
+    seconds: Annotated[int, msgspec.Meta(ge=1, le=86_400)]
 
 
 Thresholds = dict[str, Annotated[list[Window], msgspec.Meta(max_length=4)]]
+
+
+class Allowance(Model):
+    """Lets one user, or the holders of one role, do a big job. It raises no alert and no notice."""
+
+    user_id: Snowflake | None = None
+    role_id: Snowflake | None = None
+    patterns: list[str] = []
+    """Empty allows all but `permission_escalation`."""
+    until: Annotated[datetime, msgspec.Meta(tz=True)] | None = None
+    """None is for good."""
+
+    def covers(self, pattern: str, at: datetime) -> bool:
+        is_named = pattern in self.patterns if self.patterns else pattern != "permission_escalation"
+        return is_named and (self.until is None or at <= self.until)
 
 
 class GuildConfig(Model):
@@ -53,6 +81,9 @@ class GuildConfig(Model):
     """Overrides, by pattern. An empty list of windows switches the pattern off."""
     antinuke_trusted_user_ids: IdList = []
     antinuke_trusted_role_ids: IdList = []
+    antinuke_preset: Preset = "balanced"
+    """Doubles the default limits, keeps them, or cuts them by a third."""
+    antinuke_allowances: Annotated[list[Allowance], msgspec.Meta(max_length=100)] = []
 
 
 class GuildProfile(Model):

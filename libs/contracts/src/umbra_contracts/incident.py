@@ -25,7 +25,9 @@ class ContainmentAction(Model):
     kind: str
     """`roles_removed`, `bot_disarmed`, `bot_kicked`, `grant_revoked` (permissions that the suspect
     gave a role), `handout_revoked` (roles that they gave a member), `overwrite_revoked`, or
-    `banned` (on the owner's request)."""
+    `banned` (on the owner's request). Then `timed_out`, `invite_deleted` (one of theirs that gave
+    a dangerous role), `role_suspended` (the dangerous permissions of a role that many suspects
+    share), and `regained_removed` (roles that a contained suspect was given)."""
     discord_user_id: Snowflake | None = None
     target_ids: list[Snowflake] = []
     """The roles or channels concerned."""
@@ -34,10 +36,24 @@ class ContainmentAction(Model):
     succeeded: bool = True
     failure: str | None = None
     """`is_owner`, `outranks_bot`, `missing_permission`, `needs_2fa` or `discord_error`."""
+    given_by: Named | None = None
+    """Who gave a contained suspect the power that this took again."""
 
 
-Stage = Literal["unstopped", "stopped", "undoing", "to_mend", "over", "reverting", "false_alarm"]
-RepairKind = Literal["member", "ban", "bot", "webhook", "binned_channel", "not_restored"]
+Severity = Literal["notice", "attack"]
+Stage = Literal[
+    "noticed", "unstopped", "stopped", "undoing", "to_mend", "over", "reverting", "false_alarm"
+]
+RepairKind = Literal[
+    "member",
+    "ban",
+    "bot",
+    "webhook",
+    "binned_channel",
+    "not_restored",
+    "doubtful_bot",
+    "doubtful_power",
+]
 MOST_NAMED = 25
 """Of each kind of thing in a report."""
 
@@ -60,7 +76,9 @@ class Repair(Model):
     """`member`: thrown out, and to be brought back or invited. `ban`: of a newcomer or a suspect,
     which an automatic undo does not lift. `bot`: removed, and to be added again. `webhook`: a
     suspect could read its URL. `binned_channel`: to be put back or deleted. `not_restored`: the
-    undo left it, and its report says why."""
+    undo left it, and its report says why. `doubtful_bot`: a suspect added it before the attack, and
+    it is still there. `doubtful_power`: a member who still has a dangerous role that a suspect
+    gave them before the attack."""
     count: int
     items: list[Named]
     """The first few."""
@@ -72,12 +90,15 @@ class Report(Model):
     stage: Stage = "unstopped"
     """`unstopped`: a suspect still has power, whatever else has been done. `stopped`: none has, or
     none is known, and the damage has not been undone. `undoing`, then `to_mend` while there are
-    `repairs`, and `over`. After a false alarm, `reverting` until Umbra has taken its work back."""
+    `repairs`, and `over`. After a false alarm, `reverting` until Umbra has taken its work back.
+    A notice is `noticed` until it is undone, resolved or a week old."""
     armed_ids: list[Snowflake] = []
     """Suspects who hold dangerous permissions now."""
     can_stop: bool = False
     """Stopping them might help: one of those is neither the owner nor above Umbra."""
     can_ban: bool = False
+    can_pause_invites: bool = False
+    """Many accounts have just joined."""
     needs_undo: bool = False
     """Some damage stands, and no undo is running or about to start by itself."""
     will_undo: bool = False

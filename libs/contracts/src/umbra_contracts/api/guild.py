@@ -52,6 +52,14 @@ class ConfigText(GuildRef):
     """As a person types it: `on`, `none`, a mention, ids with commas, `3/30s,10/10m`."""
 
 
+class NewAllowance(GuildRef):
+    user_id: Snowflake | None = None
+    role_id: Snowflake | None = None
+    patterns: list[str] = []
+    minutes: Annotated[int, msgspec.Meta(ge=0, le=43_200)] | None = 60
+    """None is for good, and needs patterns. 0 ends their allowances."""
+
+
 class SlugChange(GuildRef):
     slug: str | None = None
     """None makes a new one from the guild's name."""
@@ -80,6 +88,9 @@ GET_GUILD = Operation("guild", "guilds.get", GuildRef, Guild, "One guild and its
 LIST_GUILDS = Operation("guild", "guilds.list", GuildQuery, Page[Guild], "Guilds Umbra knows")
 UPDATE_CONFIG = Operation("guild", "config.update", ConfigChange, GuildConfig, "Change settings")
 SET_CONFIG = Operation("guild", "config.set", ConfigText, Guild, "Change one setting from text")
+ALLOW = Operation(
+    "guild", "config.allow", NewAllowance, GuildConfig, "Allow someone a big job, or end that"
+)
 GET_CONFIG_CHOICES = Operation(
     "guild", "config.choices", GuildRef, ConfigChoices, "Channels and roles to choose from"
 )

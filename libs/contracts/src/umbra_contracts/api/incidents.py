@@ -6,8 +6,8 @@ from uuid import UUID
 
 from umbra_contracts.api.operation import Operation
 from umbra_contracts.base import GuildPageQuery, GuildRef, Model, Page, Snowflake
-from umbra_contracts.guild_config import Thresholds, Window
-from umbra_contracts.incident import ContainmentAction, Lost, Named, Report, Suspect
+from umbra_contracts.guild_config import Preset, Thresholds, Window
+from umbra_contracts.incident import ContainmentAction, Lost, Named, Report, Severity, Suspect
 from umbra_contracts.restore import Notice
 
 IncidentStatus = Literal["open", "contained", "undone", "released", "false_alarm"]
@@ -45,7 +45,12 @@ class Incident(Model):
     """What the owner must do now, in the reader's language."""
     evidence: list[Evidence] = []
     """Left out of lists."""
-    severity: Literal["notice", "attack"] = "attack"
+    severity: Severity = "attack"
+    """For a notice nobody is punished, and nothing is undone unasked. Its `suspects` are only those
+    who did it. It may grow into an attack, and Stop or Ban make it one."""
+    why: str = ""
+    """In the reader's language, to follow the suspects' names: "deleted 3 channels that were over a
+    year old". Without a suspect, it follows "Someone". For `join_flood` it stands alone."""
     lost: Lost = Lost()
     report: Report = Report()
 
@@ -96,6 +101,9 @@ class Rule(Model):
     pattern: str
     windows: list[Window]
     default_windows: list[Window]
+    """Under the guild's preset. These count by harm, while a guild's own count every action."""
+    outcome: Severity = "attack"
+    """What reaching a limit of this pattern alone leads to."""
 
 
 class Rules(Model):
@@ -106,17 +114,29 @@ class ReplayRequest(GuildRef):
     thresholds: Thresholds = {}
     """Tried on top of the guild's own."""
     since: datetime | None = None
+    preset: Preset | None = None
+    with_notices: bool = False
 
 
 class ReplayHit(Model):
     at: datetime
     pattern: str
     suspects: list[Suspect]
+    severity: Severity = "attack"
+    why: str = ""
+    would_contain: bool = False
+    """An attack by someone who is neither trusted nor the owner."""
 
 
 class ReplayResult(Model):
     actions_read: int
     hits: list[ReplayHit]
+    since: datetime | None = None
+    """The time of the first action that was read."""
+
+
+class InvitePause(Model):
+    until: datetime
 
 
 LIST_INCIDENTS = Operation(
@@ -165,6 +185,14 @@ RESOLVE_INCIDENT = Operation(
     IncidentRef,
     Incident,
     "Say that what is left to mend may stay as it is. Code: `suspect_armed`",
+    60,
+)
+PAUSE_INVITES = Operation(
+    "recovery",
+    "incidents.pause-invites",
+    IncidentRef,
+    InvitePause,
+    "Against a raid: for two hours nobody can join by invite, or DM members who are not friends",
     60,
 )
 RUN_CHECKUP = Operation(

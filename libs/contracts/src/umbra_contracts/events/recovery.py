@@ -4,9 +4,9 @@ from datetime import datetime
 from typing import Literal
 from uuid import UUID
 
-from umbra_contracts.base import Snowflake
+from umbra_contracts.base import Locale, Snowflake
 from umbra_contracts.events.base import GuildEvent
-from umbra_contracts.incident import ContainmentAction, Named, Report, Suspect
+from umbra_contracts.incident import ContainmentAction, Named, Report, Severity, Suspect
 from umbra_contracts.restore import Notice, RestoreSummary
 
 
@@ -175,6 +175,18 @@ class AntiNukeTriggered(IncidentEvent):
     started_at: datetime | None = None
     damage: dict[str, int] = {}
     """How often each kind of thing was done, also when nobody can be blamed."""
+    why: dict[Locale, str] = {}
+    """See `Incident.why`."""
+
+
+class AntiNukeNoticed(IncidentEvent):
+    """Something was done that the owner should hear of. Nobody is punished for it."""
+
+    pattern: str
+    suspects: list[Suspect]
+    why: dict[Locale, str]
+    is_urgent: bool = False
+    """It also goes by DM: a powerful bot was added. A notice that becomes so is told again."""
 
 
 class AntiNukeActioned(IncidentEvent):
@@ -195,6 +207,8 @@ class IncidentUpdated(IncidentEvent):
     auto_action: bool
     is_released: bool
     report: Report
+    severity: Severity = "attack"
+    why: dict[Locale, str] = {}
 
 
 class AntiNukeReleased(IncidentEvent):
