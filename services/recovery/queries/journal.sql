@@ -106,3 +106,15 @@ WHERE journal.guild_id = sqlc.arg(guild_id) AND NOT is_fallout AND kind <> 'sigh
 AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
 AND at >= sqlc.arg(since)::timestamptz AND at < sqlc.arg(until)::timestamptz
 GROUP BY 1;
+
+-- name: ListMadeBy :many
+SELECT item_id FROM journal
+WHERE journal.guild_id = sqlc.arg(guild_id) AND before = 'null' AND NOT is_fallout
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
+AND actor_id = ANY(sqlc.arg(actor_ids)::text[]);
+
+-- name: ListChangedByOthers :many
+SELECT DISTINCT item_id FROM journal
+WHERE journal.guild_id = sqlc.arg(guild_id) AND at >= sqlc.arg(since)::timestamptz
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = sqlc.arg(guild_id))
+AND NOT is_fallout AND actor_id <> sqlc.arg(bot_id)::text;

@@ -90,9 +90,9 @@ WHERE job_id = $1 AND status IN ('pending', 'sent') ORDER BY number;
 SELECT (step ->> 'item_id')::text AS item_id, new_id FROM restore_steps
 WHERE job_id = $1 AND action = 'create' AND step ->> 'method' = 'POST';
 
--- name: ListRefusals :many
+-- name: ListSkippedSteps :many
 SELECT (step ->> 'kind')::text AS kind, (step ->> 'item_id')::text AS item_id, refusal
-FROM restore_steps WHERE job_id = $1 AND refusal IS NOT NULL;
+FROM restore_steps WHERE job_id = $1 AND status = 'skipped' ORDER BY refusal NULLS FIRST;
 
 -- name: CountSteps :many
 SELECT status, action, count(*) AS steps FROM restore_steps WHERE job_id = $1 GROUP BY 1, 2;

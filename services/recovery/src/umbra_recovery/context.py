@@ -2,11 +2,13 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from datetime import datetime
 
 from umbra_chassis.clock import Clock
 from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.service import Runtime
+from umbra_chassis.sql import Connection
 from umbra_contracts.base import Actor
 from umbra_contracts.errors import Forbidden
 from umbra_contracts.events.recovery import RecoveryActionRefused
@@ -22,6 +24,8 @@ class Context:
     access: Access
     suspects: Callable[[str], Awaitable[set[str]]]
     """By guild, the people from whom all power is withheld. The top floor says who they are."""
+    damage_spans: Callable[[Connection, str], Awaitable[list[tuple[datetime, datetime]]]]
+    """By guild, from when until when it was damaged. The top floor says that too."""
 
     @property
     def db(self) -> Database:

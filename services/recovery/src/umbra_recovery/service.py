@@ -7,6 +7,7 @@ from umbra_chassis.service import Runtime, Service
 from umbra_discord.wiring import connect_domain
 from umbra_recovery import upkeep
 from umbra_recovery.antinuke import wiring as antinuke
+from umbra_recovery.antinuke.damage_spans import damage_spans
 from umbra_recovery.antinuke.measures import Notes
 from umbra_recovery.antinuke.suspects import unreleased_suspects
 from umbra_recovery.antinuke.undo import wiring as undo
@@ -22,7 +23,8 @@ from umbra_recovery.temporal import Temporal
 async def assemble(runtime: Runtime[RecoverySettings]) -> None:
     rest, access = await connect_domain(runtime)
     temporal, notes = Temporal(runtime.settings), Notes(runtime.redis)
-    context = Context(runtime, rest, access, partial(unreleased_suspects, runtime.db, notes))
+    suspects = partial(unreleased_suspects, runtime.db, notes)
+    context = Context(runtime, rest, access, suspects, damage_spans)
     mirror = sync.register(context)
     snapshot.register(context, mirror)
     restores = restore.register(context, mirror, temporal)

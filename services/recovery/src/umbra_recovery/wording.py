@@ -52,6 +52,8 @@ FINDINGS = Wording(
         "removes_many_roles": "critical",
         "history_lost": "info",
         "channels_unbinned": "info",
+        "adopted": "info",
+        "mentions_follow": "info",
         "overwrite_of_absent_member": "info",
         "members_left": "info",
         "members_awaited": "info",

@@ -1,5 +1,6 @@
 """Random guilds, random damage, and the steps applied in any order that the plan allows."""
 
+import dataclasses
 import random
 from itertools import count
 
@@ -9,9 +10,11 @@ from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Channel, GuildSettings, GuildState, Member, Overwrite, Role
 from umbra_discord.permissions import Permission, channel_permissions, guild_permissions
+from umbra_recovery.restore.merging import merged_bits, merged_overwrites
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import ROLE_ORDER, Circumstances, Selection
 from umbra_recovery.restore.schedule import Schedule
+from umbra_recovery.structure.bin_form import binned_among, hidden_form
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.structure.ordering import as_shown, role_order, siblings
 from umbra_sandbox import attacks
@@ -160,7 +163,16 @@ class Guild:
                 placed = {"position": place} if step.item_id == ROLE_ORDER else {}
                 self.edit(objects, move["id"], move | placed)
         else:
-            self.edit(objects, new_ids.get(step.item_id, step.item_id), body)
+            live = objects[new_ids.get(step.item_id, step.item_id)]
+            if step.permissions_before is not None:
+                sides = (step.permissions_before, body["permissions"], live.permissions)
+                body["permissions"] = str(merged_bits(*map(int, sides)))
+            if step.overwrites_before is not None:
+                before = [replace(o, id=new_ids.get(o.id, o.id)) for o in step.overwrites_before]
+                wanted = msgspec.convert(body["permission_overwrites"], list[Overwrite])
+                merged = merged_overwrites(before, wanted, live.permission_overwrites)
+                body["permission_overwrites"] = list(merged.values())
+            self.edit(objects, live.id, body)
 
 
 def powers(state):
@@ -194,10 +206,11 @@ def shape(state, new_ids):
     )
 
 
+@pytest.mark.parametrize("bins", [False, True], ids=["deleting", "binning"])
 @pytest.mark.parametrize("twins", [0, 9], ids=["few members", "crowds"])
 @pytest.mark.parametrize("seeds", [range(n, n + 100) for n in range(0, 400, 100)], ids=str)
-def test_a_plan_reaches_the_target_and_never_gives_too_much(seeds, twins):
-    for seed in seeds:
+def test_a_plan_reaches_the_target_and_never_gives_too_much(seeds, twins, bins):
+    for seed in seeds[::3] if bins else seeds:
         chance = random.Random(seed)
         guild = Guild(chance)
         target = guild.state()
@@ -205,29 +218,48 @@ def test_a_plan_reaches_the_target_and_never_gives_too_much(seeds, twins):
         for _ in range(chance.randint(1, 5)):
             guild.damage()
         target = guild.add_twins(twins, target)
-        damaged, new_ids, seen = guild.state(), {}, []
-        steps = plan(damaged, target, Selection(), Circumstances(BOT)).steps
-        schedule = Schedule(dict(enumerate(steps)))
-        while schedule.steps:
-            ready = schedule.ready[chance.choice(sorted(schedule.ready))]
-            chance.shuffle(ready)
-            number = schedule.take(steps[ready[0]].bucket)
-            guild.apply(steps[number], new_ids)
-            schedule.end(number)
-            seen.append((steps[number], powers(guild.state())))
+        damaged = guild.state()
+        known = restore(guild, target, Circumstances(BOT, bins_extra_channels=bins), seed, twins)
+        if not bins:
+            continue
+        assert damaged.channels.keys() <= guild.channels.keys(), seed
+        for (user_id, channel_id), held in powers(guild.state()).items():
+            assert channel_id not in known.binned or not held or held & 8, (seed, user_id)
+        # Going back takes the same channels out of the bin again.
+        known = restore(guild, damaged, known, seed, twins)
+        assert known.binned.isdisjoint(damaged.channels), seed
 
-        restored = guild.state()
-        assert shape(restored, {}) == shape(target, new_ids), seed
-        known = Circumstances(BOT, links=list(new_ids.items()))
-        assert plan(restored, target, Selection(), known).steps == [], seed
-        before, after = powers(damaged), powers(restored)
-        for step, held in seen:
-            for key, bits in held.items():
-                # A channel that is about to be deleted has no "after" to be measured against.
-                # Nor does a new channel wait for a crowd of administrators to be demoted.
-                is_excused = twins and before[key[0], None] & 8 and key not in before
-                if key in after and not is_excused:
-                    assert not bits & ~before.get(key, 0) & ~after[key], (seed, step, key)
+
+def restore(guild, target, known, seed, twins):
+    """Checks every moment and the end, and gives what a later plan would know."""
+    damaged, new_ids, seen, chance = guild.state(), {}, [], guild.chance
+    planned = plan(damaged, target, Selection(), known)
+    steps, schedule = planned.steps, Schedule(dict(enumerate(planned.steps)))
+    while schedule.steps:
+        ready = schedule.ready[chance.choice(sorted(schedule.ready))]
+        chance.shuffle(ready)
+        number = schedule.take(steps[ready[0]].bucket)
+        guild.apply(steps[number], new_ids)
+        schedule.end(number)
+        seen.append((steps[number], powers(guild.state())))
+
+    restored, new_ids = guild.state(), planned.matches | new_ids
+    binned = known.binned - planned.unbinned | {s.item_id for s in steps if s.binning}
+    forms = [(each, hidden_form(GUILD, None)) for each in binned]
+    assert binned_among(GUILD, restored.channels, forms) == binned, seed
+    shown = replace(restored, channels={i: c for i, c in guild.channels.items() if i not in binned})
+    assert shape(shown, {}) == shape(target, new_ids), seed
+    known = dataclasses.replace(known, links=[*known.links, *new_ids.items()], binned=binned)
+    assert plan(restored, target, Selection(), known).steps == [], seed
+    before, after = powers(damaged), powers(shown)
+    for step, held in seen:
+        for key, bits in held.items():
+            # A channel that is about to go has no "after" to be measured against.
+            # Nor does a new channel wait for a crowd of administrators to be demoted.
+            is_excused = twins and before[key[0], None] & 8 and key not in before
+            if key in after and not is_excused:
+                assert not bits & ~before.get(key, 0) & ~after[key], (seed, step, key)
+    return known
 
 
 async def test_random_guilds_with_random_damage_come_back_through_discords_api(scene):

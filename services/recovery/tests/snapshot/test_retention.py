@@ -34,11 +34,15 @@ async def stored(scene, tables=CONTENT):
 async def test_the_plan_limits_snapshots_and_damaged_ones_never_displace_the_last_good(stage):
     scene = await stage.scene()
     await scene.protect("PRO", antinuke_enabled=False)
+    (first,) = await eventually(scene.listed)
     await scene.snapshot()
     with pytest.raises(Conflict, match="keeps 1 manual"):
         await scene.snapshot()
     request = snapshots.NewSnapshot(guild_id=scene.id, replace_oldest=True)
-    assert [await scene.umbra.call(snapshots.CREATE_SNAPSHOT, request)] == await scene.listed()
+    assert [
+        await scene.umbra.call(snapshots.CREATE_SNAPSHOT, request),
+        first,
+    ] == await scene.listed()
     assert await pass_days(scene, 9) == ["scheduled"] * 7 + ["manual"]
     last_good = (await scene.listed())[0]
 
@@ -55,6 +59,7 @@ async def test_the_plan_limits_snapshots_and_damaged_ones_never_displace_the_las
 async def test_a_downgrade_warns_a_week_before_any_snapshot_is_dropped(stage):
     scene = await stage.scene()
     await scene.protect()
+    await eventually(scene.listed)
     manual = [await scene.snapshot() for _ in range(3)]
     await pass_days(scene, 10)
     before = await scene.listed()
@@ -64,7 +69,7 @@ async def test_a_downgrade_warns_a_week_before_any_snapshot_is_dropped(stage):
 
     (warning,) = await scene.emitted(SnapshotsExpiring)
     status = await scene.umbra.call(snapshots.GET_SYNC_STATUS, GuildRef(guild_id=scene.id))
-    assert (warning.count, status.snapshots_drop_at) == (12, warning.drop_at)
+    assert (warning.count, status.snapshots_drop_at) == (13, warning.drop_at)
     await pass_days(scene, 6)
     assert (await scene.listed())[6:] == before
     assert await pass_days(scene, 1) == ["scheduled"] * 7 + ["manual"]
@@ -84,6 +89,7 @@ async def test_a_downgrade_warns_a_week_before_any_snapshot_is_dropped(stage):
 async def test_the_journal_and_images_go_when_nothing_can_be_restored_from_them(stage):
     scene = await stage.scene()
     await scene.protect("PRO")
+    await eventually(scene.listed)
     emojis = {}
     for name in ("live", "snapshotted", "brief"):
         if name == "brief":
@@ -111,6 +117,7 @@ async def test_a_suspension_stops_retention_for_90_days_and_then_all_is_erased(s
     for scene in scenes:
         await scene.do("POST", "emojis", {"name": "kept", "image": scene.image(1)})
         await scene.protect("PRO")
+        await eventually(scene.listed)
         await attacks.partial_wreck(stage.sandbox, scene.id, scene.rogue)
         await scene.incident()
         await scene.mirrored(lambda status: status.counts["channels"] == 11)
@@ -124,7 +131,7 @@ async def test_a_suspension_stops_retention_for_90_days_and_then_all_is_erased(s
     assert await stored(erased) == []
 
     stage.umbra.clock.advance(days=88)
-    assert await pass_days(gone, 1) == ["scheduled"]
+    assert await pass_days(gone, 1) == ["scheduled"] * 2
     await change_plan(back, "PRO")
-    assert await pass_days(back, 2) == ["scheduled"] * 3
+    assert await pass_days(back, 2) == ["scheduled"] * 4
     assert await stored(gone) == []

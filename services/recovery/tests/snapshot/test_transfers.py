@@ -57,6 +57,14 @@ async def test_the_command_line_exports_imports_asks_and_restores(scene, tmp_pat
     assert await run_and_answer(b"y\n") == 0
     assert await scene.read() == scene.original
 
+    await scene.do("PATCH", "", {"name": "WRECKED"})
+    for number in range(20):
+        await scene.do("POST", "channels", {"name": f"later-{number}"})
+    assert await run_and_answer(b"y\n") != 0
+    assert "later-0" in await scene.ids("channels")
+    assert await run_and_answer(b"WRECKED\n") == 0
+    assert await scene.read() == scene.original
+
 
 async def test_real_templates_import_as_what_discord_would_make_of_them(scene, shared):
     for path in sorted((shared / "guilds").glob("*.json")):

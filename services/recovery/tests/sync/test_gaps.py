@@ -243,6 +243,7 @@ async def test_a_channel_hidden_in_a_gap_is_not_taken_for_deleted(stage):
 
 async def test_a_kick_and_return_within_a_gap_freezes_the_mirror_first(stage):
     (scene,) = scenes = await protected(stage, antinuke_enabled=False)
+    await eventually(scene.listed)
 
     async def wreck_unseen():
         await stage.sandbox.kick_umbra(scene.id)
@@ -253,7 +254,8 @@ async def test_a_kick_and_return_within_a_gap_freezes_the_mirror_first(stage):
     await scene.mirrored(lambda status: status.counts["channels"] == 11)
 
     assert [(each.trigger, each.counts["channels"]) for each in await scene.listed()] == [
-        ("kick", 14)
+        ("kick", 14),
+        ("scheduled", 14),
     ]
 
 

@@ -13,7 +13,7 @@ from umbra_recovery.cli.restore import print_notices
 
 _SNAPSHOT = click.argument("snapshot_id", type=UUID)
 _LABEL = click.option("--label", help="A note to know it by.")
-_COLUMNS = ("id", "trigger", "label", "created_at", "counts")
+_COLUMNS = ("id", "trigger", "label", "created_at", "holds_damage", "counts")
 
 
 @click.group()

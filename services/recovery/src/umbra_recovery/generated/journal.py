@@ -230,3 +230,31 @@ async def count_activity(
     return await fetch_all(
         conn, _COUNT_ACTIVITY, [since, width_s, guild_id, until], args_row(CountActivityRow)
     )
+
+
+_LIST_MADE_BY = """
+SELECT item_id FROM journal
+WHERE journal.guild_id = $1 AND before = 'null' AND NOT is_fallout
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
+AND actor_id = ANY($2::text[])
+"""
+
+
+async def list_made_by(
+    conn: Connection, *, guild_id: str, actor_ids: Sequence[str | None]
+) -> list[str]:
+    return await fetch_all(conn, _LIST_MADE_BY, [guild_id, list(actor_ids)], first_column)
+
+
+_LIST_CHANGED_BY_OTHERS = """
+SELECT DISTINCT item_id FROM journal
+WHERE journal.guild_id = $1 AND at >= $2::timestamptz
+AND at >= (SELECT expired_before FROM mirrors WHERE mirrors.guild_id = $1)
+AND NOT is_fallout AND actor_id <> $3::text
+"""
+
+
+async def list_changed_by_others(
+    conn: Connection, *, guild_id: str, since: datetime, bot_id: str
+) -> list[str]:
+    return await fetch_all(conn, _LIST_CHANGED_BY_OTHERS, [guild_id, since, bot_id], first_column)

@@ -320,20 +320,20 @@ async def list_created_ids(conn: Connection, *, job_id: UUID) -> list[ListCreate
     return await fetch_all(conn, _LIST_CREATED_IDS, [job_id], args_row(ListCreatedIdsRow))
 
 
-class ListRefusalsRow(msgspec.Struct, frozen=True):
+class ListSkippedStepsRow(msgspec.Struct, frozen=True):
     kind: str
     item_id: str
     refusal: str | None
 
 
-_LIST_REFUSALS = """
+_LIST_SKIPPED_STEPS = """
 SELECT (step ->> 'kind')::text AS kind, (step ->> 'item_id')::text AS item_id, refusal
-FROM restore_steps WHERE job_id = $1 AND refusal IS NOT NULL
+FROM restore_steps WHERE job_id = $1 AND status = 'skipped' ORDER BY refusal NULLS FIRST
 """
 
 
-async def list_refusals(conn: Connection, *, job_id: UUID) -> list[ListRefusalsRow]:
-    return await fetch_all(conn, _LIST_REFUSALS, [job_id], args_row(ListRefusalsRow))
+async def list_skipped_steps(conn: Connection, *, job_id: UUID) -> list[ListSkippedStepsRow]:
+    return await fetch_all(conn, _LIST_SKIPPED_STEPS, [job_id], args_row(ListSkippedStepsRow))
 
 
 class CountStepsRow(msgspec.Struct, frozen=True):

@@ -3,6 +3,7 @@
 from datetime import datetime
 from uuid import UUID
 
+import msgspec
 from psycopg.rows import args_row
 
 from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, first_column, run
@@ -21,7 +22,7 @@ async def save_snapshot(
 
 
 _GET_SNAPSHOT = """
-SELECT id, guild_id, summary, document, people FROM snapshots WHERE guild_id = $1 AND id = $2
+SELECT id, guild_id, summary, document, people, is_judged, lost_since FROM snapshots WHERE guild_id = $1 AND id = $2
 """
 
 
@@ -67,7 +68,12 @@ async def get_terms(conn: Connection, *, guild_id: str) -> bytes | None:
 
 _SAVE_TERMS = """
 INSERT INTO retention (guild_id, terms) VALUES ($1, $2)
-ON CONFLICT (guild_id) DO UPDATE SET terms = excluded.terms
+ON CONFLICT (guild_id) DO UPDATE SET terms = excluded.terms,
+    -- A plan that kept no snapshots has left none.
+    needs_first_snapshot = retention.needs_first_snapshot OR (
+        coalesce((retention.terms #>> '{limits,retention_days}')::integer, 0) = 0
+        AND (excluded.terms #>> '{limits,retention_days}')::integer > 0
+    ) IS TRUE
 """
 
 
@@ -111,3 +117,55 @@ WHERE profile ->> 'owner_discord_id' = $1::text ORDER BY guild_id
 
 async def list_guilds_owned_by(conn: Connection, *, owner_id: str) -> list[str]:
     return await fetch_all(conn, _LIST_GUILDS_OWNED_BY, [owner_id], first_column)
+
+
+_LIST_GUILDS_DUE_FIRST_SNAPSHOT = """
+SELECT retention.guild_id FROM retention JOIN mirrors USING (guild_id) JOIN known_guilds USING (guild_id)
+WHERE needs_first_snapshot AND NOT is_stale AND status = 'active'
+AND entitlement @> '{"status": "active", "features": ["scheduled_snapshot"]}'
+AND (NOT lacks_images OR journal_since < $1::timestamptz)
+ORDER BY tended_at DESC LIMIT $2
+"""
+
+
+async def list_guilds_due_first_snapshot(
+    conn: Connection, *, images_due: datetime, most: int
+) -> list[str]:
+    return await fetch_all(conn, _LIST_GUILDS_DUE_FIRST_SNAPSHOT, [images_due, most], first_column)
+
+
+_CLAIM_FIRST_SNAPSHOT = """
+UPDATE retention SET needs_first_snapshot = false WHERE guild_id = $1 AND needs_first_snapshot
+"""
+
+
+async def claim_first_snapshot(conn: Connection, *, guild_id: str) -> int:
+    return await run(conn, _CLAIM_FIRST_SNAPSHOT, [guild_id])
+
+
+class ListSnapshotVerdictsRow(msgspec.Struct, frozen=True):
+    summary: bytes
+    is_judged: bool
+    lost_since: datetime | None
+
+
+_LIST_SNAPSHOT_VERDICTS = """
+SELECT summary, is_judged, lost_since FROM snapshots WHERE guild_id = $1 ORDER BY id DESC
+"""
+
+
+async def list_snapshot_verdicts(
+    conn: Connection, *, guild_id: str
+) -> list[ListSnapshotVerdictsRow]:
+    return await fetch_all(
+        conn, _LIST_SNAPSHOT_VERDICTS, [guild_id], args_row(ListSnapshotVerdictsRow)
+    )
+
+
+_SAVE_SNAPSHOT_VERDICT = """
+UPDATE snapshots SET is_judged = true, lost_since = $2 WHERE id = $1
+"""
+
+
+async def save_snapshot_verdict(conn: Connection, *, id: UUID, lost_since: datetime | None) -> None:
+    await run(conn, _SAVE_SNAPSHOT_VERDICT, [id, lost_since])

@@ -125,3 +125,5 @@ class SnapshotsRow(msgspec.Struct, frozen=True):
     summary: bytes
     document: bytes
     people: bytes
+    is_judged: bool
+    lost_since: datetime | None

@@ -111,8 +111,8 @@ class RestoreActivities:
             await self._end(job, "canceled")
         elif job:
             await remove_duplicates(self._context, job)
-            skipped = await final_check.check(self._context, self._mirror, job)
-            await self._end(job, "partial" if skipped else "completed", skipped=skipped)
+            left = await final_check.check(self._context, self._mirror, job)
+            await self._end(job, "partial" if left else "completed", left=left)
 
     async def _runner(self, job: tables.RestoreJobsRow) -> Runner:
         context = self._context

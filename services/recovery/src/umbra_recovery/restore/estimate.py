@@ -26,13 +26,22 @@ class Load(Model, omit_defaults=True):
     after: tuple[str, ...] = ()
     gives: tuple[str, ...] = ()
     count: int = 1
+    reads: int = 0
+    """The calls that come before each one's write."""
 
 
 def loads_of(steps: Iterable[Step]) -> list[Load]:
     return [
-        Load(kind=kind, bucket=bucket, after=after, gives=gives, count=sum(1 for _ in alike))
-        for (kind, bucket, after, gives), alike in groupby(
-            steps, attrgetter("kind", "bucket", "after", "gives")
+        Load(
+            kind=kind,
+            bucket=bucket,
+            after=after,
+            gives=gives,
+            reads=reads,
+            count=sum(1 for _ in alike),
+        )
+        for (kind, bucket, after, gives, reads), alike in groupby(
+            steps, attrgetter("kind", "bucket", "after", "gives", "reads")
         )
     ]
 
@@ -96,6 +105,7 @@ def estimate_s(loads: Sequence[Load], pace: Pace, members: int = 0) -> float:
     while ready:
         ready_at, number = heapq.heappop(ready)
         load = loads[number]
+        ready_at += load.reads * pace.round_trip_s
         end = max(end, ended_at := buckets[load.bucket].take(ready_at, load.count))
         for token in load.gives:
             givers[token] -= 1
@@ -104,6 +114,6 @@ def estimate_s(loads: Sequence[Load], pace: Pace, members: int = 0) -> float:
                 awaited[waiter] -= 1
                 if not awaited[waiter]:
                     heapq.heappush(ready, (max(given_at[t] for t in loads[waiter].after), waiter))
-    calls = sum(load.count for load in loads)
+    calls = sum(load.count * (1 + load.reads) for load in loads)
     end = max(end, max(calls - 1, 0) // pace.calls_per_second + call_s, calls * _WORK_PER_CALL_S)
     return end + _CHECK_ROUND_TRIPS * pace.round_trip_s + _CHECK_S + members * _CHECK_PER_MEMBER_S

@@ -4,29 +4,31 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from umbra_contracts.base import locale_of
+from umbra_contracts.errors import NotFound
 from umbra_contracts.guild_state import GuildState, Member
-from umbra_contracts.restore import Notice
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
+from umbra_recovery.generated.journal import list_changed_by_others
 from umbra_recovery.restore.bin import entries as bin_entries
-from umbra_recovery.restore.proposals import load_proposal, plan_for
-from umbra_recovery.restore.report import what_is_left
+from umbra_recovery.restore.planning.model import Plan
+from umbra_recovery.restore.proposals import Proposal, load_proposal, plan_for
+from umbra_recovery.restore.report import Record, what_is_left
+from umbra_recovery.snapshot import store
 from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.sync.listings import ONE_PAGE
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_now
-from umbra_recovery.wording import FINDINGS, Finding
+from umbra_recovery.wording import Finding
 
 _MOST_ASKED_AFTER = 20
+_CATCH_UP_S = 2
 
 
-async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) -> list[Notice]:
+async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) -> list[Finding]:
     async with context.db.connection() as conn:
         proposal = await load_proposal(conn, job.guild_id, job.preview_id)
-        refusals = await restores.list_refusals(conn, job_id=job.id)
     current = await read_now(context, mirror, job.guild_id, after_writes=True)
     plan = await plan_for(context, proposal, current)
     differing = [change.item_id for change in plan.changes if change.kind == "member"]
@@ -40,10 +42,31 @@ async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) ->
         for entry in await bin_entries.verified(context, job.guild_id, needed_no_edit)
         if entry.row.restore_job_id == job.id and not entry.row.is_hidden
     ]
-    locale = locale_of(job.locale)
-    return what_is_left(plan, proposal, refusals, locale) + [
-        FINDINGS.notice(finding, locale) for finding in visible
-    ]
+    return visible + what_is_left(plan, await _record(context, mirror, job, proposal, plan))
+
+
+async def _record(
+    context: Context, mirror: Mirror, job: tables.RestoreJobsRow, proposal: Proposal, plan: Plan
+) -> Record:
+    guild_id, before = job.guild_id, None
+    if plan.changes:
+        await mirror.catch_up(guild_id, _CATCH_UP_S)
+    async with context.db.connection() as conn:
+        skipped = await restores.list_skipped_steps(conn, job_id=job.id)
+        created = await restores.list_created_ids(conn, job_id=job.id)
+        changed = await list_changed_by_others(
+            conn, guild_id=guild_id, since=job.created_at, bot_id=context.rest.bot_id
+        )
+        if plan.changes and job.pre_restore_snapshot_id:
+            with suppress(NotFound):
+                _, before = await store.load(conn, guild_id, job.pre_restore_snapshot_id)
+    return Record(
+        planned=proposal.effects,
+        before=before,
+        skipped={(row.kind, row.item_id): row.refusal for row in skipped},
+        created={row.item_id: row.new_id for row in created},
+        changed_by_others=set(changed),
+    )
 
 
 async def _read_afresh(context: Context, state: GuildState, user_ids: list[str]) -> GuildState:

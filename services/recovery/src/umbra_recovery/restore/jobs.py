@@ -14,6 +14,7 @@ import psycopg
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import meter
 from umbra_contracts.api.restores import RestoreJob, RestoreStatus
+from umbra_contracts.base import locale_of
 from umbra_contracts.errors import NotFound
 from umbra_contracts.events.recovery import RestoreCanceled, RestoreCompleted, RestoreFailed
 from umbra_contracts.guild_state import GuildState
@@ -23,6 +24,8 @@ from umbra_recovery.generated import restores, tables
 from umbra_recovery.restore.bin import entries as bin_entries
 from umbra_recovery.restore.id_map import announce_new_ids
 from umbra_recovery.restore.proposals import Proposal
+from umbra_recovery.restore.report import notices_of
+from umbra_recovery.wording import Finding
 
 Ending = Literal["completed", "partial", "failed", "canceled"]
 
@@ -131,20 +134,21 @@ async def end(
     job: tables.RestoreJobsRow,
     status: Ending,
     *,
-    skipped: Sequence[Notice] = (),
+    left: Sequence[Finding] = (),
     error: str | None = None,
 ) -> None:
     """Does nothing to a job that has ended."""
     guild_id, now = job.guild_id, context.clock()
+    skipped = notices_of([*left], locale_of(job.locale))
     async with context.db.transaction(guild_id) as tx:
         counts = await restores.count_steps(tx.conn, job_id=job.id)
-        summary = _summary(counts, len(skipped), (now - job.created_at).total_seconds())
+        summary = _summary(counts, len(left), (now - job.created_at).total_seconds())
         if not await restores.end_job(
             tx.conn,
             id=job.id,
             status=status,
             summary=summary,
-            skipped=list(skipped),
+            skipped=skipped,
             error=error,
             finished_at=now,
         ):
@@ -179,7 +183,7 @@ async def end(
                     restore_job_id=job.id,
                     status=status,
                     result_summary=summary,
-                    skipped=list(skipped[:_SKIPPED_IN_EVENT]),
+                    skipped=skipped[:_SKIPPED_IN_EVENT],
                     incident_id=job.incident_id,
                 )
             )

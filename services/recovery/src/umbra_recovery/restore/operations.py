@@ -130,6 +130,8 @@ class Restores:
                 expected_end=now + timedelta(seconds=prepared.estimate_s),
             )
             await store_steps(tx.conn, job_id, plan.steps)
+            remade = {*plan.adopted.items(), *proposal.links} & plan.matches.items()
+            await link(tx.conn, guild_id, dict(remade), announce=True)
             await link(tx.conn, guild_id, plan.matches, announce=False)
             await tx.emit(
                 RestoreStarted(

@@ -16,6 +16,7 @@ from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores
 from umbra_recovery.generated.images import list_image_keys
+from umbra_recovery.generated.journal import list_made_by
 from umbra_recovery.restore.id_map import links_of
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
@@ -71,7 +72,11 @@ async def load_proposal(conn: Connection, guild_id: str, preview_id: UUID) -> Pr
 async def plan_for(context: Context, proposal: Proposal, current: GuildState) -> Plan:
     """Gathers what the pure planner must know."""
     guild_id, is_undo = current.guild_id, proposal.is_undo
+    suspects = await context.suspects(guild_id)
     async with context.db.connection() as conn:
+        theirs = (
+            await list_made_by(conn, guild_id=guild_id, actor_ids=[*suspects]) if suspects else []
+        )
         links = await links_of(conn, guild_id)
         binned = await binned_ids(conn, current)
         stored = set(await list_image_keys(conn, guild_id=guild_id))
@@ -79,7 +84,7 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         context.rest.bot_id,
         links=[*links, *proposal.links],
         foreign=proposal.foreign,
-        withheld=frozenset(await context.suspects(guild_id)),
+        withheld=frozenset(suspects),
         # An undo's target lacks only the bans that are to be taken back.
         liftable_bans=frozenset(current.bans or () if is_undo else ()),
         missing_images=frozenset(image_keys(proposal.target) - stored),
@@ -89,6 +94,7 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         bins_extra_channels=proposal.bins_extra_channels,
         spam_channel_ids=frozenset(proposal.spam_channel_ids),
         is_automatic=proposal.is_automatic,
+        made_by_suspects=frozenset(theirs),
     )
     return await asyncio.to_thread(plan, current, proposal.target, proposal.selection, known)
 

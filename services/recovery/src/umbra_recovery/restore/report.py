@@ -1,14 +1,19 @@
-"""The end of a restore: what a fresh plan still finds, item by item."""
+"""The end of a restore: what a fresh plan still finds, apart from what others did meanwhile."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from umbra_contracts.base import Locale
+from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice
-from umbra_recovery.generated.restores import ListRefusalsRow
 from umbra_recovery.restore.planning.model import Plan
-from umbra_recovery.restore.proposals import Proposal
+from umbra_recovery.structure.fields import Change, bits
+from umbra_recovery.structure.kinds.channel import OVERWRITES
+from umbra_recovery.structure.objects import SET_FIELDS, objects_of
 from umbra_recovery.wording import FINDINGS, Finding
 
+MOST_LISTED = 100
 _SHORTFALLS = {
     "role_above_bot",
     "member_above_bot",
@@ -27,20 +32,55 @@ _SHORTFALLS = {
 """These leave part of the target undone, so a restore with one of them is partial."""
 
 
-def what_is_left(
-    plan: Plan, proposal: Proposal, refusals: Iterable[ListRefusalsRow], locale: Locale
-) -> list[Notice]:
-    planned_id = {new: old for old, new in plan.matches.items()}
-    causes = {(row.kind, row.item_id): row.refusal for row in refusals}
-    findings = [finding for finding in plan.findings if finding.code in _SHORTFALLS]
+@dataclass(frozen=True)
+class Record:
+    """What is known of how the restore went."""
+
+    planned: Mapping[str, Collection[str]]
+    """By kind and id, what it was to do."""
+    before: GuildState | None
+    """None if the snapshot from before it is gone."""
+    skipped: Mapping[tuple[str, str], str | None]
+    """By kind and id, Discord's refusal, if that is why a step was left out."""
+    created: Mapping[str, str | None]
+    changed_by_others: Collection[str]
+    """As far as the audit log has told."""
+
+
+def what_is_left(plan: Plan, record: Record) -> list[Finding]:
+    planned_id = {new: old for old, new in record.created.items() if new}
+    findings = [
+        finding
+        for finding in plan.findings
+        if finding.code in _SHORTFALLS and finding.item_id not in record.changed_by_others
+    ]
+
+    def key_of(change: Change) -> tuple[str, str]:
+        return change.kind, planned_id.get(change.item_id, change.item_id)
+
+    def effects_on(change: Change) -> Collection[str]:
+        return record.planned.get(" ".join(key_of(change)), ())
+
+    deleted_since = {
+        change.item_id
+        for change in plan.changes
+        if change.action == "create"
+        if record.created.get(change.item_id) or "create" not in effects_on(change)
+    }
+    disordered = {change.kind for change in plan.changes if change.item_id in deleted_since}
     for change in plan.changes:
-        keys = [
-            (change.kind, each) for each in (change.item_id, planned_id.get(change.item_id, ""))
-        ]
-        # An undo has no quarrel with what others changed meanwhile.
-        if proposal.is_undo and not any(" ".join(key) in proposal.effects for key in keys):
+        key = key_of(change)
+        is_skipped = key in record.skipped
+        if not effects_on(change) or change.item_id in deleted_since:
             continue
-        cause = causes.get(keys[0]) or causes.get(keys[1])
+        if change.item_id in record.changed_by_others and not is_skipped:
+            continue
+        if change.action == "reorder" and change.kind in disordered:
+            continue
+        before = None if is_skipped else record.before
+        if change.action == "update" and not _is_unwritten(change, before, deleted_since):
+            continue
+        cause = record.skipped.get(key)
         findings.append(
             Finding(
                 code="refused" if cause else "still_differs",
@@ -49,4 +89,52 @@ def what_is_left(
                 detail=cause or "",
             )
         )
+    return findings
+
+
+def notices_of(findings: list[Finding], locale: Locale) -> list[Notice]:
+    if len(findings) > MOST_LISTED:
+        rest = Finding(code="more_left", detail=str(len(findings) - MOST_LISTED))
+        findings = [*findings[:MOST_LISTED], rest]
     return [FINDINGS.notice(finding, locale) for finding in findings]
+
+
+def _is_unwritten(
+    change: Change, before: GuildState | None, deleted_since: Collection[str]
+) -> bool:
+    """Whether some of what differs is still as the restore found it, or was never given.
+
+    Without `before`, any difference counts that is not about something deleted since.
+    """
+    found = objects_of(before, change.kind).get(change.item_id) if before else None
+    for field in change.fields:
+        live, wanted, old = (
+            _parts(each, field) if each else {} for each in (change.before, change.after, found)
+        )
+        for part in live.keys() | wanted.keys():
+            if live.get(part) == wanted.get(part) or part[0] in deleted_since:
+                continue
+            is_new = found is None and part == (field,)
+            if before is None or is_new or live.get(part) == old.get(part):
+                return True
+    return False
+
+
+def _parts(item: Any, field: str) -> dict[tuple[Any, ...], Any]:
+    """A field in the pieces that people change apart, each under the id that it is about."""
+    value = getattr(item, field)
+    if field == OVERWRITES:
+        return {
+            (each.id, bit): [side >> bit & 1 for side in bits(each)]
+            for each in value
+            for bit in _set_in(int(each.allow) | int(each.deny))
+        }
+    if field == "permissions":
+        return {(field, bit): True for bit in _set_in(int(value))}
+    if field in SET_FIELDS:
+        return {(each,): True for each in value}
+    return {(field,): value}
+
+
+def _set_in(value: int) -> Iterator[int]:
+    return (bit for bit in range(value.bit_length()) if value >> bit & 1)

@@ -3,7 +3,9 @@
 from collections.abc import Awaitable, Callable, Iterable
 from typing import Any, TypeVar
 
-from umbra_contracts.guild_state import Overwrite, OverwriteType
+import msgspec
+
+from umbra_contracts.guild_state import Channel, Overwrite, OverwriteType
 from umbra_discord import calls
 from umbra_discord.calls import Call, Written
 from umbra_discord.errors import Code, DiscordRefused
@@ -11,9 +13,17 @@ from umbra_discord.images import data_uri
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore.lost_replies import reason_of
+from umbra_recovery.restore.merging import merged_bits, merged_overwrites
 from umbra_recovery.restore.planning.model import ROLE_ORDER, Step
+from umbra_recovery.restore.planning.safe_order import gives_more
 from umbra_recovery.structure.kinds import KINDS
-from umbra_recovery.structure.kinds.channel import CHANNEL, OVERWRITES
+from umbra_recovery.structure.kinds.channel import (
+    CHANNEL,
+    MOST_OVERWRITES_AT_ONCE,
+    OVERWRITES,
+    follow_overwrites,
+)
+from umbra_recovery.structure.mentions import follow_mentions
 from umbra_recovery.structure.objects import unreadable_fields
 
 LONGEST_PAUSE_S = 3
@@ -58,6 +68,8 @@ class Sender:
         body, file = self._followed(step), None
         if step.kind == "channel":
             return await self._send_channel(step, body)
+        if step.permissions_before is not None:
+            body["permissions"] = await self._merged_permissions(step, step.permissions_before)
         for field, key in (step.images or {}).items():
             if (image := await self._load_image(key)) is None:
                 raise Unsendable
@@ -114,7 +126,20 @@ class Sender:
             return moves
         return step.body and KINDS[step.kind].follow_body(step.body, self._follow)
 
-    async def _send_channel(self, step: Step, body: Any) -> Written:
+    async def _send_channel(self, step: Step, body: Any) -> Written | None:
+        if step.follows_mentions:
+            return await self._send_mentions(step)
+        if isinstance(body, dict) and body.get("topic"):
+            body["topic"] = follow_mentions(body["topic"], self._follow)
+        if step.overwrites_before is not None:
+            live, merged = await self._merged_overwrites(step, body, step.overwrites_before)
+            if step.method == "PATCH" and len(merged) <= MOST_OVERWRITES_AT_ONCE:
+                body[OVERWRITES] = msgspec.to_builtins(list(merged.values()))
+            else:
+                await self._send_one_by_one(live, merged)
+                if step.method != "PATCH" or body.keys() == {OVERWRITES}:
+                    return None
+                del body[OVERWRITES]
         call = self._stored_call(step, body)
         if step.method == "PUT" and calls.last_id_in(call) in await self._withheld():
             body["allow"] = "0"
@@ -136,6 +161,55 @@ class Sender:
         absent = [user_id for user_id in personal if await self._roles_of(user_id) is None]
         overwrites = [each for each in overwrites if each.id not in absent]
         return await self._call(self._stored_call(step, body | {OVERWRITES: overwrites}))
+
+    async def _channel_before(self, step: Step) -> Channel:
+        """It is read when the write's turn has come, so that little can happen in between."""
+        if (channel_id := self._follow(step.item_id)) is None:
+            raise Unsendable
+        async with self._rest.turn_for(self._stored_call(step), max_wait_s=LONGEST_PAUSE_S):
+            return await self._call(calls.get_channel(channel_id))
+
+    async def _send_mentions(self, step: Step) -> Written | None:
+        topic = (await self._channel_before(step)).topic or ""
+        if (followed := follow_mentions(topic, self._follow)) == topic:
+            return None
+        return await self._call(self._stored_call(step, {"topic": followed}))
+
+    async def _merged_overwrites(
+        self, step: Step, body: Any, before: Iterable[Overwrite]
+    ) -> tuple[Channel, dict[str, Overwrite]]:
+        live = await self._channel_before(step)
+        if OVERWRITES in unreadable_fields(live):
+            raise Unsendable
+        wanted: Iterable[Overwrite] = ()
+        if step.method == "PATCH":
+            wanted = CHANNEL.partial_object(body).permission_overwrites
+        elif step.method == "PUT":
+            wanted = [Overwrite(id=calls.last_id_in(self._stored_call(step)), **body)]
+        before = follow_overwrites(before, self._follow)
+        return live, merged_overwrites(before, wanted, live.permission_overwrites)
+
+    async def _send_one_by_one(self, live: Channel, merged: dict[str, Overwrite]) -> None:
+        """Those that only take away go first."""
+        now = {each.id: each for each in live.permission_overwrites}
+        differing = [each for each in now | merged if now.get(each) != merged.get(each)]
+        differing.sort(
+            key=lambda i: gives_more(filter(None, [now.get(i)]), filter(None, [merged.get(i)]))
+        )
+        for subject in differing:
+            if (overwrite := merged.get(subject)) is None:
+                await self._call(calls.delete_overwrite(live.id, subject))
+                continue
+            if subject in await self._withheld():
+                overwrite = Overwrite(id=subject, type=overwrite.type, deny=overwrite.deny)
+            await self._call(calls.set_overwrite(live.id, overwrite))
+
+    async def _merged_permissions(self, step: Step, before: str) -> str:
+        role_id = calls.last_id_in(self._stored_call(step))
+        live = await self._call(calls.get_role(self._guild_id, role_id))
+        if "permissions" in unreadable_fields(live):
+            raise Unsendable
+        return str(merged_bits(int(before), int(step.body["permissions"]), int(live.permissions)))
 
     async def _roles_of(self, user_id: str) -> tuple[str, ...] | None:
         try:

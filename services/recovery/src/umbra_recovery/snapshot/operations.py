@@ -6,6 +6,7 @@ from uuid import UUID
 import msgspec
 
 from umbra_chassis.paging import page_by_id, read_cursor
+from umbra_chassis.sql import Connection
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import Actor, Empty, GuildPageQuery, GuildRef, Page
 from umbra_contracts.entitlement import Feature
@@ -13,7 +14,7 @@ from umbra_contracts.errors import Conflict
 from umbra_discord.errors import DiscordUnavailable
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as mirror_queries
-from umbra_recovery.snapshot import store
+from umbra_recovery.snapshot import damage, store
 from umbra_recovery.structure.objects import ALL_SECTIONS, images_in
 from umbra_recovery.sync import doubts
 from umbra_recovery.sync.images import keep_images
@@ -39,6 +40,7 @@ class Operations:
             await keep_images(context, guild_id, (image for _, image in images_in(state)))
         async with context.db.transaction(guild_id) as tx:
             kept = [s for s in await store.newest_first(tx.conn, guild_id) if s.trigger == "manual"]
+            replaced = None
             if len(kept) >= most:
                 if not (request.replace_oldest and most):
                     raise Conflict(
@@ -46,8 +48,8 @@ class Operations:
                         code="snapshot_limit",
                         limit=most,
                     )
-                await store.drop(tx, guild_id, kept[-1].id, "replaced", actor.user_id)
-            return await store.save(
+                replaced = kept[-1].id
+            taken = await store.save(
                 tx,
                 guild_id,
                 state,
@@ -57,12 +59,20 @@ class Operations:
                 label=request.label,
                 locale=actor.locale,
             )
+            taken = await self._with_verdict(tx.conn, taken)
+            if replaced:
+                await store.drop(tx, guild_id, replaced, "replaced", actor.user_id)
+        return taken
+
+    async def _with_verdict(self, conn: Connection, snapshot: api.Snapshot) -> api.Snapshot:
+        judged = await damage.judged(self._context, conn, snapshot.guild_id)
+        return next((each for each in judged if each.id == snapshot.id), snapshot)
 
     async def list(self, query: GuildPageQuery, actor: Actor) -> Page[api.Snapshot]:
         await self._context.access.require(actor, query.guild_id)
         before = read_cursor(query.cursor, UUID)
         async with self._context.db.connection() as conn:
-            found = await store.newest_first(conn, query.guild_id)
+            found = await damage.judged(self._context, conn, query.guild_id)
         found = [each for each in found if before is None or each.id < before]
         return page_by_id(found, query.limit)
 
@@ -70,12 +80,15 @@ class Operations:
         await self._context.access.require(actor, ref.guild_id)
         async with self._context.db.connection() as conn:
             snapshot, state = await store.load(conn, ref.guild_id, ref.snapshot_id)
+            snapshot = await self._with_verdict(conn, snapshot)
         structure = msgspec.structs.replace(state, members=None, bans=None)
         return api.SnapshotContents(snapshot=snapshot, state=structure)
 
     async def delete(self, ref: api.SnapshotRef, actor: Actor) -> Empty:
         await self._context.require_owner(actor, ref.guild_id, "delete_snapshot")
         async with self._context.db.transaction(ref.guild_id) as tx:
+            # Later ones may have yet to be compared with it.
+            await damage.judged(self._context, tx.conn, ref.guild_id)
             await store.drop(tx, ref.guild_id, ref.snapshot_id, "requested", actor.user_id)
         return Empty()
 
@@ -85,7 +98,7 @@ class Operations:
             mirror = await mirror_queries.get_mirror(conn, guild_id=ref.guild_id)
             in_doubt = await doubts.kinds_in_doubt(conn, ref.guild_id)
             counts = await mirror_queries.count_mirror_objects(conn, guild_id=ref.guild_id)
-            snapshots = await store.newest_first(conn, ref.guild_id)
+            snapshots = await damage.judged(self._context, conn, ref.guild_id)
             terms = await store.terms_of(conn, ref.guild_id)
         is_filled = is_synced(guild) and mirror is not None and not mirror.is_stale
         return api.SyncStatus(
@@ -96,7 +109,7 @@ class Operations:
             counts={
                 ALL_SECTIONS[row.kind]: row.objects for row in counts if row.kind in ALL_SECTIONS
             },
-            last_snapshot=next(iter(snapshots), None),
+            last_snapshot=damage.last_good(snapshots),
             images_pending=mirror is not None and mirror.lacks_images,
             snapshots_drop_at=terms.drop_at if snapshots else None,
         )

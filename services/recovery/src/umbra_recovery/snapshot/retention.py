@@ -14,6 +14,8 @@ from umbra_contracts.guild_state import GuildState
 NOTICE = timedelta(days=7)
 """From a downgrade until what the new plan lacks room for is dropped."""
 LONGEST_KEEP = timedelta(days=90)
+NEW_NORMAL_AFTER = timedelta(days=7)
+"""What nobody has mended in this time is taken to be wanted."""
 _INTACT_SHARE = 0.7
 _FEWEST_LOST = 3
 

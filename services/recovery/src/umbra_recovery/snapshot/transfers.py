@@ -15,7 +15,7 @@ from umbra_discord.access import Standing
 from umbra_recovery.context import Context
 from umbra_recovery.generated import images as image_queries
 from umbra_recovery.generated import snapshots as queries
-from umbra_recovery.snapshot import store
+from umbra_recovery.snapshot import damage, store
 from umbra_recovery.snapshot.files import read_file
 from umbra_recovery.snapshot.files.formats import ExportFile, Imported
 from umbra_recovery.snapshot.images import download_linked, image_keys
@@ -70,7 +70,7 @@ class Transfers:
         async with self._context.db.connection() as conn:
             for guild_id in await queries.list_guilds_owned_by(conn, owner_id=owner_id):
                 other = await get_guild(conn, guild_id)
-                snapshots = await store.newest_first(conn, guild_id)
+                snapshots = await damage.judged(self._context, conn, guild_id)
                 if guild_id != ref.guild_id and other.profile and snapshots:
                     name, is_lost = other.profile.name, other.status != "active"
                     found.append(

@@ -6,6 +6,7 @@ from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.guild import BotKicked
 from umbra_recovery.context import Context
 from umbra_recovery.snapshot import kicks
+from umbra_recovery.snapshot.first import FirstSnapshots
 from umbra_recovery.snapshot.history import History
 from umbra_recovery.snapshot.operations import Operations
 from umbra_recovery.snapshot.transfers import Transfers
@@ -20,6 +21,8 @@ def register(context: Context, mirror: Mirror) -> None:
 
     mirror.on_kick.append(kicks.freeze)
     runtime.events.on(BotKicked, on_kick)
+
+    runtime.add_loop("workers", "first snapshots", FirstSnapshots(context).tasks.run)
 
     operations = Operations(context, mirror)
     runtime.api.handle(api.GET_SYNC_STATUS, operations.status)

@@ -7,7 +7,7 @@ Follow = Callable[[str], str | None]
 
 
 def follow_ids(ids: Iterable[str], follow: Follow) -> tuple[str, ...]:
-    return tuple(sorted(filter(None, map(follow, ids))))
+    return tuple(sorted({new for each in ids if (new := follow(each))}))
 
 
 def keeping(existing: Container[str]) -> Follow:

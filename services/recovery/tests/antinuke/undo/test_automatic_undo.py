@@ -185,7 +185,8 @@ async def test_two_replicas_contain_without_temporal_and_undo_once_when_it_is_ba
         writes = [c["method"] for c in calls if c["user_id"] == UMBRA.id and c["method"] != "GET"]
         assert writes == ["PATCH", "POST", "POST", "POST"]
         assert len(await scene.emitted(AntiNukeTriggered)) == 1
-        assert [each.trigger for each in await scene.listed()] == ["pre_restore", "antinuke"]
+        triggers = [each.trigger for each in await scene.listed() if each.trigger != "scheduled"]
+        assert triggers == ["pre_restore", "antinuke"]
         await stage.umbra.call(incidents.RELEASE_INCIDENT, scene.incident_ref)
         assert await scene.read() == scene.original
 

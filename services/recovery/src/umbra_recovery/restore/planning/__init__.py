@@ -13,19 +13,23 @@ from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
 from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
+from umbra_recovery.restore.planning.topics import with_mentions
 from umbra_recovery.restore.planning.unreadable import spare_unreadable
 from umbra_recovery.restore.planning.writes import writes_for
 from umbra_recovery.structure.fields import Change
+from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.objects import SECTIONS, objects_of
 
 
 def plan(current: GuildState, target: GuildState, scope: Selection, known: Circumstances) -> Plan:
-    aligned, matches = match(current, target, known)
+    aligned, matches, adopted = match(current, target, scope, known)
     draft = Draft(current, aligned, scope, known, matches)
     set_bin_aside(draft)
     draft.target = spare_unreadable(draft)
     goal = set_goal(draft)
     note_removals(draft, goal)
-    changes = changes_between(draft.current, goal)
+    _note_adoptions(draft, set(adopted.values()))
+    changes = with_mentions(draft, goal, changes_between(draft.current, goal))
     changes += [
         Change(action="delete", kind="webhook", item_id=webhook_id, name=name)
         for webhook_id, name in known.doomed_webhooks.items()
@@ -33,5 +37,21 @@ def plan(current: GuildState, target: GuildState, scope: Selection, known: Circu
     ]
     steps = writes_for(draft, goal, changes)
     chosen = Selection(scopes=scope.scopes, items=frozenset(draft.items), are_ids=True)
-    unbinned = frozenset(draft.unbinned)
-    return Plan(goal, changes, steps, draft.findings, chosen, matches, draft.disposals, unbinned)
+    return Plan(
+        goal,
+        changes,
+        steps,
+        draft.findings,
+        chosen,
+        matches,
+        adopted=adopted,
+        disposals=draft.disposals,
+        unbinned=frozenset(draft.unbinned),
+    )
+
+
+def _note_adoptions(draft: Draft, ids: set[str]) -> None:
+    for kind in SECTIONS:
+        for item in objects_of(draft.current, kind).values():
+            if item.id in ids and draft.chose(item.id) and KINDS[kind].scope in draft.scopes:
+                draft.note("adopted", item)

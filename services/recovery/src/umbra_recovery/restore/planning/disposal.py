@@ -72,14 +72,14 @@ def note_removals(draft: Draft, goal: GuildState) -> None:
     channels = sum(how != "bin_unless_spam" for how in disposals.values())
     # The roles that an undo removes were never the server's own.
     roles = 0 if draft.known.is_undo else len(current.roles.keys() - goal.roles.keys())
-    if _is_much(channels, len(current.channels)):
+    if _is_much(channels, len(current.channels), len(goal.channels)):
         draft.note("removes_many_channels", detail=f"{channels}/{len(current.channels)}")
-    if _is_much(roles, len(current.roles)):
+    if _is_much(roles, len(current.roles), len(goal.roles)):
         draft.note("removes_many_roles", detail=f"{roles}/{len(current.roles)}")
 
 
-def _is_much(removed: int, total: int) -> bool:
-    """In a small server, half is much however few that is."""
+def _is_much(removed: int, total: int, total_after: int) -> bool:
+    """In a small server, half is much however few that is, unless it is what a wreck has left."""
     if removed >= _MUCH_FROM:
         return removed >= min(_MUCH_SHARE * total, _ALWAYS_MUCH)
-    return 0 < total <= 2 * removed
+    return 0 < max(total, total_after) <= 2 * removed

@@ -1,17 +1,18 @@
 """Finds the live object that each object of the target stands for."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Iterable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from umbra_contracts.guild_state import GuildState
-from umbra_recovery.restore.planning.model import Circumstances
+from umbra_recovery.restore.planning.adoption import adopt, pairs
+from umbra_recovery.restore.planning.model import Circumstances, Selection
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import stored_name
 from umbra_recovery.structure.kinds.settings import IMAGE_SETTINGS, SETTINGS
+from umbra_recovery.structure.mentions import follow_mentions
 from umbra_recovery.structure.objects import SECTIONS, objects_of
 from umbra_recovery.structure.references import follow_ids
 
@@ -26,11 +27,16 @@ def lineages(links: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
     return found
 
 
-def match(
-    current: GuildState, target: GuildState, known: Circumstances
-) -> tuple[GuildState, dict[str, str]]:
-    """The target under live ids, and the ids that this changed. What is gone keeps its old id."""
-    lineage = lineages(known.links)
+class Match(NamedTuple):
+    target: GuildState
+    """Under live ids. What is gone keeps its old id."""
+    moved: dict[str, str]
+    adopted: dict[str, str]
+    """Those of the moved ids whose objects people have remade by hand."""
+
+
+def match(current: GuildState, target: GuildState, scope: Selection, known: Circumstances) -> Match:
+    lineage, adopted = lineages(known.links), dict[str, str]()
     matches = {target.guild_id: current.guild_id}
     for kind in SECTIONS:
         wanted, live = objects_of(target, kind), objects_of(current, kind)
@@ -46,11 +52,15 @@ def match(
             if heirs and old not in matches:
                 matches[old] = heirs[-1]
                 free.remove(heirs[-1])
-        _pair(wanted, live, matches, KINDS[kind].identity)
-        if known.foreign:
-            _adopt(kind, wanted, {i: o for i, o in live.items() if i not in known.binned}, matches)
+        lost = [each for each in wanted.values() if each.id not in matches]
+        matches |= pairs(lost, [o for o in live.values() if o.id in free], KINDS[kind].identity)
+        # An undo's target has whatever people made, so its proposer says what to adopt.
+        if not known.is_undo:
+            adopted |= adopt(kind, current, target, matches, scope, known)
+            matches |= adopted
     moved = {old: new for old, new in matches.items() if old != new}
-    return _filled_in(current, _renamed(current, target, moved, lineage, known.foreign)), moved
+    renamed = _renamed(current, target, moved, lineage, known.foreign)
+    return Match(_filled_in(current, renamed), moved, {} if known.foreign else adopted)
 
 
 def _filled_in(current: GuildState, target: GuildState) -> GuildState:
@@ -85,31 +95,6 @@ def _in_order(state: GuildState, kind: str) -> list[Any]:
     return items
 
 
-def _adopt(kind: str, wanted: dict[str, Any], live: dict[str, Any], found: dict[str, str]) -> None:
-    likeness = KINDS[kind].likeness
-    _pair(wanted, live, found, likeness)
-    if kind == "channel":
-        # Namesakes can still be told apart by their categories.
-        _pair(wanted, live, found, lambda c: (likeness(c), found.get(c.parent_id, c.parent_id)))
-
-
-def _pair(
-    wanted: dict[str, Any],
-    live: dict[str, Any],
-    matches: dict[str, str],
-    key: Callable[[Any], Hashable],
-) -> None:
-    """Matches two unmatched objects when each is the only one on its side with that key."""
-    sides: dict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
-    for side, (objects, taken) in enumerate([(wanted, set(matches)), (live, {*matches.values()})]):
-        for item in objects.values():
-            if item.id not in taken:
-                sides[key(item)][side].append(item.id)
-    for value, (olds, news) in sides.items():
-        if value is not None and len(olds) == len(news) == 1:
-            matches[olds[0]] = news[0]
-
-
 def _renamed(
     current: GuildState,
     target: GuildState,
@@ -120,6 +105,13 @@ def _renamed(
     def follow(old: str) -> str:
         return moved.get(old, old)
 
+    ids = {each for kind in SECTIONS for each in objects_of(target, kind)}
+
+    def follow_mention(old: str) -> str:
+        """A topic may still name an id from before its object was last recreated."""
+        heirs = (old, *reversed(lineage.get(old, ())))
+        return follow(next((each for each in heirs if each in ids), old))
+
     def image(wanted: str | None, live: str | None) -> str | None:
         # Discord may give the same picture a new hash when it is uploaded again.
         return live if wanted and live in lineage.get(wanted, ()) else wanted
@@ -128,6 +120,8 @@ def _renamed(
         item = replace(KINDS[kind].follow(item, follow), id=follow(item.id))
         if kind == "role" and item.id in current.roles:
             return replace(item, icon=image(item.icon, current.roles[item.id].icon))
+        if kind == "channel" and item.topic:
+            item = replace(item, topic=follow_mentions(item.topic, follow_mention))
         if kind == "channel" and foreign:
             live = current.channels.get(item.id)
             if live is None or live.name != item.name:

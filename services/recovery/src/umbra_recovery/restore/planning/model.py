@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from umbra_contracts.base import Model
-from umbra_contracts.guild_state import Channel, GuildState
+from umbra_contracts.guild_state import Channel, GuildState, Overwrite
 from umbra_contracts.restore import Scope
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds.kind import Action
@@ -33,7 +33,7 @@ class Circumstances:
     links: Sequence[tuple[str, str]] = ()
     """Pairs of ids that name the same object, oldest first."""
     foreign: bool = False
-    """The target came from a file or another guild, so objects may be adopted by name."""
+    """The target came from a file or another guild, so no object has its id here."""
     withheld: frozenset[str] = frozenset()
     """People who get nothing back."""
     liftable_bans: frozenset[str] = frozenset()
@@ -48,6 +48,8 @@ class Circumstances:
     bins_extra_channels: bool = False
     spam_channel_ids: frozenset[str] = frozenset()
     is_automatic: bool = False
+    made_by_suspects: frozenset[str] = frozenset()
+    """Live objects that are never adopted."""
 
 
 class Binning(Model):
@@ -87,6 +89,19 @@ class Step(Model, gc=False, omit_defaults=True):
     """For the edit that hides a channel in the bin."""
     only_if_spam: bool = False
     """For the deletion of a channel that has just been binned."""
+    overwrites_before: tuple[Overwrite, ...] | None = None
+    permissions_before: str | None = None
+    """What the plan found. Only the bits that the step changes from these are written."""
+    follows_mentions: bool = False
+    """For the edit that points a topic, as it is by then, at what the restore has recreated."""
+
+    @property
+    def reads(self) -> int:
+        """How many calls come before the write."""
+        if self.only_if_spam:
+            return 3
+        merges = self.overwrites_before is not None or self.permissions_before is not None
+        return int(merges or self.follows_mentions or self.binning is not None)
 
 
 @dataclass(frozen=True)
@@ -100,6 +115,8 @@ class Plan:
     """What was asked for, with names turned into ids."""
     matches: dict[str, str] = field(default_factory=dict)
     """By id in the target, the live object with another id that stands for it."""
+    adopted: dict[str, str] = field(default_factory=dict)
+    """Those of the matches that people have remade by hand."""
     disposals: dict[str, Disposal] = field(default_factory=dict)
     """By id, what becomes of each channel that goes."""
     unbinned: frozenset[str] = frozenset()

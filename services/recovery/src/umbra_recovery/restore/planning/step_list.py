@@ -115,6 +115,8 @@ class StepList:
 
     def edit(self, change: Change, body: Any, **details: Any) -> None:
         call = KINDS[change.kind].edit_call(self.guild_id, change.item_id, body)
+        if change.kind == "role" and "permissions" in body:
+            details["permissions_before"] = change.before.permissions
         self.add(change, call, action="update", images=self.images(change, body), **details)
 
     def delete(

@@ -153,7 +153,9 @@ class ChannelWriter:
         steps.create(change, body, after=after + held_up_by, gives=self._tokens(change))
         if opening:
             tokens = [each for each in self._tokens(change) if each != CHANNELS]
-            steps.edit(change, opening[0], after=opening[1], gives=tokens)
+            steps.edit(
+                change, opening[0], after=opening[1], gives=tokens, overwrites_before=tuple(first)
+            )
         if channel.flags:
             self._patch(change, {"flags": channel.flags}, [channel.id], [])
         previous = channel.id
@@ -197,7 +199,7 @@ class ChannelWriter:
         after: list[str],
         gives: list[str],
     ) -> None:
-        channel_id = change.item_id
+        channel_id, live = change.item_id, change.before
         self._steps.add(
             change,
             calls.set_overwrite(channel_id, new)
@@ -206,21 +208,29 @@ class ChannelWriter:
             action="update",
             after=[*after, *self._steps.awaited([subject])],
             gives=[*gives, *self._tokens(change)],
+            overwrites_before=live
+            and tuple(o for o in live.permission_overwrites if o.id == subject),
         )
 
     def _patch(self, change: Change, body: Any, after: list[str], gives: list[str]) -> None:
         if "type" in body and change.after.type == ChannelType.TEXT:
             # The settings can name it only once it is a text channel again.
             gives = [*gives, change.item_id]
-        self._steps.edit(change, body, after=after, gives=gives + self._tokens(change))
+        before = change.before.permission_overwrites if OVERWRITES in body else None
+        gives = gives + self._tokens(change)
+        self._steps.edit(change, body, after=after, gives=gives, overwrites_before=before)
 
     def _edit(self, change: Change, *, must_split: bool) -> None:
         channel = change.after
         body, needs = self._body(channel, change.fields), self._needs(channel, change.fields)
         if change.before.parent_id and "parent_id" in body:
             needs.append(room_token(change.before.parent_id))
+        if channel.topic == change.before.topic:
+            # Only its mentions change, and those come last.
+            body.pop("topic", None)
         if OVERWRITES not in change.fields:
-            self._patch(change, body, needs, [])
+            if body:
+                self._patch(change, body, needs, [])
             return
         before, after = change.before.permission_overwrites, self._written(channel)
         between, turn = tightened(before, after), f"tight-{channel.id}"

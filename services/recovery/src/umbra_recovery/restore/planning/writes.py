@@ -21,6 +21,7 @@ from umbra_recovery.restore.planning.step_list import (
     USABLE,
     StepList,
 )
+from umbra_recovery.restore.planning.topics import write_mentions
 from umbra_recovery.restore.planning.write_channels import ChannelWriter
 from umbra_recovery.restore.planning.write_people import MemberWrites, write_bans
 from umbra_recovery.restore.planning.write_roles import delete_roles, disarm_crowds, write_roles
@@ -54,6 +55,7 @@ def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[St
     delete_roles(steps, members)
     for kind in slow:
         _write_plain(steps, kind)
+    write_mentions(steps)
     write_bans(steps)
     _settle_milestones(steps, members)
     return steps.items + members.steps

@@ -67,15 +67,16 @@ def sorted_overwrites(overwrites: Iterable[Overwrite]) -> tuple[Overwrite, ...]:
     return tuple(sorted(overwrites, key=lambda overwrite: (overwrite.type, overwrite.id)))
 
 
-def _follow_overwrites(overwrites: Iterable[Overwrite], follow: Follow) -> tuple[Overwrite, ...]:
-    followed = []
+def follow_overwrites(overwrites: Iterable[Overwrite], follow: Follow) -> tuple[Overwrite, ...]:
+    """Where a role's old and new ids meet, the overwrite that was made for the new one stands."""
+    followed = {}
     for overwrite in overwrites:
         subject = follow(overwrite.id) if overwrite.type == OverwriteType.ROLE else overwrite.id
-        if subject:
-            followed.append(
-                overwrite if subject == overwrite.id else replace(overwrite, id=subject)
-            )
-    return sorted_overwrites(followed)
+        if subject == overwrite.id:
+            followed[subject] = overwrite
+        elif subject and subject not in followed:
+            followed[subject] = replace(overwrite, id=subject)
+    return sorted_overwrites(followed.values())
 
 
 class ChannelKind(Kind[Channel]):
@@ -109,7 +110,7 @@ class ChannelKind(Kind[Channel]):
         return replace(
             item,
             parent_id=item.parent_id and follow(item.parent_id),
-            permission_overwrites=_follow_overwrites(item.permission_overwrites, follow),
+            permission_overwrites=follow_overwrites(item.permission_overwrites, follow),
             available_tags=tuple(map(with_emoji, item.available_tags)),
             default_reaction_emoji=None if reaction == DefaultReaction() else reaction,
         )
