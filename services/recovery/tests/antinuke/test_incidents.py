@@ -297,6 +297,10 @@ async def test_a_bot_whose_role_cannot_be_edited_is_kicked(stage):
     assert [each.code for each in incident.advice] == ["bot_was_added", "undo_on_request"]
     assert bot.id not in (await scene.read()).content["members"]
 
+    await stage.umbra.call(api.DISMISS_INCIDENT, scene.incident_ref)
+    dismissed = await scene.incident(lambda each: each.report.repairs)
+    assert [(r.kind, r.items[0].id) for r in dismissed.report.repairs] == [("bot", bot.id)]
+
 
 async def test_refusals_are_audited_and_a_rogue_delegate_loses_the_owners_powers(stage):
     scene = await stage.scene()

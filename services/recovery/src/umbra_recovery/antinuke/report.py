@@ -99,12 +99,25 @@ def _of_false_alarm(record: Record, now: Situation) -> Report:
     job = now.job if now.job and now.job.id in record.revert_job_ids else None
     is_running = job is not None and job.finished_at is None
     irreplaceable = [*record.not_taken_back, *_skipped(job)]
+    taken = record.incident.actions_taken
+    kicked = {
+        each.discord_user_id for each in taken if each.kind == "bot_kicked" and each.succeeded
+    }
+    bots = [
+        Named(id=each.discord_user_id, name=each.name or each.discord_user_id)
+        for each in record.incident.suspects
+        if each.discord_user_id in kicked.difference((now.state and now.state.members) or ())
+    ]
     return Report(
         stage="reverting" if record.is_reverting or is_running else "false_alarm",
         members_left=job.members_left if job and is_running else 0,
         repairs=[]
         if record.resolved_revision == record.revision
-        else [*_repair("binned_channel", now.binned), *_repair("not_restored", irreplaceable)],
+        else [
+            *_repair("bot", bots),
+            *_repair("binned_channel", now.binned),
+            *_repair("not_restored", irreplaceable),
+        ],
         restore_job_id=job.id if job else None,
     )
 
