@@ -11,7 +11,7 @@ from umbra_contracts.errors import Forbidden, Invalid, NotFound
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import ExtraChannels
 from umbra_discord.access import Standing
-from umbra_recovery.antinuke import records
+from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.undo.false_alarm import propose_revert
 from umbra_recovery.antinuke.undo.proposal import propose_undo
 from umbra_recovery.context import Context

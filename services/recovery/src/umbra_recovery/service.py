@@ -7,9 +7,9 @@ from umbra_chassis.service import Runtime, Service
 from umbra_discord.wiring import connect_domain
 from umbra_recovery import upkeep
 from umbra_recovery.antinuke import wiring as antinuke
+from umbra_recovery.antinuke.contain.measures import Notes
 from umbra_recovery.antinuke.damage_spans import damage_spans
-from umbra_recovery.antinuke.measures import Notes
-from umbra_recovery.antinuke.suspects import unreleased_suspects
+from umbra_recovery.antinuke.record.suspects import unreleased_suspects
 from umbra_recovery.antinuke.undo import wiring as undo
 from umbra_recovery.context import Context
 from umbra_recovery.restore import wiring as restore

@@ -6,8 +6,8 @@ import pytest
 
 from umbra_contracts.guild_config import ANTINUKE_PATTERNS, Window
 from umbra_contracts.guild_state import Channel
-from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.detector import DEFAULTS, Detector
+from umbra_recovery.antinuke.judge.scores import DEFAULTS, Detector
+from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.structure.ordering import moved_between
 
 

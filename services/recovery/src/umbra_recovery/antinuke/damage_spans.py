@@ -4,7 +4,7 @@ from datetime import datetime
 
 from umbra_chassis.clock import moment
 from umbra_chassis.sql import Connection
-from umbra_recovery.antinuke import records
+from umbra_recovery.antinuke.record import records
 from umbra_recovery.generated.restores import list_jobs
 from umbra_recovery.snapshot.retention import NEW_NORMAL_AFTER
 

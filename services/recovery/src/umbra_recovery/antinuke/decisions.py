@@ -13,13 +13,13 @@ from umbra_contracts.base import Actor
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, NotFound
 from umbra_contracts.events.recovery import AntiNukeDismissed, AntiNukeReleased
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.advice import shown
-from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.release import give_back, who_gets_what
-from umbra_recovery.antinuke.reporting import Reporting
-from umbra_recovery.antinuke.response import Response
-from umbra_recovery.antinuke.suspects import publish_suspects
+from umbra_recovery.antinuke.contain.release import give_back, who_gets_what
+from umbra_recovery.antinuke.contain.response import Response
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.advice import shown
+from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.reporting import Reporting
+from umbra_recovery.antinuke.record.suspects import publish_suspects
 from umbra_recovery.antinuke.undo.false_alarm import propose_revert, standing_undos
 from umbra_recovery.context import Context
 from umbra_recovery.generated.absentees import drop_absentees_of

@@ -20,13 +20,14 @@ from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_discord.payloads import AuditLogEntry, AuditType
-from umbra_recovery.antinuke import records, sightings
-from umbra_recovery.antinuke.actions import Action, action_of, dangerous_gain
-from umbra_recovery.antinuke.detector import MEMORY_S, Detector, Hit, is_counted, is_destructive
-from umbra_recovery.antinuke.incident import continued_by
-from umbra_recovery.antinuke.response import Response
-from umbra_recovery.antinuke.trust import is_trusted
-from umbra_recovery.antinuke.view import FOLLOWED, GuildView
+from umbra_recovery.antinuke.contain.response import Response
+from umbra_recovery.antinuke.judge.scores import MEMORY_S, Detector, Hit, is_counted, is_destructive
+from umbra_recovery.antinuke.judge.trust import is_trusted
+from umbra_recovery.antinuke.read import sightings
+from umbra_recovery.antinuke.read.actions import Action, action_of, dangerous_gain
+from umbra_recovery.antinuke.read.view import FOLLOWED, GuildView
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.incident import continued_by
 from umbra_recovery.antinuke.watch import Standing, Watch, contains, may_detect
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries

@@ -11,13 +11,13 @@ from umbra_contracts.base import Actor, GuildPageQuery, GuildRef, Page
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Invalid
 from umbra_contracts.incident import Suspect
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.advice import shown
-from umbra_recovery.antinuke.checkup import check
-from umbra_recovery.antinuke.checkup_facts import gather_facts
-from umbra_recovery.antinuke.detector import DEFAULTS, SAME_ATTACK_S, Detector
-from umbra_recovery.antinuke.incident import LOOK_BACK_S, tallied
-from umbra_recovery.antinuke.reporting import Reporting
+from umbra_recovery.antinuke.checkup.facts import gather_facts
+from umbra_recovery.antinuke.checkup.findings import check
+from umbra_recovery.antinuke.judge.scores import DEFAULTS, SAME_ATTACK_S, Detector
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.advice import shown
+from umbra_recovery.antinuke.record.incident import LOOK_BACK_S, tallied
+from umbra_recovery.antinuke.record.reporting import Reporting
 from umbra_recovery.context import Context
 from umbra_recovery.sync.mirror import Mirror
 

@@ -12,9 +12,9 @@ from umbra_discord.errors import DiscordRefused, DiscordUnavailable
 from umbra_discord.payloads import Webhook
 from umbra_discord.permissions import is_private
 from umbra_discord.snowflakes import created_at_ms
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.advice import shown
-from umbra_recovery.antinuke.reporting import Reporting
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.advice import shown
+from umbra_recovery.antinuke.record.reporting import Reporting
 from umbra_recovery.context import Context
 
 _INVITE_LIFE = timedelta(days=7)

@@ -9,10 +9,10 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.entitlement import Feature
 from umbra_discord.audit_log import with_true_actors
 from umbra_discord.payloads import AuditLogEntry, AuditType
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.detector import Detector
-from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.view import GuildView
+from umbra_recovery.antinuke.judge.scores import Detector
+from umbra_recovery.antinuke.read.view import GuildView
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.generated import incidents as queries
 
 RECENT_INCIDENTS = 5

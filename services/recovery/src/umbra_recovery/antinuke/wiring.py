@@ -11,18 +11,18 @@ from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.licensing import LicenseEvent
 from umbra_contracts.events.notification import OwnerReachChanged
 from umbra_discord.feed.event import partition_of
-from umbra_recovery.antinuke import sightings
-from umbra_recovery.antinuke.bot_power import BotPower
-from umbra_recovery.antinuke.containment import Containment
+from umbra_recovery.antinuke.checkup.bot_power import BotPower
+from umbra_recovery.antinuke.contain.containment import Containment
+from umbra_recovery.antinuke.contain.measures import Notes
+from umbra_recovery.antinuke.contain.response import Response
 from umbra_recovery.antinuke.decisions import Decisions
 from umbra_recovery.antinuke.guard import Guard
-from umbra_recovery.antinuke.inquiry import Inquiry
-from umbra_recovery.antinuke.measures import Notes
 from umbra_recovery.antinuke.operations import Operations
+from umbra_recovery.antinuke.read import sightings
+from umbra_recovery.antinuke.read.inquiry import Inquiry
+from umbra_recovery.antinuke.record.reporting import Reporting
+from umbra_recovery.antinuke.record.suspects import publish_suspects
 from umbra_recovery.antinuke.repairs import Repairs
-from umbra_recovery.antinuke.reporting import Reporting
-from umbra_recovery.antinuke.response import Response
-from umbra_recovery.antinuke.suspects import publish_suspects
 from umbra_recovery.antinuke.watch import may_detect
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries

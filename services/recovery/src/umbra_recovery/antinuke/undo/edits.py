@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 
 from umbra_chassis.clock import moment
 from umbra_discord.payloads import AuditLogEntry
-from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.target import MOVES, SOMEONE_ELSE, Edit
 from umbra_recovery.structure.objects import HOLDERS, PEOPLE, Entry
 from umbra_recovery.structure.parts import Part, lost_references, parts_of, with_parts

@@ -15,9 +15,9 @@ from umbra_contracts.errors import Conflict, UmbraError, Unavailable
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.incident import Named
 from umbra_discord.errors import DiscordRefused
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.release import give_back
+from umbra_recovery.antinuke.contain.release import give_back
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.revert import Undo, revert_target
 from umbra_recovery.context import Context
 from umbra_recovery.generated.reports import list_jobs_of_incident

@@ -12,8 +12,8 @@ from umbra_contracts.guild_state import Channel, GuildState, Member
 from umbra_discord.audit_log import entries_since, with_true_actors
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_discord.snowflakes import created_at_ms
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.edits import MARGIN, edits_of
 from umbra_recovery.antinuke.undo.replacements import adopt_replacements
 from umbra_recovery.antinuke.undo.replay import with_honest_edits

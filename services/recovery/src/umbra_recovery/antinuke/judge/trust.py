@@ -2,7 +2,7 @@
 
 from umbra_discord.audit_log import AuditType, entries_since
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.detector import is_destructive
+from umbra_recovery.antinuke.judge.scores import is_destructive
 from umbra_recovery.antinuke.watch import Watch
 
 PROBATION_S = 600

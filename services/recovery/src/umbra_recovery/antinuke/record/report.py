@@ -11,8 +11,8 @@ from umbra_contracts.api.restores import RestoreJob
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Member
 from umbra_contracts.incident import MOST_NAMED, Lost, Named, Repair, RepairKind, Report, Stage
 from umbra_discord.permissions import DANGEROUS, channel_permissions, guild_permissions, top_rank
-from umbra_recovery.antinuke.incident import distrusted
-from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.record.incident import distrusted
+from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.watch import undoes
 from umbra_recovery.structure.objects import SECTIONS, objects_of
 

@@ -11,8 +11,8 @@ from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Model
 from umbra_contracts.errors import NotFound
 from umbra_contracts.incident import Named
-from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.measures import Measure
+from umbra_recovery.antinuke.contain.measures import Measure
+from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.tables import IncidentsRow
 

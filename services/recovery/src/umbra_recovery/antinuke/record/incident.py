@@ -11,10 +11,10 @@ from umbra_chassis.clock import moment
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.incidents import Evidence, Incident
 from umbra_contracts.incident import Suspect
-from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.detector import SAME_ATTACK_S, Hit, is_counted
-from umbra_recovery.antinuke.measures import Measure
-from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.contain.measures import Measure
+from umbra_recovery.antinuke.judge.scores import SAME_ATTACK_S, Hit, is_counted
+from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.record.records import Record
 
 LOOK_BACK_S = 600
 """How far before a hit the suspects' actions are part of the attack."""

@@ -12,10 +12,10 @@ from umbra_chassis.clock import moment, utc_now
 from umbra_chassis.known_guilds import get_guild
 from umbra_discord.audit_log import entries_since
 from umbra_discord.payloads import AuditLogEntry
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.actions import Action, action_of
 from umbra_recovery.antinuke.guard import Guard
-from umbra_recovery.antinuke.sightings import GAP, HINT, HINTS_WORTH_ASKING
+from umbra_recovery.antinuke.read.actions import Action, action_of
+from umbra_recovery.antinuke.read.sightings import GAP, HINT, HINTS_WORTH_ASKING
+from umbra_recovery.antinuke.record import records
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.doubts import list_open_subjects

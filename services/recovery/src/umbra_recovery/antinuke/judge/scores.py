@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from umbra_contracts.guild_config import Thresholds, Window
-from umbra_recovery.antinuke.actions import Action
+from umbra_recovery.antinuke.read.actions import Action
 
 MEMORY_S = 3600
 """The longest window that a guild can choose."""

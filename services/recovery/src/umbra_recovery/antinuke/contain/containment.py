@@ -19,9 +19,9 @@ from umbra_discord.calls import Call, Written
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.permissions import DANGEROUS, top_rank
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.measures import Measure, Notes
-from umbra_recovery.antinuke.view import GuildView
+from umbra_recovery.antinuke.contain.measures import Measure, Notes
+from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.read.view import GuildView
 from umbra_recovery.structure.objects import unreadable_fields
 
 _DANGEROUS = int(DANGEROUS)

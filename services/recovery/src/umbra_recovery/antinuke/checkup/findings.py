@@ -9,7 +9,7 @@ from umbra_contracts.base import Locale
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.guild_state import Role
 from umbra_discord.permissions import DANGEROUS, Permission, lacking_for_umbra, permission_names
-from umbra_recovery.antinuke.bot_power import outranking_roles
+from umbra_recovery.antinuke.checkup.bot_power import outranking_roles
 from umbra_recovery.antinuke.watch import contains
 from umbra_recovery.wording import WEAKNESSES, Finding
 

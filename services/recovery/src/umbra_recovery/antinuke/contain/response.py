@@ -17,11 +17,14 @@ from umbra_contracts.guild_state import Member
 from umbra_contracts.incident import Suspect
 from umbra_discord.audit_log import who_added
 from umbra_discord.permissions import DANGEROUS
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.containment import Containment
-from umbra_recovery.antinuke.detector import Detector, Hit
-from umbra_recovery.antinuke.incident import (
+from umbra_recovery.antinuke.contain.containment import Containment
+from umbra_recovery.antinuke.contain.measures import Measure
+from umbra_recovery.antinuke.judge.scores import Detector, Hit
+from umbra_recovery.antinuke.judge.trust import is_trusted
+from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.read.view import GuildView
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.incident import (
     LOOK_BACK_S,
     distrusting,
     extended,
@@ -29,11 +32,8 @@ from umbra_recovery.antinuke.incident import (
     opened,
     with_measures,
 )
-from umbra_recovery.antinuke.measures import Measure
-from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.suspects import publish_suspects
-from umbra_recovery.antinuke.trust import is_trusted
-from umbra_recovery.antinuke.view import GuildView
+from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.suspects import publish_suspects
 from umbra_recovery.antinuke.watch import RECENT_INCIDENTS, Standing, Watch, contains, undoes
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries

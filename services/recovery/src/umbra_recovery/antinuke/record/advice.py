@@ -9,7 +9,7 @@ from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Locale
 from umbra_contracts.incident import Suspect, standing_failures
 from umbra_contracts.restore import Notice
-from umbra_recovery.antinuke.records import Record
+from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.wording import ADVICE, Finding
 
 

@@ -10,8 +10,8 @@ from umbra_contracts.incident import Named
 from umbra_discord.payloads import Listing, Webhook
 from umbra_discord.permissions import Permission
 from umbra_discord.snowflakes import created_at_ms
-from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.report import power_of
+from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.report import power_of
 from umbra_recovery.structure.objects import Entry
 
 

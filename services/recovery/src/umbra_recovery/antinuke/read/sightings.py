@@ -6,8 +6,8 @@ from umbra_chassis.database import Transaction
 from umbra_chassis.sql import Connection
 from umbra_discord.feed.event import partition_of
 from umbra_discord.permissions import DANGEROUS
-from umbra_recovery.antinuke.actions import Action
-from umbra_recovery.antinuke.detector import MEMORY_S
+from umbra_recovery.antinuke.judge.scores import MEMORY_S
+from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.structure.objects import Entry, name_of
 from umbra_recovery.structure.ordering import moved_between

@@ -21,12 +21,12 @@ from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import partition_of
 from umbra_discord.payloads import Listing, Webhook
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.casualties import casualties_of
-from umbra_recovery.antinuke.exposed_webhooks import with_exposed_webhooks
-from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.report import Situation, report_of
-from umbra_recovery.antinuke.suspects import publish_suspects
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.casualties import casualties_of
+from umbra_recovery.antinuke.record.exposed_webhooks import with_exposed_webhooks
+from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.report import Situation, report_of
+from umbra_recovery.antinuke.record.suspects import publish_suspects
 from umbra_recovery.antinuke.undo.edits import MARGIN
 from umbra_recovery.antinuke.watch import contains
 from umbra_recovery.context import Context

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from umbra_chassis.clock import moment
 from umbra_chassis.sql import Connection
-from umbra_recovery.antinuke import records
-from umbra_recovery.antinuke.records import Record
-from umbra_recovery.antinuke.report import Casualty, holds_messages
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.report import Casualty, holds_messages
 from umbra_recovery.antinuke.undo.edits import MARGIN
 from umbra_recovery.structure.objects import SECTIONS, Entry, Sections, name_of
 

@@ -11,7 +11,7 @@ from umbra_discord import calls
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.permissions import Permission
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.checkup import Facts
+from umbra_recovery.antinuke.checkup.findings import Facts
 from umbra_recovery.context import Context
 from umbra_recovery.generated import protection as queries
 from umbra_recovery.generated.incidents import get_watch_start

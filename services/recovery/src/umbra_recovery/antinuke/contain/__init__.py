@@ -1,0 +1,1 @@
+"""Takes an attacker's power, keeps it from them, and gives it back on release."""

@@ -1,0 +1,1 @@
+"""Decides whether an action leads to nothing, to a notice or to an attack."""

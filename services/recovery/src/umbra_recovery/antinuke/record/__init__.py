@@ -1,0 +1,1 @@
+"""Incidents: how they are gathered, stored and reported."""
