@@ -43,7 +43,15 @@ async def tour_structure(scene, call, png, png_uri):
         rule = {"name": "rule", "event_type": 1, "trigger_type": trigger, "actions": actions}
         rule["trigger_metadata"] = {}
         scene.ids["rule"] = (await call("POST", "G/auto-moderation/rules", rule))["id"]
-    scene.ids["invite"] = (await call("POST", "/channels/{general}/invites", {}))["code"]
+    terms = {"role_ids": [role["id"]]}
+    scene.ids["invite"] = (await call("POST", "/channels/{general}/invites", terms))["code"]
+    said = await call("POST", "/channels/{general}/messages", {"content": "Hello"})
+    await call("POST", f"/channels/{{general}}/messages/{said['id']}/threads", {"name": "aside"})
+    await call("POST", "/channels/{made}/threads", {"name": "post", "message": {"content": "Hi"}})
+    thread = await call("POST", "/channels/{general}/threads", {"name": "secret"})
+    await call("PATCH", f"/channels/{thread['id']}", {"archived": True})
+    for kind in ("public", "private"):
+        await call("GET", f"/channels/{{general}}/threads/archived/{kind}")
     option = {"title": "Yes", "role_ids": [role["id"]], "channel_ids": [scene.ids["general"]]}
     prompt = {"id": "0", "title": "Stars?", "options": [option]}
     await call("PUT", "G/onboarding", {"enabled": False, "prompts": [prompt]})

@@ -17,6 +17,7 @@ from umbra_sandbox.control import (
     conditions,
     demo,
     guilds,
+    history,
     interactions,
     members,
     oddities,
@@ -85,7 +86,7 @@ def _create_app(state: State) -> web.Application:
     mount_discord(app)
     mount_toss(app, state.toss)
     controls = (guilds, members, users, interactions, conditions, calls, churn, view, demo, toss)
-    for module in (*controls, oddities, syncs, consent, home):
+    for module in (*controls, history, oddities, syncs, consent, home):
         app.add_routes(module.routes)
     app.router.add_get("/healthz", _health)
     app.on_shutdown.append(_hang_up)

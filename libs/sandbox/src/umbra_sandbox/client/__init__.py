@@ -2,6 +2,7 @@
 
 from umbra_sandbox.client.connection import SandboxError
 from umbra_sandbox.client.guilds import GuildControls
+from umbra_sandbox.client.history import HistoryControls
 from umbra_sandbox.client.interactions import InteractionControls
 from umbra_sandbox.client.records import (
     UMBRA,
@@ -26,5 +27,7 @@ __all__ = [
 ]
 
 
-class SandboxClient(GuildControls, UserControls, InteractionControls, TossControls):
+class SandboxClient(
+    GuildControls, HistoryControls, UserControls, InteractionControls, TossControls
+):
     """Use as `async with SandboxClient(url) as sandbox`."""

@@ -65,6 +65,11 @@ class GuildControls(Connection):
         body = {"count": count, "roles": list(roles), "age_days": age_days}
         return list((await self.control("POST", f"/guilds/{guild_id}/members", body))["ids"])
 
+    async def use_invite(self, code: str, user: SandboxUser | None = None) -> SandboxUser:
+        """That user, or a new one, joins by the invite and gets its roles."""
+        joined = await self.control("POST", f"/invites/{code}/uses", {"user_id": user and user.id})
+        return msgspec.convert(joined, SandboxUser)
+
     async def leave(self, guild_id: str, user_id: str) -> None:
         """The user leaves by choice, so there is no audit entry."""
         await self.control("DELETE", f"/guilds/{guild_id}/members/{user_id}")

@@ -15,7 +15,7 @@ from umbra_sandbox.control.inputs import (
     read,
     user_of,
 )
-from umbra_sandbox.discord import membership
+from umbra_sandbox.discord import forms, membership
 from umbra_sandbox.discord.audit import Audit
 from umbra_sandbox.discord.model import Guild, Role, User
 from umbra_sandbox.discord.permissions import ADMINISTRATOR, ALL
@@ -40,6 +40,10 @@ class Crowd(Body):
     count: Annotated[int, Meta(ge=0, le=500_000)]
     roles: list[str | int] = []
     age_days: AgeDays | None = None
+
+
+class Invitee(Body):
+    user_id: str | None = None
 
 
 class BotInvite(Body):
@@ -85,6 +89,32 @@ async def add_members(request: web.Request) -> web.Response:
     for user in users:
         membership.join(simulation, guild, user, roles, age_days=age_days)
     return json_response({"ids": [user.id for user in users]})
+
+
+@routes.post("/_sandbox/invites/{code}/uses")
+async def use_invite(request: web.Request) -> web.Response:
+    """The roles that an invite gives come with no audit entry."""
+    simulation, invitee = request.app[SIMULATION], await read(request, Invitee)
+    world, code = simulation.world, request.match_info["code"]
+    guild = guild_of(request, lookup(world.guild_ids, code, "invite"))
+    invite = lookup(guild.invites, code, "invite")
+    if invite["expires_at"] and forms.instant(invite["expires_at"]) <= world.now():
+        raise bad_request(f"the invite {code} has expired")
+    paused = (guild.settings["incidents_data"] or {}).get("invites_disabled_until")
+    if "INVITES_DISABLED" in guild.features or (paused and forms.instant(paused) > world.now()):
+        raise bad_request("the guild's invites are paused")
+    user = user_of(request, invitee.user_id) if invitee.user_id else world.add_user()
+    if user.id in guild.members:
+        raise bad_request(f"{user.id} is in the guild already")
+    roles = [role_id for role_id in invite.get("role_ids", ()) if role_id in guild.roles]
+    membership.join(simulation, guild, user, roles)
+    invite["uses"] += 1
+    if invite["uses"] == invite["max_uses"]:
+        del guild.invites[code]
+        simulation.hub.emit(
+            guild, "INVITE_DELETE", {"code": code, "channel_id": invite["channel"]["id"]}
+        )
+    return json_response(credentials(user))
 
 
 @routes.delete(_GUILD + "/members/{user_id}")

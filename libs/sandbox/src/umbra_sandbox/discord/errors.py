@@ -42,6 +42,7 @@ _MESSAGES = {
     40007: "The user is banned from this guild",
     40009: "Only one channel can have a parent_id modified at a time",
     40060: "Interaction has already been acknowledged",
+    40067: "A tag is required to create a forum post in this channel",
     40333: "internal network error",
     50001: "Missing Access",
     50003: "Cannot execute action on a DM channel",
@@ -56,23 +57,27 @@ _MESSAGES = {
     50027: "Invalid Webhook Token",
     50028: "Invalid Role",
     50033: "Invalid Recipient(s)",
+    50034: "You can only bulk delete messages that are under 14 days old.",
     50035: "Invalid Form Body",
     50045: "File uploaded exceeds the maximum size",
     50046: "Invalid Asset",
     50055: "Invalid Guild",
     50074: "Cannot delete a channel required for community servers",
+    50083: "Thread is archived",
     50086: "Community server channels must be text channels",
     50101: "This server needs more boosts to perform this action",
     50109: "The request body contains invalid JSON",
     50278: "Cannot send messages to this user due to having no mutual guilds",
     60003: "Two factor is required for this operation",
+    160004: "A thread has already been created for this message",
+    160005: "Thread is locked",
     170003: "Only verified or partnered servers can upload Lottie stickers",
     350000: "Cannot enable onboarding, requirements are not met",
     350003: "Onboarding channels must be readable by everyone",
     500000: "Failed to ban users",
 }
 _FORBIDDEN = (20001, 20012, 40006, 40007, 40333, 50001, 50005, 50007, 50013, 50025, 50026, 50278)
-_STATUSES = dict.fromkeys(_FORBIDDEN, 403) | {60003: 403, 40005: 413, 50027: 401}
+_STATUSES = dict.fromkeys(_FORBIDDEN, 403) | {60003: 403, 160005: 403, 40005: 413, 50027: 401}
 
 
 class ApiError(Exception):

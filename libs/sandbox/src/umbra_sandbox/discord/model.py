@@ -16,6 +16,9 @@ class ChannelType(IntEnum):
     VOICE = 2
     CATEGORY = 4
     ANNOUNCEMENT = 5
+    ANNOUNCEMENT_THREAD = 10
+    PUBLIC_THREAD = 11
+    PRIVATE_THREAD = 12
     STAGE = 13
     FORUM = 15
     MEDIA = 16
@@ -113,6 +116,21 @@ class Channel(Struct):
         return self.type in (ChannelType.TEXT, ChannelType.ANNOUNCEMENT)
 
 
+class Thread(Channel):
+    """Also a forum's post. It has no position and no overwrites: its parent's hold in it."""
+
+    metadata: Json = {}
+    member_ids: set[str] = set()
+
+    @property
+    def is_private(self) -> bool:
+        return self.type == ChannelType.PRIVATE_THREAD
+
+    @property
+    def is_archived(self) -> bool:
+        return bool(self.metadata["archived"])
+
+
 class DirectChannel(Struct):
     id: str
     users: tuple[User, User]
@@ -154,6 +172,7 @@ class Guild(Struct):
     unavailable: bool = False
     distortions: dict[str, Distortion] = {}
     """By object id, the fields that are laid over it whenever it is served."""
+    threads: dict[str, Thread] = {}
 
     @property
     def features(self) -> list[str]:
@@ -163,6 +182,12 @@ class Guild(Struct):
     @property
     def tier(self) -> int:
         return int(self.settings["premium_tier"])
+
+    def channel_or_thread(self, channel_id: str) -> Channel | None:
+        return self.channels.get(channel_id) or self.threads.get(channel_id)
+
+    def threads_in(self, channel_id: str) -> list[Thread]:
+        return [thread for thread in self.threads.values() if thread.parent_id == channel_id]
 
     def children(self, category_id: str) -> list[Channel]:
         return [channel for channel in self.channels.values() if channel.parent_id == category_id]

@@ -22,6 +22,7 @@ from umbra_sandbox.discord.rest import (
     overwrites,
     pipeline,
     roles,
+    threads,
     tokens,
     users,
     webhooks,
@@ -29,6 +30,7 @@ from umbra_sandbox.discord.rest import (
 
 REST_ROUTES = [
     *channels.routes,
+    *threads.routes,
     *roles.routes,
     *members.routes,
     *guilds.routes,

@@ -12,6 +12,7 @@ from umbra_sandbox.discord.model import (
     Member,
     Overwrite,
     Role,
+    Thread,
     User,
 )
 from umbra_sandbox.discord.permissions import VIEW_CHANNEL
@@ -102,6 +103,16 @@ def role(role: Role) -> Json:
     return payload
 
 
+def invite(guild: Guild, invite: Json) -> Json:
+    """An invite is stored with the ids of its roles, and served with those that still exist."""
+    shown = ("id", "name", "position", "color", "colors", "icon", "unicode_emoji", "permissions")
+    granted = [role(guild.roles[r]) for r in invite.get("role_ids", ()) if r in guild.roles]
+    payload = {key: value for key, value in invite.items() if key != "role_ids"}
+    if granted:
+        payload["roles"] = [{key: each[key] for key in shown} for each in granted]
+    return payload
+
+
 def roles(guild: Guild) -> list[Json]:
     return [role(each) for each in guild.roles.values()]
 
@@ -125,6 +136,19 @@ def channel(channel: Channel) -> Json:
         "parent_id": channel.parent_id,
         "permission_overwrites": [overwrite(each) for each in channel.overwrites.values()],
         **channel.options,
+    }
+
+
+def thread(thread: Thread) -> Json:
+    return {
+        "id": thread.id,
+        "guild_id": thread.guild_id,
+        "type": thread.type,
+        "name": thread.name,
+        "parent_id": thread.parent_id,
+        "thread_metadata": dict(thread.metadata),
+        "member_count": min(len(thread.member_ids), 50),
+        **thread.options,
     }
 
 

@@ -2,7 +2,7 @@
 
 import time
 
-from umbra_sandbox.discord.model import Channel, Guild, Member
+from umbra_sandbox.discord.model import Channel, Guild, Member, Thread
 
 CREATE_INSTANT_INVITE = 1 << 0
 KICK_MEMBERS = 1 << 1
@@ -26,6 +26,10 @@ MANAGE_ROLES = 1 << 28
 MANAGE_WEBHOOKS = 1 << 29
 MANAGE_GUILD_EXPRESSIONS = 1 << 30
 USE_APPLICATION_COMMANDS = 1 << 31
+MANAGE_THREADS = 1 << 34
+CREATE_PUBLIC_THREADS = 1 << 35
+CREATE_PRIVATE_THREADS = 1 << 36
+SEND_MESSAGES_IN_THREADS = 1 << 38
 MODERATE_MEMBERS = 1 << 40
 CREATE_GUILD_EXPRESSIONS = 1 << 43
 PIN_MESSAGES = 1 << 51
@@ -46,6 +50,8 @@ def in_guild(guild: Guild, member: Member) -> int:
 
 
 def in_channel(guild: Guild, member: Member, channel: Channel) -> int:
+    if isinstance(channel, Thread):
+        return _in_thread(guild, member, channel)
     held = in_guild(guild, member)
     if held & ADMINISTRATOR:
         return ALL
@@ -61,6 +67,17 @@ def in_channel(guild: Guild, member: Member, channel: Channel) -> int:
     if channel.is_vocal and not held & CONNECT:
         held &= ~MANAGE_CHANNELS
     return _after_timeout(member, held & ~ADMINISTRATOR)
+
+
+def _in_thread(guild: Guild, member: Member, thread: Thread) -> int:
+    held = in_channel(guild, member, guild.channels[thread.parent_id or ""])
+    if thread.is_private and member.id not in thread.member_ids and not held & MANAGE_THREADS:
+        return 0
+    return held | SEND_MESSAGES if held & SEND_MESSAGES_IN_THREADS else held & ~SEND_MESSAGES
+
+
+def active_threads(guild: Guild, member: Member) -> list[Thread]:
+    return [t for t in guild.threads.values() if not t.is_archived and in_channel(guild, member, t)]
 
 
 def hidden_channels(guild: Guild, member: Member) -> set[str]:

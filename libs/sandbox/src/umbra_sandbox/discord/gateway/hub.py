@@ -94,7 +94,7 @@ class Hub:
             "member_count": len(guild.members),
             "members": [payloads.member(m) for m in (guild.members.values() if whole else [own])],
             "channels": channels,
-            "threads": [],
+            "threads": [payloads.thread(t) for t in permissions.active_threads(guild, own)],
             "voice_states": [],
             "presences": [],
             "stage_instances": [],

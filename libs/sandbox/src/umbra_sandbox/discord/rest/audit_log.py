@@ -56,7 +56,7 @@ def get_audit_log(call: Call) -> Json:
             guild.automod_rules[each] for each in named if each in guild.automod_rules
         ],
         "integrations": [],
-        "threads": [],
+        "threads": [payloads.thread(guild.threads[t]) for t in named if t in guild.threads],
         "application_commands": [],
         "guild_scheduled_events": [],
     }

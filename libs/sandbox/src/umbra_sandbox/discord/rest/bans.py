@@ -96,7 +96,7 @@ def _ban(call: Call, user_id: str, purge_seconds: int) -> None:
     if member:
         membership.remove(call.simulation, guild, member)
     since = call.world.now() - purge_seconds
-    for channel_id in guild.channels if purge_seconds else ():
+    for channel_id in (*guild.channels, *guild.threads) if purge_seconds else ():
         messages = call.world.messages.get(channel_id, {})
         for message in list(messages.values()):
             if message["author"]["id"] == user_id and created_at(message["id"]) >= since:

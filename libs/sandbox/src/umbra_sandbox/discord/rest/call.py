@@ -13,7 +13,7 @@ from umbra_sandbox.discord.audit import Audit
 from umbra_sandbox.discord.errors import http_error, invalid, rate_limited, refusal
 from umbra_sandbox.discord.forms import Check, form
 from umbra_sandbox.discord.limits import Bucket
-from umbra_sandbox.discord.model import Channel, Grant, Guild, Json, Member, Role, User
+from umbra_sandbox.discord.model import Channel, Grant, Guild, Json, Member, Role, Thread, User
 from umbra_sandbox.discord.simulation import Simulation
 
 T = TypeVar("T")
@@ -72,7 +72,8 @@ class Call:
         if "channel_id" in self.path:
             if self.path["channel_id"] in self.world.direct_channels:
                 raise refusal(50003)
-            raise refusal(50001 if guild and self.path["channel_id"] in guild.channels else 10003)
+            exists = guild and guild.channel_or_thread(self.path["channel_id"])
+            raise refusal(50001 if exists else 10003)
         told = {"unknown_guild": 10004, "missing_access": 50001}
         raise refusal(told.get(self.settings.removed_guild_error, 50001 if guild else 10004))
 
@@ -82,7 +83,15 @@ class Call:
 
     @cached_property
     def channel(self) -> Channel:
-        channel = find(self.guild.channels, self.path["channel_id"], 10003)
+        if isinstance(self.channel_or_thread, Thread):
+            raise refusal(50024)
+        return self.channel_or_thread
+
+    @cached_property
+    def channel_or_thread(self) -> Channel:
+        channel = self.guild.channel_or_thread(self.path["channel_id"])
+        if channel is None:
+            raise refusal(10003)
         if not self.held(channel):
             raise refusal(50001)
         return channel

@@ -2,17 +2,18 @@
 
 import re
 
-from umbra_sandbox.discord import channel_types, forms, onboarding, payloads, permissions
+from umbra_sandbox.discord import channel_types, forms, onboarding, payloads, permissions, threads
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, text
 from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, COMMUNITY_CHANNELS
 from umbra_sandbox.discord.limits import Bucket
-from umbra_sandbox.discord.model import Channel, ChannelType, Guild, Json
+from umbra_sandbox.discord.model import Channel, ChannelType, Guild, Json, Thread
 from umbra_sandbox.discord.permissions import MANAGE_CHANNELS, MANAGE_ROLES
 from umbra_sandbox.discord.rest import overwrites
 from umbra_sandbox.discord.rest.call import Call
 from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Created, Routes
+from umbra_sandbox.discord.rest.threads import delete_thread, edit_thread
 
 routes = Routes()
 
@@ -38,18 +39,13 @@ def list_channels(call: Call) -> list[Json]:
     return [payloads.channel(c) for c in guild.channels.values() if c.id not in hidden]
 
 
-@routes("GET", f"{GUILD}/threads/active")
-def list_active_threads(call: Call) -> Json:
-    """The sandbox has no threads, but backup tools ask."""
-    call.require(0)
-    return {"threads": [], "members": [], "has_more": False}
-
-
 @routes("GET", CHANNEL)
 def get_channel(call: Call) -> Json:
     direct = call.world.direct_channels.get(call.path["channel_id"])
     if direct and call.user in direct.users:
         return payloads.direct_channel(direct, call.user)
+    if isinstance(call.channel_or_thread, Thread):
+        return payloads.thread(call.channel_or_thread)
     return payloads.channel(call.channel)
 
 
@@ -99,6 +95,8 @@ def _category_that_allows(call: Call) -> Channel | None:
 
 @routes("PATCH", CHANNEL, limit=(5, 15), bucket="edit_channel")
 def edit_channel(call: Call) -> Json:
+    if isinstance(call.channel_or_thread, Thread):
+        return edit_thread(call, call.channel_or_thread)
     channel, settings = call.channel, call.settings
     call.require(MANAGE_CHANNELS, channel)
     fields = call.read(form(**_FIELDS))
@@ -135,6 +133,8 @@ def edit_channel(call: Call) -> Json:
 
 @routes("DELETE", CHANNEL, limit=None, bucket="delete_channel")
 def delete_channel(call: Call) -> Json:
+    if isinstance(call.channel_or_thread, Thread):
+        return delete_thread(call, call.channel_or_thread)
     guild, channel = call.guild, call.channel
     reading = call.settings.channel_delete_permission
     by_guild = reading == "guild" or (reading == "either" and call.held() & MANAGE_CHANNELS)
@@ -142,6 +142,8 @@ def delete_channel(call: Call) -> Json:
     if _serves_community(call, channel):
         raise refusal(50074)
 
+    for thread in guild.threads_in(channel.id):
+        threads.remove(call.world, guild, thread)
     del guild.channels[channel.id]
     call.world.messages.pop(channel.id, None)
     _forget(guild, channel.id)

@@ -69,7 +69,7 @@ def _edit(call: Call, member: Member, edits: Json) -> Json:
     # Client libraries list @everyone among a member's roles, and Discord lets that pass.
     roles = tuple(role_id for role_id in roles if role_id != call.guild.id)
     if "roles" in edits:
-        _check_role_changes(call, set(roles) ^ set(member.roles))
+        check_role_changes(call, set(roles) ^ set(member.roles))
     if "nick" in edits and member is call.member:
         call.require(permissions.CHANGE_NICKNAME)
     elif "nick" in edits:
@@ -85,7 +85,7 @@ def _edit(call: Call, member: Member, edits: Json) -> Json:
     return payloads.member(member)
 
 
-def _check_role_changes(call: Call, role_ids: Iterable[str]) -> None:
+def check_role_changes(call: Call, role_ids: Iterable[str]) -> None:
     """The hierarchy bears on each role given or taken, not on the member who holds it."""
     call.require(permissions.MANAGE_ROLES)
     for role_id in role_ids:
@@ -125,7 +125,7 @@ def _apply(
 @routes("PUT", _MEMBER_ROLE, limit=(10, 10), bucket="member_roles")
 def give_role(call: Call) -> None:
     member, role_id = _named_member(call), call.path["role_id"]
-    _check_role_changes(call, [role_id])
+    check_role_changes(call, [role_id])
     roles = tuple(dict.fromkeys((*member.roles, role_id)))
     _apply(call, member, roles, member.nick, member.timeout_until)
 
@@ -133,7 +133,7 @@ def give_role(call: Call) -> None:
 @routes("DELETE", _MEMBER_ROLE, limit=(10, 10), bucket="member_roles")
 def take_role(call: Call) -> None:
     member, role_id = _named_member(call), call.path["role_id"]
-    _check_role_changes(call, [role_id])
+    check_role_changes(call, [role_id])
     roles = tuple(each for each in member.roles if each != role_id)
     _apply(call, member, roles, member.nick, member.timeout_until)
 
@@ -159,7 +159,7 @@ def add_member(call: Call) -> Created | None:
     if "guilds.join" not in grant.scopes:
         raise refusal(50026)
     if roles := fields.get("roles", []):
-        _check_role_changes(call, roles)
+        check_role_changes(call, roles)
     if fields.get("nick"):
         call.require(permissions.MANAGE_NICKNAMES)
 

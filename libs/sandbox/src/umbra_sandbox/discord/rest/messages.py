@@ -1,14 +1,14 @@
 """Messages in guild channels and DMs."""
 
-from umbra_sandbox.discord import forms, payloads, permissions
+from umbra_sandbox.discord import forms, payloads, permissions, threads
 from umbra_sandbox.discord.audit import Audit
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.message_forms import EPHEMERAL, MESSAGE, REPLY
-from umbra_sandbox.discord.model import DirectChannel, Json
+from umbra_sandbox.discord.model import DirectChannel, Json, Thread
 from umbra_sandbox.discord.rest import posting
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import CHANNEL, Routes
-from umbra_sandbox.discord.world import timestamp
+from umbra_sandbox.discord.world import created_at, timestamp
 
 routes = Routes()
 
@@ -16,6 +16,7 @@ _MESSAGES = f"{CHANNEL}/messages"
 _MESSAGE = _MESSAGES + "/{message_id}"
 _PIN = _MESSAGES + "/pins/{message_id}"
 _MOST_PINS = 250
+_BULK_DELETE_SECONDS = 14 * 24 * 3600
 
 
 def _direct(call: Call) -> DirectChannel | None:
@@ -26,11 +27,15 @@ def _direct(call: Call) -> DirectChannel | None:
 
 
 def _may(call: Call, needed: int) -> bool:
-    return bool(_direct(call)) or not needed & ~call.held(call.channel)
+    return bool(_direct(call)) or not needed & ~call.held(call.channel_or_thread)
 
 
 def _history(call: Call) -> dict[str, Json]:
-    if not _direct(call) and call.channel.is_vocal and not _may(call, permissions.CONNECT):
+    if (
+        not _direct(call)
+        and call.channel_or_thread.is_vocal
+        and not _may(call, permissions.CONNECT)
+    ):
         raise refusal(50001)
     stored = call.world.messages.get(call.path["channel_id"], {})
     return {key: message for key, message in stored.items() if not message["flags"] & EPHEMERAL}
@@ -88,6 +93,9 @@ def create_message(call: Call) -> Json:
     if "nonce" in fields:
         message["nonce"] = fields["nonce"]
         world.nonces[nonce_key] = (world.now(), message)
+    if not direct and isinstance(thread := call.channel_or_thread, Thread) and thread.is_archived:
+        threads.set_archived(thread, False)
+        threads.emit(call.simulation, call.guild, "THREAD_UPDATE", thread)
     return posting.post(call, message)
 
 
@@ -100,8 +108,11 @@ def _check_reachable(call: Call, direct: DirectChannel) -> None:
 
 
 def _check_may_send(call: Call, fields: Json) -> None:
-    channel = call.channel
-    if not channel.is_textual and not channel.is_vocal:
+    channel = call.channel_or_thread
+    if isinstance(channel, Thread):
+        if channel.metadata["locked"] and not _may(call, permissions.MANAGE_THREADS):
+            raise refusal(160005)
+    elif not channel.is_textual and not channel.is_vocal:
         raise refusal(50008)
     needs = {
         permissions.SEND_MESSAGES: True,
@@ -115,10 +126,13 @@ def _check_may_send(call: Call, fields: Json) -> None:
 
 @routes("POST", f"{_MESSAGES}/bulk-delete", limit=(3, 1))
 def bulk_delete(call: Call) -> None:
-    channel = call.channel
+    channel = call.channel_or_thread
     call.require(permissions.MANAGE_MESSAGES, channel)
     asked = call.read(forms.form(["messages"], messages=forms.array(forms.snowflake, 100, 2)))
     stored = call.world.messages.get(channel.id, {})
+    oldest = call.world.now() - _BULK_DELETE_SECONDS
+    if any(each in stored and created_at(each) < oldest for each in asked["messages"]):
+        raise refusal(50034)
     ids = [each for each in asked["messages"] if stored.pop(each, None)]
     posting.announce(call, "MESSAGE_DELETE_BULK", {"ids": ids, "channel_id": channel.id})
     call.audit(Audit.MESSAGE_BULK_DELETE, channel.id, options={"count": str(len(ids))})
@@ -175,7 +189,7 @@ def delete_message(call: Call) -> None:
     message = _named_message(call)
     author_id = message["author"]["id"]
     if author_id != call.user.id:
-        call.require(permissions.MANAGE_MESSAGES, call.channel)
+        call.require(permissions.MANAGE_MESSAGES, call.channel_or_thread)
     posting.delete(call, message)
     if author_id != call.user.id and not call.user.bot:
         options = {"channel_id": message["channel_id"], "count": "1"}

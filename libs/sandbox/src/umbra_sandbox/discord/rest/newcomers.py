@@ -11,12 +11,18 @@ from umbra_sandbox.discord.model import Json, Member
 from umbra_sandbox.discord.permissions import MANAGE_CHANNELS, MANAGE_GUILD, MANAGE_ROLES
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.guilds import apply_settings
+from umbra_sandbox.discord.rest.members import check_role_changes
 from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Routes
 from umbra_sandbox.discord.world import timestamp
 
 routes = Routes()
 
-_INVITE_TERMS = form(max_age=integer(0, 604_800), max_uses=integer(0, 100), temporary=boolean)
+_INVITE_TERMS = form(
+    max_age=integer(0, 604_800),
+    max_uses=integer(0, 100),
+    temporary=boolean,
+    role_ids=array(forms.snowflake, 250),
+)
 _SHOWN_TO_INVITEES = (
     *("name", "icon", "banner", "splash", "description", "features", "verification_level"),
     *("vanity_url_code", "nsfw", "nsfw_level", "premium_subscription_count"),
@@ -35,6 +41,8 @@ def create_invite(call: Call) -> Json:
     guild, channel = call.guild, call.channel
     call.require(permissions.CREATE_INSTANT_INVITE, channel)
     terms: Json = {"max_age": 86_400, "max_uses": 0, "temporary": False} | call.read(_INVITE_TERMS)
+    if terms.get("role_ids"):
+        check_role_changes(call, terms["role_ids"])
     code = secrets.token_hex(4)
     terms |= {"code": code, "uses": 0}
     details = terms | {
@@ -51,19 +59,19 @@ def create_invite(call: Call) -> Json:
     call.world.guild_ids[code] = guild.id
     call.emit("INVITE_CREATE", details | {"channel_id": channel.id})
     call.audit(Audit.INVITE_CREATE, None, changes_between({}, terms | {"channel_id": channel.id}))
-    return guild.invites[code]
+    return payloads.invite(guild, guild.invites[code])
 
 
 @routes("GET", f"{GUILD}/invites")
 def list_invites(call: Call) -> list[Json]:
     call.require(MANAGE_GUILD)
-    return list(call.guild.invites.values())
+    return [payloads.invite(call.guild, each) for each in call.guild.invites.values()]
 
 
 @routes("GET", "/invites/{code}")
 def get_invite(call: Call) -> Json:
     guild = find(call.world.guilds, call.guild_id or "", 10006)
-    return find(guild.invites, call.path["code"], 10006)
+    return payloads.invite(guild, find(guild.invites, call.path["code"], 10006))
 
 
 @routes("DELETE", "/invites/{code}", limit=(5, 1))

@@ -6,9 +6,9 @@ from umbra_sandbox.discord import attachments, message_forms, payloads, permissi
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.gateway import intents
 from umbra_sandbox.discord.message_forms import COMPONENTS_V2, EPHEMERAL, LOADING
-from umbra_sandbox.discord.model import Guild, Json, User
+from umbra_sandbox.discord.model import Channel, Guild, Json, Thread, User
 from umbra_sandbox.discord.rest.call import Call
-from umbra_sandbox.discord.world import created_at, timestamp
+from umbra_sandbox.discord.world import World, created_at, timestamp
 
 _MOST_FILES = 10
 _SETTABLE_FLAGS = 1 << 2 | 1 << 12 | COMPONENTS_V2
@@ -20,7 +20,10 @@ def _guild_of(call: Call, channel_id: str) -> Guild | None:
 
 
 def blank(call: Call, channel_id: str, author: Json, flags: int = 0) -> Json:
-    message_id = call.world.next_id()
+    return empty(call.world.next_id(), channel_id, author, flags)
+
+
+def empty(message_id: str, channel_id: str, author: Json, flags: int = 0) -> Json:
     return {
         "id": message_id,
         "channel_id": channel_id,
@@ -85,7 +88,7 @@ def _mentions(call: Call, guild: Guild | None, message: Json, allowed: Json) -> 
     if guild is None:
         return mentions
     author = guild.members.get(message["author"]["id"])
-    channel = guild.channels.get(message["channel_id"])
+    channel = guild.channel_or_thread(message["channel_id"])
     held = permissions.in_channel(guild, author, channel) if author and channel else permissions.ALL
     loud = bool(held & permissions.MENTION_EVERYONE)
     roles = [guild.roles[i] for i in named(r"<@&(\d+)>", "roles") if i in guild.roles]
@@ -98,12 +101,23 @@ def _mentions(call: Call, guild: Guild | None, message: Json, allowed: Json) -> 
     }
 
 
+def store(world: World, channel: Channel | None, message: Json) -> None:
+    """A DM has no `channel`."""
+    world.messages.setdefault(message["channel_id"], {})[message["id"]] = message
+    if channel is None or message["flags"] & EPHEMERAL:
+        return
+    channel.options["last_message_id"] = message["id"]
+    # A post's first message is not counted.
+    if isinstance(channel, Thread) and message["id"] != channel.id:
+        channel.member_ids.add(message["author"]["id"])
+        channel.options["message_count"] += 1
+        channel.options["total_message_sent"] += 1
+
+
 def post(call: Call, message: Json) -> Json:
-    call.world.messages.setdefault(message["channel_id"], {})[message["id"]] = message
     guild = _guild_of(call, message["channel_id"])
-    channel = guild.channels.get(message["channel_id"]) if guild else None
-    if channel and not message["flags"] & EPHEMERAL:
-        channel.options["last_message_id"] = message["id"]
+    channel = guild.channel_or_thread(message["channel_id"]) if guild else None
+    store(call.world, channel, message)
     announce(call, "MESSAGE_CREATE", message)
     return message
 
@@ -140,7 +154,7 @@ def announce(call: Call, event: str, data: Json) -> None:
             if session.intents & intents.DIRECT_MESSAGES:
                 hub.send(session, event, data)
     guild = _guild_of(call, data["channel_id"])
-    if guild is None or (channel := guild.channels.get(data["channel_id"])) is None:
+    if guild is None or (channel := guild.channel_or_thread(data["channel_id"])) is None:
         return
     data = data | {"guild_id": guild.id}
     if "author" in data and (author := guild.members.get(data["author"]["id"])):
