@@ -30,12 +30,16 @@ class ButtonAction(StrEnum):
     RESOLVE_INCIDENT = "resolve"
     SHOW_BIN = "bin"
     RESTORE_FROM_BIN = "bin-restore"
+    UNDO_NOTICE = "undo-notice"
+    ACCEPT_NOTICE = "fine"
+    PAUSE_INVITES = "pause-invites"
     # An id has 100 characters, which leaves 15 for an action that has a subject and an asker.
     CONFIRM_RELEASE = "do-release"
     CONFIRM_FALSE_ALARM = "do-false-alarm"
     CONFIRM_BAN = "do-ban"
     CONFIRM_ROTATION = "do-rotate"
     CONFIRM_BIN_DELETE = "do-bin-delete"
+    CONFIRM_CONTAINMENT = "do-containment"
     CONFIRM_BY_NAME = "confirm-by-name"
 
 

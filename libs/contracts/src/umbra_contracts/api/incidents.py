@@ -69,6 +69,7 @@ class Returned(Model):
     permissions: list[str] = []
     """Names, such as MANAGE_CHANNELS, on a role or in a channel."""
     is_unbanned: bool = False
+    is_timeout_lifted: bool = False
 
 
 class ReleasePreview(Model):

@@ -7,8 +7,8 @@ from uuid import UUID
 from umbra_contracts.api.operation import Operation
 from umbra_contracts.base import Empty, Locale, Model, Page, PageSize, Snowflake
 
-Category = Literal["account", "billing", "license", "restore"]
-"""Anti-nuke alerts have no category, because they cannot be muted."""
+Category = Literal["account", "billing", "license", "restore", "notice"]
+"""Attack alerts have no category, because they cannot be muted."""
 RecipientType = Literal["dm", "channel", "dashboard"]
 State = Literal["pending", "sent", "failed", "suppressed"]
 
