@@ -19,6 +19,7 @@ from umbra_chassis.cli import (
 from umbra_contracts.api import guild as api
 from umbra_contracts.api import members as members_api
 from umbra_contracts.base import Empty, GuildRef
+from umbra_contracts.thresholds import parse_minutes
 
 root = service_cli("guild", "Installations and their settings.")
 
@@ -78,6 +79,33 @@ async def set_config(guild_id: str, key: str, value: str) -> None:
     """Change one, or the slug."""
     text = api.ConfigText(guild_id=guild_id, key=key, value=value)
     show((await call(api.SET_CONFIG, text)).config)
+
+
+@config.command()
+@GUILD
+@click.option("--user", "user_id", help="The id of a user or a bot.")
+@click.option("--role", "role_id", help="The id of a role.")
+@click.option("--pattern", "patterns", multiple=True, help="Allow only this. May be repeated.")
+@click.option(
+    "--for",
+    "duration",
+    default="1h",
+    show_default=True,
+    help="Such as 30m or 7d. `good` has no end, and `off` ends their allowances.",
+)
+@async_command
+async def allow(
+    guild_id: str, user_id: str | None, role_id: str | None, patterns: list[str], duration: str
+) -> None:
+    """Allow a user or a role a big job, which then raises no alert."""
+    request = api.NewAllowance(
+        guild_id=guild_id,
+        user_id=user_id,
+        role_id=role_id,
+        patterns=list(patterns),
+        minutes=None if duration == "good" else parse_minutes(duration),
+    )
+    show((await call(api.ALLOW, request)).antinuke_allowances, empty="There are no allowances.")
 
 
 @root.group()

@@ -1,14 +1,16 @@
 """Reads and checks changes to a guild's settings."""
 
 import re
-from typing import Any
+from datetime import datetime
+from typing import Any, get_args
 
 import msgspec
 
 from umbra_contracts.errors import Invalid
-from umbra_contracts.guild_config import ANTINUKE_PATTERNS, GuildConfig
+from umbra_contracts.guild_config import ANTINUKE_PATTERNS, GuildConfig, Preset
 from umbra_contracts.thresholds import parse_windows
 from umbra_discord.access import Standing
+from umbra_guild import allowances
 
 _THRESHOLD = "antinuke_thresholds."
 _SWITCH = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(
@@ -22,23 +24,33 @@ def standing_for(key: str) -> Standing:
     return Standing.DELEGATE if key.startswith("antinuke_") else Standing.MANAGER
 
 
-def value_of(key: str, text: str) -> Any:
+def value_of(key: str, text: str, now: datetime) -> Any:
     """A setting as a person types it: `on`, `none`, a mention, ids with commas, or JSON."""
     word = re.sub(r"<[#@][&!]?(\d+)>", r"\1", text.strip().lower())
     is_none = word in ("", "none", "null")
     if key.startswith(_THRESHOLD):
         return None if word == "default" else msgspec.to_builtins(parse_windows(word))
+    if key == "antinuke_allowances" and not is_none:
+        if word.startswith("["):
+            return _json(key, text)
+        return msgspec.to_builtins(allowances.from_text(text.lower(), now))
+    if key == "antinuke_preset" and word == "default":
+        return GuildConfig().antinuke_preset
     match getattr(GuildConfig(), key, None):
         case bool():
             return _SWITCH.get(word, word)
         case list():
             return [] if is_none else re.findall(r'[^\s,\[\]"]+', word)
         case dict():
-            try:
-                return {} if is_none else msgspec.json.decode(text)
-            except msgspec.DecodeError as error:
-                raise Invalid(f"{key} takes JSON: {error}.") from None
+            return {} if is_none else _json(key, text)
     return None if is_none else word
+
+
+def _json(key: str, text: str) -> Any:
+    try:
+        return msgspec.json.decode(text)
+    except msgspec.DecodeError as error:
+        raise Invalid(f"{key} takes JSON: {error}.") from None
 
 
 def changed(config: GuildConfig, changes: dict[str, Any]) -> GuildConfig:
@@ -53,11 +65,14 @@ def changed(config: GuildConfig, changes: dict[str, Any]) -> GuildConfig:
             values["antinuke_thresholds"] = {k: v for k, v in merged.items() if v is not None}
         else:
             raise Invalid(f"There is no setting {key}. Choose from slug, {', '.join(values)}.")
+    if values["antinuke_preset"] not in get_args(Preset):
+        raise Invalid(f"Choose a preset from {', '.join(get_args(Preset))}.", code="bad_preset")
     try:
         new = msgspec.convert(values, GuildConfig)
     except msgspec.ValidationError as error:
         raise Invalid(f"That value does not fit: {error}.") from None
-    for pattern in new.antinuke_thresholds:
+    allowed = [pattern for each in new.antinuke_allowances for pattern in each.patterns]
+    for pattern in (*new.antinuke_thresholds, *allowed):
         _known_pattern(pattern)
     return new
 

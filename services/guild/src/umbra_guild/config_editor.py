@@ -1,18 +1,22 @@
 """Changes to a guild's settings and slug."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
+import msgspec
 from msgspec.structs import replace
 
 from umbra_chassis.database import Database, Transaction
+from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.guild import (
     Choice,
     ConfigChange,
     ConfigChoices,
     ConfigText,
     Guild,
+    NewAllowance,
     SlugChange,
 )
 from umbra_contracts.base import Actor, GuildRef
@@ -28,7 +32,7 @@ from umbra_discord.access import Standing, refuse_suspect
 from umbra_discord.payloads import was_read
 from umbra_discord.permissions import role_rank
 from umbra_discord.rest import DiscordRest
-from umbra_guild import config, records, slugs
+from umbra_guild import allowances, config, records, slugs
 from umbra_guild.access import GuildAccess
 from umbra_guild.directory import Directory
 from umbra_guild.records import GuildRecord
@@ -85,6 +89,12 @@ async def follow_new_ids(tx: Transaction, event: GuildObjectsRecreated, _: Envel
         changes["antinuke_trusted_role_ids"] = [
             new_ids.get(role_id, role_id) for role_id in old.antinuke_trusted_role_ids
         ]
+        changes["antinuke_allowances"] = [
+            msgspec.to_builtins(
+                replace(each, role_id=new_ids.get(each.role_id or "", each.role_id))
+            )
+            for each in old.antinuke_allowances
+        ]
         await _save_config(tx, record, config.changed(old, changes), None)
 
 
@@ -131,9 +141,34 @@ class ConfigEditor:
         if new.alert_role_id == guild_id:
             raise Invalid("Alerts cannot ping @everyone. Choose a staff role.", code="bad_role")
         await self._check_against_discord(guild_id, old, new)
-        async with self.db.transaction(guild_id) as tx:
-            record = await records.existing(tx.conn, guild_id)
-            old, new = record.profile.config, config.changed(record.profile.config, changes)
+        return await self._write(known, actor, lambda *_: changes)
+
+    async def allow(self, request: NewAllowance, actor: Actor) -> GuildConfig:
+        needed = config.standing_for("antinuke_allowances")
+        _, known, standing = await self.access.require(request.guild_id, actor, needed)
+        refuse_suspect(actor, known, standing)
+        known.require_installed()
+
+        def changes(old: GuildConfig, now: datetime) -> dict[str, Any]:
+            listed = allowances.after(request, old.antinuke_allowances, now)
+            return {"antinuke_allowances": msgspec.to_builtins(allowances.running(listed, now))}
+
+        return await self._write(known, actor, changes)
+
+    async def _write(
+        self,
+        known: KnownGuild,
+        actor: Actor,
+        changes: Callable[[GuildConfig, datetime], dict[str, Any]],
+    ) -> GuildConfig:
+        async with self.db.transaction(known.guild_id) as tx:
+            record, now = await records.existing(tx.conn, known.guild_id), self.db.clock()
+            old = record.profile.config
+            new = config.changed(old, changes(old, now))
+            new = replace(new, antinuke_allowances=allowances.running(new.antinuke_allowances, now))
+            for each in new.antinuke_allowances:
+                if each not in old.antinuke_allowances:
+                    allowances.check(each, known.guild_id, known.suspect_ids, now)
             await _save_config(tx, record, new, actor.user_id, weakened_fields(old, new))
             return new
 
@@ -142,7 +177,7 @@ class ConfigEditor:
             return await self.change_slug(
                 SlugChange(guild_id=text.guild_id, slug=text.value), actor
             )
-        changes = {text.key: config.value_of(text.key, text.value)}
+        changes = {text.key: config.value_of(text.key, text.value, self.db.clock())}
         await self.update(ConfigChange(guild_id=text.guild_id, changes=changes), actor)
         return await self.directory.get(text, actor)
 

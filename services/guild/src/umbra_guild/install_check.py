@@ -103,6 +103,7 @@ async def _profile(tx: Transaction, old: GuildRecord | None, guild: Guild) -> Gu
             delegate_user_ids=[],
             antinuke_trusted_user_ids=[],
             antinuke_trusted_role_ids=[],
+            antinuke_allowances=[],
         )
     return replace(old.profile, **facts)
 

@@ -83,6 +83,7 @@ def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, access: Gu
     runtime.api.handle(guild_api.GET_CONFIG_CHOICES, editor.choices)
     runtime.api.handle(guild_api.UPDATE_CONFIG, editor.update)
     runtime.api.handle(guild_api.SET_CONFIG, editor.set_from_text)
+    runtime.api.handle(guild_api.ALLOW, editor.allow)
     runtime.api.handle(guild_api.CHANGE_SLUG, editor.change_slug)
 
 

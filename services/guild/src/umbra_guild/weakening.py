@@ -1,13 +1,15 @@
 """Which changes of settings leave a guild less protected. Pure."""
 
 from math import ceil
+from typing import get_args
 
-from umbra_contracts.guild_config import GuildConfig, Thresholds, Window
-from umbra_contracts.thresholds import DEFAULT_THRESHOLDS
+from umbra_contracts.guild_config import GuildConfig, Preset, Thresholds, Window
+from umbra_guild.allowances import includes
 
 _SWITCHES = ("antinuke_enabled", "antinuke_auto_action", "antinuke_auto_restore")
 _TRUST_LISTS = ("delegate_user_ids", "antinuke_trusted_user_ids", "antinuke_trusted_role_ids")
 _ALERT_TARGETS = ("notification_channel_id", "alert_role_id")
+_LOOSEST_FIRST = get_args(Preset)
 
 
 def weakened_fields(old: GuildConfig, new: GuildConfig) -> list[str]:
@@ -16,14 +18,22 @@ def weakened_fields(old: GuildConfig, new: GuildConfig) -> list[str]:
     found += [key for key in _ALERT_TARGETS if getattr(old, key) not in (None, getattr(new, key))]
     if _lets_more_through(old.antinuke_thresholds, new.antinuke_thresholds):
         found.append("antinuke_thresholds")
+    if _LOOSEST_FIRST.index(new.antinuke_preset) < _LOOSEST_FIRST.index(old.antinuke_preset):
+        found.append("antinuke_preset")
+    if not all(
+        any(includes(earlier, each) for earlier in old.antinuke_allowances)
+        for each in new.antinuke_allowances
+    ):
+        found.append("antinuke_allowances")
     return found
 
 
 def _lets_more_through(old: Thresholds, new: Thresholds) -> bool:
-    after = DEFAULT_THRESHOLDS | new
-    return any(
-        not any(_catches_all_of(each, window) for each in after.get(pattern, ()))
-        for pattern, windows in (DEFAULT_THRESHOLDS | old).items()
+    """A default counts by harm and an own limit counts actions, so either may miss what the other
+    catches."""
+    return bool(new.keys() - old.keys()) or any(
+        not any(_catches_all_of(each, window) for each in new.get(pattern, ()))
+        for pattern, windows in old.items()
         for window in windows
     )
 
