@@ -11,6 +11,7 @@ DELETE FROM messages AS copy USING messages AS own
 WHERE copy.guild_id = sqlc.arg(guild_id) AND copy.user_id IS NULL
 AND own.guild_id = copy.guild_id
 AND (own.event_id = copy.event_id OR own.incident_id = copy.incident_id)
+AND own.kind = copy.kind AND own.urgent = copy.urgent
 AND own.recipient_type = copy.recipient_type AND own.user_id = sqlc.arg(owner_id)::text;
 
 -- name: AddressToOwner :exec

@@ -32,6 +32,12 @@ def stage_name(words: Words, report: Report) -> Written:
     return words.term("stage", "over_with_losses" if is_over_with_losses else report.stage)
 
 
+def notice_stage_name(words: Words, report: Report) -> Written:
+    """Whatever its stage, a notice is never spoken of as an attack."""
+    is_own = report.stage in ("noticed", "undoing", "to_mend")
+    return words(f"notice_stage.{report.stage if is_own else 'closed'}")
+
+
 @dataclass(frozen=True)
 class Alert:
     words: Words
@@ -46,6 +52,7 @@ class Alert:
         for most in _NAMES_SHOWN:
             lines = [
                 *self._heading(),
+                *self._why(),
                 *self._standing(most),
                 *self._evidence(most),
                 *self._damage(most),
@@ -62,6 +69,10 @@ class Alert:
         return Message(lines, [self._button(ButtonAction.SHOW_INCIDENT), *self._buttons()])
 
     @property
+    def _is_notice(self) -> bool:
+        return self.incident.severity == "notice"
+
+    @property
     def _has_taken(self) -> bool:
         return any(action.succeeded for action in self.incident.actions_taken)
 
@@ -73,14 +84,26 @@ class Alert:
 
     def _heading(self) -> Iterator[str]:
         words, report = self.words, self.incident.report
+        if self._is_notice:
+            stage = notice_stage_name(words, report)
+            yield f"**{words('alert_title.notice', guild=self.guild_name, stage=stage)}**"
+            return
         title = report.stage if report.stage in (*_FALSE_ALARM, "over") else "attack"
         stage = stage_name(words, report)
         yield f"**{words(f'alert_title.{title}', guild=self.guild_name, stage=stage)}**"
         yield words("alert.what", pattern=words.term("pattern", self.incident.pattern))
 
+    def _why(self) -> Iterator[str]:
+        incident = self.incident
+        if why := incident.why.get(self.words.locale):
+            yield reports.why_line(self.words, incident.pattern, incident.suspects, why)
+
     def _standing(self, most: int) -> Iterator[str]:
         """Whether the attack is stopped, and if not, why not and what to do."""
         words, incident, report = self.words, self.incident, self.incident.report
+        if self._is_notice:
+            yield words("alert.noticed")
+            return
         if report.stage in _FALSE_ALARM:
             yield words(f"alert.{report.stage}")
             return
@@ -118,6 +141,8 @@ class Alert:
 
     def _evidence(self, most: int) -> Iterator[str]:
         words, incident = self.words, self.incident
+        if incident.pattern == "join_flood" and self._is_notice:
+            return
         if most:
             yield from reports.suspect_lines(words, incident.suspects, incident.damage)
         elif incident.suspects:
@@ -129,11 +154,13 @@ class Alert:
     def _damage(self, most: int) -> Iterator[str]:
         words, report = self.words, self.incident.report
         if report.stage == "undoing":
-            yield words("alert.undoing")
+            yield words("alert.undoing_notice" if self._is_notice else "alert.undoing")
         elif report.will_undo:
             yield words("alert.will_undo")
         elif report.needs_undo:
-            yield words("alert.can_undo")
+            yield words("alert.can_undo_notice" if self._is_notice else "alert.can_undo")
+        if report.can_pause_invites:
+            yield words("alert.can_pause_invites")
         if report.members_left:
             yield words("alert.members_left", count=report.members_left)
         if back := self._counted(report.back):
@@ -183,6 +210,7 @@ class Alert:
             ButtonAction.STOP_SUSPECTS: report.can_stop,
             ButtonAction.BAN_SUSPECTS: report.can_ban,
             ButtonAction.UNDO_INCIDENT: report.needs_undo,
+            ButtonAction.PAUSE_INVITES: report.can_pause_invites,
         }
         last = {
             ButtonAction.RESOLVE_INCIDENT: bool(report.repairs or report.needs_undo)
@@ -192,6 +220,16 @@ class Alert:
             and not incident.is_released,
             ButtonAction.FALSE_ALARM: is_attack,
         }
+        if self._is_notice:
+            first = {
+                ButtonAction.UNDO_NOTICE: report.needs_undo,
+                ButtonAction.PAUSE_INVITES: report.can_pause_invites,
+            }
+            last = {
+                ButtonAction.ACCEPT_NOTICE: report.stage == "noticed",
+                ButtonAction.RESOLVE_INCIDENT: report.stage == "to_mend",
+                ButtonAction.STOP_SUSPECTS: report.can_stop,
+            }
         mending = (a for each in self._to_mend for a in _REPAIR_ACTIONS.get(each.kind, ()))
         return [
             *(self._button(action) for action, applies in first.items() if applies),

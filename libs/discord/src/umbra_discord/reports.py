@@ -40,6 +40,16 @@ def duration(words: Words, seconds: float) -> Written:
     return words("duration.hours", count=round(seconds / 3600))
 
 
+def why_line(words: Words, pattern: str, suspects: Sequence[Suspect], why: str) -> Written:
+    """Recovery's reason as a sentence, or nothing for an incident that has none."""
+    if not why:
+        return Written("")
+    if pattern == "join_flood":
+        return words("why.alone", why=why[0].upper() + why[1:])
+    people = words.some((person(each.discord_user_id, each.name) for each in suspects), 3)
+    return words("why.named", people=people, why=why) if people else words("why.unnamed", why=why)
+
+
 def suspect_lines(
     words: Words, suspects: Sequence[Suspect], damage: Mapping[str, int]
 ) -> Iterator[str]:
@@ -76,6 +86,9 @@ def containment_lines(words: Words, actions: Sequence[ContainmentAction]) -> Ite
         outcome = "containment.done" if succeeded else "containment.failed"
         line = words(outcome, measure=words.term("measure", kind))
         yield f"{line} {words.some(filter(None, named), _PEOPLE_SHOWN)}".rstrip()
+    if givers := {each.given_by.id: each.given_by.name for each in actions if each.given_by}:
+        named_givers = (person(*giver) for giver in givers.items())
+        yield words("containment.given_by", people=words.some(named_givers, _PEOPLE_SHOWN))
 
 
 def incident_buttons(guild_id: str, incident_id: UUID, *, has_taken: bool) -> list[Button]:

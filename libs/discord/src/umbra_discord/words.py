@@ -75,8 +75,9 @@ def plain(text: str) -> str:
 class Words:
     """One language. `words("section.key", name=...)` gives the phrase."""
 
-    def __init__(self, phrases: Mapping[str, str]) -> None:
+    def __init__(self, phrases: Mapping[str, str], locale: Locale = "en") -> None:
         self.phrases = phrases
+        self.locale = locale
 
     def __call__(self, key: str, /, **values: object) -> Written:
         return fill(self.phrases[key], **values)
@@ -107,7 +108,7 @@ def load_words(folder: Path) -> dict[Locale, Words]:
             pair for file in files for pair in _dotted(tomllib.loads(file.read_text("utf-8")))
         )
 
-    return {locale: Words(phrases(locale)) for locale in get_args(Locale)}
+    return {locale: Words(phrases(locale), locale) for locale in get_args(Locale)}
 
 
 def _dotted(table: Mapping[str, Any], start: str = "") -> Iterator[tuple[str, str]]:

@@ -23,7 +23,7 @@ from umbra_contracts.errors import Forbidden, Invalid
 
 _SWITCHES = {
     ButtonAction.ENABLE_ANTINUKE: {"antinuke_enabled": True},
-    ButtonAction.ENABLE_CONTAINMENT: {"antinuke_enabled": True, "antinuke_auto_action": True},
+    ButtonAction.CONFIRM_CONTAINMENT: {"antinuke_auto_action": True},
 }
 _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
     ButtonAction.SHOW_INCIDENT: incidents.show,
@@ -35,6 +35,9 @@ _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
     ButtonAction.FALSE_ALARM: decisions.ask_false_alarm,
     ButtonAction.CONFIRM_FALSE_ALARM: decisions.dismiss,
     ButtonAction.RESOLVE_INCIDENT: decisions.resolve,
+    ButtonAction.ACCEPT_NOTICE: decisions.accept,
+    ButtonAction.PAUSE_INVITES: decisions.pause_invites,
+    ButtonAction.UNDO_NOTICE: restore.preview_incident,
     ButtonAction.RESTORE_MEMBERS: repairs.restore_members,
     ButtonAction.SHOW_MEMBER_RESTORE: repairs.show_members,
     ButtonAction.CREATE_INVITE: repairs.create_invite,
@@ -75,6 +78,9 @@ async def _press(button: Button | None, typed: str, invocation: Invocation) -> R
     match button.action:
         case action if action in _SWITCHES:
             return await antinuke.change_settings(invocation, _SWITCHES[action])
+        case ButtonAction.ENABLE_CONTAINMENT:
+            both = {"antinuke_enabled": True, "antinuke_auto_action": True}
+            return await antinuke.start_containment(invocation, both)
         case ButtonAction.SHOW_BIN:
             return await channel_bin.show(invocation)
         case ButtonAction.RESTORE_FROM_BIN:

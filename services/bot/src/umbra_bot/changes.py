@@ -27,6 +27,8 @@ def damaged_last(snapshots: Iterable[Snapshot]) -> list[Snapshot]:
 def change_title(say: Words, change: Change | PreviewStep, tense: str = "done") -> Written:
     """`tense` is `done` for what happened, and `planned` for what a restore would do."""
     action = (change.disposal if isinstance(change, PreviewStep) else None) or change.action
+    if (own := f"{tense}_{change.kind}.{action}") in say.phrases:
+        return say(own, name=change.name)
     return say(f"{tense}.{action}", kind=say.term("kind", change.kind), name=change.name)
 
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from datetime import timedelta
-from typing import Any
+from typing import Any, get_args
 
 import lightbulb
 
@@ -15,7 +15,7 @@ from umbra_bot.options import Autocomplete
 from umbra_bot.replies import HIKARI_FAILURES
 from umbra_contracts.api import channel_bin, guild, incidents, restores, snapshots
 from umbra_contracts.errors import UmbraError
-from umbra_contracts.guild_config import GuildConfig
+from umbra_contracts.guild_config import GuildConfig, Preset
 from umbra_contracts.restore import Scope
 from umbra_discord.alert import stage_name
 from umbra_discord.text import shorten
@@ -91,17 +91,17 @@ async def source_snapshot(invocation: Invocation, typed: Typed) -> Choices:
 @_suggests
 async def incident(invocation: Invocation, _: Typed) -> Choices:
     page, say = (
-        await invocation.call(incidents.LIST_INCIDENTS, invocation.newest(_MOST)),
+        await invocation.call(incidents.LIST_INCIDENTS, invocation.newest(2 * _MOST)),
         invocation.say,
     )
-    return [
-        (
-            f"{utc(each.detected_at)} · {plain(say.term('pattern', each.pattern))} · "
-            + plain(stage_name(say, each.report)),
-            str(each.id),
-        )
-        for each in page.items
-    ]
+
+    def title(each: incidents.Incident) -> str:
+        if each.severity == "notice":
+            return f"{plain(say('stage.noticed'))} · {each.why}"
+        return plain(f"{say.term('pattern', each.pattern)} · {stage_name(say, each.report)}")
+
+    attacks_first = sorted(page.items, key=lambda each: each.severity == "notice")
+    return [(f"{utc(each.detected_at)} · {title(each)}", str(each.id)) for each in attacks_first]
 
 
 @_suggests
@@ -163,9 +163,17 @@ async def setting_value(invocation: Invocation, typed: Typed) -> Choices:
         listed = known.text_channels if key == "notification_channel_id" else known.roles
         usable = [each for each in listed if each.usable or key == "alert_role_id"]
         return [("none", "none"), *((each.name, each.id) for each in usable)]
+    if key == "antinuke_preset":
+        return [(each, each) for each in get_args(Preset)]
     default: Any = getattr(GuildConfig(), key, None)
     words = ("on", "off") if isinstance(default, bool) else ("en", "ko", "none") * (key == "locale")
     return [(word, word) for word in words]
+
+
+@_suggests
+async def duration(_: Invocation, typed: Typed) -> Choices:
+    usual = (typed[""], "30m", "1h", "4h", "1d", "7d", "off")
+    return [(each, each) for each in dict.fromkeys(usual) if each]
 
 
 @_suggests

@@ -53,6 +53,8 @@ def first_report(
     earlier: recovery.IncidentUpdated | None = None,
 ) -> recovery.IncidentUpdated:
     """What can be said until recovery's own report arrives. In doubt, a suspect has power."""
+    if earlier and earlier.severity == "notice":
+        earlier = None
     known = {each.discord_user_id: each for each in (earlier.suspects if earlier else [])}
     suspects = known | {each.discord_user_id: each for each in event.suspects}
     actions = list(earlier.actions_taken) if earlier else []
@@ -92,6 +94,23 @@ def first_report(
         auto_action=event.auto_action,
         is_released=bool(earlier and earlier.is_released and not new),
         report=report,
+        why=event.why,
+    )
+
+
+def first_notice(event: recovery.AntiNukeNoticed) -> recovery.IncidentUpdated:
+    return recovery.IncidentUpdated(
+        guild_id=event.guild_id,
+        incident_id=event.incident_id,
+        pattern=event.pattern,
+        suspects=event.suspects,
+        actions_taken=[],
+        damage={},
+        auto_action=False,
+        is_released=False,
+        report=Report(stage="noticed"),
+        severity="notice",
+        why=event.why,
     )
 
 
@@ -108,6 +127,19 @@ class Alerts:
         await self._save(tx, incident, event.started_at)
         readers = readers_of(incident, guild)
         await self.intake.queue_alert(tx, envelope.id, event, readers)
+
+    async def open_notice(
+        self, tx: Transaction, event: recovery.AntiNukeNoticed, envelope: Envelope
+    ) -> None:
+        stored = await get_alert(tx.conn, event.incident_id)
+        if stored and stored.incident.severity == "attack":
+            return
+        notice = first_notice(event)
+        if stored:
+            notice = replace(notice, damage=stored.incident.damage, report=stored.incident.report)
+        await self._save(tx, notice)
+        guild = await get_guild(tx.conn, event.guild_id)
+        await self.intake.queue_notice(tx, envelope.id, event, guild)
 
     async def update(self, tx: Transaction, event: recovery.IncidentUpdated, _: Envelope) -> None:
         stored = await get_alert(tx.conn, event.incident_id)

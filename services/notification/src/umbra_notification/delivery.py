@@ -5,7 +5,8 @@ import logging
 from datetime import timedelta
 from uuid import UUID
 
-from umbra_chassis.database import Database
+from umbra_chassis.database import Database, Transaction
+from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.loops import cancel_all, report_failure
 from umbra_chassis.telemetry import meter, span
 from umbra_contracts.api.notification import State
@@ -92,10 +93,14 @@ class Delivery:
             await self._finish(row, "sent", None, message_id)
 
     async def _is_muted(self, row: MessagesRow) -> bool:
-        if row.user_id is None or row.urgent:
+        """The post of a notice follows the owner's choice. What has been sent is kept true."""
+        if row.urgent or row.discord_message_id:
             return False
+        policy, user_id = policy_of(row.kind), row.user_id
         async with self._db.connection() as conn:
-            return policy_of(row.kind).category in (await preferences_of(conn, row.user_id)).muted
+            if user_id is None and policy.channel == "first":
+                user_id = (await get_guild(conn, row.guild_id)).owner_id
+            return bool(user_id and policy.category in (await preferences_of(conn, user_id)).muted)
 
     async def _postpone(self, row: MessagesRow, reason: str, at_least_s: float = 0) -> None:
         now = self._db.clock()
@@ -117,7 +122,6 @@ class Delivery:
         *,
         is_refused: bool = False,
     ) -> None:
-        falls_back = policy_of(row.kind).channel in ("discreet", "fallback")
         async with self._db.transaction(row.guild_id) as tx:
             if not await messages.finish(
                 tx.conn,
@@ -133,8 +137,16 @@ class Delivery:
             is_posted = state == "sent" and message_id != row.discord_message_id
             if row.recipient_type == "dm" and row.user_id and (is_posted or is_refused):
                 await note_dm(tx, row.guild_id, row.user_id, went_through=is_posted)
-            if state == "failed" and falls_back and (event := event_of(row)):
-                await self._intake.queue(tx, row.event_id, event, "channel")
+            if state == "failed":
+                await self._fall_back(tx, row)
         if state == "failed":
             log.warning("Message %s (%s) failed: %s", row.id, row.kind, reason)
         _finished.add(1, {"state": state, "recipient": row.recipient_type})
+
+    async def _fall_back(self, tx: Transaction, row: MessagesRow) -> None:
+        channel = policy_of(row.kind).channel
+        if channel in ("discreet", "fallback") and (event := event_of(row)):
+            await self._intake.queue(tx, row.event_id, event, "channel")
+        elif channel == "first" and row.recipient_type == "channel" and (event := event_of(row)):
+            owner_id = (await get_guild(tx.conn, row.guild_id)).owner_id
+            await self._intake.queue(tx, row.event_id, event, "dm", owner_id)

@@ -7,7 +7,7 @@ from uuid import UUID
 from umbra_chassis.clock import Clock
 from umbra_chassis.database import Transaction
 from umbra_chassis.ids import new_id
-from umbra_chassis.known_guilds import get_guild
+from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_chassis.loops import Wakeup
 from umbra_chassis.telemetry import traceparent
 from umbra_contracts.api.notification import RecipientType, State
@@ -19,7 +19,7 @@ from umbra_contracts.events.guild import (
     GuildOwnerChanged,
     GuildProfileEvent,
 )
-from umbra_contracts.events.recovery import AntiNukeTriggered, RestoreEvent
+from umbra_contracts.events.recovery import AntiNukeNoticed, AntiNukeTriggered, RestoreEvent
 from umbra_notification.generated import alerts, guilds, messages
 from umbra_notification.policies import (
     POLICIES,
@@ -64,6 +64,16 @@ class Intake:
         for recipient_type, user_id in self._recipients(event, readers):
             await self.queue(tx, event_id, event, recipient_type, user_id)
 
+    async def queue_notice(
+        self, tx: Transaction, event_id: UUID, event: AntiNukeNoticed, guild: KnownGuild
+    ) -> None:
+        has_channel = guild.config.notification_channel_id is not None
+        if has_channel:
+            await self.queue(tx, event_id, event, "channel")
+        if event.is_urgent or not has_channel:
+            await self.queue(tx, event_id, event, "dm", guild.owner_id)
+        await self.queue(tx, event_id, event, "dashboard", guild.owner_id)
+
     async def queue(
         self,
         tx: Transaction,
@@ -76,6 +86,10 @@ class Intake:
     ) -> None:
         """An event is posted in a channel once, however often that is asked for."""
         state: State = "sent" if recipient_type == "dashboard" else "pending"
+        is_urgent = policy_of(type(event).__name__).urgent or bool(undone_incident(event))
+        if isinstance(event, AntiNukeNoticed):
+            is_urgent = event.is_urgent and recipient_type == "dm"
+        alert = event if isinstance(event, AntiNukeTriggered | AntiNukeNoticed) else None
         await messages.queue(
             tx.conn,
             id=new_id(),
@@ -85,9 +99,9 @@ class Intake:
             guild_id=event.guild_id,
             recipient_type=recipient_type,
             user_id=user_id,
-            urgent=policy_of(type(event).__name__).urgent or bool(undone_incident(event)),
+            urgent=is_urgent,
             subject=subject_of(event) or flood_of(event),
-            incident_id=event.incident_id if isinstance(event, AntiNukeTriggered) else None,
+            incident_id=alert.incident_id if alert else None,
             state="suppressed" if is_repeat else state,
             reason="The same was told within the hour." if is_repeat else None,
             traceparent=traceparent(),

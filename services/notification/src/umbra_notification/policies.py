@@ -17,9 +17,10 @@ class Policy:
     """With the owner, whoever started a restore hears of it too."""
     category: Category | None
     """What a reader mutes to be spared the DM. None cannot be muted."""
-    channel: Literal["never", "discreet", "fallback", "always"]
+    channel: Literal["never", "discreet", "fallback", "first", "always"]
     """When it is posted in the guild. `fallback` and `discreet` wait for the DM to fail, and
-    `discreet` goes to the chosen alert channel alone, never to one that everyone may read."""
+    `discreet` goes to the chosen alert channel alone, never to one that everyone may read.
+    `first` goes there too, and the DM waits for that to fail."""
     urgent: bool = False
 
 
@@ -68,9 +69,16 @@ POLICIES: dict[type[GuildEvent], Policy] = {
 _OF_ATTACKS = ("AntiNukeTriggered", "AntiNukeActioned", "AntiNukeReleased", "AntiNukeDismissed")
 _BY_NAME = {kind.__name__: policy for kind, policy in POLICIES.items()}
 _BY_NAME |= dict.fromkeys(_OF_ATTACKS, _ATTACK)
+NOTICE = recovery.AntiNukeNoticed.__name__
+_BY_NAME[NOTICE] = Policy("owner", "notice", "first")
 
 _LONG_UNDO_S = 60
-_LISTS = {"antinuke_thresholds", "antinuke_trusted_user_ids", "antinuke_trusted_role_ids"}
+_LISTS = {
+    "antinuke_thresholds",
+    "antinuke_allowances",
+    "antinuke_trusted_user_ids",
+    "antinuke_trusted_role_ids",
+}
 
 
 def policy_of(kind: str) -> Policy:

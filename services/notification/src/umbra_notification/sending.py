@@ -24,7 +24,7 @@ from umbra_notification.alerts import StoredAlert, get_alert, readers_of
 from umbra_notification.generated import guilds, messages
 from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.own_permissions import missing_permissions
-from umbra_notification.policies import policy_of
+from umbra_notification.policies import NOTICE, policy_of
 from umbra_notification.preferences import locale_for
 from umbra_notification.settings import NotificationSettings
 from umbra_notification.wording import UPGRADES, WORDS, Writer, event_of
@@ -123,6 +123,8 @@ class Sender:
             words = WORDS[await locale_for(conn, row.user_id, guild)]
         if alert:
             writer = Writer(words, guild, self.settings)
+            if row.kind == NOTICE:
+                return writer.notice(alert, is_private).body(words)
             return writer.alert(alert, is_private, _alert_role(row, guild)).body(words)
         if (event := event_of(row)) is None:
             return Message([row.content or ""]).body(words)
@@ -140,6 +142,8 @@ class Sender:
         has_copy: bool = False,
     ) -> Places:
         policy = policy_of(row.kind)
+        if row.kind == NOTICE and alert and alert.incident.severity == "attack" and not has_copy:
+            raise Withheld("The notice has become an attack.")
         if row.recipient_type == "dm" and row.user_id:
             may_read = alert is None or row.user_id in readers_of(alert.incident, guild)
             if has_copy and row.channel_id:
@@ -160,6 +164,9 @@ class Sender:
             binned_ids = await guilds.list_binned(conn, guild_id=row.guild_id)
         if policy.urgent:
             return await alert_channels(self.rest, guild, alert, binned_ids)
+        if policy.channel == "first":
+            usable = await alert_channels(self.rest, guild, None, binned_ids)
+            return {k: v for k, v in usable.items() if k == guild.config.notification_channel_id}
         system_id = guild.profile.system_channel_id if policy.channel == "fallback" else None
         ids = (guild.config.notification_channel_id, system_id)
         return {each: False for each in ids if each and each not in binned_ids}
@@ -201,7 +208,7 @@ def _nonce(row: MessagesRow) -> str:
 
 def _alert_role(row: MessagesRow, guild: KnownGuild) -> str | None:
     role_id = guild.config.alert_role_id
-    is_posted_alert = row.incident_id and row.recipient_type == "channel"
+    is_posted_alert = row.incident_id and row.recipient_type == "channel" and row.kind != NOTICE
     return role_id if is_posted_alert and role_id != guild.guild_id else None
 
 

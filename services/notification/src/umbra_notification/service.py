@@ -32,6 +32,7 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
         runtime.events.on(kind, intake.take)
     alerts = Alerts(intake)
     runtime.events.on(recovery.AntiNukeTriggered, alerts.open)
+    runtime.events.on(recovery.AntiNukeNoticed, alerts.open_notice)
     runtime.events.on(recovery.IncidentUpdated, alerts.update)
     runtime.events.on(recovery.RestoreEvent, alerts.note_restore)
     runtime.events.on(recovery.GuildObjectsRecreated, alerts.note_recreated)

@@ -65,6 +65,16 @@ class Writer:
         )
         return written.in_full() if is_private else written.for_anyone()
 
+    def notice(self, alert: StoredAlert, is_private: bool) -> Message:
+        """An attack has an alert of its own, so the notice that it grew from only points there."""
+        if alert.incident.severity == "notice":
+            return self.alert(alert, is_private)
+        incident_id = str(alert.incident.incident_id)
+        title = self.words("title.NoticeOutgrown", guild=self._name)
+        details = self.words("alert.details", url=self._page(f"/incidents/{incident_id}"))
+        show = Button(ButtonAction.SHOW_INCIDENT, self.guild.guild_id, incident_id)
+        return Message([f"**{title}**", details], [show])
+
     def write(self, event: GuildEvent, repeats: int = 0, *, is_private: bool = True) -> Message:
         if isinstance(event, recovery.AntiNukeTriggered):
             # Release 0.1.0 kept no alert beside its messages.

@@ -1,15 +1,17 @@
-"""`/antinuke`: its switches, its limits and whom it trusts."""
+"""`/antinuke`: its switches, its preset and its limits."""
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
+from typing import get_args
 
 import hikari
 import lightbulb
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.commands import decisions, incidents
-from umbra_bot.commands.guild import setting_value
+from umbra_bot.commands import allowances, decisions, incidents, replay
+from umbra_bot.commands.guild import changed_config, switch_line
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild, licensing
@@ -17,9 +19,9 @@ from umbra_contracts.api import incidents as api
 from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Invalid, Unavailable
-from umbra_contracts.guild_config import GuildConfig
-from umbra_contracts.thresholds import format_windows, parse_windows
-from umbra_discord.words import Words, code, person
+from umbra_contracts.guild_config import Preset
+from umbra_contracts.thresholds import format_windows
+from umbra_discord.words import code, joined
 
 group = options.group("antinuke")
 
@@ -30,25 +32,17 @@ _SHOWN = (
     "notification_channel_id",
     "alert_role_id",
 )
-_TRUST_LISTS = ("antinuke_trusted_user_ids", "antinuke_trusted_role_ids")
 
 
-def switch_line(say: Words, key: str, config: GuildConfig) -> str:
-    return f"{say.term('setting', key)}: {setting_value(say, key, getattr(config, key))}"
-
-
-async def _config(invocation: Invocation, changes: Mapping[str, object]) -> GuildConfig:
-    if not changes:
-        return (await invocation.call(guild.GET_GUILD, invocation.guild)).config
-    change = guild.ConfigChange(guild_id=invocation.guild_id, changes=dict(changes))
-    return await invocation.call(guild.UPDATE_CONFIG, change)
+async def _features(invocation: Invocation) -> list[str]:
+    with suppress(Unavailable):
+        return (await invocation.call(licensing.GET_LICENSE, invocation.guild)).features
+    return []
 
 
 async def change_settings(invocation: Invocation, changes: Mapping[str, object]) -> Reply:
     """Shows the settings, with a button for the next step that the plan allows."""
-    config, features = await _config(invocation, changes), list[str]()
-    with suppress(Unavailable):
-        features = (await invocation.call(licensing.GET_LICENSE, invocation.guild)).features
+    config, features = await changed_config(invocation, changes), await _features(invocation)
     buttons = []
     if not config.antinuke_enabled and Feature.ANTINUKE_DETECT in features:
         buttons.append(invocation.button(ButtonAction.ENABLE_ANTINUKE))
@@ -56,6 +50,27 @@ async def change_settings(invocation: Invocation, changes: Mapping[str, object])
         buttons.append(invocation.button(ButtonAction.ENABLE_CONTAINMENT))
     lines = [switch_line(invocation.say, key, config) for key in _SHOWN]
     return Reply([*lines, invocation.say("antinuke.checkup")], buttons)
+
+
+async def start_containment(
+    invocation: Invocation, changes: Mapping[str, object], *, always_asks: bool = True
+) -> Reply:
+    """Shows first whom it would have stopped. The other `changes` do not wait for the answer."""
+    others = {key: value for key, value in changes.items() if key != "antinuke_auto_action"}
+    config, features = await changed_config(invocation, {}), await _features(invocation)
+    is_refused = features and Feature.ANTINUKE_AUTO_ACTION not in features
+    if config.antinuke_auto_action or is_refused:
+        return await change_settings(invocation, changes)
+    say, config = invocation.say, await changed_config(invocation, others)
+    forecast, stops_nobody = await replay.containment_forecast(invocation)
+    if stops_nobody and not always_asks:
+        shown = await change_settings(invocation, {"antinuke_auto_action": True})
+        return replace(shown, lines=[*forecast, *shown.lines])
+    saved = [switch_line(say, key, config) for key in others]
+    return Reply(
+        [*saved, say("forecast.ask"), say("forecast.effect"), *forecast],
+        [invocation.confirmation(ButtonAction.CONFIRM_CONTAINMENT, "")],
+    )
 
 
 @group.register
@@ -78,6 +93,8 @@ class Settings(SlashCommand, name="settings", description="about.antinuke_settin
         role_id = str(self.role.id) if self.role else None
         values = (self.enabled, self.auto_action, self.auto_restore, channel_id, role_id)
         given = {key: value for key, value in zip(_SHOWN, values, strict=True) if value is not None}
+        if self.auto_action:
+            return await start_containment(invocation, given, always_asks=False)
         return await change_settings(invocation, given)
 
 
@@ -94,7 +111,7 @@ class Thresholds(SlashCommand, name="thresholds", description="about.thresholds"
         if not shown or (self.limits is not None and not pattern):
             raise Invalid("Choose a pattern from the list.", code="pattern_required")
         if self.limits is None:
-            config = await _config(invocation, {})
+            config = await changed_config(invocation, {})
         else:
             key = f"antinuke_thresholds.{pattern}"
             text = guild.ConfigText(guild_id=invocation.guild_id, key=key, value=self.limits)
@@ -114,68 +131,25 @@ class Thresholds(SlashCommand, name="thresholds", description="about.thresholds"
         return Reply([*lines, say("antinuke.syntax")])
 
 
-async def _change_trust(
-    invocation: Invocation, user: hikari.User | None, role: hikari.Role | None, *, trusted: bool
-) -> Reply:
-    config, changes = await _config(invocation, {}), {}
-    for key, named in zip(_TRUST_LISTS, (user, role), strict=True):
-        if named is not None:
-            others = [each for each in getattr(config, key) if each != str(named.id)]
-            changes[key] = [*others, str(named.id)] if trusted else others
-    if changes:
-        config = await _config(invocation, changes)
-    lines = [switch_line(invocation.say, key, config) for key in _TRUST_LISTS]
-    return Reply([invocation.say("antinuke.trust"), *lines])
-
-
 @group.register
-class Trust(SlashCommand, name="trust", description="about.trust", localize=True):
-    user = options.user("user", "about.which_user")
-    role = options.role("role", "about.which_role")
+class ChoosePreset(SlashCommand, name="preset", description="about.preset", localize=True):
+    preset = options.text("name", "about.which_preset", choices=get_args(Preset))
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
-        return await _change_trust(invocation, self.user, self.role, trusted=True)
+        say, changes = invocation.say, {"antinuke_preset": self.preset} if self.preset else {}
+        config = await changed_config(invocation, changes)
+        lines = [switch_line(say, "antinuke_preset", config)]
+        lines += [f"- {code(each)}: {say(f'preset.{each}')}" for each in get_args(Preset)]
+        if own := config.antinuke_thresholds:
+            lines.append(say("antinuke.own_stay", names=joined(map(code, own))))
+        return Reply(lines)
 
 
-@group.register
-class Untrust(SlashCommand, name="untrust", description="about.untrust", localize=True):
-    user = options.user("user", "about.which_user")
-    role = options.role("role", "about.which_role")
-
-    @answers
-    async def run(self, invocation: Invocation) -> Reply:
-        return await _change_trust(invocation, self.user, self.role, trusted=False)
-
-
-@group.register
-class Replay(SlashCommand, name="replay", description="about.replay", localize=True):
-    pattern = options.text("pattern", "about.pattern", suggestions.pattern)
-    limits = options.text("limits", "about.tried_limits")
-    hours = options.hours("about.hours")
-
-    @answers
-    async def run(self, invocation: Invocation) -> Reply:
-        if (self.pattern is None) != (self.limits is None):
-            raise Invalid("Give a pattern together with its limits.", code="pattern_required")
-        tried = {self.pattern.strip(): parse_windows(self.limits or "")} if self.pattern else {}
-        request = api.ReplayRequest(
-            guild_id=invocation.guild_id, thresholds=tried, since=options.hours_ago(self.hours)
-        )
-        say, result = invocation.say, await invocation.call(api.REPLAY_RULES, request)
-        hits = [
-            say(
-                "antinuke.hit",
-                at=hit.at,
-                pattern=say.term("pattern", hit.pattern),
-                people=say.some((person(s.discord_user_id, s.name) for s in hit.suspects), 5)
-                or say("incident.nobody"),
-            )
-            for hit in result.hits
-        ]
-        return Reply([say("antinuke.replayed", read=result.actions_read, count=len(hits)), *hits])
-
-
+group.register(allowances.Allow)
+group.register(allowances.Trust)
+group.register(allowances.Untrust)
+group.register(replay.Replay)
 group.register(incidents.Incidents)
 group.register(decisions.Release)
 group.register(decisions.FalseAlarm)

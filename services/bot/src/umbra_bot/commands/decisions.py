@@ -79,6 +79,16 @@ async def resolve(invocation: Invocation, incident_id: UUID) -> Reply:
     return replace(shown, lines=[invocation.say("incident.resolved"), *shown.lines])
 
 
+async def accept(invocation: Invocation, incident_id: UUID) -> Reply:
+    await invocation.call(api.RESOLVE_INCIDENT, invocation.incident(incident_id))
+    return Reply([invocation.say("incident.accepted")])
+
+
+async def pause_invites(invocation: Invocation, incident_id: UUID) -> Reply:
+    pause = await invocation.call(api.PAUSE_INVITES, invocation.incident(incident_id))
+    return Reply([invocation.say("incident.invites_paused", at=pause.until)])
+
+
 def _returns(say: Words, returns: Sequence[api.Returned]) -> Iterator[str]:
     if not returns:
         yield say("release.nothing_taken")
@@ -86,6 +96,8 @@ def _returns(say: Words, returns: Sequence[api.Returned]) -> Iterator[str]:
         things = []
         if each.is_unbanned:
             things.append(say("release.unbanned"))
+        if each.is_timeout_lifted:
+            things.append(say("release.timeout_lifted"))
         if each.roles:
             things.append(
                 say("release.roles", count=len(each.roles), names=say.some(each.roles, _SHOWN))

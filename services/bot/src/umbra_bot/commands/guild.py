@@ -1,5 +1,7 @@
 """`/guild`: a server's settings."""
 
+from collections.abc import Mapping
+
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
@@ -7,6 +9,7 @@ from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild
 from umbra_contracts.errors import Invalid
+from umbra_contracts.guild_config import Allowance, GuildConfig
 from umbra_contracts.thresholds import format_windows
 from umbra_discord.words import Words, Written, code, fill, joined
 
@@ -38,6 +41,28 @@ class Config(SlashCommand, name="config", description="about.guild_config", loca
         return Reply(lines)
 
 
+async def changed_config(invocation: Invocation, changes: Mapping[str, object]) -> GuildConfig:
+    if not changes:
+        return (await invocation.call(guild.GET_GUILD, invocation.guild)).config
+    change = guild.ConfigChange(guild_id=invocation.guild_id, changes=dict(changes))
+    return await invocation.call(guild.UPDATE_CONFIG, change)
+
+
+def switch_line(say: Words, key: str, config: GuildConfig) -> str:
+    return f"{say.term('setting', key)}: {setting_value(say, key, getattr(config, key))}"
+
+
+def allowance_line(say: Words, allowance: Allowance) -> Written:
+    key = "user_id" if allowance.user_id else "role_id"
+    return say(
+        "allowance.until" if allowance.until else "allowance.for_good",
+        who=setting_value(say, key, getattr(allowance, key)),
+        what=joined(say.term("pattern", each) for each in allowance.patterns)
+        or say("allowance.anything"),
+        at=allowance.until,
+    )
+
+
 def setting_value(say: Words, key: str, held: object) -> Written:
     """A setting that holds ids has the word channel, role or user in its key."""
     match held:
@@ -45,6 +70,8 @@ def setting_value(say: Words, key: str, held: object) -> Written:
             return say("value.on" if held else "value.off")
         case _ if not held:
             return say("value.none")
+        case [Allowance(), *_]:
+            return joined((allowance_line(say, each) for each in held), "; ")
         case list():
             return joined(setting_value(say, key, each) for each in held)
         case dict():

@@ -1,4 +1,4 @@
-"""The `/antinuke` commands that show attacks."""
+"""The `/antinuke` commands that show attacks and notices."""
 
 from contextlib import suppress
 from uuid import UUID
@@ -12,10 +12,12 @@ from umbra_contracts.api import guild
 from umbra_contracts.api import incidents as api
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import IncidentUpdated
-from umbra_discord.alert import Alert, stage_name
+from umbra_discord import reports
+from umbra_discord.alert import Alert, notice_stage_name, stage_name
 from umbra_discord.words import Words, Written, code, fill, joined, person
 
 _LISTED = 10
+_SEARCHED = 50
 
 
 async def view(invocation: Invocation, incident: api.Incident) -> Reply:
@@ -33,6 +35,8 @@ async def view(invocation: Invocation, incident: api.Incident) -> Reply:
         auto_action=found is None or found.config.antinuke_auto_action,
         is_released=incident.released_at is not None,
         report=incident.report,
+        severity=incident.severity,
+        why={invocation.say.locale: incident.why},
     )
     name, owner_id = (found.name, found.owner_discord_id) if found else (incident.guild_id, None)
     alert = Alert(invocation.say, invocation.settings, state, name, owner_id).in_full()
@@ -53,13 +57,16 @@ async def show(invocation: Invocation, incident_id: UUID) -> Reply:
 
 def _line(say: Words, incident: api.Incident) -> Written:
     people = say.some((person(s.discord_user_id, s.name) for s in incident.suspects), 3)
-    parts = [
-        code(incident.id),
-        fill("{at}", at=incident.detected_at),
-        say.term("pattern", incident.pattern),
-        people or say("incident.nobody"),
-        fill("**{stage}**", stage=stage_name(say, incident.report)),
-    ]
+    why = reports.why_line(say, incident.pattern, incident.suspects, incident.why)
+    parts = [code(incident.id), fill("{at}", at=incident.detected_at)]
+    if incident.severity == "notice":
+        parts += [say("incident.notice", stage=notice_stage_name(say, incident.report)), why]
+    else:
+        parts += [
+            say.term("pattern", incident.pattern),
+            why or people or say("incident.nobody"),
+            fill("**{stage}**", stage=stage_name(say, incident.report)),
+        ]
     if count := incident.report.lost.channels:
         parts.append(say("incident.lost_channels", count=count))
     if count := incident.report.lost.members:
@@ -68,8 +75,9 @@ def _line(say: Words, incident: api.Incident) -> Written:
 
 
 async def unfinished(invocation: Invocation) -> list[api.Incident]:
-    page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_LISTED))
-    return [each for each in page.items if each.report.stage not in ("over", "false_alarm")]
+    page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_SEARCHED))
+    attacks = [each for each in page.items if each.severity == "attack"]
+    return [each for each in attacks if each.report.stage not in ("over", "false_alarm")]
 
 
 class Incidents(SlashCommand, name="incidents", description="about.incidents", localize=True):
