@@ -19,7 +19,10 @@ async def test_from_the_upgrade_message_to_an_undone_attack_across_a_restart(
     assert labels(await chat.run("umbra checkup")) == ["Turn on anti-nuke"]
     switched_on = await chat.press(offer, "Turn on anti-nuke")
     assert "Anti-nuke: on\nAutomatic containment: off" in switched_on["content"]
-    await chat.press(switched_on, "Stop attackers automatically", until="containment: on")
+    question = await chat.press(switched_on, "Stop attackers automatically")
+    assert "on record" in question["content"]
+    assert "containment: off" in await chat.text("antinuke settings")
+    await chat.press(question, "Yes, turn containment on", until="containment: on")
     general = (await chat.named("channels"))["general"]
     staff = chat.roles["Moderator"]
     assert f"<@&{staff}>" in await chat.text("antinuke settings", channel=general, role=staff)
@@ -60,6 +63,23 @@ async def is_fully_protected(chat):
 
 async def is_connected_anew(discord, identifies):
     return (await discord.gateway())["identifies"] > identifies
+
+
+async def test_presets_allowances_and_trust_for_a_pattern(discord, services):
+    chat = await Chat.open(discord, services)
+    admin, role = chat.admin.id, chat.roles["Moderator"]
+    assert "preset: strict" in await chat.text("antinuke preset", name="strict")
+    assert "containment: on" in await chat.text("antinuke settings", auto_action=True)
+    assert "owner" in await chat.text("antinuke allow", chat.admin, user=admin)
+    assert "30 days" in await chat.text("antinuke allow", user=admin, **{"for": "1y"})
+
+    assert f"<@{admin}>: anything but" in await chat.text("antinuke allow", user=admin)
+    trusted = await chat.text("antinuke trust", role=role, pattern="mass_ban")
+    assert "Trusted roles: none" in trusted
+    for text in (trusted, await chat.text("guild config")):
+        assert f"<@&{role}>: mass banning, with no end" in text
+    await chat.run("antinuke untrust", role=role)
+    assert "Nobody is" in await chat.text("antinuke allow", user=admin, **{"for": "off"})
 
 
 async def test_limits_trust_incidents_and_replay(discord, services):

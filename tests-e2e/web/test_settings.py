@@ -2,7 +2,7 @@
 
 from playwright.async_api import expect
 
-from system.browser import follow, log_in, press, press_and_confirm
+from system.browser import follow, log_in, open_dialog, press, press_and_confirm
 from system.lists import chosen_snapshots
 from umbra_testkit.waiting import eventually
 
@@ -53,10 +53,47 @@ async def test_the_keyboard_alone_turns_protection_on_and_erases_data(page, demo
     await eventually(erased)
 
 
+async def test_an_allowance_is_given_and_ended_and_containment_asks_first(page, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    await log_in(page, f"{base}/antinuke", demo.owner)
+    card = page.locator("#allowances")
+    await card.get_by_text("Allow a big job").click()
+    await card.get_by_role("button", name="Allow", exact=True).click()
+    await expect(page.get_by_role("alert")).to_contain_text("one user or one role")
+    await card.get_by_role("searchbox").fill("loyal")
+    await page.keyboard.press("Enter")
+    await card.get_by_label("loyal_admin").check()
+    await card.get_by_label("What they may do").select_option(label="Mass banning")
+    await press(page, "Allow")
+    await expect(card.get_by_role("listitem")).to_contain_text("loyal_admin")
+    [allowed] = (await owner.api("GET", base))["config"]["antinuke_allowances"]
+    assert (allowed["user_id"], allowed["patterns"]) == (demo.admin.id, ["mass_ban"])
+    await press(page, "End their allowances")
+    await expect(card).to_contain_text("Nobody is allowed")
+
+    await page.get_by_role("switch", name="Contain automatically").check()
+    agree = await open_dialog(page, "Save")
+    await expect(page.get_by_role("dialog")).to_contain_text("on record")
+    assert not (await owner.api("GET", base))["config"]["antinuke_auto_action"]
+    async with page.expect_navigation():
+        await agree.click()
+    assert (await owner.api("GET", base))["config"]["antinuke_auto_action"]
+    await press(page, "Save")
+
+
 async def test_forms_save_what_was_chosen(page, demo, connect):
     owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
     await log_in(page, f"{base}/antinuke", demo.owner)
-    await page.get_by_label("Mass banning: actions").first.fill("7")
+    await page.get_by_label("Strict").check()
+    await press(page, "Save the preset")
+    await page.get_by_text("Advanced", exact=True).click()
+    await page.get_by_label("Mass kicking: actions").first.fill("70")
+    await press(page, "Save the rules")
+    await page.get_by_text("Advanced", exact=True).click()
+    await page.get_by_role("button", name="Use the default").click()
+    for unit, numbers in {"actions": (7, 20), "seconds": (30, 86400)}.items():
+        for index, box in enumerate(await page.get_by_label(f"Mass banning: {unit}").all()):
+            await box.fill(str(numbers[index]) if numbers[index:] else "")
     await page.get_by_label("Mass renaming", exact=True).uncheck()
     await page.get_by_role("button", name="Try on past activity").click()
     await expect(page.get_by_text("would have raised: 0")).to_be_visible()
@@ -64,9 +101,10 @@ async def test_forms_save_what_was_chosen(page, demo, connect):
     await page.get_by_role("searchbox").fill("loyal")
     await page.get_by_role("button", name="Find").click()
     await page.get_by_label("loyal_admin").check()
-    await page.get_by_label("Moderator").check()
+    await page.get_by_role("checkbox", name="Moderator").check()
     await press(page, "Save the trust list")
     await expect(page.get_by_label("loyal_admin")).to_be_checked()
+    await page.get_by_text("Advanced", exact=True).click()
     await press(page, "Save the rules")
 
     await follow(page, "Settings")
@@ -87,9 +125,10 @@ async def test_forms_save_what_was_chosen(page, demo, connect):
 
     guild, choices = await owner.api("GET", base), await owner.api("GET", f"{base}/config/choices")
     ids = {each["name"]: each["id"] for each in choices["roles"] + choices["text_channels"]}
-    bans = [{"count": 7, "seconds": 30}, {"count": 20, "seconds": 600}]
+    bans = [{"count": 7, "seconds": 30}, {"count": 20, "seconds": 86400}]
     assert guild["slug"] == f"sky-{demo.id}"
     assert {key: value for key, value in guild["config"].items() if value} == {
+        "antinuke_preset": "strict",
         "antinuke_thresholds": {"mass_ban": bans, "mass_rename": []},
         "antinuke_trusted_user_ids": [demo.admin.id],
         "antinuke_trusted_role_ids": [ids["Moderator"]],

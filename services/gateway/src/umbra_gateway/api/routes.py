@@ -72,6 +72,8 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("POST", _INCIDENT + "/invite", incidents.CREATE_INVITE, status=201),
         relay("POST", _INCIDENT + "/rotate-webhooks", incidents.ROTATE_WEBHOOKS),
         relay("POST", _INCIDENT + "/resolve", incidents.RESOLVE_INCIDENT),
+        relay("POST", _INCIDENT + "/pause-invites", incidents.PAUSE_INVITES),
+        relay("POST", _GUILD + "/allowances", guild.ALLOW),
         relay("GET", _GUILD + "/checkup", incidents.RUN_CHECKUP),
         relay("GET", _GUILD + "/rules", incidents.GET_RULES),
         relay("POST", _GUILD + "/rules/replay", incidents.REPLAY_RULES),

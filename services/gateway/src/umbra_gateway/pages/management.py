@@ -9,6 +9,7 @@ from umbra_contracts.api import audit, billing, guild, incidents, members
 from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, PageSize, Snowflake
 from umbra_contracts.events import CATALOGUE
 from umbra_contracts.events.base import GuildEvent
+from umbra_contracts.guild_config import ANTINUKE_PATTERNS
 from umbra_gateway.context import RequestContext
 from umbra_gateway.pages.page import GUILD, Values, WithCheckup, names_of, page, panels
 from umbra_gateway.pages.rendering import items_of
@@ -41,7 +42,8 @@ class AuditFilter(GuildPageQuery):
 async def _named_in_config(context: RequestContext, ref: GuildRef) -> dict[str, str]:
     config = (await context.call(guild.GET_GUILD, ref)).config
     listed = [*config.delegate_user_ids, *config.antinuke_trusted_user_ids]
-    return await names_of(context, ref.guild_id, listed)
+    allowed = [each.user_id for each in config.antinuke_allowances]
+    return await names_of(context, ref.guild_id, [*listed, *allowed])
 
 
 @page(f"{GUILD}/settings", "settings")
@@ -56,12 +58,18 @@ async def settings(context: RequestContext, query: GuildRef) -> Values:
 async def antinuke(context: RequestContext, query: WithCheckup) -> Values:
     if query.brief:
         return {}
-    return await panels(
+    return {"now": context.gateway.clock(), "patterns": ANTINUKE_PATTERNS} | await panels(
         choices=context.glance(guild.GET_CONFIG_CHOICES, query),
         people=context.briefly(_named_in_config(context, query)),
         checkup=context.glance(incidents.RUN_CHECKUP, query),
         rules=context.glance(incidents.GET_RULES, query),
     )
+
+
+@page(f"{GUILD}/antinuke/containment", "containment")
+async def containment(context: RequestContext, query: GuildRef) -> Values:
+    request = incidents.ReplayRequest(guild_id=query.guild_id)
+    return await panels(replay=context.call(incidents.REPLAY_RULES, request))
 
 
 @page(f"{GUILD}/members", "members")
@@ -105,4 +113,4 @@ async def audit_log(context: RequestContext, query: AuditFilter) -> Values:
     return found | {"people": people, "event_types": _GUILD_EVENTS, "filters": urlencode(filters)}
 
 
-PAGES = [settings, antinuke, member_list, billing_page, audit_log]
+PAGES = [settings, antinuke, containment, member_list, billing_page, audit_log]

@@ -53,17 +53,22 @@ async def list_plans(context: RequestContext) -> licensing.Plans:
 
 
 def unfinished(listed: Page[incidents.Incident] | UmbraError) -> list[incidents.Incident]:
-    """Those in which a suspect has power or something is unmended."""
+    """The attacks in which a suspect has power or something is unmended."""
     return [
         each
         for each in items_of(listed)
-        if each.report.stage not in ("over", "false_alarm") or each.report.repairs
+        if each.severity == "attack"
+        and (each.report.stage not in ("over", "false_alarm") or each.report.repairs)
     ]
 
 
 def unnamed(changes: Iterable[Change | PreviewStep]) -> list[str]:
     """The members that these changes know only by id."""
-    return [c.item_id for c in changes if c.kind in ("member", "ban") and c.name == c.item_id]
+    return [
+        c.item_id
+        for c in changes
+        if c.kind in ("member", "ban", "timeout", "bot") and c.name == c.item_id
+    ]
 
 
 async def names_of(

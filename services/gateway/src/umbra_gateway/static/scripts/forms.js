@@ -35,6 +35,7 @@ export async function call(method, url, body) {
 function valuesOf(form) {
   const values = {};
   for (const { name, type, value, checked, dataset } of all("[name]", form)) {
+    if (type === "radio" && !checked) continue;
     if ("list" in dataset) values[name] = [...(values[name] ?? []), ...(checked ? [value] : [])];
     else if ("json" in dataset) values[name] = JSON.parse(value);
     else values[name] = type === "checkbox" ? checked : value.trim() || null;
@@ -57,7 +58,10 @@ async function questionAt(address) {
 }
 
 async function isAgreed(form) {
-  const { confirm, confirmFrom, typed } = form.dataset;
+  const { confirm, confirmFrom, confirmIf, typed } = form.dataset;
+  // `data-confirm-if` names a switch. The question is asked only when that is being turned on.
+  const box = confirmIf && form.elements[confirmIf];
+  if (confirmIf && !(box?.checked && !box.defaultChecked)) return true;
   if (!confirm && !confirmFrom) return true;
   const question = confirm || (await questionAt(confirmFrom));
   return question && confirmed(question, one("button:not([type=button])", form), typed);

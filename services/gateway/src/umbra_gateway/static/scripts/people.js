@@ -13,16 +13,17 @@ async function find(picker) {
     : await call("GET", `${picker.dataset.people}?search=${encodeURIComponent(text)}`);
   if (!found) return;
   if (!found.items.length) return tell(picker.dataset.nobody);
+  const type = picker.dataset.onlyOne ? "radio" : "checkbox";
   for (const { id, name } of found.items) {
-    if (all("[type=checkbox]", picker).some((box) => box.value === id)) continue;
+    if (all(".chips input", picker).some((box) => box.value === id)) continue;
     // A name can be imitated, so a match is only offered, with its id, and the owner ticks it.
     const box = element("input", {
-      type: "checkbox",
+      type,
       name: picker.dataset.name,
       value: id,
       checked: isId,
     });
-    box.dataset.list = "";
+    if (type === "checkbox") box.dataset.list = "";
     one(".chips", picker).append(
       element("label", {}, box, name, isId ? "" : element("small", {}, id)),
     );

@@ -11,16 +11,31 @@ function windowsOf(row) {
     .map(([count, seconds]) => ({ count, seconds }));
 }
 
-const thresholds = (rows) =>
-  Object.fromEntries(rows.map((row) => [row.dataset.pattern, windowsOf(row)]));
-const isDefault = (row) =>
-  JSON.stringify(windowsOf(row)) === JSON.stringify(JSON.parse(row.dataset.default));
+const isOwn = (row) =>
+  "own" in row.dataset ||
+  !one("[type=checkbox]", row).checked ||
+  JSON.stringify(windowsOf(row)) !== JSON.stringify(JSON.parse(row.dataset.default));
 
-// Only what differs is saved, so the rest follows later changes of the defaults.
-function noteChanges() {
-  const changed = all("[data-pattern]").filter((row) => !isDefault(row));
-  one("[name=antinuke_thresholds]").value = JSON.stringify(thresholds(changed));
+// A default that was stored would count every action, and no longer follow the preset.
+function ownThresholds() {
+  const rows = all("[data-pattern]").filter(isOwn);
+  return Object.fromEntries(rows.map((row) => [row.dataset.pattern, windowsOf(row)]));
 }
+
+function noteChanges() {
+  one("[name=antinuke_thresholds]").value = JSON.stringify(ownThresholds());
+}
+
+on("click", "[data-reset]", (button) => {
+  const row = button.closest("[data-pattern]");
+  const numbers = JSON.parse(row.dataset.default).flatMap(({ count, seconds }) => [count, seconds]);
+  all(".window input", row).forEach((input, index) =>
+    Object.assign(input, { value: numbers[index] ?? "", required: false }),
+  );
+  one("[type=checkbox]", row).checked = true;
+  delete row.dataset.own;
+  noteChanges();
+});
 
 on("input", "#rules", (_, { target }) => {
   const pair = target.closest(".window");
@@ -33,14 +48,12 @@ if (one("[data-pattern]")) noteChanges();
 
 on("click", "[data-replay]", async ({ dataset, form }) => {
   if (!form.reportValidity()) return;
-  const reply = await call("POST", dataset.replay, {
-    thresholds: thresholds(all("[data-pattern]", form)),
-  });
+  const reply = await call("POST", dataset.replay, { thresholds: ownThresholds() });
   if (!reply) return;
-  const line = ({ at, pattern, suspects }) => {
+  const line = ({ at, pattern, suspects, why }) => {
     const rule = one(`[data-pattern="${pattern}"] label`).textContent;
     const people = suspects.map((suspect) => suspect.name ?? suspect.discord_user_id);
-    return element("li", {}, [written(new Date(at)), rule, ...people].join(" · "));
+    return element("li", {}, [written(new Date(at)), rule, ...people, why].filter(Boolean).join(" · "));
   };
   const summary = dataset.result
     .replace("{actions}", reply.actions_read)
