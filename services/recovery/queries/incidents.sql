@@ -51,12 +51,29 @@ ON CONFLICT DO NOTHING;
 -- name: ListAntinukeActions :many
 SELECT * FROM antinuke_actions WHERE guild_id = $1 AND at >= sqlc.arg(since) ORDER BY at, id;
 
+-- name: ListRecentActions :many
+-- What no pattern counts matters only as the evidence of an attack.
+SELECT * FROM antinuke_actions WHERE guild_id = $1 AND at >= sqlc.arg(since)
+AND (at >= sqlc.arg(all_since)::float8 OR action ->> 'kind' <> 'edit') ORDER BY at, id;
+
+-- name: AddWaitingNotices :exec
+INSERT INTO waiting_notices (guild_id, hit, due_at)
+SELECT sqlc.arg(guild_id)::text, hit, sqlc.arg(due_at)::timestamptz
+FROM jsonb_array_elements(sqlc.arg(hits)::jsonb) AS listed (hit);
+
+-- name: ListGuildsWithNoticesDue :many
+SELECT DISTINCT guild_id FROM waiting_notices WHERE due_at <= sqlc.arg(now)::timestamptz;
+
+-- name: TakeWaitingNotices :many
+DELETE FROM waiting_notices WHERE guild_id = $1 RETURNING hit;
+
 -- name: DropAntinukeActions :exec
 DELETE FROM antinuke_actions WHERE guild_id = $1 AND at < sqlc.arg(before);
 
 -- name: SaveIncident :exec
-INSERT INTO incidents (id, guild_id, record) VALUES ($1, $2, $3)
-ON CONFLICT (id) DO UPDATE SET record = excluded.record, report_due_at = now();
+INSERT INTO incidents (id, guild_id, record, is_notice) VALUES ($1, $2, $3, $4)
+ON CONFLICT (id) DO UPDATE
+SET record = excluded.record, is_notice = excluded.is_notice, report_due_at = now();
 
 -- name: SetIncidentPending :exec
 UPDATE incidents SET is_pending = $2 WHERE id = $1;
@@ -72,17 +89,31 @@ SELECT * FROM incidents
 WHERE guild_id = $1 AND (sqlc.narg(before)::uuid IS NULL OR id < sqlc.narg(before)::uuid)
 ORDER BY id DESC LIMIT sqlc.arg(row_limit);
 
+-- name: ListLatestIncidents :many
+SELECT * FROM incidents WHERE guild_id = $1 AND is_notice = $2
+ORDER BY id DESC LIMIT sqlc.arg(row_limit);
+
+-- name: GetIncidentHolding :one
+-- The latest in which the user was contained, if they have not been released from it.
+SELECT * FROM incidents WHERE guild_id = $1 AND record ->> 'released_at' IS NULL
+AND record #> '{incident,actions_taken}' @> jsonb_build_array(
+    jsonb_build_object('discord_user_id', sqlc.arg(user_id)::text, 'succeeded', true)
+)
+ORDER BY id DESC LIMIT 1;
+
 -- name: ListDistrustedUsers :many
 SELECT DISTINCT (suspect ->> 'discord_user_id')::text AS user_id
 FROM incidents
 JOIN known_guilds ON known_guilds.guild_id = incidents.guild_id
 CROSS JOIN jsonb_array_elements(record #> '{incident,suspects}') AS listed (suspect)
-WHERE incidents.guild_id = $1 AND record ->> 'released_at' IS NULL
+WHERE incidents.guild_id = $1 AND NOT is_notice AND record ->> 'released_at' IS NULL
 AND suspect ->> 'trusted' = 'false'
 AND suspect ->> 'discord_user_id' <> profile ->> 'owner_discord_id';
 
 -- name: EraseIncidents :exec
 WITH actions AS (DELETE FROM antinuke_actions WHERE antinuke_actions.guild_id = $1),
     power AS (DELETE FROM protection WHERE protection.guild_id = $1 AND suspect_ids = '{}'),
+    origins AS (DELETE FROM origins WHERE origins.guild_id = $1),
+    notices AS (DELETE FROM waiting_notices WHERE waiting_notices.guild_id = $1),
     sightings AS (DELETE FROM antinuke_sightings WHERE antinuke_sightings.guild_id = $1)
 DELETE FROM incidents WHERE incidents.guild_id = $1;

@@ -140,10 +140,10 @@ WITH previews AS (DELETE FROM restore_previews WHERE restore_previews.guild_id =
     ids AS (DELETE FROM restore_ids WHERE restore_ids.guild_id = $1)
 DELETE FROM restore_jobs WHERE restore_jobs.guild_id = $1;
 
--- name: ListDeletedWebhooks :many
+-- name: ListDeletedForGood :many
 SELECT (step ->> 'item_id')::text AS item_id, name FROM restore_steps
 WHERE job_id = ANY(sqlc.arg(job_ids)::uuid[]) AND action = 'delete' AND status = 'done'
-AND step ->> 'kind' = 'webhook';
+AND step ->> 'kind' IN ('webhook', 'invite', 'bot');
 
 -- name: ListChannelsBeingBinned :many
 SELECT (step ->> 'item_id')::text FROM restore_steps JOIN restore_jobs ON restore_jobs.id = job_id

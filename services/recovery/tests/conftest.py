@@ -122,14 +122,15 @@ class Scene:
     async def listed(self, operation=snapshots.LIST_SNAPSHOTS):
         return (await self.umbra.call(operation, GuildPageQuery(guild_id=self.id))).items
 
-    async def incidents(self):
-        return await self.listed(incidents.LIST_INCIDENTS)
+    async def incidents(self, severity="attack"):
+        found = await self.listed(incidents.LIST_INCIDENTS)
+        return [each for each in found if severity in (each.severity, None)]
 
-    async def incident(self, condition=lambda incident: True):
+    async def incident(self, condition=lambda incident: True, severity="attack"):
         """The only one, once it meets the condition. It becomes the target of restores."""
 
         async def met():
-            found = await self.incidents()
+            found = await self.incidents(severity)
             return found and condition(found[0]) and found
 
         (only,) = await eventually(met)
@@ -145,7 +146,9 @@ class Scene:
         await eventually(enough)
 
     async def nothing_is_left_to_ask(self):
-        return not await self.sql("SELECT 1 FROM antinuke_sightings")
+        return not await self.sql(
+            "SELECT 1 FROM antinuke_sightings UNION ALL SELECT 1 FROM waiting_notices"
+        )
 
     async def snapshot(self):
         self.original, request = await self.read(), snapshots.NewSnapshot(guild_id=self.id)

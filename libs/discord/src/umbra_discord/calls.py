@@ -4,8 +4,10 @@ so a plan can be made of calls without any I/O.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
+from urllib.parse import quote
 
 import msgspec
 
@@ -27,8 +29,10 @@ from umbra_discord.payloads.application import (
     read_application,
     read_gateway_info,
 )
+from umbra_discord.payloads.audit import TIMEOUT
 from umbra_discord.payloads.authorship import Authorship, read_authorship, read_thread_parents
 from umbra_discord.payloads.guild import PartialGuild, read_partial_guild
+from umbra_discord.payloads.invite import Invite, read_invite
 from umbra_discord.payloads.lenient import ItemT, count, fields_of, listing, snowflake
 from umbra_discord.payloads.message import PostedMessage, read_message
 
@@ -278,6 +282,11 @@ def edit_member(guild_id: str, user_id: str, fields: Fields | None) -> Call[Writ
     return write("PATCH", f"/guilds/{guild_id}/members/{user_id}", fields)
 
 
+def time_out(guild_id: str, user_id: str, until: datetime | None) -> Call[Written]:
+    """None lifts it."""
+    return edit_member(guild_id, user_id, {TIMEOUT: until and until.isoformat()})
+
+
 def edit_own_member(guild_id: str, fields: Fields | None) -> Call[Written]:
     return write("PATCH", f"/guilds/{guild_id}/members/@me", fields)
 
@@ -379,6 +388,24 @@ def create_invite(channel_id: str, max_age_s: int) -> Call[str]:
         return code
 
     return Call("POST", f"/channels/{channel_id}/invites", read, {"max_age": max_age_s})
+
+
+def list_invites(guild_id: str) -> Call[list[Invite]]:
+    def read(raw: object) -> list[Invite]:
+        if not isinstance(raw, list):
+            raise ValueError
+        return [*filter(None, map(read_invite, raw))]
+
+    return Call("GET", f"/guilds/{guild_id}/invites", read)
+
+
+def delete_invite(code: str) -> Call[Written]:
+    return write("DELETE", f"/invites/{quote(code, safe='')}")
+
+
+def pause_invites_and_dms(guild_id: str, until: datetime) -> Call[Written]:
+    body = dict.fromkeys(("invites_disabled_until", "dms_disabled_until"), until.isoformat())
+    return write("PUT", f"/guilds/{guild_id}/incident-actions", body)
 
 
 def list_webhooks(guild_id: str) -> Call[Listing[Webhook]]:

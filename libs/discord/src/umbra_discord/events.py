@@ -53,6 +53,10 @@ ROLE_DELETE = EventType("GUILD_ROLE_DELETE", _under("role_id", _id))
 CHANNEL_CREATE = EventType("CHANNEL_CREATE", payloads.read_channel)
 CHANNEL_UPDATE = EventType("CHANNEL_UPDATE", payloads.read_channel)
 CHANNEL_DELETE = EventType("CHANNEL_DELETE", payloads.read_channel)
+CHANNEL_DELETE_USE = EventType(
+    CHANNEL_DELETE.name, _under("last_message_id", lambda i: i and _id(i))
+)
+"""The same event's latest message, by its id alone."""
 
 MEMBER_ADD = EventType("GUILD_MEMBER_ADD", payloads.read_member)
 MEMBER_UPDATE = EventType("GUILD_MEMBER_UPDATE", payloads.read_member)

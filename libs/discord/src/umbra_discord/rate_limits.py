@@ -66,6 +66,7 @@ class Route:
     def of(cls, method: str, path: str) -> "Route":
         major = re.match(r"/(?:guilds|channels|webhooks)/(\d+)", path)
         template = re.sub(r"(/(?:webhooks|interactions)/\d+)/[^/]+", r"\1/{token}", path)
+        template = re.sub(r"^/invites/[^/]+", "/invites/{code}", template)
         return cls(f"{method} {re.sub(r'/[0-9]+', '/{id}', template)}", major[1] if major else "")
 
 

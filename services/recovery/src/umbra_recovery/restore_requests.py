@@ -86,6 +86,7 @@ class RestoreRequests:
                 spam_channel_ids=fresh.spam_channel_ids,
                 spam_author_ids=fresh.spam_author_ids,
                 links=fresh.links,
+                sweep=fresh.sweep,
             )
         else:
             current = await read_now(context, self._mirror, guild_id)

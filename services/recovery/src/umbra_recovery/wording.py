@@ -1,13 +1,13 @@
 """Notices: what is the matter, and what to do about it. The phrases are in `locales/`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from umbra_contracts.base import Locale, Model
 from umbra_contracts.restore import Notice
-from umbra_discord.words import load_words
+from umbra_discord.words import load_words, plain
 
 _WORDS = load_words(Path(__file__).parent / "locales")
 _REMEDIES = {locale: words.section("remedy") for locale, words in _WORDS.items()}
@@ -39,6 +39,16 @@ class Wording:
             item_name=finding.name,
             severity=self.severities.get(finding.code, "warning"),
         )
+
+
+def listed_phrases(section: str, counts: Sequence[tuple[str, int]], locale: Locale) -> str:
+    """As one clause of plain text."""
+    words = _WORDS[locale]
+    *first, last = [plain(words(f"{section}.{code}", count=count)) for code, count in counts] or [
+        ""
+    ]
+    joint = words.phrases[f"{section}.and"]
+    return joint.format(first=", ".join(first), last=last) if first else last
 
 
 FINDINGS = Wording(

@@ -5,7 +5,10 @@ from datetime import UTC, datetime
 from enum import IntEnum
 from typing import Any
 
+import msgspec
+
 from umbra_contracts.base import Model
+from umbra_contracts.guild_state import Overwrite
 from umbra_discord.payloads.lenient import (
     Convert,
     PartlyRead,
@@ -16,10 +19,14 @@ from umbra_discord.payloads.lenient import (
     fields_of,
     note_unreadable,
     snowflake,
+    snowflakes,
 )
+from umbra_discord.payloads.people import AwareTime
+from umbra_discord.payloads.structure import read_overwrites
 from umbra_discord.snowflakes import created_at_ms
 
 _WITH_CREATION_MS = 1000
+TIMEOUT = "communication_disabled_until"
 
 
 class AuditType(IntEnum):
@@ -31,7 +38,11 @@ class AuditType(IntEnum):
     KICK, PRUNE, BAN, UNBAN = 20, 21, 22, 23
     MEMBER_UPDATE, MEMBER_ROLES, BOT_ADD = 24, 25, 28
     ROLE_CREATE, ROLE_UPDATE, ROLE_DELETE = 30, 31, 32
-    WEBHOOK_CREATE = 50
+    INVITE_CREATE, INVITE_DELETE = 40, 42
+    WEBHOOK_CREATE, WEBHOOK_DELETE = 50, 52
+    MESSAGE_BULK_DELETE = 73
+    INTEGRATION_DELETE = 82
+    THREAD_CREATE, THREAD_DELETE = 110, 112
     EMOJI_CREATE, EMOJI_UPDATE, EMOJI_DELETE = 60, 61, 62
     STICKER_CREATE, STICKER_UPDATE, STICKER_DELETE = 90, 91, 92
     AUTOMOD_RULE_CREATE, AUTOMOD_RULE_UPDATE, AUTOMOD_RULE_DELETE = 140, 141, 142
@@ -42,6 +53,7 @@ OVERWRITE_TYPES = (
     AuditType.OVERWRITE_UPDATE,
     AuditType.OVERWRITE_DELETE,
 )
+_CHANNEL_SIDES: dict[int, str] = {AuditType.CHANNEL_CREATE: "new", AuditType.CHANNEL_DELETE: "old"}
 _EDITS = {each for each in AuditType if each.name.endswith("_UPDATE")}
 
 
@@ -72,6 +84,15 @@ class AuditLogEntry(Model, omit_defaults=True):
     """By a role, or by an overwrite's allows."""
     overwrite_id: str | None = None
     members_removed: int = 0
+    prune_days: int = 0
+    messages_removed: int = 0
+    permissions_lost: int = 0
+    """By a role that is edited or deleted."""
+    overwrites: tuple[Overwrite, ...] = ()
+    """Of a channel that is made or deleted."""
+    features_lost: tuple[str, ...] = ()
+    invite_roles: tuple[str, ...] = ()
+    """What a new invite gives to whoever uses it."""
     integration_type: str | None = None
     """Set when Twitch, YouTube or the like did it, whoever `actor_id` names."""
 
@@ -80,6 +101,16 @@ class AuditLogEntry(Model, omit_defaults=True):
         """Onboarding and linked roles also log the member as the actor."""
         of_member = self.action_type in (AuditType.MEMBER_UPDATE, AuditType.MEMBER_ROLES)
         return of_member and self.actor_id == self.target_id
+
+    @property
+    def timeouts(self) -> tuple[datetime | None, datetime | None] | None:
+        """When the member's timeout was to end, and when it is now. None if that is unchanged."""
+        if self.action_type != AuditType.MEMBER_UPDATE or TIMEOUT not in self.values:
+            return None
+        try:
+            return msgspec.convert(self.values[TIMEOUT], tuple[AwareTime | None, AwareTime | None])
+        except msgspec.ValidationError:
+            return None
 
     @property
     def is_part_of_creation(self) -> bool:
@@ -138,6 +169,12 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
         facets = [*added, *removed]
     else:
         facets = [_field_of(key) for key in changes if kind in _EDITS]
+    lost, end = 0, _CHANNEL_SIDES.get(kind)
+    if kind in (AuditType.ROLE_UPDATE, AuditType.ROLE_DELETE):
+        lost = int(side("permissions", "old", digits, 0)) & ~int(
+            side("permissions", "new", digits, 0)
+        )
+    had, has = (side("features", which, each(_text), ()) for which in ("old", "new"))
     return AuditLogEntry(
         id=head.id,
         at=datetime.fromtimestamp(time_of(head.id), UTC),
@@ -149,12 +186,20 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
         reason=head.reason or None,
         values=_values(changes) if kind in _EDITS or is_overwrite else {},
         target_name=side("name", "old", _text) or side("name", "new", _text),
-        channel_type=side("type", "new", count) if kind == AuditType.CHANNEL_CREATE else None,
+        channel_type=side("type", end, count) if end else None,
         roles_added=added,
         roles_removed=removed,
         permissions_gained=gained,
         overwrite_id=overwrite_id,
         members_removed=read(options.get("members_removed"), count, 0),
+        prune_days=read(options.get("delete_member_days"), count, 0),
+        messages_removed=read(options.get("count"), count, 0)
+        if kind == AuditType.MESSAGE_BULK_DELETE
+        else 0,
+        permissions_lost=lost,
+        overwrites=side("permission_overwrites", end, read_overwrites, ()) if end else (),
+        features_lost=tuple(name for name in had if name not in has),
+        invite_roles=side("role_ids", "new", snowflakes, ()),
         integration_type=read(options.get("integration_type"), _integration_type),
     )
 

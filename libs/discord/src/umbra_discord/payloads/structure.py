@@ -110,6 +110,9 @@ _read_overwrite = Reader(
     converters={"type": lambda v: int(OverwriteType(count(v))), "allow": digits, "deny": digits},
 )
 
+read_overwrites = each(
+    _read_overwrite.whole, lambda kept: sorted(kept, key=lambda o: (o.type, o.id))
+)
 read_role = Reader(
     "role",
     Role,
@@ -129,9 +132,7 @@ read_channel = Reader(
     prepare=_with_overwrites,
     converters={
         "type": _channel_type,
-        "permission_overwrites": each(
-            _read_overwrite.whole, lambda kept: sorted(kept, key=lambda o: (o.type, o.id))
-        ),
+        "permission_overwrites": read_overwrites,
         "available_tags": each(Reader("forum tag", ForumTag).whole),
         "default_reaction_emoji": Reader("default reaction", DefaultReaction).whole,
     },

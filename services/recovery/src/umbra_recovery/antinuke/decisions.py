@@ -11,7 +11,7 @@ from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api import incidents as api
 from umbra_contracts.base import Actor
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.errors import Conflict, NotFound
+from umbra_contracts.errors import Conflict, Forbidden, NotFound
 from umbra_contracts.events.recovery import AntiNukeDismissed, AntiNukeReleased
 from umbra_recovery.antinuke.contain.release import give_back, who_gets_what
 from umbra_recovery.antinuke.contain.response import Response
@@ -124,6 +124,14 @@ class Decisions:
         async with self._context.db.connection() as conn:
             record = await records.get(conn, ref.guild_id, ref.incident_id)
         guild.require_installed()
+        if (
+            actor.user_id in record.suspect_ids
+            and actor.user_id != guild.owner_id
+            and record.is_notice
+        ):
+            raise Forbidden(
+                "This notice is about you, so someone else must decide on it.", code="own_notice"
+            )
         return guild, record
 
     async def _stop(

@@ -18,6 +18,7 @@ from umbra_recovery.antinuke.record.reporting import Reporting
 from umbra_recovery.context import Context
 
 _INVITE_LIFE = timedelta(days=7)
+_PAUSE = timedelta(hours=2)
 _INVITE_URL = "https://discord.gg"
 
 
@@ -62,6 +63,21 @@ class Repairs:
                 f"Discord refuses to make an invite: {refusal.message}.", code="invite_refused"
             ) from None
         return api.Invite(url=f"{_INVITE_URL}/{code}", expires_at=context.clock() + _INVITE_LIFE)
+
+    async def pause_invites(self, ref: api.IncidentRef, actor: Actor) -> api.InvitePause:
+        context, until = self._context, self._context.clock() + _PAUSE
+        guild = await context.require_owner(actor, ref.guild_id, "pause_invites")
+        async with context.db.connection() as conn:
+            await records.get(conn, ref.guild_id, ref.incident_id)
+        guild.require_installed()
+        call = calls.pause_invites_and_dms(ref.guild_id, until)
+        try:
+            await context.rest.send(call, reason=f"Umbra incident {ref.incident_id}", max_wait_s=20)
+        except DiscordRefused as refusal:
+            raise Conflict(
+                f"Discord refuses to pause invites: {refusal.message}.", code="pause_refused"
+            ) from None
+        return api.InvitePause(until=until)
 
     async def rotate_webhooks(self, ref: api.IncidentRef, actor: Actor) -> api.Incident:
         context, guild_id = self._context, ref.guild_id

@@ -9,13 +9,15 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.entitlement import Feature
 from umbra_discord.audit_log import with_true_actors
 from umbra_discord.payloads import AuditLogEntry, AuditType
-from umbra_recovery.antinuke.judge.scores import Detector
+from umbra_recovery.antinuke.judge.patterns import Rules
+from umbra_recovery.antinuke.judge.scores import Scores
+from umbra_recovery.antinuke.read.origins import Origin
 from umbra_recovery.antinuke.read.view import GuildView
 from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.incident import distrusted
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.generated import incidents as queries
 
-RECENT_INCIDENTS = 5
 _LOGGED_IN_PARTS = (AuditType.BAN, AuditType.PRUNE)
 _REMOVALS_KEPT = 250
 """A bulk ban has at most 200."""
@@ -33,6 +35,10 @@ def undoes(guild: KnownGuild) -> bool:
     return guild.config.antinuke_auto_restore and guild.allows(Feature.ANTINUKE_AUTO_RESTORE)
 
 
+def rules_of(guild: KnownGuild) -> Rules:
+    return Rules(guild.config.antinuke_thresholds, guild.config.antinuke_preset)
+
+
 @dataclass(frozen=True)
 class Standing:
     """What Postgres says of the guild."""
@@ -41,6 +47,7 @@ class Standing:
     watched_since: float | None
     """None while anti-nuke is off."""
     incidents: list[Record]
+    """The latest attacks."""
     read_at: float
 
     @classmethod
@@ -49,14 +56,19 @@ class Standing:
         if not may_detect(guild):
             return cls(guild, None, [], read_at)
         since = await queries.get_watch_start(conn, guild_id=guild_id)
-        return cls(guild, since, await records.newest(conn, guild_id, RECENT_INCIDENTS), read_at)
+        return cls(guild, since, await records.latest(conn, guild_id, "attack"), read_at)
 
 
 @dataclass
 class Watch:
     standing: Standing
     view: GuildView
-    detector: Detector
+    scores: Scores
+    origins: dict[str, Origin] = field(default_factory=dict)
+    lacks_links: bool = False
+    """Umbra has made something since `origins` were read, and its true age is stored by now."""
+    rules: Rules = field(default_factory=lambda: Rules({}))
+    suspect_ids: frozenset[str] = frozenset()
     changed_at: float = 0
     """When this process last learnt that `standing` is out of date."""
     taken_back: set[str] = field(default_factory=set)
@@ -81,8 +93,13 @@ class Watch:
         return found
 
     def adopt(self, standing: Standing) -> None:
-        self.standing = standing
+        self.standing, guild = standing, standing.guild
+        if (rules := rules_of(guild)) != self.rules:
+            self.rules = rules
+        self.suspect_ids = frozenset(guild.suspect_ids).union(
+            *(distrusted(record, guild) for record in standing.incidents)
+        )
         for record in standing.incidents:
             self.taken_back.update(cause for measure in record.measures for cause in measure.causes)
             if record.released_at:
-                self.detector.forgive([*record.suspect_ids, None], record.released_at)
+                self.scores.forgive([*record.suspect_ids, None], record.released_at)

@@ -14,16 +14,21 @@ from umbra_discord.feed.event import partition_of
 from umbra_recovery.antinuke.checkup.bot_power import BotPower
 from umbra_recovery.antinuke.contain.containment import Containment
 from umbra_recovery.antinuke.contain.measures import Notes
+from umbra_recovery.antinuke.contain.regain import Regain
 from umbra_recovery.antinuke.contain.response import Response
 from umbra_recovery.antinuke.decisions import Decisions
 from umbra_recovery.antinuke.guard import Guard
 from umbra_recovery.antinuke.operations import Operations
 from umbra_recovery.antinuke.read import sightings
+from umbra_recovery.antinuke.read.feed import Feed
 from umbra_recovery.antinuke.read.inquiry import Inquiry
+from umbra_recovery.antinuke.read.origins import OriginSearch
+from umbra_recovery.antinuke.record.notices import Notices
 from umbra_recovery.antinuke.record.reporting import Reporting
 from umbra_recovery.antinuke.record.suspects import publish_suspects
 from umbra_recovery.antinuke.repairs import Repairs
 from umbra_recovery.antinuke.watch import may_detect
+from umbra_recovery.antinuke.watches import Watches
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.protection import set_dm_blocker
@@ -35,20 +40,27 @@ def register(
     context: Context, mirror: Mirror, notes: Notes, on_incident: Callable[[], None]
 ) -> None:
     runtime = context.runtime
-    reporting, bot_power = Reporting(context, mirror), BotPower(context, mirror)
+    watches, containment = Watches(context), Containment(context.rest, notes)
 
     def on_recorded() -> None:
         on_incident()
         reporting.tasks.wake()
 
-    response = Response(context, Containment(context.rest, notes), on_recorded)
-    guard = Guard(context, response)
+    response = Response(context, containment, on_recorded)
+    regain = Regain(context, containment, on_recorded)
+    feed = Feed(context, watches, Guard(context, response, regain))
+    reporting, bot_power = Reporting(context, mirror, regain.on_sight), BotPower(context, mirror)
     mirror.observers += [sightings.observe, reporting.observe, bot_power.observe]
-    runtime.add_loop("consumers", "incident reports", reporting.tasks.run)
-    runtime.add_loop("consumers", "power check", bot_power.tasks.run)
-    runtime.add_loop("consumers", "anti-nuke reader", guard.reader.run)
-    runtime.add_loop("consumers", "anti-nuke memory", guard.keep_forgetting)
-    runtime.add_loop("consumers", "anti-nuke inquiry", Inquiry(context, guard, mirror).tasks.run)
+    for name, loop in {
+        "incident reports": reporting.tasks.run,
+        "power check": bot_power.tasks.run,
+        "anti-nuke reader": feed.reader.run,
+        "anti-nuke memory": feed.keep_forgetting,
+        "anti-nuke inquiry": Inquiry(context, feed, mirror).tasks.run,
+        "notices": Notices(context, mirror, reporting.tasks.wake).tasks.run,
+        "search for makers": OriginSearch(context, mirror, watches.reread_origins).tasks.run,
+    }.items():
+        runtime.add_loop("consumers", name, loop)
 
     async def follow_switch(tx: Transaction, event: GuildEvent, envelope: Envelope) -> None:
         guild_id, since = event.guild_id, envelope.occurred_at.timestamp()
@@ -62,14 +74,14 @@ def register(
             )
         await set_reports_due(tx.conn, guild_ids=[guild_id], member_guild_ids=[], user_ids=[])
         await publish_suspects(tx, guild_id)
-        tx.after_commit(partial(guard.reread, guild_id))
+        tx.after_commit(partial(watches.reread, guild_id))
 
     async def note_reach(tx: Transaction, event: OwnerReachChanged, _: Envelope) -> None:
         blocker_id = None if event.takes_dms else event.owner_id
         await set_dm_blocker(tx.conn, guild_id=event.guild_id, dm_blocker_id=blocker_id)
 
     def on_decision(guild_id: str) -> None:
-        guard.reread(guild_id)
+        watches.reread(guild_id)
         on_incident()
 
     for family in (GuildProfileEvent, LicenseEvent, GuildDataErased):
@@ -88,6 +100,7 @@ def register(
     runtime.api.handle(api.BAN_SUSPECTS, decisions.ban)
     runtime.api.handle(api.RESOLVE_INCIDENT, decisions.resolve)
     runtime.api.handle(api.CREATE_INVITE, repairs.invite)
+    runtime.api.handle(api.PAUSE_INVITES, repairs.pause_invites)
     runtime.api.handle(api.ROTATE_WEBHOOKS, repairs.rotate_webhooks)
     runtime.api.handle(api.RUN_CHECKUP, operations.checkup)
     runtime.api.handle(api.GET_RULES, operations.rules)

@@ -1,5 +1,6 @@
 """`incident` and `antinuke`: attacks, and the rules that detect them."""
 
+from typing import get_args
 from uuid import UUID
 
 import click
@@ -7,13 +8,13 @@ import click
 from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wants_json
 from umbra_contracts.api import incidents as api
 from umbra_contracts.base import GuildPageQuery, GuildRef
-from umbra_contracts.guild_config import Thresholds
+from umbra_contracts.guild_config import Preset, Thresholds
 from umbra_contracts.incident import Report
 from umbra_contracts.thresholds import format_windows, parse_windows
 from umbra_recovery.cli.restore import print_notices
 
 INCIDENT = click.argument("incident_id", type=click.UUID)
-_SUMMARY = ("id", "pattern", "status", "detected_at", "suspects")
+_SUMMARY = ("id", "severity", "pattern", "status", "detected_at", "suspects", "why")
 
 
 @click.group()
@@ -143,7 +144,7 @@ async def rules(guild_id: str) -> None:
     found = (await call(api.GET_RULES, GuildRef(guild_id=guild_id))).items
     rows = [
         {"pattern": rule.pattern, "limits": format_windows(rule.windows)}
-        | {"default": format_windows(rule.default_windows)}
+        | {"default": format_windows(rule.default_windows), "leads to": rule.outcome}
         for rule in found
     ]
     show(found if wants_json() else rows)
@@ -152,13 +153,19 @@ async def rules(guild_id: str) -> None:
 @antinuke.command()
 @GUILD
 @click.argument("limits", nargs=-1, metavar="[PATTERN=COUNT/SECONDS]...")
+@click.option("--preset", type=click.Choice(get_args(Preset)))
+@click.option("--notices", is_flag=True, help="Show notices too.")
 @async_command
-async def replay(guild_id: str, limits: tuple[str, ...]) -> None:
-    """Show what would have fired under other thresholds."""
+async def replay(
+    guild_id: str, limits: tuple[str, ...], preset: Preset | None, notices: bool
+) -> None:
+    """Show what would have fired, also under another preset or other thresholds."""
     thresholds: Thresholds = {}
     for limit in limits:
         pattern, _, windows = limit.partition("=")
         thresholds.setdefault(pattern, []).extend(parse_windows(windows))
-    request = api.ReplayRequest(guild_id=guild_id, thresholds=thresholds)
+    request = api.ReplayRequest(
+        guild_id=guild_id, thresholds=thresholds, preset=preset, with_notices=notices
+    )
     result = await call(api.REPLAY_RULES, request)
     show(result if wants_json() else result.hits, empty="Nothing would have fired.")

@@ -11,7 +11,7 @@ from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, first_c
 from . import tables
 
 _GET_MIRROR = """
-SELECT guild_id, fetched_at, synced_at, journal_since, is_stale, paused_at, kicked_at, audited_at, lacks_images, expired_before, heard_at, log_lacks_until, refetch_at FROM mirrors WHERE guild_id = $1
+SELECT guild_id, fetched_at, synced_at, journal_since, is_stale, paused_at, kicked_at, audited_at, lacks_images, expired_before, heard_at, log_lacks_until, refetch_at, lacks_origins FROM mirrors WHERE guild_id = $1
 """
 
 
@@ -20,7 +20,7 @@ async def get_mirror(conn: Connection, *, guild_id: str) -> tables.MirrorsRow | 
 
 
 _GET_MIRRORS = """
-SELECT guild_id, fetched_at, synced_at, journal_since, is_stale, paused_at, kicked_at, audited_at, lacks_images, expired_before, heard_at, log_lacks_until, refetch_at FROM mirrors WHERE guild_id = ANY($1::text[])
+SELECT guild_id, fetched_at, synced_at, journal_since, is_stale, paused_at, kicked_at, audited_at, lacks_images, expired_before, heard_at, log_lacks_until, refetch_at, lacks_origins FROM mirrors WHERE guild_id = ANY($1::text[])
 """
 
 

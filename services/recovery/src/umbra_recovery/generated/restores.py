@@ -481,23 +481,23 @@ async def erase_restores(conn: Connection, *, guild_id: str) -> None:
     await run(conn, _ERASE_RESTORES, [guild_id])
 
 
-class ListDeletedWebhooksRow(msgspec.Struct, frozen=True):
+class ListDeletedForGoodRow(msgspec.Struct, frozen=True):
     item_id: str
     name: str
 
 
-_LIST_DELETED_WEBHOOKS = """
+_LIST_DELETED_FOR_GOOD = """
 SELECT (step ->> 'item_id')::text AS item_id, name FROM restore_steps
 WHERE job_id = ANY($1::uuid[]) AND action = 'delete' AND status = 'done'
-AND step ->> 'kind' = 'webhook'
+AND step ->> 'kind' IN ('webhook', 'invite', 'bot')
 """
 
 
-async def list_deleted_webhooks(
+async def list_deleted_for_good(
     conn: Connection, *, job_ids: Sequence[UUID | None]
-) -> list[ListDeletedWebhooksRow]:
+) -> list[ListDeletedForGoodRow]:
     return await fetch_all(
-        conn, _LIST_DELETED_WEBHOOKS, [list(job_ids)], args_row(ListDeletedWebhooksRow)
+        conn, _LIST_DELETED_FOR_GOOD, [list(job_ids)], args_row(ListDeletedForGoodRow)
     )
 
 

@@ -45,6 +45,7 @@ class IncidentsRow(msgspec.Struct, frozen=True):
     is_pending: bool
     report_due_at: datetime | None
     is_followed: bool
+    is_notice: bool
 
 
 class JournalRow(msgspec.Struct, frozen=True):
@@ -93,6 +94,17 @@ class MirrorsRow(msgspec.Struct, frozen=True):
     heard_at: datetime
     log_lacks_until: datetime
     refetch_at: datetime
+    lacks_origins: bool
+
+
+class OriginsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    item_id: str
+    kind: str
+    maker_id: str | None
+    is_bot_made: bool
+    born_at: float | None
+    gone_at: datetime | None
 
 
 class RestoreJobsRow(msgspec.Struct, frozen=True):

@@ -11,12 +11,11 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.errors import NotFound
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import ExtraChannels
-from umbra_discord import calls
-from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores
 from umbra_recovery.generated.images import list_image_keys
 from umbra_recovery.generated.journal import list_made_by
+from umbra_recovery.restore.errands import Sweep, errands_of
 from umbra_recovery.restore.id_map import links_of
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
@@ -44,7 +43,8 @@ class Proposal(msgspec.Struct, kw_only=True):
     links: list[tuple[str, str]] = []
     """Objects of the target, each with the live one that people have made in its place."""
     webhook_ids: list[str] = []
-    """To be deleted. Webhooks are not part of a guild's state."""
+    """To be deleted."""
+    sweep: Sweep = Sweep()
     effects: dict[str, list[str]] = {}
     """What the preview showed: by kind and id, what would happen to the object."""
 
@@ -89,7 +89,7 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         liftable_bans=frozenset(current.bans or () if is_undo else ()),
         missing_images=frozenset(image_keys(proposal.target) - stored),
         is_undo=is_undo,
-        doomed_webhooks=await _live_webhooks(context, guild_id, proposal.webhook_ids),
+        errands=await errands_of(context.rest, current, proposal.webhook_ids, proposal.sweep),
         binned=frozenset(binned),
         bins_extra_channels=proposal.bins_extra_channels,
         spam_channel_ids=frozenset(proposal.spam_channel_ids),
@@ -97,12 +97,3 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         made_by_suspects=frozenset(theirs),
     )
     return await asyncio.to_thread(plan, current, proposal.target, proposal.selection, known)
-
-
-async def _live_webhooks(context: Context, guild_id: str, ids: list[str]) -> dict[str, str]:
-    try:
-        live = await context.rest.send(calls.list_webhooks(guild_id)) if ids else {}
-    except DiscordRefused:
-        # Their deletion is refused too, and so reported.
-        return {each: each for each in ids}
-    return {each.id: each.name or each.id for each in live.values() if each.id in ids}

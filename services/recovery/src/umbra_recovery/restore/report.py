@@ -73,7 +73,10 @@ def what_is_left(plan: Plan, record: Record) -> list[Finding]:
         is_skipped = key in record.skipped
         if not effects_on(change) or change.item_id in deleted_since:
             continue
-        if change.item_id in record.changed_by_others and not is_skipped:
+        # No listing shows a timeout, so only a refusal tells that one is left.
+        if (
+            change.item_id in record.changed_by_others or change.kind == "timeout"
+        ) and not is_skipped:
             continue
         if change.action == "reorder" and change.kind in disordered:
             continue

@@ -124,6 +124,8 @@ class Sender:
             if step.item_id == ROLE_ORDER:
                 return [move | {"position": n} for n, move in enumerate(moves, 1)]
             return moves
+        if step.kind not in KINDS:
+            return step.body
         return step.body and KINDS[step.kind].follow_body(step.body, self._follow)
 
     async def _send_channel(self, step: Step, body: Any) -> Written | None:

@@ -3,21 +3,23 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from datetime import timedelta
 from functools import reduce
 from operator import or_
 
 from msgspec import UNSET
 from msgspec.structs import replace
 
+from umbra_chassis.clock import utc_now
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.guild_state import Role
-from umbra_contracts.incident import ContainmentAction
+from umbra_contracts.incident import ContainmentAction, Named
 from umbra_discord import calls
 from umbra_discord.calls import Call, Written
 from umbra_discord.errors import Code, DiscordRefused
-from umbra_discord.permissions import DANGEROUS, top_rank
+from umbra_discord.permissions import DANGEROUS, Permission, top_rank
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke.contain.measures import Measure, Notes
 from umbra_recovery.antinuke.read.actions import Action
@@ -25,6 +27,8 @@ from umbra_recovery.antinuke.read.view import GuildView
 from umbra_recovery.structure.objects import unreadable_fields
 
 _DANGEROUS = int(DANGEROUS)
+_TIMEOUT = timedelta(days=27)
+"""Discord allows 28."""
 _RETRY_REFUSED_S = 5
 """Discord bans an address that collects too many refusals."""
 
@@ -64,8 +68,9 @@ class Containment:
             return None
         # A role that could not be read may be the one that gives the power.
         held = [view.roles.get(role_id) or Role(id=role_id, name="") for role_id in member.roles]
-        is_armed = any(not role.managed for role in held) or "roles" in unreadable_fields(member)
-        measures = [self._remove_roles(view, user_id, held)] if is_armed else []
+        kept = tuple(role.id for role in held if role.managed or view.only_restricts(role))
+        is_armed = len(kept) < len(held) or "roles" in unreadable_fields(member)
+        measures = [self._remove_roles(view, user_id, member.roles, kept)] if is_armed else []
         for role in held:
             if role.tags.get("bot_id") == user_id and int(role.permissions) & _DANGEROUS:
                 measures.append(self._disarm_bot(view, user_id, role))
@@ -81,6 +86,57 @@ class Containment:
     async def ban(self, view: GuildView, user_id: str) -> None:
         await view.member(self._rest, user_id)
         await self._take(view, _measure("banned", user_id, ()), calls.ban(view.guild_id, user_id))
+
+    async def time_out(self, view: GuildView, user_id: str) -> None:
+        """So that they cannot post either. Where Discord refuses, their power is gone all the same,
+        or the measure that failed to take it has said so."""
+        member = view.members.get(user_id)
+        if member and not view.power_of([view.guild_id, *member.roles]) & Permission.ADMINISTRATOR:
+            measure = _measure("timed_out", user_id, ())
+            call = calls.time_out(view.guild_id, user_id, utc_now() + _TIMEOUT)
+            if not await self._take(view, measure, call, explains=False):
+                await self.notes.mark_recorded(view.guild_id, [measure])
+
+    async def suspend(self, view: GuildView, user_id: str, role_id: str) -> None:
+        if bits := view.power_of([role_id]):
+            await self._strip_role(view, _measure("role_suspended", user_id, [role_id], bits))
+
+    async def revoke_invites(self, view: GuildView, user_ids: Collection[str]) -> None:
+        """Those of theirs that give a dangerous role, however old."""
+        with suppress(DiscordRefused, Unavailable):
+            for invite in await self._rest.send(calls.list_invites(view.guild_id), urgent=True):
+                if invite.inviter_id in user_ids and view.power_of(invite.role_ids):
+                    measure = _measure("invite_deleted", invite.inviter_id or "", invite.role_ids)
+                    measure = replace(measure, causes=("invite",))
+                    await self._take(view, measure, calls.delete_invite(invite.code))
+
+    async def take_again(
+        self,
+        view: GuildView,
+        user_id: str,
+        role_ids: Collection[str],
+        cause: str,
+        giver: Named | None,
+    ) -> None:
+        """The dangerous roles that a contained suspect has been given, or a bot's own made so."""
+        for role_id in [each for each in role_ids if view.power_of([each])]:
+            role = view.roles[role_id]
+            is_own = role.tags.get("bot_id") == user_id
+            action = ContainmentAction(
+                kind="bot_disarmed" if is_own else "regained_removed",
+                discord_user_id=user_id,
+                target_ids=[role_id],
+                given_by=giver,
+            )
+            measure = Measure(action=action, causes=(cause,))
+            if is_own:
+                await self._strip_role(view, replace(measure, bits=view.power_of([role_id])))
+            elif await self._take(
+                view, measure, calls.remove_member_role(view.guild_id, user_id, role_id)
+            ) and (member := view.members.get(user_id)):
+                view.members[user_id] = replace(
+                    member, roles=tuple(r for r in member.roles if r != role_id)
+                )
 
     async def revoke_grants(
         self, view: GuildView, user_id: str, role_id: str, grants: Sequence[Action]
@@ -130,9 +186,10 @@ class Containment:
                     )
         await asyncio.gather(*measures)
 
-    async def _remove_roles(self, view: GuildView, user_id: str, held: list[Role]) -> bool:
-        measure = _measure("roles_removed", user_id, [r.id for r in held if not r.managed])
-        kept = tuple(role.id for role in held if role.managed)
+    async def _remove_roles(
+        self, view: GuildView, user_id: str, held: Sequence[str], kept: tuple[str, ...]
+    ) -> bool:
+        measure = _measure("roles_removed", user_id, [each for each in held if each not in kept])
         call = calls.edit_member(view.guild_id, user_id, {"roles": kept})
         if (succeeded := await self._take(view, measure, call)) and user_id in view.members:
             view.members[user_id] = replace(view.members[user_id], roles=kept, unreadable=UNSET)
@@ -156,7 +213,9 @@ class Containment:
             view.roles[role.id] = role
         return succeeded
 
-    async def _take(self, view: GuildView, measure: Measure, call: Call[Written]) -> bool:
+    async def _take(
+        self, view: GuildView, measure: Measure, call: Call[Written], *, explains: bool = True
+    ) -> bool:
         noting = asyncio.create_task(
             self.notes.store(view.guild_id, self.notes.remember(view.guild_id, measure))
         )
@@ -166,7 +225,10 @@ class Containment:
         except Unavailable:
             failure = "discord_error"
         except DiscordRefused as refusal:
-            failure = "" if refusal.status == 404 else await self._cause(view, measure, refusal)
+            if refusal.status == 404:
+                failure = ""
+            else:
+                failure = await self._cause(view, measure, refusal) if explains else "discord_error"
         finally:
             await noting
         if failure:

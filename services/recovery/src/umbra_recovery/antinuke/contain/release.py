@@ -20,7 +20,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.restore.id_map import newest_ids
 
 _REASON = "Umbra anti-nuke: released"
-_OF_ROLES = ("roles_removed", "handout_revoked")
+_OF_ROLES = ("roles_removed", "handout_revoked", "regained_removed")
 _LONGEST_WAIT_S = 15
 
 
@@ -30,7 +30,9 @@ def still_held(record: Record, measures: Iterable[Measure]) -> Iterator[tuple[st
     was_released = record.released_at is not None and not record.lists_returned
     for measure in measures:
         action, number = measure.action, record.measures.index(measure)
-        targets = [action.discord_user_id or ""] if action.kind == "banned" else action.target_ids
+        targets = [] if action.kind == "invite_deleted" else action.target_ids
+        if action.kind in ("banned", "timed_out"):
+            targets = [action.discord_user_id or ""]
         for target_id in (
             targets if action.succeeded and not (was_released and not measure.causes) else ()
         ):
@@ -45,10 +47,14 @@ async def give_back(context: Context, record: Record, measures: Iterable[Measure
     bring it back.
     """
     guild_id, returned = record.incident.guild_id, []
-    async with context.db.connection() as conn:
-        new_ids = await newest_ids(conn, guild_id)
+    async with context.db.transaction(guild_id) as tx:
+        new_ids = await newest_ids(tx.conn, guild_id)
+        latest = await records.get(tx.conn, guild_id, record.incident.id)
+        await records.save(tx.conn, replace(latest, is_being_released=True))
+    # Discord will not touch an administrator's timeout, so it goes before their roles return.
+    due = sorted(still_held(record, measures), key=lambda each: each[1].action.kind != "timed_out")
     try:
-        for key, measure, target_id in still_held(record, measures):
+        for key, measure, target_id in due:
             try:
                 if await _give_back(context.rest, guild_id, measure, target_id, new_ids):
                     returned.append(key)
@@ -73,6 +79,8 @@ async def _give_back(
     holder_id = new_ids.get(holder_id, holder_id)
     if action.kind == "banned":
         call = calls.unban(guild_id, target_id)
+    elif action.kind == "timed_out":
+        call = calls.time_out(guild_id, target_id, None)
     elif action.kind in _OF_ROLES:
         call = calls.add_member_role(guild_id, holder_id, target_id)
     elif action.kind == "overwrite_revoked":
@@ -96,22 +104,26 @@ def who_gets_what(
 ) -> list[Returned]:
     """`names` holds those of the people and roles concerned, by the ids in the measures."""
     roles, bits, unbanned = defaultdict(list), defaultdict[str, int](int), set()
+    freed = set()
     for _, measure, target_id in still_held(record, measures):
         action = measure.action
         holder_id = action.subject_id or action.discord_user_id or ""
-        holder_id = target_id if action.kind == "grant_revoked" else holder_id
+        holder_id = target_id if action.kind in ("grant_revoked", "role_suspended") else holder_id
         bits[holder_id] |= measure.bits
         if action.kind in _OF_ROLES and target_id in names:
             roles[holder_id].append(names[target_id])
         elif action.kind == "banned":
             unbanned.add(holder_id)
+        elif action.kind == "timed_out":
+            freed.add(holder_id)
     return [
         Returned(
             holder=Named(id=each, name=names.get(each, each)),
             roles=list(dict.fromkeys(roles[each])),
             permissions=permission_names(taken),
             is_unbanned=each in unbanned,
+            is_timeout_lifted=each in freed,
         )
         for each, taken in bits.items()
-        if taken or roles[each] or each in unbanned
+        if taken or roles[each] or each in unbanned | freed
     ]

@@ -1,42 +1,35 @@
-"""What follows a hit: containment first, then the incident and its alert."""
+"""What follows an attack: containment first, then the incident and its alert."""
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 
 from msgspec.structs import replace
 
-from umbra_chassis.database import Transaction
-from umbra_chassis.ids import new_id
 from umbra_chassis.loops import side_by_side
-from umbra_chassis.telemetry import meter, span, traceparent
+from umbra_chassis.telemetry import meter, span
 from umbra_contracts.errors import Unavailable
-from umbra_contracts.events.recovery import AntiNukeActioned, AntiNukeTriggered
 from umbra_contracts.guild_state import Member
 from umbra_contracts.incident import Suspect
 from umbra_discord.audit_log import who_added
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.contain.containment import Containment
-from umbra_recovery.antinuke.contain.measures import Measure
-from umbra_recovery.antinuke.judge.scores import Detector, Hit
+from umbra_recovery.antinuke.judge.scores import Scores
 from umbra_recovery.antinuke.judge.trust import is_trusted
+from umbra_recovery.antinuke.judge.verdict import Hit
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.antinuke.read.view import GuildView
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.incident import (
     LOOK_BACK_S,
-    distrusting,
-    extended,
     ongoing,
-    opened,
-    with_measures,
 )
+from umbra_recovery.antinuke.record.recording import record_attack, record_stop
 from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.record.suspects import publish_suspects
-from umbra_recovery.antinuke.watch import RECENT_INCIDENTS, Standing, Watch, contains, undoes
+from umbra_recovery.antinuke.watch import Standing, Watch, contains
 from umbra_recovery.context import Context
-from umbra_recovery.generated import incidents as queries
+from umbra_recovery.sync import journal
 
 _containment_duration = meter.create_histogram(
     "umbra.containment.duration",
@@ -44,7 +37,8 @@ _containment_duration = meter.create_histogram(
     description="From the deciding action to Discord's answer to the containment call",
     explicit_bucket_boundaries_advisory=[0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10],
 )
-_incidents = meter.create_counter("umbra.incidents", description="Attacks detected")
+_CROWD = 5
+"""When so many suspects share a role, there are more where they came from."""
 
 
 class Response:
@@ -63,7 +57,18 @@ class Response:
             if watch.view.owner_id in hit.actor_ids:
                 self._containment.note_owner(watch.view)
             return
+        held = Counter(
+            role_id
+            for user_id in hit.actor_ids
+            if (member := watch.view.members.get(user_id))
+            for role_id in member.roles
+        )
         await side_by_side(
+            *(
+                self._containment.suspend(watch.view, hit.actor_ids[0], role_id)
+                for role_id, holders in held.items()
+                if holders >= _CROWD
+            ),
             *(self._disarm(watch, user_id, hit.at) for user_id in hit.actor_ids),
             *(self._revoke_role_grants(watch, user_id, hit) for user_id in hit.actor_ids),
         )
@@ -76,34 +81,24 @@ class Response:
         began_at = record.incident.started_at.timestamp()
         async with context.db.connection() as conn:
             standing = await Standing.read(conn, guild_id)
-            detector = Detector(await records.actions_since(conn, guild_id, began_at - LOOK_BACK_S))
-        watch = Watch(standing, await GuildView.fetch(context.rest, guild_id), detector)
+            scores = Scores(await records.actions_since(conn, guild_id, began_at - LOOK_BACK_S))
+            sections = await journal.load_sections(conn, guild_id, ["channel"])
+        watch = Watch(standing, await GuildView.fetch(context.rest, guild_id), scores)
+        watch.view.channels = sections.get("channel", {})
         watch.adopt(standing)
         hit = Hit(record.incident.pattern, began_at, record.last_action_at, tuple(user_ids))
         await side_by_side(
             *(containment.disarm(watch.view, user_id) for user_id in user_ids),
             *(self._revoke_role_grants(watch, user_id, hit) for user_id in user_ids),
         )
-        for user_id in user_ids:
-            await self._revoke_the_rest(watch, user_id, hit, is_new=True)
-            if bans:
-                await containment.ban(watch.view, user_id)
+        await self._revoke_the_rest(watch, hit, user_ids)
+        for user_id in user_ids if bans else ():
+            await containment.ban(watch.view, user_id)
         measures = await containment.notes.unrecorded(guild_id, user_ids)
         async with context.db.transaction(guild_id) as tx:
-            record = await records.get(tx.conn, guild_id, record.incident.id)
-            record = distrusting(with_measures(record, measures, context.clock()), user_ids)
-            await records.save(tx.conn, record)
-            await queries.set_incident_pending(tx.conn, id=record.incident.id, is_pending=True)
-            await publish_suspects(tx, guild_id)
-            if measures:
-                await tx.emit(
-                    AntiNukeActioned(
-                        guild_id=guild_id,
-                        incident_id=record.incident.id,
-                        actor_id=actor_id,
-                        actions_taken=[measure.action for measure in measures],
-                    )
-                )
+            await record_stop(
+                tx, watch.guild, record.incident.id, user_ids, measures, context.clock(), actor_id
+            )
         await containment.notes.mark_recorded(guild_id, measures)
 
     async def follow_up(self, watch: Watch, hit: Hit, *, can_read_log: bool) -> None:
@@ -111,17 +106,23 @@ class Response:
         with span("antinuke respond", pattern=hit.pattern):
             known = ongoing(watch.standing.incidents, hit, watch.guild)
             described = {s.discord_user_id: s for s in known.incident.suspects} if known else {}
-            if contains(watch.guild) and not hit.is_exempt:
-                for user_id in hit.actor_ids:
-                    await self._revoke_the_rest(
-                        watch, user_id, hit, is_new=user_id not in described
-                    )
             suspects = [
                 described.get(u) or await self._describe(watch, u, hit) for u in hit.actor_ids
             ]
+            if adders := await self._repeat_adders(watch, hit, suspects):
+                await self.stop(watch, hit._replace(actor_ids=adders))
+                hit = hit._replace(actor_ids=(*hit.actor_ids, *adders))
+                suspects += [await self._describe(watch, each, hit) for each in adders]
+            if contains(watch.guild) and not hit.is_exempt:
+                await self._revoke_the_rest(
+                    watch, hit, [u for u in hit.actor_ids if u not in described]
+                )
             measures = await self._containment.notes.unrecorded(guild_id, hit.actor_ids)
             async with self._context.db.transaction(guild_id) as tx:
-                await self._record(tx, watch, hit, suspects, measures, can_read_log)
+                now = self._context.clock()
+                await record_attack(
+                    tx, watch, hit, suspects, measures, now, can_read_log=can_read_log
+                )
                 standing = await Standing.read(tx.conn, guild_id)
             if standing.watched_since == watch.standing.watched_since:
                 watch.adopt(standing)
@@ -137,7 +138,7 @@ class Response:
             )
 
     def _grants(self, watch: Watch, user_id: str, hit: Hit) -> list[Action]:
-        done = watch.detector.actions_of([user_id], hit.at - LOOK_BACK_S)
+        done = watch.scores.actions_of([user_id], min(hit.since, hit.at - LOOK_BACK_S))
         return [each for each in done if each.gives_power and each.id not in watch.taken_back]
 
     async def _revoke_role_grants(self, watch: Watch, user_id: str, hit: Hit) -> None:
@@ -159,17 +160,22 @@ class Response:
             *(self._containment.revoke_grants(view, user_id, *each) for each in by_role.items())
         )
 
-    async def _revoke_the_rest(self, watch: Watch, user_id: str, hit: Hit, *, is_new: bool) -> None:
-        spared = {user_id, watch.view.owner_id, *watch.guild.config.antinuke_trusted_user_ids}
-        grants = self._grants(watch, user_id, hit)
-        watch.taken_back.update(action.id for action in grants)
-        handouts = [each for each in grants if each.role_ids and each.target_id not in spared]
-        await asyncio.gather(
-            *(self._containment.take_back(watch.view, user_id, each) for each in handouts)
-        )
-        overwrites = [each for each in grants if each.subject_id]
-        if is_new or overwrites:
-            await self._containment.revoke_overwrites(watch.view, user_id, overwrites)
+    async def _revoke_the_rest(self, watch: Watch, hit: Hit, new_ids: list[str]) -> None:
+        """`new_ids` are those of the hit's suspects who have not been through this yet."""
+        containment, view = self._containment, watch.view
+        spared = {view.owner_id, *hit.actor_ids, *watch.guild.config.antinuke_trusted_user_ids}
+        work = [containment.revoke_invites(view, new_ids)] if new_ids else []
+        for user_id in hit.actor_ids:
+            grants = self._grants(watch, user_id, hit)
+            watch.taken_back.update(action.id for action in grants)
+            handouts = [each for each in grants if each.role_ids and each.target_id not in spared]
+            work += [containment.take_back(view, user_id, each) for each in handouts]
+            overwrites = [each for each in grants if each.subject_id]
+            if user_id in new_ids or overwrites:
+                work.append(containment.revoke_overwrites(view, user_id, overwrites))
+            if user_id in new_ids:
+                work.append(containment.time_out(view, user_id))
+        await side_by_side(*work)
 
     async def _describe(self, watch: Watch, user_id: str, hit: Hit) -> Suspect:
         rest = self._context.rest
@@ -183,72 +189,28 @@ class Response:
             trusted=await is_trusted(rest, watch, user_id, hit.at) if is_owner else hit.is_exempt,
         )
 
+    async def _repeat_adders(
+        self, watch: Watch, hit: Hit, suspects: list[Suspect]
+    ) -> tuple[str, ...]:
+        """Whoever has added a second bot that attacks. For the first they are only named."""
+        unreleased = [each for each in watch.standing.incidents if each.released_at is None]
+        bots = {
+            (each.added_by, each.discord_user_id)
+            for each in (*suspects, *(s for record in unreleased for s in record.incident.suspects))
+            if not each.trusted
+        }
+        adders = Counter(adder_id for adder_id, _ in bots)
+        spared = {watch.view.owner_id, *watch.suspect_ids, *hit.actor_ids}
+        return tuple(
+            [
+                adder_id
+                for adder_id in {each.added_by for each in suspects if not each.trusted}
+                if adder_id and adders[adder_id] > 1 and adder_id not in spared
+                if not await is_trusted(self._context.rest, watch, adder_id, hit.at)
+            ]
+        )
+
     async def _added_by(self, guild_id: str, bot_id: str) -> str | None:
         with suppress(Unavailable):
             return await who_added(self._context.rest, guild_id, bot_id, urgent=True)
         return None
-
-    async def _record(
-        self,
-        tx: Transaction,
-        watch: Watch,
-        hit: Hit,
-        of_hit: list[Suspect],
-        measures: list[Measure],
-        can_read_log: bool,
-    ) -> None:
-        guild, now = watch.guild, self._context.clock()
-        known = ongoing(await records.newest(tx.conn, guild.guild_id, RECENT_INCIDENTS), hit, guild)
-        before = known or replace(
-            opened(new_id(), guild.guild_id, hit, now), traceparent=traceparent()
-        )
-        added = [each for each in of_hit if each.discord_user_id not in before.suspect_ids]
-        suspects = [*before.incident.suspects, *added]
-        before = replace(
-            before,
-            has_unblamed_damage=before.has_unblamed_damage or not hit.actor_ids,
-            lacks_audit_log=before.lacks_audit_log or not can_read_log,
-        )
-        began_at = before.incident.started_at.timestamp() - 0.001
-        since = min(began_at, hit.at - LOOK_BACK_S)
-        actions = watch.detector.actions_of([each.discord_user_id for each in suspects], since)
-        if before.has_unblamed_damage:
-            actions += watch.detector.actions_of([None], min(began_at, hit.at - hit.window_s))
-        new = [measure for measure in measures if measure not in before.measures]
-        record = extended(before, hit, suspects, sorted(actions, key=lambda a: a.at), new, now)
-        await records.save(tx.conn, record)
-        await queries.set_incident_pending(tx.conn, id=record.incident.id, is_pending=True)
-        if added:
-            await publish_suspects(tx, guild.guild_id)
-        await _announce(tx, watch, record, new, alerts=known is None or bool(added))
-        if known is None:
-            _incidents.add(1, {"pattern": hit.pattern})
-
-
-async def _announce(
-    tx: Transaction, watch: Watch, record: Record, measures: list[Measure], *, alerts: bool
-) -> None:
-    guild, incident = watch.guild, record.incident
-    if alerts:
-        await tx.emit(
-            AntiNukeTriggered(
-                guild_id=guild.guild_id,
-                incident_id=incident.id,
-                pattern=incident.pattern,
-                suspects=incident.suspects,
-                actions_taken=incident.actions_taken,
-                auto_action=contains(guild),
-                auto_restore=undoes(guild),
-                started_at=incident.started_at,
-                damage=incident.damage,
-            )
-        )
-    if measures:
-        await tx.emit(
-            AntiNukeActioned(
-                guild_id=guild.guild_id,
-                incident_id=incident.id,
-                actions_taken=[measure.action for measure in measures],
-                already_reported=alerts,
-            )
-        )

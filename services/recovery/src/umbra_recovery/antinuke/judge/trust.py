@@ -1,8 +1,12 @@
-"""Who is never punished."""
+"""Who is never punished, and whose job the owner has allowed."""
 
+from collections.abc import Collection
+
+from umbra_chassis.clock import moment
 from umbra_discord.audit_log import AuditType, entries_since
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.judge.scores import is_destructive
+from umbra_recovery.antinuke.judge.patterns import pattern_of
+from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.antinuke.watch import Watch
 
 PROBATION_S = 600
@@ -10,11 +14,29 @@ _MID_ATTACK_S = 60
 
 
 async def is_trusted(rest: DiscordRest, watch: Watch, user_id: str, at: float) -> bool:
-    """A trusted role counts after ten minutes, or at once if the owner gave it in peace."""
-    config, view = watch.guild.config, watch.view
-    if user_id in config.antinuke_trusted_user_ids:
-        return True
-    held = set(await view.roles_of(rest, user_id)).intersection(config.antinuke_trusted_role_ids)
+    config = watch.guild.config
+    return user_id in config.antinuke_trusted_user_ids or await _has_earned(
+        rest, watch, user_id, config.antinuke_trusted_role_ids, at
+    )
+
+
+async def is_allowed(rest: DiscordRest, watch: Watch, user_id: str, action: Action) -> bool:
+    allowances = watch.guild.config.antinuke_allowances
+    if not allowances or user_id in watch.suspect_ids:
+        return False
+    covering = [each for each in allowances if each.covers(pattern_of(action), moment(action.at))]
+    role_ids = [each.role_id for each in covering if each.role_id]
+    return any(each.user_id == user_id for each in covering) or await _has_earned(
+        rest, watch, user_id, role_ids, action.at
+    )
+
+
+async def _has_earned(
+    rest: DiscordRest, watch: Watch, user_id: str, role_ids: Collection[str], at: float
+) -> bool:
+    """A role counts after ten minutes, or at once if the owner gave it in peace."""
+    view = watch.view
+    held = set(await view.roles_of(rest, user_id)).intersection(role_ids)
     if held and not view.knows_recent_grants:
         since = at - PROBATION_S
         log = await entries_since(
@@ -27,8 +49,8 @@ async def is_trusted(rest: DiscordRest, watch: Watch, user_id: str, at: float) -
         grant = view.grants.get((user_id, role_id))
         if grant is None or grant.at < at - PROBATION_S:
             return True
-        before = watch.detector.actions_of([user_id], grant.at - _MID_ATTACK_S)
-        was_attacking = any(is_destructive(each) and each.at <= grant.at for each in before)
+        before = watch.scores.harm_by(user_id, grant.at - _MID_ATTACK_S, grant.at)
+        was_attacking = any(each.harm.is_lasting for each in before)
         if grant.giver_id in (view.owner_id, rest.bot_id) and not was_attacking:
             return True
     return False

@@ -12,9 +12,11 @@ from umbra_chassis.clock import moment, utc_now
 from umbra_chassis.known_guilds import get_guild
 from umbra_discord.audit_log import entries_since
 from umbra_discord.payloads import AuditLogEntry
-from umbra_recovery.antinuke.guard import Guard
 from umbra_recovery.antinuke.read.actions import Action, action_of
+from umbra_recovery.antinuke.read.feed import Feed
+from umbra_recovery.antinuke.read.joins import JOIN
 from umbra_recovery.antinuke.read.sightings import GAP, HINT, HINTS_WORTH_ASKING
+from umbra_recovery.antinuke.read.view import GuildView
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
@@ -35,10 +37,10 @@ _UNREAD = (doubts.FEED, doubts.LOG)
 
 
 class Inquiry:
-    def __init__(self, context: Context, guard: Guard, mirror: Mirror) -> None:
+    def __init__(self, context: Context, feed: Feed, mirror: Mirror) -> None:
         self.tasks = GuildTasks("inquiry", self._find_due, self._work_on, every_s=0.5, retry_s=1)
         self._context = context
-        self._guard = guard
+        self._feed = feed
         self._mirror = mirror
         self._hints: defaultdict[str, deque[Action]] = defaultdict(deque)
         self._gaps = asyncio.Semaphore(_GAPS_AT_ONCE)
@@ -51,11 +53,11 @@ class Inquiry:
             if not hints:
                 del self._hints[guild_id]
         async with self._context.db.connection() as conn:
-            held = list(self._guard.reader.partitions)
+            held = list(self._feed.reader.partitions)
             return await queries.list_guilds_with_sightings(conn, partitions=held, awaited=_UNREAD)
 
     async def _work_on(self, guild_id: str) -> None:
-        context, guard = self._context, self._guard
+        context, guard = self._context, self._feed.guard
         now = context.clock().timestamp()
         async with context.db.connection() as conn:
             rows = await queries.list_sightings(conn, guild_id=guild_id)
@@ -84,7 +86,7 @@ class Inquiry:
             if is_readable and _lacks_entry(action) and action.at > now - _GIVE_UP_AFTER_S
         }
         if settled := await self._not_ours(guild_id, [damage[n] for n in damage.keys() - waiting]):
-            await guard.judge(guild_id, actions=settled, can_read_log=is_readable)
+            await self._feed.hand_in(guild_id, actions=settled, can_read_log=is_readable)
         async with context.db.connection() as conn:
             await queries.drop_sightings(conn, sequences=list(ripe.keys() - waiting))
 
@@ -115,7 +117,7 @@ class Inquiry:
                 return True
             entries = await self._stored_if_any_is_new(guild_id, since)
         if entries:
-            await self._guard.judge(guild_id, entries=entries)
+            await self._feed.hand_in(guild_id, entries=entries)
         return True
 
     async def _stored_if_any_is_new(self, guild_id: str, since: float) -> list[AuditLogEntry]:
@@ -132,7 +134,7 @@ class Inquiry:
             entry.id not in judged
             and entry.actor_id != self._context.rest.bot_id
             and entry.integration_type is None
-            and action_of(entry, roles, is_wide=False)
+            and action_of(entry, GuildView(guild_id, roles=roles))
             for entry in entries
         )
         return sorted(entries, key=lambda entry: int(entry.id)) if has_news else []
@@ -142,7 +144,7 @@ class Inquiry:
         context = self._context
         entries = await entries_since(context.rest, guild_id, since)
         if entries:
-            await self._guard.judge(guild_id, entries=entries)
+            await self._feed.hand_in(guild_id, entries=entries)
             await actors.learn(context, guild_id, entries, context.clock())
         return entries is not None
 
@@ -168,4 +170,4 @@ class Inquiry:
 
 
 def _lacks_entry(action: Action) -> bool:
-    return action.actor_id is None and action.kind != "reorder"
+    return action.actor_id is None and action.kind not in ("reorder", JOIN)

@@ -6,8 +6,7 @@ from umbra_chassis.database import Transaction
 from umbra_chassis.sql import Connection
 from umbra_discord.feed.event import partition_of
 from umbra_discord.permissions import DANGEROUS
-from umbra_recovery.antinuke.judge.scores import MEMORY_S
-from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.read.actions import Action, Facts, seclusion
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.structure.objects import Entry, name_of
 from umbra_recovery.structure.ordering import moved_between
@@ -19,6 +18,7 @@ HINT = "hint"
 HINTS_WORTH_ASKING = 3
 GAP = "gap"
 """Entries may have been missed since `at`."""
+LONGEST_GAP_S = 3600
 
 _DAMAGE = {
     ("channel", "create"): "channel_create",
@@ -51,7 +51,7 @@ async def note(conn: Connection, found: Iterable[tuple[str, Action]]) -> None:
 
 def sighted_in(changes: Changes) -> Iterator[Action]:
     if changes.missed_since:
-        yield gap(max(changes.missed_since.timestamp(), changes.at.timestamp() - MEMORY_S))
+        yield gap(max(changes.missed_since.timestamp(), changes.at.timestamp() - LONGEST_GAP_S))
     entries = [e for e in changes.entries if not (e.is_fallout or e.missed_since)]
     damage = [(entry, found) for entry in entries if (found := _damage(entry))]
     if damage:
@@ -88,7 +88,11 @@ def _damage(entry: Entry) -> Action | None:
         kind = HINT
     if kind is None:
         return None
-    at = entry.at.timestamp()
+    at, facts = entry.at.timestamp(), Facts()
+    if entry.kind == "channel":
+        facts = seclusion(entry.guild_id, item.type, item.permission_overwrites)
+    elif kind == "role_delete":
+        facts = Facts(power=int(item.permissions) & int(DANGEROUS))
     return Action(
         id=f"{kind}:{entry.item_id}:{at}",
         at=at,
@@ -96,6 +100,7 @@ def _damage(entry: Entry) -> Action | None:
         target_id=entry.item_id,
         target_name=name_of(item),
         count=count,
+        facts=facts,
     )
 
 

@@ -10,16 +10,19 @@ from umbra_contracts.base import Locale
 from umbra_contracts.incident import Suspect, standing_failures
 from umbra_contracts.restore import Notice
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.why import why
 from umbra_recovery.wording import ADVICE, Finding
 
 
 def shown(record: Record, guild: KnownGuild, locale: Locale) -> Incident:
-    return replace(record.incident, advice=_advice_for(record, guild, locale))
+    return replace(
+        record.incident, advice=_advice_for(record, guild, locale), why=why(record, locale)
+    )
 
 
 def _advice_for(record: Record, guild: KnownGuild, locale: Locale) -> list[Notice]:
     report = record.incident.report
-    if record.released_at is not None or report.stage == "over":
+    if record.released_at is not None or report.stage == "over" or record.is_notice:
         return []
     personal = [
         Finding(

@@ -18,8 +18,8 @@ async def casualties_of(
 ) -> list[Casualty]:
     """From the journal, and from the audit entries whose events never came."""
     began_at, suspect_ids = record.incident.started_at, record.suspect_ids
-    ended_at = moment(record.released_at or record.last_action_at) + MARGIN * (
-        not record.released_at
+    ended_at = moment(record.honest_from or record.last_action_at) + MARGIN * (
+        not record.honest_from
     )
 
     def is_theirs(entry: Entry) -> bool:
@@ -27,7 +27,7 @@ async def casualties_of(
             is_unblamed = record.has_unblamed_damage and not suspect_ids
             is_evident = entry.kind != "member" or entry.item_id in banned
             return is_unblamed and is_evident and began_at - MARGIN <= entry.at <= ended_at
-        return entry.actor_id in suspect_ids and not (record.released_at and entry.at > ended_at)
+        return entry.actor_id in suspect_ids and not (record.honest_from and entry.at > ended_at)
 
     since = began_at.timestamp() - MARGIN.total_seconds()
     actions = [

@@ -12,9 +12,11 @@ from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.incidents import Evidence, Incident
 from umbra_contracts.incident import Suspect
 from umbra_recovery.antinuke.contain.measures import Measure
-from umbra_recovery.antinuke.judge.scores import SAME_ATTACK_S, Hit, is_counted
+from umbra_recovery.antinuke.judge.patterns import DAY, HOUR, is_counted
+from umbra_recovery.antinuke.judge.verdict import SAME_ATTACK_S, Hit
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.why import reasons_for
 
 LOOK_BACK_S = 600
 """How far before a hit the suspects' actions are part of the attack."""
@@ -22,8 +24,8 @@ _MOST_EVIDENCE = 500
 
 
 def distrusted(record: Record, guild: KnownGuild) -> set[str]:
-    """Its suspects, but for the owner, the trusted and the released."""
-    if record.released_at is not None:
+    """Its suspects, but for the owner, the trusted and the released. A notice has none."""
+    if record.released_at is not None or record.is_notice:
         return set()
     suspects = {each.discord_user_id for each in record.incident.suspects if not each.trusted}
     return suspects - {guild.owner_id}
@@ -43,6 +45,26 @@ def ongoing(latest: Sequence[Record], hit: Hit, guild: KnownGuild) -> Record | N
         is_near = began_at - span_s <= hit.until and hit.at <= record.last_action_at + span_s
         is_over = record.undone_at is not None and hit.at > record.undone_at
         if is_alike and is_near and not is_over and record.released_at is None:
+            return record
+    return None
+
+
+def gathering(notices: Sequence[Record], hit: Hit) -> Record | None:
+    """The notice that the hit joins or, if it is an attack, grows out of."""
+    for record in notices:
+        incident = record.incident
+        is_flood = incident.pattern == "join_flood"
+        if incident.status != "open" or record.resolved_revision is not None or record.undone_at:
+            continue
+        if is_flood != (hit.pattern == "join_flood") or bool(hit.actor_ids) != bool(
+            record.suspect_ids
+        ):
+            continue
+        # An undo goes back to the incident's start, and must not take a morning's honest work too.
+        is_near = record.last_action_at >= min(hit.since, hit.at - HOUR)
+        if hit.severity == "notice" and hit.actor_ids:
+            is_near = incident.started_at.timestamp() > hit.at - DAY
+        if is_near and set(record.suspect_ids) <= set(hit.actor_ids):
             return record
     return None
 
@@ -70,6 +92,7 @@ def opened(incident_id: UUID, guild_id: str, hit: Hit, now: datetime) -> Record:
         pattern=hit.pattern,
         status="open",
         suspects=[],
+        severity=hit.severity,
         started_at=moment(hit.at),
         detected_at=now,
     )
@@ -86,12 +109,17 @@ def extended(
 ) -> Record:
     """`suspects` and `actions` are all of the incident's; `measures` only the new ones."""
     incident, names = record.incident, {each.discord_user_id: each.name for each in suspects}
+    is_graver = (suspects and not incident.suspects) or (
+        record.is_notice and hit.severity == "attack"
+    )
     return replace(
         with_measures(record, measures, now),
         last_action_at=max(record.last_action_at, hit.until),
         revision=record.revision + 1,
+        reasons=reasons_for(actions),
     ).with_incident(
-        pattern=hit.pattern if suspects and not incident.suspects else incident.pattern,
+        pattern=hit.pattern if is_graver and hit.pattern else incident.pattern,
+        severity="attack" if hit.severity == "attack" else incident.severity,
         started_at=min([incident.started_at, *(moment(action.at) for action in actions[:1])]),
         suspects=[tallied(suspect, actions) for suspect in suspects],
         damage=_tally(actions),
@@ -113,10 +141,11 @@ def with_measures(record: Record, measures: Sequence[Measure], now: datetime) ->
 def distrusting(record: Record, user_ids: Sequence[str]) -> Record:
     """Whom the owner stops by hand, they no longer trust."""
     return record.with_incident(
+        severity="attack",
         suspects=[
             replace(each, trusted=False) if each.discord_user_id in user_ids else each
             for each in record.incident.suspects
-        ]
+        ],
     )
 
 

@@ -10,11 +10,19 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Model
 from umbra_contracts.errors import NotFound
-from umbra_contracts.incident import Named
+from umbra_contracts.incident import Named, Repair, Severity
 from umbra_recovery.antinuke.contain.measures import Measure
+from umbra_recovery.antinuke.judge.patterns import DAY, HOUR
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.tables import IncidentsRow
+
+_LATEST = 5
+
+
+class Reason(Model):
+    code: str
+    count: int
 
 
 class Record(Model):
@@ -48,6 +56,13 @@ class Record(Model):
     not_taken_back: list[Named] = []
     could_read_webhooks: bool | None = None
     exposed_webhooks: list[Named] | None = None
+    reasons: list[Reason] = []
+    doubtful: list[Repair] | None = None
+    """What the suspects did before the attack that may be a way back in. None until it is read."""
+    is_being_released: bool = False
+    """So what its suspects now hold is not taken again."""
+    is_urgent: bool = False
+    """Of a notice: it has gone by DM."""
     published: str = ""
     """The digest of its last `IncidentUpdated`."""
 
@@ -59,6 +74,15 @@ class Record(Model):
     def blamed(self) -> list[str | None]:
         """Whose changes are the attack. With no suspect, those that have no actor."""
         return [*self.suspect_ids] or [None]
+
+    @property
+    def is_notice(self) -> bool:
+        return self.incident.severity == "notice"
+
+    @property
+    def honest_from(self) -> float | None:
+        """What its suspects did after that is as honest as anyone's work."""
+        return self.last_action_at + 0.001 if self.is_notice else self.released_at
 
     def with_incident(self, **changes: Any) -> Self:
         incident = msgspec.structs.replace(self.incident, **changes)
@@ -79,10 +103,25 @@ async def newest(
     return [_decode(row) for row in rows]
 
 
+async def latest(conn: Connection, guild_id: str, severity: Severity) -> list[Record]:
+    rows = await queries.list_latest_incidents(
+        conn, guild_id=guild_id, is_notice=severity == "notice", row_limit=_LATEST
+    )
+    return [_decode(row) for row in rows]
+
+
+async def holding(conn: Connection, guild_id: str, user_id: str) -> Record | None:
+    """The incident that keeps the user contained."""
+    row = await queries.get_incident_holding(conn, guild_id=guild_id, user_id=user_id)
+    return _decode(row) if row else None
+
+
 async def save(conn: Connection, record: Record) -> None:
     """Its report is then due."""
     incident = record.incident
-    await queries.save_incident(conn, id=incident.id, guild_id=incident.guild_id, record=record)
+    await queries.save_incident(
+        conn, id=incident.id, guild_id=incident.guild_id, record=record, is_notice=record.is_notice
+    )
 
 
 def digest_of(value: object) -> str:
@@ -91,6 +130,15 @@ def digest_of(value: object) -> str:
 
 async def actions_since(conn: Connection, guild_id: str, since: float) -> list[Action]:
     rows = await queries.list_antinuke_actions(conn, guild_id=guild_id, since=since)
+    return [msgspec.json.decode(row.action, type=Action) for row in rows]
+
+
+async def actions_to_score(
+    conn: Connection, guild_id: str, since: float, now: float
+) -> list[Action]:
+    rows = await queries.list_recent_actions(
+        conn, guild_id=guild_id, since=max(since, now - DAY), all_since=now - HOUR
+    )
     return [msgspec.json.decode(row.action, type=Action) for row in rows]
 
 

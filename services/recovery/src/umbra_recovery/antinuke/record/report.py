@@ -14,7 +14,11 @@ from umbra_discord.permissions import DANGEROUS, channel_permissions, guild_perm
 from umbra_recovery.antinuke.record.incident import distrusted
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.watch import undoes
-from umbra_recovery.structure.objects import SECTIONS, objects_of
+from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
+
+_UNDONE_BY_NOTHING = frozenset(
+    {"join", "purge", "thread_delete", "invite_delete", "webhook_delete", "integration_delete"}
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ def report_of(record: Record, now: Situation) -> Report:
     if record.incident.status == "false_alarm":
         return _of_false_alarm(record, now)
     report = _with_suspects(_with_damage(record, now), record, now)
+    if record.is_notice:
+        return _of_notice(report, record, now)
     is_running = now.job is not None and now.job.finished_at is None
     is_undo = now.job is not None and now.job.id not in record.revert_job_ids
     has_undone = (
@@ -88,6 +94,42 @@ def report_of(record: Record, now: Situation) -> Report:
     )
 
 
+def _of_notice(report: Report, record: Record, now: Situation) -> Report:
+    """Nobody is a suspect, and nothing is asked of the owner."""
+    is_running = now.job is not None and now.job.finished_at is None
+    is_open = (
+        record.incident.status == "open" and record.resolved_revision is None and not now.is_old
+    )
+    stage: Stage = "undoing" if is_running else "noticed" if is_open else "over"
+    is_flood = record.incident.pattern == "join_flood"
+    return replace(
+        report,
+        stage=stage,
+        armed_ids=[],
+        can_stop=report.can_stop and is_open,
+        can_ban=False,
+        can_pause_invites=is_flood and is_open,
+        needs_undo=stage == "noticed" and not _UNDONE_BY_NOTHING.issuperset(record.incident.damage),
+        repairs=[],
+        restore_job_id=now.job.id if now.job else None,
+    )
+
+
+def regained_by(record: Record, report: Report, state: GuildState) -> list[str]:
+    """Those who were contained, and now have more power than any member has."""
+    contained = {
+        m.action.discord_user_id for m in record.measures if m.action.succeeded and not m.causes
+    }
+    armed = contained.intersection(report.armed_ids if report.can_stop else ())
+    common = power_of(state, Member(id="")) if armed else 0
+    members = state.members or {}
+    return [
+        u
+        for u in report.armed_ids
+        if u in armed and power_of(state, members[u]) & ~common & DANGEROUS
+    ]
+
+
 def _will_undo(record: Record, guild: KnownGuild) -> bool:
     is_due = (
         record.undone_revision != record.revision and record.started_revision != record.revision
@@ -103,6 +145,11 @@ def _of_false_alarm(record: Record, now: Situation) -> Report:
     kicked = {
         each.discord_user_id for each in taken if each.kind == "bot_kicked" and each.succeeded
     }
+    irreplaceable += [
+        Named(id="invite", name="invite")
+        for each in taken
+        if each.kind == "invite_deleted" and each.succeeded
+    ]
     bots = [
         Named(id=each.discord_user_id, name=each.name or each.discord_user_id)
         for each in record.incident.suspects
@@ -177,9 +224,25 @@ def _with_suspects(report: Report, record: Record, now: Situation) -> Report:
 def _repairs(record: Record, now: Situation) -> list[Repair]:
     return [
         *_repair("webhook", record.exposed_webhooks or ()),
+        *_still_doubtful(record, now.state),
         *_repair("binned_channel", now.binned),
         *_repair("not_restored", _skipped(now.job)),
     ]
+
+
+def _still_doubtful(record: Record, state: GuildState | None) -> Iterable[Repair]:
+    if state is None or record.released_at is not None:
+        return
+    members = state.members or {}
+    for repair in record.doubtful or ():
+        armed = [
+            i
+            for i in repair.items
+            if i.id in members and power_of(state, members[i.id]) & DANGEROUS
+        ]
+        yield from _repair(
+            repair.kind, [Named(id=i.id, name=name_of(members[i.id])) for i in armed]
+        )
 
 
 def _skipped(job: RestoreJob | None) -> list[Named]:

@@ -1,7 +1,7 @@
 """Keeps each incident's report true, and publishes it when it changes."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from uuid import UUID
@@ -16,17 +16,21 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import IncidentUpdated
 from umbra_contracts.guild_state import Channel, GuildState
-from umbra_contracts.incident import Named
+from umbra_contracts.incident import Named, Repair
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import partition_of
 from umbra_discord.payloads import Listing, Webhook
+from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.casualties import casualties_of
+from umbra_recovery.antinuke.record.doubtful import doubtful_of
 from umbra_recovery.antinuke.record.exposed_webhooks import with_exposed_webhooks
+from umbra_recovery.antinuke.record.incident import distrusted
 from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.record.report import Situation, report_of
+from umbra_recovery.antinuke.record.report import Situation, regained_by, report_of
 from umbra_recovery.antinuke.record.suspects import publish_suspects
+from umbra_recovery.antinuke.record.why import why_in_each_language
 from umbra_recovery.antinuke.undo.edits import MARGIN
 from umbra_recovery.antinuke.watch import contains
 from umbra_recovery.context import Context
@@ -46,11 +50,18 @@ from umbra_recovery.sync.mirror import Mirror
 _PRUNE_LASTS = timedelta(minutes=1)
 _FOLLOWED_FOR = timedelta(days=30)
 """After that, what is left to mend is no longer asked for."""
+_NOTICE_STANDS_FOR = timedelta(days=7)
 _SHORTEST_PAUSE_S = 0.5
 
 
 class Reporting:
-    def __init__(self, context: Context, mirror: Mirror) -> None:
+    def __init__(
+        self,
+        context: Context,
+        mirror: Mirror,
+        on_regained: Callable[[str, list[str]], Awaitable[None]],
+    ) -> None:
+        self._on_regained = on_regained
         self.tasks = GuildTasks("incident report", self._find_due, self._work_on, 0.5, retry_s=5)
         self._context = context
         self._mirror = mirror
@@ -82,11 +93,14 @@ class Reporting:
         context = self._context
         await self._mirror.catch_up(guild_id, patience_s=1)
         async with context.db.connection() as conn:
-            webhooks = await self._webhooks(await records.get(conn, guild_id, incident_id))
+            record = await records.get(conn, guild_id, incident_id)
+        webhooks, doubtful = await self._webhooks(record), await self._doubtful(record)
         async with context.db.transaction(guild_id) as tx:
             record = await records.get(tx.conn, guild_id, incident_id)
+            record = record if doubtful is None else replace(record, doubtful=doubtful)
             situation, earlier = await self._situation(tx.conn, record)
-            record = with_exposed_webhooks(record, situation.state, earlier, webhooks)
+            if not record.is_notice:
+                record = with_exposed_webhooks(record, situation.state, earlier, webhooks)
             report = report_of(record, situation)
             record = record.with_incident(report=report, lost=report.lost)
             incident, is_released = record.incident, record.released_at is not None
@@ -100,6 +114,8 @@ class Reporting:
                 auto_action=contains(situation.guild),
                 is_released=is_released,
                 report=report,
+                severity=incident.severity,
+                why=why_in_each_language(record),
             )
             if (digest := records.digest_of(update)) != record.published:
                 await tx.emit(update)
@@ -109,16 +125,37 @@ class Reporting:
                 tx.conn,
                 id=incident_id,
                 report_due_at=self._next_look(record, situation),
-                is_followed=not (has_ended and (is_released or situation.is_old)),
+                is_followed=not (
+                    has_ended and (is_released or situation.is_old or record.is_notice)
+                ),
             )
             await publish_suspects(tx, guild_id)
+        if situation.state and (user_ids := regained_by(record, report, situation.state)):
+            with suppress(Unavailable, DiscordRefused):
+                await self._on_regained(guild_id, user_ids)
         return record
+
+    async def _doubtful(self, record: Record) -> list[Repair] | None:
+        """None if it is known, does not matter, or cannot be had just now."""
+        if record.doubtful is not None or record.is_notice or record.released_at:
+            return None
+        guild_id = record.incident.guild_id
+        async with self._context.db.connection() as conn:
+            suspect_ids = sorted(distrusted(record, await get_guild(conn, guild_id)))
+            roles = (await journal.load_sections(conn, guild_id, ["role"])).get("role", {})
+        dangerous = {role.id for role in roles.values() if int(role.permissions) & DANGEROUS}
+        with suppress(Unavailable):
+            if suspect_ids and roles:
+                return await doubtful_of(self._context.rest, record, suspect_ids, dangerous)
+        return None
 
     def _next_look(self, record: Record, situation: Situation) -> datetime | None:
         """A running restore's progress, and webhooks, change with no sign in the mirror."""
         now, job = self._context.clock(), situation.job
         if job and job.finished_at is None:
             return now + max((now - job.created_at) / 10, timedelta(seconds=1))
+        if record.is_notice:
+            return None if situation.is_old else moment(record.last_action_at) + _NOTICE_STANDS_FOR
         if record.could_read_webhooks and record.exposed_webhooks is None:
             return now + max((now - record.incident.detected_at) / 10, timedelta(seconds=0))
         if record.exposed_webhooks and not situation.is_old:
@@ -137,7 +174,12 @@ class Reporting:
     async def _webhooks(self, record: Record) -> Listing[Webhook] | None:
         """None if they do not matter, or cannot be had just now."""
         is_settled = record.could_read_webhooks and record.exposed_webhooks == []
-        if is_settled or record.released_at or record.could_read_webhooks is False:
+        if (
+            is_settled
+            or record.is_notice
+            or record.released_at
+            or record.could_read_webhooks is False
+        ):
             return None
         with suppress(Unavailable):
             try:
@@ -163,7 +205,8 @@ class Reporting:
             is_restored_otherwise=bool(
                 await queries.has_restored_since(conn, guild_id=guild_id, since=last_action_at)
             ),
-            is_old=now - last_action_at > _FOLLOWED_FOR,
+            is_old=now - last_action_at
+            >= (_NOTICE_STANDS_FOR if record.is_notice else _FOLLOWED_FOR),
         )
         if mirror is None:
             return situation, []
@@ -177,6 +220,7 @@ class Reporting:
         sections = await journal.load_sections(conn, guild_id, STRUCTURE)
         casualties = await casualties_of(conn, record, deletions, sections)
         user_ids = [bot_id, *record.suspect_ids, *(c.id for c in casualties if c.kind == "member")]
+        user_ids += [item.id for each in record.doubtful or () for item in each.items]
         for kind in ("member", "ban"):
             sections[kind] = await journal.load_people(conn, guild_id, kind, user_ids)
         situation.state = state_of(guild_id, sections)

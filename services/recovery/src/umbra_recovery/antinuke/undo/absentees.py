@@ -13,8 +13,10 @@ from umbra_contracts.restore import Scope
 from umbra_discord import calls
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.feed.event import partition_of
+from umbra_recovery.antinuke.read.origins import Origin
 from umbra_recovery.context import Context
 from umbra_recovery.generated import absentees as queries
+from umbra_recovery.generated.origins import save_origins
 from umbra_recovery.generated.tables import AbsenteesRow, RestoreJobsRow
 from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.restore.id_map import newest_ids
@@ -39,6 +41,14 @@ async def await_absentees(
         for member in map(target.__getitem__, target.keys() - (current.members or {}).keys())
         if (member.roles or member.nick) and (not selection.items or member.id in selection.items)
     ]
+    # Whoever comes back is no newcomer, and must not be banned again for free.
+    origins = [
+        Origin(item_id=each.id, kind="member", born_at=each.joined_at.timestamp())
+        for each in map(target.__getitem__, target.keys() - (current.members or {}).keys())
+        if each.joined_at
+    ]
+    if origins:
+        await save_origins(conn, guild_id=guild_id, origins=origins)
     if absent:
         await queries.add_absentees(
             conn,

@@ -86,7 +86,7 @@ class _Attack:
     ) -> None:
         self._entries = entries
         self._own_moves = own_moves
-        self._released_at = moment(record.released_at) if record.released_at else None
+        self._released_at = moment(record.honest_from) if record.honest_from else None
         theirs = {
             number: cause.at if cause else entry.at
             for number, (entry, cause) in enumerate(zip(entries, causes, strict=True))

@@ -19,9 +19,10 @@ from umbra_recovery.antinuke.contain.release import give_back
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.revert import Undo, revert_target
+from umbra_recovery.antinuke.undo.sweep import taking_back
 from umbra_recovery.context import Context
 from umbra_recovery.generated.reports import list_jobs_of_incident
-from umbra_recovery.generated.restores import get_job, list_deleted_webhooks
+from umbra_recovery.generated.restores import get_job, list_deleted_for_good
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.id_map import links_of
@@ -87,7 +88,7 @@ async def propose_revert(
     context: Context, mirror: Mirror, guild_id: str, job_ids: Sequence[UUID]
 ) -> tuple[GuildState, Proposal]:
     """The guild as it is, and without what these undos did. `NotFound` if that has expired."""
-    current, undos = await read_now(context, mirror, guild_id), []
+    current, undos, sweeps = await read_now(context, mirror, guild_id), [], []
     async with context.db.connection() as conn:
         rows = [await jobs.get(conn, guild_id, job_id) for job_id in job_ids]
         for row in rows:
@@ -95,6 +96,7 @@ async def propose_revert(
             _, before = await store.load(conn, guild_id, row.pre_restore_snapshot_id)
             proposal = await load_proposal(conn, guild_id, row.preview_id)
             undos.append(Undo(before, proposal.target, proposal.effects))
+            sweeps.append(proposal.sweep)
         lineage = lineages(await links_of(conn, guild_id))
         base = await without_binned(conn, current)
     target = await asyncio.to_thread(revert_target, base, undos, lineage)
@@ -104,6 +106,7 @@ async def propose_revert(
         undo_of=rows[0].incident_id,
         reverted_job_ids=list(job_ids),
         extra_channels="bin",
+        sweep=taking_back(sweeps),
         # Only Umbra's own creations go, and they are worth keeping once anyone has written in them.
         spam_channel_ids=sorted(base.channels.keys() - target.channels.keys()),
     )
@@ -150,16 +153,14 @@ class FalseAlarms:
             if await jobs.in_the_way(conn, guild_id, is_undo=True):
                 raise Conflict("Another restore is under way.", code="restore_running")
             locale = (await get_guild(conn, guild_id)).locale
-            webhooks = await list_deleted_webhooks(conn, job_ids=job_ids)
+            gone = await list_deleted_for_good(conn, job_ids=job_ids)
         current, proposal = await propose_revert(context, self._mirror, guild_id, job_ids)
         proposal.is_automatic = True
         prepared = await self._restores.prepare(current, proposal)
         if prepared.plan.changes:
             await self._restores.start(prepared, Actor(locale=locale))
-        # A webhook's URL cannot be made again.
-        await self._note(
-            record, undos, [Named(id=each.item_id, name=each.name) for each in webhooks]
-        )
+        # A webhook's URL and an invite's code cannot be made again, and only a person adds a bot.
+        await self._note(record, undos, [Named(id=each.item_id, name=each.name) for each in gone])
 
     async def _note(
         self,

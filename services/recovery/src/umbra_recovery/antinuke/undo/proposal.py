@@ -17,6 +17,7 @@ from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.edits import MARGIN, edits_of
 from umbra_recovery.antinuke.undo.replacements import adopt_replacements
 from umbra_recovery.antinuke.undo.replay import with_honest_edits
+from umbra_recovery.antinuke.undo.sweep import sweep_of, without_bots
 from umbra_recovery.antinuke.undo.target import Edit, undo_target
 from umbra_recovery.context import Context
 from umbra_recovery.generated.restores import get_job, list_recent_writes
@@ -56,25 +57,26 @@ async def propose_undo(
     own_moves = [(each.kind, each.ended_at) for each in writes if each.moves and each.ended_at]
     was_cut_short = earlier is not None and earlier.status in ("canceled", "failed")
 
+    attack_log = _until_release(log, record)
+    sweep = await sweep_of(context.rest, record, attack_log, strangers)
+
     def propose() -> Proposal:
         edits, suspect_ids = (
             edits_of(record, entries, log, own_moves),
             record.blamed,
         )
         target = undo_target(base, edits, suspect_ids, new_ids, was_cut_short=was_cut_short)
-        target = with_honest_edits(
-            target, base, _until_release(log, record), record.suspect_ids, bot_id
-        )
+        target = with_honest_edits(target, base, attack_log, record.suspect_ids, bot_id)
         target, links = adopt_replacements(target, base, edits, {*strangers, *suspect_ids})
         if is_automatic:
             target = _with_newcomers_banned(target, base, edits, record.incident.started_at)
-        theirs = [e for e in log if e.actor_id in record.suspect_ids and e.target_id]
+        theirs = [e for e in attack_log if e.actor_id in record.suspect_ids and e.target_id]
         webhook_ids, bot_ids = (
             [entry.target_id or "" for entry in theirs if entry.action_type == wanted]
             for wanted in (AuditType.WEBHOOK_CREATE, AuditType.BOT_ADD)
         )
         return Proposal(
-            target=target,
+            target=without_bots(target, sweep.bot_ids),
             target_at=record.incident.started_at,
             undo_of=incident_id,
             extra_channels="bin",
@@ -87,14 +89,14 @@ async def propose_undo(
             is_automatic=is_automatic,
             links=links,
             webhook_ids=webhook_ids,
+            sweep=sweep,
         )
 
     return current, await asyncio.to_thread(propose)
 
 
 def _until_release(log: Sequence[AuditLogEntry], record: Record) -> list[AuditLogEntry]:
-    """What a suspect did after their release is as honest as anyone's work."""
-    released_at = moment(record.released_at) if record.released_at else None
+    released_at = moment(record.honest_from) if record.honest_from else None
     return [
         replace(entry, actor_id="released")
         if released_at and entry.at > released_at and entry.actor_id in record.suspect_ids

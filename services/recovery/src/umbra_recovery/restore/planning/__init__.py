@@ -6,17 +6,15 @@ difference between the guild and the goal into steps, in an order that `safe_ord
 """
 
 from umbra_contracts.guild_state import GuildState
-from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning.changes import changes_between
 from umbra_recovery.restore.planning.disposal import note_removals, set_bin_aside
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
-from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
+from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Circumstances, Plan, Selection
 from umbra_recovery.restore.planning.topics import with_mentions
 from umbra_recovery.restore.planning.unreadable import spare_unreadable
 from umbra_recovery.restore.planning.writes import writes_for
-from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import SECTIONS, objects_of
 
@@ -31,9 +29,9 @@ def plan(current: GuildState, target: GuildState, scope: Selection, known: Circu
     _note_adoptions(draft, set(adopted.values()))
     changes = with_mentions(draft, goal, changes_between(draft.current, goal))
     changes += [
-        Change(action="delete", kind="webhook", item_id=webhook_id, name=name)
-        for webhook_id, name in known.doomed_webhooks.items()
-        if Scope.CHANNELS in draft.scopes and draft.chose(webhook_id)
+        change
+        for change, _ in known.errands
+        if ERRAND_SCOPES[change.kind] in draft.scopes and draft.chose(change.item_id)
     ]
     steps = writes_for(draft, goal, changes)
     chosen = Selection(scopes=scope.scopes, items=frozenset(draft.items), are_ids=True)

@@ -92,7 +92,12 @@ class Draft:
         items = selection.items
         if selection.are_ids or not items:
             return {matches.get(each, each) for each in items}
-        ids = {ROLE_ORDER, CHANNEL_ORDER, "settings", *self.known.doomed_webhooks}
+        ids = {
+            ROLE_ORDER,
+            CHANNEL_ORDER,
+            "settings",
+            *(each.change.item_id for each in self.known.errands),
+        }
         by_name: dict[str, set[str]] = {}
         for state in (self.current, self.target):
             ids.update(state.members or (), state.bans or (), state.hidden_channel_ids)

@@ -1,12 +1,13 @@
 """What goes into a plan and what comes out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import Channel, GuildState, Overwrite
 from umbra_contracts.restore import Scope
+from umbra_discord.calls import Call
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds.kind import Action
 from umbra_recovery.wording import Finding
@@ -25,6 +26,21 @@ class Selection(Model):
     """The items come from an earlier plan, and some may since have gone."""
 
 
+class Errand(NamedTuple):
+    """A write to something that is no part of a guild's state, such as a webhook or a timeout."""
+
+    change: Change
+    call: Call[Any]
+
+
+ERRAND_SCOPES = {
+    "webhook": Scope.CHANNELS,
+    "invite": Scope.CHANNELS,
+    "bot": Scope.MEMBER_ROLES,
+    "timeout": Scope.MEMBER_ROLES,
+}
+
+
 @dataclass(frozen=True)
 class Circumstances:
     """What the planner must know besides the two states."""
@@ -41,8 +57,7 @@ class Circumstances:
     missing_images: frozenset[str] = frozenset()
     is_undo: bool = False
     """Members of the target who have left get their roles when they return."""
-    doomed_webhooks: Mapping[str, str] = field(default_factory=dict)
-    """Names by id."""
+    errands: Sequence[Errand] = ()
     binned: frozenset[str] = frozenset()
     """The guild's channels that are in the bin."""
     bins_extra_channels: bool = False

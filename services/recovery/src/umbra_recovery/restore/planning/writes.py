@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import GuildState
 from umbra_discord import calls
 from umbra_recovery.restore.planning.draft import Draft
-from umbra_recovery.restore.planning.model import Step
+from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Step
 from umbra_recovery.restore.planning.safe_order import SafeOrder
 from umbra_recovery.restore.planning.step_list import (
     BUILT,
@@ -41,8 +41,11 @@ def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[St
     disarm_crowds(steps)
     safe_order = SafeOrder(steps.current, goal, draft.known.bot_id)
     waves = safe_order.waves()
-    for change in steps.changes("webhook", "delete"):
-        steps.add(change, calls.delete_webhook(change.item_id))
+    planned = {(change.kind, change.item_id) for change in changes if change.kind in ERRAND_SCOPES}
+    for change, call in draft.known.errands:
+        if (change.kind, change.item_id) in planned:
+            # A bot takes its role along, which the order of roles still names.
+            steps.add(change, call, after=[BUILT] if change.kind in ("bot", "timeout") else ())
     write_roles(steps, safe_order, waves)
     members = MemberWrites(steps, safe_order, waves)
     channels = ChannelWriter(steps, safe_order, waves, members.slow_waves)

@@ -1,0 +1,151 @@
+"""Reads the gateway feed, and hands each guild's events to the guard in order.
+
+Batches overlap, so a slow guild holds up no other. Within a guild, they take turns.
+"""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+
+from umbra_chassis.loops import side_by_side
+from umbra_discord import events as gateway
+from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent, partition_of
+from umbra_discord.feed.reader import FeedReader
+from umbra_discord.payloads import AuditLogEntry
+from umbra_recovery.antinuke.guard import Guard, Turn
+from umbra_recovery.antinuke.read import sightings
+from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.read.joins import Joins
+from umbra_recovery.antinuke.read.view import FOLLOWED
+from umbra_recovery.antinuke.watches import Watches
+from umbra_recovery.context import Context
+from umbra_recovery.generated import incidents as queries
+
+_FORGET_EVERY_S = 5
+
+
+@dataclass
+class _Line:
+    """Those who wait for a guild's turn, or have it."""
+
+    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
+    batches: dict[int, list[GatewayEvent]] = field(default_factory=dict)
+    """What each has brought. A batch is emptied once it has been read."""
+
+
+class Feed:
+    def __init__(self, context: Context, watches: Watches, guard: Guard) -> None:
+        self.guard = guard
+        self._context = context
+        self._watches = watches
+        self._lines: dict[str, _Line] = {}
+        self._joins = Joins()
+        names = (AUDIT_EVENT, "GUILD_CREATE", "WEBHOOKS_UPDATE", gateway.MEMBER_ADD.name, *FOLLOWED)
+        self.reader = FeedReader(
+            context.runtime.redis, "antinuke", names, self._on_events, self._on_gap, urgent=True
+        )
+
+    async def hand_in(
+        self,
+        guild_id: str,
+        *,
+        entries: Sequence[AuditLogEntry] = (),
+        actions: Sequence[Action] = (),
+        can_read_log: bool = True,
+    ) -> None:
+        """For what did not come through the feed."""
+        times = [*(entry.at.timestamp() for entry in entries), *(action.at for action in actions)]
+        async with self._turn(guild_id, []) as turn:
+            if watch := await self._watches.get(guild_id, min(times), None):
+                for entry in watch.with_true_actors(entries).values():
+                    self.guard.read(watch, turn, entry, entry.at.timestamp())
+                turn.actions += actions
+                await self.guard.judge(watch, turn, can_read_log=can_read_log)
+
+    async def keep_forgetting(self) -> None:
+        while True:
+            await asyncio.sleep(_FORGET_EVERY_S)
+            self._watches.forget_idle(self.reader.partitions)
+            self._joins.forget(time.time())
+            self.guard.forget_old_entries()
+
+    async def _on_gap(self, partition: int) -> None:
+        async with self._context.db.connection() as conn:
+            known = {*await queries.list_watched_guilds(conn), *self._watches}
+        doubted = [each for each in known if partition_of(each) == partition]
+        self._watches.forget(doubted)
+        await self._note(_gaps_in(doubted))
+
+    async def _note(self, found: Sequence[tuple[str, Action]]) -> None:
+        if found:
+            async with self._context.db.connection() as conn:
+                await sightings.note(conn, found)
+
+    async def _on_events(self, events: list[GatewayEvent]) -> None:
+        """Nothing is awaited until the events are in line, or a later batch could overtake them."""
+        reconnected = [event.guild_id for event in events if event.name == "GUILD_CREATE"]
+        self._watches.forget(reconnected)
+        with_entries = {event.guild_id for event in events if event.name == AUDIT_EVENT}
+        by_guild, seen = defaultdict(list), _gaps_in(reconnected)
+        for event in events:
+            if event.name == "WEBHOOKS_UPDATE":
+                hint = Action(id=event.name, at=event.received_at, kind=sightings.HINT)
+                seen += [] if event.guild_id in with_entries else [(event.guild_id, hint)]
+            elif event.name == gateway.MEMBER_ADD.name:
+                joins = self._joins.count(event.guild_id, event.received_at)
+                seen += [(event.guild_id, joins)] if joins else []
+            elif event.guild_id in with_entries or event.guild_id in self._lines:
+                by_guild[event.guild_id].append(event)
+            elif watch := self._watches.held(event.guild_id):
+                watch.view.follow(event)
+        await side_by_side(*(self._read(guild_id, batch) for guild_id, batch in by_guild.items()))
+        await self._note(seen)
+
+    async def _read(self, guild_id: str, own: list[GatewayEvent]) -> None:
+        """Takes all that waits, so that a flood is answered once and not entry by entry."""
+        async with self._turn(guild_id, own) as turn:
+            batches = list(self._lines[guild_id].batches.values())
+            events = [event for batch in batches for event in batch]
+            watch = self._watches.held(guild_id)
+            entries = [gateway.AUDIT_ENTRY.read(event) for event in events]
+            if first := next(filter(None, entries), None):
+                watch = await self._watches.get(guild_id, first.at.timestamp(), first.actor_id)
+            if watch:
+                mended = watch.with_true_actors([*filter(None, entries)])
+                for event, entry in zip(events, entries, strict=True):
+                    if entry is None:
+                        watch.view.follow(event)
+                    elif entry.id in mended:
+                        self.guard.read(watch, turn, mended.pop(entry.id), event.received_at)
+                for earlier in mended.values():
+                    self.guard.read(watch, turn, earlier, time.time())
+                await self.guard.judge(watch, turn, can_read_log=True)
+            for batch in batches:
+                batch.clear()
+
+    @asynccontextmanager
+    async def _turn(self, guild_id: str, batch: list[GatewayEvent]) -> AsyncIterator[Turn]:
+        """Sole use of the guild's watch. The next turn does not wait for the disk."""
+        line, turn = self._lines.setdefault(guild_id, _Line()), Turn()
+        line.batches[id(batch)] = batch
+        try:
+            try:
+                async with line.lock:
+                    yield turn
+            finally:
+                del line.batches[id(batch)]
+                if not line.batches:
+                    del self._lines[guild_id]
+            await self.guard.store(guild_id, turn)
+        except BaseException:
+            # The batch comes again, and must then be judged afresh.
+            self._watches.forget([guild_id])
+            raise
+
+
+def _gaps_in(guild_ids: Iterable[str]) -> list[tuple[str, Action]]:
+    gap = sightings.gap(time.time() - sightings.LONGEST_GAP_S)
+    return [(guild_id, gap) for guild_id in guild_ids]

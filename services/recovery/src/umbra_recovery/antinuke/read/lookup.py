@@ -1,0 +1,54 @@
+"""Reads from the mirror what is too large to hold in memory: members, and threads' makers."""
+
+from collections import ChainMap
+from collections.abc import Sequence
+from datetime import timedelta
+
+from umbra_chassis.clock import moment
+from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.read.facts import OF_MEMBERS, Knowledge
+from umbra_recovery.antinuke.read.origins import load_origins
+from umbra_recovery.antinuke.watch import Watch
+from umbra_recovery.context import Context
+from umbra_recovery.generated import origins as queries
+from umbra_recovery.structure.objects import decode
+
+_JUST_BEFORE = timedelta(minutes=2)
+
+
+async def knowledge_for(context: Context, watch: Watch, actions: Sequence[Action]) -> Knowledge:
+    """Discord is never asked. Nor is Postgres, for channels and the roles in the view."""
+    view, bot_id = watch.view, context.rest.bot_id
+    known = Knowledge(view, watch.origins, bot_id, watch.suspect_ids)
+    user_ids, thread_ids, role_ids = set[str](), set[str](), set[str]()
+    for action in actions:
+        target_id = action.target_id
+        if action.actor_id and watch.standing.watched_since is None:
+            user_ids.add(action.actor_id)
+        if not target_id or target_id in view.holders or target_id in view.channels:
+            continue
+        if action.kind in OF_MEMBERS:
+            user_ids.add(target_id)
+        elif action.kind in ("thread_delete", "purge"):
+            thread_ids.add(target_id)
+        elif action.kind == "role_delete":
+            role_ids.add(target_id)
+    if not (user_ids or thread_ids or role_ids):
+        return known
+    guild_id, since = view.guild_id, moment(min(each.at for each in actions)) - _JUST_BEFORE
+    async with context.db.connection() as conn:
+        rows = await queries.find_people(
+            conn, guild_id=guild_id, user_ids=[*user_ids, bot_id], since=since
+        )
+        known.people = {row.item_id: decode("member", row.body) for row in rows}
+        known.knows_members = bot_id in known.people
+        if user_ids or thread_ids:
+            found = await load_origins(conn, guild_id, [*user_ids, *thread_ids])
+            known.origins = ChainMap(found, watch.origins)
+        for role_id in role_ids:
+            holders = await queries.count_holders(
+                conn, guild_id=guild_id, role_id=role_id, since=since
+            )
+            if holders is not None and known.knows_members:
+                view.holders[role_id] = holders
+    return known
