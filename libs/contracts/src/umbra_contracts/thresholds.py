@@ -1,4 +1,4 @@
-"""Anti-nuke limits: the defaults, and limits as a person types them, such as `3/30s, 10/10m`."""
+"""Anti-nuke limits and times as a person types them, such as `3/30s, 10/10m`."""
 
 import re
 from collections.abc import Sequence
@@ -15,30 +15,6 @@ _SECONDS_IN = {
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "분"), 60),
     **dict.fromkeys(("h", "hour", "hours", "시간"), 3600),
     **dict.fromkeys(("d", "day", "days", "일"), 86_400),
-}
-
-
-def _windows(*limits: tuple[int, int]) -> list[Window]:
-    return [Window(count=count, seconds=seconds) for count, seconds in limits]
-
-
-DEFAULT_THRESHOLDS: Thresholds = {
-    "mass_channel_delete": _windows((3, 30), (10, 600)),
-    "mass_role_delete": _windows((3, 30), (10, 600)),
-    "mass_kick": _windows((5, 30), (20, 600)),
-    "mass_ban": _windows((5, 30), (20, 600)),
-    "permission_escalation": _windows((3, 600)),
-    "mass_channel_create": _windows((10, 30), (40, 600)),
-    "mass_role_create": _windows((10, 30), (40, 600)),
-    "mass_rename": _windows((10, 30), (40, 600)),
-    "mass_overwrite_change": _windows((20, 30), (80, 600)),
-    "webhook_flood": _windows((5, 30), (15, 600)),
-    "emoji_wipe": _windows((8, 30), (25, 600)),
-    "mass_role_strip": _windows((15, 30), (60, 600)),
-    "mass_reorder": _windows((6, 30), (30, 600)),
-    # These two count points.
-    "mixed_attack": _windows((180, 30)),
-    "coordinated_attack": _windows((200, 30)),
 }
 
 

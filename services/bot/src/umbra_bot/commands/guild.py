@@ -70,7 +70,7 @@ def setting_value(say: Words, key: str, held: object) -> Written:
             return say("value.on" if held else "value.off")
         case _ if not held:
             return say("value.none")
-        case [Allowance(), *_]:
+        case list() if key == "antinuke_allowances":
             return joined((allowance_line(say, each) for each in held), "; ")
         case list():
             return joined(setting_value(say, key, each) for each in held)
