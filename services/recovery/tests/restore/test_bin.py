@@ -259,3 +259,29 @@ async def test_an_automatic_undo_deletes_only_what_nobody_else_wrote_in(guild):
     await guild.stage.runtime.jobs.run_now("bin-expiry")
     assert await guild.emitted(BinExpiring) == []
     assert (await guild.do("GET", f"/channels/{used}"))["name"] == "used"
+
+
+async def test_spam_is_hidden_before_it_is_read_and_stays_if_it_cannot_be_read(guild):
+    await guild.configure()
+    rogue = guild.rogue
+    own = [{"id": rogue.id, "type": 1, "allow": VIEW | SEND}]
+    unread = await make(guild, "unread", rogue, permission_overwrites=own)
+    spam = await make(guild, "spam", rogue)
+    await say(guild, unread, rogue)
+    await guild.delete_channels(rogue, 3)
+    await guild.incident(lambda incident: incident.contained_at)
+    await guild.sandbox.add_fault(
+        "error_before", "GET", f"/channels/{unread}/messages", times=None, status=403
+    )
+    held = await guild.sandbox.add_fault("hold_after", "GET", f"/channels/{spam}/messages")
+
+    await guild.start()
+    await guild.sandbox.wait_for_fault(held)
+    assert spam not in await seen_by(guild, guild.member)
+    await guild.sandbox.release(held)
+    await guild.until()
+
+    assert list(await in_bin(guild)) == [unread]
+    assert spam not in await seen_by(guild, guild.owner)
+    await take(guild, channel_bin.RESTORE_FROM_BIN, unread)
+    assert (await guild.do("GET", f"/channels/{unread}"))["permission_overwrites"] == []

@@ -1,9 +1,15 @@
 """There is a snapshot from the start, and a wreck is never offered as the way back."""
 
+import json
+import shutil
+
+import psycopg
 import pytest
 
+from umbra_chassis.migrate import migrate
 from umbra_contracts.api import incidents, snapshots
 from umbra_contracts.base import GuildRef
+from umbra_recovery.service import SERVICE
 from umbra_testkit import samples
 from umbra_testkit.waiting import eventually
 
@@ -83,3 +89,24 @@ async def test_a_snapshot_holds_damage_while_an_attack_stands(guild, is_false_al
         await guild.run()
         assert await last_of(guild) != during.id
         assert (await guild.snapshot()).id == await last_of(guild)
+
+
+async def test_of_a_released_database_only_guilds_without_a_snapshot_need_one(servers, tmp_path):
+    database = servers.create_database()
+    url = servers.database_url("recovery", database)
+    for file in SERVICE.migrations.glob("0[1-4]01_*.sql"):
+        shutil.copy(file, tmp_path)
+    await migrate(url, tmp_path)
+    with psycopg.connect(url, autocommit=True) as conn:
+        conn.execute("INSERT INTO retention VALUES ('1', '{}'), ('2', '{}'), ('3', '{}')")
+        for guild_id, trigger in (("2", "import"), ("3", "manual")):
+            conn.execute(
+                "INSERT INTO snapshots VALUES (gen_random_uuid(), %s, %s, '{}', '')",
+                (guild_id, json.dumps({"trigger": trigger})),
+            )
+
+        await migrate(url, SERVICE.migrations)
+
+        due = conn.execute("SELECT guild_id FROM retention WHERE needs_first_snapshot").fetchall()
+    servers.drop_database(database)
+    assert sorted(due) == [("1",), ("2",)]
