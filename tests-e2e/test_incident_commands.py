@@ -70,7 +70,11 @@ async def test_a_burst_is_told_as_a_loss_even_when_it_is_undone(discord, service
     lost = "**Lost for good:** all the messages of 50 channels (room"
     alert = await chat.alert("left to mend", "**Back:** 50 channels", lost, "1 webhook (News)")
     assert (await chat.named("channels")).keys() == channels.keys()
-    assert "still open" in await chat.text("umbra status")
+    status = await chat.text("umbra status")
+    assert "still open" in status
+    assert "before a restore" not in status
+    offered = [*await chat.suggested("restore", "snapshot")]
+    assert ("holds damage" in offered[0], "holds damage" in offered[-1]) == (False, True)
     [post] = lasting(await discord.messages(channel_id=channels["lobby"]))
     assert chat.admin.id not in post["content"]
     assert chat.admin.id in (await chat.press(post, "Show the incident"))["content"]
