@@ -3,7 +3,7 @@
 import os
 import signal
 
-from system.chat import Chat, labels, say, start_restore, told
+from system.chat import Chat, labels, say, told
 from system.owner import add_umbra, changes_since, read_guild
 from umbra_sandbox import attacks
 from umbra_sandbox.client import Upload
@@ -39,14 +39,12 @@ async def test_snapshot_wreck_and_restore_by_command(shared, discord, services):
     await attacks.total_wreck(discord, guild.id, guild.rogue)
 
     rogues_preview = await say(discord, guild.rogue, guild, "restore", snapshot=snapshot_id)
-    refusal = await discord.reply(
-        await start_restore(discord, guild.rogue, rogues_preview, "WRECKED")
-    )
+    refusal = await discord.reply(await discord.press(guild.rogue, rogues_preview, "Restore"))
     assert "owner" in refusal["content"]
     preview = await say(
         discord, guild.owner, guild, "restore", snapshot=snapshot_id, extra_channels="delete"
     )
-    await start_restore(discord, guild.owner, preview, "WRECKED")
+    await discord.press(guild.owner, preview, "Restore")
 
     await told(discord, guild.owner, "is completed")
     assert await changes_since(original, discord, guild) == []

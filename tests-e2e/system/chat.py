@@ -20,15 +20,6 @@ async def told(discord, user, words):
     return await eventually(matching)
 
 
-async def start_restore(discord, user, preview, server_name):
-    """Presses a preview's button, and types the name if that is asked for."""
-    [label] = labels(preview)
-    pressed = await discord.press(user, preview, label)
-    if pressed.modal:
-        return await discord.submit_modal(user, pressed, {"name": server_name})
-    return pressed
-
-
 def lasting(messages):
     """Without the replies to commands and buttons."""
     return [each for each in messages if "webhook_id" not in each]
