@@ -12,6 +12,9 @@ UPDATE known_guilds SET status = $2, status_since = $3 WHERE guild_id = $1;
 INSERT INTO known_guilds (guild_id, entitlement) VALUES ($1, $2)
 ON CONFLICT (guild_id) DO UPDATE SET entitlement = excluded.entitlement;
 
+-- name: ListSuspects :many
+SELECT unnest(suspect_ids)::text FROM known_suspects WHERE guild_id = $1;
+
 -- name: SaveSuspects :exec
-INSERT INTO known_guilds (guild_id, suspect_ids) VALUES ($1, $2)
+INSERT INTO known_suspects (guild_id, suspect_ids) VALUES ($1, $2)
 ON CONFLICT (guild_id) DO UPDATE SET suspect_ids = excluded.suspect_ids;

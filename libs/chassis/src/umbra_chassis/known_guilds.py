@@ -1,5 +1,6 @@
 """A service's own copy of each guild's profile, entitlement and suspects. It never asks back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -87,7 +88,9 @@ def bot_not_in_guild(guild_id: str) -> Unauthorized:
 
 async def get_guild(conn: Connection, guild_id: str) -> KnownGuild:
     row = await known_guilds.get(conn, guild_id=guild_id)
-    return _from_row(row) if row else KnownGuild(guild_id)
+    if row is None:
+        return KnownGuild(guild_id)
+    return _from_row(row, await known_guilds.list_suspects(conn, guild_id=guild_id))
 
 
 def follow_guilds(events: Subscriptions) -> None:
@@ -117,7 +120,7 @@ async def _save_suspects(tx: Transaction, event: SuspectsChanged, _: Envelope) -
     )
 
 
-def _from_row(row: tables.KnownGuildsRow) -> KnownGuild:
+def _from_row(row: tables.KnownGuildsRow, suspect_ids: Iterable[str]) -> KnownGuild:
     return KnownGuild(
         guild_id=row.guild_id,
         status=row.status,
@@ -126,5 +129,5 @@ def _from_row(row: tables.KnownGuildsRow) -> KnownGuild:
         entitlement=(
             msgspec.json.decode(row.entitlement, type=Entitlement) if row.entitlement else None
         ),
-        suspect_ids=frozenset(row.suspect_ids),
+        suspect_ids=frozenset(suspect_ids),
     )

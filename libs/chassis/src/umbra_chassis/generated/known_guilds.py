@@ -5,12 +5,12 @@ from datetime import datetime
 
 from psycopg.rows import args_row
 
-from umbra_chassis.sql import Connection, as_json, fetch_one, run
+from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, first_column, run
 
 from . import tables
 
 _GET = """
-SELECT guild_id, status, status_since, profile, entitlement, suspect_ids FROM known_guilds WHERE guild_id = $1
+SELECT guild_id, status, status_since, profile, entitlement FROM known_guilds WHERE guild_id = $1
 """
 
 
@@ -51,8 +51,17 @@ async def save_entitlement(conn: Connection, *, guild_id: str, entitlement: obje
     )
 
 
+_LIST_SUSPECTS = """
+SELECT unnest(suspect_ids)::text FROM known_suspects WHERE guild_id = $1
+"""
+
+
+async def list_suspects(conn: Connection, *, guild_id: str) -> list[str]:
+    return await fetch_all(conn, _LIST_SUSPECTS, [guild_id], first_column)
+
+
 _SAVE_SUSPECTS = """
-INSERT INTO known_guilds (guild_id, suspect_ids) VALUES ($1, $2)
+INSERT INTO known_suspects (guild_id, suspect_ids) VALUES ($1, $2)
 ON CONFLICT (guild_id) DO UPDATE SET suspect_ids = excluded.suspect_ids
 """
 

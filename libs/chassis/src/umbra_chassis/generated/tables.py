@@ -29,4 +29,3 @@ class KnownGuildsRow(msgspec.Struct, frozen=True):
     status_since: datetime | None
     profile: bytes | None
     entitlement: bytes | None
-    suspect_ids: list[str]

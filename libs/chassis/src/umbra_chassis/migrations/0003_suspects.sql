@@ -1,6 +1,9 @@
 -- migrate:up
 
 -- The guild's unreleased suspects, as the recovery service last listed them.
-ALTER TABLE known_guilds ADD COLUMN suspect_ids text[] NOT NULL DEFAULT '{}';
+CREATE TABLE known_suspects (
+    guild_id text PRIMARY KEY,
+    suspect_ids text[] NOT NULL
+);
 
 -- migrate:down
