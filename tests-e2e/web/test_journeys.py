@@ -141,6 +141,7 @@ async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, dis
     await expect(page.locator("dt:text('Moved') + dd").first).to_contain_text("Event Host")
 
     await page.get_by_label("Settings Stargazers").uncheck()
+    await page.get_by_label("Delete them").check()
     await expect(page.get_by_role("button", name="Restore now")).to_be_hidden()
     await press(page, "Update the preview")
     await expect(page.get_by_label("Settings Stargazers")).not_to_be_checked()
@@ -148,7 +149,7 @@ async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, dis
     await see_heading(page, "Completed")
     assert await name() == "WRECKED"
     left = await changes_since(before, discord, demo)
-    assert all(line.startswith("settings >") for line in left)
+    assert [line for line in left if not line.startswith("settings >")] == []
 
     await page.goto(preview_url)
     await press_and_confirm(page, "Restore now")

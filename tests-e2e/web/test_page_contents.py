@@ -41,6 +41,7 @@ async def test_a_preview_runs_only_what_was_left_ticked(discord, services, conne
 
 async def test_a_snapshot_of_a_wreck_is_marked_and_not_offered(discord, demo, connect):
     owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    await newest(owner, f"{base}/snapshots", trigger="scheduled")
     whole = await owner.api("POST", f"{base}/snapshots")
     await attacks.total_wreck(discord, demo.id, demo.rogue)
     wreck = await owner.api("POST", f"{base}/snapshots")
@@ -49,9 +50,8 @@ async def test_a_snapshot_of_a_wreck_is_marked_and_not_offered(discord, demo, co
     assert "Holds damage" in listed
     assert f"new?snapshot_id={whole['id']}" in listed
     assert f"new?snapshot_id={wreck['id']}" not in listed
-    assert re.search(
-        rf'Last snapshot</dt><dd>\s*<a href="[^"]+{whole["id"]}', await owner.html(base)
-    )
+    [last] = re.findall(r'Last snapshot</dt><dd>\s*<a href="([^"]+)', await owner.html(base))
+    assert last.endswith(whole["id"])
     assert "bring that damage back" in await owner.html(f"{base}/snapshots/{wreck['id']}")
 
 

@@ -28,7 +28,8 @@ async def test_the_keyboard_alone_turns_protection_on_and_erases_data(page, demo
     await enter(page)
     for key in ("Tab", "Enter", "Tab"):
         await page.keyboard.press(key)
-    await expect(page.get_by_role("switch", name="Detect attacks")).to_be_focused()
+    await expect(page.get_by_role("button", name="Turn on")).to_be_focused()
+    await tab_to(page, page.get_by_role("switch", name="Detect attacks"))
     await page.keyboard.press("Space")
     await tab_to(page, page.get_by_role("button", name="Save", exact=True))
     await enter(page)
