@@ -32,4 +32,4 @@ def test_whatever_a_plan_or_an_import_notes_has_its_words():
     noted = set(re.findall(r'(?:\._?note\(\s*|Finding\(code=)"(\w+)"', code))
 
     assert "no_room" in noted
-    assert noted - codes_of(FINDINGS) == set()
+    assert noted - codes_of(FINDINGS) - codes_of(WEAKNESSES) == set()

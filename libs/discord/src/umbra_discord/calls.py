@@ -20,7 +20,7 @@ from umbra_contracts.guild_state import (
     Sticker,
 )
 from umbra_discord import payloads
-from umbra_discord.payloads import AuditLogEntry, Guild, Listing, Membership, User, Webhook
+from umbra_discord.payloads import AuditLogEntry, Guild, Listing, User, Webhook
 from umbra_discord.payloads.application import (
     Application,
     GatewayInfo,
@@ -75,7 +75,7 @@ class Page(Generic[T]):
 
 class AddedMember(NamedTuple):
     is_new: bool
-    member: Membership | None
+    member: Member | None
     """None for someone who was already in, and for a reply that cannot be read."""
 
 
@@ -253,8 +253,8 @@ def list_members(guild_id: str) -> Call[Listing[Member]]:
     return Call("GET", f"/guilds/{guild_id}/members", _many(payloads.read_member), is_paged=True)
 
 
-def get_member(guild_id: str, user_id: str) -> Call[Membership]:
-    return Call("GET", f"/guilds/{guild_id}/members/{user_id}", _one(payloads.read_membership))
+def get_member(guild_id: str, user_id: str) -> Call[Member]:
+    return Call("GET", f"/guilds/{guild_id}/members/{user_id}", _one(payloads.read_member))
 
 
 def search_members(guild_id: str, prefix: str, limit: int) -> Call[Listing[Member]]:
@@ -268,7 +268,7 @@ def add_member(
     """Someone who was already in does not get the roles."""
 
     def read(raw: object) -> AddedMember:
-        return AddedMember(raw is not None, None if raw is None else payloads.read_membership(raw))
+        return AddedMember(raw is not None, None if raw is None else payloads.read_member(raw))
 
     body = {"access_token": access_token, **({"roles": role_ids} if role_ids else {})}
     return Call("PUT", f"/guilds/{guild_id}/members/{user_id}", read, body)

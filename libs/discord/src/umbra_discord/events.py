@@ -56,9 +56,6 @@ CHANNEL_DELETE = EventType("CHANNEL_DELETE", payloads.read_channel)
 
 MEMBER_ADD = EventType("GUILD_MEMBER_ADD", payloads.read_member)
 MEMBER_UPDATE = EventType("GUILD_MEMBER_UPDATE", payloads.read_member)
-MEMBERSHIP_ADD = EventType(MEMBER_ADD.name, payloads.read_membership)
-MEMBERSHIP_UPDATE = EventType(MEMBER_UPDATE.name, payloads.read_membership)
-"""The same two events, with the time of joining."""
 MEMBER_REMOVE = EventType("GUILD_MEMBER_REMOVE", _user_id)
 BAN_ADD = EventType("GUILD_BAN_ADD", payloads.read_ban)
 BAN_REMOVE = EventType("GUILD_BAN_REMOVE", _user_id)

@@ -10,10 +10,11 @@ from umbra_chassis.ids import new_id
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events import guild as events
 from umbra_contracts.guild_config import GuildProfile
+from umbra_contracts.guild_state import Member
 from umbra_discord import calls
 from umbra_discord.audit_log import who_added
 from umbra_discord.errors import Code, DiscordRefused
-from umbra_discord.payloads import Guild, Membership, was_read
+from umbra_discord.payloads import Guild, was_read
 from umbra_discord.payloads.people import permissions_were_read
 from umbra_discord.permissions import lacking_for_umbra, permission_names
 from umbra_discord.rest import DiscordRest
@@ -108,7 +109,7 @@ async def _profile(tx: Transaction, old: GuildRecord | None, guild: Guild) -> Gu
 
 
 def _installed(
-    old: GuildRecord | None, new: GuildRecord, by: str | None, guild: Guild, bot: Membership
+    old: GuildRecord | None, new: GuildRecord, by: str | None, guild: Guild, bot: Member
 ) -> events.BotInstalled:
     is_known = permissions_were_read(guild.id, guild.roles, bot)
     lacking = lacking_for_umbra(guild.id, guild.roles, bot.roles) if is_known else 0

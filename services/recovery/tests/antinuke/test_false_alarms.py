@@ -202,3 +202,20 @@ async def test_side_effects_belong_to_their_deletion_after_a_resumed_session(sta
     role, *of_role, deleted, orphaned = await eventually(attributed)
     assert {row["at"] for row in of_role} == {role["at"]}
     assert (orphaned["item_id"], orphaned["at"]) == (child, deleted["at"])
+
+
+async def test_an_undo_does_not_arm_those_who_hold_a_remade_role(guarded):
+    await guarded.configure(antinuke_auto_restore=False)
+    await guarded.do("DELETE", f"roles/{guarded.roles['Deputy']}", by=guarded.rogue)
+    await guarded.delete_channels(guarded.rogue, 3)
+    await guarded.incident()
+    remade = await guarded.do("POST", "roles", {"name": "Deputy", "permissions": "0"})
+    await guarded.do("PUT", f"members/{guarded.members[0]}/roles/{remade['id']}")
+
+    await guarded.run()
+
+    deputies = [role for role in await guarded.do("GET", "roles") if role["name"] == "Deputy"]
+    assert {(r["id"] == remade["id"], r["permissions"]) for r in deputies} == {
+        (True, "0"),
+        (False, "8"),
+    }

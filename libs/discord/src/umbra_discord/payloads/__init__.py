@@ -7,11 +7,9 @@ from umbra_discord.payloads.audit import AuditLogEntry, AuditType, read_audit_en
 from umbra_discord.payloads.guild import Guild, read_guild
 from umbra_discord.payloads.lenient import Listing, Reader, load_json, note_unreadable, was_read
 from umbra_discord.payloads.people import (
-    Membership,
     User,
     read_ban,
     read_member,
-    read_membership,
     read_user,
 )
 from umbra_discord.payloads.structure import (
@@ -29,7 +27,6 @@ __all__ = [
     "AuditType",
     "Guild",
     "Listing",
-    "Membership",
     "Reader",
     "User",
     "Webhook",
@@ -42,7 +39,6 @@ __all__ = [
     "read_emoji",
     "read_guild",
     "read_member",
-    "read_membership",
     "read_role",
     "read_sticker",
     "read_user",

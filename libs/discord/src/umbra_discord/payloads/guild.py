@@ -7,9 +7,9 @@ from typing import Any
 import msgspec
 
 from umbra_contracts.base import Model
-from umbra_contracts.guild_state import Channel, Emoji, GuildSettings, Role, Sticker
+from umbra_contracts.guild_state import Channel, Emoji, GuildSettings, Member, Role, Sticker
 from umbra_discord.payloads.lenient import Listing, Reader, digits, each, listing, snowflake
-from umbra_discord.payloads.people import AwareTime, Membership, read_membership
+from umbra_discord.payloads.people import AwareTime, read_member
 from umbra_discord.payloads.structure import (
     image_hash,
     read_channel,
@@ -28,7 +28,7 @@ class Guild:
     stickers: Listing[Sticker] | None
     channels: Listing[Channel] | None
     """Only in GUILD_CREATE, like `members` and `joined_at`."""
-    members: Listing[Membership] | None
+    members: Listing[Member] | None
     """The bot, and few others."""
     joined_at: datetime | None
     member_count: int | None
@@ -89,7 +89,7 @@ def read_guild(raw: Any) -> Guild | None:
         emojis=listed("emojis", read_emoji),
         stickers=listed("stickers", read_sticker),
         channels=listed("channels", read_channel),
-        members=listed("members", read_membership),
+        members=listed("members", read_member),
         joined_at=extras.joined_at,
         member_count=extras.member_count or extras.approximate_member_count,
     )

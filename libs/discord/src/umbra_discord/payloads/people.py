@@ -31,9 +31,6 @@ class User(Model):
     """For a bot, that of its owner."""
 
 
-Membership = Member
-
-
 def permissions_were_read(guild_id: str, roles: Listing[Role], member: Member) -> bool:
     """If not, the member may have more permissions than their roles show."""
     return was_read(member, "roles") and all(
@@ -54,7 +51,6 @@ _MEMBER: dict[str, Any] = {
     "prepare": _with_user,
     "converters": {"roles": snowflakes, "joined_at": partial(msgspec.convert, type=AwareTime)},
 }
-read_membership = Reader("member", Membership, **_MEMBER)
 _read_odd_member = Reader("member", Member, **_MEMBER)
 
 

@@ -12,7 +12,7 @@ from umbra_chassis.sql import Connection
 from umbra_contracts import guild_state
 from umbra_discord import events
 from umbra_discord.feed.event import GatewayEvent
-from umbra_discord.payloads import Membership, was_read
+from umbra_discord.payloads import was_read
 from umbra_guild.generated import attacks, members
 from umbra_guild.generated.tables import AttacksRow as Attack
 from umbra_guild.generated.tables import MembersRow as Member
@@ -67,7 +67,7 @@ def _in_an_attack(actor_id: str | None, at: datetime | None, known: Sequence[Att
 
 def present(member: Member, found: guild_state.Member) -> Member:
     """What Discord did not say, or said in an unreadable way, stays as it was."""
-    joined_at = found.joined_at if isinstance(found, Membership) else None
+    joined_at = found.joined_at
     return replace(
         member,
         role_ids=list(found.roles) if was_read(found, "roles") else member.role_ids,
@@ -85,7 +85,7 @@ def present(member: Member, found: guild_state.Member) -> Member:
 def change_in(event: GatewayEvent) -> tuple[str, Change] | None:
     """Whom an event is about, and what it does to them."""
     at = moment(event.received_at)
-    if found := events.MEMBERSHIP_ADD.read(event) or events.MEMBERSHIP_UPDATE.read(event):
+    if found := events.MEMBER_ADD.read(event) or events.MEMBER_UPDATE.read(event):
         return found.id, lambda member: present(member, found)
     if user_id := events.MEMBER_REMOVE.read(event):
         return user_id, lambda m: replace(m, left_at=at) if at >= m.joined_at else m

@@ -16,7 +16,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import protection as queries
 from umbra_recovery.generated.incidents import get_watch_start
 from umbra_recovery.generated.mirror import get_mirror
-from umbra_recovery.snapshot import store
+from umbra_recovery.snapshot import damage
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror, is_synced
 
@@ -43,9 +43,7 @@ async def gather_facts(context: Context, mirror: Mirror, guild: KnownGuild) -> F
         facts.is_watching = (
             is_mirrored and await get_watch_start(conn, guild_id=guild_id) is not None
         )
-        facts.has_snapshot = any(
-            s.trigger != "import" for s in await store.newest_first(conn, guild_id)
-        )
+        facts.has_snapshot = bool(damage.last_good(await damage.judged(context, conn, guild_id)))
         channels = (await journal.load_sections(conn, guild_id, ["channel"])).get("channel", {})
         blocker_id = await queries.get_dm_blocker(conn, guild_id=guild_id)
         chosen = guild.config.notification_channel_id

@@ -112,7 +112,7 @@ def _of_false_alarm(record: Record, now: Situation) -> Report:
         stage="reverting" if record.is_reverting or is_running else "false_alarm",
         members_left=job.members_left if job and is_running else 0,
         repairs=[]
-        if record.resolved_revision == record.revision
+        if record.resolved_revision == record.revision or record.is_reverting or is_running
         else [
             *_repair("bot", bots),
             *_repair("binned_channel", now.binned),

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Channel, GuildState
 from umbra_recovery.antinuke.undo.target import Edit
+from umbra_recovery.restore.planning.adoption import spreads_no_power
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.structure.objects import SECTIONS, objects_of
@@ -40,6 +41,10 @@ def adopt_replacements(
         for new in [wanted[each] for each in made if each in wanted and each in live]:
             alike = lost[KINDS[kind].likeness(new)]
             earlier = [each for each in alike if deleted.get(each.id, 0) <= made[new.id]]
+            if kind == "role":
+                earlier = [
+                    e for e in earlier if spreads_no_power(e, new, current, target, strangers)
+                ]
             # Namesakes can still be told apart by their categories.
             earlier.sort(
                 key=lambda old: getattr(old, "parent_id", 0) != getattr(new, "parent_id", 0)

@@ -1,7 +1,7 @@
 """Finds the objects that people have remade by hand, under the same name and type."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from typing import Any
 
 from umbra_contracts.guild_state import ChannelType, GuildState, Role
@@ -32,10 +32,15 @@ def adopt(
     found = pairs(lost, made, likeness)
     if kind != "role" or known.foreign:
         return found
+    is_edited = not scope.items and Scope.ROLES in (scope.scopes or Scope)
     return {
         old: new
         for old, new in found.items()
-        if _is_safe(target.roles[old], current.roles[new], current, target, scope, known)
+        if is_edited
+        or not _danger_beyond(
+            int(current.roles[new].permissions), int(target.roles[old].permissions)
+        )
+        if spreads_no_power(target.roles[old], current.roles[new], current, target, known.withheld)
     }
 
 
@@ -74,20 +79,11 @@ def _channels(
     return found
 
 
-def _is_safe(
-    old: Role,
-    new: Role,
-    current: GuildState,
-    target: GuildState,
-    scope: Selection,
-    known: Circumstances,
+def spreads_no_power(
+    old: Role, new: Role, current: GuildState, target: GuildState, withheld: Container[str | None]
 ) -> bool:
-    """Neither role's power may reach those who held only the other."""
-    held = int(new.permissions)
-    is_edited = not scope.items and Scope.ROLES in (scope.scopes or Scope)
-    if not is_edited and _danger_beyond(held, int(old.permissions)):
-        return False
-    granted = int(old.permissions)
+    """The lost role's power must not reach those who hold only its replacement."""
+    held, granted = int(new.permissions), int(old.permissions)
     for channel in target.channels.values():
         for overwrite in channel.permission_overwrites:
             granted |= int(overwrite.allow) if overwrite.id == old.id else 0
@@ -95,7 +91,7 @@ def _is_safe(
         return True
     then = target.members or {}
     return current.members is not None and all(
-        member.id in then and old.id in then[member.id].roles and member.id not in known.withheld
+        member.id in then and old.id in then[member.id].roles and member.id not in withheld
         for member in current.members.values()
         if new.id in member.roles
     )
