@@ -122,6 +122,10 @@ class Rules:
             for name, pattern in PATTERNS.items()
         }
 
+    @cached_property
+    def longest_own_s(self) -> int:
+        return max((each.seconds for windows in self.own.values() for each in windows), default=0)
+
     def windows(self, pattern: str) -> list[Window]:
         return self.own.get(pattern, self.defaults[pattern])
 

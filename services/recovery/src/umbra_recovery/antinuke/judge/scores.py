@@ -105,7 +105,7 @@ class Scores:
         purges = [
             each
             for each in (
-                self.harm_by(action.actor_id, action.at - DAY, inf)
+                self.harm_by(action.actor_id, action.at - HOUR, inf)
                 if action.kind == "purge"
                 else ()
             )
@@ -114,7 +114,7 @@ class Scores:
         return Past(
             is_raided=sum(share for at, share in self._raid_signs if at > action.at - HOUR) > 0.99,
             was_locked=self._locked_at.get(action.target_id, -inf) > action.at - DAY,
-            purged=sum(each.harm.amount for each in purges if each.at > action.at - HOUR),
+            purged=sum(each.harm.amount for each in purges),
             was_just_purged=any(each.at > action.at - MINUTE for each in purges),
         )
 

@@ -35,7 +35,7 @@ class Past(NamedTuple):
     was_locked: bool = False
     """The channel was closed to members within the last day."""
     purged: float = 0
-    """How much purging of the channel the actor has been charged with in the last day."""
+    """How much purging of the channel the actor has been charged with in the last hour."""
     was_just_purged: bool = False
 
 
