@@ -87,6 +87,10 @@ class RestoreJob(Model):
     error: str | None = None
     created_at: datetime
     finished_at: datetime | None = None
+    members_locked_out: int = 0
+    """Those of `members_left` who cannot use all their channels until their turn."""
+    earlier_members_left: int = 0
+    """Those to whom an earlier restore is still giving roles back."""
 
 
 class RestoreRef(GuildRef):

@@ -76,6 +76,8 @@ class RestoreUsable(RestoreEvent):
     other_steps_left: int
     estimate_s: float
     incident_id: UUID | None = None
+    earlier_members_left: int = 0
+    """Those to whom an earlier restore is still giving roles back."""
 
 
 class RestoreCompleted(RestoreEvent):
@@ -87,6 +89,8 @@ class RestoreCompleted(RestoreEvent):
     """The first few; the job holds them all."""
     incident_id: UUID | None = None
     """The incident that it undid."""
+    earlier_members_left: int = 0
+    """Those to whom an earlier restore is still giving roles back."""
 
 
 class RestoreFailed(RestoreEvent):
