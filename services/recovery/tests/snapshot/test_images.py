@@ -66,6 +66,24 @@ async def test_a_snapshot_names_the_image_that_it_could_not_get(scene, fault):
     assert (await take(scene)).warnings == []
 
 
+async def test_a_warning_names_the_icon_and_goes_once_that_is_saved(scene):
+    rule = await scene.sandbox.add_fault(
+        "error_before", "GET", "/cdn/icons/*/*", times=None, user_id=None
+    )
+    guild = await scene.sandbox.create_guild()
+    await scene.sandbox.api(guild.owner, "PATCH", f"/guilds/{guild.id}", {"icon": scene.image(2)})
+    await scene.install(guild)
+    ref = snapshots.SnapshotRef(guild_id=scene.id, snapshot_id=(await take(scene)).id)
+
+    (warning,) = (await scene.umbra.call(snapshots.GET_SNAPSHOT, ref)).snapshot.warnings
+    assert "the server's icon" in warning.message
+    await scene.sandbox.release(rule)
+    await scene.mirrored()
+
+    assert (await scene.umbra.call(snapshots.GET_SNAPSHOT, ref)).snapshot.warnings == []
+    assert not any(each.warnings for each in await scene.listed())
+
+
 async def test_a_thumbnail_that_an_earlier_release_stored_is_replaced(scene):
     guild = await scene.sandbox.create_guild()
     body = {"icon": uri("png", 512)}

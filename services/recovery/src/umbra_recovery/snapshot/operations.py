@@ -73,7 +73,11 @@ class Operations:
         before = read_cursor(query.cursor, UUID)
         async with self._context.db.connection() as conn:
             found = await damage.judged(self._context, conn, query.guild_id)
-        found = [each for each in found if before is None or each.id < before]
+            found = [each for each in found if before is None or each.id < before]
+            found[: query.limit] = [
+                await store.with_present_warnings(conn, each, actor.locale)
+                for each in found[: query.limit]
+            ]
         return page_by_id(found, query.limit)
 
     async def get(self, ref: api.SnapshotRef, actor: Actor) -> api.SnapshotContents:
@@ -81,6 +85,7 @@ class Operations:
         async with self._context.db.connection() as conn:
             snapshot, state = await store.load(conn, ref.guild_id, ref.snapshot_id)
             snapshot = await self._with_verdict(conn, snapshot)
+            snapshot = await store.with_present_warnings(conn, snapshot, actor.locale)
         structure = msgspec.structs.replace(state, members=None, bans=None)
         return api.SnapshotContents(snapshot=snapshot, state=structure)
 
@@ -100,6 +105,8 @@ class Operations:
             counts = await mirror_queries.count_mirror_objects(conn, guild_id=ref.guild_id)
             snapshots = await damage.judged(self._context, conn, ref.guild_id)
             terms = await store.terms_of(conn, ref.guild_id)
+            if last := damage.last_good(snapshots):
+                last = await store.with_present_warnings(conn, last, actor.locale)
         is_filled = is_synced(guild) and mirror is not None and not mirror.is_stale
         return api.SyncStatus(
             live=is_filled and in_doubt.isdisjoint(doubts.WITH_GUILD),
@@ -109,7 +116,7 @@ class Operations:
             counts={
                 ALL_SECTIONS[row.kind]: row.objects for row in counts if row.kind in ALL_SECTIONS
             },
-            last_snapshot=damage.last_good(snapshots),
+            last_snapshot=last,
             images_pending=mirror is not None and mirror.lacks_images,
             snapshots_drop_at=terms.drop_at if snapshots else None,
         )

@@ -6,9 +6,10 @@ from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice
 from umbra_recovery.generated.images import list_image_keys
 from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.settings import IMAGE_SETTINGS, SETTINGS
 from umbra_recovery.structure.objects import (
     PEOPLE,
-    images_in,
+    WITH_IMAGES,
     name_of,
     objects_of,
     unreadable_fields,
@@ -16,6 +17,8 @@ from umbra_recovery.structure.objects import (
 from umbra_recovery.wording import FINDINGS, Finding
 
 MOST_WARNINGS = 20
+PASSING = {f"{name}_not_saved" for name in ("image", "more", *IMAGE_SETTINGS)}
+"""The codes of warnings that an image saved later may put right."""
 
 
 async def shortfalls_of(conn: Connection, state: GuildState, locale: Locale) -> list[Notice]:
@@ -29,8 +32,12 @@ async def shortfalls_of(conn: Connection, state: GuildState, locale: Locale) -> 
         if (fields := unreadable_fields(item))
     ]
     findings += [
-        Finding(code="image_not_saved", item_id=getattr(item, "id", None), name=name_of(item))
-        for item, image in images_in(state)
+        Finding(code=f"{field}_not_saved", name=name_of(item))
+        if kind == SETTINGS.name
+        else Finding(code="image_not_saved", item_id=item_id, name=name_of(item))
+        for kind in WITH_IMAGES
+        for item_id, item in objects_of(state, kind).items()
+        for field, image in KINDS[kind].images(state.guild_id, item).items()
         if image.key not in stored
     ]
     if len(findings) > MOST_WARNINGS:

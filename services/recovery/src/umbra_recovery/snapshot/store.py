@@ -24,7 +24,7 @@ from umbra_contracts.restore import Notice, SnapshotTrigger
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.snapshot.binned import without_binned
 from umbra_recovery.snapshot.retention import Terms
-from umbra_recovery.snapshot.shortfalls import shortfalls_of
+from umbra_recovery.snapshot.shortfalls import PASSING, shortfalls_of
 from umbra_recovery.structure.objects import ALL_SECTIONS
 
 log = logging.getLogger(__name__)
@@ -115,6 +115,14 @@ async def document_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> byt
 async def structure_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> GuildState:
     """Without members and bans."""
     return msgspec.json.decode(await document_of(conn, guild_id, snapshot_id), type=_Document).state
+
+
+async def with_present_warnings(conn: Connection, snapshot: Snapshot, locale: Locale) -> Snapshot:
+    """An image that it lacked when it was taken may have been saved since."""
+    if snapshot.trigger == "import" or PASSING.isdisjoint(w.code for w in snapshot.warnings):
+        return snapshot
+    state = await structure_of(conn, snapshot.guild_id, snapshot.id)
+    return replace(snapshot, warnings=await shortfalls_of(conn, state, locale))
 
 
 async def load(conn: Connection, guild_id: str, snapshot_id: UUID) -> tuple[Snapshot, GuildState]:
