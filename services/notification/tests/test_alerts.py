@@ -116,6 +116,25 @@ async def test_only_a_long_or_failed_undo_makes_another_sound(umbra, scene, aler
     ]
 
 
+async def test_a_restore_says_who_is_still_waiting(scene):
+    await scene.tell(
+        scene.event("RestoreUsable", members_left=900, members_locked_out=100),
+        scene.event("RestoreUsable", members_left=900, members_locked_out=800),
+        scene.event("RestoreUsable", members_left=900, members_locked_out=900),
+        scene.event("RestoreUsable", members_locked_out=0, earlier_members_left=700),
+        scene.event("RestoreCompleted", earlier_members_left=700),
+    )
+
+    texts = [each["content"] for each in await scene.dms()]
+    for phrase, places in {
+        "usable": [0],
+        "They go first": [0, 1],
+        "cannot use all their channels": [0, 1, 2],
+        "earlier restore is still giving roles back to 700 members": [3, 4],
+    }.items():
+        assert [n for n, text in enumerate(texts) if phrase in text] == places
+
+
 async def test_the_largest_report_loses_no_part(shared, sandbox, scene, alert):
     names = [Named(id=str(n), name="_" * 100) for n in range(1, 26)]
     crowd = [replace(ROGUE, discord_user_id=str(10**18 + n), name="_" * 32) for n in range(60)]

@@ -78,9 +78,35 @@ DELETE FROM restore_backlog WHERE restore_backlog.job_id = $1 AND before_number 
 -- name: DropBacklog :exec
 DELETE FROM restore_backlog WHERE job_id = $1;
 
--- name: CountOpenMemberSteps :one
-SELECT count(*) FROM restore_steps
-WHERE job_id = $1 AND status IN ('pending', 'sent') AND step ->> 'kind' = 'member';
+-- name: ListWorkLeft :many
+SELECT restore_jobs.id, restore_jobs.status, waiting_reason,
+    (usable_at IS NOT NULL)::boolean AS is_usable,
+    coalesce(sum(steps) FILTER (WHERE kind = 'member'), 0)::integer AS members,
+    coalesce(sum(steps) FILTER (WHERE gives ? sqlc.arg(locked_out)::text), 0)::integer AS locked_out,
+    coalesce(sum(steps) FILTER (WHERE gives ?| sqlc.arg(tiers)::text[]), 0)::integer AS in_need,
+    coalesce(sum(steps) FILTER (WHERE kind <> 'member'), 0)::integer AS other_steps
+FROM restore_jobs LEFT JOIN LATERAL (
+    SELECT step ->> 'kind' AS kind, step -> 'gives' AS gives, 1 AS steps FROM restore_steps
+    WHERE restore_steps.job_id = restore_jobs.id AND restore_steps.status IN ('pending', 'sent')
+    UNION ALL
+    SELECT alike ->> 'kind', alike -> 'gives', coalesce((alike ->> 'count')::integer, 1)
+    FROM restore_backlog, jsonb_array_elements(loads) AS alike
+    WHERE restore_backlog.job_id = restore_jobs.id
+) AS work ON true
+WHERE guild_id = sqlc.arg(guild_id) AND finished_at IS NULL
+GROUP BY restore_jobs.id ORDER BY restore_jobs.id;
+
+-- name: ReopenMemberSteps :execrows
+-- Those refused shortly before a later restore made a role again, or while it did.
+UPDATE restore_steps AS refused SET status = 'pending', refusal = NULL, ended_at = NULL
+WHERE refused.job_id = sqlc.arg(job_id) AND refused.status = 'skipped'
+AND refused.step ->> 'kind' = 'member' AND EXISTS (
+    SELECT 1 FROM restore_steps AS made JOIN restore_jobs ON restore_jobs.id = made.job_id
+    WHERE restore_jobs.guild_id = sqlc.arg(guild_id) AND restore_jobs.id > sqlc.arg(job_id)
+    AND made.new_id IS NOT NULL AND made.step ->> 'kind' = 'role'
+    AND refused.ended_at
+        BETWEEN made.ended_at - interval '1 hour' AND made.ended_at + interval '5 seconds'
+);
 
 -- name: ListOpenSteps :many
 SELECT number, step, status FROM restore_steps

@@ -213,19 +213,14 @@ class Writer:
                 cause = words.term("wait", event.reason)
                 yield words("restore.waits", cause=cause, at=event.resume_at)
             case recovery.RestoreUsable():
-                yield words("restore.usable")
-                if event.members_left:
-                    yield words("restore.members_left", count=event.members_left)
-                if event.members_locked_out:
-                    yield words("restore.locked_out", count=event.members_locked_out)
-                if event.other_steps_left:
-                    yield words("restore.others_left", count=event.other_steps_left)
-                yield words("restore.will_tell", duration=reports.duration(words, event.estimate_s))
+                yield from self._restore_goes_on(event)
             # What an undo left may name a suspect, and this may be posted where anyone reads it.
             case recovery.RestoreCompleted() if event.incident_id:
                 yield reports.summary_line(words, event.result_summary)
+                yield from self._earlier_restore(event.earlier_members_left)
             case recovery.RestoreCompleted():
                 yield reports.summary_line(words, event.result_summary)
+                yield from self._earlier_restore(event.earlier_members_left)
                 yield words("restore.report", url=self._page(f"/restores/{event.restore_job_id}"))
                 yield from reports.notice_lines(event.skipped)
             case recovery.RestoreFailed():
@@ -234,6 +229,24 @@ class Writer:
             case recovery.RestoreCanceled():
                 yield reports.summary_line(words, event.result_summary)
                 yield words("restore.stays")
+
+    def _restore_goes_on(self, event: recovery.RestoreUsable) -> Iterator[str]:
+        words, waiting, locked_out = self.words, event.members_left, event.members_locked_out
+        is_usable = 2 * locked_out <= waiting and not event.earlier_members_left
+        yield words("restore.usable" if is_usable else "restore.structure_back")
+        if waiting:
+            yield words("restore.members_left", count=waiting)
+        if locked_out:
+            key = "restore.locked_out" if locked_out < waiting else "restore.all_locked_out"
+            yield words(key, count=locked_out)
+        if event.other_steps_left:
+            yield words("restore.others_left", count=event.other_steps_left)
+        yield words("restore.will_tell", duration=reports.duration(words, event.estimate_s))
+        yield from self._earlier_restore(event.earlier_members_left)
+
+    def _earlier_restore(self, members_left: int) -> Iterator[str]:
+        if members_left:
+            yield self.words("restore.earlier_goes_on", count=members_left)
 
     def _page(self, path: str = "") -> Written:
         return self._url(f"guilds/{self.guild.guild_id}{path}")

@@ -6,7 +6,13 @@ import pytest
 
 from umbra_contracts.guild_state import Channel, GuildSettings, GuildState, Overwrite, Role
 from umbra_discord.rate_limits import Allowance
-from umbra_recovery.restore.estimate import Load, Pace, estimate_s, loads_of
+from umbra_recovery.restore.estimate import (
+    Load,
+    Pace,
+    estimate_before_start_s,
+    estimate_s,
+    loads_of,
+)
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Selection
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
@@ -33,6 +39,12 @@ def test_buckets_run_side_by_side_unless_one_waits_for_the_other():
 
 def test_what_is_spent_of_the_present_window_counts():
     assert round(estimate_s([load("a", 5)], pace(50, 3600, left=4, resets_in_s=900))) == 900
+
+
+def test_a_preview_does_not_count_on_a_window_that_is_about_to_close():
+    closing, spent = pace(10, 2, left=8, resets_in_s=0.2), pace(10, 2, left=0, resets_in_s=2)
+    assert estimate_before_start_s([load("a", 12)], closing) == pytest.approx(2.6, abs=0.1)
+    assert estimate_before_start_s([load("a", 12)], spent) == pytest.approx(4.6, abs=0.1)
 
 
 def test_with_no_limit_of_its_own_the_global_one_decides():

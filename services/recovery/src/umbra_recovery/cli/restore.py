@@ -203,8 +203,8 @@ def _doing(job: api.RestoreJob) -> str:
         reason = (job.waiting_reason or "").replace("_", " ")
         return f"waiting for Discord ({reason}) until {job.waiting_until:%Y-%m-%d %H:%M:%S} UTC"
     if job.current_step:
-        usable = "usable, and finishing: " if job.usable_at else ""
-        return f"{usable}{printable(job.current_step)}, about {_duration(job.estimate_s or 0)} left"
+        stage = "roles and channels are back; now " if job.usable_at else ""
+        return f"{stage}{printable(job.current_step)}, about {_duration(job.estimate_s or 0)} left"
     return ""
 
 
@@ -226,6 +226,8 @@ def _report(job: api.RestoreJob) -> None:
     )
     if remark := job.error or _doing(job):
         click.echo(remark)
+    if job.earlier_members_left:
+        click.echo(f"Members still waiting for an earlier restore: {job.earlier_members_left:,}")
     print_notices(job.skipped)
 
 

@@ -279,14 +279,60 @@ async def drop_backlog(conn: Connection, *, job_id: UUID) -> None:
     await run(conn, _DROP_BACKLOG, [job_id])
 
 
-_COUNT_OPEN_MEMBER_STEPS = """
-SELECT count(*) FROM restore_steps
-WHERE job_id = $1 AND status IN ('pending', 'sent') AND step ->> 'kind' = 'member'
+class ListWorkLeftRow(msgspec.Struct, frozen=True):
+    id: UUID
+    status: str
+    waiting_reason: str | None
+    is_usable: bool
+    members: int
+    locked_out: int
+    in_need: int
+    other_steps: int
+
+
+_LIST_WORK_LEFT = """
+SELECT restore_jobs.id, restore_jobs.status, waiting_reason,
+    (usable_at IS NOT NULL)::boolean AS is_usable,
+    coalesce(sum(steps) FILTER (WHERE kind = 'member'), 0)::integer AS members,
+    coalesce(sum(steps) FILTER (WHERE gives ? $1::text), 0)::integer AS locked_out,
+    coalesce(sum(steps) FILTER (WHERE gives ?| $2::text[]), 0)::integer AS in_need,
+    coalesce(sum(steps) FILTER (WHERE kind <> 'member'), 0)::integer AS other_steps
+FROM restore_jobs LEFT JOIN LATERAL (
+    SELECT step ->> 'kind' AS kind, step -> 'gives' AS gives, 1 AS steps FROM restore_steps
+    WHERE restore_steps.job_id = restore_jobs.id AND restore_steps.status IN ('pending', 'sent')
+    UNION ALL
+    SELECT alike ->> 'kind', alike -> 'gives', coalesce((alike ->> 'count')::integer, 1)
+    FROM restore_backlog, jsonb_array_elements(loads) AS alike
+    WHERE restore_backlog.job_id = restore_jobs.id
+) AS work ON true
+WHERE guild_id = $3 AND finished_at IS NULL
+GROUP BY restore_jobs.id ORDER BY restore_jobs.id
 """
 
 
-async def count_open_member_steps(conn: Connection, *, job_id: UUID) -> int | None:
-    return await fetch_one(conn, _COUNT_OPEN_MEMBER_STEPS, [job_id], first_column)
+async def list_work_left(
+    conn: Connection, *, locked_out: str, tiers: Sequence[str | None], guild_id: str
+) -> list[ListWorkLeftRow]:
+    return await fetch_all(
+        conn, _LIST_WORK_LEFT, [locked_out, list(tiers), guild_id], args_row(ListWorkLeftRow)
+    )
+
+
+_REOPEN_MEMBER_STEPS = """
+UPDATE restore_steps AS refused SET status = 'pending', refusal = NULL, ended_at = NULL
+WHERE refused.job_id = $1 AND refused.status = 'skipped'
+AND refused.step ->> 'kind' = 'member' AND EXISTS (
+    SELECT 1 FROM restore_steps AS made JOIN restore_jobs ON restore_jobs.id = made.job_id
+    WHERE restore_jobs.guild_id = $2 AND restore_jobs.id > $1
+    AND made.new_id IS NOT NULL AND made.step ->> 'kind' = 'role'
+    AND refused.ended_at
+        BETWEEN made.ended_at - interval '1 hour' AND made.ended_at + interval '5 seconds'
+)
+"""
+
+
+async def reopen_member_steps(conn: Connection, *, job_id: UUID, guild_id: str) -> int:
+    return await run(conn, _REOPEN_MEMBER_STEPS, [job_id, guild_id])
 
 
 class ListOpenStepsRow(msgspec.Struct, frozen=True):

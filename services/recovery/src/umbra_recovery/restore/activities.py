@@ -44,15 +44,17 @@ class RestoreActivities:
         async with self._working_on(job_id) as job:
             if job is None or not await self._set_wait(job, None):
                 return Progress(is_done=True)
+            await self._reopen_members(job)
             runner = await self._runner(job)
             pause = await runner.run()
+            is_done = runner.is_done and not await self._reopen_members(job)
             if pause:
                 await self._set_wait(job, pause)
-            elif runner.is_done:
+            elif is_done:
                 # Here and now, which spares the owner a round trip through Temporal.
                 with span(FINISH):
                     await self._conclude(job.id)
-            return Progress(runner.is_done, max(pause.seconds, 0) if pause else 0)
+            return Progress(is_done, max(pause.seconds, 0) if pause else 0)
         return Progress(is_done=True)
 
     @activity.defn(name=FINISH)
@@ -113,6 +115,13 @@ class RestoreActivities:
             await remove_duplicates(self._context, job)
             left = await final_check.check(self._context, self._mirror, job)
             await self._end(job, "partial" if left else "completed", left=left)
+
+    async def _reopen_members(self, job: tables.RestoreJobsRow) -> bool:
+        """Whoever had their turn while a role was deleted gets another, once that is back."""
+        async with self._context.db.connection() as conn:
+            return bool(
+                await restores.reopen_member_steps(conn, job_id=job.id, guild_id=job.guild_id)
+            )
 
     async def _runner(self, job: tables.RestoreJobsRow) -> Runner:
         context = self._context

@@ -4,7 +4,7 @@ import heapq
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import attrgetter
 
@@ -15,7 +15,9 @@ from umbra_recovery.restore.planning.model import Step
 CALLS_PER_BUCKET = 10
 _WORK_PER_CALL_S = 0.004
 """Umbra's own, mostly to record the step."""
-_CHECK_ROUND_TRIPS, _CHECK_S, _CHECK_PER_MEMBER_S = 2, 0.03, 6e-6
+_CHECK_ROUND_TRIPS, _CHECK_S, _CHECK_PER_MEMBER_S = 2, 0.15, 6e-6
+_START_S = 0.4
+"""From a job's acceptance until its workflow makes the first call."""
 
 
 class Load(Model, omit_defaults=True):
@@ -117,3 +119,14 @@ def estimate_s(loads: Sequence[Load], pace: Pace, members: int = 0) -> float:
     calls = sum(load.count * (1 + load.reads) for load in loads)
     end = max(end, max(calls - 1, 0) // pace.calls_per_second + call_s, calls * _WORK_PER_CALL_S)
     return end + _CHECK_ROUND_TRIPS * pace.round_trip_s + _CHECK_S + members * _CHECK_PER_MEMBER_S
+
+
+def estimate_before_start_s(loads: Sequence[Load], pace: Pace, members: int = 0) -> float:
+    """What is left of a present window is not counted on, since that may close before the start."""
+
+    def afresh(bucket: str) -> Allowance | None:
+        allowance = pace.allowance(bucket)
+        return allowance and allowance._replace(resets_in_s=0)
+
+    paces = pace, replace(pace, allowance=afresh)
+    return _START_S + max(estimate_s(loads, each, members) for each in paces)

@@ -21,6 +21,7 @@ from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice, RestoreSummary
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore import crowds
 from umbra_recovery.restore.bin import entries as bin_entries
 from umbra_recovery.restore.id_map import announce_new_ids
 from umbra_recovery.restore.proposals import Proposal
@@ -59,11 +60,17 @@ async def get(conn: Connection, guild_id: str, job_id: UUID) -> tables.RestoreJo
 
 
 async def in_the_way(
-    conn: Connection, guild_id: str, *, is_undo: bool
+    conn: Connection, guild_id: str, *, is_undo: bool, spares_members: bool = False
 ) -> tables.RestoreJobsRow | None:
-    """An undo has no quarrel with an earlier restore's last members, who may take a day."""
-    running = await restores.get_open_job(conn, guild_id=guild_id)
-    return None if running and running.usable_at and is_undo else running
+    """An earlier restore's last members may take a day, and an undo does not wait for them.
+
+    Nor does a restore that `spares_members`, if they are all that is left: it could otherwise
+    open a channel that the earlier one keeps closed until they have their roles.
+    """
+    for job in reversed(await crowds.work_left(conn, guild_id)):
+        if not (job.is_usable and (is_undo or (spares_members and not job.other_steps))):
+            return await restores.get_job(conn, id=job.id)
+    return None
 
 
 @asynccontextmanager
@@ -95,7 +102,7 @@ def _summary(
 
 async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) -> RestoreJob:
     counts = await restores.count_steps(conn, job_id=row.id)
-    packed = row.steps_total - sum(group.steps for group in counts)
+    open_jobs = await crowds.work_left(conn, row.guild_id)
     job = RestoreJob(
         id=row.id,
         guild_id=row.guild_id,
@@ -115,15 +122,18 @@ async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) 
         error=row.error,
         created_at=row.created_at,
         finished_at=row.finished_at,
+        earlier_members_left=crowds.earlier_members(open_jobs, row.id),
     )
     if row.finished_at:
         return job
+    own = next((each for each in open_jobs if each.id == row.id), None)
     ends_at = max(row.expected_end or now, row.waiting_until or now, now)
     return msgspec.structs.replace(
         job,
         current_step=await restores.get_next_step_name(conn, job_id=row.id),
         estimate_s=round((ends_at - now).total_seconds(), 1),
-        members_left=packed + (await restores.count_open_member_steps(conn, job_id=row.id) or 0),
+        members_left=own.members if own else 0,
+        members_locked_out=own.locked_out if own else 0,
         summary=_summary(counts, 0, (now - row.created_at).total_seconds()),
     )
 
@@ -177,6 +187,7 @@ async def end(
                 )
             )
         else:
+            open_jobs = await crowds.work_left(tx.conn, guild_id)
             await tx.emit(
                 RestoreCompleted(
                     guild_id=guild_id,
@@ -185,6 +196,7 @@ async def end(
                     result_summary=summary,
                     skipped=skipped[:_SKIPPED_IN_EVENT],
                     incident_id=job.incident_id,
+                    earlier_members_left=crowds.earlier_members(open_jobs, job.id),
                 )
             )
     _ended.add(1, {"status": status})

@@ -21,11 +21,11 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.backlog import store_steps
-from umbra_recovery.restore.estimate import estimate_s, loads_of
+from umbra_recovery.restore.estimate import estimate_before_start_s, loads_of
 from umbra_recovery.restore.id_map import link
 from umbra_recovery.restore.pace import pace_of
 from umbra_recovery.restore.planning.model import Plan
-from umbra_recovery.restore.previews import does_more, effects_of, preview_of
+from umbra_recovery.restore.previews import does_more, effects_of, preview_of, spares_members
 from umbra_recovery.restore.proposals import Proposal, pack, plan_for
 from umbra_recovery.restore.workflow import RestoreWorkflow
 from umbra_recovery.snapshot import store
@@ -36,8 +36,6 @@ from umbra_recovery.temporal import Start, Temporal
 
 _PREVIEW_LIFE = timedelta(days=1)
 _CANCEL_WAIT_S = 10
-_HANDOVER_S = 0.1
-"""From a job's acceptance until its workflow makes the first call."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class Restores:
         proposal.selection = plan.selection
         proposal.effects = await asyncio.to_thread(effects_of, plan)
         pace = await pace_of(self._context.rest, current.guild_id)
-        seconds = estimate_s(loads_of(plan.steps), pace, len(current.members or ())) + _HANDOVER_S
+        seconds = estimate_before_start_s(loads_of(plan.steps), pace, len(current.members or ()))
         return Prepared(current, proposal, plan, seconds, await pack(proposal))
 
     async def preview(self, prepared: Prepared, actor: Actor) -> Preview:
@@ -159,12 +157,17 @@ class Restores:
         self, conn: Connection, ref: PreviewRef, proposal: Proposal
     ) -> RestoreJob | None:
         """The job of this preview. Raises if another is in the way."""
-        running = await jobs.in_the_way(conn, ref.guild_id, is_undo=proposal.is_undo)
+        running = await jobs.in_the_way(
+            conn, ref.guild_id, is_undo=proposal.is_undo, spares_members=spares_members(proposal)
+        )
         if own := await self.job_of(conn, ref):
             return own
         if running:
+            remedy = "Wait for it, or cancel it."
+            if not await jobs.in_the_way(conn, ref.guild_id, is_undo=False, spares_members=True):
+                remedy += " A restore that changes no member and deletes no role can run meanwhile."
             raise Conflict(
-                f"Restore {running.id} is still under way. Wait for it, or cancel it.",
+                f"Restore {running.id} is still under way. {remedy}",
                 code="restore_running",
                 job_id=str(running.id),
             )

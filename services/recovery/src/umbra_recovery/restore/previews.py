@@ -93,6 +93,14 @@ def does_more(effects: dict[str, list[str]], previewed: dict[str, list[str]]) ->
     return any(not set(each).issubset(previewed.get(key, ())) for key, each in effects.items())
 
 
+def spares_members(proposal: Proposal) -> bool:
+    """It writes no member, and deletes no role that another restore may be giving back."""
+    return not any(
+        key.startswith("member ") or (key.startswith("role ") and "delete" in effects)
+        for key, effects in proposal.effects.items()
+    )
+
+
 def deletes_channels(proposal: Proposal) -> bool:
     """As it was previewed, and other than spam."""
     return not proposal.bins_extra_channels and any(

@@ -6,6 +6,7 @@ from datetime import timedelta
 from umbra_contracts.events.recovery import RestoreUsable
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore import crowds
 from umbra_recovery.restore.estimate import Load, estimate_s
 from umbra_recovery.restore.pace import pace_of
 from umbra_recovery.restore.planning.step_list import LOCKED_OUT
@@ -17,14 +18,18 @@ _WORTH_TELLING_S = 10
 async def record(
     context: Context, job: tables.RestoreJobsRow, left: Sequence[Load], *, has_become_usable: bool
 ) -> None:
-    seconds, now = estimate_s(left, await pace_of(context.rest, job.guild_id)), context.clock()
+    async with context.db.connection() as conn:
+        open_jobs = await crowds.work_left(conn, job.guild_id)
+    members, loads = [load for load in left if load.kind == "member"], left
+    if members and (ahead := crowds.members_ahead(open_jobs, job.id)):
+        loads = [Load(kind="member", bucket=members[-1].bucket, count=ahead), *left]
+    seconds, now = estimate_s(loads, await pace_of(context.rest, job.guild_id)), context.clock()
     async with context.db.transaction(job.guild_id) as tx:
         await restores.set_expected_end(
             tx.conn, id=job.id, expected_end=now + timedelta(seconds=seconds)
         )
         is_news = has_become_usable and await restores.set_usable(tx.conn, id=job.id, usable_at=now)
         if is_news and seconds >= _WORTH_TELLING_S:
-            members = [load for load in left if load.kind == "member"]
             await tx.emit(
                 RestoreUsable(
                     guild_id=job.guild_id,
@@ -34,5 +39,6 @@ async def record(
                     members_locked_out=sum(x.count for x in members if LOCKED_OUT in x.gives),
                     other_steps_left=sum(load.count for load in left if load.kind != "member"),
                     estimate_s=round(seconds),
+                    earlier_members_left=crowds.earlier_members(open_jobs, job.id),
                 )
             )

@@ -16,7 +16,7 @@ from umbra_discord.calls import Written
 from umbra_discord.errors import DiscordRefused, DiscordUnavailable, RateLimited
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
-from umbra_recovery.restore import backlog, progress
+from umbra_recovery.restore import backlog, crowds, progress
 from umbra_recovery.restore.bin.steps import BinSteps
 from umbra_recovery.restore.estimate import CALLS_PER_BUCKET, Load, loads_of
 from umbra_recovery.restore.id_map import announce_new_ids, link, newest_ids
@@ -76,6 +76,8 @@ class Runner:
         self._is_usable = job.usable_at is not None
         self._gives_way = False
         """To a later job, until that has made the guild usable."""
+        self._members_give_way = False
+        """To another job's, which share their limit."""
         self._job = job
         self._sender = sender
         self._bin = BinSteps(context, job)
@@ -109,15 +111,14 @@ class Runner:
                         break
                     check_at = time.monotonic() + _CHECK_EVERY_S
                 await self._unpack()
-                if not self._gives_way:
-                    self._start_steps()
+                self._start_steps()
                 if self._has_become_usable() or time.monotonic() >= estimate_at:
                     await self._record_progress()
                     estimate_at = time.monotonic() + _ESTIMATE_EVERY_S
                 if self._running:
                     await self._collect()
                     continue
-                if self._gives_way:
+                if self._gives_way or any(map(self._is_held_back, self._schedule.ready)):
                     await asyncio.sleep(_CHECK_EVERY_S)
                     continue
                 pause = min(
@@ -138,8 +139,9 @@ class Runner:
             await announce_new_ids(tx, self._job.guild_id)
             job = await restores.get_job(tx.conn, id=self._job.id)
             if self._is_usable:
-                latest = await restores.get_open_job(tx.conn, guild_id=self._job.guild_id)
-                self._gives_way = latest is not None and latest.usable_at is None
+                open_jobs = await crowds.work_left(tx.conn, self._job.guild_id)
+                self._gives_way = any(map(crowds.is_building, open_jobs))
+                self._members_give_way = crowds.must_give_way(open_jobs, self._job.id)
                 self._sender.later_ids = await newest_ids(tx.conn, self._job.guild_id)
         return job is not None and job.status == "running"
 
@@ -163,6 +165,10 @@ class Runner:
         await progress.record(self._context, self._job, left, has_become_usable=has_become_usable)
         self._is_usable |= has_become_usable
 
+    def _is_held_back(self, bucket: str) -> bool:
+        first = self._schedule.steps[self._schedule.ready[bucket][0]]
+        return self._gives_way or (self._members_give_way and first.kind == "member")
+
     def _start_steps(self) -> None:
         ready, busy = self._schedule.ready, Counter(self._running.values())
         while len(self._running) < _MOST_CALLS:
@@ -170,6 +176,7 @@ class Runner:
                 bucket
                 for bucket in ready
                 if busy[bucket] < CALLS_PER_BUCKET
+                and not self._is_held_back(bucket)
                 and (bucket not in self._pauses or self._pauses[bucket].seconds <= 0)
             ]
             if not free:
