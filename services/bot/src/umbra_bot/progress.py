@@ -39,7 +39,7 @@ def _progress(say: Words, job: RestoreJob) -> Iterator[str]:
     filled = _BAR_WIDTH * job.steps_done // max(1, job.steps_total)
     bar = code("█" * filled + "░" * (_BAR_WIDTH - filled))
     yield say("restore.progress", bar=bar, done=job.steps_done, total=job.steps_total)
-    if job.usable_at:
+    if job.has_made_usable:
         yield say("restore.usable")
     if job.status == "waiting" and job.waiting_until:
         cause = say.term("wait", job.waiting_reason or "rate_limit")

@@ -92,6 +92,12 @@ class RestoreJob(Model):
     earlier_members_left: int = 0
     """Those to whom an earlier restore is still giving roles back."""
 
+    @property
+    def has_made_usable(self) -> bool:
+        """The structure is back, and most of those who wait can use their channels meanwhile."""
+        is_open = 2 * self.members_locked_out <= self.members_left
+        return self.usable_at is not None and is_open and not self.earlier_members_left
+
 
 class RestoreRef(GuildRef):
     job_id: UUID

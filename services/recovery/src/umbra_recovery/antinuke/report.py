@@ -70,6 +70,7 @@ def report_of(record: Record, now: Situation) -> Report:
     is_waived = record.resolved_revision == record.revision or now.is_old
     will_undo = not (is_whole or is_running) and _will_undo(record, now.guild)
     repairs = [] if is_waived else [*report.repairs, *_repairs(record, now)]
+    members_left = now.job.members_left + now.job.earlier_members_left if now.job else 0
     stage: Stage = "to_mend" if repairs else "over"
     if report.armed_ids:
         stage = "unstopped"
@@ -77,12 +78,14 @@ def report_of(record: Record, now: Situation) -> Report:
         stage = "undoing" if is_undo else "stopped"
     elif not (is_whole or is_waived):
         stage = "stopped"
+    elif members_left:
+        stage = "undoing"
     return replace(
         report,
         stage=stage,
         will_undo=will_undo,
         needs_undo=not (is_whole or is_running or will_undo or is_waived),
-        members_left=now.job.members_left if now.job and is_running else 0,
+        members_left=members_left,
         repairs=repairs,
         restore_job_id=now.job.id if now.job else None,
     )

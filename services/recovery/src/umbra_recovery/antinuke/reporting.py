@@ -117,7 +117,7 @@ class Reporting:
     def _next_look(self, record: Record, situation: Situation) -> datetime | None:
         """A running restore's progress, and webhooks, change with no sign in the mirror."""
         now, job = self._context.clock(), situation.job
-        if job and job.finished_at is None:
+        if job and (job.finished_at is None or job.earlier_members_left):
             return now + max((now - job.created_at) / 10, timedelta(seconds=1))
         if record.could_read_webhooks and record.exposed_webhooks is None:
             return now + max((now - record.incident.detected_at) / 10, timedelta(seconds=0))

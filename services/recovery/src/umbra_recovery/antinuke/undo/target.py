@@ -1,6 +1,7 @@
 """The guild as it would be had the suspects done nothing, and everyone else what they did."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 import msgspec
@@ -92,8 +93,9 @@ def undo_target(
                 section.setdefault(item.id, before)
         elif now:
             section[item.id] = _reverted(now, before, after)
+    attack = list(dropwhile(lambda e: e.actor_id not in (*suspect_ids, None), edits))
     for kind, name in ((Role, "roles"), (Channel, "channels")):
-        first = {e.before.id: e.before for e in reversed(edits) if isinstance(e.before, kind)}
+        first = {e.before.id: e.before for e in reversed(attack) if isinstance(e.before, kind)}
         live = getattr(current, name)
         place_by_neighbours(sections[name], live | first, sections[name].keys() - live.keys())
     return msgspec.structs.replace(current, settings=settings, **sections)
