@@ -152,7 +152,7 @@ class Reporting:
     def _next_look(self, record: Record, situation: Situation) -> datetime | None:
         """A running restore's progress, and webhooks, change with no sign in the mirror."""
         now, job = self._context.clock(), situation.job
-        if job and job.finished_at is None:
+        if job and (job.finished_at is None or job.earlier_members_left):
             return now + max((now - job.created_at) / 10, timedelta(seconds=1))
         if record.is_notice:
             return None if situation.is_old else moment(record.last_action_at) + _NOTICE_STANDS_FOR
