@@ -89,10 +89,10 @@ async def test_limits_trust_incidents_and_replay(discord, services):
     assert "owner" in await chat.text("antinuke settings", chat.admin, enabled=False)
 
     assert [
-        *(await chat.suggested("antinuke thresholds", "pattern", pattern="banning")).values()
+        *(await chat.suggested("antinuke thresholds", "pattern", pattern="mass banning")).values()
     ] == ["mass_ban"]
     changed = await chat.text("antinuke thresholds", pattern="mass_ban", limits="9 in 1 min")
-    assert "**9/1m** (default 5/30s, 20/10m)" in changed
+    assert "**9/1m** (default 5/1m, 20/1h, 40/1d)" in changed
     assert "count and a time" in await chat.text(
         "antinuke thresholds", pattern=pattern, limits="lots"
     )

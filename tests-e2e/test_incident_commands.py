@@ -91,7 +91,9 @@ async def test_a_burst_is_told_as_a_loss_even_when_it_is_undone(discord, service
 
 async def test_a_mass_kick_stays_open_while_members_are_out(discord, services, connect):
     chat = await Chat.open(discord, services)
-    members = [await discord.add_actor(chat.id, [chat.roles["Member"]]) for _ in range(29)]
+    members = [
+        await discord.add_actor(chat.id, [chat.roles["Member"]], age_days=365) for _ in range(29)
+    ]
     helper = await discord.add_actor(chat.id, bot=True, name="Helper")
     joiner, visitor = await discord.create_user("joiner"), await connect()
     await chat.run("guild config", key="slug", value=f"s{chat.id}")

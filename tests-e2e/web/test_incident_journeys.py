@@ -244,3 +244,23 @@ async def test_a_restore_that_removes_much_asks_for_the_name_and_bins(page, disc
         before[put_back]["id"],
         [],
     )
+
+
+async def test_a_notice_leaves_the_overview_green(page, discord, services, demo):
+    await protect(services, demo.id)
+    await log_in(page, f"/guilds/{demo.id}", demo.owner)
+    old = await channels_of(discord, demo)
+
+    await discord.api(demo.admin, "DELETE", f"/channels/{old['general']['id']}")
+
+    await see(page, "loyal_admin deleted")
+    await page.reload()
+    await see_heading(page, "Reacting to attacks")
+    await look(page, "notice-overview")
+    await follow(page, "loyal_admin deleted")
+    await see_heading(page, "Notice")
+    await expect(page.locator("#incident")).not_to_contain_text(re.compile("[Ss]uspect"))
+    await look(page, "notice")
+    await press(page, "That was fine")
+    await see_heading(page, "Notice, closed")
+    assert await roles_of(discord, demo, demo.admin)

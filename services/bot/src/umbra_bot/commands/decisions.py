@@ -96,14 +96,14 @@ def _returns(say: Words, returns: Sequence[api.Returned]) -> Iterator[str]:
         things = []
         if each.is_unbanned:
             things.append(say("release.unbanned"))
-        if each.is_timeout_lifted:
-            things.append(say("release.timeout_lifted"))
         if each.roles:
             things.append(
                 say("release.roles", count=len(each.roles), names=say.some(each.roles, _SHOWN))
             )
         if names := reports.permission_titles(each.permissions):
             things.append(say("release.permissions", names=say.some(names, _SHOWN)))
+        if each.is_timeout_lifted:
+            things.append(say("release.timeout_lifted"))
         # A holder may be a role, which a user's mention would show as unknown.
         is_nameless = each.holder.name == each.holder.id
         who = person(each.holder.id) if is_nameless else each.holder.name
