@@ -119,6 +119,11 @@ async def test_limits_trust_incidents_and_replay(discord, services):
         "antinuke replay", pattern=pattern, limits="4/30s"
     )
 
+    await chat.run("antinuke settings", auto_action=False)
+    forecast = await chat.run("antinuke settings", auto_action=True)
+    assert f"admin (<@{chat.admin.id}>) deleted 3 channels" in forecast["content"]
+    assert labels(forecast) == ["Yes, turn containment on"]
+
     await chat.press(await chat.run("antinuke release", incident=incident), "Yes, release")
     assert await roles_of_admin(chat) == [chat.roles["Admin"]]
     question = await chat.run("antinuke false-alarm", incident=incident)

@@ -89,10 +89,8 @@ async def test_a_false_alarm_costs_nothing(page, discord, services, demo):
 async def test_a_burst_is_reported_with_all_that_it_cost(page, discord, services):
     guild = await layouts.populate_demo_guild(discord)
     base = f"/guilds/{guild.id}"
-    rooms = [
-        await discord.api(guild.owner, "POST", f"{base}/channels", {"name": f"room-{number}"})
-        for number in range(50)
-    ]
+    names = [f"room-{number}" for number in range(50)]
+    rooms = [await discord.add_channel(guild.id, name, age_days=365) for name in names]
     kept = (await channels_of(discord, guild))["general"]
     hook = await discord.api(
         guild.owner, "POST", f"/channels/{kept['id']}/webhooks", {"name": "Feed"}
@@ -105,7 +103,7 @@ async def test_a_burst_is_reported_with_all_that_it_cost(page, discord, services
     # As on Discord, the whole burst is in before Umbra's answer.
     held = await discord.add_fault("hold_before", "PATCH", f"{base}/members/*", times=None)
     await asyncio.gather(
-        *(discord.api(guild.rogue, "DELETE", f"/channels/{r['id']}") for r in rooms)
+        *(discord.api(guild.rogue, "DELETE", f"/channels/{room}") for room in rooms)
     )
     await discord.release(held)
 
@@ -116,7 +114,7 @@ async def test_a_burst_is_reported_with_all_that_it_cost(page, discord, services
     await see_heading(page, "Some things are left to mend")
     await expect(page.locator("#back")).to_contain_text("Channels50")
     await expect(page.locator("#lost")).to_contain_text("their messages: 50")
-    assert {room["name"] for room in rooms} <= (await channels_of(discord, guild)).keys()
+    assert set(names) <= (await channels_of(discord, guild)).keys()
     await look(page, "burst-to-mend")
     await press_and_confirm(page, "Rotate the webhooks")
     await see_heading(page, "Over, with losses")
@@ -132,7 +130,7 @@ async def test_after_a_mass_kick_the_members_are_got_back(page, discord, service
     joiners = [await discord.create_user(f"joiner{number}") for number in range(2)]
     for user in joiners:
         await (await connect()).join((await owner.api("GET", base))["slug"], user)
-    victims = [user.id for user in joiners] + await discord.add_members(demo.id, 28)
+    victims = [user.id for user in joiners] + await discord.add_members(demo.id, 28, age_days=365)
     await protect(services, demo.id)
     await log_in(page, "/guilds", demo.owner)
     await see(page, "Reacting to attacks")
@@ -206,6 +204,9 @@ async def test_with_containment_off_the_owner_stops_the_attacker_by_hand(page, d
     await press_and_confirm(page, "Ban the suspects")
     assert await discord.api(guild.owner, "GET", f"{base}/bans/{guild.rogue.id}")
     await look(page, "banned")
+    await page.goto(f"{base}/antinuke/containment")
+    await see(page, "would have acted: 1.")
+    await see(page, "rogue_admin deleted")
 
 
 async def test_a_restore_that_removes_much_asks_for_the_name_and_bins(page, discord, demo):
