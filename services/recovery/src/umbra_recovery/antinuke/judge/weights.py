@@ -8,7 +8,7 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 from umbra_discord.permissions import Permission
-from umbra_recovery.antinuke.judge.patterns import DAY, HOUR, PATTERNS, pattern_of
+from umbra_recovery.antinuke.judge.patterns import DAY, HOUR, MINUTE, PATTERNS, pattern_of
 from umbra_recovery.antinuke.read.actions import Action, Facts
 
 WEEK = 7 * DAY
@@ -22,8 +22,9 @@ GRAVE = int(
     | Permission.KICK_MEMBERS
 )
 """Enough to wreck a server. The other dangerous permissions are a junior moderator's."""
-MESSAGES_OF_A_CHANNEL = 600
-"""Purging that many from one channel weighs as much as deleting it, and more adds nothing."""
+_MOST_OF_A_CHANNEL, _MOST_OF_A_BOTS_CHANNEL = 900, 400
+"""Purging more from one channel adds nothing, so emptying one is a notice and no attack. Bots
+empty channels on a schedule."""
 _ADMINISTRATOR = int(Permission.ADMINISTRATOR)
 _USUAL_SIZE = 2000
 
@@ -107,7 +108,8 @@ def _thread_delete(action: Action, _: Past) -> Harm:
 def _purge(action: Action, past: Past) -> Harm:
     """One sweep of a channel is how spam goes. Coming back for more is how a channel is emptied."""
     messages = max(action.count, 100 * past.was_just_purged)
-    amount = min(messages, MESSAGES_OF_A_CHANNEL - past.purged) * _worth(action.facts)
+    most = _MOST_OF_A_BOTS_CHANNEL if action.facts.by_settled_bot else _MOST_OF_A_CHANNEL
+    amount = max(min(messages, most - past.purged), 0) * _worth(action.facts)
     return Harm(
         amount * (0.2 if past.is_raided else 1), later=0.25 if action.facts.by_settled_bot else 1
     )
@@ -155,6 +157,9 @@ def _removal(action: Action, _: Past) -> Harm:
 
 def _timeout(action: Action, _: Past) -> Harm:
     lasts_s = action.facts.lasts_s
+    if _standing(action.facts) == 2 and lasts_s > 15 * MINUTE:
+        # For that long they can stop nothing, as if their roles were taken.
+        return Harm(4)
     if lasts_s < DAY - 60:
         harm = _against_member(action, 0.25 if lasts_s > HOUR else 0.05)
         return harm._replace(is_lasting=False)
@@ -168,7 +173,10 @@ def _role_strip(action: Action, _: Past) -> Harm:
     later = 0.1 if facts.by_settled_bot else 1
     if facts.power & GRAVE:
         return Harm(3, later)
-    return Harm(1, later) if facts.power else Harm(0.1, float(not facts.by_bot), is_lasting=False)
+    if facts.power:
+        return Harm(1, later)
+    # Bots swap such roles all day. A person who takes them from dozens is shutting members out.
+    return Harm(0.1, 0, is_lasting=False) if facts.by_bot else Harm(0.5, is_lasting=False)
 
 
 def _power_given(bits: int) -> float:
@@ -180,7 +188,12 @@ def _grant(action: Action, _: Past) -> Harm:
     if action.granted:
         if facts.holders == 0:
             return NONE
-        return Harm(_power_given(action.granted), is_notable=action.kind == "admin_grant")
+        # To hand out a new role and then arm it is to hand out the power. An old role's holders
+        # are more likely staff already.
+        holders = facts.holders or 1
+        is_admin = action.kind == "admin_grant"
+        reach = holders if _age(facts) < WEEK else min(holders, 2 if is_admin else 1)
+        return Harm(_power_given(action.granted) * reach, is_notable=is_admin)
     if facts.is_suspect and facts.by_bot:
         # It gives everyone their old roles on return. Containment takes them again.
         return NONE
@@ -192,6 +205,9 @@ def _grant(action: Action, _: Past) -> Harm:
 
 
 def _invite_grant(action: Action, _: Past) -> Harm:
+    """Whoever has the link can use it, and no entry will say who let them in."""
+    if action.facts.power & _ADMINISTRATOR:
+        return Harm(3, is_notable=True)
     return Harm(1, is_notable=True) if action.facts.power & GRAVE else Harm(0.25)
 
 
@@ -236,7 +252,10 @@ def _bot_add(action: Action, _: Past) -> Harm:
 
 
 def _role_disarmed(action: Action, _: Past) -> Harm:
-    return NONE if action.facts.holders == 0 else Harm(1)
+    """It disarms all its holders. But staff also trim a few roles at a sitting, to be safer."""
+    if action.facts.holders == 0:
+        return NONE
+    return Harm(4.5 if action.facts.power & GRAVE else 1)
 
 
 def _channel_create(action: Action, past: Past) -> Harm:
