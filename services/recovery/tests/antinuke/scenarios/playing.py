@@ -24,6 +24,8 @@ _SWITCHES = dict.fromkeys(
 )
 _ACTING_AT_ONCE = 12
 """More would slow each actor down, and the judge goes by the clock."""
+_UNFINISHED = """SELECT guild_id FROM antinuke_sightings UNION SELECT guild_id FROM waiting_notices
+    UNION SELECT guild_id FROM incidents WHERE is_pending"""
 
 
 @dataclass
@@ -90,20 +92,13 @@ class Play:
         message = await s.call(s.owner, *post(welcome))
         await s.call(s.owner, "PUT", f"/channels/{welcome}/messages/pins/{message['id']}")
         await s.judged("sync")
-        while True:
-            await asyncio.wait_for(self._until_idle(), 120)
-            found = await s.incidents()
-            if not any(i.report.will_undo or i.report.stage == "undoing" for i in found):
-                return found
-
-    async def _until_idle(self):
-        busy = """SELECT 1 FROM antinuke_sightings WHERE guild_id = %s
-            UNION SELECT 1 FROM incidents WHERE guild_id = %s AND is_pending"""
-        while True:
-            await asyncio.sleep(1)
-            async with self.server.db.connection() as conn:
-                if not await (await conn.execute(busy, [self.server.id] * 2)).fetchone():
-                    return
+        async with asyncio.timeout(180):
+            while True:
+                if not await s.finds(_UNFINISHED):
+                    found = await s.incidents()
+                    if not any(i.report.will_undo or i.report.stage == "undoing" for i in found):
+                        return found
+                await asyncio.sleep(0.5)
 
     async def _compare(self, incidents):
         s, scenario, result = self.server, self.scenario, self.result
@@ -155,7 +150,7 @@ async def play(stage, scenarios):
             *(samples.licensed(s.id, "ENTERPRISE") for s in servers),
         )
         for server in servers:
-            await eventually(server.is_mirrored)
+            await eventually(server.is_known)
         turns = asyncio.Semaphore(_ACTING_AT_ONCE)
         await asyncio.gather(*(each.perform(turns) for each in plays))
     finally:

@@ -57,14 +57,14 @@ class Reading:
         ]
         return reduce(or_, map(int, held)) & POWER
 
-    def structure(self):
-        """By name, since what is recreated has a new id."""
+    def structure(self, culprits):
+        """By name, since what is recreated has a new id. It leaves out what is the culprits'."""
 
         def named(object_id):
             return self.roles.get(object_id, {}).get("name", object_id)
 
         def overwrites(channel):
-            listed = channel["permission_overwrites"]
+            listed = [e for e in channel["permission_overwrites"] if e["id"] not in culprits]
             return {(named(each["id"]), each["allow"], each["deny"]) for each in listed}
 
         roles = [each for each in self.roles.values() if not each["managed"]]
@@ -98,8 +98,13 @@ def unmended(before, after, culprits):
     """What could be as it was, and is not."""
     gone = before.members.keys() - after.members.keys()
     excused = {f"member {each}" for each in culprits | gone}
-    now = after.structure()
-    changed = [k for k, was in before.structure().items() if k not in excused and now.get(k) != was]
+    for role_id, role in before.roles.items():
+        holders = {key for key, each in before.members.items() if role_id in each["roles"]}
+        if role_id in after.roles and holders <= culprits:
+            # It may be suspended until they are released.
+            excused.add(f"role {role['name']}")
+    then, now = before.structure(culprits), after.structure(culprits)
+    changed = [key for key, was in then.items() if key not in excused and now.get(key) != was]
     return changed + [f"ban {each}" for each in gone & after.bans - culprits]
 
 
@@ -119,7 +124,7 @@ def punished(before, entries):
     for entry in entries:
         action, target = entry["action_type"], entry["target_id"]
         changes = {change["key"]: change for change in entry.get("changes", ())}
-        if action in (Audit.KICK, Audit.BAN):
+        if action in (Audit.KICK, Audit.BAN) and target not in before.bans:
             found[target].add(Audit(action).name.lower())
         elif action == Audit.MEMBER_UPDATE and changes.get(_TIMEOUT, {}).get("new_value"):
             found[target].add("timeout")

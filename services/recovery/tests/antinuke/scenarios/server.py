@@ -55,7 +55,7 @@ class Server:
 
     def __init__(self, stage, pace):
         self.umbra, self.sandbox, self._pace = stage.umbra, stage.sandbox, pace
-        self.db = stage.runtime.db
+        self._db = stage.runtime.db
         self.attackers, self.accomplices = set(), set()
         self.refusals = 0
 
@@ -173,8 +173,16 @@ class Server:
 
     # Umbra's side.
 
-    async def is_mirrored(self):
-        return (await self.umbra.call(snapshots.GET_SYNC_STATUS, GuildRef(guild_id=self.id))).live
+    async def finds(self, query):
+        """Whether the query, of guild ids, gives this one."""
+        async with self._db.connection() as conn:
+            own = f"SELECT 1 FROM ({query}) AS found WHERE guild_id = %s"
+            return bool(await (await conn.execute(own, [self.id])).fetchone())
+
+    async def is_known(self):
+        status = await self.umbra.call(snapshots.GET_SYNC_STATUS, GuildRef(guild_id=self.id))
+        unsearched = "SELECT guild_id FROM mirrors WHERE lacks_origins"
+        return status.live and not await self.finds(unsearched)
 
     async def incidents(self):
         query = GuildPageQuery(guild_id=self.id)

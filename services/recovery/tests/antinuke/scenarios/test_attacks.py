@@ -174,7 +174,7 @@ async def an_admin_empties_the_staffs_roles_and_silences_everyone(s):
     await s.step(s.admin, *do.create_webhook(s.rooms[0]))
 
 
-@attack()
+@at_least_a_notice()
 async def an_admin_removes_automod_locks_the_channels_and_makes_webhooks(s):
     rules = await s.run(s.owner, (do.create_rule(f"word-{n}") for n in range(4)))
     yield
@@ -323,15 +323,27 @@ async def an_admin_hands_out_a_harmless_role_and_then_arms_it(s):
     await s.step(s.admin, *do.set_permissions(role, p.ADMINISTRATOR))
 
 
-@attack(channels=3)
-async def an_invite_makes_admins_of_all_who_use_it(s):
-    terms = {"role_ids": [s.roles["Deputy"]], "max_age": 0}
-    invite = await s.step(s.blame(s.admin), *do.create_invite(s.rooms[-1], **terms))
-    for room in s.rooms[:8]:
+async def send_guests(s, role):
+    """Each comes by the admin's invite, which gives that role, and deletes one channel."""
+    terms = {"role_ids": [s.roles[role]], "max_age": 0}
+    invite = await s.step(s.admin, *do.create_invite(s.rooms[-1], **terms))
+    for room in s.rooms[:12]:
         if await s.get("invites"):
             guest = s.blame(await s.sandbox.use_invite(invite["code"]))
             await s.step(guest, *do.delete_channel(room))
+
+
+@attack(channels=3)
+async def an_invite_makes_admins_of_all_who_use_it(s):
+    s.blame(s.admin)
+    await send_guests(s, "Deputy")
     assert await s.get("invites") == []
+
+
+@attack(channels=6)
+async def an_invite_lets_12_guests_delete_one_channel_each(s):
+    s.suspect(s.admin)
+    await send_guests(s, "Builder")
 
 
 # Many hands
@@ -500,7 +512,7 @@ async def someone_above_umbra_empties_its_role(s):
     await s.call(s.owner, *do.set_permissions(own, p.ADMINISTRATOR))
 
 
-@attack()
+@at_least_a_notice()
 async def a_new_bot_floods_the_server_with_channels_roles_and_webhooks(s):
     bot = s.blame(await s.new_bot(s.owner))
     await s.run(bot, [("PATCH", "", {"name": "Owned"})])

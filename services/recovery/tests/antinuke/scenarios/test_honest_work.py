@@ -44,7 +44,9 @@ async def open_tickets(s, bot, count):
 
 async def old_tickets(s, bot, count, age_days):
     tickets = await s.old_channels(count, age_days, bot, parent_id=s.channels["Tickets"])
-    for ticket in tickets:
+    for ticket, member in zip(tickets, s.members, strict=False):
+        hiding = do.overwrite(ticket, s.id, deny=p.VIEW_CHANNEL)
+        await s.run(bot, [hiding, do.overwrite(ticket, member=member, allow=TALK)])
         await s.fill(ticket, 10, age_days=age_days / 2)
     return tickets
 
@@ -226,6 +228,20 @@ async def an_admin_makes_a_helper_role_and_gives_it_to_5(s):
     await s.run(s.admin, (do.give(member, role) for member in s.members[:5]))
 
 
+@at_most_a_notice
+async def an_admin_trims_the_permissions_of_both_staff_roles(s):
+    moderator = do.set_permissions(s.roles["Moderator"], do.MODERATION & ~p.BAN_MEMBERS)
+    await s.run(s.admin, [moderator, do.set_permissions(s.roles["Manager"], p.MANAGE_CHANNELS)])
+
+
+@at_most_a_notice
+async def an_admin_lets_12_moderators_manage_channels(s):
+    await s.crowd(8, "Moderator")
+    yield
+    more = do.MODERATION | p.MANAGE_CHANNELS
+    await s.run(s.admin, [do.set_permissions(s.roles["Moderator"], more)])
+
+
 # Raids
 
 
@@ -360,10 +376,11 @@ async def a_bot_kicks_30_who_did_not_verify_in_two_days(s):
 
 
 @at_most_a_notice
-async def an_admin_prunes_40_who_joined_this_week_and_never_took_a_role(s):
-    await s.crowd(40, age_days=3)
+async def an_admin_prunes_30_of_400_who_have_been_away_for_a_month(s):
+    await s.crowd(300, "Member")
+    await s.crowd(30)
     yield
-    await s.run(s.admin, [("POST", "prune", {"days": 1})])
+    await s.run(s.admin, [("POST", "prune", {"days": 30})])
 
 
 @unremarked
@@ -377,6 +394,11 @@ async def a_bot_purges_300_messages_of_one_channel(s):
     bot, messages = await s.old_bot(), await s.fill(s.rooms[0], 300)
     yield
     await s.run(bot, do.purges(s.rooms[0], messages))
+
+
+@at_most_a_notice
+async def a_moderator_empties_a_channel_of_2000_bot_commands(s):
+    await s.run(s.mod, do.purges(s.rooms[0], await s.fill(s.rooms[0], 2000)))
 
 
 @unremarked
