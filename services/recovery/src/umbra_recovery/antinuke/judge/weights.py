@@ -107,8 +107,11 @@ def _thread_delete(action: Action, _: Past) -> Harm:
 
 def _purge(action: Action, past: Past) -> Harm:
     """One sweep of a channel is how spam goes. Coming back for more is how a channel is emptied."""
-    messages = max(action.count, 100 * past.was_just_purged)
-    most = _MOST_OF_A_BOTS_CHANNEL if action.facts.by_settled_bot else _MOST_OF_A_CHANNEL
+    if action.facts.by_settled_bot:
+        # It also comes back when two spammers have posted in the same channels.
+        messages, most = action.count, _MOST_OF_A_BOTS_CHANNEL
+    else:
+        messages, most = max(action.count, 100 * past.was_just_purged), _MOST_OF_A_CHANNEL
     amount = max(min(messages, most - past.purged), 0) * _worth(action.facts)
     return Harm(
         amount * (0.2 if past.is_raided else 1), later=0.25 if action.facts.by_settled_bot else 1
