@@ -201,12 +201,13 @@ async def test_with_containment_off_the_owner_stops_the_attacker_by_hand(page, d
     await follow(page, "See what happened")
     await see_heading(page, "Over, with losses")
     assert all(line.startswith("members >") for line in await changes_since(before, discord, guild))
-    await press_and_confirm(page, "Ban the suspects")
-    assert await discord.api(guild.owner, "GET", f"{base}/bans/{guild.rogue.id}")
-    await look(page, "banned")
     await page.goto(f"{base}/antinuke/containment")
     await see(page, "would have acted: 1.")
     await see(page, "rogue_admin deleted")
+    await page.go_back()
+    await press_and_confirm(page, "Ban the suspects")
+    assert await discord.api(guild.owner, "GET", f"{base}/bans/{guild.rogue.id}")
+    await look(page, "banned")
 
 
 async def test_a_restore_that_removes_much_asks_for_the_name_and_bins(page, discord, demo):
