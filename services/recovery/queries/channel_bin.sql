@@ -55,3 +55,8 @@ DELETE FROM binned_channels WHERE binned_channels.guild_id = $1 AND (
     left_at IS NOT NULL
     OR NOT EXISTS (SELECT 1 FROM known_guilds WHERE known_guilds.guild_id = $1 AND status = 'active')
 );
+
+-- name: ListGoneFromBin :many
+-- What these restores binned, and has left the bin since they ended.
+SELECT channel_id FROM binned_channels JOIN restore_jobs ON restore_jobs.id = restore_job_id
+WHERE restore_job_id = ANY(sqlc.arg(job_ids)::uuid[]) AND left_at > finished_at;

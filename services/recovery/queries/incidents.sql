@@ -87,10 +87,7 @@ SELECT * FROM incidents WHERE guild_id = $1 AND id = $2;
 -- name: ListIncidents :many
 SELECT * FROM incidents
 WHERE guild_id = $1 AND (sqlc.narg(before)::uuid IS NULL OR id < sqlc.narg(before)::uuid)
-ORDER BY id DESC LIMIT sqlc.arg(row_limit);
-
--- name: ListLatestIncidents :many
-SELECT * FROM incidents WHERE guild_id = $1 AND is_notice = $2
+AND is_notice = coalesce(sqlc.narg(is_notice)::boolean, is_notice)
 ORDER BY id DESC LIMIT sqlc.arg(row_limit);
 
 -- name: GetIncidentHolding :one

@@ -124,6 +124,9 @@ class Alert:
     def _why_unstopped(self) -> Iterator[str]:
         incident, armed = self.incident, set(self.incident.report.armed_ids)
         failures = [] if incident.is_released else standing_failures(incident.actions_taken)
+        if incident.report.can_stop:
+            # Umbra's role has been moved up since.
+            failures = [each for each in failures if each != "outranks_bot"]
         for key in (f"unstopped.{failure}" for failure in failures):
             yield key if key in self.words.phrases else "unstopped.discord_error"
         if self.owner_id in armed:

@@ -97,6 +97,7 @@ WEAKNESSES = Wording(
         "no_feed": "critical",
         "needs_2fa": "critical",
         "owner_unreachable": "critical",
+        "much_is_missing": "critical",
         "missing_permissions": "critical",
         "role_outranks_bot": "critical",
         "everyone_is_dangerous": "critical",

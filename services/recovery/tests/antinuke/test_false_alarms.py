@@ -4,7 +4,9 @@ from itertools import permutations
 
 import pytest
 
+from umbra_contracts.api import channel_bin
 from umbra_contracts.api import incidents as api
+from umbra_contracts.guild_config import Window
 from umbra_sandbox import compare
 from umbra_testkit.waiting import eventually
 
@@ -123,21 +125,26 @@ async def test_an_undo_that_is_still_running_is_stopped_and_taken_back(guarded):
 async def test_newcomers_stay_banned_until_a_person_says_otherwise(guarded):
     raiders = await guarded.sandbox.add_members(guarded.id, 4)
     await guarded.do(
-        "POST", "bulk-ban", {"user_ids": [*raiders, *guarded.members[:3]]}, by=guarded.rogue
+        "POST", "bulk-ban", {"user_ids": [*raiders, *guarded.members[:5]]}, by=guarded.rogue
     )
 
     incident = await guarded.incident(lambda incident: incident.report.stage == "to_mend")
 
     assert {ban["user"]["id"] for ban in await guarded.do("GET", "bans")} == set(raiders)
     listed = {each.kind: {item.id for item in each.items} for each in incident.report.repairs}
-    assert listed == {"ban": set(raiders), "member": set(guarded.members[:3])}
+    assert listed == {"ban": set(raiders), "member": set(guarded.members[:5])}
     await guarded.run()
     assert await guarded.do("GET", "bans") == []
+    await guarded.sandbox.add_actor(guarded.id, user=guarded.writer)
+    preview = await guarded.umbra.call(api.PREVIEW_RELEASE, guarded.incident_ref)
+    assert (preview.bans, len(preview.members_banned)) == (9, 1)
     await false_alarm(guarded)
-    assert len(await guarded.do("GET", "bans")) == 7
+    assert len(await guarded.do("GET", "bans")) == 9
 
 
-async def test_a_ticket_bot_loses_no_open_ticket(guarded):
+async def test_a_ticket_bot_loses_no_open_ticket_even_to_a_tight_threshold(guarded):
+    tight = {"mass_channel_delete": [Window(count=3, seconds=30)]}
+    await guarded.configure(antinuke_auto_restore=True, antinuke_thresholds=tight)
     bot = await guarded.sandbox.add_bot(guarded.id, added_by=guarded.owner, on_top=False)
     tickets = [
         (await guarded.do("POST", "channels", {"name": f"ticket-{n}"}, by=bot))["id"]
@@ -149,10 +156,13 @@ async def test_a_ticket_bot_loses_no_open_ticket(guarded):
         )
     for ticket in tickets[:3]:
         await guarded.do("DELETE", f"/channels/{ticket}", by=bot)
-    await guarded.incident(lambda incident: incident.status == "undone")
+    await guarded.incident(lambda each: each.status == "undone" and each.lost.channels == 3)
+    binned = channel_bin.BinRef(guild_id=guarded.id, channel_id=tickets.pop())
+    await guarded.umbra.call(channel_bin.DELETE_FROM_BIN, binned)
 
     await false_alarm(guarded)
 
+    assert "ticket-7" not in await guarded.ids("channels")
     for ticket in tickets[3:]:
         assert len(await guarded.do("GET", f"/channels/{ticket}/messages", by=guarded.writer)) == 1
     await guarded.do("DELETE", f"/channels/{tickets[3]}", by=bot)
@@ -219,3 +229,16 @@ async def test_an_undo_does_not_arm_those_who_hold_a_remade_role(guarded):
         (True, "0"),
         (False, "8"),
     }
+
+
+async def test_undoing_a_large_undo_asks_for_the_servers_name(guarded):
+    await guarded.configure(antinuke_auto_action=False)
+    await guarded.delete_channels(guarded.rogue, 12)
+    await guarded.incident(lambda each: each.lost.channels == 12)
+    _, job = await guarded.run()
+    guarded.target = {"undo_job_id": job.id}
+
+    preview = await guarded.preview()
+
+    assert preview.confirm_name == "Scene"
+    assert "recreated_removed" in {warning.code for warning in preview.warnings}

@@ -1,6 +1,7 @@
 """An incident's report and the checkup say what is so."""
 
 import asyncio
+import time
 
 import pytest
 
@@ -110,14 +111,42 @@ async def test_on_pro_it_is_not_over_until_the_owner_has_stopped_the_suspect(sta
     stopped = await stage.umbra.call(api.CONTAIN_INCIDENT, scene.incident_ref, scene.owner.id)
     assert (stopped.report.stage, await scene.roles_of(scene.rogue)) == ("over", [])
 
-    await scene.do("PUT", f"members/{scene.rogue.id}/roles/{scene.roles['Deputy']}", by=scene.other)
-    await at_stage(scene, "unstopped")
     banned = await stage.umbra.call(api.BAN_SUSPECTS, scene.incident_ref)
     assert (banned.report.stage, banned.report.can_ban) == ("over", False)
     assert [ban["user"]["id"] for ban in await scene.do("GET", "bans")] == [scene.rogue.id]
     await stage.umbra.call(api.DISMISS_INCIDENT, scene.incident_ref)
     assert await scene.do("GET", "bans") == []
     assert (await scene.emitted(SuspectsChanged))[-1].suspect_ids == []
+    await stage.sandbox.add_actor(scene.id, user=scene.rogue)
+    assert await eventually(lambda: scene.roles_of(scene.rogue)) == [scene.roles["Admin"]]
+
+
+async def test_a_second_wave_is_counted_apart(stage):
+    scene = await stage.scene()
+    await scene.protect("PRO")
+    await scene.delete_channels(scene.rogue, 3)
+    await scene.incident(lambda incident: incident.lost.channels == 3)
+    await scene.run()
+    later = time.time() + 2
+    await eventually(lambda: time.time() > later)
+
+    await scene.delete_channels(scene.rogue, 4)
+
+    async def is_counted():
+        return [each.lost.channels for each in await scene.incidents()] == [4, 3]
+
+    await eventually(is_counted)
+
+
+async def test_the_checkup_is_not_green_over_a_wreck_or_from_below_the_staff(stage):
+    scene = await stage.scene(on_top=False)
+    await scene.protect(antinuke_enabled=False)
+    await eventually(scene.listed)
+    await scene.delete_channels(scene.rogue, 12)
+    await scene.mirrored(lambda status: status.counts["channels"] == 2)
+    await scene.configure()
+
+    assert {"much_is_missing", "role_outranks_bot"} <= (await at_level(scene, "alerts_only")).keys()
 
 
 async def test_webhooks_that_the_attacker_could_read_are_named_and_replaced(stage):

@@ -80,6 +80,10 @@ class ReleasePreview(Model):
     """How many objects a false alarm would bring back, change and remove, to take back the undo."""
     bans: int = 0
     """How many of the suspects' bans it would put back."""
+    members_banned: list[str] = []
+    """By name, those of them who have come back, and would be thrown out again."""
+    channels_removed: list[str] = []
+    """By name, what the undo had recreated. One that anyone has written in goes to the bin."""
 
 
 class Invite(Model):
@@ -142,6 +146,9 @@ class InvitePause(Model):
 
 LIST_INCIDENTS = Operation(
     "recovery", "incidents.list", GuildPageQuery, Page[Incident], "Incidents, newest first"
+)
+LIST_ATTACKS = Operation(
+    "recovery", "incidents.attacks", GuildPageQuery, Page[Incident], "The same without notices"
 )
 GET_INCIDENT = Operation("recovery", "incidents.get", IncidentRef, Incident, "One, with evidence")
 RELEASE_INCIDENT = Operation(

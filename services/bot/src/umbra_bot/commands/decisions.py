@@ -62,6 +62,8 @@ async def ask_false_alarm(invocation: Invocation, incident_id: UUID) -> Reply:
     ]
     if preview.bans:
         lines.append(say("release.bans_again", count=preview.bans))
+    named = {"members_banned": preview.members_banned, "channels_removed": preview.channels_removed}
+    lines += [say(f"release.{k}", names=say.some(names, 10)) for k, names in named.items() if names]
     return Reply(
         [*lines, *_returns(say, preview.false_alarm)],
         [invocation.confirmation(ButtonAction.CONFIRM_FALSE_ALARM, incident_id)],

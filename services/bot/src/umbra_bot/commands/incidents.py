@@ -75,8 +75,7 @@ def _line(say: Words, incident: api.Incident) -> Written:
 
 
 async def unfinished(invocation: Invocation) -> list[api.Incident]:
-    page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_SEARCHED))
-    attacks = [each for each in page.items if each.severity == "attack"]
+    attacks = (await invocation.call(api.LIST_ATTACKS, invocation.newest(_SEARCHED))).items
     return [each for each in attacks if each.report.stage not in ("over", "false_alarm")]
 
 

@@ -63,6 +63,7 @@ SECTIONS: dict[str, list[Endpoint]] = {
     ],
     "Anti-nuke": [
         relay("GET", _GUILD + "/incidents", incidents.LIST_INCIDENTS),
+        relay("GET", _GUILD + "/attacks", incidents.LIST_ATTACKS),
         relay("GET", _INCIDENT, incidents.GET_INCIDENT),
         relay("POST", _INCIDENT + "/release", incidents.RELEASE_INCIDENT),
         relay("POST", _INCIDENT + "/dismiss", incidents.DISMISS_INCIDENT),

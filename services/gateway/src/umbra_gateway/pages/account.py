@@ -20,7 +20,7 @@ async def guilds(context: RequestContext, query: Paging) -> Values:
     watched = [each.guild_id for each in items_of(listed) if each.level not in (None, "off")]
     found = await asyncio.gather(
         *(
-            attempt(context.glance(incidents.LIST_INCIDENTS, GuildPageQuery(guild_id=g, limit=25)))
+            attempt(context.glance(incidents.LIST_ATTACKS, GuildPageQuery(guild_id=g, limit=25)))
             for g in watched
         )
     )

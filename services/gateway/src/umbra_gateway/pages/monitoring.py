@@ -27,10 +27,9 @@ async def _chart(context: RequestContext, query: Timeline) -> chart.Chart:
     activity = await context.call(snapshots.GET_ACTIVITY, span)
     many = GuildPageQuery(guild_id=guild_id, limit=200)
     taken = await context.call(snapshots.LIST_SNAPSHOTS, many)
-    listed = await context.call(incidents.LIST_INCIDENTS, many)
+    listed = await context.call(incidents.LIST_ATTACKS, many)
     marks = [chart.Mark("snapshots", each.id, each.created_at) for each in taken.items]
-    attacks = [each for each in listed.items if each.severity == "attack"]
-    marks += [chart.Mark("incidents", each.id, each.started_at) for each in attacks]
+    marks += [chart.Mark("incidents", each.id, each.started_at) for each in listed.items]
     return chart.draw(span, activity, marks)
 
 

@@ -144,6 +144,7 @@ async def _frame(context: RequestContext, query: Model) -> Values:
         license=context.glance(licensing.GET_LICENSE, ref),
         plans=list_plans(context),
         latest_incidents=context.glance(incidents.LIST_INCIDENTS, latest),
+        latest_attacks=context.glance(incidents.LIST_ATTACKS, latest),
     )
     found = frame["guild"]
     if not isinstance(found, UmbraError):
@@ -159,7 +160,7 @@ async def _frame(context: RequestContext, query: Model) -> Values:
         "guild_icon": icon_hash,
         "may_restore": may_restore,
         "is_owner": isinstance(found, guild.Guild) and found.access == "owner",
-        "unfinished": unfinished(frame["latest_incidents"]),
+        "unfinished": unfinished(frame["latest_attacks"]),
         "license_pending": isinstance(found, guild.Guild) and _is_new(frame["license"]),
         "base": base,
         "api": f"/api/v1{base}",

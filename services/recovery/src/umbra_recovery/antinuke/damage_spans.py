@@ -15,8 +15,8 @@ async def damage_spans(conn: Connection, guild_id: str) -> list[tuple[datetime, 
     """Each ends with the attack's undo, or with a restore to a time before it."""
     attacks = [
         record
-        for record in await records.newest(conn, guild_id, _MOST_READ)
-        if record.incident.severity == "attack" and record.incident.status != "false_alarm"
+        for record in await records.latest(conn, guild_id, "attack", _MOST_READ)
+        if record.incident.status != "false_alarm"
     ]
     jobs = await list_jobs(conn, guild_id=guild_id, before=None, most=_MOST_READ) if attacks else []
     spans = []

@@ -20,6 +20,7 @@ from umbra_recovery.antinuke.record.advice import shown
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.record.reporting import Reporting
 from umbra_recovery.antinuke.record.suspects import publish_suspects
+from umbra_recovery.antinuke.undo.absentees import await_released
 from umbra_recovery.antinuke.undo.false_alarm import propose_revert, standing_undos
 from umbra_recovery.context import Context
 from umbra_recovery.generated.absentees import drop_absentees_of
@@ -100,6 +101,7 @@ class Decisions:
         names |= {s.discord_user_id: s.name for s in record.incident.suspects if s.name}
         release = who_gets_what(record, [m for m in record.measures if not m.causes], names)
         counts: Counter[Any] = Counter()
+        returned, removed = [], []
         with suppress(NotFound):
             if undos:
                 current, proposal = await propose_revert(
@@ -107,6 +109,13 @@ class Decisions:
                 )
                 names = {role.id: role.name for role in proposal.target.roles.values()} | names
                 changes = (await plan_for(context, proposal, current)).changes
+                members = current.members or {}
+                returned = [
+                    name_of(members[c.item_id])
+                    for c in changes
+                    if (c.kind, c.action) == ("ban", "create") and c.item_id in members
+                ]
+                removed = [c.name for c in changes if (c.kind, c.action) == ("channel", "delete")]
                 counts.update(
                     "ban" if c.kind == "ban" else c.action for c in changes if c.action != "reorder"
                 )
@@ -115,6 +124,8 @@ class Decisions:
             false_alarm=who_gets_what(record, record.measures, names),
             bans=counts.pop("ban", 0),
             changes=dict(counts),
+            members_banned=returned,
+            channels_removed=removed,
         )
 
     async def _open(
@@ -171,6 +182,7 @@ class Decisions:
                 if await standing_undos(tx.conn, record):
                     record = replace(record, is_reverting=True)
                     await set_incident_pending(tx.conn, id=incident_id, is_pending=True)
+            await await_released(tx.conn, record, self._context.clock())
             await records.save(tx.conn, record.with_incident(status=status))
             await publish_suspects(tx, guild_id)
 

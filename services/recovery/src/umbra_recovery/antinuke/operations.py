@@ -12,7 +12,7 @@ from umbra_contracts.base import Actor, GuildPageQuery, GuildRef, Page
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Invalid
 from umbra_contracts.guild_state import Member
-from umbra_contracts.incident import Suspect
+from umbra_contracts.incident import Severity, Suspect
 from umbra_recovery.antinuke.checkup.facts import gather_facts
 from umbra_recovery.antinuke.checkup.findings import check
 from umbra_recovery.antinuke.judge.patterns import PATTERNS, Rules
@@ -34,12 +34,14 @@ class Operations:
         self._mirror = mirror
         self._reporting = reporting
 
-    async def list(self, query: GuildPageQuery, actor: Actor) -> Page[api.Incident]:
+    async def list(
+        self, query: GuildPageQuery, actor: Actor, severity: Severity | None = None
+    ) -> Page[api.Incident]:
         guild = await self._context.access.require(actor, query.guild_id)
         before = read_cursor(query.cursor, UUID)
         await self._reporting.refresh_due(query.guild_id)
         async with self._context.db.connection() as conn:
-            found = await records.newest(conn, query.guild_id, query.limit + 1, before)
+            found = await records.latest(conn, query.guild_id, severity, query.limit + 1, before)
         return page_of(
             found,
             query.limit,

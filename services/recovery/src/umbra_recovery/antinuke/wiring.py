@@ -92,6 +92,7 @@ def register(
     operations, repairs = Operations(context, mirror, reporting), Repairs(context, reporting)
     decisions = Decisions(context, mirror, response, reporting, on_decision)
     runtime.api.handle(api.LIST_INCIDENTS, operations.list)
+    runtime.api.handle(api.LIST_ATTACKS, partial(operations.list, severity="attack"))
     runtime.api.handle(api.GET_INCIDENT, operations.get)
     runtime.api.handle(api.RELEASE_INCIDENT, decisions.release)
     runtime.api.handle(api.DISMISS_INCIDENT, decisions.dismiss)

@@ -185,3 +185,13 @@ DELETE FROM binned_channels WHERE binned_channels.guild_id = $1 AND (
 
 async def erase_bin(conn: Connection, *, guild_id: str) -> None:
     await run(conn, _ERASE_BIN, [guild_id])
+
+
+_LIST_GONE_FROM_BIN = """
+SELECT channel_id FROM binned_channels JOIN restore_jobs ON restore_jobs.id = restore_job_id
+WHERE restore_job_id = ANY($1::uuid[]) AND left_at > finished_at
+"""
+
+
+async def list_gone_from_bin(conn: Connection, *, job_ids: Sequence[UUID | None]) -> list[str]:
+    return await fetch_all(conn, _LIST_GONE_FROM_BIN, [list(job_ids)], first_column)

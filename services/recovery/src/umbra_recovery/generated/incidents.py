@@ -247,31 +247,18 @@ async def get_incident(conn: Connection, *, guild_id: str, id: UUID) -> tables.I
 _LIST_INCIDENTS = """
 SELECT id, guild_id, record, is_pending, report_due_at, is_followed, is_notice FROM incidents
 WHERE guild_id = $1 AND ($2::uuid IS NULL OR id < $2::uuid)
-ORDER BY id DESC LIMIT $3
+AND is_notice = coalesce($3::boolean, is_notice)
+ORDER BY id DESC LIMIT $4
 """
 
 
 async def list_incidents(
-    conn: Connection, *, guild_id: str, before: UUID | None, row_limit: int
-) -> list[tables.IncidentsRow]:
-    return await fetch_all(
-        conn, _LIST_INCIDENTS, [guild_id, before, row_limit], args_row(tables.IncidentsRow)
-    )
-
-
-_LIST_LATEST_INCIDENTS = """
-SELECT id, guild_id, record, is_pending, report_due_at, is_followed, is_notice FROM incidents WHERE guild_id = $1 AND is_notice = $2
-ORDER BY id DESC LIMIT $3
-"""
-
-
-async def list_latest_incidents(
-    conn: Connection, *, guild_id: str, is_notice: bool, row_limit: int
+    conn: Connection, *, guild_id: str, before: UUID | None, is_notice: bool | None, row_limit: int
 ) -> list[tables.IncidentsRow]:
     return await fetch_all(
         conn,
-        _LIST_LATEST_INCIDENTS,
-        [guild_id, is_notice, row_limit],
+        _LIST_INCIDENTS,
+        [guild_id, before, is_notice, row_limit],
         args_row(tables.IncidentsRow),
     )
 

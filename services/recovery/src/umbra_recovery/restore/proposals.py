@@ -93,7 +93,9 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         binned=frozenset(binned),
         bins_extra_channels=proposal.bins_extra_channels,
         spam_channel_ids=frozenset(proposal.spam_channel_ids),
-        is_automatic=proposal.is_automatic,
+        # What a revert bins waits for the owner, however the revert was asked for.
+        is_automatic=proposal.is_automatic or bool(proposal.reverted_job_ids),
+        is_revert=bool(proposal.reverted_job_ids),
         made_by_suspects=frozenset(theirs),
     )
     return await asyncio.to_thread(plan, current, proposal.target, proposal.selection, known)

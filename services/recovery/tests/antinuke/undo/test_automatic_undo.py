@@ -93,7 +93,7 @@ async def test_the_undo_removes_what_was_made_lifts_bans_and_waits_for_the_kicke
     ]
 
 
-async def test_a_reorder_raises_an_incident_with_no_suspect_and_umbras_own_does_not(stage):
+async def test_a_reorder_raises_a_notice_with_no_suspect_and_umbras_own_does_not(stage):
     blind = int(NEEDED_WITHOUT_ADMINISTRATOR & ~Permission.VIEW_AUDIT_LOG)
     scene = await stage.scene(permissions=blind)
     await scene.protect(antinuke_auto_restore=True)
@@ -102,7 +102,7 @@ async def test_a_reorder_raises_an_incident_with_no_suspect_and_umbras_own_does_
     moves = [{"id": each, "position": n} for n, each in enumerate(reversed(scene.channels))]
     await scene.do("PATCH", "channels", moves, by=scene.rogue)
 
-    incident = await scene.incident()
+    incident = await scene.incident(severity="notice")
     assert (incident.pattern, incident.suspects) == ("mass_reorder", [])
     assert await scene.roles_of(scene.rogue) == [scene.roles["Admin"]]
     await scene.restore()
@@ -116,13 +116,15 @@ async def test_a_reorder_raises_an_incident_with_no_suspect_and_umbras_own_does_
     await scene.restore()
     await scene.mirrored(lambda status: status.counts["channels"] == 14)
     await eventually(scene.nothing_is_left_to_ask)
-    assert (await scene.incident()).damage == incident.damage
+    assert (await scene.incident(severity=None)).damage == incident.damage
 
 
 async def test_a_second_attack_during_a_restore_is_contained_and_not_rearmed(stage):
     scene = await stage.scene()
     await scene.protect(antinuke_auto_restore=True)
     second = await scene.admin(scene.roles["role-1"])
+    for name in ("role-1", "role-2", "role-3"):
+        await scene.do("PUT", f"members/{scene.members[0]}/roles/{scene.roles[name]}")
     scene.original = await scene.read()
     held = await stage.sandbox.add_fault("hold_before", "POST", "/guilds/*/roles")
     for name in ("role-1", "role-2", "role-3"):
@@ -183,7 +185,7 @@ async def test_two_replicas_contain_without_temporal_and_undo_once_when_it_is_ba
         await scene.comes_back_identical([scene.rogue.id])
         calls = await stage.sandbox.calls(scene.id)
         writes = [c["method"] for c in calls if c["user_id"] == UMBRA.id and c["method"] != "GET"]
-        assert writes == ["PATCH", "POST", "POST", "POST"]
+        assert writes == ["PATCH", "PATCH", "POST", "POST", "POST"]
         assert len(await scene.emitted(AntiNukeTriggered)) == 1
         triggers = [each.trigger for each in await scene.listed() if each.trigger != "scheduled"]
         assert triggers == ["pre_restore", "antinuke"]

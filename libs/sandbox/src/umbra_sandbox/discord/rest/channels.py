@@ -13,7 +13,7 @@ from umbra_sandbox.discord.permissions import MANAGE_CHANNELS, MANAGE_ROLES
 from umbra_sandbox.discord.rest import overwrites
 from umbra_sandbox.discord.rest.call import Call
 from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Created, Routes
-from umbra_sandbox.discord.rest.threads import delete_thread, edit_thread
+from umbra_sandbox.discord.rest.threads import delete_thread, edit_thread, thread_listing
 
 routes = Routes()
 
@@ -37,6 +37,12 @@ def list_channels(call: Call) -> list[Json]:
     guild = call.guild
     hidden = permissions.hidden_channels(guild, call.member) if call.settings.hide_channels else ()
     return [payloads.channel(c) for c in guild.channels.values() if c.id not in hidden]
+
+
+@routes("GET", f"{GUILD}/threads/active")
+def list_active_threads(call: Call) -> Json:
+    active = permissions.active_threads(call.guild, call.member)
+    return thread_listing(sorted(active, key=lambda thread: -int(thread.id)))
 
 
 @routes("GET", CHANNEL)

@@ -12,7 +12,7 @@ from umbra_sandbox.discord.model import ChannelType, Json, Thread
 from umbra_sandbox.discord.permissions import MANAGE_THREADS
 from umbra_sandbox.discord.rest import posting
 from umbra_sandbox.discord.rest.call import Call, find
-from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Created, Routes
+from umbra_sandbox.discord.rest.routing import CHANNEL, Created, Routes
 
 routes = Routes()
 
@@ -110,14 +110,8 @@ def delete_thread(call: Call, thread: Thread) -> Json:
     return payloads.thread(thread)
 
 
-def _listing(listed: Iterable[Thread], has_more: bool = False) -> Json:
+def thread_listing(listed: Iterable[Thread], has_more: bool = False) -> Json:
     return {"threads": [payloads.thread(t) for t in listed], "members": [], "has_more": has_more}
-
-
-@routes("GET", f"{GUILD}/threads/active")
-def list_active(call: Call) -> Json:
-    active = permissions.active_threads(call.guild, call.member)
-    return _listing(sorted(active, key=lambda thread: -int(thread.id)))
 
 
 @routes("GET", f"{CHANNEL}/threads/archived/public")
@@ -138,4 +132,4 @@ def list_archived(call: Call) -> Json:
         and archived_at(thread) < query.get("before", float("inf"))
     ]
     limit = query.get("limit", 50)
-    return _listing(sorted(found, key=archived_at, reverse=True)[:limit], len(found) > limit)
+    return thread_listing(sorted(found, key=archived_at, reverse=True)[:limit], len(found) > limit)

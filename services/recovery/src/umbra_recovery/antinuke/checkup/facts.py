@@ -2,25 +2,28 @@
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import suppress
+
+from msgspec.structs import replace
 
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.sql import Connection
-from umbra_contracts.errors import Unavailable
+from umbra_contracts.errors import NotFound, Unavailable
 from umbra_contracts.guild_state import Role
 from umbra_discord import calls
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.permissions import Permission
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.checkup.findings import Facts
+from umbra_recovery.antinuke.checkup.findings import DELETES_CHANNELS, Facts
 from umbra_recovery.context import Context
 from umbra_recovery.generated import protection as queries
 from umbra_recovery.generated.incidents import get_watch_start
 from umbra_recovery.generated.mirror import get_mirror
-from umbra_recovery.snapshot import damage
+from umbra_recovery.snapshot import damage, store
+from umbra_recovery.snapshot.retention import supersedes
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror, is_synced
 
-_DELETES_CHANNELS = int(Permission.ADMINISTRATOR | Permission.MANAGE_CHANNELS)
 _NAMES_FETCHED = 10
 
 
@@ -43,8 +46,14 @@ async def gather_facts(context: Context, mirror: Mirror, guild: KnownGuild) -> F
         facts.is_watching = (
             is_mirrored and await get_watch_start(conn, guild_id=guild_id) is not None
         )
-        facts.has_snapshot = bool(damage.last_good(await damage.judged(context, conn, guild_id)))
+        good = damage.last_good(await damage.judged(context, conn, guild_id))
+        facts.has_snapshot = good is not None
         channels = (await journal.load_sections(conn, guild_id, ["channel"])).get("channel", {})
+        if good and is_mirrored and facts.roles is not None:
+            with suppress(NotFound):
+                was = await store.structure_of(conn, guild_id, good.id)
+                now = replace(was, roles=dict(facts.roles), channels=channels)
+                facts.lacks_much = not supersedes(now, was)
         blocker_id = await queries.get_dm_blocker(conn, guild_id=guild_id)
         chosen = guild.config.notification_channel_id
         has_channel = chosen is not None and (chosen in channels or not is_mirrored)
@@ -82,7 +91,7 @@ async def _add_bursters(
     armed = [
         role
         for role in roles.values()
-        if (int(role.permissions) & _DELETES_CHANNELS or role.id in by_overwrite)
+        if (int(role.permissions) & DELETES_CHANNELS or role.id in by_overwrite)
         and role.tags.get("bot_id") not in spared
     ]
     if not is_mirrored:

@@ -24,6 +24,7 @@ _DOWN = {
 }
 _SEVERITIES = ("critical", "warning", "info")
 _BURSTERS_NAMED = 10
+DELETES_CHANNELS = int(Permission.ADMINISTRATOR | Permission.MANAGE_CHANNELS)
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Facts:
     """The mirror has been filled, and the guard has heard that it is switched on."""
     is_locked_by_2fa: bool = False
     has_snapshot: bool = False
+    lacks_much: bool = False
     reaches_owner: bool = True
     bursters: Sequence[str] = field(default_factory=list)
     """By name, who can delete channels. Without a mirror, the roles that let them."""
@@ -45,12 +47,28 @@ class Facts:
 def check(guild: KnownGuild, facts: Facts, locale: Locale) -> Checkup:
     found = list(_weaknesses(guild, facts))
     codes = {finding.code for finding in found}
-    level: Level = "reacting" if contains(guild) else "alerts_only"
+    level: Level = (
+        "reacting"
+        if contains(guild) and not _outranks_nobody(guild.guild_id, facts)
+        else "alerts_only"
+    )
     if codes & (_OFF | _DOWN):
         level = "off" if codes & _OFF and "bot_absent" not in codes else "down"
     notices = [WEAKNESSES.notice(finding, locale) for finding in found]
     notices.sort(key=lambda notice: _SEVERITIES.index(notice.severity))
     return Checkup(protected=level == "reacting", findings=notices, level=level)
+
+
+def _outranks_nobody(guild_id: str, facts: Facts) -> bool:
+    """Every role that can delete channels is out of Umbra's reach."""
+    roles = facts.roles or {}
+    able = {
+        role.id
+        for role in roles.values()
+        if int(role.permissions) & DELETES_CHANNELS
+        and not (role.managed and role.id in facts.bot_roles)
+    }
+    return bool(able) and able <= {r.id for r in outranking_roles(guild_id, roles, facts.bot_roles)}
 
 
 def _weaknesses(guild: KnownGuild, facts: Facts) -> Iterator[Finding]:
@@ -82,6 +100,8 @@ def _weaknesses(guild: KnownGuild, facts: Facts) -> Iterator[Finding]:
         yield Finding(code="burst_possible", name=", ".join(names), detail=str(facts.burster_count))
     if not facts.has_snapshot:
         yield Finding(code="no_snapshot")
+    if facts.lacks_much:
+        yield Finding(code="much_is_missing")
     if not facts.reaches_owner:
         yield Finding(code="owner_unreachable")
 

@@ -44,7 +44,7 @@ PATTERNS = {
     "mass_role_create": Pattern("clutter", (10, 40)),
     "mass_rename": Pattern("clutter", (10, 40)),
     "mass_overwrite_change": Pattern("clutter", (20, 80)),
-    "mass_reorder": Pattern("clutter", (15, 60)),
+    "mass_reorder": Pattern("clutter", (12, 60)),
     "join_flood": Pattern("clutter", (50, 1000)),
     # These two count points. Reaching the limit of any one pattern is worth 100.
     MIXED: Pattern("lasting", (100, 100, 100)),

@@ -57,6 +57,8 @@ def _about(suspect: Suspect, record: Record, guild: KnownGuild) -> Iterator[str]
     elif not own:
         yield "not_contained"
     else:
-        yield from standing_failures(own)[:1] or ["still_armed"]
+        can_stop = record.incident.report.can_stop
+        failures = [f for f in standing_failures(own) if not (f == "outranks_bot" and can_stop)]
+        yield from failures[:1] or ["still_armed"]
     if suspect.added_by:
         yield "bot_was_added"

@@ -1,6 +1,7 @@
 """What an incident's suspects deleted, and whom they threw out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from umbra_chassis.clock import moment
 from umbra_chassis.sql import Connection
@@ -22,12 +23,17 @@ async def casualties_of(
         not record.honest_from
     )
 
+    # What they do after the undo has begun is another incident's.
+    has_ended = bool(record.honest_from or record.undone_at)
+    if record.undone_at and not record.is_notice:
+        ended_at = moment(max(record.undone_at, record.last_action_at + 0.1))
+
     def is_theirs(entry: Entry) -> bool:
         if entry.actor_id is None:
             is_unblamed = record.has_unblamed_damage and not suspect_ids
             is_evident = entry.kind != "member" or entry.item_id in banned
             return is_unblamed and is_evident and began_at - MARGIN <= entry.at <= ended_at
-        return entry.actor_id in suspect_ids and not (record.honest_from and entry.at > ended_at)
+        return entry.actor_id in suspect_ids and not (has_ended and entry.at > ended_at)
 
     since = began_at.timestamp() - MARGIN.total_seconds()
     actions = [
@@ -36,7 +42,7 @@ async def casualties_of(
         if each.at <= ended_at.timestamp() and each.actor_id in record.blamed
     ]
     banned = {each.target_id for each in actions if each.kind == "ban"}
-    # What they made themselves during the attack was nobody's loss.
+    # What they made themselves during the attack was nobody's loss, unless it was written in.
     own = {*suspect_ids, *(each.target_id for each in actions if each.kind.endswith("_create"))}
     found = {
         entry.item_id: Casualty(
@@ -63,4 +69,11 @@ async def casualties_of(
             and (item := sections.get(kind, {}).get(item_id))
         ):
             found[item_id] = Casualty(kind, item_id, item.name, had_messages=holds_messages(item))
-    return [each for each in found.values() if each.id not in own]
+    written_in = {
+        a.target_id for a in actions if a.kind == "channel_delete" and not a.facts.is_idle
+    }
+    return [
+        replace(each, is_their_own=each.id in own)
+        for each in found.values()
+        if each.id not in own or (each.had_messages and each.id in written_in)
+    ]

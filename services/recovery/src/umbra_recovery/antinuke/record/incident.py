@@ -49,6 +49,12 @@ def ongoing(latest: Sequence[Record], hit: Hit, guild: KnownGuild) -> Record | N
     return None
 
 
+def has_dealt_with(earlier: Record, action: Action) -> bool:
+    """So a second wave does not count the first one's damage again."""
+    is_theirs = action.actor_id in earlier.suspect_ids
+    return is_theirs and earlier.undone_at is not None and action.at <= earlier.last_action_at
+
+
 def gathering(notices: Sequence[Record], hit: Hit) -> Record | None:
     """The notice that the hit joins or, if it is an attack, grows out of."""
     for record in notices:

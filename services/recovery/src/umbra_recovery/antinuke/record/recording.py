@@ -21,6 +21,7 @@ from umbra_recovery.antinuke.record.incident import (
     distrusting,
     extended,
     gathering,
+    has_dealt_with,
     ongoing,
     opened,
     with_measures,
@@ -45,7 +46,8 @@ async def record_attack(
     can_read_log: bool,
 ) -> None:
     guild = watch.guild
-    known = ongoing(await records.latest(tx.conn, guild.guild_id, "attack"), hit, guild)
+    attacks = await records.latest(tx.conn, guild.guild_id, "attack")
+    known = ongoing(attacks, hit, guild)
     before = (
         known
         or gathering(await records.latest(tx.conn, guild.guild_id, "notice"), hit)
@@ -66,6 +68,9 @@ async def record_attack(
     began_at = min(before.incident.started_at.timestamp(), hit.since) - 0.001
     since = min(began_at, hit.at - LOOK_BACK_S)
     actions = watch.scores.actions_of([each.discord_user_id for each in suspects], since)
+    actions = [
+        a for a in actions if not any(has_dealt_with(r, a) for r in attacks if r is not known)
+    ]
     if before.has_unblamed_damage:
         actions += [a for a in watch.scores.actions_of([None], began_at) if a.kind != JOIN]
     new = [measure for measure in measures if measure not in before.measures]

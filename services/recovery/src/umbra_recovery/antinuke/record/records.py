@@ -96,16 +96,16 @@ async def get(conn: Connection, guild_id: str, incident_id: UUID) -> Record:
     return _decode(row)
 
 
-async def newest(
-    conn: Connection, guild_id: str, limit: int, before: UUID | None = None
+async def latest(
+    conn: Connection,
+    guild_id: str,
+    severity: Severity | None,
+    limit: int = _LATEST,
+    before: UUID | None = None,
 ) -> list[Record]:
-    rows = await queries.list_incidents(conn, guild_id=guild_id, before=before, row_limit=limit)
-    return [_decode(row) for row in rows]
-
-
-async def latest(conn: Connection, guild_id: str, severity: Severity) -> list[Record]:
-    rows = await queries.list_latest_incidents(
-        conn, guild_id=guild_id, is_notice=severity == "notice", row_limit=_LATEST
+    is_notice = None if severity is None else severity == "notice"
+    rows = await queries.list_incidents(
+        conn, guild_id=guild_id, before=before, is_notice=is_notice, row_limit=limit
     )
     return [_decode(row) for row in rows]
 

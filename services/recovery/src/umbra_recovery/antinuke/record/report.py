@@ -30,6 +30,8 @@ class Casualty:
     name: str
     had_messages: bool = False
     is_bot: bool = False
+    is_their_own: bool = False
+    """They had made it in the attack, so no undo brings it back."""
 
 
 @dataclass
@@ -183,9 +185,11 @@ def _with_damage(record: Record, now: Situation) -> Report:
     missing, back = Counter[str](), Counter[str]()
     out: dict[RepairKind, list[Casualty]] = {"member": [], "ban": [], "bot": []}
     has_undone = now.job is not None and now.job.finished_at is not None
-    for each in now.casualties:
+    binned = {each.id for each in now.binned}
+    for each in (casualty for casualty in now.casualties if not casualty.is_their_own):
         if each.kind in SECTIONS:
-            is_back = now.new_ids.get(each.id) in objects_of(state, each.kind)
+            new_id = now.new_ids.get(each.id)
+            is_back = new_id in objects_of(state, each.kind) and new_id not in binned
             (back if is_back else missing)[each.kind] += 1
         elif each.id in (state.members or ()):
             back["member"] += 1

@@ -2,18 +2,23 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 
 import msgspec
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.sql import Connection
+from umbra_contracts.errors import Conflict, NotFound
 from umbra_contracts.events.recovery import MemberRolesReturned
 from umbra_contracts.guild_state import GuildState, Member
 from umbra_contracts.restore import Scope
 from umbra_discord import calls
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.feed.event import partition_of
+from umbra_recovery.antinuke.contain.release import give_back, still_held
 from umbra_recovery.antinuke.read.origins import Origin
+from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.context import Context
 from umbra_recovery.generated import absentees as queries
 from umbra_recovery.generated.origins import save_origins
@@ -59,6 +64,17 @@ async def await_absentees(
         )
         await queries.check_who_is_back(
             conn, guild_ids=[guild_id] * len(absent), user_ids=[member.id for member in absent]
+        )
+
+
+async def await_released(conn: Connection, record: Record, now: datetime) -> None:
+    """A suspect who has left, or was banned, gets back on returning what release could not give."""
+    own = [each for each in record.measures if not each.causes]
+    owed = {measure.action.discord_user_id or "" for _, measure, _ in still_held(record, own)}
+    guild_id = record.incident.guild_id
+    if absent := [Member(id=each) for each in owed]:
+        await queries.add_absentees(
+            conn, guild_id=guild_id, incident_id=record.incident.id, members=absent, noted_at=now
         )
 
 
@@ -116,6 +132,14 @@ class Absentees:
             raise
         if member.id in await self._context.suspects(guild_id):
             return []
+        with suppress(NotFound, Conflict):
+            async with self._context.db.connection() as conn:
+                record = await records.get(conn, guild_id, row.incident_id)
+            own = [
+                m for m in record.measures if m.action.discord_user_id == member.id and not m.causes
+            ]
+            if own and record.released_at:
+                await give_back(self._context, record, own)
         given = []
         # One by one, since a whole list would undo what a welcome bot gives in the same moment.
         for role_id in {new_ids.get(each, each) for each in member.roles}:

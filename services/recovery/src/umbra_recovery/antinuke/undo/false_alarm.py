@@ -21,6 +21,7 @@ from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.revert import Undo, revert_target
 from umbra_recovery.antinuke.undo.sweep import taking_back
 from umbra_recovery.context import Context
+from umbra_recovery.generated.channel_bin import list_gone_from_bin
 from umbra_recovery.generated.reports import list_jobs_of_incident
 from umbra_recovery.generated.restores import get_job, list_deleted_for_good
 from umbra_recovery.generated.tables import RestoreJobsRow
@@ -99,7 +100,11 @@ async def propose_revert(
             sweeps.append(proposal.sweep)
         lineage = lineages(await links_of(conn, guild_id))
         base = await without_binned(conn, current)
+        deleted = set(await list_gone_from_bin(conn, job_ids=job_ids)) - current.channels.keys()
     target = await asyncio.to_thread(revert_target, base, undos, lineage)
+    target = replace(
+        target, channels={i: c for i, c in target.channels.items() if i not in deleted}
+    )
     return current, Proposal(
         target=target,
         target_at=rows[0].created_at,

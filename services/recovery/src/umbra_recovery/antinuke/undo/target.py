@@ -11,9 +11,10 @@ from umbra_contracts.guild_state import (
     GuildSettings,
     GuildState,
     Member,
+    Overwrite,
     Role,
 )
-from umbra_discord.permissions import role_rank
+from umbra_discord.permissions import DANGEROUS, role_rank
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.structure.objects import (
     ALL_SECTIONS,
@@ -122,6 +123,11 @@ def _is_move(edit: Edit) -> bool:
     return bool(before and after) and MOVES.issuperset(differing_fields(before, after))
 
 
+def _was_narrowed(made: Overwrite, held: Overwrite | None) -> bool:
+    """As containment leaves it: without its dangerous part, and otherwise still the suspect's."""
+    return held == msgspec.structs.replace(made, allow=str(int(made.allow) & ~int(DANGEROUS)))
+
+
 def _reverted(now: Any, before: Any, after: Any) -> Any:
     """Takes back each part of the change that nobody has changed again since."""
     fields = {}
@@ -135,6 +141,10 @@ def _reverted(now: Any, before: Any, after: Any) -> Any:
         elif name == "permission_overwrites":
             kept = {o.id: o for o in set(held) - (set(new) - set(old))}
             merged = {o.id: o for o in set(old) - set(new)} | kept
+            for made in set(new) - set(old):
+                if _was_narrowed(made, kept.get(made.id)):
+                    del merged[made.id]
+                    merged |= {o.id: o for o in old if o.id == made.id}
             value = sorted_overwrites(merged.values())
         elif name == "permissions":
             flipped = int(old) ^ int(new)

@@ -57,7 +57,7 @@ def frees_room(draft: Draft, channel_id: str, disposal: Disposal) -> bool:
 
 
 def note_removals(draft: Draft, goal: GuildState) -> None:
-    current, disposals = draft.current, draft.disposals
+    current, disposals, is_revert = draft.current, draft.disposals, draft.known.is_revert
     counts = Counter(
         how for i, how in disposals.items() if current.channels[i].type != ChannelType.CATEGORY
     )
@@ -68,10 +68,16 @@ def note_removals(draft: Draft, goal: GuildState) -> None:
     elif counts["bin"]:
         draft.note("channels_binned", detail=counts["bin"])
     if counts["bin_unless_spam"]:
-        draft.note("spam_deleted", detail=counts["bin_unless_spam"])
-    channels = sum(how != "bin_unless_spam" for how in disposals.values())
+        draft.note(
+            "recreated_removed" if is_revert else "spam_deleted", detail=counts["bin_unless_spam"]
+        )
+    channels = sum(is_revert or how != "bin_unless_spam" for how in disposals.values())
     # The roles that an undo removes were never the server's own.
-    roles = 0 if draft.known.is_undo else len(current.roles.keys() - goal.roles.keys())
+    roles = (
+        0
+        if draft.known.is_undo and not is_revert
+        else len(current.roles.keys() - goal.roles.keys())
+    )
     if _is_much(channels, len(current.channels), len(goal.channels)):
         draft.note("removes_many_channels", detail=f"{channels}/{len(current.channels)}")
     if _is_much(roles, len(current.roles), len(goal.roles)):

@@ -63,6 +63,8 @@ class Circumstances:
     bins_extra_channels: bool = False
     spam_channel_ids: frozenset[str] = frozenset()
     is_automatic: bool = False
+    is_revert: bool = False
+    """It takes back an undo, so what it removes is what Umbra had brought back."""
     made_by_suspects: frozenset[str] = frozenset()
     """Live objects that are never adopted."""
 
