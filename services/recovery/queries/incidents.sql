@@ -52,9 +52,11 @@ ON CONFLICT DO NOTHING;
 SELECT * FROM antinuke_actions WHERE guild_id = $1 AND at >= sqlc.arg(since) ORDER BY at, id;
 
 -- name: ListRecentActions :many
--- What no pattern counts matters only as the evidence of an attack.
+-- What no pattern counts matters only as the evidence of an attack. Version 0.1.0 stored no facts,
+-- and its day of closed tickets must not weigh as old channels.
 SELECT * FROM antinuke_actions WHERE guild_id = $1 AND at >= sqlc.arg(since)
-AND (at >= sqlc.arg(all_since)::float8 OR action ->> 'kind' <> 'edit') ORDER BY at, id;
+AND (at >= sqlc.arg(all_since)::float8 OR action ->> 'kind' <> 'edit')
+AND jsonb_exists(action, 'facts') ORDER BY at, id;
 
 -- name: AddWaitingNotices :exec
 INSERT INTO waiting_notices (guild_id, hit, due_at)

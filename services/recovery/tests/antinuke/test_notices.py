@@ -1,5 +1,7 @@
 """A notice punishes nobody, offers the undo, and is the same incident if an attack follows."""
 
+import json
+import time
 from datetime import timedelta
 
 import pytest
@@ -99,6 +101,26 @@ async def test_what_umbra_has_recreated_keeps_its_age(guild):
 
     (attack,) = await eventually(second)
     assert attack.why == "deleted 3 channels that were over a year old"
+
+
+async def test_what_the_first_release_counted_weighs_nothing_after_the_upgrade(stage):
+    scene = await stage.scene()
+    await scene.protect()
+    for n in range(20):
+        closed = {
+            "id": str(n),
+            "at": time.time(),
+            "kind": "channel_delete",
+            "actor_id": scene.rogue.id,
+        }
+        await scene.sql(
+            "INSERT INTO antinuke_actions VALUES (%s, %s, %s, %s) RETURNING id",
+            *(scene.id, closed["id"], closed["at"], json.dumps(closed)),
+        )
+
+    await scene.delete_channels(scene.rogue, 1)
+
+    assert (await scene.incident(severity=None)).severity == "notice"
 
 
 async def test_a_replay_says_what_containment_would_have_done(stage):

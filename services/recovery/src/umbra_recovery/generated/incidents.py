@@ -144,7 +144,8 @@ async def list_antinuke_actions(
 
 _LIST_RECENT_ACTIONS = """
 SELECT guild_id, id, at, action FROM antinuke_actions WHERE guild_id = $1 AND at >= $2
-AND (at >= $3::float8 OR action ->> 'kind' <> 'edit') ORDER BY at, id
+AND (at >= $3::float8 OR action ->> 'kind' <> 'edit')
+AND jsonb_exists(action, 'facts') ORDER BY at, id
 """
 
 

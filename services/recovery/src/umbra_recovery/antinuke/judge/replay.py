@@ -6,15 +6,20 @@ from msgspec.structs import replace
 
 from umbra_chassis.clock import moment
 from umbra_chassis.known_guilds import KnownGuild
+from umbra_discord.snowflakes import created_at_ms
 from umbra_recovery.antinuke.judge.patterns import DAY, Rules, pattern_of
 from umbra_recovery.antinuke.judge.scores import Scores
 from umbra_recovery.antinuke.judge.verdict import SAME_ATTACK_S, Hit, judge
-from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.read.actions import Action, Facts
 
 
 def as_things_stand(action: Action, guild: KnownGuild) -> Action:
     """What was stored while anti-nuke was off does not say who was trusted."""
     config, user_id = guild.config, action.actor_id
+    if action.facts == Facts() and (action.target_id or "").isdecimal():
+        # Version 0.1.0 stored no facts, but an id tells its age.
+        age_s = action.at - created_at_ms(action.target_id or "") / 1000
+        action = replace(action, facts=Facts(age_s=age_s))
     is_exempt = user_id is not None and user_id in (
         guild.owner_id,
         *config.antinuke_trusted_user_ids,

@@ -33,7 +33,7 @@ class Knowledge:
 def with_facts(action: Action, known: Knowledge) -> Action:
     view, target_id = known.view, action.target_id
     actor = view.members.get(action.actor_id or "") or known.people.get(action.actor_id or "")
-    found: dict[str, Any] = {"guild_size": view.size}
+    found: dict[str, Any] = {"guild_size": max(view.size, 1)}
     if actor and actor.bot:
         is_settled = bool(actor.joined_at and action.at - actor.joined_at.timestamp() > _SETTLED_S)
         found |= {"by_bot": True, "by_settled_bot": is_settled}
