@@ -186,7 +186,9 @@ def _of_overwrite(entry: AuditLogEntry, view: GuildView) -> _Details:
     if granted and is_wide:
         return {"kind": "dangerous_grant"}
     if after & ~before & _VIEW:
-        return {"kind": "channel_open"}
+        # A category takes its channels along, under this one entry.
+        children = sum(each.parent_id == entry.target_id for each in view.channels.values())
+        return {"kind": "channel_open", "count": children or 1}
     if granted:
         return {"kind": "overwrite_grant"}
     return {"kind": "channel_lock" if before & ~after else "overwrite_change"}
