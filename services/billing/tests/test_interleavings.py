@@ -119,7 +119,7 @@ def without(value, *names):
 
 async def test_any_interleaving_with_duplicates_ends_the_same(umbra, shop):
     await shop.open(parts=("api", "consumers"))
-    recovery = await umbra.start(RECOVERY, parts=("consumers",))
+    recovery = await umbra.start(RECOVERY, parts=("consumers", "relay"))
     rng, publishing = random.Random(SEED), asyncio.Lock()
     tellings = [
         Telling(await shop.owner(), story, random.Random(rng.random()), publishing)

@@ -55,3 +55,6 @@ SELECT greatest(
         AND journal.kind = 'holders' AND journal.item_id = sqlc.arg(role_id)::text
     )
 )::integer;
+
+-- name: MarkOriginsLacking :exec
+UPDATE mirrors SET lacks_origins = true WHERE guild_id = $1;

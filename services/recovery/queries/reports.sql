@@ -35,3 +35,10 @@ SELECT EXISTS (
 
 -- name: ListJobsOfIncident :many
 SELECT * FROM restore_jobs WHERE guild_id = $1 AND incident_id = $2 ORDER BY id;
+
+-- name: CountRemoved :many
+SELECT (step ->> 'kind')::text AS kind, count(*) AS things FROM restore_steps
+WHERE job_id IN (SELECT id FROM restore_jobs WHERE guild_id = $1 AND incident_id = $2)
+AND action = 'delete' AND status = 'done'
+AND step ->> 'kind' IN ('bot', 'webhook', 'invite', 'timeout')
+GROUP BY 1 ORDER BY 1;

@@ -67,6 +67,14 @@ class Lost(Model):
     """Thrown out, and not back yet."""
     channel_names: list[str] = []
     """The first few."""
+    threads: int = 0
+    """Deleted by themselves, with their messages. Forum posts count too."""
+    messages: int = 0
+    """Purged from channels that are still there."""
+
+    @property
+    def is_any(self) -> bool:
+        return bool(self.channels or self.members or self.threads or self.messages)
 
 
 class Repair(Model):
@@ -108,6 +116,8 @@ class Report(Model):
     """By kind of object, such as `channel` or `role`: how many were deleted and are not back."""
     back: dict[str, int] = {}
     """How many are back. Under `member`, those who have returned."""
+    removed: dict[str, int] = {}
+    """How many of the suspects' `bot`, `webhook`, `invite` and `timeout` the undo has removed."""
     members_left: int = 0
     """Those whose roles a running undo has yet to write."""
     repairs: list[Repair] = []

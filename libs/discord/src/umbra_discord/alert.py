@@ -27,7 +27,7 @@ _REPAIR_ACTIONS = {
 
 
 def stage_name(words: Words, report: Report) -> Written:
-    has_losses = report.lost.channels or report.lost.members or any(report.missing.values())
+    has_losses = report.lost.is_any or any(report.missing.values())
     is_over_with_losses = report.stage == "over" and has_losses
     return words.term("stage", "over_with_losses" if is_over_with_losses else report.stage)
 
@@ -168,11 +168,15 @@ class Alert:
             yield words("alert.members_left", count=report.members_left)
         if back := self._counted(report.back):
             yield words("alert.back", things=back)
+        if removed := self._counted(report.removed):
+            yield words("alert.removed", things=removed)
         if missing := self._counted(report.missing):
             yield words("alert.missing", things=missing)
         if lost := report.lost.channels:
             names = self._named(report.lost.channel_names, lost, most)
             yield words("alert.lost_channels", count=lost, names=names)
+        if gone := self._counted({"thread": report.lost.threads, "message": report.lost.messages}):
+            yield words("alert.lost_things", things=gone)
         if report.lost.members:
             yield words("alert.lost_members", count=report.lost.members)
 

@@ -21,7 +21,7 @@ from umbra_contracts.api.guild import (
 )
 from umbra_contracts.base import Actor, GuildRef
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.errors import Invalid
+from umbra_contracts.errors import Forbidden, Invalid
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.guild import GuildConfigUpdated
 from umbra_contracts.events.recovery import GuildObjectsRecreated
@@ -168,6 +168,11 @@ class ConfigEditor:
             new = replace(new, antinuke_allowances=allowances.running(new.antinuke_allowances, now))
             for each in new.antinuke_allowances:
                 if each not in old.antinuke_allowances:
+                    # It silences every alert, so a stolen delegate must not be able to give one.
+                    if not actor.is_operator and actor.user_id != known.owner_id:
+                        raise Forbidden(
+                            "Only the server's owner may give an allowance.", code="owner_only"
+                        )
                     allowances.check(each, known.guild_id, known.suspect_ids, now)
             await _save_config(tx, record, new, actor.user_id, weakened_fields(old, new))
             return new

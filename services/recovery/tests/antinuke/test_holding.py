@@ -55,8 +55,8 @@ async def test_power_that_comes_back_by_any_route_is_taken_again(stage):
     await scene.delete_channels(rogue, 3)
     await scene.incident()
 
-    await scene.do("PUT", f"members/{rogue.id}/roles/{admin}", by=scene.other)
-    await loses(scene, rogue, admin)
+    await scene.do("PUT", f"members/{rogue.id}/roles/{scene.roles['Deputy']}", by=scene.other)
+    await loses(scene, rogue, scene.roles["Deputy"])
     taken = (await scene.incident(lambda each: each.actions_taken[-1].given_by)).actions_taken
     assert (taken[-1].kind, taken[-1].given_by.id) == ("regained_removed", scene.other.id)
 
@@ -64,6 +64,7 @@ async def test_power_that_comes_back_by_any_route_is_taken_again(stage):
     invite = await scene.do("POST", f"/channels/{scene.channels[0]}/invites", {"role_ids": [admin]})
     await stage.sandbox.use_invite(invite["code"], rogue)
     await loses(scene, rogue, admin)
+    await eventually(lambda: timeout_of(scene, rogue.id))
 
     await scene.do("PUT", f"members/{rogue.id}/roles/{scene.roles['role-3']}")
     await scene.do("PATCH", f"roles/{scene.roles['role-3']}", {"permissions": "4"})
@@ -79,7 +80,7 @@ async def test_power_that_comes_back_by_any_route_is_taken_again(stage):
 
     await eventually(is_held)
     await stage.umbra.call(api.RELEASE_INCIDENT, scene.incident_ref)
-    await scene.incident(lambda each: each.status == "released" and not each.report.armed_ids)
+    await scene.incident(lambda each: each.status == "released")
     assert await scene.roles_of(rogue) == [admin]
 
 
@@ -116,6 +117,8 @@ async def test_the_sweep_removes_what_is_theirs_and_lists_what_is_doubtful(guild
         "doubtful_bot": [old_bot.id],
         "doubtful_power": [friend],
     }
+
+    assert incident.report.removed == {"bot": 1, "invite": 1, "timeout": 1}
 
     await guild.umbra.call(api.DISMISS_INCIDENT, guild.incident_ref)
     report = (await guild.incident(lambda each: each.report.stage == "false_alarm")).report

@@ -68,8 +68,8 @@ async def test_a_flood_of_joins_offers_to_pause_invites(stage):
     assert (await scene.do("GET", ""))["incidents_data"]["invites_disabled_until"]
 
 
-async def test_an_allowance_covers_its_patterns_and_its_time_alone(stage):
-    scene = await stage.scene()
+async def test_an_allowance_covers_its_patterns_and_its_time_alone_and_is_not_undone(guild):
+    scene = guild
     soon, past = utc_now() + timedelta(hours=1), utc_now() - timedelta(seconds=1)
     await scene.protect(
         antinuke_allowances=[
@@ -84,7 +84,32 @@ async def test_an_allowance_covers_its_patterns_and_its_time_alone(stage):
 
     await scene.do("POST", "bulk-ban", {"user_ids": scene.members[:8]}, by=scene.rogue)
 
-    assert (await scene.incident()).why == "banned 8 established members"
+    incident = await scene.incident(lambda each: each.lost.members == 8)
+    assert (incident.why, incident.lost.channels) == ("banned 8 established members", 0)
+    await scene.run()
+    assert (len(await scene.ids("channels")), await scene.do("GET", "bans")) == (4, [])
+
+
+async def test_a_closed_notice_says_what_is_back_and_what_is_lost_for_good(guild):
+    rule = {"event_type": 1, "trigger_type": 1, "actions": [{"type": 1}]}
+    rule |= {"trigger_metadata": {"keyword_filter": ["scam"]}}
+    made = [
+        await guild.do("POST", "auto-moderation/rules", rule | {"name": f"r{n}"}) for n in range(4)
+    ]
+    threads = await guild.sandbox.add_threads(guild.id, guild.channels[0], 2)
+    await guild.protect()
+    await guild.mirrored(lambda status: status.counts.get("automod_rules") == 4)
+    for path in (
+        *(f"/channels/{each}" for each in threads),
+        *(f"auto-moderation/rules/{r['id']}" for r in made),
+    ):
+        await guild.do("DELETE", path, by=guild.rogue)
+    await guild.incident(lambda each: each.report.missing == {"automod_rule": 4}, "notice")
+
+    await guild.run()
+
+    notice = await guild.incident(lambda each: each.report.back == {"automod_rule": 4}, "notice")
+    assert (notice.report.missing, notice.lost.threads) == ({}, 2)
 
 
 async def test_what_umbra_has_recreated_keeps_its_age(guild):

@@ -19,6 +19,7 @@ from umbra_recovery.antinuke.judge.verdict import Hit, judge
 from umbra_recovery.antinuke.read import sightings
 from umbra_recovery.antinuke.read.actions import Action, action_of
 from umbra_recovery.antinuke.read.facts import Knowledge, with_facts
+from umbra_recovery.antinuke.read.joins import Joins
 from umbra_recovery.antinuke.read.lookup import knowledge_for
 from umbra_recovery.antinuke.read.origins import MADE, Origin
 from umbra_recovery.antinuke.record.incident import continued_by
@@ -52,6 +53,7 @@ class Guard:
         self._context = context
         self._response = response
         self._regain = regain
+        self.joins = Joins()
         self._accounted: dict[tuple[str, str, str | None], float] = {}
         """By guild and evidence key, when the latest entry came."""
 
@@ -96,7 +98,7 @@ class Guard:
             # Its entry has overtaken its role.
             for role in (await rest.send(calls.list_roles(view.guild_id), urgent=True)).values():
                 view.put_role(role)
-        known = await knowledge_for(self._context, watch, turn.actions)
+        known = await knowledge_for(self._context, watch, turn.actions, self.joins)
         self._note_makers(watch, turn, known)
         for action in turn.actions:
             await self._judge(watch, turn, with_facts(action, known))

@@ -7,7 +7,7 @@ from umbra_chassis.database import Transaction
 from umbra_chassis.known_guilds import get_guild
 from umbra_contracts.api import incidents as api
 from umbra_contracts.events.base import Envelope, GuildEvent
-from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
+from umbra_contracts.events.guild import BotInstalled, GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.licensing import LicenseEvent
 from umbra_contracts.events.notification import OwnerReachChanged
 from umbra_discord.feed.event import partition_of
@@ -31,6 +31,7 @@ from umbra_recovery.antinuke.watch import may_detect
 from umbra_recovery.antinuke.watches import Watches
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
+from umbra_recovery.generated.origins import mark_origins_lacking
 from umbra_recovery.generated.protection import set_dm_blocker
 from umbra_recovery.generated.reports import set_reports_due
 from umbra_recovery.sync.mirror import Mirror
@@ -72,6 +73,8 @@ def register(
             await queries.review_actions(
                 tx.conn, guild_id=guild_id, since=since, partition=partition_of(guild_id)
             )
+        if isinstance(event, BotInstalled):
+            await mark_origins_lacking(tx.conn, guild_id=guild_id)
         await set_reports_due(tx.conn, guild_ids=[guild_id], member_guild_ids=[], user_ids=[])
         await publish_suspects(tx, guild_id)
         tx.after_commit(partial(watches.reread, guild_id))

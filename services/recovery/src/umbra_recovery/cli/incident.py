@@ -54,7 +54,8 @@ def _print_report(report: Report) -> None:
     lost = report.lost
     click.echo(f"Stage: {report.stage.replace('_', ' ')}.")
     click.echo(
-        f"Channels lost with their messages: {lost.channels}. Members still out: {lost.members}."
+        f"Channels lost with their messages: {lost.channels}. Members still out: {lost.members}. "
+        f"Threads deleted: {lost.threads}. Messages purged: {lost.messages}."
     )
     rows = [
         {

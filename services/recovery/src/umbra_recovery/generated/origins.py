@@ -135,3 +135,12 @@ async def count_holders(
     conn: Connection, *, guild_id: str, role_id: str, since: datetime
 ) -> int | None:
     return await fetch_one(conn, _COUNT_HOLDERS, [guild_id, role_id, since], first_column)
+
+
+_MARK_ORIGINS_LACKING = """
+UPDATE mirrors SET lacks_origins = true WHERE guild_id = $1
+"""
+
+
+async def mark_origins_lacking(conn: Connection, *, guild_id: str) -> None:
+    await run(conn, _MARK_ORIGINS_LACKING, [guild_id])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from uuid import UUID
 
+import msgspec
 from psycopg.rows import args_row
 
 from umbra_chassis.sql import Connection, fetch_all, fetch_one, first_column, run
@@ -104,3 +105,23 @@ async def list_jobs_of_incident(
     return await fetch_all(
         conn, _LIST_JOBS_OF_INCIDENT, [guild_id, incident_id], args_row(tables.RestoreJobsRow)
     )
+
+
+class CountRemovedRow(msgspec.Struct, frozen=True):
+    kind: str
+    things: int
+
+
+_COUNT_REMOVED = """
+SELECT (step ->> 'kind')::text AS kind, count(*) AS things FROM restore_steps
+WHERE job_id IN (SELECT id FROM restore_jobs WHERE guild_id = $1 AND incident_id = $2)
+AND action = 'delete' AND status = 'done'
+AND step ->> 'kind' IN ('bot', 'webhook', 'invite', 'timeout')
+GROUP BY 1 ORDER BY 1
+"""
+
+
+async def count_removed(
+    conn: Connection, *, guild_id: str, incident_id: UUID | None
+) -> list[CountRemovedRow]:
+    return await fetch_all(conn, _COUNT_REMOVED, [guild_id, incident_id], args_row(CountRemovedRow))

@@ -96,6 +96,9 @@ def test_what_is_easily_undone_is_a_notice_and_adds_to_the_rest():
     assert hits(locks + series("rename", 200, 0.01, start=1002)) == []
     assert hits(locks, severity="notice")
     assert hits(locks + series("ban", 3, start=1010)) == [("mixed_attack", "rogue")]
+    moderator = series("ban", 1, start=1010, facts=Facts(power=4))
+    assert hits(locks + moderator) == []
+    assert hits(locks + series("webhook_create", 1) + moderator) == [("mixed_attack", "rogue")]
 
 
 def test_an_allowed_job_counts_for_nothing():

@@ -53,7 +53,7 @@ class Regain:
         await containment.take_again(view, user_id, held, cause, giver)
         if entry is None or entry.overwrite_id:
             await containment.revoke_overwrites(view, user_id, [])
-        if entry and entry.timeouts:
+        if entry is None or entry.timeouts:
             await containment.time_out(view, user_id)
         if measures := await containment.notes.unrecorded(guild_id, [user_id]):
             async with context.db.transaction(guild_id) as tx:

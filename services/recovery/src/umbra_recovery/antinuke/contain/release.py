@@ -105,6 +105,9 @@ def who_gets_what(
     """`names` holds those of the people and roles concerned, by the ids in the measures."""
     roles, bits, unbanned = defaultdict(list), defaultdict[str, int](int), set()
     freed = set()
+    role_ids = {
+        i for m in record.measures if m.action.kind == "grant_revoked" for i in m.action.target_ids
+    }
     for _, measure, target_id in still_held(record, measures):
         action = measure.action
         holder_id = action.subject_id or action.discord_user_id or ""
@@ -126,4 +129,6 @@ def who_gets_what(
         )
         for each, taken in bits.items()
         if taken or roles[each] or each in unbanned | freed
+        # A role that has gone, as with a bot that was kicked, gets nothing.
+        if each in names or each not in role_ids
     ]

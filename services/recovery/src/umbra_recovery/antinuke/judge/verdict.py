@@ -29,7 +29,7 @@ SAME_ATTACK_S = 120
 _FULL = 0.999
 """Three thirds, as floats add them."""
 _NOTICE_FROM = 0.75
-_MOST_OF_CLUTTER, _MOST_OF_SLIGHT = 0.15, 0.4
+_MOST_OF_CLUTTER, _MOST_OF_ONE_HOSTILE, _MOST_OF_SLIGHT = 0.15, 0.4, 0.6
 _MOST_OF_OWN_PATTERN = 0.7
 """Its own thresholds say when it is enough by itself."""
 _MOST_LATER_ACTIONS = 10
@@ -70,9 +70,10 @@ class _Span(NamedTuple):
 
     @property
     def total(self) -> float:
-        hostile = sum(s for name, s in self.slight.items() if PATTERNS[name].nature == "hostile")
-        clutter = min(sum(self.slight.values()) - hostile, _MOST_OF_CLUTTER)
-        return sum(self.lasting.values()) + min(hostile + clutter, _MOST_OF_SLIGHT)
+        hostile = [s for name, s in self.slight.items() if PATTERNS[name].nature == "hostile"]
+        clutter = min(sum(self.slight.values()) - sum(hostile), _MOST_OF_CLUTTER)
+        added = clutter + sum(min(share, _MOST_OF_ONE_HOSTILE) for share in hostile)
+        return sum(self.lasting.values()) + min(added, _MOST_OF_SLIGHT)
 
     @property
     def lasting_since(self) -> float:

@@ -18,7 +18,6 @@ from umbra_discord.payloads import AuditLogEntry
 from umbra_recovery.antinuke.guard import Guard, Turn
 from umbra_recovery.antinuke.read import sightings
 from umbra_recovery.antinuke.read.actions import Action
-from umbra_recovery.antinuke.read.joins import Joins
 from umbra_recovery.antinuke.read.view import FOLLOWED
 from umbra_recovery.antinuke.watches import Watches
 from umbra_recovery.context import Context
@@ -42,7 +41,7 @@ class Feed:
         self._context = context
         self._watches = watches
         self._lines: dict[str, _Line] = {}
-        self._joins = Joins()
+        self._joins = guard.joins
         names = (AUDIT_EVENT, "GUILD_CREATE", "WEBHOOKS_UPDATE", gateway.MEMBER_ADD.name, *FOLLOWED)
         self.reader = FeedReader(
             context.runtime.redis, "antinuke", names, self._on_events, self._on_gap, urgent=True
@@ -95,6 +94,7 @@ class Feed:
                 hint = Action(id=event.name, at=event.received_at, kind=sightings.HINT)
                 seen += [] if event.guild_id in with_entries else [(event.guild_id, hint)]
             elif event.name == gateway.MEMBER_ADD.name:
+                self._joins.remember(event)
                 joins = self._joins.count(event.guild_id, event.received_at)
                 seen += [(event.guild_id, joins)] if joins else []
             elif event.guild_id in with_entries or event.guild_id in self._lines:

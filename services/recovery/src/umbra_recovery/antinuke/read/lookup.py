@@ -7,6 +7,7 @@ from datetime import timedelta
 from umbra_chassis.clock import moment
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.antinuke.read.facts import OF_MEMBERS, Knowledge
+from umbra_recovery.antinuke.read.joins import Joins
 from umbra_recovery.antinuke.read.origins import load_origins
 from umbra_recovery.antinuke.watch import Watch
 from umbra_recovery.context import Context
@@ -16,7 +17,9 @@ from umbra_recovery.structure.objects import decode
 _JUST_BEFORE = timedelta(minutes=2)
 
 
-async def knowledge_for(context: Context, watch: Watch, actions: Sequence[Action]) -> Knowledge:
+async def knowledge_for(
+    context: Context, watch: Watch, actions: Sequence[Action], joins: Joins
+) -> Knowledge:
     """Discord is never asked. Nor is Postgres, for channels and the roles in the view."""
     view, bot_id = watch.view, context.rest.bot_id
     known = Knowledge(view, watch.origins, bot_id, watch.suspect_ids)
@@ -42,6 +45,8 @@ async def knowledge_for(context: Context, watch: Watch, actions: Sequence[Action
         )
         known.people = {row.item_id: decode("member", row.body) for row in rows}
         known.knows_members = bot_id in known.people
+        if not user_ids <= known.people.keys():
+            known.people = {**joins.members_of(guild_id), **known.people}
         if user_ids or thread_ids:
             found = await load_origins(conn, guild_id, [*user_ids, *thread_ids])
             known.origins = ChainMap(found, watch.origins)

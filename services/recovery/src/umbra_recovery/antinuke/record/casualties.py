@@ -69,11 +69,13 @@ async def casualties_of(
             and (item := sections.get(kind, {}).get(item_id))
         ):
             found[item_id] = Casualty(kind, item_id, item.name, had_messages=holds_messages(item))
+    allowed = {each.target_id for each in actions if each.is_allowed}
     written_in = {
         a.target_id for a in actions if a.kind == "channel_delete" and not a.facts.is_idle
     }
     return [
         replace(each, is_their_own=each.id in own)
         for each in found.values()
+        if each.id not in allowed
         if each.id not in own or (each.had_messages and each.id in written_in)
     ]

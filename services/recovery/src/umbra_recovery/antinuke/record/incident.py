@@ -114,6 +114,7 @@ def extended(
     now: datetime,
 ) -> Record:
     """`suspects` and `actions` are all of the incident's; `measures` only the new ones."""
+    actions = [each for each in actions if not each.is_allowed]
     incident, names = record.incident, {each.discord_user_id: each.name for each in suspects}
     is_graver = (suspects and not incident.suspects) or (
         record.is_notice and hit.severity == "attack"

@@ -59,6 +59,8 @@ class Record(Model):
     reasons: list[Reason] = []
     doubtful: list[Repair] | None = None
     """What the suspects did before the attack that may be a way back in. None until it is read."""
+    rejoins: list[str] = []
+    """Those of its suspects that have been answered with a new timeout."""
     is_being_released: bool = False
     """So what its suspects now hold is not taken again."""
     is_urgent: bool = False

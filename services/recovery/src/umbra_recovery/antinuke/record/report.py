@@ -47,6 +47,7 @@ class Situation:
     is_restored_otherwise: bool = False
     """Another restore has completed since the attack."""
     binned: Sequence[Named] = ()
+    removed: dict[str, int] = field(default_factory=dict)
     is_old: bool = False
 
 
@@ -118,6 +119,21 @@ def _of_notice(report: Report, record: Record, now: Situation) -> Report:
         repairs=[],
         restore_job_id=now.job.id if now.job else None,
     )
+
+
+def rejoins_of(record: Record, state: GuildState) -> dict[str, str]:
+    """By a key for each, the contained suspects who have joined again since Umbra last looked."""
+    contained_at, members = record.incident.contained_at, state.members or {}
+    if contained_at is None or record.released_at:
+        return {}
+    joins = {
+        f"{user_id}:{joined_at.timestamp()}": user_id
+        for user_id in record.suspect_ids
+        if user_id in members
+        and (joined_at := members[user_id].joined_at)
+        and joined_at > contained_at
+    }
+    return {key: user_id for key, user_id in joins.items() if key not in record.rejoins}
 
 
 def regained_by(record: Record, report: Report, state: GuildState) -> list[str]:
@@ -202,9 +218,13 @@ def _with_damage(record: Record, now: Situation) -> Report:
         channels=len(emptied),
         members=sum(not each.is_bot for group in out.values() for each in group),
         channel_names=emptied[:MOST_NAMED],
+        threads=record.incident.damage.get("thread_delete", 0),
+        messages=record.incident.damage.get("purge", 0),
     )
     repairs = [repair for kind, group in out.items() for repair in _repair(kind, group)]
-    return Report(lost=lost, missing=dict(missing), back=dict(back), repairs=repairs)
+    return Report(
+        lost=lost, missing=dict(missing), back=dict(back), removed=now.removed, repairs=repairs
+    )
 
 
 def _with_suspects(report: Report, record: Record, now: Situation) -> Report:

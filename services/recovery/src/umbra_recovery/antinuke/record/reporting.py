@@ -28,7 +28,7 @@ from umbra_recovery.antinuke.record.doubtful import doubtful_of
 from umbra_recovery.antinuke.record.exposed_webhooks import with_exposed_webhooks
 from umbra_recovery.antinuke.record.incident import distrusted
 from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.record.report import Situation, regained_by, report_of
+from umbra_recovery.antinuke.record.report import Situation, regained_by, rejoins_of, report_of
 from umbra_recovery.antinuke.record.suspects import publish_suspects
 from umbra_recovery.antinuke.record.why import why_in_each_language
 from umbra_recovery.antinuke.undo.edits import MARGIN
@@ -102,6 +102,8 @@ class Reporting:
             if not record.is_notice:
                 record = with_exposed_webhooks(record, situation.state, earlier, webhooks)
             report = report_of(record, situation)
+            rejoins = rejoins_of(record, situation.state) if situation.state else {}
+            record = replace(record, rejoins=[*record.rejoins, *rejoins])
             record = record.with_incident(report=report, lost=report.lost)
             incident, is_released = record.incident, record.released_at is not None
             update = IncidentUpdated(
@@ -120,17 +122,19 @@ class Reporting:
             if (digest := records.digest_of(update)) != record.published:
                 await tx.emit(update)
             await records.save(tx.conn, record := replace(record, published=digest))
+            # The mirror may hear of what an undo has made only after its end.
+            is_settled = record.is_notice and not (report.missing and incident.status == "undone")
             has_ended = report.stage in ("over", "false_alarm") and not report.repairs
             await queries.set_report_state(
                 tx.conn,
                 id=incident_id,
                 report_due_at=self._next_look(record, situation),
-                is_followed=not (
-                    has_ended and (is_released or situation.is_old or record.is_notice)
-                ),
+                is_followed=not (has_ended and (is_released or situation.is_old or is_settled)),
             )
             await publish_suspects(tx, guild_id)
-        if situation.state and (user_ids := regained_by(record, report, situation.state)):
+        if situation.state and (
+            user_ids := [*{*regained_by(record, report, situation.state), *rejoins.values()}]
+        ):
             with suppress(Unavailable, DiscordRefused):
                 await self._on_regained(guild_id, user_ids)
         return record
@@ -226,6 +230,12 @@ class Reporting:
         situation.state = state_of(guild_id, sections)
         situation.casualties = casualties if mirror.journal_since <= last_action_at else None
         situation.new_ids = await newest_ids(conn, guild_id)
+        removed = (
+            await queries.count_removed(conn, guild_id=guild_id, incident_id=incident.id)
+            if row
+            else []
+        )
+        situation.removed = {each.kind: each.things for each in removed}
         situation.binned = await _binned_by(conn, record, situation.state)
         return situation, deletions
 

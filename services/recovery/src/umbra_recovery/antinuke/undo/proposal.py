@@ -51,9 +51,15 @@ async def propose_undo(
         writes = await list_recent_writes(conn, guild_id=guild_id, since=since)
         new_ids = await newest_ids(conn, guild_id)
         earlier = await get_job(conn, id=job_id) if job_id else None
+        allowed = {
+            a.id
+            for a in await records.actions_since(conn, guild_id, since.timestamp())
+            if a.is_allowed
+        }
         base = await without_binned(conn, current)
         strangers = {*await context.suspects(guild_id), *record.suspect_ids, context.rest.bot_id}
     log, bot_id = with_true_actors([*stored, *fetched]), context.rest.bot_id
+    log = [replace(entry, actor_id="allowed") if entry.id in allowed else entry for entry in log]
     own_moves = [(each.kind, each.ended_at) for each in writes if each.moves and each.ended_at]
     was_cut_short = earlier is not None and earlier.status in ("canceled", "failed")
 
