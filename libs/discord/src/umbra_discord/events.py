@@ -54,9 +54,9 @@ CHANNEL_CREATE = EventType("CHANNEL_CREATE", payloads.read_channel)
 CHANNEL_UPDATE = EventType("CHANNEL_UPDATE", payloads.read_channel)
 CHANNEL_DELETE = EventType("CHANNEL_DELETE", payloads.read_channel)
 CHANNEL_DELETE_USE = EventType(
-    CHANNEL_DELETE.name, _under("last_message_id", lambda i: i and _id(i))
+    CHANNEL_DELETE.name, _under("last_message_id", lambda raw: "" if raw is None else _id(raw))
 )
-"""The same event's latest message, by its id alone."""
+"""The id of the same channel's latest message. Empty if it had none."""
 
 MEMBER_ADD = EventType("GUILD_MEMBER_ADD", payloads.read_member)
 MEMBER_UPDATE = EventType("GUILD_MEMBER_UPDATE", payloads.read_member)

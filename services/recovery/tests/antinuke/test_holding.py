@@ -51,6 +51,7 @@ async def test_a_suspect_is_timed_out_and_stays_muted_until_released(stage):
 async def test_power_that_comes_back_by_any_route_is_taken_again(stage):
     scene = await stage.scene()
     rogue, admin = scene.rogue, scene.roles["Admin"]
+    invite = await scene.do("POST", f"/channels/{scene.channels[0]}/invites", {"role_ids": [admin]})
     await scene.protect()
     await scene.delete_channels(rogue, 3)
     await scene.incident()
@@ -61,7 +62,6 @@ async def test_power_that_comes_back_by_any_route_is_taken_again(stage):
     assert (taken[-1].kind, taken[-1].given_by.id) == ("regained_removed", scene.other.id)
 
     await stage.sandbox.leave(scene.id, rogue.id)
-    invite = await scene.do("POST", f"/channels/{scene.channels[0]}/invites", {"role_ids": [admin]})
     await stage.sandbox.use_invite(invite["code"], rogue)
     await loses(scene, rogue, admin)
     await eventually(lambda: timeout_of(scene, rogue.id))

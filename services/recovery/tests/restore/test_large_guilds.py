@@ -138,7 +138,8 @@ async def test_a_second_attack_is_undone_while_the_first_ones_members_are_still_
     await eventually(channels_are_back)
     await big.sandbox.settings(rate_limits=False)
     await big.until()
-    assert len(await members_written(big)) == 601
+    # Containment takes the roles and then times out.
+    assert len(await members_written(big)) == 602
     counts = await big.do("GET", "roles/member-counts")
     assert counts[(await big.ids("roles"))["Blue"]] == 600
 

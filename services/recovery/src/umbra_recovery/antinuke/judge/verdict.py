@@ -223,7 +223,8 @@ class _Case:
             return notice
         for span in (span for seconds in HORIZONS for span in self._spans(seconds)):
             if span.slight.get(pattern, 0) >= _FULL:
-                return notice._replace(since=next(e.at for e in span.done if e.pattern == pattern))
+                first = next(e for e in span.done if self._actor_id or e.pattern == pattern)
+                return notice._replace(since=first.at)
             if self._actor_id and span.total >= _NOTICE_FROM:
                 return notice._replace(since=span.done[0].at)
         return None
