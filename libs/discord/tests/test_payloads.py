@@ -39,6 +39,7 @@ CHANNEL = {
     "type": 15,
     "name": "c",
     "parent_id": "4",
+    "last_message_id": "7",
     "permission_overwrites": [{"id": "2", "type": 0, "allow": "1", "deny": "0"}],
     "available_tags": [{"id": "5", "name": "t", "emoji_id": "6"}],
     "default_reaction_emoji": {"emoji_id": None, "emoji_name": "x"},
