@@ -23,6 +23,8 @@ class GuildTasks:
     work_on: Callable[[str], Awaitable[None]]
     every_s: float
     retry_s: float
+    at_once: int | None = None
+    """For work that may fall due in every guild together, and would take all connections."""
     _due: Wakeup = field(default_factory=Wakeup)
 
     def wake(self) -> None:
@@ -34,7 +36,7 @@ class GuildTasks:
             while True:
                 tasks = {guild_id: task for guild_id, task in tasks.items() if not task.done()}
                 for guild_id in await self.find_due():
-                    if guild_id not in tasks:
+                    if guild_id not in tasks and (not self.at_once or len(tasks) < self.at_once):
                         tasks[guild_id] = asyncio.create_task(self._try(guild_id))
                 await asyncio.sleep(_SHORTEST_PAUSE_S)
                 await self._due.wait(self.every_s)
@@ -44,6 +46,8 @@ class GuildTasks:
     async def _try(self, guild_id: str) -> None:
         try:
             await self.work_on(guild_id)
+            if self.at_once:
+                self.wake()
             return
         except (*OUTAGES, UmbraError, DiscordRefused) as error:
             log.warning("The %s of guild %s must wait: %s", self.name, guild_id, error)

@@ -55,7 +55,9 @@ def outranking_roles(
 
 class BotPower:
     def __init__(self, context: Context, mirror: Mirror) -> None:
-        self.tasks = GuildTasks("power check", self._find_due, self._check, every_s=1, retry_s=5)
+        self.tasks = GuildTasks(
+            "power check", self._find_due, self._check, every_s=1, retry_s=5, at_once=4
+        )
         self._context = context
         self._mirror = mirror
 
@@ -63,7 +65,10 @@ class BotPower:
         bot_id = self._context.rest.bot_id
         for changes in applied:
             guild_id = changes.guild_id
-            if any(each.kind == "role" or each.item_id == bot_id for each in changes.entries):
+            if any(
+                each.kind == "role" or (each.item_id == bot_id and [*each.fields] != ["nick"])
+                for each in changes.entries
+            ):
                 await queries.set_power_due(tx.conn, guild_id=guild_id, at=utc_now() + _SETTLING)
             # The first fetch shows what Umbra had to begin with.
             is_unknown = changes.missed_since and not await _known(tx.conn, guild_id)

@@ -28,7 +28,6 @@ MADE: dict[int, str] = {
 }
 _LOG_REACHES = timedelta(days=45)
 _PAGE = 100
-_AT_ONCE = 20
 _SECOND = 1000 << 22
 """In ids. An entry is a little younger than what it is about."""
 
@@ -72,7 +71,9 @@ class OriginSearch:
     """Finds in the audit log who made what a newly mirrored guild already has."""
 
     def __init__(self, context: Context, mirror: Mirror, on_found: Callable[[str], None]) -> None:
-        self.tasks = GuildTasks("search for makers", self._find_due, self._search, 1, retry_s=10)
+        self.tasks = GuildTasks(
+            "search for makers", self._find_due, self._search, 1, retry_s=10, at_once=8
+        )
         self._context = context
         self._mirror = mirror
         self._on_found = on_found
@@ -80,9 +81,7 @@ class OriginSearch:
     async def _find_due(self) -> list[str]:
         async with self._context.db.connection() as conn:
             due = await queries.list_guilds_lacking_origins(conn)
-        return [each for each in due if partition_of(each) in self._mirror.reader.partitions][
-            :_AT_ONCE
-        ]
+        return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
 
     async def _search(self, guild_id: str) -> None:
         oldest = first_id_at(int((self._context.clock() - _LOG_REACHES).timestamp() * 1000))
