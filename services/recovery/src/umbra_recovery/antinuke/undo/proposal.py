@@ -57,7 +57,7 @@ async def propose_undo(
             if a.is_allowed
         }
         base = await without_binned(conn, current)
-        strangers = {*await context.suspects(guild_id), *record.suspect_ids, context.rest.bot_id}
+    strangers = {*await context.suspects(guild_id), *record.suspect_ids, context.rest.bot_id}
     log, bot_id = with_true_actors([*stored, *fetched]), context.rest.bot_id
     log = [replace(entry, actor_id="allowed") if entry.id in allowed else entry for entry in log]
     own_moves = [(each.kind, each.ended_at) for each in writes if each.moves and each.ended_at]
