@@ -122,6 +122,9 @@ class Scene:
     async def listed(self, operation=snapshots.LIST_SNAPSHOTS):
         return (await self.umbra.call(operation, GuildPageQuery(guild_id=self.id))).items
 
+    async def kick_snapshots(self):
+        return [each for each in await self.listed() if each.trigger == "kick"]
+
     async def incidents(self, severity="attack"):
         found = await self.listed(incidents.LIST_INCIDENTS)
         return [each for each in found if severity in (each.severity, None)]

@@ -44,7 +44,7 @@ async def test_the_state_before_a_kick_is_restorable(scene):
     await scene.install(guild)
     await scene.stage.start()
     await scene.umbra.settle()
-    (frozen,) = await eventually(scene.listed)
+    (frozen,) = await eventually(scene.kick_snapshots)
     scene.target = {"snapshot_id": frozen.id}
     await scene.restore()
 

@@ -160,7 +160,7 @@ async def test_a_lost_guild_comes_back_in_a_new_one_of_the_same_owner(scene):
     original = (await scene.read()).content
     await scene.sandbox.delete_guild(lost.id)
     await scene.umbra.publish(samples.kicked(lost.id, lost.owner.id))
-    (frozen,) = await eventually(scene.listed)
+    (frozen,) = await eventually(scene.kick_snapshots)
 
     async def copy_as(user):
         request = snapshots.SnapshotCopy(
