@@ -139,7 +139,7 @@ async def test_the_largest_report_loses_no_part(shared, sandbox, scene, alert):
     names = [Named(id=str(n), name="_" * 100) for n in range(1, 26)]
     crowd = [replace(ROGUE, discord_user_id=str(10**18 + n), name="_" * 32) for n in range(60)]
     update = scene.update(
-        replace(alert, suspects=crowd, actions_taken=[taken("outranks_bot"), taken(user_id="9")]),
+        replace(alert, suspects=crowd, actions_taken=[taken("needs_2fa"), taken(user_id="9")]),
         armed_ids=[each.discord_user_id for each in crowd],
         can_stop=True,
         can_ban=True,
@@ -152,7 +152,7 @@ async def test_the_largest_report_loses_no_part(shared, sandbox, scene, alert):
     await scene.tell(update)
 
     [dm] = await scene.dms()
-    for part in ("outranks", "400 channels", "480 channels", "6,000 members", "Details: "):
+    for part in ("demands 2FA", "400 channels", "480 channels", "6,000 members", "Details: "):
         assert part in dm["content"]
     assert dm["content"].count(" 77 ") == len(get_args(RepairKind))
     assert {"Stop", "Bring members back", "Rotate webhooks", "Open the bin"} <= {*labels(dm)}
