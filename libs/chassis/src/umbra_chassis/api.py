@@ -12,13 +12,15 @@ from litestar.params import FromPath
 from umbra_chassis.telemetry import span
 from umbra_contracts.api.operation import (
     ACTOR_HEADER,
+    FACTOR_HEADER,
     LOCALE_HEADER,
     OPERATOR_NAME,
+    PROOF_HEADER,
     Operation,
     ReplyT,
     RequestT,
 )
-from umbra_contracts.base import Actor, Snowflake, locale_of
+from umbra_contracts.base import Actor, Proof, Snowflake, locale_of
 from umbra_contracts.errors import Forbidden, Invalid, NotFound, Unauthorized
 
 OperationHandler = Callable[[RequestT, Actor], Awaitable[ReplyT]]
@@ -80,7 +82,18 @@ class Api:
             user_id = None if name == OPERATOR_NAME else msgspec.convert(name, Snowflake)
         except msgspec.ValidationError:
             raise Invalid(f"{ACTOR_HEADER} must be a Discord user id or {OPERATOR_NAME}.") from None
-        return Actor(user_id=user_id, locale=locale_of(request.headers.get(LOCALE_HEADER)))
+        try:
+            proof = msgspec.json.decode(
+                request.headers.get(PROOF_HEADER, "null"), type=Proof | None
+            )
+        except msgspec.DecodeError:
+            raise Invalid(f"{PROOF_HEADER} does not hold a proof.") from None
+        return Actor(
+            user_id=user_id,
+            locale=locale_of(request.headers.get(LOCALE_HEADER)),
+            has_factor=FACTOR_HEADER in request.headers,
+            proof=proof,
+        )
 
 
 def require_user(actor: Actor) -> str:

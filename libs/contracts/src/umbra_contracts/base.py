@@ -1,6 +1,8 @@
 """Building blocks of every type on the wire."""
 
+from datetime import datetime
 from typing import Annotated, Any, Generic, Literal, TypeVar, dataclass_transform
+from uuid import UUID
 
 import msgspec
 
@@ -41,11 +43,23 @@ class Page(Model, Generic[ItemT]):
     next_cursor: str | None = None
 
 
+class Proof(Model):
+    """That a login has shown a second factor."""
+
+    at: datetime
+    factor_id: UUID | None = None
+    """None for a recovery code."""
+
+
 class Actor(Model):
     """On whose behalf a call is made. Without a user, it is the operator."""
 
     user_id: Snowflake | None = None
     locale: Locale = "en"
+    has_factor: bool = False
+    """The gateway knows so, perhaps before its event has arrived. The bot does not know."""
+    proof: Proof | None = None
+    """The gateway passes it on only while it is fresh."""
 
     @property
     def is_operator(self) -> bool:

@@ -27,6 +27,11 @@ class Feature(StrEnum):
     ANTINUKE_DETECT = "antinuke_detect"
     ANTINUKE_AUTO_ACTION = "antinuke_auto_action"
     ANTINUKE_AUTO_RESTORE = "antinuke_auto_restore"
+    LOCKDOWN = "lockdown"
+    RESCUE_KEY = "rescue_key"
+    SHIELD = "shield"
+    """With elevation."""
+    HOLD_BOTS = "hold_bots"
 
 
 class Limits(Model):
@@ -64,6 +69,8 @@ _ENTERPRISE_ONLY = {
     Feature.POINT_IN_TIME_RESTORE,
     Feature.ANTINUKE_AUTO_ACTION,
     Feature.ANTINUKE_AUTO_RESTORE,
+    Feature.SHIELD,
+    Feature.HOLD_BOTS,
 }
 _TERMS = (
     (FREE, 0, {Feature.DASHBOARD, Feature.WEB_JOIN}, (50, 0, 0)),

@@ -84,6 +84,10 @@ class GuildConfig(Model):
     antinuke_preset: Preset = "balanced"
     """Doubles the default limits, keeps them, or cuts them by a third."""
     antinuke_allowances: Annotated[list[Allowance], msgspec.Meta(max_length=100)] = []
+    lockdown_role_id: Snowflake | None = None
+    """Its holders may start a lockdown."""
+    hold_new_bots: bool = False
+    """A new bot with dangerous permissions waits for the owner. The shield always does this."""
 
 
 class GuildProfile(Model):

@@ -8,8 +8,10 @@ import msgspec
 
 from umbra_contracts.api.operation import (
     ACTOR_HEADER,
+    FACTOR_HEADER,
     LOCALE_HEADER,
     OPERATOR_NAME,
+    PROOF_HEADER,
     Operation,
     ReplyT,
     RequestT,
@@ -49,11 +51,7 @@ class ServiceClient:
             async with self._session.post(
                 self._urls[service].rstrip("/") + operation.path,
                 data=aiohttp.BytesPayload(msgspec.json.encode(request)),
-                headers={
-                    ACTOR_HEADER: OPERATOR_NAME if actor.user_id is None else actor.user_id,
-                    LOCALE_HEADER: actor.locale,
-                    **self._extra_headers(),
-                },
+                headers={**_headers_of(actor), **self._extra_headers()},
                 timeout=aiohttp.ClientTimeout(total=operation.timeout_s, sock_connect=2),
             ) as response:
                 body = await response.read()
@@ -76,3 +74,15 @@ class ServiceClient:
             if page.next_cursor is None:
                 return
             request = msgspec.structs.replace(request, cursor=page.next_cursor)
+
+
+def _headers_of(actor: Actor) -> dict[str, str]:
+    headers = {
+        ACTOR_HEADER: OPERATOR_NAME if actor.user_id is None else actor.user_id,
+        LOCALE_HEADER: actor.locale,
+    }
+    if actor.has_factor:
+        headers[FACTOR_HEADER] = "true"
+    if actor.proof:
+        headers[PROOF_HEADER] = msgspec.json.encode(actor.proof).decode()
+    return headers

@@ -99,7 +99,8 @@ class Checkup(Model):
     level: Level = "off"
     """`off`: detection is off, or not in the plan. `down`: Umbra cannot see or act just now.
     `alerts_only`: an attack is reported, and nobody is stopped. `reacting`: an attacker is stopped
-    after the first actions, and a burst still gets through."""
+    after the first actions, and a burst still gets through. `shielded`: nobody but the owner, and
+    the bots that the owner has excepted, can delete a channel."""
 
 
 class Rule(Model):

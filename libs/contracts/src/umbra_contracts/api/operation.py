@@ -11,6 +11,9 @@ ReplyT = TypeVar("ReplyT", bound=Model)
 ACTOR_HEADER = "X-Umbra-Actor"
 """A Discord user id, or `operator`. It is required, so that no omission grants anything."""
 LOCALE_HEADER = "X-Umbra-Locale"
+FACTOR_HEADER = "X-Umbra-Has-Factor"
+PROOF_HEADER = "X-Umbra-Proof"
+"""A `Proof`, as JSON."""
 OPERATOR_NAME = "operator"
 
 

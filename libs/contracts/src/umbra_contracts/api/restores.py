@@ -12,6 +12,9 @@ from umbra_contracts.base import GuildPageQuery, GuildRef, Model, Page, Snowflak
 from umbra_contracts.restore import ExtraChannels, Notice, RestoreSummary, Scope
 
 RestoreStatus = Literal["running", "waiting", "completed", "partial", "failed", "canceled"]
+Purpose = Literal[
+    "restore", "shield_on", "shield_off", "lockdown_on", "lockdown_off", "approve_bot", "bin"
+]
 
 
 class PreviewRequest(GuildRef):
@@ -91,6 +94,8 @@ class RestoreJob(Model):
     """Those of `members_left` who cannot use all their channels until their turn."""
     earlier_members_left: int = 0
     """Those to whom an earlier restore is still giving roles back."""
+    purpose: Purpose = "restore"
+    """Other work is done by such a job too. It is not listed among the restores."""
 
     @property
     def has_made_usable(self) -> bool:

@@ -1,11 +1,19 @@
 """The event catalogue."""
 
-from umbra_contracts.events import billing, guild, identity, licensing, notification, recovery
+from umbra_contracts.events import (
+    billing,
+    guild,
+    identity,
+    licensing,
+    notification,
+    recovery,
+    shield,
+)
 from umbra_contracts.events.base import Event
 
 _DEFINED = [
     kind
-    for module in (guild, licensing, billing, recovery, identity, notification)
+    for module in (guild, licensing, billing, recovery, shield, identity, notification)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, Event)
 ]

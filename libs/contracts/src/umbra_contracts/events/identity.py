@@ -1,5 +1,7 @@
 """Events of the gateway, which owns users and logins."""
 
+from datetime import datetime
+from typing import Literal
 from uuid import UUID
 
 from umbra_contracts.base import Locale
@@ -23,6 +25,19 @@ class UserSessionCreated(IdentityEvent):
 
     session_id: UUID
     """The row's id, not the cookie's secret."""
+
+
+class SecondFactorsChanged(UserEvent):
+    """Someone confirmed or removed a second factor, or asked for a reset without a proof."""
+
+    producer = "gateway"
+    aggregate = ("user", "discord_user_id")
+
+    factor_ids: list[UUID]
+    """All that they have now."""
+    change: Literal["added", "removed", "reset_asked", "reset_canceled", "reset"]
+    reset_at: datetime | None = None
+    """When a reset that is waiting will remove them all."""
 
 
 class UserErased(UserEvent):
