@@ -22,6 +22,7 @@ from umbra_contracts.api.operation import (
 )
 from umbra_contracts.base import Actor, Proof, Snowflake, locale_of
 from umbra_contracts.errors import Forbidden, Invalid, NotFound, Unauthorized
+from umbra_contracts.validation import invalid
 
 OperationHandler = Callable[[RequestT, Actor], Awaitable[ReplyT]]
 
@@ -64,7 +65,7 @@ class Api:
             try:
                 arguments = msgspec.json.decode(await request.body(), type=operation.request)
             except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-                raise Invalid(f"The request is not valid: {error}.") from None
+                raise invalid(error, operation.request) from None
             with span(f"{operation.service} {name}", request.headers.get("traceparent")):
                 reply = await handler(arguments, actor)
             return Response(

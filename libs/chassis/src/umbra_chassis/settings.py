@@ -8,6 +8,7 @@ from typing import Annotated, Literal, TypeVar
 import msgspec
 
 from umbra_contracts.base import Model
+from umbra_contracts.validation import fault_of
 
 DOMAIN_SERVICES = ("guild", "licensing", "billing", "recovery", "notification", "audit")
 SERVICES_WITH_DATABASE = (*DOMAIN_SERVICES, "gateway")
@@ -92,7 +93,8 @@ def load_settings(kind: type[SettingsT], environment: Mapping[str, str] = os.env
         try:
             values[field.name] = msgspec.convert(text, field.type, strict=False)
         except msgspec.ValidationError as error:
-            raise StartupError(f"{name} is wrong: {error}.") from None
+            fault = fault_of(error, field.type)
+            raise StartupError(f"{name} is wrong: it {fault.english}.") from None
     return kind(**values)
 
 

@@ -16,7 +16,10 @@ class Problem(Model):
 
 
 class UmbraError(Exception):
-    """`detail` is one line, safe to show. `code` is stable; `data` fills its translations."""
+    """`detail` is one line, safe to show. `code` is stable; `data` fills its translations.
+
+    Where no phrase for the code could name the cause, `data` has the Korean in `detail_ko`.
+    """
 
     status: ClassVar[int] = 500
     default_code: ClassVar[str] = "internal_error"

@@ -17,6 +17,7 @@ from umbra_chassis.cli import (
     run_cli,
     service_cli,
     show,
+    umbra_id,
     wants_json,
 )
 from umbra_chassis.clock import utc_now
@@ -69,7 +70,7 @@ async def end(guild_id: str, yes: bool) -> None:
 
 
 @root.command()
-@click.argument("payment_id", type=click.UUID)
+@click.argument("payment_id", type=umbra_id)
 @click.option("--amount", type=click.IntRange(min=1), help="In KRW. Otherwise all that is left.")
 @click.option("--reason", default="Refunded by the operator", help="Kept by Toss.")
 @YES

@@ -19,6 +19,7 @@ from umbra_chassis.database import Database
 from umbra_contracts.api.billing import Webhook
 from umbra_contracts.base import Actor, Empty
 from umbra_contracts.errors import Invalid
+from umbra_contracts.validation import invalid
 
 _BETWEEN_CHECKS = timedelta(minutes=1)
 _KEPT_FOR = timedelta(days=30)
@@ -44,7 +45,8 @@ class Webhooks:
         try:
             hint = msgspec.json.decode(webhook.body, type=_Hint)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise Invalid(f"That is not a Toss webhook: {error}.", code="bad_webhook") from None
+            detail = f"That is not a Toss webhook. {invalid(error).detail}"
+            raise Invalid(detail, code="bad_webhook") from None
         order_id, now = hint.data.order_id if hint.data else None, self.db.clock()
         async with self.db.connection() as conn:
             order = await attempts.get_by_order(conn, order_id=order_id) if order_id else None

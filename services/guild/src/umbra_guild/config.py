@@ -9,6 +9,7 @@ import msgspec
 from umbra_contracts.errors import Invalid
 from umbra_contracts.guild_config import ANTINUKE_PATTERNS, GuildConfig, Preset
 from umbra_contracts.thresholds import parse_windows
+from umbra_contracts.validation import invalid
 from umbra_discord.access import Standing
 from umbra_guild import allowances
 
@@ -49,8 +50,9 @@ def value_of(key: str, text: str, now: datetime) -> Any:
 def _json(key: str, text: str) -> Any:
     try:
         return msgspec.json.decode(text)
-    except msgspec.DecodeError as error:
-        raise Invalid(f"{key} takes JSON: {error}.") from None
+    except (msgspec.DecodeError, RecursionError) as error:
+        refusal = invalid(error)
+        raise Invalid(f"{key} takes JSON. {refusal.detail}", **refusal.data) from None
 
 
 def changed(config: GuildConfig, changes: dict[str, Any]) -> GuildConfig:
@@ -70,7 +72,7 @@ def changed(config: GuildConfig, changes: dict[str, Any]) -> GuildConfig:
     try:
         new = msgspec.convert(values, GuildConfig)
     except msgspec.ValidationError as error:
-        raise Invalid(f"That value does not fit: {error}.") from None
+        raise invalid(error, GuildConfig) from None
     allowed = [pattern for each in new.antinuke_allowances for pattern in each.patterns]
     for pattern in (*new.antinuke_thresholds, *allowed):
         _known_pattern(pattern)

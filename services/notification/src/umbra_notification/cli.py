@@ -5,7 +5,7 @@ from uuid import UUID
 
 import click
 
-from umbra_chassis.cli import async_command, call, discord_id, run_cli, service_cli, show
+from umbra_chassis.cli import async_command, call, discord_id, run_cli, service_cli, show, umbra_id
 from umbra_contracts.api import notification as api
 
 root = service_cli("notification", "Messages to owners, payers and alert channels.")
@@ -26,7 +26,7 @@ async def list_messages(guild_id: str | None, state: api.State | None, limit: in
 
 
 @root.command()
-@click.argument("message_id", type=click.UUID, required=False)
+@click.argument("message_id", type=umbra_id, required=False)
 @click.option("--all", "everything", is_flag=True, help="Every failed message.")
 @async_command
 async def retry(message_id: UUID | None, everything: bool) -> None:

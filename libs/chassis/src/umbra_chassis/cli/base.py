@@ -5,6 +5,7 @@ import functools
 import sys
 from collections.abc import Callable, Coroutine
 from typing import Any, NoReturn, ParamSpec
+from uuid import UUID
 
 import click
 import msgspec
@@ -22,6 +23,13 @@ def discord_id(value: str) -> str:
         return str(msgspec.convert(value.strip(), Snowflake))
     except msgspec.ValidationError:
         raise ValueError(f"{value!r} is not a Discord id.") from None
+
+
+def umbra_id(value: str) -> UUID:
+    try:
+        return UUID(value.strip())
+    except ValueError:
+        raise ValueError(f"{value!r} is not an id that Umbra gave.") from None
 
 
 GUILD = click.argument("guild_id", type=discord_id)

@@ -6,7 +6,7 @@ from uuid import UUID
 
 import click
 
-from umbra_chassis.cli.base import async_command
+from umbra_chassis.cli.base import async_command, umbra_id
 from umbra_chassis.cli.connection import call
 from umbra_chassis.cli.output import show
 from umbra_chassis.settings import DatabaseSettings, load_settings
@@ -86,7 +86,7 @@ def _add_bus_commands(root: click.Group, operations: BusOperations) -> None:
         show(page.items, empty="No dead letters.")
 
     @dead_letters.command()
-    @click.argument("event_id", type=click.UUID)
+    @click.argument("event_id", type=umbra_id)
     @async_command
     async def retry(event_id: UUID) -> None:
         """Try one again now."""
@@ -94,7 +94,7 @@ def _add_bus_commands(root: click.Group, operations: BusOperations) -> None:
         show({"retrying": event_id})
 
     @dead_letters.command()
-    @click.argument("event_id", type=click.UUID)
+    @click.argument("event_id", type=umbra_id)
     @async_command
     async def discard(event_id: UUID) -> None:
         """Give one up, and let the events behind it through."""

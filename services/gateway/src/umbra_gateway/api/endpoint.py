@@ -14,7 +14,7 @@ from litestar.handlers import HTTPRouteHandler
 from umbra_chassis.telemetry import span
 from umbra_contracts.api.operation import Operation, RequestT
 from umbra_contracts.base import Model
-from umbra_contracts.errors import Invalid
+from umbra_contracts.validation import invalid
 from umbra_gateway.context import HttpRequest, RequestContext
 
 PREFIX = "/api/v1"
@@ -26,7 +26,6 @@ Method = Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
 _PARAMETER = re.compile(r"\{(\w+)\}")
 # Near the ends of the calendar, a change of zone overflows.
 _EARLIEST, _LATEST = datetime(1970, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
-_FIELD_AT_FAULT = re.compile(r"(?:at `\$\.|field `)(\w+)")
 
 
 @dataclass(frozen=True)
@@ -120,8 +119,7 @@ def parse(kind: type[RequestT], values: Mapping[str, Any], *, strict: bool = Fal
     try:
         parsed = msgspec.convert(values, kind, strict=strict)
     except msgspec.ValidationError as error:
-        field = _FIELD_AT_FAULT.search(str(error))
-        raise Invalid(f"The request is not valid: {error}.", field=field and field[1]) from None
+        raise invalid(error, kind) from None
     times = {
         name: min(max(value.replace(tzinfo=value.tzinfo or UTC), _EARLIEST), _LATEST)
         for name, value in msgspec.structs.asdict(parsed).items()
@@ -134,4 +132,4 @@ async def _json_object(request: HttpRequest) -> dict[str, Any]:
     try:
         return msgspec.json.decode(await request.body() or b"{}", type=dict[str, Any])
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise Invalid(f"The body is not a JSON object: {error}.") from None
+        raise invalid(error) from None

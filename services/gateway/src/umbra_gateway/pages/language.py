@@ -32,7 +32,8 @@ class Language:
         return self._phrases.get(f"{field}.{number}", f"{number:,}")
 
     def explain(self, error: UmbraError | Problem) -> str:
-        return self.errors.get(error.code, error.detail)
+        translated = error.data.get(f"detail_{self.locale}")
+        return translated or self.errors.get(error.code, error.detail)
 
     def duration(self, seconds: float) -> str:
         if seconds < 90:

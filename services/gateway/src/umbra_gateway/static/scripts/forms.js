@@ -24,7 +24,8 @@ export async function call(method, url, body) {
     const reply = await response.json();
     if (response.ok) return reply;
     const show = CURED_BY_RELOADING.includes(reply.code) ? reloadAndTell : tell;
-    show(translatedErrors[reply.code] ?? reply.detail, "failed");
+    const translated = reply.data?.[`detail_${document.documentElement.lang}`];
+    show(translated ?? translatedErrors[reply.code] ?? reply.detail, "failed");
   } catch {
     tell(phrases.offline, "failed");
   }

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from umbra_contracts.errors import Invalid
+from umbra_contracts.validation import fault_of
 
 ShapeT = TypeVar("ShapeT")
 
@@ -26,12 +27,12 @@ def convert(value: Any, shape: type[ShapeT], place: str) -> ShapeT:
     try:
         return msgspec.convert(value, shape, strict=False)
     except msgspec.ValidationError as error:
-        raise misshapen(error, place) from None
+        raise misshapen(error, place, shape) from None
 
 
-def misshapen(error: msgspec.ValidationError, place: str) -> Invalid:
-    cause, _, inside = str(error).rpartition(" - at `$")
-    return broken(f"{(cause or inside)[:200]} at {place}{inside.rstrip('`') if cause else ''}")
+def misshapen(error: msgspec.ValidationError, place: str, shape: Any = Any) -> Invalid:
+    inside, cause, _ = fault_of(error, shape)
+    return broken(f"{place}{'.' * inside[:1].isidentifier()}{inside} {cause}")
 
 
 def _place(text: str, offset: int) -> str:
