@@ -33,6 +33,10 @@ class ButtonAction(StrEnum):
     UNDO_NOTICE = "undo-notice"
     ACCEPT_NOTICE = "fine"
     PAUSE_INVITES = "pause-invites"
+    START_LOCKDOWN = "lockdown"
+    LIFT_LOCKDOWN = "lift-lockdown"
+    APPROVE_BOT = "approve-bot"
+    END_ELEVATION = "end-elevation"
     # An id has 100 characters, which leaves 15 for an action that has a subject and an asker.
     CONFIRM_RELEASE = "do-release"
     CONFIRM_FALSE_ALARM = "do-false-alarm"
@@ -47,7 +51,7 @@ class Button(NamedTuple):
     action: ButtonAction
     guild_id: str
     subject_id: str = ""
-    """The incident, snapshot, preview, restore or binned channel that it acts on."""
+    """The incident, snapshot, preview, restore, binned channel, bot or elevation that it acts on."""
     asker_id: str = ""
     """When given, nobody else may press it."""
     subject_name: str = ""

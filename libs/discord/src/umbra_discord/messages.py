@@ -30,6 +30,7 @@ _STYLES = {
     ButtonAction.CONFIRM_RESTORE: _DANGER,
     ButtonAction.CONFIRM_BY_NAME: _DANGER,
     ButtonAction.STOP_SUSPECTS: _DANGER,
+    ButtonAction.START_LOCKDOWN: _DANGER,
     ButtonAction.CONFIRM_RELEASE: _DANGER,
     ButtonAction.CONFIRM_FALSE_ALARM: _DANGER,
     ButtonAction.CONFIRM_BAN: _DANGER,

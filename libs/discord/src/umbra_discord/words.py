@@ -88,8 +88,8 @@ class Words:
         return {k.removeprefix(start): v for k, v in self.phrases.items() if k.startswith(start)}
 
     def term(self, section: str, name: str) -> Written:
-        """The word for a code. A newer service may send one that has none yet."""
-        key = f"{section}.{name}"
+        """The word for a code, in either case. A newer service may send one that has none yet."""
+        key = f"{section}.{name.lower()}"
         return self(key) if key in self.phrases else joined([name.replace("_", " ")])
 
     def some(self, parts: Iterable[str], most: int) -> Written:
