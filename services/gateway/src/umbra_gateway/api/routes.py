@@ -10,6 +10,7 @@ from umbra_contracts.api import (
     members,
     notification,
     restores,
+    shield,
     snapshots,
 )
 from umbra_gateway.api import account, files
@@ -18,6 +19,7 @@ from umbra_gateway.api.endpoint import Endpoint, relay
 _GUILD = "/guilds/{guild_id}"
 _SNAPSHOT = _GUILD + "/snapshots/{snapshot_id}"
 _INCIDENT = _GUILD + "/incidents/{incident_id}"
+_APPROVAL = _GUILD + "/elevation-approvals/{user_id}"
 _SUBSCRIPTION = "/subscriptions/{subscription_id}"
 
 SECTIONS: dict[str, list[Endpoint]] = {
@@ -78,6 +80,29 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("GET", _GUILD + "/checkup", incidents.RUN_CHECKUP),
         relay("GET", _GUILD + "/rules", incidents.GET_RULES),
         relay("POST", _GUILD + "/rules/replay", incidents.REPLAY_RULES),
+    ],
+    "Shield and lockdown": [
+        relay("GET", _GUILD + "/exposure", shield.GET_EXPOSURE),
+        relay("GET", _GUILD + "/shield", shield.GET_SHIELD),
+        relay("POST", _GUILD + "/shield/previews", shield.PREVIEW_SHIELD, status=201),
+        relay("PUT", _GUILD + "/shield", shield.RAISE_SHIELD),
+        relay("DELETE", _GUILD + "/shield", shield.LIFT_SHIELD),
+        relay("GET", _GUILD + "/held-bots", shield.LIST_HELD_BOTS),
+        relay("POST", _GUILD + "/held-bots/{bot_id}/approve", shield.APPROVE_BOT),
+        relay("GET", _GUILD + "/lockdown", shield.GET_LOCKDOWN),
+        relay("PUT", _GUILD + "/lockdown", shield.START_LOCKDOWN),
+        relay("DELETE", _GUILD + "/lockdown", shield.LIFT_LOCKDOWN),
+    ],
+    "Staff": [
+        relay("GET", _GUILD + "/staff-standing", shield.GET_STAFF_STANDING),
+        relay("GET", _GUILD + "/elevation-approvals", shield.LIST_APPROVALS),
+        relay("PUT", _APPROVAL, shield.APPROVE_ELEVATION),
+        relay("DELETE", _APPROVAL, shield.WITHDRAW_APPROVAL),
+        relay("GET", _GUILD + "/elevations", shield.LIST_ELEVATIONS),
+        relay("POST", _GUILD + "/elevations", shield.ELEVATE, status=201),
+        relay("POST", _GUILD + "/elevations/{elevation_id}/end", shield.END_ELEVATION),
+        relay("POST", _GUILD + "/channels", shield.CREATE_CHANNEL, status=201),
+        relay("POST", _GUILD + "/bin", shield.BIN_CHANNEL),
     ],
     "Members": [
         relay("GET", "/join/{slug}", members.GET_JOIN_PAGE, anonymous=True),
