@@ -20,7 +20,8 @@ BASELINE = ROOT / "proto/baseline.txt"
 
 def _event_table() -> str:
     rows = (
-        f"| {kind.producer} | `{name}` | {summary_of(kind)} |" for name, kind in CATALOGUE.items()
+        f"| {', '.join(kind.producers())} | `{name}` | {summary_of(kind)} |"
+        for name, kind in CATALOGUE.items()
     )
     return "\n".join(["| Producer | Event | Meaning |", "|---|---|---|", *rows])
 

@@ -11,6 +11,7 @@ import umbra_contracts.api
 from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_contracts.api.bus import BusOperations
 from umbra_contracts.api.operation import ACTOR_HEADER, LOCALE_HEADER, Operation
+from umbra_contracts.api.pending import PENDING
 from umbra_contracts.errors import Problem
 from umbra_contracts.events import CATALOGUE, PRODUCERS
 from umbra_contracts.events.base import Envelope
@@ -47,7 +48,7 @@ def _events() -> Json:
                     },
                 }
                 for name, kind in CATALOGUE.items()
-                if kind.producer == producer
+                if producer in kind.producers()
             },
         }
         for producer in PRODUCERS
@@ -72,7 +73,7 @@ def operations_of(service: str) -> list[Operation[Any, Any]]:
     ]
     found = {
         value.name: value
-        for owner in (*owners, BusOperations(service))
+        for owner in (*owners, BusOperations(service), *PENDING.values())
         for value in vars(owner).values()
         if isinstance(value, Operation) and value.service == service
     }

@@ -173,3 +173,31 @@ async def test_a_plan_that_could_not_work_is_refused(umbra):
     with pytest.raises(Forbidden):
         await umbra.call(SAVE_PLAN, DEFAULT_PLANS["PRO"], user_id="2")
     assert (await umbra.call(LIST_PLANS, Empty())).items == [*DEFAULT_PLANS.values()]
+
+
+async def test_older_plans_gain_the_new_features_and_keep_the_operators_edits(umbra):
+    new = {"lockdown", "rescue_key", "shield", "hold_bots"}
+    runtime = await started_with_a_guild(umbra)
+    older = {
+        code: replace(plan, features=sorted(set(plan.features) - new))
+        for code, plan in DEFAULT_PLANS.items()
+    }
+    older["PRO"] = replace(older["PRO"], monthly_price_krw=500, features=["dashboard"])
+    older["BACKUP"] = replace(older["PRO"], code="BACKUP", rank=7, features=["restore"])
+    for plan in older.values():
+        await umbra.call(SAVE_PLAN, plan)
+    await umbra.call(GRANT, Grant(guild_id="1", plan_code="PRO"))
+    await umbra.stop(runtime)
+
+    await umbra.sql("licensing", (SERVICE.migrations / "0103_prevention_features.sql").read_text())
+    await (await umbra.start(SERVICE)).jobs.run_now("review-licenses")
+
+    pro = replace(older["PRO"], features=["dashboard", "lockdown", "rescue_key"])
+    assert (await umbra.call(LIST_PLANS, Empty())).items == [
+        DEFAULT_PLANS["FREE"],
+        pro,
+        DEFAULT_PLANS["ENTERPRISE"],
+        replace(older["BACKUP"], features=["rescue_key", "restore"]),
+    ]
+    published = await umbra.emitted("licensing", LicenseTermsChanged)
+    assert published[-1].entitlement.features == pro.features

@@ -20,9 +20,8 @@ from umbra_contracts.api.operation import (
     ReplyT,
     RequestT,
 )
-from umbra_contracts.base import Actor, Proof, Snowflake, locale_of
+from umbra_contracts.base import Actor, Model, Proof, Snowflake, locale_of
 from umbra_contracts.errors import Forbidden, Invalid, NotFound, Unauthorized
-from umbra_contracts.validation import invalid
 
 OperationHandler = Callable[[RequestT, Actor], Awaitable[ReplyT]]
 
@@ -51,6 +50,20 @@ class Api:
 
         self.handle(operation, guarded)
 
+    async def dispatch(
+        self, name: str, body: bytes, actor: Actor, traceparent: str | None = None
+    ) -> Model:
+        if name not in self._handlers:
+            raise NotFound(f"This service has no operation {name}.")
+        operation, handler = self._handlers[name]
+        try:
+            arguments = msgspec.json.decode(body, type=operation.request)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+            raise Invalid(f"The request is not valid: {error}.") from None
+        with span(f"{operation.service} {name}", traceparent):
+            reply: Model = await handler(arguments, actor)
+        return reply
+
     def route(self) -> HTTPRouteHandler:
         @post(
             "/internal/v1/{name:str}",
@@ -59,15 +72,8 @@ class Api:
         )
         async def call(request: Request[Any, Any, Any], name: FromPath[str]) -> Response[bytes]:
             actor = self._authenticate(request)
-            if name not in self._handlers:
-                raise NotFound(f"This service has no operation {name}.")
-            operation, handler = self._handlers[name]
-            try:
-                arguments = msgspec.json.decode(await request.body(), type=operation.request)
-            except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-                raise invalid(error, operation.request) from None
-            with span(f"{operation.service} {name}", request.headers.get("traceparent")):
-                reply = await handler(arguments, actor)
+            body, parent = await request.body(), request.headers.get("traceparent")
+            reply = await self.dispatch(name, body, actor, parent)
             return Response(
                 msgspec.json.encode(reply), media_type="application/json", status_code=200
             )

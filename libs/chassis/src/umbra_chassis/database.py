@@ -1,8 +1,9 @@
 """A service's connection pool, and transactions that write events together with their cause."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
+from contextvars import ContextVar
 from typing import Self
 
 from psycopg.abc import Buffer
@@ -16,6 +17,11 @@ from umbra_chassis.loops import Wakeup
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import traceparent
 from umbra_contracts.events.base import Event
+
+before_emit: ContextVar[Callable[["Transaction", Event], Awaitable[None]] | None] = ContextVar(
+    "before_emit", default=None
+)
+"""Lets whoever calls a handler write in the transaction of its effect."""
 
 
 class Transaction:
@@ -34,6 +40,8 @@ class Transaction:
     async def emit(self, event: Event) -> None:
         # Under the key's lock, sequence order is commit order.
         await self.lock([event.ordering_key])
+        if hook := before_emit.get():
+            await hook(self, event)
         database = self._database
         envelope = event.to_envelope(new_id(), database.service, database.clock(), traceparent())
         await outbox.append(

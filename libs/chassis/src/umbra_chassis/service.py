@@ -25,6 +25,8 @@ from umbra_chassis.jobs import Jobs
 from umbra_chassis.logs import configure_logs
 from umbra_chassis.loops import Loop, cancel_all, keep_running
 from umbra_chassis.migrate import prepare_database
+from umbra_chassis.pending_actions import PendingActions
+from umbra_chassis.proofs import Proofs
 from umbra_chassis.redis import connect_redis
 from umbra_chassis.settings import ServiceSettings, load_settings, secrets_of
 from umbra_chassis.telemetry import configure_telemetry, is_exporting
@@ -50,6 +52,7 @@ class Runtime(Generic[SettingsT]):
         self.db = Database(name, settings.database_url, settings.database_pool_size, clock)
         self.api = Api(settings.service_token)
         self.events = Subscriptions()
+        self.proofs = Proofs(self.db, PendingActions(self.db, self.api), settings.public_url)
         self.readiness: dict[str, ReadinessCheck] = {"redis": self._redis_answers}
         self.build_app: AppFactory = internal_app
         self.url = ""

@@ -15,6 +15,7 @@ from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.feed.reader import FeedReader
 from umbra_discord.feed.writer import FORWARDED
 from umbra_discord.oauth import OAuth
+from umbra_discord.pending_access import serve_proofs
 from umbra_discord.rest import DiscordRest
 from umbra_discord.wiring import connect_domain
 from umbra_guild import records, removal
@@ -37,6 +38,7 @@ _HOUR_S = 3600
 
 async def assemble(runtime: Runtime[GuildSettings]) -> None:
     rest, discord_access = await connect_domain(runtime)
+    serve_proofs(runtime, discord_access)
     access = GuildAccess(runtime.db, discord_access)
     bot = BotClient(runtime.redis)
     tracker = MemberTracker(runtime.db, rest, bot)

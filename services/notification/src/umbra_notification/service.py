@@ -8,6 +8,7 @@ from umbra_contracts.api import notification as api
 from umbra_contracts.events import recovery
 from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
 from umbra_contracts.events.identity import IdentityEvent, UserErased
+from umbra_discord.pending_access import serve_proofs
 from umbra_discord.wiring import connect_domain
 from umbra_notification.alerts import Alerts
 from umbra_notification.delivery import Delivery
@@ -21,7 +22,8 @@ from umbra_notification.settings import NotificationSettings
 
 async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     db, settings, queued = runtime.db, runtime.settings, Wakeup()
-    rest, _ = await connect_domain(runtime)
+    rest, access = await connect_domain(runtime)
+    serve_proofs(runtime, access)
 
     intake = Intake(settings, runtime.clock, queued)
     runtime.events.on(GuildProfileEvent, intake.address_owner)

@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from umbra_chassis.service import Runtime, Service
+from umbra_discord.pending_access import serve_proofs
 from umbra_discord.wiring import connect_domain
 from umbra_recovery import upkeep
 from umbra_recovery.antinuke import wiring as antinuke
@@ -22,6 +23,7 @@ from umbra_recovery.temporal import Temporal
 
 async def assemble(runtime: Runtime[RecoverySettings]) -> None:
     rest, access = await connect_domain(runtime)
+    serve_proofs(runtime, access)
     temporal, notes = Temporal(runtime.settings), Notes(runtime.redis)
     suspects = partial(unreleased_suspects, runtime.db, notes)
     context = Context(runtime, rest, access, suspects, damage_spans)

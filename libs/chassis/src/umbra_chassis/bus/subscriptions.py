@@ -44,7 +44,7 @@ class Subscriptions:
 
     @property
     def producers(self) -> list[str]:
-        followed = {CATALOGUE[name].producer for name in self._handlers}
+        followed = {each for name in self._handlers for each in CATALOGUE[name].producers()}
         return [name for name in PRODUCERS if self._raw_handlers or name in followed]
 
     def wants(self, envelope: Envelope) -> bool:

@@ -29,3 +29,25 @@ class KnownGuildsRow(msgspec.Struct, frozen=True):
     status_since: datetime | None
     profile: bytes | None
     entitlement: bytes | None
+
+
+class PendingActionsRow(msgspec.Struct, frozen=True):
+    id: UUID
+    guild_id: str
+    asked_by: str
+    locale: str
+    operation: str
+    request: bytes | None
+    digest: str
+    action: str
+    subject: str
+    asked_at: datetime
+    due_at: datetime
+    status: str
+    next_run_at: datetime
+    run_id: UUID | None
+    is_applied: bool
+    ended_at: datetime | None
+    decided_by: str | None
+    reply: bytes | None
+    problem: bytes | None

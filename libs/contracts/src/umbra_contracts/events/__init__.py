@@ -6,6 +6,7 @@ from umbra_contracts.events import (
     identity,
     licensing,
     notification,
+    pending,
     recovery,
     shield,
 )
@@ -13,7 +14,7 @@ from umbra_contracts.events.base import Event
 
 _DEFINED = [
     kind
-    for module in (guild, licensing, billing, recovery, shield, identity, notification)
+    for module in (guild, licensing, billing, recovery, shield, identity, notification, pending)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, Event)
 ]

@@ -18,11 +18,17 @@ class Event(Model):
     """A fact, named in the past tense. Guilds and users are named by their Discord ids."""
 
     producer: ClassVar[str]
+    other_producers: ClassVar[tuple[str, ...]] = ()
+    """For an event that several services send."""
     aggregate: ClassVar[tuple[str, str]]
     """The kind of thing the event is about, and the field that holds its id."""
 
     actor_id: Snowflake | None = None
     """The user who caused it. None for the operator and for Umbra itself."""
+
+    @classmethod
+    def producers(cls) -> tuple[str, ...]:
+        return (cls.producer, *cls.other_producers)
 
     @property
     def ordering_key(self) -> str:
