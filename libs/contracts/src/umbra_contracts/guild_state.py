@@ -6,15 +6,16 @@ decimal strings. Images are named by Discord's hash or id; their bytes are store
 
 from datetime import datetime
 from enum import IntEnum
-from typing import Any
+from typing import Annotated, Any
 
-from msgspec import UNSET, UnsetType
+from msgspec import UNSET, Meta, UnsetType
 
-from umbra_contracts.base import Model
+from umbra_contracts.base import Model, Snowflake
 
 Unreadable = tuple[str, ...] | UnsetType
 """The fields whose values Discord sent in a form that Umbra does not know. They hold defaults, so
 a restore never writes them, and never deletes the object."""
+Instant = Annotated[datetime, Meta(tz=True)]
 
 
 class ChannelType(IntEnum):
@@ -160,6 +161,161 @@ class AutoModRule(Model):
     unreadable: Unreadable = UNSET
 
 
+class Sound(Model):
+    """Of the soundboard."""
+
+    id: str
+    name: str
+    volume: float = 1
+    emoji_id: str | None = None
+    emoji_name: str | None = None
+    unreadable: Unreadable = UNSET
+
+
+class NthWeekday(Model):
+    n: int
+    day: int
+
+
+class RecurrenceRule(Model):
+    start: Instant
+    frequency: int
+    """0 is yearly, 1 monthly, 2 weekly and 3 daily."""
+    interval: int = 1
+    by_weekday: tuple[int, ...] = ()
+    """0 is Monday."""
+    by_n_weekday: tuple[NthWeekday, ...] = ()
+    by_month: tuple[int, ...] = ()
+    by_month_day: tuple[int, ...] = ()
+
+
+class ScheduledEvent(Model):
+    """One that has neither ended nor been canceled."""
+
+    id: str
+    name: str
+    entity_type: int = 3
+    """1 is on a stage, 2 in a voice channel, and 3 at `location`."""
+    channel_id: str | None = None
+    location: str | None = None
+    description: str | None = None
+    image: str | None = None
+    scheduled_start_time: Instant | None = None
+    scheduled_end_time: Instant | None = None
+    recurrence_rule: RecurrenceRule | None = None
+    creator_id: str | None = None
+    unreadable: Unreadable = UNSET
+
+
+class WebhookType(IntEnum):
+    INCOMING = 1
+    FOLLOWER = 2
+    APPLICATION = 3
+
+
+class GuildWebhook(Model):
+    """Without its token. A followed channel is a webhook too."""
+
+    id: str
+    name: str | None = None
+    channel_id: str | None = None
+    type: int = 1
+    avatar: str | None = None
+    source_channel_id: Snowflake | None = None
+    """The announcement channel that it follows, usually in another guild."""
+    creator_id: str | None = None
+    unreadable: Unreadable = UNSET
+
+    @property
+    def has_url(self) -> bool:
+        """Anyone who knows it can post."""
+        return self.type == WebhookType.INCOMING
+
+    @property
+    def managed(self) -> bool:
+        return self.type not in (WebhookType.INCOMING, WebhookType.FOLLOWER)
+
+
+class PermanentInvite(Model):
+    """One that neither expires nor runs out."""
+
+    id: str
+    """Discord gives it none, so this is a digest of the code."""
+    code: str
+    """Whoever has it can join, so it must reach no log and no event."""
+    channel_id: str | None = None
+    temporary: bool = False
+    role_ids: tuple[str, ...] = ()
+    """Sorted. What it gives to whoever uses it."""
+    creator_id: str | None = None
+    unreadable: Unreadable = UNSET
+
+    @property
+    def name(self) -> str:
+        """Enough to tell it from others, and too little to join with."""
+        return f"{self.code[:3]}…"
+
+
+class PromptOption(Model):
+    id: str | None = None
+    title: str
+    description: str = ""
+    emoji_id: str | None = None
+    emoji_name: str | None = None
+    emoji_animated: bool = False
+    role_ids: tuple[str, ...] = ()
+    """Sorted."""
+    channel_ids: tuple[str, ...] = ()
+    """Sorted."""
+
+
+class Prompt(Model):
+    id: str
+    title: str
+    options: tuple[PromptOption, ...] = ()
+    single_select: bool = False
+    required: bool = False
+    in_onboarding: bool = True
+    type: int = 0
+
+
+class Onboarding(Model):
+    enabled: bool = False
+    mode: int = 0
+    default_channel_ids: tuple[str, ...] = ()
+    """Sorted."""
+    prompts: tuple[Prompt, ...] = ()
+    unreadable: Unreadable = UNSET
+
+
+class WelcomeChannel(Model):
+    channel_id: str
+    description: str
+    emoji_id: str | None = None
+    emoji_name: str | None = None
+
+
+class WelcomeScreen(Model):
+    """It is shown while the guild has the feature `WELCOME_SCREEN_ENABLED`."""
+
+    description: str | None = None
+    welcome_channels: tuple[WelcomeChannel, ...] = ()
+    unreadable: Unreadable = UNSET
+
+
+class Widget(Model):
+    widget_enabled: bool = False
+    widget_channel_id: str | None = None
+    unreadable: Unreadable = UNSET
+
+
+class VanityUrl(Model):
+    """No bot can set it."""
+
+    vanity_url_code: str | None = None
+    unreadable: Unreadable = UNSET
+
+
 class Member(Model, gc=False):
     id: str
     roles: tuple[str, ...] = ()
@@ -168,6 +324,8 @@ class Member(Model, gc=False):
     bot: bool = False
     username: str | None = None
     joined_at: datetime | None = None
+    communication_disabled_until: Instant | None = None
+    """The end of their timeout. Discord goes on showing one that is over."""
     unreadable: Unreadable = UNSET
 
 
@@ -193,7 +351,17 @@ class GuildState(Model):
     emojis: dict[str, Emoji] | None = None
     stickers: dict[str, Sticker] | None = None
     automod_rules: dict[str, AutoModRule] | None = None
+    sounds: dict[str, Sound] | None = None
+    scheduled_events: dict[str, ScheduledEvent] | None = None
+    webhooks: dict[str, GuildWebhook] | None = None
+    invites: dict[str, PermanentInvite] | None = None
+    onboarding: Onboarding | None = None
+    welcome_screen: WelcomeScreen | None = None
+    widget: Widget | None = None
+    vanity_url: VanityUrl | None = None
     members: dict[str, Member] | None = None
+    states_timeouts: bool = False
+    """Whether a member who shows no timeout is known to have none."""
     bans: dict[str, Ban] | None = None
     unstated: dict[str, tuple[str, ...]] = {}
     """By kind of object, the fields that an imported file says nothing of, or `*` for the whole
