@@ -206,6 +206,7 @@ services:
       <<: *common
       UMBRA_DATABASE_URL: *gateway-database
       DISCORD_CLIENT_SECRET: ${DISCORD_CLIENT_SECRET:-}
+      UMBRA_ENCRYPTION_KEYS: ${UMBRA_ENCRYPTION_KEYS:?}
     depends_on:
       <<: *redis-is-up
       gateway-migrate: {condition: service_completed_successfully}

@@ -232,7 +232,7 @@ items:
           containers:
             - <<: *service
               image: umbra-gateway:0.1.0
-              env: [*token, *redis, *discord, *gateway-database, *client-secret]
+              env: [*token, *redis, *discord, *gateway-database, *client-secret, *encryption-keys]
   - apiVersion: v1
     kind: Service
     metadata: {name: umbra-gateway}

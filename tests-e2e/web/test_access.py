@@ -41,6 +41,10 @@ OTHER_VALUES = {
     "changes": {"locale": "ko"},
     "plan_code": "ENTERPRISE",
     "auth_key": "unused",
+    "code": "000000",
+    "credential": {},
+    "factor_id": "00000000-0000-0000-0000-000000000000",
+    "name": "unused",
     "customer_key": "unused",
 }
 

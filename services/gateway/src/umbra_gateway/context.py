@@ -15,6 +15,9 @@ from umbra_contracts.api.operation import Operation, ReplyT, RequestT
 from umbra_contracts.base import Actor, Locale, locale_of
 from umbra_contracts.errors import Forbidden, Unauthorized, Unavailable
 from umbra_discord.oauth import OAuth
+from umbra_gateway.factors.by_code import CodeProofs
+from umbra_gateway.factors.by_passkey import PasskeyProofs
+from umbra_gateway.factors.management import FactorManagement
 from umbra_gateway.levels import Levels
 from umbra_gateway.logins import Logins, Session
 from umbra_gateway.rate_limit import RateLimit
@@ -40,6 +43,9 @@ class Gateway:
     services: ServiceClient
     oauth: OAuth
     logins: Logins
+    factors: FactorManagement
+    codes: CodeProofs
+    passkeys: PasskeyProofs
     rate_limit: RateLimit
     levels: Levels
 
@@ -58,6 +64,9 @@ class RequestContext:
             context.session = request.state.session = await context.gateway.logins.find(secret)
         address = request.client.host if request.client else "unknown"
         caller = context.session.discord_user_id if context.session else address
+        if context.session and context.session.has_factor:
+            # Or a thief's login could use up the requests that the owner needs for a proof.
+            caller = str(context.session.id)
         await context.gateway.rate_limit.count(caller)
         return context
 
@@ -84,7 +93,13 @@ class RequestContext:
             raise Forbidden(f"Send the csrf_token of /api/v1/me in {CSRF_HEADER}.", code="csrf")
 
     async def call(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
-        actor = Actor(user_id=self.user.discord_user_id, locale=self.locale)
+        user = self.user
+        actor = Actor(
+            user_id=user.discord_user_id,
+            locale=self.locale,
+            has_factor=user.has_factor,
+            proof=user.proof,
+        )
         return await self.gateway.services.call(operation, request, actor)
 
     async def glance(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:

@@ -8,14 +8,15 @@ from uuid import UUID
 
 import msgspec
 
-from umbra_chassis.database import Database
+from umbra_chassis.database import Database, Transaction
 from umbra_chassis.ids import new_id
-from umbra_contracts.base import Locale, Model, Snowflake, locale_of
+from umbra_contracts.base import Locale, Model, Proof, Snowflake, locale_of
 from umbra_contracts.events.base import user_key
 from umbra_contracts.events.identity import UserErased, UserRegistered, UserSessionCreated
 from umbra_discord.payloads import User
 from umbra_discord.payloads.guild import PartialGuild
 from umbra_discord.permissions import Permission
+from umbra_gateway.factors.rules import fresh_proof
 from umbra_gateway.generated import logins as queries
 
 _MANAGES = Permission.ADMINISTRATOR | Permission.MANAGE_GUILD
@@ -37,6 +38,9 @@ class Session(Model):
     managed_guilds: list[ManagedGuild]
     expires_at: datetime
     csrf_token: str
+    has_factor: bool
+    proof: Proof | None
+    """This login's own, while it is fresh."""
 
 
 def _hash(secret: str) -> bytes:
@@ -103,20 +107,20 @@ class Logins:
             managed_guilds=msgspec.json.decode(row.managed_guilds, type=list[ManagedGuild]),
             expires_at=row.expires_at,
             csrf_token=hmac.new(secret.encode(), b"csrf", "sha256").hexdigest(),
+            has_factor=row.has_factor,
+            proof=fresh_proof(row.proven_at, row.factor_id, self._db.clock()),
         )
 
     async def log_out(self, session: Session, *, everywhere: bool = False) -> None:
-        async with self._db.connection() as conn:
+        async with self._db.transaction(user_key(session.discord_user_id)) as tx:
             if everywhere:
-                await queries.delete_sessions_of_user(conn, user_id=session.user_id)
+                await queries.delete_sessions_of_user(tx.conn, user_id=session.user_id)
             else:
-                await queries.delete_session(conn, id=session.id)
+                await queries.delete_session(tx.conn, id=session.id)
 
-    async def erase_user(self, session: Session) -> None:
-        discord_id = session.discord_user_id
-        async with self._db.transaction(user_key(discord_id)) as tx:
-            await queries.delete_user(tx.conn, id=session.user_id)
-            await tx.emit(UserErased(discord_user_id=discord_id, user_id=session.user_id))
+    async def erase_user(self, tx: Transaction, session: Session) -> None:
+        await queries.delete_user(tx.conn, id=session.user_id)
+        await tx.emit(UserErased(discord_user_id=session.discord_user_id, user_id=session.user_id))
 
     async def prune(self) -> None:
         async with self._db.connection() as conn:

@@ -7,6 +7,8 @@ from uuid import UUID
 from umbra_contracts.base import Locale
 from umbra_contracts.events.base import UserEvent
 
+FactorChange = Literal["added", "removed", "reset_asked", "reset_canceled", "reset"]
+
 
 class IdentityEvent(UserEvent):
     producer = "gateway"
@@ -35,7 +37,7 @@ class SecondFactorsChanged(UserEvent):
 
     factor_ids: list[UUID]
     """All that they have now."""
-    change: Literal["added", "removed", "reset_asked", "reset_canceled", "reset"]
+    change: FactorChange
     reset_at: datetime | None = None
     """When a reset that is waiting will remove them all."""
 

@@ -106,8 +106,10 @@ async def _log_out(context: RequestContext, logout: Logout) -> Response[Any]:
 
 
 async def _erase(context: RequestContext, _: Empty) -> Response[Any]:
+    await context.gateway.factors.require_proof(context.user)
     await context.call(members.WITHDRAW_CONSENT, members.ConsentWithdrawal())
-    await context.gateway.logins.erase_user(context.user)
+    async with context.gateway.factors.removing_all(context.user) as tx:
+        await context.gateway.logins.erase_user(tx, context.user)
     return _logged_out(context)
 
 

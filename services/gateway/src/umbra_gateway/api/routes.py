@@ -13,7 +13,7 @@ from umbra_contracts.api import (
     shield,
     snapshots,
 )
-from umbra_gateway.api import account, files
+from umbra_gateway.api import account, factors, files
 from umbra_gateway.api.endpoint import Endpoint, relay
 
 _GUILD = "/guilds/{guild_id}"
@@ -31,6 +31,7 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("PUT", "/me/preferences", notification.SET_PREFERENCES),
         relay("GET", "/me/notifications", notification.LIST_NOTIFICATIONS),
     ],
+    "Second factors": factors.ENDPOINTS,
     "Guilds": [
         relay("GET", _GUILD, guild.GET_GUILD),
         relay("PATCH", _GUILD + "/config", guild.UPDATE_CONFIG),

@@ -64,11 +64,15 @@ class FindSessionRow(msgspec.Struct, frozen=True):
     discord_user_id: str
     name: str
     locale: str
+    has_factor: bool
+    factor_id: UUID | None
+    proven_at: datetime | None
 
 
 _FIND_SESSION = """
-SELECT s.id, s.user_id, s.managed_guilds, s.expires_at, u.discord_user_id, u.name, u.locale
-FROM sessions s JOIN users u ON u.id = s.user_id
+SELECT s.id, s.user_id, s.managed_guilds, s.expires_at, u.discord_user_id, u.name, u.locale,
+    EXISTS (SELECT 1 FROM factors f WHERE f.user_id = u.id) AS has_factor, p.factor_id, p.proven_at
+FROM sessions s JOIN users u ON u.id = s.user_id LEFT JOIN proofs p ON p.session_id = s.id
 WHERE s.secret_hash = $1 AND s.expires_at > $2
 """
 

@@ -45,7 +45,8 @@ async def inbox(context: RequestContext, query: notification.NotificationQuery) 
 
 @page("/account", "account")
 async def account(context: RequestContext, query: Empty) -> Values:
-    return {"categories": get_args(notification.Category)} | await panels(
+    factors = await context.gateway.factors.show(context.user)
+    return {"categories": get_args(notification.Category), "factors": factors} | await panels(
         preferences=context.glance(notification.GET_PREFERENCES, query),
         plans=list_plans(context),
         subscriptions=context.glance(billing.LIST_SUBSCRIPTIONS, query),

@@ -84,6 +84,7 @@ def render(
         link=link,
         theme=request.cookies.get(THEME_COOKIE, "system"),
         cdn=context.gateway.settings.discord_cdn_url,
+        passkey_obstacle=context.gateway.passkeys.party.obstacle,
         public_url=context.public_url,
         install_url=lambda guild_id=None: install_url(context.gateway.settings, guild_id),
         **values,

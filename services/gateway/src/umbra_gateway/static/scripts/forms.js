@@ -1,35 +1,20 @@
 // Sends each form that has `data-api="METHOD path"` to the public API, as JSON.
+import { Problem } from "./api.js";
 import { all, on, one } from "./dom.js";
 import { confirmed, phrases, reloadAndTell, tell } from "./feedback.js";
+import { requestWithProof } from "./proof.js";
 
-const translatedErrors = JSON.parse(one("#errors").textContent);
 const CURED_BY_RELOADING = ["login_required", "csrf", "preview_outdated", "preview_not_found"];
 
-function encoded(method, body) {
-  if (["GET", "DELETE"].includes(method)) return null;
-  return body instanceof File ? body : JSON.stringify(body);
-}
-
-// Gives the reply, or shows the problem and gives null.
+// Gives the reply, or shows the problem and gives null. It asks for a proof if one is needed.
 export async function call(method, url, body) {
   try {
-    const response = await fetch(url, {
-      method,
-      headers: {
-        "X-CSRF-Token": one("[name=csrf-token]").content,
-        "Content-Type": "application/json",
-      },
-      body: encoded(method, body),
-    });
-    const reply = await response.json();
-    if (response.ok) return reply;
-    const show = CURED_BY_RELOADING.includes(reply.code) ? reloadAndTell : tell;
-    const translated = reply.data?.[`detail_${document.documentElement.lang}`];
-    show(translated ?? translatedErrors[reply.code] ?? reply.detail, "failed");
-  } catch {
-    tell(phrases.offline, "failed");
+    return await requestWithProof(method, url, body);
+  } catch (problem) {
+    if (!(problem instanceof Problem)) throw problem;
+    (CURED_BY_RELOADING.includes(problem.code) ? reloadAndTell : tell)(problem.message, "failed");
+    return null;
   }
-  return null;
 }
 
 // Fields with `data-list` gather into a list, and with `data-json` are parsed.
