@@ -26,7 +26,7 @@ async def test_only_the_asker_confirms_and_a_restore_can_be_undone(discord, serv
     assert "roles, channels" in await chat.suggested("restore", "scope", scope="roles, ch")
     assert "no scope colours" in await chat.text("restore", snapshot=snapshot, scope="colours")
     assert "list is empty" in await chat.text("restore", snapshot=snapshot, items=",")
-    assert "exactly one" in await chat.text("restore")
+    assert "exactly one" in await chat.text("restore", snapshot=snapshot, at="1m ago")
 
     admins = await chat.run("restore", chat.admin, snapshot=snapshot)
     assert "Only the person who asked" in (await chat.press(admins, "Restore"))["content"]

@@ -34,11 +34,13 @@ OWNER_OR_DELEGATE = {
     f"POST {GUILD}/bin/{{channel_id}}/restore",
     f"POST {GUILD}/rules/replay",
     f"POST {GUILD}/member-restores",
+    f"POST {GUILD}/member-moves",
 }
 OTHER_VALUES = {
     "since": "2026-01-01T00:00:00Z",
     "until": "2026-01-02T00:00:00Z",
     "changes": {"locale": "ko"},
+    "to_replacement": True,
     "plan_code": "ENTERPRISE",
     "auth_key": "unused",
     "code": "000000",

@@ -1,10 +1,11 @@
 -- name: AddJob :execrows
-INSERT INTO member_restores (id, guild_id, requested_by, created_at) VALUES ($1, $2, $3, $4)
+INSERT INTO member_restores (id, guild_id, requested_by, created_at, source_guild_id)
+VALUES ($1, $2, $3, $4, $5)
 ON CONFLICT DO NOTHING;
 
 -- name: AddItem :exec
-INSERT INTO member_restore_items (job_id, guild_id, user_id, turn, role_ids, outcome)
-VALUES ($1, $2, $3, $4, $5, $6);
+INSERT INTO member_restore_items (job_id, guild_id, user_id, turn, role_ids, outcome, into_guild_id)
+VALUES ($1, $2, $3, $4, $5, $6, $7);
 
 -- name: GetJob :one
 SELECT * FROM member_restores WHERE guild_id = $1 AND id = $2;
@@ -28,8 +29,12 @@ WHERE (job_id, user_id) = (
 RETURNING *;
 
 -- name: SettleItem :execrows
-UPDATE member_restore_items SET outcome = $3, role_ids = $4, withheld_role_ids = $5
+UPDATE member_restore_items
+SET outcome = $3, role_ids = $4, withheld_role_ids = $5, missing_role_ids = $6
 WHERE job_id = $1 AND user_id = $2 AND outcome IS NULL;
+
+-- name: CountOpenMoves :one
+SELECT count(*) FROM member_restores WHERE source_guild_id = $1 AND finished_at IS NULL;
 
 -- name: FinishSettledJobs :exec
 UPDATE member_restores AS job SET finished_at = $1

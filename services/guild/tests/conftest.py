@@ -40,11 +40,11 @@ class Server:
         change = ConfigText(guild_id=self.id, key="web_join_auto_role_id", value=role_id)
         await self.umbra.call(SET_CONFIG, change, self.owner.id)
 
-    async def join(self, user=None, scopes=("identify", "guilds.join")):
+    async def join(self, user=None, scopes=("identify", "guilds.join"), **answers):
         user = user or await self.sandbox.create_user()
         link = consent_url(self.runtime.settings, scopes, CALLBACK, "state")
         [code] = parse_qs(urlsplit(await self.sandbox.consent(link, user.id)).query)["code"]
-        request = api.JoinRequest(slug=self.slug, code=code, redirect_uri=CALLBACK)
+        request = api.JoinRequest(slug=self.slug, code=code, redirect_uri=CALLBACK, **answers)
         return SimpleNamespace(
             id=user.id, user=user, result=await self.umbra.call(api.JOIN, request)
         )
@@ -84,8 +84,8 @@ async def open_server(umbra, sandbox, history_is):
     await sandbox.settings(rate_limits=False)
     runtime = await umbra.start(SERVICE)
 
-    async def open_one():
-        guild = await sandbox.create_guild()
+    async def open_one(owner=None):
+        guild = await sandbox.create_guild(owner=owner)
         roles = f"/guilds/{guild.id}/roles"
         role = await sandbox.api(guild.owner, "POST", roles, {"permissions": "8"})
         moderator = await sandbox.add_actor(guild.id, [role["id"]])

@@ -15,6 +15,9 @@ class ButtonAction(StrEnum):
     ENABLE_ANTINUKE = "enable-antinuke"
     ENABLE_CONTAINMENT = "enable-containment"
     PREVIEW_SNAPSHOT = "preview"
+    CHOOSE_SNAPSHOT = "to-snapshot"
+    CHOOSE_INCIDENT = "to-incident"
+    CHOOSE_INSTANT = "to-instant"
     CONFIRM_RESTORE = "confirm"
     SHOW_RESTORE = "progress"
     CANCEL_RESTORE = "cancel"
@@ -25,6 +28,7 @@ class ButtonAction(StrEnum):
     SHOW_REPORT = "report"
     RESTORE_MEMBERS = "members"
     SHOW_MEMBER_RESTORE = "members-report"
+    SHOW_MEMBER_MOVE = "move-report"
     CREATE_INVITE = "invite"
     ROTATE_WEBHOOKS = "rotate"
     RESOLVE_INCIDENT = "resolve"
@@ -44,6 +48,7 @@ class ButtonAction(StrEnum):
     CONFIRM_ROTATION = "do-rotate"
     CONFIRM_BIN_DELETE = "do-bin-delete"
     CONFIRM_CONTAINMENT = "do-containment"
+    CONFIRM_MEMBER_MOVE = "do-move"
     CONFIRM_BY_NAME = "confirm-by-name"
 
 
@@ -51,7 +56,7 @@ class Button(NamedTuple):
     action: ButtonAction
     guild_id: str
     subject_id: str = ""
-    """The incident, snapshot, preview, restore, binned channel, bot or elevation that it acts on."""
+    """What it acts on, such as an incident, a snapshot, a preview or a binned channel."""
     asker_id: str = ""
     """When given, nobody else may press it."""
     subject_name: str = ""

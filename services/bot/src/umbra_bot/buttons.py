@@ -12,12 +12,14 @@ from umbra_bot.commands import (
     channel_bin,
     decisions,
     incidents,
+    moves,
     repairs,
     restore,
     restores,
 )
 from umbra_bot.dispatcher import Dispatcher
-from umbra_bot.invocation import Invocation, Reply, id_of
+from umbra_bot.invocation import Invocation, Reply
+from umbra_contracts.api.lookup import id_of
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.errors import Forbidden, Invalid
 
@@ -40,11 +42,14 @@ _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
     ButtonAction.UNDO_NOTICE: restore.preview_incident,
     ButtonAction.RESTORE_MEMBERS: repairs.restore_members,
     ButtonAction.SHOW_MEMBER_RESTORE: repairs.show_members,
+    ButtonAction.SHOW_MEMBER_MOVE: moves.show,
     ButtonAction.CREATE_INVITE: repairs.create_invite,
     ButtonAction.ROTATE_WEBHOOKS: repairs.ask_rotation,
     ButtonAction.CONFIRM_ROTATION: repairs.rotate_webhooks,
     ButtonAction.UNDO_INCIDENT: restore.preview_incident,
     ButtonAction.PREVIEW_SNAPSHOT: restore.preview_snapshot,
+    ButtonAction.CHOOSE_SNAPSHOT: restore.preview_snapshot,
+    ButtonAction.CHOOSE_INCIDENT: restore.preview_incident,
     ButtonAction.CONFIRM_RESTORE: restore.confirm,
     ButtonAction.SHOW_RESTORE: restores.show,
     ButtonAction.SHOW_REPORT: restores.show,
@@ -81,6 +86,10 @@ async def _press(button: Button | None, typed: str, invocation: Invocation) -> R
         case ButtonAction.ENABLE_CONTAINMENT:
             both = {"antinuke_enabled": True, "antinuke_auto_action": True}
             return await antinuke.start_containment(invocation, both)
+        case ButtonAction.CHOOSE_INSTANT:
+            return await restore.preview_instant(invocation, button.subject_id)
+        case ButtonAction.CONFIRM_MEMBER_MOVE:
+            return await moves.start(invocation, button.subject_id)
         case ButtonAction.SHOW_BIN:
             return await channel_bin.show(invocation)
         case ButtonAction.RESTORE_FROM_BIN:

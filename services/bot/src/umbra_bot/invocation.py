@@ -3,18 +3,17 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 from uuid import UUID
 
 from umbra_bot.settings import BotSettings
 from umbra_contracts.api.client import ServiceClient
 from umbra_contracts.api.incidents import IncidentRef
+from umbra_contracts.api.lookup import Lookup
 from umbra_contracts.api.operation import Operation, ReplyT, RequestT
 from umbra_contracts.api.restores import RestoreJob
 from umbra_contracts.api.snapshots import SnapshotFile
 from umbra_contracts.base import Actor, GuildPageQuery, GuildRef
 from umbra_contracts.buttons import Button, ButtonAction
-from umbra_contracts.errors import Invalid
 from umbra_discord.messages import Message
 from umbra_discord.rest import DiscordRest
 from umbra_discord.words import Words, Written, load_words
@@ -47,6 +46,10 @@ class Invocation:
     def guild(self) -> GuildRef:
         return GuildRef(guild_id=self.guild_id)
 
+    @property
+    def find(self) -> Lookup:
+        return Lookup(self.call, self.guild_id)
+
     def incident(self, incident_id: UUID) -> IncidentRef:
         return IncidentRef(guild_id=self.guild_id, incident_id=incident_id)
 
@@ -69,11 +72,3 @@ class Invocation:
 
 
 Handler = Callable[[Invocation], Awaitable[Reply]]
-Subject = Literal["snapshot", "incident", "restore", "button"]
-
-
-def id_of(subject: Subject, typed: str) -> UUID:
-    try:
-        return UUID(typed.strip(" `"))
-    except ValueError:
-        raise Invalid(f"That is no {subject}'s id.", code=f"bad_{subject}_id") from None

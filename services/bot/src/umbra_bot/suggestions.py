@@ -17,6 +17,7 @@ from umbra_contracts.api import channel_bin, guild, incidents, restores, snapsho
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.guild_config import GuildConfig, Preset
 from umbra_contracts.restore import Scope
+from umbra_contracts.zones import find_zone, zone_names
 from umbra_discord.alert import stage_name
 from umbra_discord.text import shorten
 from umbra_discord.words import plain, utc
@@ -138,6 +139,14 @@ async def instant(invocation: Invocation, typed: Typed) -> Choices:
         for each in (await invocation.call(snapshots.LIST_TIMELINE, query)).items
     ]
     return [(typed[""], typed[""]), *before] if typed[""] else before
+
+
+@_suggests
+async def time_zone(_: Invocation, typed: Typed) -> Choices:
+    meant = find_zone(typed[""])
+    first = [(f"{typed['']} · {meant}", str(meant))] if meant else [("auto", "auto")]
+    places = (name for name in zone_names() if "/" in name and not name.startswith("Etc/"))
+    return [*first, *((name.replace("_", " "), name) for name in places if name != str(meant))]
 
 
 @_suggests

@@ -28,6 +28,7 @@ class OAuthState(Model, omit_defaults=True):
     expires_at: int
     next_path: str = ""
     join_slug: str | None = None
+    to_replacement: bool = False
 
 
 def local_path(wanted: str | None) -> str:
@@ -36,14 +37,24 @@ def local_path(wanted: str | None) -> str:
 
 
 def start(
-    context: RequestContext, *, next_path: str = "", join_slug: str | None = None
+    context: RequestContext,
+    *,
+    next_path: str = "",
+    join_slug: str | None = None,
+    to_replacement: bool = False,
 ) -> tuple[str, Cookie]:
     """The link to Discord, and the cookie to set with it."""
     nonce = context.request.cookies.get(_COOKIE, "")
     if not re.fullmatch(r"[0-9a-f]{32}", nonce):
-        nonce = secrets.token_hex(16)
+        # Two links on one page share the cookie.
+        nonce = context.request.state.setdefault("consent_nonce", secrets.token_hex(16))
     expires_at = int(context.gateway.clock().timestamp()) + _LIFETIME_S
-    oauth_state = OAuthState(expires_at=expires_at, next_path=next_path, join_slug=join_slug)
+    oauth_state = OAuthState(
+        expires_at=expires_at,
+        next_path=next_path,
+        join_slug=join_slug,
+        to_replacement=to_replacement,
+    )
     payload = base64.urlsafe_b64encode(msgspec.json.encode(oauth_state)).decode().rstrip("=")
     url = consent_url(
         context.gateway.settings,

@@ -10,24 +10,37 @@ from umbra_contracts.guild_config import Allowance
 from umbra_contracts.thresholds import LONGEST_ALLOWANCE_MINUTES, parse_minutes
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
-_HOLDER = re.compile(r"(?:<@!?|user:)([0-9]+)>?|(?:<@&|role:)([0-9]+)>?")
+_HOLDER = re.compile(
+    r"(?:<@!?|user:)(?P<user>[0-9]+)>?|<@&(?P<role>[0-9]+)>"
+    # A name or an id ends before the first time or pattern.
+    r'|(?:@|role:)(?P<name>"[^"]+"|.+?(?=[\s,]+(?:[0-9]+[^\W\d]+|[a-z]+_[a-z_]+)(?:[\s,]|$)|$))',
+    re.IGNORECASE,
+)
 
 
 def from_text(text: str, now: datetime) -> list[Allowance]:
-    """Such as `@user 2h; role:123 mass_ban, mass_kick`. One without a time is for good."""
+    """Such as `<@123> 2h; @Senior Mod mass_ban, mass_kick`. One without a time is for good.
+
+    A role's name is left in `role_id`.
+    """
     found = []
-    for entry in filter(None, (part.replace(",", " ").split() for part in text.split(";"))):
-        holder, times = _HOLDER.fullmatch(entry[0]), [w for w in entry[1:] if w[0].isdigit()]
+    for entry in filter(None, (part.strip(" ,\n") for part in text.split(";"))):
+        holder = _HOLDER.match(entry)
+        words = entry[holder.end() :].lower().replace(",", " ").split() if holder else []
+        times = [word for word in words if word[0].isdigit()]
         if holder is None or len(times) > 1:
             raise Invalid(
-                "Write each allowance as a mention, user:ID or role:ID, followed by patterns, a "
+                "Write each allowance as a mention, user:ID or role:NAME, followed by patterns, a "
                 "time such as 2h, or both. Put a semicolon between two allowances.",
                 code="bad_allowance",
             )
-        until = now + timedelta(minutes=parse_minutes(times[0])) if times else None
-        patterns = [word for word in entry[1:] if word not in times]
         found.append(
-            Allowance(user_id=holder[1], role_id=holder[2], patterns=patterns, until=until)
+            Allowance(
+                user_id=holder["user"],
+                role_id=holder["role"] or holder["name"],
+                patterns=[word for word in words if word not in times],
+                until=now + timedelta(minutes=parse_minutes(times[0])) if times else None,
+            )
         )
     return found
 

@@ -11,6 +11,7 @@ from umbra_chassis.cli import (
     call,
     call_for_all,
     confirm,
+    discord_id,
     run_cli,
     service_cli,
     show,
@@ -18,7 +19,9 @@ from umbra_chassis.cli import (
 )
 from umbra_contracts.api import guild as api
 from umbra_contracts.api import members as members_api
+from umbra_contracts.api.lookup import Lookup
 from umbra_contracts.base import Empty, GuildRef
+from umbra_contracts.names import id_in
 from umbra_contracts.thresholds import parse_minutes
 
 root = service_cli("guild", "Installations and their settings.")
@@ -83,8 +86,8 @@ async def set_config(guild_id: str, key: str, value: str) -> None:
 
 @config.command()
 @GUILD
-@click.option("--user", "user_id", help="The id of a user or a bot.")
-@click.option("--role", "role_id", help="The id of a role.")
+@click.option("--user", "user_id", help="The id or mention of a user or a bot.")
+@click.option("--role", "role_id", help="The name, mention or id of a role.")
 @click.option("--pattern", "patterns", multiple=True, help="Allow only this. May be repeated.")
 @click.option(
     "--for",
@@ -100,8 +103,8 @@ async def allow(
     """Allow a user or a role a big job, which then raises no alert."""
     request = api.NewAllowance(
         guild_id=guild_id,
-        user_id=user_id,
-        role_id=role_id,
+        user_id=user_id and (id_in(user_id) or user_id),
+        role_id=role_id and (id_in(role_id) or await Lookup(call, guild_id).role(role_id)),
         patterns=list(patterns),
         minutes=None if duration == "good" else parse_minutes(duration),
     )
@@ -126,12 +129,36 @@ async def show_members(guild_id: str) -> None:
 @async_command
 async def restore_members(guild_id: str) -> None:
     """Bring back those who were kicked, and wait for the report."""
-    job = await call(members_api.START_MEMBER_RESTORE, GuildRef(guild_id=guild_id))
-    ref = members_api.MemberRestoreRef(guild_id=guild_id, job_id=job.id)
+    await _follow(await call(members_api.START_MEMBER_RESTORE, GuildRef(guild_id=guild_id)))
+
+
+@members.command("sources")
+@GUILD
+@async_command
+async def member_sources(guild_id: str) -> None:
+    """List the owner's lost servers, and how many of their members can be brought here."""
+    found = await call(members_api.LIST_MEMBER_SOURCES, GuildRef(guild_id=guild_id))
+    show(found.items, empty="The owner has no lost server with remembered members.")
+
+
+@members.command("bring")
+@GUILD
+@click.argument("lost_guild_id", type=discord_id)
+@YES
+@async_command
+async def bring_members(guild_id: str, lost_guild_id: str, yes: bool) -> None:
+    """Bring in the members of a lost server who agreed to that, and wait for the report."""
+    confirm("Each member can be brought into only one server. Bring them into this one?", yes)
+    move = members_api.MemberMove(guild_id=guild_id, source_guild_id=lost_guild_id)
+    await _follow(await call(members_api.START_MEMBER_MOVE, move))
+
+
+async def _follow(job: members_api.MemberRestoreJob) -> None:
+    ref = members_api.MemberRestoreRef(guild_id=job.guild_id, job_id=job.id)
     while job.status == "running":
         await asyncio.sleep(0.5)
         job = await call(members_api.GET_MEMBER_RESTORE, ref)
-    show(job if wants_json() else job.report, empty="Nobody is missing.")
+    show(job if wants_json() else job.report, empty="There is nobody to bring.")
     if job.status == "failed":
         raise click.ClickException("Some members could not be brought back. See their outcomes.")
 

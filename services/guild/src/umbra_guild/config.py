@@ -26,7 +26,7 @@ def standing_for(key: str) -> Standing:
 
 
 def value_of(key: str, text: str, now: datetime) -> Any:
-    """A setting as a person types it: `on`, `none`, a mention, ids with commas, or JSON."""
+    """A setting as a person types it: `on`, `none`, a mention, names with commas, or JSON."""
     word = re.sub(r"<[#@][&!]?(\d+)>", r"\1", text.strip().lower())
     is_none = word in ("", "none", "null")
     if key.startswith(_THRESHOLD):
@@ -34,17 +34,24 @@ def value_of(key: str, text: str, now: datetime) -> Any:
     if key == "antinuke_allowances" and not is_none:
         if word.startswith("["):
             return _json(key, text)
-        return msgspec.to_builtins(allowances.from_text(text.lower(), now))
+        return msgspec.to_builtins(allowances.from_text(text, now))
     if key == "antinuke_preset" and word == "default":
         return GuildConfig().antinuke_preset
     match getattr(GuildConfig(), key, None):
         case bool():
             return _SWITCH.get(word, word)
         case list():
-            return [] if is_none else re.findall(r'[^\s,\[\]"]+', word)
+            return [] if is_none else _listed(text)
         case dict():
             return {} if is_none else _json(key, text)
-    return None if is_none else word
+    return None if is_none else text.strip() if key.endswith("_id") else word
+
+
+def _listed(text: str) -> list[str]:
+    """Ids and mentions need only a space between them. A name with a comma goes in quotes."""
+    text = re.sub(r'^\[(?=[\s"0-9\]])(.*)]$', r"\1", text.strip(), flags=re.DOTALL)
+    found = re.findall(r'"([^"]*)"|(<[@#][&!]?\d+>|\d+(?=[\s\d]*(?:,|<|$))|[^,\s][^,<]*)', text)
+    return [(quoted or bare).strip() for quoted, bare in found]
 
 
 def _json(key: str, text: str) -> Any:

@@ -35,6 +35,7 @@ from umbra_discord.rest import DiscordRest
 from umbra_guild import allowances, config, records, slugs
 from umbra_guild.access import GuildAccess
 from umbra_guild.directory import Directory
+from umbra_guild.named_settings import with_ids
 from umbra_guild.records import GuildRecord
 from umbra_guild.roles import GuildRoles
 from umbra_guild.weakening import weakened_fields
@@ -131,6 +132,7 @@ class ConfigEditor:
         _, known, standing = await self.access.require(guild_id, actor, needed)
         refuse_suspect(actor, known, standing)
         known.require_installed()
+        changes = await with_ids(self.rest, guild_id, changes)
         old, new = known.config, config.changed(known.config, changes)
         for key, feature in _FEATURES.items():
             # Recovery enforces the plan anyway, so the operator may set these ahead of it.

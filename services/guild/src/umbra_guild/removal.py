@@ -8,7 +8,14 @@ from msgspec.structs import replace
 from umbra_chassis.database import Database, Transaction
 from umbra_contracts.events.guild import BotKicked, GuildDataErased, GuildDeleted
 from umbra_guild import records
-from umbra_guild.generated import attacks, authorizations, guilds, member_restores, members
+from umbra_guild.generated import (
+    attacks,
+    authorizations,
+    guilds,
+    member_restores,
+    members,
+    replacements,
+)
 from umbra_guild.records import GuildRecord
 
 ErasureReason = Literal["absence", "owner", "operator"]
@@ -49,6 +56,7 @@ async def erase(
     await member_restores.delete_jobs(tx.conn, guild_id=guild_id)
     await authorizations.delete_only_used_by(tx.conn, guild_id=guild_id)
     await members.delete_of_guild(tx.conn, guild_id=guild_id)
+    await replacements.erase_guild(tx.conn, guild_id=guild_id)
     await attacks.delete_attacks(tx.conn, guild_id=guild_id)
     await tx.emit(GuildDataErased(actor_id=actor_id, guild_id=guild_id, reason=reason))
 

@@ -8,7 +8,7 @@ from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import guild as guild_api
 from umbra_contracts.api import members as members_api
 from umbra_contracts.events.identity import IdentityEvent, UserErased
-from umbra_contracts.events.recovery import GuildObjectsRecreated
+from umbra_contracts.events.recovery import GuildObjectsRecreated, RestoreEvent
 from umbra_discord.events import READY
 from umbra_discord.feed.client import BotClient
 from umbra_discord.feed.event import GatewayEvent
@@ -23,10 +23,11 @@ from umbra_guild.access import GuildAccess
 from umbra_guild.config_editor import ConfigEditor, follow_new_ids
 from umbra_guild.directory import Directory
 from umbra_guild.installations import Installations
-from umbra_guild.members import tracking
+from umbra_guild.members import replacements, tracking
 from umbra_guild.members.attacks import follow_attacks
 from umbra_guild.members.consents import Consents
 from umbra_guild.members.joining import WebJoin
+from umbra_guild.members.moves import MemberMoves
 from umbra_guild.members.restorer import MemberRestorer
 from umbra_guild.members.restores import MemberRestores
 from umbra_guild.members.tracking import MemberTracker
@@ -97,17 +98,23 @@ def _serve_members(
     web_join = WebJoin(db, rest, oauth, consents)
     restorer = MemberRestorer(db, rest, consents)
     restores = MemberRestores(db, access, tracker, restorer.wakeup)
+    moves = MemberMoves(db, access, restorer.wakeup)
     runtime.events.on(GuildObjectsRecreated, tracking.follow_new_roles)
+    runtime.events.on(GuildObjectsRecreated, replacements.note_recreated)
+    runtime.events.on(RestoreEvent, replacements.note_restore)
     follow_attacks(runtime.events)
     runtime.jobs.add("keep-consents", consents.upkeep, every_s=_HOUR_S)
     runtime.add_loop("workers", "member restorer", restorer.run)
     runtime.api.handle(members_api.GET_JOIN_PAGE, web_join.page)
     runtime.api.handle(members_api.JOIN, web_join.join)
     runtime.api.handle(members_api.LIST_CONSENTS, consents.list)
+    runtime.api.handle(members_api.CHANGE_CONSENT, consents.change)
     runtime.api.handle(members_api.WITHDRAW_CONSENT, consents.withdraw)
     runtime.api.handle_for_operator(members_api.ROTATE_TOKENS, consents.rotate_keys)
     runtime.api.handle(members_api.GET_MEMBER_SUMMARY, restores.summary)
     runtime.api.handle(members_api.START_MEMBER_RESTORE, restores.start)
+    runtime.api.handle(members_api.LIST_MEMBER_SOURCES, moves.sources)
+    runtime.api.handle(members_api.START_MEMBER_MOVE, moves.start)
     runtime.api.handle(members_api.GET_MEMBER_RESTORE, restores.get)
     runtime.api.handle(members_api.LIST_MEMBER_RESTORES, restores.list)
 

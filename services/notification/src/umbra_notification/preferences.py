@@ -1,4 +1,4 @@
-"""What each reader has muted, and which language they read."""
+"""What each reader has muted, which language they read, and their time zone."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,11 @@ from umbra_chassis.api import require_user
 from umbra_chassis.database import Database, Transaction
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.sql import Connection
-from umbra_contracts.api.notification import Preferences
+from umbra_contracts.api.notification import Preferences, TimeZone, TimeZoneChange
 from umbra_contracts.base import Actor, Empty, Locale, locale_of
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.identity import IdentityEvent, UserErased
+from umbra_contracts.zones import require_zone
 from umbra_notification.generated import messages, readers
 
 
@@ -54,6 +55,21 @@ class UserPreferences:
                 conn, user_id=user_id, chosen_locale=wanted.locale, muted=sorted({*wanted.muted})
             )
             return await preferences_of(conn, user_id)
+
+    async def time_zone(self, _: Empty, actor: Actor) -> TimeZone:
+        async with self.db.connection() as conn:
+            row = await readers.get(conn, user_id=require_user(actor))
+        return TimeZone(name=(row.chosen_zone or row.browser_zone) if row else None)
+
+    async def set_time_zone(self, change: TimeZoneChange, actor: Actor) -> TimeZone:
+        user_id = require_user(actor)
+        name = None if change.name is None else str(require_zone(change.name))
+        async with self.db.connection() as conn:
+            if change.from_browser:
+                await readers.save_browser_zone(conn, user_id=user_id, browser_zone=name)
+            else:
+                await readers.save_chosen_zone(conn, user_id=user_id, chosen_zone=name)
+        return await self.time_zone(Empty(), actor)
 
     async def note_locale(self, _: Empty, actor: Actor) -> Empty:
         async with self.db.connection() as conn:

@@ -45,6 +45,8 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     readers, history = UserPreferences(db), History(db, settings, queued)
     runtime.api.handle(api.GET_PREFERENCES, readers.get)
     runtime.api.handle(api.SET_PREFERENCES, readers.set)
+    runtime.api.handle(api.GET_TIME_ZONE, readers.time_zone)
+    runtime.api.handle(api.SET_TIME_ZONE, readers.set_time_zone)
     runtime.api.handle(api.NOTE_LOCALE, readers.note_locale)
     runtime.api.handle(api.LIST_NOTIFICATIONS, history.list)
     runtime.api.handle_for_operator(api.RETRY_NOTIFICATIONS, history.retry)

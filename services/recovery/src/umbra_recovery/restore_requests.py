@@ -10,12 +10,14 @@ from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Forbidden, Invalid, NotFound
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import ExtraChannels
+from umbra_contracts.zones import require_zone
 from umbra_discord.access import Standing
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.undo.false_alarm import propose_revert
 from umbra_recovery.antinuke.undo.proposal import propose_undo
 from umbra_recovery.context import Context
 from umbra_recovery.restore import jobs
+from umbra_recovery.restore.instants import InstantReader, Reading
 from umbra_recovery.restore.operations import Restores
 from umbra_recovery.restore.planning.model import Selection
 from umbra_recovery.restore.previews import deletes_channels
@@ -23,6 +25,7 @@ from umbra_recovery.restore.proposals import Proposal, load_proposal
 from umbra_recovery.restore.targets import propose_instant, propose_snapshot
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_now
+from umbra_recovery.wording import FINDINGS, Finding
 
 
 class RestoreRequests:
@@ -30,6 +33,7 @@ class RestoreRequests:
         self._context = context
         self._mirror = mirror
         self._restores = restores
+        self._instants = InstantReader()
 
     def register(self) -> None:
         self._context.runtime.api.handle(api.PREVIEW_RESTORE, self.preview)
@@ -54,13 +58,20 @@ class RestoreRequests:
                 "Only the server's owner may have a restore delete channels. Choose the bin.",
                 code="owner_only",
             )
-        current, proposal = await self._propose(request)
+        reading = None
+        if request.at is not None:
+            zone = request.time_zone
+            reading = await self._instants.read(request.at, self._context.clock(), zone)
+        current, proposal = await self._propose(request, reading)
         default: ExtraChannels = "delete" if is_owner and not proposal.undo_of else "bin"
         proposal.extra_channels = request.extra_channels or default
         proposal.selection = Selection(
             scopes=frozenset(request.scopes), items=frozenset(request.items)
         )
-        return await self._restores.preview(await self._restores.prepare(current, proposal), actor)
+        found = await self._restores.preview(await self._restores.prepare(current, proposal), actor)
+        if reading and reading.needed_zone:
+            return _with_zone_notice(found, request.time_zone, actor)
+        return found
 
     async def start(self, ref: api.PreviewRef, actor: Actor) -> api.RestoreJob:
         context, guild_id, restores = self._context, ref.guild_id, self._restores
@@ -92,7 +103,9 @@ class RestoreRequests:
             current = await read_now(context, self._mirror, guild_id)
         return await restores.start_previewed(ref, current, proposal, actor)
 
-    async def _propose(self, request: api.PreviewRequest) -> tuple[GuildState, Proposal]:
+    async def _propose(
+        self, request: api.PreviewRequest, reading: Reading | None
+    ) -> tuple[GuildState, Proposal]:
         context, mirror, guild_id = self._context, self._mirror, request.guild_id
         snapshot_id = request.snapshot_id
         if request.undo_job_id:
@@ -112,4 +125,15 @@ class RestoreRequests:
             return await propose_snapshot(context, mirror, guild_id, snapshot_id)
         if request.incident_id:
             return await propose_undo(context, mirror, guild_id, request.incident_id)
-        return await propose_instant(context, mirror, guild_id, request.at or "")
+        assert reading
+        return await propose_instant(context, mirror, guild_id, reading.at)
+
+
+def _with_zone_notice(preview: api.Preview, zone_name: str | None, actor: Actor) -> api.Preview:
+    if zone_name:
+        finding = Finding(code="read_in_zone", detail=str(require_zone(zone_name)))
+    else:
+        finding = Finding(code="operator_zone_unknown" if actor.is_operator else "zone_unknown")
+    notices = [FINDINGS.notice(finding, actor.locale), *preview.warnings]
+    gravity = ("critical", "warning", "info").index
+    return replace(preview, warnings=sorted(notices, key=lambda each: gravity(each.severity)))

@@ -63,6 +63,7 @@ FINDINGS = Wording(
         "history_lost": "info",
         "channels_unbinned": "info",
         "adopted": "info",
+        "read_in_zone": "info",
         "mentions_follow": "info",
         "overwrite_of_absent_member": "info",
         "members_left": "info",

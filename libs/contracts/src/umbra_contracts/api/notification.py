@@ -1,8 +1,10 @@
 """The notification service: preferences and the dashboard's inbox."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 from uuid import UUID
+
+import msgspec
 
 from umbra_contracts.api.operation import Operation
 from umbra_contracts.base import Empty, Locale, Model, Page, PageSize, Snowflake
@@ -17,6 +19,16 @@ class Preferences(Model):
     locale: Locale | None = None
     """None follows the language that Discord reports."""
     muted: list[Category] = []
+
+
+class TimeZone(Model):
+    name: Annotated[str, msgspec.Meta(max_length=100)] | None = None
+    """Such as `Asia/Seoul` or `UTC+09:00`. None is unknown."""
+
+
+class TimeZoneChange(TimeZone):
+    from_browser: bool = False
+    """The browser's zone counts only while the user has chosen none."""
 
 
 class Notification(Model):
@@ -57,6 +69,12 @@ GET_PREFERENCES = Operation(
 )
 SET_PREFERENCES = Operation(
     "notification", "preferences.set", Preferences, Preferences, "Replace them"
+)
+GET_TIME_ZONE = Operation(
+    "notification", "time-zone.get", Empty, TimeZone, "The zone of the times that the user types"
+)
+SET_TIME_ZONE = Operation(
+    "notification", "time-zone.set", TimeZoneChange, TimeZone, "Choose it, or follow the browser"
 )
 NOTE_LOCALE = Operation(
     "notification", "locale.note", Empty, Empty, "Remember the acting user's Discord language"

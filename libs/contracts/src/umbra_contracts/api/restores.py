@@ -22,7 +22,9 @@ class PreviewRequest(GuildRef):
 
     snapshot_id: UUID | None = None
     at: Annotated[str, msgspec.Meta(max_length=100)] | None = None
-    """An ISO time, `10m ago` or a Discord timestamp."""
+    """A time as a person writes it, such as `10m ago` or `yesterday 3pm`, or an ISO time."""
+    time_zone: Annotated[str, msgspec.Meta(max_length=100)] | None = None
+    """The zone of an `at` that names none. By default the user's, or UTC if that is unknown."""
     incident_id: UUID | None = None
     undo_job_id: UUID | None = None
     scopes: list[Scope] = []

@@ -91,6 +91,14 @@ class MemberRestored(MemberEvent):
     """A member who had consented was brought back into the guild."""
 
     restored_roles: list[Snowflake]
+    source_guild_id: Snowflake | None = None
+    """The lost guild that they consented in, if this one replaces it."""
+
+
+class MemberConsentChanged(MemberEvent):
+    """A user agreed to be added to a guild that replaces this one, or took that back."""
+
+    to_replacement: bool
 
 
 class MemberConsentWithdrawn(MemberEvent):

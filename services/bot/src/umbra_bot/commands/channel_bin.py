@@ -7,7 +7,6 @@ from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import channel_bin as api
 from umbra_contracts.buttons import Button, ButtonAction
-from umbra_contracts.errors import Invalid, NotFound
 from umbra_discord.words import Words, Written, code, fill, joined
 
 group = options.group("bin")
@@ -35,15 +34,8 @@ async def show(invocation: Invocation) -> Reply:
 
 
 async def _find(invocation: Invocation, typed: str) -> tuple[api.BinnedChannel, api.BinRef]:
-    """By id, mention or name."""
-    typed = typed.strip(" `<#>")
-    binned = (await invocation.call(api.LIST_BIN, invocation.guild)).items
-    match [e for e in binned if e.channel_id == typed] or [e for e in binned if e.name == typed]:
-        case [found]:
-            return found, api.BinRef(guild_id=invocation.guild_id, channel_id=found.channel_id)
-        case []:
-            raise NotFound("That channel is not in the bin.", code="not_in_bin")
-    raise Invalid("Several channels in the bin have that name.", code="name_is_ambiguous")
+    found = await invocation.find.binned_channel(typed)
+    return found, api.BinRef(guild_id=invocation.guild_id, channel_id=found.channel_id)
 
 
 async def put_back(invocation: Invocation, typed: str) -> Reply:

@@ -9,7 +9,7 @@ from lightbulb import SlashCommand
 from umbra_bot import options, suggestions
 from umbra_bot.commands.incidents import view
 from umbra_bot.dispatcher import answers
-from umbra_bot.invocation import Invocation, Reply, id_of
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import incidents as api
 from umbra_contracts.buttons import ButtonAction
 from umbra_discord import reports
@@ -117,7 +117,7 @@ class Release(SlashCommand, name="release", description="about.release", localiz
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
-        return await ask_release(invocation, id_of("incident", self.incident))
+        return await ask_release(invocation, await invocation.find.incident(self.incident))
 
 
 class FalseAlarm(SlashCommand, name="false-alarm", description="about.false_alarm", localize=True):
@@ -125,4 +125,4 @@ class FalseAlarm(SlashCommand, name="false-alarm", description="about.false_alar
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
-        return await ask_false_alarm(invocation, id_of("incident", self.incident))
+        return await ask_false_alarm(invocation, await invocation.find.incident(self.incident))

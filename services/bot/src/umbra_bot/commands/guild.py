@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
+from umbra_bot.commands.moves import Members
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild
@@ -14,6 +15,7 @@ from umbra_contracts.thresholds import format_windows
 from umbra_discord.words import Words, Written, code, fill, joined
 
 group = options.group("guild")
+group.register(Members)
 
 _MENTIONS = {"channel": "<#{}>", "role": "<@&{}>", "user": "<@{}>"}
 

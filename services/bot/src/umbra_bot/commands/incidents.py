@@ -7,7 +7,7 @@ from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
 from umbra_bot.dispatcher import answers
-from umbra_bot.invocation import Invocation, Reply, id_of
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild
 from umbra_contracts.api import incidents as api
 from umbra_contracts.errors import Unavailable
@@ -85,7 +85,7 @@ class Incidents(SlashCommand, name="incidents", description="about.incidents", l
     @answers
     async def run(self, invocation: Invocation) -> Reply:
         if self.incident is not None:
-            return await show(invocation, id_of("incident", self.incident))
+            return await show(invocation, await invocation.find.incident(self.incident))
         say = invocation.say
         page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_LISTED))
         return Reply([_line(say, each) for each in page.items] or [say("incident.none")])

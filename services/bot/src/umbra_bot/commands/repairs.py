@@ -10,7 +10,7 @@ from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import incidents, members
 from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.errors import Conflict
-from umbra_discord.words import Written, joined, person
+from umbra_discord.words import Words, Written, joined, person
 
 _WATCHED_S = 10
 _PAUSE_S = 0.5
@@ -24,13 +24,20 @@ async def restore_members(invocation: Invocation, incident_id: UUID) -> Reply:
         if conflict.code != "restore_running":
             raise
         return await show_members(invocation, incident_id)
+    return _of_members(invocation, incident_id, await watched(invocation, job))
+
+
+async def watched(
+    invocation: Invocation, job: members.MemberRestoreJob
+) -> members.MemberRestoreJob:
+    """The job at its end, or as it stands after a few seconds."""
     ref = members.MemberRestoreRef(guild_id=invocation.guild_id, job_id=job.id)
     for _ in range(int(_WATCHED_S / _PAUSE_S)):
         if job.status != "running":
             break
         await asyncio.sleep(_PAUSE_S)
         job = await invocation.call(members.GET_MEMBER_RESTORE, ref)
-    return _of_members(invocation, incident_id, job)
+    return job
 
 
 async def show_members(invocation: Invocation, incident_id: UUID) -> Reply:
@@ -47,13 +54,18 @@ def _of_members(
     if job.status == "running":
         again = invocation.button(ButtonAction.SHOW_MEMBER_RESTORE, incident_id)
         return Reply([say("members.running", done=job.done, total=job.total)], [again, invite])
-    lines: list[str] = [say("members.restored", count=job.restored)]
+    lines = [say("members.restored", count=job.restored), *outcome_lines(say, job)]
+    return Reply([*lines, say("members.invite_rest")], [invite])
+
+
+def outcome_lines(say: Words, job: members.MemberRestoreJob) -> list[str]:
+    lines: list[str] = []
     for outcome, count in Counter(each.outcome for each in job.report).items():
         if outcome != "restored":
             lines.append(f"- {say.term('member_outcome', outcome)}: {count:,}")
     if lacking := [person(each.user_id) for each in job.report if each.withheld_roles]:
         lines.append(say("members.withheld", people=say.some(lacking, _SHOWN)))
-    return Reply([*lines, say("members.invite_rest")], [invite])
+    return lines
 
 
 async def create_invite(invocation: Invocation, incident_id: UUID) -> Reply:

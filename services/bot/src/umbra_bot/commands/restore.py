@@ -1,6 +1,9 @@
 """`/restore`: a preview, and the button that runs it."""
 
+import asyncio
 from collections import Counter
+from contextlib import suppress
+from datetime import datetime
 from uuid import UUID
 
 from lightbulb import SlashCommand
@@ -8,15 +11,19 @@ from msgspec.structs import replace
 
 from umbra_bot import options, progress, suggestions
 from umbra_bot.changes import change_line
+from umbra_bot.commands import restore_choices
 from umbra_bot.dispatcher import answers
-from umbra_bot.invocation import Invocation, Reply, id_of
-from umbra_contracts.api import guild
+from umbra_bot.invocation import Invocation, Reply
+from umbra_contracts.api import guild, notification
 from umbra_contracts.api import restores as api
+from umbra_contracts.base import Empty
 from umbra_contracts.buttons import ButtonAction
-from umbra_contracts.errors import Invalid
+from umbra_contracts.errors import Invalid, UmbraError
 from umbra_contracts.restore import Scope
 from umbra_discord import reports
 from umbra_discord.words import code, joined, utc
+
+_ZONE_PATIENCE_S = 3
 
 
 class Restore(
@@ -37,16 +44,37 @@ class Restore(
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
+        is_whole = not (self.scope or self.items or self.extra_channels == "delete")
+        if not (self.snapshot or self.at or self.incident):
+            return await restore_choices.offer(invocation, with_buttons=is_whole)
+        find = invocation.find
         request = api.PreviewRequest(
             guild_id=invocation.guild_id,
-            snapshot_id=None if self.snapshot is None else id_of("snapshot", self.snapshot),
+            snapshot_id=await find.snapshot(self.snapshot, to_restore=True)
+            if self.snapshot
+            else None,
             at=self.at,
-            incident_id=None if self.incident is None else id_of("incident", self.incident),
+            time_zone=await _zone_of(invocation) if self.at else None,
+            incident_id=await find.incident(self.incident) if self.incident else None,
             scopes=[_scope(each) for each in _listed(self.scope)],
             items=_listed(self.items),
             extra_channels="delete" if self.extra_channels == "delete" else "bin",
         )
-        return await preview(invocation, request)
+        try:
+            return await preview(invocation, request)
+        except Invalid as refusal:
+            if refusal.code != "ambiguous_instant":
+                raise
+            instants = map(datetime.fromisoformat, refusal.data["choices"])
+            return restore_choices.ask_which(invocation, instants, with_buttons=is_whole)
+
+
+async def _zone_of(invocation: Invocation) -> str | None:
+    """A restore does not wait for another service. The preview says when the zone is unknown."""
+    with suppress(UmbraError, TimeoutError):
+        async with asyncio.timeout(_ZONE_PATIENCE_S):
+            return (await invocation.call(notification.GET_TIME_ZONE, Empty())).name
+    return None
 
 
 def _listed(typed: str | None) -> list[str]:
@@ -107,6 +135,10 @@ async def preview_snapshot(invocation: Invocation, snapshot_id: UUID) -> Reply:
     return await preview(
         invocation, api.PreviewRequest(guild_id=invocation.guild_id, snapshot_id=snapshot_id)
     )
+
+
+async def preview_instant(invocation: Invocation, at: str) -> Reply:
+    return await preview(invocation, api.PreviewRequest(guild_id=invocation.guild_id, at=at))
 
 
 async def preview_incident(invocation: Invocation, incident_id: UUID) -> Reply:

@@ -7,8 +7,9 @@ from lightbulb import SlashCommand
 from umbra_bot import options, progress, suggestions
 from umbra_bot.commands.restore import preview
 from umbra_bot.dispatcher import answers
-from umbra_bot.invocation import Invocation, Reply, id_of
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import restores as api
+from umbra_contracts.api.lookup import id_of, means_latest
 from umbra_contracts.errors import NotFound
 from umbra_discord.words import code
 
@@ -40,7 +41,9 @@ async def _newest(invocation: Invocation, limit: int) -> list[api.RestoreJob]:
 
 
 async def _meant(invocation: Invocation, typed: str | None) -> UUID:
-    return (await _newest(invocation, 1))[0].id if typed is None else id_of("restore", typed)
+    if typed is None or means_latest(typed):
+        return (await _newest(invocation, 1))[0].id
+    return id_of("restore", typed)
 
 
 @group.register

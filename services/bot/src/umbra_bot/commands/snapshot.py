@@ -9,8 +9,9 @@ from lightbulb import SlashCommand
 from umbra_bot import options, suggestions
 from umbra_bot.changes import change_line, damaged_last, snapshot_title
 from umbra_bot.dispatcher import answers
-from umbra_bot.invocation import Invocation, Reply, id_of
+from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import snapshots as api
+from umbra_contracts.api.lookup import Lookup
 from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.errors import Invalid, TooLarge
 from umbra_discord import reports
@@ -28,8 +29,10 @@ def _line(say: Words, snapshot: api.Snapshot) -> str:
     return say("snapshot.line", id=code(snapshot.id), title=title, **counts)
 
 
-def _ref(invocation: Invocation, typed: str) -> api.SnapshotRef:
-    return api.SnapshotRef(guild_id=invocation.guild_id, snapshot_id=id_of("snapshot", typed))
+async def _ref(invocation: Invocation, typed: str) -> api.SnapshotRef:
+    return api.SnapshotRef(
+        guild_id=invocation.guild_id, snapshot_id=await invocation.find.snapshot(typed)
+    )
 
 
 def _brought_in(invocation: Invocation, snapshot: api.Snapshot) -> Reply:
@@ -73,7 +76,7 @@ class Delete(SlashCommand, name="delete", description="about.snapshot_delete", l
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
-        await invocation.call(api.DELETE_SNAPSHOT, _ref(invocation, self.snapshot))
+        await invocation.call(api.DELETE_SNAPSHOT, await _ref(invocation, self.snapshot))
         return Reply([invocation.say("snapshot.deleted")])
 
 
@@ -86,8 +89,8 @@ class Diff(SlashCommand, name="diff", description="about.snapshot_diff", localiz
     async def run(self, invocation: Invocation) -> Reply:
         pair = api.SnapshotPair(
             guild_id=invocation.guild_id,
-            before_id=id_of("snapshot", self.before),
-            after_id=id_of("snapshot", self.after),
+            before_id=await invocation.find.snapshot(self.before),
+            after_id=await invocation.find.snapshot(self.after),
         )
         say, changes = invocation.say, (await invocation.call(api.DIFF_SNAPSHOTS, pair)).changes
         title = say("snapshot.differ", count=len(changes)) if changes else say("snapshot.same")
@@ -100,7 +103,7 @@ class Export(SlashCommand, name="export", description="about.snapshot_export", l
 
     @answers
     async def run(self, invocation: Invocation) -> Reply:
-        file = await invocation.call(api.EXPORT_SNAPSHOT, _ref(invocation, self.snapshot))
+        file = await invocation.call(api.EXPORT_SNAPSHOT, await _ref(invocation, self.snapshot))
         return Reply([invocation.say("snapshot.exported")], file=file)
 
 
@@ -142,6 +145,8 @@ class Copy(SlashCommand, name="copy", description="about.snapshot_copy", localiz
         request = api.SnapshotCopy(
             guild_id=invocation.guild_id,
             source_guild_id=source,
-            snapshot_id=id_of("snapshot", self.snapshot),
+            snapshot_id=await Lookup(invocation.call, source).snapshot(
+                self.snapshot, to_restore=True
+            ),
         )
         return _brought_in(invocation, await invocation.call(api.COPY_SNAPSHOT, request))

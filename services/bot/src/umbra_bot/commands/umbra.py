@@ -8,17 +8,19 @@ from typing import get_args
 import msgspec
 from lightbulb import SlashCommand
 
-from umbra_bot import options
+from umbra_bot import options, suggestions
 from umbra_bot.changes import snapshot_title
 from umbra_bot.commands.incidents import unfinished
 from umbra_bot.commands.plan import license_line
 from umbra_bot.dispatcher import answers
 from umbra_bot.errors import explain
 from umbra_bot.invocation import Invocation, Reply
+from umbra_chassis.clock import utc_now
 from umbra_contracts.api import guild, incidents, licensing, notification, snapshots
 from umbra_contracts.base import Empty, Locale
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.errors import UmbraError
+from umbra_contracts.zones import require_zone
 from umbra_discord import reports
 from umbra_discord.alert import stage_name
 from umbra_discord.words import fill, joined
@@ -131,3 +133,21 @@ class Notifications(
         muted = joined(say.term("category", each) for each in chosen.muted) or say("value.none")
         language = say.term("language", chosen.locale or "auto")
         return Reply([say("preferences.summary", language=language, muted=muted)])
+
+
+@group.register
+class TimeZone(SlashCommand, name="timezone", description="about.umbra_timezone", localize=True):
+    zone = options.text("zone", "about.zone", suggestions.time_zone)
+
+    @answers
+    async def run(self, invocation: Invocation) -> Reply:
+        if self.zone is None:
+            found = await invocation.call(notification.GET_TIME_ZONE, Empty())
+        else:
+            name = None if self.zone.strip().lower() in ("auto", "none") else self.zone
+            change = notification.TimeZoneChange(name=name)
+            found = await invocation.call(notification.SET_TIME_ZONE, change)
+        if found.name is None:
+            return Reply([invocation.say("preferences.zone_unknown")])
+        now = f"{utc_now().astimezone(require_zone(found.name)):%H:%M}"
+        return Reply([invocation.say("preferences.zone", zone=found.name, now=now)])

@@ -70,7 +70,10 @@ async def _return_from_discord(context: RequestContext, callback: Callback) -> R
     redirect_uri = context.public_url(consent.CALLBACK_PATH)
     if oauth_state.join_slug:
         request = members.JoinRequest(
-            slug=oauth_state.join_slug, code=callback.code, redirect_uri=redirect_uri
+            slug=oauth_state.join_slug,
+            code=callback.code,
+            redirect_uri=redirect_uri,
+            to_replacement=oauth_state.to_replacement,
         )
         try:
             joined = await context.call_anonymously(members.JOIN, request)

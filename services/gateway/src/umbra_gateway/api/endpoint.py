@@ -16,6 +16,7 @@ from umbra_contracts.api.operation import Operation, RequestT
 from umbra_contracts.base import Model
 from umbra_contracts.validation import invalid
 from umbra_gateway.context import HttpRequest, RequestContext
+from umbra_gateway.typed import completed
 
 PREFIX = "/api/v1"
 JSON = "application/json"
@@ -70,7 +71,8 @@ class Endpoint:
             context.require_login()
         request = context.request
         given = await _json_object(request) if self.takes_json else query_of(request, self.request)
-        arguments = parse(self.request, given | request.path_params, strict=self.takes_json)
+        given = await completed(context, self.request, given | request.path_params)
+        arguments = parse(self.request, given, strict=self.takes_json)
         reply = await self.run(context, arguments)
         if isinstance(reply, Response):
             return reply

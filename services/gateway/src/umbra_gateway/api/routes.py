@@ -26,9 +26,12 @@ SECTIONS: dict[str, list[Endpoint]] = {
     "Account": [
         *account.ENDPOINTS,
         relay("GET", "/me/consents", members.LIST_CONSENTS),
+        relay("PUT", "/me/consents/{guild_id}", members.CHANGE_CONSENT),
         relay("DELETE", "/me/consents", members.WITHDRAW_CONSENT),
         relay("GET", "/me/preferences", notification.GET_PREFERENCES),
         relay("PUT", "/me/preferences", notification.SET_PREFERENCES),
+        relay("GET", "/me/time-zone", notification.GET_TIME_ZONE),
+        relay("PUT", "/me/time-zone", notification.SET_TIME_ZONE),
         relay("GET", "/me/notifications", notification.LIST_NOTIFICATIONS),
     ],
     "Second factors": factors.ENDPOINTS,
@@ -110,6 +113,8 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("GET", _GUILD + "/members", members.GET_MEMBER_SUMMARY),
         relay("GET", _GUILD + "/member-restores", members.LIST_MEMBER_RESTORES),
         relay("POST", _GUILD + "/member-restores", members.START_MEMBER_RESTORE, status=201),
+        relay("GET", _GUILD + "/member-sources", members.LIST_MEMBER_SOURCES),
+        relay("POST", _GUILD + "/member-moves", members.START_MEMBER_MOVE, status=201),
         relay("GET", _GUILD + "/member-restores/{job_id}", members.GET_MEMBER_RESTORE),
     ],
     "Billing": [

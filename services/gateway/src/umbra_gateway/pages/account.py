@@ -48,6 +48,7 @@ async def account(context: RequestContext, query: Empty) -> Values:
     factors = await context.gateway.factors.show(context.user)
     return {"categories": get_args(notification.Category), "factors": factors} | await panels(
         preferences=context.glance(notification.GET_PREFERENCES, query),
+        time_zone=context.glance(notification.GET_TIME_ZONE, query),
         plans=list_plans(context),
         subscriptions=context.glance(billing.LIST_SUBSCRIPTIONS, query),
         cards=context.glance(billing.LIST_CARDS, query),

@@ -77,6 +77,7 @@ async def member_list(context: RequestContext, query: MemberJobs) -> Values:
     found = await panels(
         summary=context.glance(members.GET_MEMBER_SUMMARY, GuildRef(guild_id=query.guild_id)),
         jobs=context.glance(members.LIST_MEMBER_RESTORES, query),
+        sources=context.glance(members.LIST_MEMBER_SOURCES, GuildRef(guild_id=query.guild_id)),
     )
     reported = (line.user_id for job in items_of(found["jobs"]) for line in job.report)
     return found | {"people": await names_of(context, query.guild_id, reported)}

@@ -19,6 +19,7 @@ from umbra_gateway.api.endpoint import litestar_path, parse, query_of
 from umbra_gateway.context import HttpRequest, RequestContext
 from umbra_gateway.headers import CSP_HEADER, content_policy
 from umbra_gateway.pages.rendering import items_of, render
+from umbra_gateway.typed import completed
 
 GUILD = "/guilds/{guild_id}"
 
@@ -92,7 +93,7 @@ def page(
         kind = get_type_hints(load)["query"]
 
         async def answer(context: RequestContext) -> Response[Any]:
-            query = _read_query(context.request, kind)
+            query = await _read_query(context, kind)
             frame, values = await asyncio.gather(_frame(context, query), load(context, query))
             if isinstance(values, Response):
                 return values
@@ -118,9 +119,11 @@ def page(
     return declare
 
 
-def _read_query(request: HttpRequest, kind: type[Model]) -> Model:
+async def _read_query(context: RequestContext, kind: type[Model]) -> Model:
+    request = context.request
+    given = await completed(context, kind, query_of(request, kind) | request.path_params)
     try:
-        return parse(kind, query_of(request, kind) | request.path_params)
+        return parse(kind, given)
     except Invalid as error:
         if error.data.get("field") in request.path_params:
             raise NotFound("There is no such page.") from None

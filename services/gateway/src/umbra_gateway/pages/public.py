@@ -62,7 +62,13 @@ async def theme(context: RequestContext, query: ThemeChoice) -> Response[Any]:
 async def join(context: RequestContext, query: Join) -> Response[Any]:
     server = await context.call_anonymously(members.GET_JOIN_PAGE, members.SlugRef(slug=query.slug))
     consent_url, cookie = consent.start(context, join_slug=server.slug)
-    values = {"server": server, "consent_url": consent_url, "wait_s": query.wait_s}
+    replacement_url, _ = consent.start(context, join_slug=server.slug, to_replacement=True)
+    values = {
+        "server": server,
+        "consent_url": consent_url,
+        "replacement_url": replacement_url,
+        "wait_s": query.wait_s,
+    }
     response = render(context, "join", values)
     response.set_cookie(cookie)
     return response

@@ -6,25 +6,32 @@ from uuid import UUID
 
 from psycopg.rows import args_row
 
-from umbra_chassis.sql import Connection, fetch_all, fetch_one, run
+from umbra_chassis.sql import Connection, fetch_all, fetch_one, first_column, run
 
 from . import tables
 
 _ADD_JOB = """
-INSERT INTO member_restores (id, guild_id, requested_by, created_at) VALUES ($1, $2, $3, $4)
+INSERT INTO member_restores (id, guild_id, requested_by, created_at, source_guild_id)
+VALUES ($1, $2, $3, $4, $5)
 ON CONFLICT DO NOTHING
 """
 
 
 async def add_job(
-    conn: Connection, *, id: UUID, guild_id: str, requested_by: str | None, created_at: datetime
+    conn: Connection,
+    *,
+    id: UUID,
+    guild_id: str,
+    requested_by: str | None,
+    created_at: datetime,
+    source_guild_id: str | None,
 ) -> int:
-    return await run(conn, _ADD_JOB, [id, guild_id, requested_by, created_at])
+    return await run(conn, _ADD_JOB, [id, guild_id, requested_by, created_at, source_guild_id])
 
 
 _ADD_ITEM = """
-INSERT INTO member_restore_items (job_id, guild_id, user_id, turn, role_ids, outcome)
-VALUES ($1, $2, $3, $4, $5, $6)
+INSERT INTO member_restore_items (job_id, guild_id, user_id, turn, role_ids, outcome, into_guild_id)
+VALUES ($1, $2, $3, $4, $5, $6, $7)
 """
 
 
@@ -37,12 +44,15 @@ async def add_item(
     turn: int,
     role_ids: Sequence[str | None],
     outcome: str | None,
+    into_guild_id: str | None,
 ) -> None:
-    await run(conn, _ADD_ITEM, [job_id, guild_id, user_id, turn, list(role_ids), outcome])
+    await run(
+        conn, _ADD_ITEM, [job_id, guild_id, user_id, turn, list(role_ids), outcome, into_guild_id]
+    )
 
 
 _GET_JOB = """
-SELECT id, guild_id, requested_by, created_at, finished_at FROM member_restores WHERE guild_id = $1 AND id = $2
+SELECT id, guild_id, requested_by, created_at, finished_at, source_guild_id FROM member_restores WHERE guild_id = $1 AND id = $2
 """
 
 
@@ -51,7 +61,7 @@ async def get_job(conn: Connection, *, guild_id: str, id: UUID) -> tables.Member
 
 
 _LIST_JOBS = """
-SELECT id, guild_id, requested_by, created_at, finished_at FROM member_restores
+SELECT id, guild_id, requested_by, created_at, finished_at, source_guild_id FROM member_restores
 WHERE guild_id = $1 AND ($2::uuid IS NULL OR id < $2::uuid)
 ORDER BY id DESC LIMIT $3::int
 """
@@ -66,7 +76,7 @@ async def list_jobs(
 
 
 _LIST_ITEMS = """
-SELECT job_id, guild_id, user_id, turn, role_ids, withheld_role_ids, attempts, claimed_until, outcome FROM member_restore_items WHERE job_id = $1 ORDER BY turn
+SELECT job_id, guild_id, user_id, turn, role_ids, withheld_role_ids, attempts, claimed_until, outcome, into_guild_id, missing_role_ids FROM member_restore_items WHERE job_id = $1 ORDER BY turn
 """
 
 
@@ -82,7 +92,7 @@ WHERE (job_id, user_id) = (
       AND (free.claimed_until IS NULL OR free.claimed_until < $2::timestamptz)
     ORDER BY free.turn LIMIT 1 FOR UPDATE SKIP LOCKED
 )
-RETURNING job_id, guild_id, user_id, turn, role_ids, withheld_role_ids, attempts, claimed_until, outcome
+RETURNING job_id, guild_id, user_id, turn, role_ids, withheld_role_ids, attempts, claimed_until, outcome, into_guild_id, missing_role_ids
 """
 
 
@@ -93,7 +103,8 @@ async def claim_item(
 
 
 _SETTLE_ITEM = """
-UPDATE member_restore_items SET outcome = $3, role_ids = $4, withheld_role_ids = $5
+UPDATE member_restore_items
+SET outcome = $3, role_ids = $4, withheld_role_ids = $5, missing_role_ids = $6
 WHERE job_id = $1 AND user_id = $2 AND outcome IS NULL
 """
 
@@ -106,10 +117,22 @@ async def settle_item(
     outcome: str | None,
     role_ids: Sequence[str | None],
     withheld_role_ids: Sequence[str | None],
+    missing_role_ids: Sequence[str | None],
 ) -> int:
     return await run(
-        conn, _SETTLE_ITEM, [job_id, user_id, outcome, list(role_ids), list(withheld_role_ids)]
+        conn,
+        _SETTLE_ITEM,
+        [job_id, user_id, outcome, list(role_ids), list(withheld_role_ids), list(missing_role_ids)],
     )
+
+
+_COUNT_OPEN_MOVES = """
+SELECT count(*) FROM member_restores WHERE source_guild_id = $1 AND finished_at IS NULL
+"""
+
+
+async def count_open_moves(conn: Connection, *, source_guild_id: str | None) -> int | None:
+    return await fetch_one(conn, _COUNT_OPEN_MOVES, [source_guild_id], first_column)
 
 
 _FINISH_SETTLED_JOBS = """

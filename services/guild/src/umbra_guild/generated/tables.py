@@ -44,6 +44,8 @@ class MemberRestoreItemsRow(msgspec.Struct, frozen=True):
     attempts: int
     claimed_until: datetime | None
     outcome: str | None
+    into_guild_id: str | None
+    missing_role_ids: list[str]
 
 
 class MemberRestoresRow(msgspec.Struct, frozen=True):
@@ -52,6 +54,7 @@ class MemberRestoresRow(msgspec.Struct, frozen=True):
     requested_by: str | None
     created_at: datetime
     finished_at: datetime | None
+    source_guild_id: str | None
 
 
 class MembersRow(msgspec.Struct, frozen=True):
@@ -68,3 +71,15 @@ class MembersRow(msgspec.Struct, frozen=True):
     kick_unwatched: bool
     banned_by: str | None
     ban_unwatched: bool
+
+
+class RecreatedIdsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    old_id: str
+    new_id: str
+
+
+class ReplacementConsentsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    user_id: str
+    used_by_guild_id: str | None

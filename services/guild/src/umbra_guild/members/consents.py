@@ -11,13 +11,13 @@ from datetime import timedelta
 from umbra_chassis.api import require_user
 from umbra_chassis.crypto import CannotDecrypt, Keyring
 from umbra_chassis.database import Database, Transaction
-from umbra_contracts.api.members import Consent, ConsentWithdrawal, TokenRotation
+from umbra_contracts.api.members import Consent, ConsentChange, ConsentWithdrawal, TokenRotation
 from umbra_contracts.base import Actor, Empty, Page
-from umbra_contracts.errors import UmbraError, Unavailable
-from umbra_contracts.events.guild import MemberConsentWithdrawn
+from umbra_contracts.errors import NotFound, UmbraError, Unavailable
+from umbra_contracts.events.guild import MemberConsentChanged, MemberConsentWithdrawn
 from umbra_discord.oauth import GrantRejected, OAuth, Tokens
 from umbra_guild import records
-from umbra_guild.generated import authorizations, members
+from umbra_guild.generated import authorizations, members, replacements
 from umbra_guild.members.member_state import with_states
 
 log = logging.getLogger(__name__)
@@ -31,6 +31,18 @@ def token_lock(user_id: str) -> str:
     return f"tokens:{user_id}"
 
 
+async def set_replacement_consent(
+    tx: Transaction, guild_id: str, user_id: str, agrees: bool
+) -> None:
+    change = replacements.give_consent if agrees else replacements.take_back_consent
+    if await change(tx.conn, guild_id=guild_id, user_id=user_id):
+        await tx.emit(
+            MemberConsentChanged(
+                actor_id=user_id, guild_id=guild_id, member_id=user_id, to_replacement=agrees
+            )
+        )
+
+
 @dataclass(frozen=True)
 class Consents:
     db: Database
@@ -38,8 +50,11 @@ class Consents:
     keyring: Keyring
 
     async def list(self, _: Empty, actor: Actor) -> Page[Consent]:
+        user_id = require_user(actor)
         async with self.db.connection() as conn:
-            own = await members.list_of_user(conn, user_id=require_user(actor))
+            own = await members.list_of_user(conn, user_id=user_id)
+            agreed = await replacements.list_consents_of_user(conn, user_id=user_id)
+            used_by = {each.guild_id: each.used_by_guild_id for each in agreed}
             return Page(
                 items=[
                     Consent(
@@ -48,10 +63,20 @@ class Consents:
                         consented_at=member.consented_at,
                         role_ids=member.role_ids,
                         state=state,
+                        to_replacement=member.guild_id in used_by,
+                        replacement_guild_id=used_by.get(member.guild_id),
                     )
                     for member, state in await with_states(conn, own)
                 ]
             )
+
+    async def change(self, change: ConsentChange, actor: Actor) -> Empty:
+        guild_id, user_id = change.guild_id, require_user(actor)
+        async with self.db.transaction(guild_id) as tx:
+            if await members.get_member(tx.conn, guild_id=guild_id, user_id=user_id) is None:
+                raise NotFound("Umbra does not remember you in that server.", code="not_remembered")
+            await set_replacement_consent(tx, guild_id, user_id, change.to_replacement)
+        return Empty()
 
     async def withdraw(self, withdrawal: ConsentWithdrawal, actor: Actor) -> Empty:
         await self._forget(require_user(actor), withdrawal.guild_id)

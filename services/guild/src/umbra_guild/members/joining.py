@@ -4,6 +4,8 @@ import logging
 import math
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import get_guild
 from umbra_contracts.api.members import JoinPage, JoinRequest, JoinResult, SlugRef
@@ -18,9 +20,8 @@ from umbra_discord.oauth import GrantRejected, OAuth, Tokens
 from umbra_discord.rest import DiscordRest
 from umbra_guild import records
 from umbra_guild.generated import guilds, members
-from umbra_guild.generated.tables import MembersRow
 from umbra_guild.members import member_state
-from umbra_guild.members.consents import Consents, token_lock
+from umbra_guild.members.consents import Consents, set_replacement_consent, token_lock
 from umbra_guild.members.join_errors import JoinError, join_error_of
 from umbra_guild.records import GuildRecord
 from umbra_guild.roles import GuildRoles
@@ -75,7 +76,9 @@ class WebJoin:
                 code="join_busy",
                 wait_s=wait_s,
             ) from None
-        remembered = await self._remember(record, entitlement, member, tokens)
+        remembered = await self._remember(
+            record, entitlement, member, tokens, request.to_replacement
+        )
         return JoinResult(
             guild=_page(record), user_id=user_id, already_member=not is_new, remembered=remembered
         )
@@ -115,7 +118,12 @@ class WebJoin:
         return [role_id]
 
     async def _remember(
-        self, record: GuildRecord, entitlement: Entitlement, member: Member, tokens: Tokens
+        self,
+        record: GuildRecord,
+        entitlement: Entitlement,
+        member: Member,
+        tokens: Tokens,
+        to_replacement: bool,
     ) -> bool:
         guild_id, user_id, now = record.guild_id, member.id, self.db.clock()
         cap = entitlement.limits.web_join_members
@@ -133,22 +141,11 @@ class WebJoin:
                 await self.consents.store(tx, user_id, tokens)
             if remembered:
                 roles = next((m.role_ids for m in elsewhere if m.guild_id == guild_id), [])
-                blank = MembersRow(
-                    guild_id,
-                    user_id,
-                    now,
-                    roles,
-                    now,
-                    None,
-                    None,
-                    None,
-                    False,
-                    None,
-                    False,
-                    None,
-                    False,
+                row = member_state.newcomer(guild_id, member, now)
+                await member_state.save(
+                    tx.conn, member_state.present(replace(row, role_ids=roles), member)
                 )
-                await member_state.save(tx.conn, member_state.present(blank, member))
+                await set_replacement_consent(tx, guild_id, user_id, to_replacement)
             await tx.emit(
                 MemberJoinedViaWebJoin(
                     actor_id=user_id,

@@ -65,6 +65,13 @@ def _in_an_attack(actor_id: str | None, at: datetime | None, known: Sequence[Att
     )
 
 
+def newcomer(guild_id: str, found: guild_state.Member, now: datetime) -> Member:
+    blank = Member(
+        guild_id, found.id, now, [], now, None, None, None, False, None, False, None, False
+    )
+    return present(blank, found)
+
+
 def present(member: Member, found: guild_state.Member) -> Member:
     """What Discord did not say, or said in an unreadable way, stays as it was."""
     joined_at = found.joined_at

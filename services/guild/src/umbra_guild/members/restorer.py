@@ -5,26 +5,37 @@ from datetime import timedelta
 from typing import Literal
 
 from cachetools import TTLCache
+from msgspec.structs import replace
 
 from umbra_chassis.crypto import CannotDecrypt
 from umbra_chassis.database import Database
+from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.loops import Wakeup
+from umbra_chassis.sql import Connection
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.guild import MemberRestored
 from umbra_discord import calls
 from umbra_discord.calls import AddedMember
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.rest import DiscordRest
-from umbra_guild.generated import member_restores, members
+from umbra_guild import records
+from umbra_guild.generated import member_restores, members, replacements
 from umbra_guild.generated.tables import MemberRestoreItemsRow as Item
+from umbra_guild.generated.tables import MembersRow
 from umbra_guild.members import member_state
 from umbra_guild.members.consents import Consents
 from umbra_guild.members.join_errors import JoinError, join_error_of
+from umbra_guild.members.replacements import copies_of, movable
 from umbra_guild.roles import GuildRoles
 
 log = logging.getLogger(__name__)
 
-Outcome = JoinError | Literal["restored", "already_member", "left", "removed", "unavailable"]
+Outcome = (
+    JoinError
+    | Literal[
+        "restored", "already_member", "left", "removed", "unavailable", "no_consent", "not_lost"
+    ]
+)
 
 _CLAIM = timedelta(seconds=30)
 _LONGEST_WAIT_S = 15
@@ -54,7 +65,10 @@ class MemberRestorer:
                 await self.wakeup.wait(_POLL_INTERVAL_S)
                 continue
             try:
-                await self._bring_back(item)
+                if item.into_guild_id:
+                    await self._bring_over(item, item.into_guild_id)
+                else:
+                    await self._bring_back(item)
             except DiscordRefused as refusal:
                 await self._settle(item, join_error_of(refusal))
             except (Unavailable, CannotDecrypt) as error:
@@ -77,7 +91,11 @@ class MemberRestorer:
         roles = await self._roles_of(item.guild_id)
         held = [role_id for role_id in item.role_ids if roles.may_be_ordinary(role_id)]
         given = [role_id for role_id in held if roles.objection_to(role_id) is None]
-        added = await self._add(item, given) if state == "kicked" else AddedMember(False, None)
+        added = (
+            await self._add(item.guild_id, item, given)
+            if state == "kicked"
+            else AddedMember(False, None)
+        )
         if added is None:
             return
         if (there := added.member) is None:
@@ -92,6 +110,7 @@ class MemberRestorer:
                 outcome="restored" if is_ours else "already_member",
                 role_ids=given,
                 withheld_role_ids=[r for r in held if is_ours and r not in given],
+                missing_role_ids=[],
             ):
                 await member_state.save(tx.conn, member_state.present(member, there))
                 if is_ours:
@@ -101,12 +120,60 @@ class MemberRestorer:
                         )
                     )
 
-    async def _add(self, item: Item, role_ids: list[str]) -> AddedMember | None:
+    async def _bring_over(self, item: Item, guild_id: str) -> None:
+        """From the lost guild, which is the item's own, into the one that replaces it."""
+        user_id = item.user_id
+        async with self._db.connection() as conn:
+            obstacle = await _obstacle(conn, item, guild_id)
+            copies = await copies_of(conn, item.guild_id, guild_id)
+        if obstacle:
+            await self._settle(item, obstacle)
+            return
+        roles = await self._roles_of(guild_id)
+        kept = {old: copies[old] for old in item.role_ids if old in copies}
+        kept = {old: new for old, new in kept.items() if roles.may_be_ordinary(new)}
+        held = list(dict.fromkeys(kept.values()))
+        given = [role_id for role_id in held if roles.objection_to(role_id) is None]
+        if (added := await self._add(guild_id, item, given)) is None:
+            return
+        if (there := added.member) is None:
+            there = await self._rest.send(calls.get_member(guild_id, user_id))
+        lacking = [role_id for role_id in given if role_id not in there.roles]
+        for role_id in lacking:
+            give = calls.add_member_role(guild_id, user_id, role_id)
+            await self._rest.send(give, reason=_REASON, max_wait_s=_LONGEST_WAIT_S)
+        # After a lost reply the repeated call finds them in, with all their roles.
+        is_ours = added.is_new or (item.attempts > 1 and not lacking)
+        async with self._db.transaction(guild_id) as tx:
+            if await member_restores.settle_item(
+                tx.conn,
+                job_id=item.job_id,
+                user_id=user_id,
+                outcome="restored" if is_ours else "already_member",
+                role_ids=given,
+                withheld_role_ids=[role_id for role_id in held if role_id not in given],
+                missing_role_ids=[role_id for role_id in item.role_ids if role_id not in kept],
+            ):
+                await replacements.use_consent(
+                    tx.conn, guild_id=item.guild_id, user_id=user_id, used_by_guild_id=guild_id
+                )
+                there = replace(there, roles=(*there.roles, *lacking))
+                await _remember(tx.conn, member_state.newcomer(guild_id, there, self._db.clock()))
+                await tx.emit(
+                    MemberRestored(
+                        guild_id=guild_id,
+                        member_id=user_id,
+                        restored_roles=given,
+                        source_guild_id=item.guild_id,
+                    )
+                )
+
+    async def _add(self, guild_id: str, item: Item, role_ids: list[str]) -> AddedMember | None:
         """None if the user has withdrawn, which also deletes the item."""
         refused = None
         while token := await self._consents.access_token(item.user_id, refused=refused):
             try:
-                add = calls.add_member(item.guild_id, item.user_id, token, role_ids)
+                add = calls.add_member(guild_id, item.user_id, token, role_ids)
                 return await self._rest.send(add, reason=_REASON, max_wait_s=_LONGEST_WAIT_S)
             except DiscordRefused as refusal:
                 if refusal.code != Code.INVALID_OAUTH_TOKEN or refused:
@@ -128,4 +195,33 @@ class MemberRestorer:
                 outcome=outcome,
                 role_ids=item.role_ids,
                 withheld_role_ids=[],
+                missing_role_ids=[],
             )
+
+
+async def _obstacle(conn: Connection, item: Item, guild_id: str) -> Outcome | None:
+    """Asked at each member's turn, since a job can take hours."""
+    lost_id, user_id = item.guild_id, item.user_id
+    if (await records.existing(conn, lost_id)).status == "active":
+        return "not_lost"
+    member = await replacements.get_consenting(conn, guild_id=lost_id, user_id=user_id)
+    if member is None:
+        return "no_consent"
+    is_suspect_here = user_id in (await get_guild(conn, guild_id)).suspect_ids
+    if is_suspect_here or not await movable(conn, lost_id, [member]):
+        return "removed"
+    if here := await members.get_member(conn, guild_id=guild_id, user_id=user_id):
+        [(_, state)] = await member_state.with_states(conn, [here])
+        if state == "left" or state == "removed" or state == "banned":
+            return state
+    return None
+
+
+async def _remember(conn: Connection, member: MembersRow) -> None:
+    """As after a join by link, within the plan's cap."""
+    guild_id = member.guild_id
+    entitlement = (await get_guild(conn, guild_id)).entitlement
+    cap = entitlement.limits.web_join_members if entitlement else 0
+    is_known = await members.get_member(conn, guild_id=guild_id, user_id=member.user_id)
+    if is_known or cap is None or (await members.count_members(conn, guild_id=guild_id) or 0) < cap:
+        await member_state.save(conn, member)

@@ -57,7 +57,12 @@ class MemberRestores:
                 await self.tracker.catch_up(guild_id)
         async with self.db.transaction(guild_id) as tx:
             if not await member_restores.add_job(
-                tx.conn, id=job_id, guild_id=guild_id, requested_by=actor.user_id, created_at=now
+                tx.conn,
+                id=job_id,
+                guild_id=guild_id,
+                requested_by=actor.user_id,
+                created_at=now,
+                source_guild_id=None,
             ):
                 raise Conflict("Members are already being brought back.", code="restore_running")
             absent = await members.list_absent(tx.conn, guild_id=guild_id)
@@ -70,15 +75,16 @@ class MemberRestores:
                     turn=turn,
                     role_ids=member.role_ids,
                     outcome=None if state == "kicked" else state,
+                    into_guild_id=None,
                 )
             await member_restores.finish_settled_jobs(tx.conn, finished_at=now)
             tx.after_commit(self.started.set)
-            return await _existing(tx.conn, guild_id, job_id)
+            return await existing_job(tx.conn, guild_id, job_id)
 
     async def get(self, ref: MemberRestoreRef, actor: Actor) -> MemberRestoreJob:
         await self.access.require(ref.guild_id, actor, Standing.MANAGER)
         async with self.db.connection() as conn:
-            return await _existing(conn, ref.guild_id, ref.job_id)
+            return await existing_job(conn, ref.guild_id, ref.job_id)
 
     async def list(self, query: GuildPageQuery, actor: Actor) -> Page[MemberRestoreJob]:
         await self.access.require(query.guild_id, actor, Standing.MANAGER)
@@ -91,10 +97,17 @@ class MemberRestores:
         return page_by_id(jobs, query.limit)
 
 
-async def _existing(conn: Connection, guild_id: str, job_id: UUID) -> MemberRestoreJob:
+async def existing_job(conn: Connection, guild_id: str, job_id: UUID) -> MemberRestoreJob:
     if row := await member_restores.get_job(conn, guild_id=guild_id, id=job_id):
         return await _with_report(conn, row)
     raise NotFound(f"This server has no member restore {job_id}.")
+
+
+def _was_given_roles(item: tables.MemberRestoreItemsRow) -> bool:
+    """Someone who found the replacement by themselves still gets their roles."""
+    return item.outcome == "restored" or bool(
+        item.outcome == "already_member" and item.into_guild_id
+    )
 
 
 async def _with_report(conn: Connection, job: tables.MemberRestoresRow) -> MemberRestoreJob:
@@ -103,8 +116,9 @@ async def _with_report(conn: Connection, job: tables.MemberRestoresRow) -> Membe
         MemberOutcome(
             user_id=item.user_id,
             outcome=item.outcome,
-            restored_roles=item.role_ids if item.outcome == "restored" else [],
+            restored_roles=item.role_ids if _was_given_roles(item) else [],
             withheld_roles=item.withheld_role_ids,
+            missing_roles=item.missing_role_ids,
         )
         for item in items
         if item.outcome
@@ -120,4 +134,5 @@ async def _with_report(conn: Connection, job: tables.MemberRestoresRow) -> Membe
         report=report,
         created_at=job.created_at,
         finished_at=job.finished_at,
+        source_guild_id=job.source_guild_id,
     )

@@ -9,7 +9,7 @@ from umbra_chassis.sql import Connection, fetch_one, run
 from . import tables
 
 _GET = """
-SELECT user_id, chosen_locale, discord_locale, muted FROM readers WHERE user_id = $1
+SELECT user_id, chosen_locale, discord_locale, muted, chosen_zone, browser_zone FROM readers WHERE user_id = $1
 """
 
 
@@ -39,6 +39,26 @@ async def save_discord_locale(
     conn: Connection, *, user_id: str, discord_locale: str | None
 ) -> None:
     await run(conn, _SAVE_DISCORD_LOCALE, [user_id, discord_locale])
+
+
+_SAVE_CHOSEN_ZONE = """
+INSERT INTO readers (user_id, chosen_zone) VALUES ($1, $2)
+ON CONFLICT (user_id) DO UPDATE SET chosen_zone = excluded.chosen_zone
+"""
+
+
+async def save_chosen_zone(conn: Connection, *, user_id: str, chosen_zone: str | None) -> None:
+    await run(conn, _SAVE_CHOSEN_ZONE, [user_id, chosen_zone])
+
+
+_SAVE_BROWSER_ZONE = """
+INSERT INTO readers (user_id, browser_zone) VALUES ($1, $2)
+ON CONFLICT (user_id) DO UPDATE SET browser_zone = excluded.browser_zone
+"""
+
+
+async def save_browser_zone(conn: Connection, *, user_id: str, browser_zone: str | None) -> None:
+    await run(conn, _SAVE_BROWSER_ZONE, [user_id, browser_zone])
 
 
 _ERASE = """

@@ -45,3 +45,5 @@ class ReadersRow(msgspec.Struct, frozen=True):
     chosen_locale: str | None
     discord_locale: str | None
     muted: list[str]
+    chosen_zone: str | None
+    browser_zone: str | None

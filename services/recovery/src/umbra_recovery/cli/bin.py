@@ -3,10 +3,12 @@
 import click
 
 from umbra_chassis.cli import GUILD, YES, async_command, call, confirm, show
+from umbra_chassis.cli.output import printable
 from umbra_contracts.api import channel_bin as api
+from umbra_contracts.api.lookup import Lookup
 from umbra_contracts.base import GuildRef
 
-_CHANNEL = click.argument("channel_id")
+_CHANNEL = click.argument("channel")
 
 
 @click.group("bin")
@@ -28,9 +30,10 @@ async def list_bin(guild_id: str) -> None:
 @GUILD
 @_CHANNEL
 @async_command
-async def restore(guild_id: str, channel_id: str) -> None:
+async def restore(guild_id: str, channel: str) -> None:
     """Put a channel back, with its id, place, overwrites and messages."""
-    ref = api.BinRef(guild_id=guild_id, channel_id=channel_id)
+    found = await Lookup(call, guild_id).binned_channel(channel)
+    ref = api.BinRef(guild_id=guild_id, channel_id=found.channel_id)
     show(await call(api.RESTORE_FROM_BIN, ref), empty="The channel is back.")
 
 
@@ -39,8 +42,9 @@ async def restore(guild_id: str, channel_id: str) -> None:
 @_CHANNEL
 @YES
 @async_command
-async def delete(guild_id: str, channel_id: str, yes: bool) -> None:
+async def delete(guild_id: str, channel: str, yes: bool) -> None:
     """Delete a channel in the bin for good."""
-    confirm("Delete the channel and its messages for good?", yes)
-    ref = api.BinRef(guild_id=guild_id, channel_id=channel_id)
+    found = await Lookup(call, guild_id).binned_channel(channel)
+    confirm(f"Delete {printable(found.name)} and its messages for good?", yes)
+    ref = api.BinRef(guild_id=guild_id, channel_id=found.channel_id)
     show(await call(api.DELETE_FROM_BIN, ref), empty="The channel is deleted.")

@@ -1,20 +1,27 @@
 """`incident` and `antinuke`: attacks, and the rules that detect them."""
 
 from typing import get_args
-from uuid import UUID
 
 import click
 
 from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wants_json
 from umbra_contracts.api import incidents as api
+from umbra_contracts.api.lookup import Lookup
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.guild_config import Preset, Thresholds
 from umbra_contracts.incident import Report
 from umbra_contracts.thresholds import format_windows, parse_windows
 from umbra_recovery.cli.restore import print_notices
+from umbra_recovery.cli.typed import id_or_latest
 
-INCIDENT = click.argument("incident_id", type=click.UUID)
+INCIDENT = click.argument("incident_id", type=id_or_latest("incident"))
 _SUMMARY = ("id", "severity", "pattern", "status", "detected_at", "suspects", "why")
+
+
+async def _ref(guild_id: str, typed: str) -> api.IncidentRef:
+    return api.IncidentRef(
+        guild_id=guild_id, incident_id=await Lookup(call, guild_id).incident(typed)
+    )
 
 
 @click.group()
@@ -35,11 +42,9 @@ async def list_incidents(guild_id: str) -> None:
 @GUILD
 @INCIDENT
 @async_command
-async def show_incident(guild_id: str, incident_id: UUID) -> None:
+async def show_incident(guild_id: str, incident_id: str) -> None:
     """Show an incident with its evidence."""
-    found = await call(
-        api.GET_INCIDENT, api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
-    )
+    found = await call(api.GET_INCIDENT, await _ref(guild_id, incident_id))
     show(found, (*_SUMMARY, "started_at", "damage", "snapshot_id", "restore_job_id"))
     if not wants_json():
         click.echo()
@@ -73,9 +78,9 @@ def _print_report(report: Report) -> None:
 @GUILD
 @INCIDENT
 @async_command
-async def stop(guild_id: str, incident_id: UUID) -> None:
+async def stop(guild_id: str, incident_id: str) -> None:
     """Take the suspects' power now."""
-    ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    ref = await _ref(guild_id, incident_id)
     show(await call(api.CONTAIN_INCIDENT, ref), _SUMMARY)
 
 
@@ -83,9 +88,9 @@ async def stop(guild_id: str, incident_id: UUID) -> None:
 @GUILD
 @INCIDENT
 @async_command
-async def ban(guild_id: str, incident_id: UUID) -> None:
+async def ban(guild_id: str, incident_id: str) -> None:
     """Stop the suspects and ban them. Their messages stay."""
-    ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    ref = await _ref(guild_id, incident_id)
     show(await call(api.BAN_SUSPECTS, ref), _SUMMARY)
 
 
@@ -93,9 +98,9 @@ async def ban(guild_id: str, incident_id: UUID) -> None:
 @GUILD
 @INCIDENT
 @async_command
-async def resolve(guild_id: str, incident_id: UUID) -> None:
+async def resolve(guild_id: str, incident_id: str) -> None:
     """Say that what is left to mend may stay as it is."""
-    ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    ref = await _ref(guild_id, incident_id)
     show(await call(api.RESOLVE_INCIDENT, ref), _SUMMARY)
 
 
@@ -103,9 +108,9 @@ async def resolve(guild_id: str, incident_id: UUID) -> None:
 @GUILD
 @INCIDENT
 @async_command
-async def release(guild_id: str, incident_id: UUID) -> None:
+async def release(guild_id: str, incident_id: str) -> None:
     """Give the suspects back what containment took from them."""
-    ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    ref = await _ref(guild_id, incident_id)
     show(await call(api.RELEASE_INCIDENT, ref), _SUMMARY)
 
 
@@ -113,9 +118,9 @@ async def release(guild_id: str, incident_id: UUID) -> None:
 @GUILD
 @INCIDENT
 @async_command
-async def dismiss(guild_id: str, incident_id: UUID) -> None:
+async def dismiss(guild_id: str, incident_id: str) -> None:
     """Mark a false alarm, which takes back all that Umbra did: containment and undo."""
-    ref = api.IncidentRef(guild_id=guild_id, incident_id=incident_id)
+    ref = await _ref(guild_id, incident_id)
     show(await call(api.DISMISS_INCIDENT, ref), _SUMMARY)
 
 

@@ -21,11 +21,13 @@ from umbra_chassis.cli import (
 )
 from umbra_chassis.cli.output import print_table, printable
 from umbra_contracts.api import restores as api
+from umbra_contracts.api.lookup import Lookup, means_latest
 from umbra_contracts.api.operation import Operation, ReplyT, RequestT
 from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import GuildPageQuery
 from umbra_contracts.errors import NotFound, UmbraError
 from umbra_contracts.restore import ExtraChannels, Notice, Scope
+from umbra_recovery.cli.typed import id_or_latest
 
 _CommandT = TypeVar("_CommandT", bound=Callable[..., Any])
 
@@ -34,7 +36,7 @@ _PATIENCE_S = 600
 """How long the service may stay away before a command stops waiting for it."""
 _MOST_ROWS = 500
 
-_JOB = click.argument("job_id", type=UUID, required=False)
+_JOB = click.argument("job_id", type=id_or_latest("restore"), required=False)
 _EXTRA_CHANNELS = click.option(
     "--extra-channels",
     type=click.Choice(get_args(ExtraChannels)),
@@ -46,13 +48,23 @@ _EXTRA_CHANNELS = click.option(
 def _target_options(command: _CommandT) -> _CommandT:
     scopes = click.Choice([scope.value for scope in Scope])
     options = (
-        click.option("--snapshot", "snapshot_id", type=UUID, help="Go back to this snapshot."),
-        click.option("--at", help="Go back to an ISO time, `10m ago` or a Discord timestamp."),
-        click.option("--incident", "incident_id", type=UUID, help="Undo this incident."),
+        click.option(
+            "--snapshot",
+            "snapshot",
+            type=id_or_latest("snapshot"),
+            help="Go back to this snapshot. `latest` is the newest that holds no damage.",
+        ),
+        click.option("--at", help="Go back to a time, such as `10m ago` or `yesterday 3pm`."),
+        click.option("--zone", "time_zone", help="The zone of --at, if it is not UTC."),
+        click.option(
+            "--incident", "incident", type=id_or_latest("incident"), help="Undo this incident."
+        ),
         click.option(
             "--scope", "scopes", type=scopes, multiple=True, help="Only this. Repeatable."
         ),
-        click.option("--item", "items", multiple=True, help="Only this name or id. Repeatable."),
+        click.option(
+            "--item", "items", multiple=True, help="Only this name, mention or id. Repeatable."
+        ),
         _EXTRA_CHANNELS,
     )
     for option in reversed(options):
@@ -60,8 +72,21 @@ def _target_options(command: _CommandT) -> _CommandT:
     return command
 
 
-def _request(scopes: tuple[str, ...], items: tuple[str, ...], **target: Any) -> api.PreviewRequest:
-    return api.PreviewRequest(scopes=list(map(Scope, scopes)), items=list(items), **target)
+async def _request(
+    snapshot: str | None,
+    incident: str | None,
+    scopes: tuple[str, ...],
+    items: tuple[str, ...],
+    **target: Any,
+) -> api.PreviewRequest:
+    lookup = Lookup(call, target["guild_id"])
+    return api.PreviewRequest(
+        snapshot_id=await lookup.snapshot(snapshot, to_restore=True) if snapshot else None,
+        incident_id=await lookup.incident(incident) if incident else None,
+        scopes=list(map(Scope, scopes)),
+        items=list(items),
+        **target,
+    )
 
 
 @click.group()
@@ -75,7 +100,7 @@ def restore() -> None:
 @async_command
 async def preview(**target: Any) -> None:
     """Show what a restore would do."""
-    found = await call(api.PREVIEW_RESTORE, _request(**target))
+    found = await call(api.PREVIEW_RESTORE, await _request(**target))
     if wants_json():
         show(found)
     else:
@@ -89,7 +114,7 @@ async def preview(**target: Any) -> None:
 @async_command
 async def run(yes: bool, **target: Any) -> None:
     """Preview a restore, run it, and wait for its end."""
-    await _run(_request(**target), yes)
+    await _run(await _request(**target), yes)
 
 
 @restore.command()
@@ -99,7 +124,7 @@ async def run(yes: bool, **target: Any) -> None:
 @YES
 @async_command
 async def undo(
-    guild_id: str, job_id: UUID | None, extra_channels: ExtraChannels | None, yes: bool
+    guild_id: str, job_id: str | None, extra_channels: ExtraChannels | None, yes: bool
 ) -> None:
     """Go back to just before a restore, by default the latest."""
     undone = await _ref(guild_id, job_id)
@@ -113,7 +138,7 @@ async def undo(
 @GUILD
 @_JOB
 @async_command
-async def status(guild_id: str, job_id: UUID | None) -> None:
+async def status(guild_id: str, job_id: str | None) -> None:
     """Show the progress or the report of a restore, by default the latest."""
     _report(await call(api.GET_RESTORE, await _ref(guild_id, job_id)))
 
@@ -132,18 +157,18 @@ async def list_restores(guild_id: str) -> None:
 @GUILD
 @_JOB
 @async_command
-async def cancel(guild_id: str, job_id: UUID | None) -> None:
+async def cancel(guild_id: str, job_id: str | None) -> None:
     """Stop a restore, by default the latest. What it has done stays."""
     _report(await call(api.CANCEL_RESTORE, await _ref(guild_id, job_id)))
 
 
-async def _ref(guild_id: str, job_id: UUID | None) -> api.RestoreRef:
-    if job_id is None:
+async def _ref(guild_id: str, job_id: str | None) -> api.RestoreRef:
+    if job_id is None or means_latest(job_id):
         latest = await call(api.LIST_RESTORES, GuildPageQuery(guild_id=guild_id, limit=1))
         if not latest.items:
             raise NotFound("This server has had no restore.")
-        job_id = latest.items[0].id
-    return api.RestoreRef(guild_id=guild_id, job_id=job_id)
+        return api.RestoreRef(guild_id=guild_id, job_id=latest.items[0].id)
+    return api.RestoreRef(guild_id=guild_id, job_id=UUID(job_id))
 
 
 async def _run(request: api.PreviewRequest, yes: bool) -> None:

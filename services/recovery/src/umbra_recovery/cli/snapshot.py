@@ -1,19 +1,26 @@
 """`umbra-recovery snapshot`."""
 
 from typing import BinaryIO
-from uuid import UUID
 
 import click
 
 from umbra_chassis.cli import GUILD, async_command, call, call_for_all, discord_id, show, wants_json
 from umbra_contracts.api import snapshots as api
+from umbra_contracts.api.lookup import Lookup
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.errors import TooLarge
 from umbra_recovery.cli.restore import print_notices
+from umbra_recovery.cli.typed import id_or_latest
 
-_SNAPSHOT = click.argument("snapshot_id", type=UUID)
+_SNAPSHOT = click.argument("snapshot_id", type=id_or_latest("snapshot"))
 _LABEL = click.option("--label", help="A note to know it by.")
 _COLUMNS = ("id", "trigger", "label", "created_at", "holds_damage", "counts")
+
+
+async def _ref(guild_id: str, typed: str) -> api.SnapshotRef:
+    return api.SnapshotRef(
+        guild_id=guild_id, snapshot_id=await Lookup(call, guild_id).snapshot(typed)
+    )
 
 
 @click.group()
@@ -48,10 +55,11 @@ async def list_snapshots(guild_id: str) -> None:
 @GUILD
 @_SNAPSHOT
 @async_command
-async def delete(guild_id: str, snapshot_id: UUID) -> None:
+async def delete(guild_id: str, snapshot_id: str) -> None:
     """Delete a snapshot."""
-    await call(api.DELETE_SNAPSHOT, api.SnapshotRef(guild_id=guild_id, snapshot_id=snapshot_id))
-    show({"id": snapshot_id, "deleted": True})
+    ref = await _ref(guild_id, snapshot_id)
+    await call(api.DELETE_SNAPSHOT, ref)
+    show({"id": ref.snapshot_id, "deleted": True})
 
 
 @snapshot.command()
@@ -59,12 +67,12 @@ async def delete(guild_id: str, snapshot_id: UUID) -> None:
 @_SNAPSHOT
 @click.argument("file", type=click.File("wb", lazy=True))
 @async_command
-async def export(guild_id: str, snapshot_id: UUID, file: BinaryIO) -> None:
+async def export(guild_id: str, snapshot_id: str, file: BinaryIO) -> None:
     """Write a snapshot to a file."""
-    ref = api.SnapshotRef(guild_id=guild_id, snapshot_id=snapshot_id)
+    ref = await _ref(guild_id, snapshot_id)
     content = (await call(api.EXPORT_SNAPSHOT, ref)).content
     file.write(content)
-    show({"id": snapshot_id, "file": file.name})
+    show({"id": ref.snapshot_id, "file": file.name})
 
 
 @snapshot.command("import")
@@ -104,21 +112,26 @@ async def sources(guild_id: str) -> None:
 @click.argument("source_guild_id", type=discord_id)
 @_SNAPSHOT
 @async_command
-async def copy(guild_id: str, source_guild_id: str, snapshot_id: UUID) -> None:
+async def copy(guild_id: str, source_guild_id: str, snapshot_id: str) -> None:
     """Copy another server's snapshot to this one."""
     request = api.SnapshotCopy(
-        guild_id=guild_id, source_guild_id=source_guild_id, snapshot_id=snapshot_id
+        guild_id=guild_id,
+        source_guild_id=source_guild_id,
+        snapshot_id=await Lookup(call, source_guild_id).snapshot(snapshot_id, to_restore=True),
     )
     show(await call(api.COPY_SNAPSHOT, request), _COLUMNS)
 
 
 @snapshot.command()
 @GUILD
-@click.argument("before_id", type=UUID)
-@click.argument("after_id", type=UUID)
+@click.argument("before_id", type=id_or_latest("snapshot"))
+@click.argument("after_id", type=id_or_latest("snapshot"))
 @async_command
-async def diff(guild_id: str, before_id: UUID, after_id: UUID) -> None:
+async def diff(guild_id: str, before_id: str, after_id: str) -> None:
     """Compare two snapshots."""
-    pair = api.SnapshotPair(guild_id=guild_id, before_id=before_id, after_id=after_id)
+    find = Lookup(call, guild_id).snapshot
+    pair = api.SnapshotPair(
+        guild_id=guild_id, before_id=await find(before_id), after_id=await find(after_id)
+    )
     changes = (await call(api.DIFF_SNAPSHOTS, pair)).changes
     show(changes, ("action", "kind", "name", "item_id"), empty="No differences.")

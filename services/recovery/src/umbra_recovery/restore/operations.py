@@ -129,6 +129,9 @@ class Restores:
             )
             await store_steps(tx.conn, job_id, plan.steps)
             remade = {*plan.adopted.items(), *proposal.links} & plan.matches.items()
+            if proposal.target.guild_id != guild_id:
+                # Members who follow from that guild need its roles' ids here, made anew or not.
+                remade |= {pair for pair in plan.matches.items() if pair[1] in current.roles}
             await link(tx.conn, guild_id, dict(remade), announce=True)
             await link(tx.conn, guild_id, plan.matches, announce=False)
             await tx.emit(

@@ -1,11 +1,11 @@
 """The targets that a restore finds by itself: a snapshot, and an instant of the journal."""
 
 import asyncio
+from datetime import datetime
 from uuid import UUID
 
 from umbra_contracts.guild_state import GuildState
 from umbra_recovery.context import Context
-from umbra_recovery.restore.instants import parse_instant
 from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.binned import without_binned
@@ -31,9 +31,8 @@ async def propose_snapshot(
 
 
 async def propose_instant(
-    context: Context, mirror: Mirror, guild_id: str, text: str
+    context: Context, mirror: Mirror, guild_id: str, instant: datetime
 ) -> tuple[GuildState, Proposal]:
-    instant = parse_instant(text, context.clock())
     await mirror.catch_up(guild_id)
     async with context.db.transaction(guild_id) as tx:
         target = await journal.state_at(tx, guild_id, instant)

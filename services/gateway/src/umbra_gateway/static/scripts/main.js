@@ -4,6 +4,7 @@ import { keepFresh } from "./live.js";
 import { one } from "./dom.js";
 import { localiseTimes } from "./times.js";
 import "./forms.js";
+import "./zone.js";
 
 const current = one("aside [aria-current]");
 current?.parentElement.scrollTo({

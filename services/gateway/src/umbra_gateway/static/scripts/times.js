@@ -5,6 +5,7 @@ const language = document.documentElement.lang;
 const locale = navigator.languages.find((tag) => tag.startsWith(language)) ?? language;
 const STYLES = {
   full: { dateStyle: "medium", timeStyle: "medium" },
+  zoned: { dateStyle: "long", timeStyle: "long" },
   date: { dateStyle: "medium" },
   day: { month: "short", day: "numeric" },
   minute: { timeStyle: "short" },

@@ -4,6 +4,7 @@ from typing import Any
 
 from umbra_contracts.errors import Invalid
 from umbra_contracts.guild_state import GuildState, Role
+from umbra_contracts.names import id_in
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import (
     Permission,
@@ -12,6 +13,7 @@ from umbra_discord.permissions import (
     role_rank,
     top_rank,
 )
+from umbra_recovery.restore.planning.item_names import ItemNames
 from umbra_recovery.restore.planning.model import (
     CHANNEL_ORDER,
     ROLE_ORDER,
@@ -98,22 +100,17 @@ class Draft:
             "settings",
             *(each.change.item_id for each in self.known.errands),
         }
-        by_name: dict[str, set[str]] = {}
+        names = ItemNames(self.current, self.target)
         for state in (self.current, self.target):
             ids.update(state.members or (), state.bans or (), state.hidden_channel_ids)
             for kind in SECTIONS:
-                for item in objects_of(state, kind).values():
-                    ids.add(item.id)
-                    by_name.setdefault(item.name.casefold(), set()).add(item.id)
+                ids.update(objects_of(state, kind))
         chosen: set[str] = set()
-        for users in (self.current.members, self.current.bans):
-            for user in (users or {}).values():
-                by_name.setdefault(name_of(user).casefold(), {user.id})
         for text in sorted(items):
-            name = text.strip().casefold()
+            name = id_in(text) or text.strip().casefold()
             if (item_id := matches.get(name, name)) in ids:
                 chosen.add(item_id)
-            elif named := by_name.get(name) or by_name.get(name.lstrip("#@")):
+            elif named := names.find(text):
                 chosen |= named
             else:
                 raise Invalid(

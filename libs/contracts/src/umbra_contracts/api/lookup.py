@@ -1,0 +1,83 @@
+"""From what a person types in an id's place to the id, for the edges and the CLIs."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+from uuid import UUID
+
+from umbra_contracts.api import channel_bin, guild, incidents, snapshots
+from umbra_contracts.api.operation import Operation, ReplyT, RequestT
+from umbra_contracts.base import GuildPageQuery, GuildRef
+from umbra_contracts.errors import Invalid, NotFound
+from umbra_contracts.names import id_named, role_named
+
+Subject = Literal["snapshot", "incident", "restore", "button"]
+
+_LATEST = ("latest", "last", "newest", "최신", "최근", "마지막")
+
+
+class Caller(Protocol):
+    """Calls an operation as the person who typed."""
+
+    async def __call__(
+        self, operation: Operation[RequestT, ReplyT], request: RequestT, /
+    ) -> ReplyT: ...
+
+
+def means_latest(typed: str) -> bool:
+    return typed.strip(" `").lower() in _LATEST
+
+
+def id_of(subject: Subject, typed: str) -> UUID:
+    try:
+        return UUID(typed.strip(" `"))
+    except ValueError:
+        raise Invalid(
+            f"{typed!r} is no {subject}'s id. Give an id, or write latest.",
+            code=f"bad_{subject}_id",
+        ) from None
+
+
+def is_way_back(snapshot: snapshots.Snapshot) -> bool:
+    """Someone wanted to leave what came before a restore."""
+    return not snapshot.holds_damage and snapshot.trigger != "pre_restore"
+
+
+@dataclass(frozen=True)
+class Lookup:
+    call: Caller
+    guild_id: str
+
+    async def snapshot(self, typed: str, *, to_restore: bool = False) -> UUID:
+        """After an attack the very newest holds the damage, so a restore's `latest` skips it."""
+        if not means_latest(typed):
+            return id_of("snapshot", typed)
+        query = GuildPageQuery(guild_id=self.guild_id, limit=500)
+        listed = (await self.call(snapshots.LIST_SNAPSHOTS, query)).items
+        if not listed:
+            raise NotFound("That server has no snapshots.", code="no_snapshots")
+        if fitting := [each for each in listed if is_way_back(each) or not to_restore]:
+            return fitting[0].id
+        raise NotFound(
+            "Every snapshot holds damage or was taken just before a restore. Name one by its id.",
+            code="no_good_snapshot",
+        )
+
+    async def incident(self, typed: str) -> UUID:
+        if not means_latest(typed):
+            return id_of("incident", typed)
+        query = GuildPageQuery(guild_id=self.guild_id, limit=1)
+        if listed := (await self.call(incidents.LIST_INCIDENTS, query)).items:
+            return listed[0].id
+        raise NotFound("This server has had no incident.", code="no_incidents")
+
+    async def binned_channel(self, typed: str) -> channel_bin.BinnedChannel:
+        binned = (await self.call(channel_bin.LIST_BIN, GuildRef(guild_id=self.guild_id))).items
+        channel_id = id_named(typed, {each.channel_id: each.name for each in binned})
+        if found := next((each for each in binned if each.channel_id == channel_id), None):
+            return found
+        raise NotFound(f"Channel {typed!r} is not in the bin.", code="not_in_bin")
+
+    async def role(self, typed: str) -> str:
+        choices = await self.call(guild.GET_CONFIG_CHOICES, GuildRef(guild_id=self.guild_id))
+        roles = {role.id: role.name for role in choices.roles}
+        return role_named(typed, roles | {self.guild_id: "@everyone"})
