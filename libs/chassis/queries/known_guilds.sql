@@ -18,3 +18,7 @@ SELECT unnest(suspect_ids)::text FROM known_suspects WHERE guild_id = $1;
 -- name: SaveSuspects :exec
 INSERT INTO known_suspects (guild_id, suspect_ids) VALUES ($1, $2)
 ON CONFLICT (guild_id) DO UPDATE SET suspect_ids = excluded.suspect_ids;
+
+-- name: SaveManagerRoles :exec
+INSERT INTO known_guilds (guild_id, manager_role_ids) VALUES ($1, $2)
+ON CONFLICT (guild_id) DO UPDATE SET manager_role_ids = excluded.manager_role_ids;

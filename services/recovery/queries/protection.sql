@@ -7,6 +7,15 @@ WHERE sqlc.arg(suspect_ids)::text[] <> coalesce(
 )
 ON CONFLICT (guild_id) DO UPDATE SET suspect_ids = excluded.suspect_ids;
 
+-- name: SetManagerRoles :execrows
+INSERT INTO protection (guild_id, manager_role_ids)
+SELECT sqlc.arg(guild_id)::text, sqlc.arg(role_ids)::text[]
+WHERE sqlc.arg(role_ids)::text[] <> coalesce(
+    (SELECT known.manager_role_ids FROM protection AS known WHERE known.guild_id = sqlc.arg(guild_id)::text),
+    '{}'
+)
+ON CONFLICT (guild_id) DO UPDATE SET manager_role_ids = excluded.manager_role_ids;
+
 -- name: SetDmBlocker :exec
 INSERT INTO protection (guild_id, dm_blocker_id) VALUES ($1, $2)
 ON CONFLICT (guild_id) DO UPDATE SET dm_blocker_id = excluded.dm_blocker_id;
@@ -28,13 +37,3 @@ SET power_due_at = coalesce(protection.power_due_at, excluded.power_due_at);
 
 -- name: ListGuildsWithPowerDue :many
 SELECT guild_id FROM protection WHERE power_due_at <= sqlc.arg(now)::timestamptz;
-
--- name: ListHolders :many
-SELECT coalesce(body ->> 'username', item_id)::text AS name, count(*) OVER () AS total
-FROM mirror_objects
-WHERE guild_id = sqlc.arg(guild_id) AND kind = 'member' AND item_id <> ALL(sqlc.arg(spared_ids)::text[])
-AND (
-    sqlc.arg(is_everyone)::boolean OR item_id = ANY(sqlc.arg(user_ids)::text[])
-    OR jsonb_exists_any(body -> 'roles', sqlc.arg(role_ids)::text[])
-)
-ORDER BY item_id LIMIT sqlc.arg(most);

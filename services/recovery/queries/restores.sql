@@ -17,8 +17,8 @@ AND restore_previews.id NOT IN (
 -- name: CreateJob :exec
 INSERT INTO restore_jobs (
     id, guild_id, preview_id, requested_by, locale, target_at, snapshot_id, incident_id,
-    pre_restore_snapshot_id, steps_total, traceparent, created_at, expected_end
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13);
+    pre_restore_snapshot_id, steps_total, traceparent, created_at, expected_end, purpose
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14);
 
 -- name: GetJob :one
 SELECT * FROM restore_jobs WHERE id = $1;
@@ -35,7 +35,11 @@ SELECT id FROM restore_jobs WHERE finished_at IS NULL;
 -- name: ListJobs :many
 SELECT * FROM restore_jobs
 WHERE guild_id = sqlc.arg(guild_id) AND (sqlc.narg(before)::uuid IS NULL OR id < sqlc.narg(before))
-ORDER BY id DESC LIMIT sqlc.arg(most);
+AND purpose = 'restore' ORDER BY id DESC LIMIT sqlc.arg(most);
+
+-- name: GetRestoreBeingBuilt :one
+SELECT id FROM restore_jobs
+WHERE guild_id = $1 AND purpose = 'restore' AND finished_at IS NULL AND usable_at IS NULL;
 
 -- name: SetJobWait :execrows
 UPDATE restore_jobs SET status = $2, waiting_until = $3, waiting_reason = $4

@@ -46,6 +46,9 @@ class Stage:
     async def connect(self):
         await self.gateway.enter_async_context(forwarding(self.sandbox.url, self.umbra.redis))
 
+    def empty_scene(self):
+        return Scene(self)
+
     async def scene(self, **install):
         """A guild with two administrators, `rogue` and `other`, of which Umbra has yet to hear."""
         scene = Scene(self)

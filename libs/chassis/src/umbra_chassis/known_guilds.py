@@ -17,6 +17,7 @@ from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.guild import BotInstalled, BotKicked, GuildDeleted, GuildProfileEvent
 from umbra_contracts.events.licensing import LicenseEvent
 from umbra_contracts.events.recovery import SuspectsChanged
+from umbra_contracts.events.shield import ManagerRolesChanged
 from umbra_contracts.guild_config import GuildConfig, GuildProfile
 
 _STATUS_AFTER = {BotInstalled: "active", BotKicked: "removed", GuildDeleted: "deleted"}
@@ -34,6 +35,8 @@ class KnownGuild:
     entitlement: Entitlement | None = None
     suspect_ids: frozenset[str] = frozenset()
     """Suspects of an incident who have not been released. The owner may be among them."""
+    manager_role_ids: frozenset[str] = frozenset()
+    """Roles that would have Manage Server, but for the shield or a lockdown."""
 
     @property
     def config(self) -> GuildConfig:
@@ -98,6 +101,7 @@ def follow_guilds(events: Subscriptions) -> None:
     events.on(GuildProfileEvent, _save_profile)
     events.on(LicenseEvent, _save_entitlement)
     events.on(SuspectsChanged, _save_suspects)
+    events.on(ManagerRolesChanged, _save_manager_roles)
 
 
 async def _save_profile(tx: Transaction, event: GuildProfileEvent, envelope: Envelope) -> None:
@@ -120,6 +124,12 @@ async def _save_suspects(tx: Transaction, event: SuspectsChanged, _: Envelope) -
     )
 
 
+async def _save_manager_roles(tx: Transaction, event: ManagerRolesChanged, _: Envelope) -> None:
+    await known_guilds.save_manager_roles(
+        tx.conn, guild_id=event.guild_id, manager_role_ids=event.role_ids
+    )
+
+
 def _from_row(row: tables.KnownGuildsRow, suspect_ids: Iterable[str]) -> KnownGuild:
     return KnownGuild(
         guild_id=row.guild_id,
@@ -130,4 +140,5 @@ def _from_row(row: tables.KnownGuildsRow, suspect_ids: Iterable[str]) -> KnownGu
             msgspec.json.decode(row.entitlement, type=Entitlement) if row.entitlement else None
         ),
         suspect_ids=frozenset(suspect_ids),
+        manager_role_ids=frozenset(row.manager_role_ids),
     )

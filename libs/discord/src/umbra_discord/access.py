@@ -21,7 +21,7 @@ _CACHE_SIZE = 10_000
 class Standing(IntEnum):
     NONE = 0
     MANAGER = 1
-    """Has Manage Server."""
+    """Has Manage Server, or would but for the shield or a lockdown."""
     DELEGATE = 2
     """A member whom the owner has named, and who is no suspect."""
     OWNER = 3
@@ -50,7 +50,7 @@ class Access:
     def __init__(self, database: Database, rest: DiscordRest) -> None:
         self._database = database
         self._rest = rest
-        self._cache: TTLCache[tuple[str, str], Standing | None] = TTLCache(
+        self._cache: TTLCache[tuple[str, str, frozenset[str]], Standing | None] = TTLCache(
             _CACHE_SIZE, _CACHE_LIFE_S
         )
 
@@ -84,7 +84,7 @@ class Access:
     async def _standing(self, guild: KnownGuild, user_id: str, *, fresh: bool) -> Standing:
         try:
             if guild.status == "active":
-                standing = await self._cached(guild.guild_id, user_id, fresh)
+                standing = await self._cached(guild, user_id, fresh)
                 if standing is None:
                     return Standing.NONE
                 if user_id in guild.config.delegate_user_ids and user_id not in guild.suspect_ids:
@@ -97,14 +97,17 @@ class Access:
             return Standing.OWNER
         raise bot_not_in_guild(guild.guild_id)
 
-    async def _cached(self, guild_id: str, user_id: str, fresh: bool) -> Standing | None:
+    async def _cached(self, guild: KnownGuild, user_id: str, fresh: bool) -> Standing | None:
+        key = guild.guild_id, user_id, guild.manager_role_ids
         if not fresh:
             with suppress(KeyError):
-                return self._cache[guild_id, user_id]
-        standing = self._cache[guild_id, user_id] = await self._ask_discord(guild_id, user_id)
+                return self._cache[key]
+        standing = self._cache[key] = await self._ask_discord(*key)
         return standing
 
-    async def _ask_discord(self, guild_id: str, user_id: str) -> Standing | None:
+    async def _ask_discord(
+        self, guild_id: str, user_id: str, manager_role_ids: frozenset[str]
+    ) -> Standing | None:
         """None for someone who is not a member."""
         guild = await self._rest.send(calls.get_guild(guild_id))
         if guild.settings.owner_id == user_id:
@@ -116,4 +119,5 @@ class Access:
                 return None
             raise
         manages = guild_permissions(guild_id, guild.roles, member.roles) & Permission.MANAGE_GUILD
-        return Standing.MANAGER if manages else Standing.NONE
+        managed = not manager_role_ids.isdisjoint((guild_id, *member.roles))
+        return Standing.MANAGER if manages or managed else Standing.NONE

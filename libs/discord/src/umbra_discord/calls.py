@@ -31,7 +31,7 @@ from umbra_discord.payloads.application import (
 )
 from umbra_discord.payloads.audit import TIMEOUT
 from umbra_discord.payloads.authorship import Authorship, read_authorship, read_thread_parents
-from umbra_discord.payloads.guild import PartialGuild, read_partial_guild
+from umbra_discord.payloads.guild import PartialGuild, Pauses, read_partial_guild
 from umbra_discord.payloads.invite import Invite, read_invite
 from umbra_discord.payloads.lenient import ItemT, count, fields_of, listing, snowflake
 from umbra_discord.payloads.message import PostedMessage, read_message
@@ -404,8 +404,11 @@ def delete_invite(code: str) -> Call[Written]:
 
 
 def pause_invites_and_dms(guild_id: str, until: datetime) -> Call[Written]:
-    body = dict.fromkeys(("invites_disabled_until", "dms_disabled_until"), until.isoformat())
-    return write("PUT", f"/guilds/{guild_id}/incident-actions", body)
+    return set_pauses(guild_id, Pauses(invites_disabled_until=until, dms_disabled_until=until))
+
+
+def set_pauses(guild_id: str, pauses: Pauses) -> Call[Written]:
+    return write("PUT", f"/guilds/{guild_id}/incident-actions", msgspec.to_builtins(pauses))
 
 
 def list_webhooks(guild_id: str) -> Call[Listing[Webhook]]:

@@ -12,6 +12,7 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.base import Actor
 from umbra_contracts.errors import Forbidden
 from umbra_contracts.events.recovery import RecoveryActionRefused
+from umbra_contracts.guild_state import GuildState
 from umbra_discord.access import Access, Standing
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.settings import RecoverySettings
@@ -26,6 +27,8 @@ class Context:
     """By guild, the people from whom all power is withheld. The top floor says who they are."""
     damage_spans: Callable[[Connection, str], Awaitable[list[tuple[datetime, datetime]]]]
     """By guild, from when until when it was damaged. The top floor says that too."""
+    covered: Callable[[GuildState, GuildState], Awaitable[GuildState]]
+    """For the guild as it is, a restore's target as the shield and a lockdown leave it."""
 
     @property
     def db(self) -> Database:

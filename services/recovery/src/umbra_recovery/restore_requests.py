@@ -80,6 +80,8 @@ class RestoreRequests:
             if started := await restores.job_of(conn, ref):
                 return started
             proposal = await load_proposal(conn, guild_id, ref.preview_id)
+            if proposal.purpose != "restore":
+                raise NotFound("That is not a preview of a restore.", code="preview_not_found")
             if started := await restores.already_started(conn, ref, proposal):
                 return started
         guild.require(Feature.RESTORE)

@@ -16,6 +16,9 @@ from umbra_recovery.context import Context
 from umbra_recovery.restore import wiring as restore
 from umbra_recovery.restore_requests import RestoreRequests
 from umbra_recovery.settings import RecoverySettings
+from umbra_recovery.shield import wiring as shield
+from umbra_recovery.shield.checkup import add_facts
+from umbra_recovery.shield.restoring import covered_target
 from umbra_recovery.snapshot import wiring as snapshot
 from umbra_recovery.sync import wiring as sync
 from umbra_recovery.temporal import Temporal
@@ -26,12 +29,14 @@ async def assemble(runtime: Runtime[RecoverySettings]) -> None:
     serve_proofs(runtime, access)
     temporal, notes = Temporal(runtime.settings), Notes(runtime.redis)
     suspects = partial(unreleased_suspects, runtime.db, notes)
-    context = Context(runtime, rest, access, suspects, damage_spans)
+    covered = partial(covered_target, runtime.db, rest.bot_id)
+    context = Context(runtime, rest, access, suspects, damage_spans, covered)
     mirror = sync.register(context)
     snapshot.register(context, mirror)
     restores = restore.register(context, mirror, temporal)
-    antinuke.register(context, mirror, notes, temporal.due.set)
+    antinuke.register(context, mirror, notes, temporal.due.set, partial(add_facts, context))
     undo.register(context, mirror, restores, temporal)
+    shield.register(context, mirror, restores)
     RestoreRequests(context, mirror, restores).register()
     upkeep.register(context)
     runtime.add_loop("workers", "temporal worker", temporal.work)

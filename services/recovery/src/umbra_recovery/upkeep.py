@@ -15,6 +15,7 @@ from umbra_contracts.events.recovery import SnapshotsExpiring
 from umbra_recovery.context import Context
 from umbra_recovery.generated import absentees, channel_bin, images, incidents, mirror, restores
 from umbra_recovery.generated import snapshots as queries
+from umbra_recovery.generated.covers import drop_old_covers, erase_covers
 from umbra_recovery.generated.origins import drop_old_origins
 from umbra_recovery.generated.partitions import drop_rows_filed_too_late, expire_journal
 from umbra_recovery.snapshot import store
@@ -67,6 +68,7 @@ async def erase(tx: Transaction, guild_id: str) -> None:
     await mirror.drop_mirror(tx.conn, guild_id=guild_id)
     await restores.erase_restores(tx.conn, guild_id=guild_id)
     await channel_bin.erase_bin(tx.conn, guild_id=guild_id)
+    await erase_covers(tx.conn, guild_id=guild_id)
     await incidents.erase_incidents(tx.conn, guild_id=guild_id)
 
 
@@ -133,6 +135,7 @@ async def _expire(tx: Transaction, guild_id: str, terms: Terms, now: datetime) -
         await incidents.drop_antinuke_actions(
             tx.conn, guild_id=guild_id, before=horizon.timestamp()
         )
+    await drop_old_covers(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
     await drop_old_origins(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
     await absentees.drop_old_absentees(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
     if terms.limits == Limits() and not (await get_guild(tx.conn, guild_id)).allows(

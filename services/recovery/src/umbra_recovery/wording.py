@@ -103,6 +103,8 @@ WEAKNESSES = Wording(
         "role_outranks_bot": "critical",
         "everyone_is_dangerous": "critical",
         "administrator_role": "info",
+        "someone_elevated": "info",
+        "no_second_factor": "info",
     },
 )
 """Of a checkup."""

@@ -10,7 +10,7 @@ from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, first_c
 from . import tables
 
 _GET = """
-SELECT guild_id, status, status_since, profile, entitlement FROM known_guilds WHERE guild_id = $1
+SELECT guild_id, status, status_since, profile, entitlement, manager_role_ids FROM known_guilds WHERE guild_id = $1
 """
 
 
@@ -70,3 +70,15 @@ async def save_suspects(
     conn: Connection, *, guild_id: str, suspect_ids: Sequence[str | None]
 ) -> None:
     await run(conn, _SAVE_SUSPECTS, [guild_id, list(suspect_ids)])
+
+
+_SAVE_MANAGER_ROLES = """
+INSERT INTO known_guilds (guild_id, manager_role_ids) VALUES ($1, $2)
+ON CONFLICT (guild_id) DO UPDATE SET manager_role_ids = excluded.manager_role_ids
+"""
+
+
+async def save_manager_roles(
+    conn: Connection, *, guild_id: str, manager_role_ids: Sequence[str | None]
+) -> None:
+    await run(conn, _SAVE_MANAGER_ROLES, [guild_id, list(manager_role_ids)])

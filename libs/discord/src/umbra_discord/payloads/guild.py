@@ -1,6 +1,6 @@
 """A guild, as the REST API and the gateway describe it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -19,6 +19,18 @@ from umbra_discord.payloads.structure import (
 )
 
 
+class Pauses(Model):
+    """Until when nobody can join, and members cannot send each other DMs."""
+
+    invites_disabled_until: AwareTime | None = None
+    dms_disabled_until: AwareTime | None = None
+
+    def as_of(self, now: datetime) -> "Pauses":
+        """Without those that have run out."""
+        ends = msgspec.structs.asdict(self)
+        return Pauses(**{name: end if end and end > now else None for name, end in ends.items()})
+
+
 @dataclass(frozen=True)
 class Guild:
     id: str
@@ -32,6 +44,7 @@ class Guild:
     """The bot, and few others."""
     joined_at: datetime | None
     member_count: int | None
+    pauses: Pauses = field(default_factory=Pauses)
 
 
 class GuildRef(Model):
@@ -55,6 +68,7 @@ class _Extras(Model):
     joined_at: AwareTime | None = None
     member_count: int | None = None
     approximate_member_count: int | None = None
+    incidents_data: Pauses | None = None
 
 
 read_guild_ref = Reader("guild", GuildRef)
@@ -92,4 +106,5 @@ def read_guild(raw: Any) -> Guild | None:
         members=listed("members", read_member),
         joined_at=extras.joined_at,
         member_count=extras.member_count or extras.approximate_member_count,
+        pauses=extras.incidents_data or Pauses(),
     )

@@ -13,7 +13,7 @@ from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Invalid
 from umbra_contracts.guild_state import Member
 from umbra_contracts.incident import Severity, Suspect
-from umbra_recovery.antinuke.checkup.facts import gather_facts
+from umbra_recovery.antinuke.checkup.facts import MoreFacts, gather_facts
 from umbra_recovery.antinuke.checkup.findings import check
 from umbra_recovery.antinuke.judge.patterns import PATTERNS, Rules
 from umbra_recovery.antinuke.judge.replay import as_things_stand, replay
@@ -29,7 +29,10 @@ from umbra_recovery.sync.mirror import Mirror
 
 
 class Operations:
-    def __init__(self, context: Context, mirror: Mirror, reporting: Reporting) -> None:
+    def __init__(
+        self, context: Context, mirror: Mirror, reporting: Reporting, more_facts: MoreFacts
+    ) -> None:
+        self._more_facts = more_facts
         self._context = context
         self._mirror = mirror
         self._reporting = reporting
@@ -59,7 +62,8 @@ class Operations:
 
     async def checkup(self, ref: GuildRef, actor: Actor) -> api.Checkup:
         guild = await self._context.access.require(actor, ref.guild_id)
-        return check(guild, await gather_facts(self._context, self._mirror, guild), actor.locale)
+        facts = await gather_facts(self._context, self._mirror, guild, self._more_facts)
+        return check(guild, facts, actor.locale)
 
     async def rules(self, ref: GuildRef, actor: Actor) -> api.Rules:
         rules = rules_of(await self._context.access.require(actor, ref.guild_id))

@@ -12,6 +12,7 @@ from umbra_contracts.events.licensing import LicenseEvent
 from umbra_contracts.events.notification import OwnerReachChanged
 from umbra_discord.feed.event import partition_of
 from umbra_recovery.antinuke.checkup.bot_power import BotPower
+from umbra_recovery.antinuke.checkup.facts import MoreFacts
 from umbra_recovery.antinuke.contain.containment import Containment
 from umbra_recovery.antinuke.contain.measures import Notes
 from umbra_recovery.antinuke.contain.regain import Regain
@@ -38,7 +39,11 @@ from umbra_recovery.sync.mirror import Mirror
 
 
 def register(
-    context: Context, mirror: Mirror, notes: Notes, on_incident: Callable[[], None]
+    context: Context,
+    mirror: Mirror,
+    notes: Notes,
+    on_incident: Callable[[], None],
+    more_facts: MoreFacts,
 ) -> None:
     runtime = context.runtime
     watches, containment = Watches(context), Containment(context.rest, notes)
@@ -92,7 +97,8 @@ def register(
 
     runtime.events.on(OwnerReachChanged, note_reach)
 
-    operations, repairs = Operations(context, mirror, reporting), Repairs(context, reporting)
+    operations = Operations(context, mirror, reporting, more_facts)
+    repairs = Repairs(context, reporting)
     decisions = Decisions(context, mirror, response, reporting, on_decision)
     runtime.api.handle(api.LIST_INCIDENTS, operations.list)
     runtime.api.handle(api.LIST_ATTACKS, partial(operations.list, severity="attack"))

@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-import msgspec
-from psycopg.rows import args_row
-
 from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, first_column, run
 
 _SET_SUSPECTS = """
@@ -23,6 +20,23 @@ async def set_suspects(
     conn: Connection, *, guild_id: str, suspect_ids: Sequence[str | None]
 ) -> int:
     return await run(conn, _SET_SUSPECTS, [guild_id, list(suspect_ids)])
+
+
+_SET_MANAGER_ROLES = """
+INSERT INTO protection (guild_id, manager_role_ids)
+SELECT $1::text, $2::text[]
+WHERE $2::text[] <> coalesce(
+    (SELECT known.manager_role_ids FROM protection AS known WHERE known.guild_id = $1::text),
+    '{}'
+)
+ON CONFLICT (guild_id) DO UPDATE SET manager_role_ids = excluded.manager_role_ids
+"""
+
+
+async def set_manager_roles(
+    conn: Connection, *, guild_id: str, role_ids: Sequence[str | None]
+) -> int:
+    return await run(conn, _SET_MANAGER_ROLES, [guild_id, list(role_ids)])
 
 
 _SET_DM_BLOCKER = """
@@ -81,38 +95,3 @@ SELECT guild_id FROM protection WHERE power_due_at <= $1::timestamptz
 
 async def list_guilds_with_power_due(conn: Connection, *, now: datetime) -> list[str]:
     return await fetch_all(conn, _LIST_GUILDS_WITH_POWER_DUE, [now], first_column)
-
-
-class ListHoldersRow(msgspec.Struct, frozen=True):
-    name: str
-    total: int
-
-
-_LIST_HOLDERS = """
-SELECT coalesce(body ->> 'username', item_id)::text AS name, count(*) OVER () AS total
-FROM mirror_objects
-WHERE guild_id = $1 AND kind = 'member' AND item_id <> ALL($2::text[])
-AND (
-    $3::boolean OR item_id = ANY($4::text[])
-    OR jsonb_exists_any(body -> 'roles', $5::text[])
-)
-ORDER BY item_id LIMIT $6
-"""
-
-
-async def list_holders(
-    conn: Connection,
-    *,
-    guild_id: str,
-    spared_ids: Sequence[str | None],
-    is_everyone: bool,
-    user_ids: Sequence[str | None],
-    role_ids: Sequence[str | None],
-    most: int,
-) -> list[ListHoldersRow]:
-    return await fetch_all(
-        conn,
-        _LIST_HOLDERS,
-        [guild_id, list(spared_ids), is_everyone, list(user_ids), list(role_ids), most],
-        args_row(ListHoldersRow),
-    )

@@ -50,8 +50,8 @@ async def prune_previews(conn: Connection, *, before: datetime) -> None:
 _CREATE_JOB = """
 INSERT INTO restore_jobs (
     id, guild_id, preview_id, requested_by, locale, target_at, snapshot_id, incident_id,
-    pre_restore_snapshot_id, steps_total, traceparent, created_at, expected_end
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)
+    pre_restore_snapshot_id, steps_total, traceparent, created_at, expected_end, purpose
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
 """
 
 
@@ -71,6 +71,7 @@ async def create_job(
     traceparent: str | None,
     created_at: datetime,
     expected_end: datetime | None,
+    purpose: str,
 ) -> None:
     await run(
         conn,
@@ -89,12 +90,13 @@ async def create_job(
             traceparent,
             created_at,
             expected_end,
+            purpose,
         ],
     )
 
 
 _GET_JOB = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end FROM restore_jobs WHERE id = $1
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs WHERE id = $1
 """
 
 
@@ -103,7 +105,7 @@ async def get_job(conn: Connection, *, id: UUID) -> tables.RestoreJobsRow | None
 
 
 _GET_JOB_OF_PREVIEW = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end FROM restore_jobs WHERE preview_id = $1 AND guild_id = $2
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs WHERE preview_id = $1 AND guild_id = $2
 """
 
 
@@ -116,7 +118,7 @@ async def get_job_of_preview(
 
 
 _GET_OPEN_JOB = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL ORDER BY id DESC LIMIT 1
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL ORDER BY id DESC LIMIT 1
 """
 
 
@@ -134,9 +136,9 @@ async def list_open_jobs(conn: Connection) -> list[UUID]:
 
 
 _LIST_JOBS = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end FROM restore_jobs
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs
 WHERE guild_id = $1 AND ($2::uuid IS NULL OR id < $2)
-ORDER BY id DESC LIMIT $3
+AND purpose = 'restore' ORDER BY id DESC LIMIT $3
 """
 
 
@@ -146,6 +148,16 @@ async def list_jobs(
     return await fetch_all(
         conn, _LIST_JOBS, [guild_id, before, most], args_row(tables.RestoreJobsRow)
     )
+
+
+_GET_RESTORE_BEING_BUILT = """
+SELECT id FROM restore_jobs
+WHERE guild_id = $1 AND purpose = 'restore' AND finished_at IS NULL AND usable_at IS NULL
+"""
+
+
+async def get_restore_being_built(conn: Connection, *, guild_id: str) -> UUID | None:
+    return await fetch_one(conn, _GET_RESTORE_BEING_BUILT, [guild_id], first_column)
 
 
 _SET_JOB_WAIT = """

@@ -38,6 +38,53 @@ class BinnedChannelsRow(msgspec.Struct, frozen=True):
     left_at: datetime | None
 
 
+class CoversRow(msgspec.Struct, frozen=True):
+    id: UUID
+    guild_id: str
+    kind: str
+    is_active: bool
+    mask: int
+    body: bytes
+    due_at: datetime | None
+    since: datetime
+    ended_at: datetime | None
+
+
+class ElevationApprovalsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    user_id: str
+    name: str
+    factor_ids: list[UUID]
+    role_ids: list[str]
+    approved_at: datetime
+
+
+class ElevationsRow(msgspec.Struct, frozen=True):
+    id: UUID
+    guild_id: str
+    user_id: str
+    name: str
+    permissions: int
+    role_id: str | None
+    senior_role_ids: list[str]
+    started_at: datetime
+    ends_at: datetime
+    stop_reason: str | None
+    ended_by: str | None
+    ended_at: datetime | None
+
+
+class HeldBotsRow(msgspec.Struct, frozen=True):
+    guild_id: str
+    bot_id: str
+    role_id: str
+    name: str
+    taken: int
+    is_disarmed: bool
+    added_by: str | None
+    held_at: datetime
+
+
 class IncidentsRow(msgspec.Struct, frozen=True):
     id: UUID
     guild_id: str
@@ -129,6 +176,16 @@ class RestoreJobsRow(msgspec.Struct, frozen=True):
     finished_at: datetime | None
     usable_at: datetime | None
     expected_end: datetime | None
+    purpose: str
+
+
+class ShieldChecksRow(msgspec.Struct, frozen=True):
+    sequence: int
+    guild_id: str
+    kind: str
+    item_id: str
+    role_id: str
+    seen_at: datetime
 
 
 class SnapshotsRow(msgspec.Struct, frozen=True):

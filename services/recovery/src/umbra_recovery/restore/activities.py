@@ -156,7 +156,8 @@ class RestoreActivities:
             )
             if not (is_wanted and pause and pause.reason and until):
                 return bool(is_wanted)
-            if pause.reason != "rate_limit" or pause.seconds > _WORTH_TELLING_S:
+            is_news = pause.reason != "rate_limit" or pause.seconds > _WORTH_TELLING_S
+            if is_news and job.purpose == "restore":
                 await tx.emit(
                     RestoreWaiting(
                         guild_id=job.guild_id,

@@ -6,7 +6,7 @@ from umbra_chassis.database import Transaction
 from umbra_chassis.sql import Connection
 from umbra_contracts.events.recovery import GuildObjectsRecreated
 from umbra_recovery.generated import restores
-from umbra_recovery.restore.planning.matching import lineages
+from umbra_recovery.structure.references import lineages
 
 
 async def links_of(conn: Connection, guild_id: str) -> list[tuple[str, str]]:

@@ -11,9 +11,10 @@ from uuid import UUID
 import msgspec
 import psycopg
 
+from umbra_chassis.database import Transaction
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import meter
-from umbra_contracts.api.restores import RestoreJob, RestoreStatus
+from umbra_contracts.api.restores import Purpose, RestoreJob, RestoreStatus
 from umbra_contracts.base import locale_of
 from umbra_contracts.errors import NotFound
 from umbra_contracts.events.recovery import RestoreCanceled, RestoreCompleted, RestoreFailed
@@ -45,11 +46,12 @@ class Observers:
     """Each is called in the transaction that starts or ends a job."""
 
     of_start: list[
-        Callable[[Connection, tables.RestoreJobsRow, Proposal, GuildState], Awaitable[None]]
+        Callable[[Transaction, tables.RestoreJobsRow, Proposal, GuildState], Awaitable[None]]
     ] = field(default_factory=list)
-    of_end: list[Callable[[Connection, tables.RestoreJobsRow], Awaitable[None]]] = field(
-        default_factory=list
-    )
+    of_end: list[
+        Callable[[Transaction, tables.RestoreJobsRow, Sequence[Notice]], Awaitable[None]]
+    ] = field(default_factory=list)
+    """Also with what the job has left undone."""
 
 
 async def get(conn: Connection, guild_id: str, job_id: UUID) -> tables.RestoreJobsRow:
@@ -123,6 +125,7 @@ async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) 
         created_at=row.created_at,
         finished_at=row.finished_at,
         earlier_members_left=crowds.earlier_members(open_jobs, row.id),
+        purpose=cast(Purpose, row.purpose),
     )
     if row.finished_at:
         return job
@@ -167,7 +170,9 @@ async def end(
         await bin_entries.announce(tx, job)
         await restores.drop_backlog(tx.conn, job_id=job.id)
         for observer in observers.of_end:
-            await observer(tx.conn, msgspec.structs.replace(job, status=status))
+            await observer(tx, msgspec.structs.replace(job, status=status, error=error), skipped)
+        if job.purpose != "restore":
+            return
         if status == "failed":
             await tx.emit(
                 RestoreFailed(

@@ -18,7 +18,7 @@ _MARGIN_S = 60
 
 def reason_of(job: RestoreJobsRow) -> str:
     """What the audit log says of the job's writes."""
-    return f"Umbra restore {job.id}"
+    return f"Umbra {job.purpose.replace('_', ' ')} {job.id}"
 
 
 class LostReplies:

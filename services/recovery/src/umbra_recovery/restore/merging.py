@@ -9,12 +9,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Overwrite
-from umbra_recovery.structure.fields import bits
-
-
-def merged_bits(before: int, wanted: int, live: int) -> int:
-    changed = before ^ wanted
-    return live & ~changed | wanted & changed
+from umbra_recovery.structure.fields import bits, merged_bits
 
 
 def merged_overwrites(

@@ -16,6 +16,7 @@ from umbra_contracts.base import Actor, GuildPageQuery, Page
 from umbra_contracts.errors import Conflict
 from umbra_contracts.events.recovery import RestoreStarted
 from umbra_contracts.guild_state import GuildState
+from umbra_discord.access import Standing
 from umbra_discord.errors import DiscordUnavailable
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
@@ -63,16 +64,17 @@ class Restores:
         seconds = estimate_before_start_s(loads_of(plan.steps), pace, len(current.members or ()))
         return Prepared(current, proposal, plan, seconds, await pack(proposal))
 
-    async def preview(self, prepared: Prepared, actor: Actor) -> Preview:
-        preview_id, current, now = new_id(), prepared.current, self._context.clock()
+    async def keep(self, prepared: Prepared) -> UUID:
+        """Gives the id of its preview."""
+        preview_id, guild_id, now = new_id(), prepared.current.guild_id, self._context.clock()
         async with self._context.db.connection() as conn:
             await restores.save_preview(
-                conn,
-                id=preview_id,
-                guild_id=current.guild_id,
-                proposal=prepared.packed,
-                created_at=now,
+                conn, id=preview_id, guild_id=guild_id, proposal=prepared.packed, created_at=now
             )
+        return preview_id
+
+    async def preview(self, prepared: Prepared, actor: Actor) -> Preview:
+        preview_id, current = await self.keep(prepared), prepared.current
         proposal, seconds = prepared.proposal, round(prepared.estimate_s, 1)
         return await asyncio.to_thread(
             preview_of, preview_id, proposal, current, prepared.plan, seconds, actor.locale
@@ -108,9 +110,11 @@ class Restores:
             await restores.save_preview(
                 tx.conn, id=preview_id, guild_id=guild_id, proposal=prepared.packed, created_at=now
             )
-            before = await store.save(
-                tx, guild_id, current, "pre_restore", now, created_by=actor.user_id
-            )
+            is_restore, before = proposal.purpose == "restore", None
+            if is_restore:
+                before = await store.save(
+                    tx, guild_id, current, "pre_restore", now, created_by=actor.user_id
+                )
             await restores.create_job(
                 tx.conn,
                 id=job_id,
@@ -121,7 +125,8 @@ class Restores:
                 target_at=proposal.target_at,
                 snapshot_id=proposal.snapshot_id,
                 incident_id=proposal.undo_of,
-                pre_restore_snapshot_id=before.id,
+                pre_restore_snapshot_id=before.id if before else None,
+                purpose=proposal.purpose,
                 steps_total=len(plan.steps),
                 traceparent=traceparent(),
                 created_at=now,
@@ -134,20 +139,21 @@ class Restores:
                 remade |= {pair for pair in plan.matches.items() if pair[1] in current.roles}
             await link(tx.conn, guild_id, dict(remade), announce=True)
             await link(tx.conn, guild_id, plan.matches, announce=False)
-            await tx.emit(
-                RestoreStarted(
-                    guild_id=guild_id,
-                    actor_id=actor.user_id,
-                    restore_job_id=job_id,
-                    snapshot_id=proposal.snapshot_id,
-                    incident_id=proposal.undo_of,
-                    step_count=len(plan.steps),
+            if is_restore:
+                await tx.emit(
+                    RestoreStarted(
+                        guild_id=guild_id,
+                        actor_id=actor.user_id,
+                        restore_job_id=job_id,
+                        snapshot_id=proposal.snapshot_id,
+                        incident_id=proposal.undo_of,
+                        step_count=len(plan.steps),
+                    )
                 )
-            )
             tx.after_commit(self._temporal.due.set)
             job = await jobs.get(tx.conn, guild_id, job_id)
             for observer in self.observers.of_start:
-                await observer(tx.conn, job, proposal, current)
+                await observer(tx, job, proposal, current)
             return await self._describe(tx.conn, job)
 
     async def job_of(self, conn: Connection, ref: PreviewRef) -> RestoreJob | None:
@@ -165,7 +171,7 @@ class Restores:
         )
         if own := await self.job_of(conn, ref):
             return own
-        if running:
+        if running and proposal.purpose in ("restore", "bin"):
             remedy = "Wait for it, or cancel it."
             if not await jobs.in_the_way(conn, ref.guild_id, is_undo=False, spares_members=True):
                 remedy += " A restore that changes no member and deletes no role can run meanwhile."
@@ -177,7 +183,11 @@ class Restores:
         return None
 
     async def get(self, ref: RestoreRef, actor: Actor) -> RestoreJob:
-        await self._context.access.require(actor, ref.guild_id)
+        async with self._context.db.connection() as conn:
+            own = await restores.get_job(conn, id=ref.job_id)
+        # Staff who are no managers can start a lockdown, or have a channel binned.
+        if not (own and own.purpose != "restore" and own.requested_by == actor.user_id):
+            await self._context.access.require(actor, ref.guild_id)
         async with self._context.db.connection() as conn:
             return await self._describe(conn, await jobs.get(conn, ref.guild_id, ref.job_id))
 
@@ -192,13 +202,21 @@ class Restores:
         return page_by_id(found, query.limit)
 
     async def cancel(self, ref: RestoreRef, actor: Actor) -> RestoreJob:
-        """The calls under way are let finish, so that what they create is known."""
         context = self._context
         await context.require_owner(actor, ref.guild_id, "cancel_restore")
         async with context.db.connection() as conn:
             job = await jobs.get(conn, ref.guild_id, ref.job_id)
-            if job.finished_at and job.status != "canceled":
-                raise Conflict("That restore has already ended.", code="restore_ended")
+        if job.purpose == "shield_on":
+            await context.require_owner(actor, ref.guild_id, "shield", Standing.OWNER)
+        if job.finished_at and job.status != "canceled":
+            raise Conflict("That restore has already ended.", code="restore_ended")
+        await self.stop(job)
+        return await self.get(ref, actor)
+
+    async def stop(self, job: tables.RestoreJobsRow) -> None:
+        """The calls under way are let finish, so that what they create is known."""
+        context = self._context
+        async with context.db.connection() as conn:
             await restores.set_job_wait(
                 conn, id=job.id, status="canceled", waiting_until=None, waiting_reason=None
             )
@@ -206,7 +224,6 @@ class Restores:
         with suppress(TimeoutError):
             async with asyncio.timeout(_CANCEL_WAIT_S), jobs.holding(context, job.id):
                 await jobs.end(context, self.observers, job, "canceled")
-        return await self.get(ref, actor)
 
     async def unfinished(self) -> Sequence[Start]:
         async with self._context.db.connection() as conn:

@@ -29,7 +29,7 @@ async def record(
             tx.conn, id=job.id, expected_end=now + timedelta(seconds=seconds)
         )
         is_news = has_become_usable and await restores.set_usable(tx.conn, id=job.id, usable_at=now)
-        if is_news and seconds >= _WORTH_TELLING_S:
+        if is_news and job.purpose == "restore" and seconds >= _WORTH_TELLING_S:
             await tx.emit(
                 RestoreUsable(
                     guild_id=job.guild_id,

@@ -8,9 +8,11 @@ from uuid import UUID
 import msgspec
 
 from umbra_chassis.sql import Connection
+from umbra_contracts.api.restores import Purpose
 from umbra_contracts.errors import NotFound
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import ExtraChannels
+from umbra_contracts.shield import ShieldOptions
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores
 from umbra_recovery.generated.images import list_image_keys
@@ -45,6 +47,11 @@ class Proposal(msgspec.Struct, kw_only=True):
     webhook_ids: list[str] = []
     """To be deleted."""
     sweep: Sweep = Sweep()
+    purpose: Purpose = "restore"
+    shield: ShieldOptions | None = None
+    """For a preview of the shield."""
+    released_role_ids: list[str] = []
+    """Of held bots that get their power back."""
     effects: dict[str, list[str]] = {}
     """What the preview showed: by kind and id, what would happen to the object."""
 
@@ -98,4 +105,7 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         is_revert=bool(proposal.reverted_job_ids),
         made_by_suspects=frozenset(theirs),
     )
-    return await asyncio.to_thread(plan, current, proposal.target, proposal.selection, known)
+    target = proposal.target
+    if proposal.purpose == "restore":
+        target = await context.covered(current, target)
+    return await asyncio.to_thread(plan, current, target, proposal.selection, known)

@@ -13,9 +13,10 @@ from umbra_discord.images import data_uri
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore.lost_replies import reason_of
-from umbra_recovery.restore.merging import merged_bits, merged_overwrites
+from umbra_recovery.restore.merging import merged_overwrites
 from umbra_recovery.restore.planning.model import ROLE_ORDER, Step
 from umbra_recovery.restore.planning.safe_order import gives_more
+from umbra_recovery.structure.fields import merged_bits
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import (
     CHANNEL,

@@ -9,6 +9,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.binned import without_binned
+from umbra_recovery.snapshot.covers import uncovered
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_now
@@ -36,5 +37,5 @@ async def propose_instant(
     await mirror.catch_up(guild_id)
     async with context.db.transaction(guild_id) as tx:
         target = await journal.state_at(tx, guild_id, instant)
-        target = await without_binned(tx.conn, target, instant)
+        target = await uncovered(tx.conn, await without_binned(tx.conn, target, instant), instant)
     return await read_now(context, mirror, guild_id), Proposal(target=target, target_at=instant)

@@ -76,6 +76,12 @@ def bits(overwrite: Overwrite | None) -> tuple[int, int]:
     return (int(overwrite.allow), int(overwrite.deny)) if overwrite else (0, 0)
 
 
+def merged_bits(before: int, wanted: int, live: int) -> int:
+    """The live bits, but for those that differ between the other two."""
+    changed = before ^ wanted
+    return live & ~changed | wanted & changed
+
+
 def _of_bits(field: str, subject: str | None, before: int, after: int) -> FieldChange:
     return FieldChange(
         field=field,

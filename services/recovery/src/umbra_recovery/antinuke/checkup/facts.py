@@ -1,20 +1,17 @@
 """Gathers what a checkup judges, from Discord, the bot and the mirror."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from msgspec.structs import replace
 
 from umbra_chassis.known_guilds import KnownGuild
-from umbra_chassis.sql import Connection
 from umbra_contracts.errors import NotFound, Unavailable
-from umbra_contracts.guild_state import Role
 from umbra_discord import calls
 from umbra_discord.errors import Code, DiscordRefused
-from umbra_discord.permissions import Permission
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.checkup.findings import DELETES_CHANNELS, Facts
+from umbra_recovery.antinuke.checkup.findings import Facts
 from umbra_recovery.context import Context
 from umbra_recovery.generated import protection as queries
 from umbra_recovery.generated.incidents import get_watch_start
@@ -24,10 +21,13 @@ from umbra_recovery.snapshot.retention import supersedes
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror, is_synced
 
-_NAMES_FETCHED = 10
+MoreFacts = Callable[[KnownGuild, Facts], Awaitable[None]]
+"""Adds what the shield's floor knows."""
 
 
-async def gather_facts(context: Context, mirror: Mirror, guild: KnownGuild) -> Facts:
+async def gather_facts(
+    context: Context, mirror: Mirror, guild: KnownGuild, add_more: MoreFacts
+) -> Facts:
     facts, rest, guild_id = Facts(), context.rest, guild.guild_id
     if guild.status != "active":
         return facts
@@ -58,13 +58,7 @@ async def gather_facts(context: Context, mirror: Mirror, guild: KnownGuild) -> F
         chosen = guild.config.notification_channel_id
         has_channel = chosen is not None and (chosen in channels or not is_mirrored)
         facts.reaches_owner = has_channel or blocker_id is None or blocker_id != guild.owner_id
-        if facts.roles is not None:
-            overwrites = [o for each in channels.values() for o in each.permission_overwrites]
-            by_overwrite = {o.id for o in overwrites if int(o.allow) & Permission.MANAGE_CHANNELS}
-            spared = [rest.bot_id, guild.owner_id or ""]
-            await _add_bursters(
-                conn, facts, facts.roles, guild_id, by_overwrite, spared, is_mirrored
-            )
+    await add_more(guild, facts)
     return facts
 
 
@@ -77,35 +71,3 @@ async def _lacks_2fa(rest: DiscordRest, guild_id: str) -> bool:
             return (await rest.send(calls.get_own_user())).mfa_enabled is False
         return refusal.code == Code.NEEDS_2FA
     return False
-
-
-async def _add_bursters(
-    conn: Connection,
-    facts: Facts,
-    roles: Mapping[str, Role],
-    guild_id: str,
-    by_overwrite: set[str],
-    spared: list[str],
-    is_mirrored: bool,
-) -> None:
-    armed = [
-        role
-        for role in roles.values()
-        if (int(role.permissions) & DELETES_CHANNELS or role.id in by_overwrite)
-        and role.tags.get("bot_id") not in spared
-    ]
-    if not is_mirrored:
-        facts.bursters = [role.name if role.id == guild_id else f"@{role.name}" for role in armed]
-        facts.burster_count = len(armed)
-        return
-    rows = await queries.list_holders(
-        conn,
-        guild_id=guild_id,
-        role_ids=[role.id for role in armed],
-        user_ids=list(by_overwrite),
-        is_everyone=any(role.id == guild_id for role in armed),
-        spared_ids=spared,
-        most=_NAMES_FETCHED,
-    )
-    facts.bursters = [row.name for row in rows]
-    facts.burster_count = rows[0].total if rows else 0

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.incidents import Checkup, Level
+from umbra_contracts.api.shield import SwitchStatus
 from umbra_contracts.base import Locale
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.guild_state import Role
+from umbra_contracts.restore import Named
 from umbra_discord.permissions import DANGEROUS, Permission, lacking_for_umbra, permission_names
 from umbra_recovery.antinuke.checkup.bot_power import outranking_roles
 from umbra_recovery.antinuke.watch import contains
@@ -23,7 +25,7 @@ _DOWN = {
     "needs_2fa",
 }
 _SEVERITIES = ("critical", "warning", "info")
-_BURSTERS_NAMED = 10
+_MOST_NAMED = 10
 DELETES_CHANNELS = int(Permission.ADMINISTRATOR | Permission.MANAGE_CHANNELS)
 
 
@@ -41,22 +43,37 @@ class Facts:
     reaches_owner: bool = True
     bursters: Sequence[str] = field(default_factory=list)
     """By name, who can delete channels. Without a mirror, the roles that let them."""
-    burster_count: int = 0
+    owner_has_factor: bool = True
+    switches: Mapping[str, SwitchStatus] = field(default_factory=dict)
+    """Of the `shield` and the `lockdown`."""
+    are_invites_open: bool = False
+    """In a lockdown."""
+    roles_above_shield: Sequence[Named] = ()
+    elevated: Sequence[str] = ()
+    held_bots: Sequence[str] = ()
+    knows_members: bool = False
+
+    @property
+    def is_shielded(self) -> bool:
+        is_open = self.bursters or self.elevated or self.roles_above_shield
+        return self.switches.get("shield") == "on" and self.knows_members and not is_open
 
 
 def check(guild: KnownGuild, facts: Facts, locale: Locale) -> Checkup:
     found = list(_weaknesses(guild, facts))
     codes = {finding.code for finding in found}
-    level: Level = (
-        "reacting"
-        if contains(guild) and not _outranks_nobody(guild.guild_id, facts)
-        else "alerts_only"
+    # Under the shield the only armed roles are above Umbra, and it still stops everyone else.
+    stops_someone = facts.switches.get("shield") == "on" or not _outranks_nobody(
+        guild.guild_id, facts
     )
+    level: Level = "reacting" if contains(guild) and stops_someone else "alerts_only"
+    if facts.is_shielded:
+        level = "shielded"
     if codes & (_OFF | _DOWN):
         level = "off" if codes & _OFF and "bot_absent" not in codes else "down"
     notices = [WEAKNESSES.notice(finding, locale) for finding in found]
     notices.sort(key=lambda notice: _SEVERITIES.index(notice.severity))
-    return Checkup(protected=level == "reacting", findings=notices, level=level)
+    return Checkup(protected=level in ("reacting", "shielded"), findings=notices, level=level)
 
 
 def _outranks_nobody(guild_id: str, facts: Facts) -> bool:
@@ -92,18 +109,37 @@ def _weaknesses(guild: KnownGuild, facts: Facts) -> Iterator[Finding]:
         yield Finding(code="server_unreadable")
     else:
         yield from _of_roles(guild.guild_id, facts.roles, facts.bot_roles)
-    if facts.burster_count:
-        names = [
-            *facts.bursters[:_BURSTERS_NAMED],
-            *["…"] * (facts.burster_count > _BURSTERS_NAMED),
-        ]
-        yield Finding(code="burst_possible", name=", ".join(names), detail=str(facts.burster_count))
+    if facts.bursters:
+        count = str(len(facts.bursters))
+        yield Finding(code="burst_possible", name=_some(facts.bursters), detail=count)
+    yield from _of_prevention(facts)
     if not facts.has_snapshot:
         yield Finding(code="no_snapshot")
     if facts.lacks_much:
         yield Finding(code="much_is_missing")
     if not facts.reaches_owner:
         yield Finding(code="owner_unreachable")
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join([*names[:_MOST_NAMED], *["…"] * (len(names) > _MOST_NAMED)])
+
+
+def _of_prevention(facts: Facts) -> Iterator[Finding]:
+    if facts.switches.get("shield") in ("raising", "lifting"):
+        yield Finding(code="shield_unfinished")
+    if facts.switches.get("lockdown") in ("raising", "on", "lifting"):
+        yield Finding(code="locked_down")
+    if facts.are_invites_open:
+        yield Finding(code="invites_not_paused")
+    for role in facts.roles_above_shield:
+        yield Finding(code="role_above_shield", item_id=role.id, name=role.name)
+    if facts.elevated:
+        yield Finding(code="someone_elevated", name=_some(facts.elevated))
+    if facts.held_bots:
+        yield Finding(code="bots_held", name=_some(facts.held_bots))
+    if not facts.owner_has_factor:
+        yield Finding(code="no_second_factor")
 
 
 def _of_roles(

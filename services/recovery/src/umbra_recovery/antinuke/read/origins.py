@@ -17,7 +17,7 @@ from umbra_recovery.generated import origins as queries
 from umbra_recovery.generated.tables import OriginsRow
 from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.restore.id_map import links_of
-from umbra_recovery.restore.planning.matching import lineages
+from umbra_recovery.structure.references import lineages
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror
 

@@ -31,7 +31,7 @@ from umbra_recovery.sync.mirror import Mirror
 
 
 async def await_absentees(
-    conn: Connection, job: RestoreJobsRow, proposal: Proposal, current: GuildState
+    tx: Transaction, job: RestoreJobsRow, proposal: Proposal, current: GuildState
 ) -> None:
     """As an undo starts, notes those of its target who are not in the guild."""
     selection, guild_id, target = (
@@ -53,17 +53,17 @@ async def await_absentees(
         if each.joined_at
     ]
     if origins:
-        await save_origins(conn, guild_id=guild_id, origins=origins)
+        await save_origins(tx.conn, guild_id=guild_id, origins=origins)
     if absent:
         await queries.add_absentees(
-            conn,
+            tx.conn,
             guild_id=guild_id,
             incident_id=proposal.undo_of,
             members=absent,
             noted_at=job.created_at,
         )
         await queries.check_who_is_back(
-            conn, guild_ids=[guild_id] * len(absent), user_ids=[member.id for member in absent]
+            tx.conn, guild_ids=[guild_id] * len(absent), user_ids=[member.id for member in absent]
         )
 
 

@@ -7,6 +7,7 @@ from uuid import UUID
 
 from msgspec.structs import replace
 
+from umbra_chassis.database import Transaction
 from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.api.restores import RestoreRef
@@ -14,6 +15,7 @@ from umbra_contracts.base import OPERATOR, Actor
 from umbra_contracts.errors import Conflict, UmbraError, Unavailable
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.incident import Named
+from umbra_contracts.restore import Notice
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.antinuke.contain.release import give_back
 from umbra_recovery.antinuke.record import records
@@ -28,10 +30,10 @@ from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.id_map import links_of
 from umbra_recovery.restore.operations import Restores
-from umbra_recovery.restore.planning.matching import lineages
 from umbra_recovery.restore.proposals import Proposal, load_proposal
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.binned import without_binned
+from umbra_recovery.structure.references import lineages
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_now
 
@@ -39,11 +41,12 @@ _LOOK_AGAIN_S = 0.25
 
 
 async def note_start(
-    conn: Connection, job: RestoreJobsRow, proposal: Proposal, _: GuildState
+    tx: Transaction, job: RestoreJobsRow, proposal: Proposal, _: GuildState
 ) -> None:
     """Of an undo, or of a restore that takes one back."""
     if job.incident_id is None:
         return
+    conn = tx.conn
     record = replace(await records.get(conn, job.guild_id, job.incident_id), latest_job_id=job.id)
     status = record.incident.status
     if proposal.reverted_job_ids:
@@ -68,14 +71,14 @@ async def note_start(
     await records.save(conn, record)
 
 
-async def note_end(conn: Connection, job: RestoreJobsRow) -> None:
+async def note_end(tx: Transaction, job: RestoreJobsRow, _: Sequence[Notice]) -> None:
     if job.incident_id is None:
         return
-    record = await records.get(conn, job.guild_id, job.incident_id)
+    record = await records.get(tx.conn, job.guild_id, job.incident_id)
     is_undone = job.status in ("completed", "partial") and job.id not in record.revert_job_ids
     if is_undone and record.incident.status in ("open", "contained"):
         record = record.with_incident(status="undone")
-    await records.save(conn, record)
+    await records.save(tx.conn, record)
 
 
 async def standing_undos(conn: Connection, record: Record) -> list[RestoreJobsRow]:

@@ -10,7 +10,14 @@ from umbra_contracts.api import channel_bin as api
 from umbra_contracts.base import Actor, Empty, GuildRef, Page
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, NotFound
-from umbra_contracts.guild_state import Channel, ChannelType, Overwrite, OverwriteType
+from umbra_contracts.guild_state import (
+    Channel,
+    ChannelType,
+    GuildSettings,
+    GuildState,
+    Overwrite,
+    OverwriteType,
+)
 from umbra_discord import calls
 from umbra_discord.access import Standing
 from umbra_discord.errors import Code, DiscordRefused
@@ -18,10 +25,11 @@ from umbra_recovery.context import Context
 from umbra_recovery.restore.bin import entries
 from umbra_recovery.restore.bin.entries import Entry
 from umbra_recovery.restore.id_map import links_of
-from umbra_recovery.restore.planning.matching import lineages
 from umbra_recovery.restore.planning.write_channels import in_batches
+from umbra_recovery.snapshot.covers import without_lifted
 from umbra_recovery.structure.kinds.channel import CHANNEL, MOST_CHILDREN, OVERWRITES
 from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.references import lineages
 
 _LONGEST_WAIT_S = 20
 
@@ -96,12 +104,19 @@ class BinOperations:
         withheld = withheld | {role.id for role in roles.values() if bot_of(role) in withheld}
         async with context.db.connection() as conn:
             lineage = lineages(await links_of(conn, guild_id))
+            alone = GuildState(
+                guild_id=guild_id,
+                settings=GuildSettings(name=""),
+                roles=dict(roles),
+                channels={entry.channel.id: entry.channel},
+            )
+            alone = await without_lifted(conn, alone, entry.row.binned_at)
 
         def follow(old: str) -> str | None:
             heirs = (old, *reversed(lineage.get(old, ())))
             return next((each for each in heirs if each in roles or each in channels), None)
 
-        channel = CHANNEL.follow(entry.channel, follow)
+        channel = CHANNEL.follow(alone.channels[entry.channel.id], follow)
         is_full = sum(c.parent_id == channel.parent_id for c in channels.values()) >= MOST_CHILDREN
         return replace(
             channel,

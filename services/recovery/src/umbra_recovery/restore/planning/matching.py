@@ -1,6 +1,5 @@
 """Finds the live object that each object of the target stands for."""
 
-from collections.abc import Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -14,17 +13,7 @@ from umbra_recovery.structure.kinds.channel import stored_name
 from umbra_recovery.structure.kinds.settings import IMAGE_SETTINGS, SETTINGS
 from umbra_recovery.structure.mentions import follow_mentions
 from umbra_recovery.structure.objects import SECTIONS, objects_of
-from umbra_recovery.structure.references import follow_ids
-
-
-def lineages(links: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
-    """By id, every id that the same object has had, the newest last."""
-    found: dict[str, list[str]] = {}
-    for old, new in links:
-        earlier, later = found.get(old, [old]), found.get(new, [new])
-        joined = [each for each in dict.fromkeys(earlier + later) if each != new] + [new]
-        found.update(dict.fromkeys(joined, joined))
-    return found
+from umbra_recovery.structure.references import follow_ids, lineages
 
 
 class Match(NamedTuple):

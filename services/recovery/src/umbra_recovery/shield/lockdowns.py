@@ -1,0 +1,155 @@
+"""Starting and lifting a lockdown. The gravest part is done at once, and needs no Temporal."""
+
+import asyncio
+from contextlib import suppress
+from datetime import timedelta
+
+from msgspec.structs import replace
+
+from umbra_chassis.known_guilds import KnownGuild, get_guild
+from umbra_contracts.api import shield as api
+from umbra_contracts.api.restores import RestoreJob
+from umbra_contracts.base import Actor, GuildRef
+from umbra_contracts.entitlement import Feature
+from umbra_contracts.errors import Unavailable
+from umbra_contracts.events.shield import LockdownLifted, LockdownStarted
+from umbra_contracts.guild_state import GuildState
+from umbra_discord import calls
+from umbra_discord.errors import DiscordRefused
+from umbra_discord.payloads.guild import Pauses
+from umbra_recovery.context import Context
+from umbra_recovery.shield.elevations import Elevations
+from umbra_recovery.shield.locking import most_urgent
+from umbra_recovery.shield.masks import LOCKED, reach_of
+from umbra_recovery.shield.reading import read_structure
+from umbra_recovery.shield.switches import Switches
+from umbra_recovery.snapshot import covers as stored
+from umbra_recovery.snapshot.covers import Cover, active
+from umbra_recovery.structure.ledger import Edit, redone
+
+_PAUSE = timedelta(hours=23)
+_REASON = "Umbra lockdown"
+_NO_WAIT_S = 1
+
+
+async def may_lock_down(
+    context: Context, guild: KnownGuild, state: GuildState, user_id: str
+) -> bool:
+    """As the holder of the role that the owner has chosen."""
+    member = (state.members or {}).get(user_id)
+    is_staff = member is not None and guild.config.lockdown_role_id in member.roles
+    return is_staff and user_id not in await context.suspects(guild.guild_id)
+
+
+class Lockdowns:
+    def __init__(self, context: Context, switches: Switches, elevations: Elevations) -> None:
+        self._context = context
+        self._switches = switches
+        self._elevations = elevations
+
+    async def get(self, ref: GuildRef, actor: Actor) -> api.Lockdown:
+        context, guild_id = self._context, ref.guild_id
+        guild = await self._as_staff(actor, guild_id)
+        guild = guild or await context.access.require(actor, guild_id)
+        async with context.db.connection() as conn:
+            cover = await stored.latest(conn, guild_id, "lockdown")
+            job = await self._switches.job_of(conn, cover)
+        if cover is None or cover.status == "off":
+            return api.Lockdown(status="off", job=job)
+        state = await self._switches.last_known(guild)
+        return api.Lockdown(
+            status=cover.status,
+            since=cover.since,
+            started_by=cover.actor_id if cover.is_active else None,
+            roles_above=reach_of(state, context.rest.bot_id).above(state.roles, cover.mask),
+            job=job,
+        )
+
+    async def start(self, ref: GuildRef, actor: Actor) -> RestoreJob:
+        context, guild_id = self._context, ref.guild_id
+        guild = await self._as_staff(actor, guild_id)
+        guild = guild or await context.require_owner(actor, guild_id, "lockdown")
+        guild.require(Feature.LOCKDOWN)
+        async with self._switches.turn(guild_id):
+            return await self.lock(guild, actor)
+
+    async def lock(self, guild: KnownGuild, actor: Actor) -> RestoreJob:
+        """Again if one stands, which takes what has been given since. The caller has the turn."""
+        context, guild_id, switches = self._context, guild.guild_id, self._switches
+        current, live = await asyncio.gather(
+            read_structure(context, guild_id),
+            context.rest.send(calls.get_guild(guild_id), urgent=True),
+        )
+        visible, covers = await switches.load(current)
+        cover = switches.lockdown_over(guild, visible, covers, actor.user_id)
+        cover = replace(cover, earlier_pauses=cover.earlier_pauses or live.pauses)
+        above = reach_of(current, context.rest.bot_id).above(current.roles, LOCKED)
+        started = LockdownStarted(guild_id=guild_id, actor_id=actor.user_id, roles_above=above)
+        events = [] if active(covers, "lockdown") else [started]
+
+        async def strike() -> None:
+            for wave in most_urgent(guild_id, cover.edits):
+                await asyncio.gather(*(self._edit_role(current, each) for each in wave))
+            await self.keep_pauses(guild_id, cover)
+            await self._elevations.stop(guild_id, None, "lockdown", actor.user_id, waits=False)
+
+        return await switches.switch(
+            current, covers | {"lockdown": cover}, events, "lockdown_on", actor, first=strike
+        )
+
+    async def lift(self, ref: GuildRef, actor: Actor) -> RestoreJob:
+        context, guild_id, switches = self._context, ref.guild_id, self._switches
+        (await context.require_owner(actor, guild_id, "lift_lockdown")).require_installed()
+        async with switches.turn(guild_id):
+            current = await read_structure(context, guild_id)
+            _, covers = await switches.load(current)
+            lifted = LockdownLifted(guild_id=guild_id, actor_id=actor.user_id)
+            events = [lifted] if active(covers, "lockdown") else []
+            if earlier := covers.get("lockdown"):
+                await switches.require_no_restore(guild_id)
+                covers["lockdown"] = await switches.lifted(guild_id, earlier, actor)
+
+            async def reopen() -> None:
+                if cover := covers.get("lockdown"):
+                    await self.keep_pauses(guild_id, cover)
+
+            return await switches.switch(
+                current, covers, events, "lockdown_off", actor, first=reopen
+            )
+
+    async def keep_pauses(self, guild_id: str, cover: Cover) -> None:
+        """Pauses invites and DMs for another day, or puts them back as they were."""
+        context, now = self._context, self._context.clock()
+        if cover.earlier_pauses is None:
+            return
+        wanted = Pauses(invites_disabled_until=now + _PAUSE, dms_disabled_until=now + _PAUSE)
+        if not cover.is_active:
+            wanted = cover.earlier_pauses.as_of(now)
+        try:
+            await context.rest.send(calls.set_pauses(guild_id, wanted), reason=_REASON, urgent=True)
+        except Unavailable:
+            await self._switches.note_pauses(guild_id, cover, is_done=False)
+        except DiscordRefused:
+            # The checkup says so for as long as it lasts.
+            await self._switches.note_pauses(guild_id, cover, is_done=not cover.is_active)
+        else:
+            await self._switches.note_pauses(guild_id, cover, is_done=True)
+
+    async def _edit_role(self, current: GuildState, edit: Edit) -> None:
+        """The job does it again if this fails, and reports a refusal."""
+        role = redone(current, [edit]).roles[edit.subject_id]
+        if role != current.roles[role.id]:
+            call = calls.edit_role(current.guild_id, role.id, {"permissions": role.permissions})
+            with suppress(DiscordRefused, Unavailable):
+                await self._context.rest.send(
+                    call, reason=_REASON, urgent=True, max_wait_s=_NO_WAIT_S
+                )
+
+    async def _as_staff(self, actor: Actor, guild_id: str) -> KnownGuild | None:
+        context = self._context
+        async with context.db.connection() as conn:
+            guild = await get_guild(conn, guild_id)
+        if not (actor.user_id and guild.config.lockdown_role_id and guild.status == "active"):
+            return None
+        state = await read_structure(context, guild_id, actor.user_id)
+        return guild if await may_lock_down(context, guild, state, actor.user_id) else None

@@ -1,0 +1,85 @@
+"""Which permissions the shield and a lockdown take, and which roles they can reach."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from umbra_contracts.guild_state import GuildState, Role
+from umbra_contracts.restore import Named
+from umbra_contracts.shield import ShieldExtra, ShieldOptions
+from umbra_discord.permissions import DANGEROUS, Permission, role_rank, top_rank
+from umbra_recovery.structure.kinds.role import bot_of
+
+NAMED = int(sum(Permission))
+ADMINISTRATOR = int(Permission.ADMINISTRATOR)
+_ALWAYS = (
+    Permission.ADMINISTRATOR
+    | Permission.MANAGE_CHANNELS
+    | Permission.MANAGE_GUILD
+    | Permission.MANAGE_WEBHOOKS
+)
+_EXTRAS: dict[ShieldExtra, Permission] = {
+    "ban": Permission.BAN_MEMBERS,
+    "kick": Permission.KICK_MEMBERS,
+    "manage_roles": Permission.MANAGE_ROLES,
+    "manage_messages": Permission.MANAGE_MESSAGES,
+    "manage_threads": Permission.MANAGE_THREADS,
+    "mention_everyone": Permission.MENTION_EVERYONE,
+}
+SHIELDABLE = int(_ALWAYS) | sum(_EXTRAS.values())
+OF_CHANNELS = int(
+    Permission.MANAGE_CHANNELS
+    | Permission.MANAGE_ROLES
+    | Permission.MANAGE_WEBHOOKS
+    | Permission.MANAGE_MESSAGES
+    | Permission.MANAGE_THREADS
+    | Permission.MENTION_EVERYONE
+)
+"""Those of them that an overwrite can give."""
+POSTING = int(
+    Permission.SEND_MESSAGES
+    | Permission.SEND_MESSAGES_IN_THREADS
+    | Permission.CREATE_PUBLIC_THREADS
+    | Permission.CREATE_PRIVATE_THREADS
+    | Permission.ADD_REACTIONS
+)
+LOCKED = POSTING | int(DANGEROUS | Permission.CREATE_INSTANT_INVITE)
+
+
+def shield_mask(options: ShieldOptions) -> int:
+    """For roles."""
+    return int(_ALWAYS) | sum({_EXTRAS[each] for each in options.also})
+
+
+def in_overwrites(mask: int) -> int:
+    """An overwrite that allows Manage Permissions lets its holder give themselves any other."""
+    return mask | int(Permission.MANAGE_ROLES)
+
+
+class Reach(NamedTuple):
+    """What Umbra leaves alone."""
+
+    own_ids: frozenset[str]
+    """Umbra, its own role and the owner."""
+    above_ids: frozenset[str]
+    """Roles that it cannot edit."""
+
+    def spares(self, role: Role) -> bool:
+        is_unread = "permissions" in (role.unreadable or ())
+        return role.id in self.own_ids or role.id in self.above_ids or is_unread
+
+    def above(self, roles: Mapping[str, Role], mask: int) -> list[Named]:
+        """Those that keep some of these permissions, from the top down."""
+        armed = (r for r in roles.values() if r.id in self.above_ids and int(r.permissions) & mask)
+        return [Named(id=r.id, name=r.name) for r in sorted(armed, key=role_rank, reverse=True)]
+
+
+def reach_of(state: GuildState, bot_id: str) -> Reach:
+    own = {role.id for role in state.roles.values() if bot_of(role) == bot_id}
+    bot = (state.members or {}).get(bot_id)
+    rank = top_rank(state.guild_id, state.roles, [*own, *(bot.roles if bot else ())])
+    above = {
+        role.id
+        for role in state.roles.values()
+        if role.id != state.guild_id and role_rank(role) >= rank
+    }
+    return Reach(frozenset({*own, bot_id, state.settings.owner_id or ""}), frozenset(above - own))

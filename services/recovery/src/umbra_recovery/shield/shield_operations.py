@@ -1,0 +1,264 @@
+"""Exposure, and previewing, raising and lifting the shield."""
+
+import asyncio
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from umbra_chassis.ids import new_id
+from umbra_chassis.known_guilds import KnownGuild
+from umbra_chassis.paging import bad_cursor, read_cursor
+from umbra_contracts.api import shield as api
+from umbra_contracts.api.restores import PreviewRef, RestoreJob
+from umbra_contracts.base import Actor, GuildRef
+from umbra_contracts.entitlement import Feature
+from umbra_contracts.errors import Conflict, NotFound
+from umbra_contracts.events.shield import ShieldLifted, ShieldRaised
+from umbra_contracts.guild_state import ChannelType, GuildState
+from umbra_contracts.restore import Named
+from umbra_contracts.shield import ShieldOptions
+from umbra_discord.access import Standing
+from umbra_discord.permissions import top_rank
+from umbra_recovery.context import Context
+from umbra_recovery.restore.operations import Prepared, Restores
+from umbra_recovery.restore.previews import does_more
+from umbra_recovery.restore.proposals import load_proposal
+from umbra_recovery.shield.bot_needs import bot_needs
+from umbra_recovery.shield.describing import changes_of
+from umbra_recovery.shield.elevations import Elevations
+from umbra_recovery.shield.exposure import Exposure
+from umbra_recovery.shield.masks import reach_of, shield_mask
+from umbra_recovery.shield.options import checked, is_weaker, require_administrator, still_valid
+from umbra_recovery.shield.reading import reach_now, read_structure, read_with_staff
+from umbra_recovery.shield.shielding import shielded
+from umbra_recovery.shield.switches import Switches, successor, target_of
+from umbra_recovery.snapshot import covers as stored
+from umbra_recovery.snapshot.covers import Cover, Covers, active, peeled
+from umbra_recovery.structure.ledger import Edit, edits_between, undone
+from umbra_recovery.structure.objects import name_of
+from umbra_recovery.sync.mirror import Mirror
+from umbra_recovery.wording import FINDINGS, Finding
+
+
+class ShieldOperations:
+    def __init__(
+        self,
+        context: Context,
+        mirror: Mirror,
+        restores: Restores,
+        switches: Switches,
+        elevations: Elevations,
+    ) -> None:
+        self._context = context
+        self._mirror = mirror
+        self._restores = restores
+        self._switches = switches
+        self._elevations = elevations
+
+    async def exposure(self, query: api.ExposureQuery, actor: Actor) -> api.Exposure:
+        context = self._context
+        (await context.access.require(actor, query.guild_id)).require_installed()
+        if (start := read_cursor(query.cursor, int) or 0) < 0:
+            raise bad_cursor()
+        state = await read_with_staff(context, self._mirror, query.guild_id)
+        async with context.db.connection() as conn:
+            shield = active(await stored.load(conn, query.guild_id), "shield")
+        excepted = {each.bot_id for each in shield.options.bots} if shield else set()
+        page = slice(start, start + query.limit)
+        return await asyncio.to_thread(_exposure, state, context.rest.bot_id, excepted, page)
+
+    async def get(self, ref: GuildRef, actor: Actor) -> api.Shield:
+        context, guild_id = self._context, ref.guild_id
+        guild = await context.access.require(actor, guild_id)
+        async with context.db.connection() as conn:
+            cover = await stored.latest(conn, guild_id, "shield")
+            job = await self._switches.job_of(conn, cover)
+        if cover is None:
+            return api.Shield(status="off")
+        shield = api.Shield(status=cover.status, options=cover.options, job=job)
+        if cover.status == "off":
+            return shield
+        state = await self._switches.last_known(guild)
+        async with context.db.connection() as conn:
+            cover = (await stored.load_for(conn, state)).get("shield", cover)
+        reach = reach_of(state, context.rest.bot_id)
+        return replace(
+            shield,
+            since=cover.since,
+            changes=changes_of(state, cover.edits or cover.owed, keeps=True),
+            roles_above=reach.above(state.roles, cover.mask),
+        )
+
+    async def preview(self, request: api.ShieldRequest, actor: Actor) -> api.ShieldPreview:
+        context, guild_id = self._context, request.guild_id
+        guild = await context.access.require(actor, guild_id)
+        guild.require(Feature.SHIELD)
+        current = await read_with_staff(context, self._mirror, guild_id)
+        async with context.db.connection() as conn:
+            latest = await stored.latest(conn, guild_id, "shield")
+            last = latest.options if latest else ShieldOptions()
+            options = request.options or still_valid(
+                last, current, await stored.ids_in(conn, current)
+            )
+        covers, prepared = await self._prepare(guild, current, options, actor)
+        shield, preview_id = covers["shield"], await self._restores.keep(prepared)
+        base = peeled(current, {k: replace(c, edits=[]) for k, c in covers.items()})
+        above = reach_of(current, context.rest.bot_id).above(base.roles, shield.mask)
+        needs = await bot_needs(context, base, shield.mask)
+        excepted = {each.bot_id for each in shield.options.bots}
+        findings = [
+            *(Finding(code="role_keeps_power", item_id=r.id, name=r.name) for r in above),
+            *(
+                Finding(code="bot_needs_power", item_id=bot.bot_id, name=bot.name)
+                for bot in needs
+                if bot.channel_changes and bot.bot_id not in excepted
+            ),
+            *prepared.plan.findings,
+        ]
+        return api.ShieldPreview(
+            id=preview_id,
+            guild_id=guild_id,
+            options=shield.options,
+            changes=changes_of(current, shield.edits, keeps=True),
+            channels_opened=len(
+                {e.channel_id for e in shield.edits if e.channel_id and not e.taken}
+            ),
+            bots=needs,
+            roles_above=above,
+            categories=[
+                Named(id=each.id, name=each.name)
+                for each in sorted(current.channels.values(), key=lambda each: each.position)
+                if each.type == ChannelType.CATEGORY
+            ],
+            warnings=[FINDINGS.notice(each, actor.locale) for each in findings],
+            estimate_s=round(prepared.estimate_s, 1),
+        )
+
+    async def raise_(self, ref: PreviewRef, actor: Actor) -> RestoreJob:
+        context, guild_id = self._context, ref.guild_id
+        guild = await context.require_owner(actor, guild_id, "shield", Standing.OWNER)
+        guild.require(Feature.SHIELD)
+        async with self._switches.turn(guild_id):
+            async with context.db.connection() as conn:
+                if started := await self._restores.job_of(conn, ref):
+                    return started
+                previewed = await load_proposal(conn, guild_id, ref.preview_id)
+                earlier = active(await stored.load(conn, guild_id), "shield")
+            if previewed.shield is None:
+                raise NotFound("That is not a preview of the shield.", code="preview_not_found")
+            if earlier and is_weaker(previewed.shield, earlier.options):
+                await context.runtime.proofs.require(
+                    actor, guild, api.RAISE_SHIELD, ref, "shield_change"
+                )
+            await self._switches.require_no_restore(guild_id)
+            current = await read_with_staff(context, self._mirror, guild_id)
+            covers, prepared = await self._prepare(guild, current, previewed.shield, actor)
+            is_resumed = earlier is not None and not earlier.is_settled
+            if does_more(prepared.proposal.effects, previewed.effects) and not is_resumed:
+                raise Conflict(
+                    "The server has changed, and the shield would now do more. Preview it again.",
+                    code="preview_outdated",
+                )
+            shield, reach = covers["shield"], reach_of(current, context.rest.bot_id)
+            event = ShieldRaised(
+                guild_id=guild_id,
+                actor_id=actor.user_id,
+                changes=changes_of(current, shield.edits),
+                roles_above=reach.above(current.roles, shield.mask),
+                is_change=earlier is not None,
+            )
+            return await self._switches.switch(
+                current, covers, [event], "shield_on", actor, preview_id=ref.preview_id
+            )
+
+    async def lift(self, ref: GuildRef, actor: Actor) -> RestoreJob:
+        context, guild_id, switches = self._context, ref.guild_id, self._switches
+        guild = await context.require_owner(actor, guild_id, "shield", Standing.OWNER)
+        guild.require_installed()
+        async with switches.turn(guild_id):
+            current = await read_structure(context, guild_id)
+            _, covers = await switches.load(current)
+            events = []
+            if active(covers, "shield"):
+                await context.runtime.proofs.require(
+                    actor, guild, api.LIFT_SHIELD, ref, "shield_off"
+                )
+                events.append(ShieldLifted(guild_id=guild_id, actor_id=actor.user_id))
+            if earlier := covers.get("shield"):
+                await switches.require_no_restore(guild_id)
+                await self._elevations.stop(guild_id, None, "shield_off", actor.user_id)
+                current = await read_with_staff(context, self._mirror, guild_id)
+                visible, covers = await switches.load(current)
+                lifted = await switches.lifted(guild_id, covers.get("shield", earlier), actor)
+                covers = switches.with_shield(guild, visible, covers, lifted)
+            return await switches.switch(current, covers, events, "shield_off", actor)
+
+    async def covers_under(
+        self,
+        guild: KnownGuild,
+        current: GuildState,
+        options: ShieldOptions,
+        actor: Actor,
+        *,
+        keeps_grants: bool = False,
+        given_back: Sequence[Edit] = (),
+    ) -> Covers:
+        """The ledgers as they are once the shield stands with these options."""
+        visible, covers = await self._switches.load(current)
+        earlier, visible = covers.get("shield"), undone(visible, given_back)
+        require_administrator(current, self._context.rest.bot_id)
+        base, reach = peeled(visible, covers), await reach_now(self._context, current)
+        options = checked(options, base, self._context.rest.bot_id)
+        grants = earlier.grants if earlier and keeps_grants else []
+        kept = {each.slot: each.after for each in grants}
+        edits = await asyncio.to_thread(
+            lambda: edits_between(base, shielded(base, options, reach, kept))
+        )
+        shield = Cover(
+            id=new_id(),
+            kind="shield",
+            is_active=True,
+            mask=shield_mask(options),
+            since=self._context.clock(),
+            actor_id=actor.user_id,
+            options=options,
+            edits=edits,
+            grants=grants,
+        )
+        return self._switches.with_shield(guild, visible, covers, successor(earlier, shield))
+
+    async def _prepare(
+        self, guild: KnownGuild, current: GuildState, options: ShieldOptions, actor: Actor
+    ) -> tuple[Covers, Prepared]:
+        covers = await self.covers_under(guild, current, options, actor)
+        target, options = target_of(current, covers), covers["shield"].options
+        return covers, await self._switches.prepare(current, target, "shield_on", options)
+
+
+def _exposure(state: GuildState, bot_id: str, excepted: set[str], page: slice) -> api.Exposure:
+    if state.members is None:
+        raise Conflict(
+            "Discord does not let Umbra list this server's members.", code="members_unreadable"
+        )
+    exposure, guild_id = Exposure(state), state.guild_id
+    ranking = exposure.ranking({bot_id, state.settings.owner_id or ""})
+    umbra = state.members.get(bot_id)
+    rank = top_rank(guild_id, state.roles, umbra.roles if umbra else ())
+    return api.Exposure(
+        items=[
+            api.Exposed(
+                discord_user_id=member.id,
+                name=name_of(member),
+                is_bot=member.bot,
+                can=list(power.can),
+                channels=power.channels,
+                sources=exposure.sources(member),
+                outranks_umbra=top_rank(guild_id, state.roles, member.roles) >= rank,
+                is_excepted=member.id in excepted,
+            )
+            for member, power in ranking[page]
+        ],
+        next_cursor=str(page.stop) if page.stop < len(ranking) else None,
+        total=len(ranking),
+        can_delete_channels=sum(power.channels > 0 for _, power in ranking),
+    )

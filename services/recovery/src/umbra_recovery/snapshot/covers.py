@@ -1,0 +1,156 @@
+"""The shield and a lockdown are covers: laid over a guild's own permissions, and in no snapshot.
+
+This reads and stores them. The shield's floor decides what they do.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Literal
+from uuid import UUID
+
+import msgspec
+from msgspec.structs import replace
+
+from umbra_chassis.sql import Connection
+from umbra_contracts.api.shield import SwitchStatus
+from umbra_contracts.base import Model
+from umbra_contracts.guild_state import GuildState
+from umbra_contracts.shield import ShieldOptions
+from umbra_discord.payloads.guild import Pauses
+from umbra_recovery.generated import covers as queries
+from umbra_recovery.generated.restores import list_linked_ids
+from umbra_recovery.structure.ledger import Edit, undone, without_roles
+from umbra_recovery.structure.references import lineages
+
+CoverKind = Literal["shield", "lockdown"]
+_TOP_FIRST: tuple[CoverKind, ...] = ("lockdown", "shield")
+
+
+class Cover(Model):
+    """One row for each switch. It is stored, so fields can only be added."""
+
+    id: UUID
+    kind: CoverKind
+    is_active: bool
+    mask: int
+    since: datetime
+    """When it went on, or began to go off."""
+    actor_id: str | None = None
+    options: ShieldOptions = ShieldOptions()
+    edits: list[Edit] = []
+    owed: list[Edit] = []
+    """Those of the cover that it replaces, until they are known to have been taken back."""
+    grants: list[Edit] = []
+    """Shielded power that the owner has handed out since."""
+    checked_at: datetime | None = None
+    """Until then, all that was handed out has been looked at."""
+    earlier_pauses: Pauses | None = None
+    """For a lockdown, until they are back."""
+    paused_at: datetime | None = None
+    """When a lockdown last paused invites and DMs. None if that has yet to work."""
+    is_outdated: bool = False
+    """A restore has built more under a lockdown."""
+    job_id: UUID | None = None
+    is_settled: bool = False
+    """Its job has run to the end."""
+    due_at: datetime | None = None
+
+    @property
+    def status(self) -> SwitchStatus:
+        if self.is_active:
+            return "on" if self.is_settled else "raising"
+        return "off" if self.is_settled else "lifting"
+
+
+Covers = dict[CoverKind, Cover]
+
+
+def active(covers: Covers, kind: CoverKind) -> Cover | None:
+    cover = covers.get(kind)
+    return cover if cover and cover.is_active else None
+
+
+async def load(conn: Connection, guild_id: str, at: datetime | None = None) -> Covers:
+    rows = await queries.list_covers(conn, guild_id=guild_id, instant=at)
+    return {each.kind: each for each in (msgspec.json.decode(r.body, type=Cover) for r in rows)}
+
+
+async def latest(conn: Connection, guild_id: str, kind: CoverKind) -> Cover | None:
+    """Also one that has ended."""
+    row = await queries.get_latest_cover(conn, guild_id=guild_id, kind=kind)
+    return msgspec.json.decode(row.body, type=Cover) if row else None
+
+
+async def load_for(conn: Connection, state: GuildState, at: datetime | None = None) -> Covers:
+    """Under the ids that the state has, whatever has been recreated before or since."""
+    covers = await load(conn, state.guild_id, at)
+    ids = await ids_in(conn, state) if covers else {}
+    return {
+        kind: replace(
+            cover,
+            edits=followed(cover.edits, ids),
+            owed=followed(cover.owed, ids),
+            grants=followed(cover.grants, ids),
+        )
+        for kind, cover in covers.items()
+    }
+
+
+async def save(conn: Connection, guild_id: str, cover: Cover, now: datetime) -> None:
+    await queries.save_cover(
+        conn,
+        id=cover.id,
+        guild_id=guild_id,
+        kind=cover.kind,
+        is_active=cover.is_active,
+        mask=cover.mask,
+        body=cover,
+        due_at=cover.due_at,
+        since=now,
+    )
+
+
+async def ids_in(conn: Connection, state: GuildState) -> dict[str, str]:
+    """By each other id that one of the state's roles or channels has had, its id there."""
+    links = await list_linked_ids(conn, guild_id=state.guild_id)
+    present = state.roles.keys() | state.channels.keys()
+    return {
+        old: heir
+        for old, ids in lineages((row.old_id, row.new_id) for row in links).items()
+        if old not in present
+        if (heir := next((each for each in reversed(ids) if each in present), None))
+    }
+
+
+def followed(edits: Iterable[Edit], ids: Mapping[str, str]) -> list[Edit]:
+    return [
+        replace(
+            edit,
+            subject_id=ids.get(edit.subject_id, edit.subject_id),
+            channel_id=ids.get(edit.channel_id, edit.channel_id),
+        )
+        for edit in edits
+    ]
+
+
+def peeled(
+    state: GuildState, covers: Covers, kinds: Iterable[CoverKind] = _TOP_FIRST
+) -> GuildState:
+    for kind in kinds:
+        if cover := covers.get(kind):
+            state = undone(undone(state, cover.edits), cover.owed)
+    return state
+
+
+async def uncovered(conn: Connection, state: GuildState, at: datetime | None = None) -> GuildState:
+    """The guild's own permissions. `at` is the state's time, if that is not now."""
+    elevations = await queries.list_elevation_roles(conn, guild_id=state.guild_id)
+    state = without_roles(state, [each.role_id for each in elevations])
+    return peeled(state, await load_for(conn, state, at))
+
+
+async def without_lifted(conn: Connection, state: GuildState, at: datetime) -> GuildState:
+    """For what was put aside at that time: it loses the covers that have been lifted since."""
+    standing = await load(conn, state.guild_id)
+    lifted = [kind for kind in _TOP_FIRST if not active(standing, kind)]
+    return peeled(state, await load_for(conn, state, at), lifted)

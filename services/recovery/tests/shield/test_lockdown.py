@@ -1,0 +1,129 @@
+from datetime import UTC, datetime, timedelta
+from itertools import permutations
+
+import pytest
+
+from umbra_contracts.api import shield as api
+from umbra_contracts.errors import Forbidden
+from umbra_discord.permissions import Permission
+from umbra_testkit.waiting import eventually
+
+SEND, ADMIN = int(Permission.SEND_MESSAGES), int(Permission.ADMINISTRATOR)
+EMBED = int(Permission.EMBED_LINKS)
+
+
+async def pauses(scene):
+    return (await scene.do("GET", ""))["incidents_data"] or {}
+
+
+def post(shield, user, channel_id):
+    return shield.may(user, "POST", f"/channels/{channel_id}/messages", {"content": "hello"})
+
+
+async def test_a_lockdown_stops_everyone_and_lifting_it_keeps_later_edits(scene, shield, sandbox):
+    roles, (_, room, news, *_) = scene.roles, scene.channels
+    member = await sandbox.add_actor(scene.id, [roles["role-1"]])
+    staff = await sandbox.add_actor(scene.id, [roles["role-2"]])
+    allow = {"type": 0, "allow": str(SEND)}
+    for channel_id in (room, news):
+        await scene.do("PUT", f"/channels/{channel_id}/permissions/{roles['role-1']}", allow)
+    own = (datetime.now(UTC) + timedelta(hours=2)).isoformat()
+    await scene.do("PUT", "incident-actions", {"dms_disabled_until": own})
+    before = await pauses(scene)
+    await scene.configure(lockdown_role_id=roles["role-2"])
+    with pytest.raises(Forbidden):
+        await shield.start(api.START_LOCKDOWN, user=member)
+
+    await shield.run(api.START_LOCKDOWN, user=staff)
+
+    for user in (member, scene.rogue):
+        assert not await post(shield, user, room)
+        assert not await shield.may(user, "POST", f"/channels/{room}/invites", {})
+    assert await shield.burst(scene.rogue) == 0
+    paused = await pauses(scene)
+    assert paused["invites_disabled_until"] == paused["dms_disabled_until"] > own
+    writes = [c["path"] for c in await sandbox.bot_requests() if c["method"] != "GET"]
+    assert {each.rpartition("/")[2] for each in writes[:2]} == {roles["Admin"], roles["Deputy"]}
+    with pytest.raises(Forbidden):
+        await shield.start(api.LIFT_LOCKDOWN, user=staff)
+
+    everyone = await shield.permissions(scene.id)
+    await scene.do("PATCH", f"roles/{scene.id}", {"permissions": str(everyone & ~EMBED)})
+    deny = {"type": 0, "deny": str(SEND)}
+    await scene.do("PUT", f"/channels/{news}/permissions/{roles['role-1']}", deny)
+    await shield.run(api.LIFT_LOCKDOWN)
+
+    assert await post(shield, member, room)
+    assert not await post(shield, member, news)
+    assert await shield.permissions(scene.id) & (SEND | EMBED) == SEND
+    assert await shield.permissions(roles["Admin"]) == ADMIN
+    assert await pauses(scene) == before
+
+
+async def test_the_gravest_part_needs_no_temporal_and_the_pause_is_renewed(scene, shield, umbra):
+    await scene.stage.stop()
+    await scene.stage.start(temporal=False)
+
+    await shield.start(api.START_LOCKDOWN)
+
+    assert await shield.burst(scene.rogue) == 0
+    assert not await post(shield, scene.rogue, scene.channels[1])
+    await scene.do("PUT", "incident-actions", {"invites_disabled_until": None})
+    await scene.sql(
+        "UPDATE covers SET due_at = now(), body = body || jsonb_build_object('due_at', now())"
+    )
+
+    async def is_paused():
+        return (await pauses(scene))["invites_disabled_until"]
+
+    await eventually(is_paused)
+
+
+async def test_the_shield_and_a_lockdown_come_and_go_in_any_order(scene, shield):
+    original = await scene.read()
+    steps = {
+        "shield": (shield.on, shield.off),
+        "lockdown": (lambda: shield.run(api.START_LOCKDOWN), lambda: shield.run(api.LIFT_LOCKDOWN)),
+    }
+    for ons in permutations(steps):
+        for first, last in permutations(steps):
+            for name in ons:
+                await steps[name][0]()
+            await steps[first][1]()
+            assert await shield.burst(scene.rogue) == 0
+            assert await post(shield, scene.rogue, scene.private) == (last == "shield")
+            await steps[last][1]()
+            assert await shield.differences(original) == [], (ons, first)
+
+
+async def test_lifting_gives_back_nothing_that_an_attacker_planted(scene, shield):
+    await scene.configure(antinuke_auto_action=False)
+    everyone = await shield.permissions(scene.id)
+    await scene.do(
+        "PATCH", f"roles/{scene.id}", {"permissions": str(everyone | ADMIN)}, by=scene.rogue
+    )
+    await scene.incident()
+    await eventually(
+        lambda: scene.sql(
+            "SELECT 1 FROM journal WHERE kind = 'role' AND actor_id = %s", scene.rogue.id
+        )
+    )
+
+    await shield.run(api.START_LOCKDOWN)
+    await shield.run(api.LIFT_LOCKDOWN)
+
+    assert await shield.permissions(scene.id) == everyone
+
+
+async def test_a_restore_in_a_lockdown_opens_nothing(scene, shield):
+    await scene.snapshot()
+    await scene.do("DELETE", f"roles/{scene.roles['Admin']}")
+    await shield.run(api.START_LOCKDOWN)
+
+    _, job = await scene.run()
+
+    assert job.status == "completed"
+    assert len(await scene.roles_of(scene.rogue)) == 1
+    assert not await post(shield, scene.rogue, scene.channels[1])
+    await shield.run(api.LIFT_LOCKDOWN)
+    assert await shield.differences(scene.original) == []
