@@ -30,6 +30,7 @@ TARGETS = {
     "gap_calls_per_guild": (AT_MOST, 1.5),
     "snapshot_s": (AT_MOST, 2),
     "preview_s": (AT_MOST, 2),
+    "exposure_s": (AT_MOST, 2),
     "scale_ratio": (AT_MOST, 11),
     "ready_s": (AT_MOST, 15),
     "idle_rss_mb": (AT_MOST, 1500),

@@ -6,13 +6,15 @@ import time
 import psutil
 
 from bench import arena
-from umbra_contracts.api import restores, snapshots
+from umbra_contracts.api import restores, shield, snapshots
 from umbra_contracts.base import OPERATOR
+from umbra_discord.permissions import Permission
 
 # With @everyone and the bot's own role, that is Discord's limit of 250.
 LAYOUT = arena.generated_layout(roles=248, channels=500)
 MEMBERS, GUILDS = (10_000, 100_000), (100, 1000)
 REPEATS = 3
+POWER = (int(Permission.ADMINISTRATOR), int(Permission.MANAGE_ROLES), int(Permission.MANAGE_CHANNELS))
 
 
 async def measure(folder):
@@ -36,6 +38,7 @@ async def measure(folder):
     return {
         "snapshot_s": results.pop(f"{MEMBERS[1]}_members_snapshot_s"),
         "preview_s": results.pop(f"{MEMBERS[1]}_members_preview_s"),
+        "exposure_s": results.pop(f"{MEMBERS[1]}_members_exposure_s"),
         "scale_ratio": max(ratios),
         **results,
     }
@@ -81,7 +84,22 @@ async def _members(discord, services, count):
         "s": mirror_s + snapshot_s + preview_s,
         "snapshot_s": snapshot_s,
         "preview_s": preview_s,
+        "exposure_s": await _exposure_s(discord, services, guild, roles),
     }
+
+
+async def _exposure_s(discord, services, guild, roles):
+    """The slower of exposure and the shield's preview, once 3% of the members hold power."""
+    for role_id, bits in zip(roles, POWER, strict=False):
+        body = {"permissions": str(bits)}
+        await discord.api(guild.owner, "PATCH", f"/guilds/{guild.id}/roles/{role_id}", body)
+    medians = []
+    for operation in (shield.GET_EXPOSURE, shield.PREVIEW_SHIELD):
+        request = operation.request(guild_id=guild.id)
+        runs = [await _timed(services.call(operation, request, OPERATOR)) for _ in range(REPEATS)]
+        medians.append(statistics.median(seconds for seconds, _ in runs))
+    assert runs[0][1].channels_opened
+    return max(medians)
 
 
 async def _guilds(discord, services, count):
