@@ -172,6 +172,13 @@ services:
     environment:
       <<: *common
       UMBRA_DATABASE_URL: *notification-database
+      UMBRA_ENCRYPTION_KEYS: ${UMBRA_ENCRYPTION_KEYS:?}
+      UMBRA_SMTP_HOST: ${UMBRA_SMTP_HOST:-}
+      UMBRA_SMTP_PORT: ${UMBRA_SMTP_PORT:-}
+      UMBRA_SMTP_SECURITY: ${UMBRA_SMTP_SECURITY:-}
+      UMBRA_SMTP_USERNAME: ${UMBRA_SMTP_USERNAME:-}
+      UMBRA_SMTP_PASSWORD: ${UMBRA_SMTP_PASSWORD:-}
+      UMBRA_SMTP_FROM: ${UMBRA_SMTP_FROM:-}
     depends_on:
       <<: *redis-is-up
       notification-migrate: {condition: service_completed_successfully}

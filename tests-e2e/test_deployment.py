@@ -78,8 +78,9 @@ def test_each_kubernetes_container_has_the_settings_it_needs():
 @pytest.mark.parametrize("service", SERVICES)
 def test_no_secret_has_a_default(service):
     [container] = [c for c in kubernetes_containers(SECRET) if c.service == service and c.probe]
-    # Without keys, the gateway only refuses authenticator codes.
-    secrets = {"UMBRA_SERVICE_TOKEN", *(["UMBRA_ENCRYPTION_KEYS"] if service != "gateway" else [])}
+    # Without keys, the gateway only refuses authenticator codes, and notification webhooks.
+    needs_keys = service not in ("gateway", "notification")
+    secrets = {"UMBRA_SERVICE_TOKEN", *(["UMBRA_ENCRYPTION_KEYS"] if needs_keys else [])}
     for name in secrets & container.environment.keys():
         with pytest.raises(StartupError, match=name):
             load_settings(settings_of(service), container.environment | {name: ""})

@@ -180,7 +180,13 @@ items:
           containers:
             - <<: *service
               image: umbra-notification:0.1.0
-              env: [*token, *redis, *discord, *notification-database]
+              env:
+                - *token
+                - *redis
+                - *discord
+                - *notification-database
+                - *encryption-keys
+                - {name: UMBRA_SMTP_PASSWORD, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_SMTP_PASSWORD, optional: true}}}
   - apiVersion: v1
     kind: Service
     metadata: {name: umbra-notification}

@@ -17,6 +17,14 @@ OPEN_TO_ALL = {
 ENDS_THE_SESSION = {"POST /logout", "DELETE /me"}
 GUILD = "/guilds/{guild_id}"
 OWNER_ONLY = {f"PUT {GUILD}/slug", f"DELETE {GUILD}/data", f"DELETE {GUILD}/bin/{{channel_id}}"}
+OWNER_ONLY |= {
+    f"GET {GUILD}/contacts",
+    f"DELETE {GUILD}/contacts/{{contact_id}}",
+    *(
+        f"POST {GUILD}/contacts/{end}"
+        for end in ("webhook", "email", "confirm", "{contact_id}/test")
+    ),
+}
 OWNER_OR_DELEGATE = {
     f"POST {GUILD}/restores",
     f"POST {GUILD}/restores/{{job_id}}/cancel",
@@ -42,6 +50,9 @@ OTHER_VALUES = {
     "changes": {"locale": "ko"},
     "to_replacement": True,
     "plan_code": "ENTERPRISE",
+    "address": "owner@example.com",
+    "url": "unused",
+    "contact_id": "00000000-0000-0000-0000-000000000000",
     "auth_key": "unused",
     "code": "000000",
     "credential": {},

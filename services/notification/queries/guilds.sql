@@ -20,3 +20,6 @@ RETURNING guild_id;
 
 -- name: MarkReachable :one
 DELETE FROM unreachable_owners WHERE guild_id = $1 RETURNING guild_id;
+
+-- name: GetUnreachable :one
+SELECT owner_id FROM unreachable_owners WHERE guild_id = $1;

@@ -1,9 +1,9 @@
 -- name: Queue :exec
 INSERT INTO messages (
     id, event_id, kind, event, guild_id, recipient_type, user_id, urgent, subject, state, reason,
-    traceparent, incident_id, created_at, due_at
+    traceparent, incident_id, contact_id, created_at, due_at
 )
-VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $14)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $15)
 ON CONFLICT DO NOTHING;
 
 -- name: DropOwnersSecondCopies :exec
@@ -27,6 +27,7 @@ SELECT EXISTS (
 -- name: Gather :many
 UPDATE messages SET
     revision = revision + 1,
+    event = coalesce(sqlc.narg(latest), event),
     state = CASE WHEN discord_message_id IS NOT NULL THEN 'pending' ELSE state END
 WHERE subject = sqlc.arg(subject)::text AND created_at > sqlc.arg(since)
 RETURNING id;
@@ -45,7 +46,8 @@ UPDATE messages SET attempts = attempts + 1, due_at = sqlc.arg(held_until)
 WHERE id = (
     SELECT due.id FROM messages AS due
     WHERE due.state = 'pending' AND due.due_at <= sqlc.arg(now)
-    AND (due.urgent OR NOT sqlc.arg(urgent_only)::boolean)
+    AND NOT due.recipient_type = ANY(sqlc.arg(full_types)::text[])
+    AND (due.urgent OR due.contact_id IS NOT NULL OR NOT sqlc.arg(urgent_only)::boolean)
     AND NOT EXISTS (
         SELECT FROM messages AS earlier
         WHERE earlier.guild_id = due.guild_id AND earlier.id < due.id
@@ -53,6 +55,7 @@ WHERE id = (
         AND earlier.discord_message_id IS NULL
         AND earlier.recipient_type = due.recipient_type AND earlier.urgent = due.urgent
         AND earlier.user_id IS NOT DISTINCT FROM due.user_id
+        AND earlier.contact_id IS NOT DISTINCT FROM due.contact_id
         OFFSET 0
     )
     ORDER BY due.urgent DESC, due.id LIMIT 1 FOR UPDATE OF due SKIP LOCKED
@@ -109,7 +112,8 @@ ORDER BY id DESC LIMIT sqlc.arg(most);
 DELETE FROM messages WHERE created_at < sqlc.arg(before) AND state <> 'pending' AND incident_id IS NULL;
 
 -- name: EraseGuild :exec
-DELETE FROM messages WHERE guild_id = $1;
+-- What waits for an outside contact still goes out, since it may tell of the kick.
+DELETE FROM messages WHERE guild_id = $1 AND (contact_id IS NULL OR state <> 'pending');
 
 -- name: EraseReader :exec
 -- A pending DM still goes out, since it may be an attack alert.

@@ -8,13 +8,16 @@ from umbra_contracts.api.notification import LIST_NOTIFICATIONS, NotificationQue
 from umbra_contracts.events import CATALOGUE
 from umbra_contracts.incident import ContainmentAction, Named, Report, Suspect
 from umbra_contracts.restore import RestoreSummary
+from umbra_contracts.shield import PowerChange
 from umbra_contracts.subscription import Subscription
 from umbra_notification.service import SERVICE
 from umbra_testkit import samples
 from umbra_testkit.waiting import eventually
 
 SOON = datetime(2030, 1, 31, tzinfo=UTC)
+TAKEN = [PowerChange(subject_id="5", subject_name="Mod", loses=["MANAGE_GUILD"])]
 _OPTIONAL = {
+    "PowerTakenBack": {"changes": TAKEN},
     "GuildConfigUpdated": {"weakened_fields": ["antinuke_enabled"]},
     "BotPowerLost": {"missing_permissions": ["MANAGE_GUILD"]},
 }
@@ -72,6 +75,11 @@ class Scene:
             "channels": [Named(id="1", name="tickets")],
             "channel": Named(id="1", name="tickets"),
             "outcome": "expired",
+            "changes": TAKEN,
+            "purpose": "shield_on",
+            "bot": Named(id="88", name="Tickets"),
+            "member": Named(id="77", name="mod"),
+            "permissions": ["ADMINISTRATOR"],
         }
         given = _OPTIONAL.get(kind, {}) | given
         needed = [f.name for f in msgspec.structs.fields(CATALOGUE[kind]) if f.required]

@@ -15,6 +15,7 @@ from umbra_testkit.openapi import DiscordSpec
 HANGUL = re.compile("[가-힣]")
 KINDS = [kind.__name__ for kind, policy in POLICIES.items() if policy.audience != "operator"]
 KINDS.append("AntiNukeTriggered")
+TOLD_OF_OTHERS = ("SnapshotDeleted", "LockdownLifted", "BotApproved")
 
 
 def labels(message):
@@ -36,7 +37,7 @@ async def test_every_message_is_sent_in_both_languages_and_pings_nobody(
             *(
                 scene.event(k, **by_another)
                 if k.startswith("Guild")
-                else scene.event(k, actor_id="77" if k == "SnapshotDeleted" else scene.owner.id)
+                else scene.event(k, actor_id="77" if k in TOLD_OF_OTHERS else scene.owner.id)
                 for k in KINDS[1:]
             )
         )

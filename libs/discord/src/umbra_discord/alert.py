@@ -77,6 +77,13 @@ class Alert:
         return any(action.succeeded for action in self.incident.actions_taken)
 
     @property
+    def _offers_lockdown(self) -> bool:
+        """When there is no one account to stop: a raid, or an attack that names nobody."""
+        incident, report = self.incident, self.incident.report
+        is_open = not self._is_notice and report.stage in ("unstopped", "stopped", "undoing")
+        return report.can_pause_invites or (is_open and not incident.suspects)
+
+    @property
     def _to_mend(self) -> list[Repair]:
         """While a false alarm is being taken back, Umbra may yet mend them itself."""
         report = self.incident.report
@@ -164,6 +171,8 @@ class Alert:
             yield words("alert.can_undo_notice" if self._is_notice else "alert.can_undo")
         if report.can_pause_invites:
             yield words("alert.can_pause_invites")
+        if self._offers_lockdown:
+            yield words("alert.can_lock_down")
         if report.members_left:
             yield words("alert.members_left", count=report.members_left)
         if back := self._counted(report.back):
@@ -238,7 +247,9 @@ class Alert:
                 ButtonAction.STOP_SUSPECTS: report.can_stop,
             }
         mending = (a for each in self._to_mend for a in _REPAIR_ACTIONS.get(each.kind, ()))
+        lockdown = Button(ButtonAction.START_LOCKDOWN, incident.guild_id)
         return [
+            *([lockdown] if self._offers_lockdown else []),
             *(self._button(action) for action, applies in first.items() if applies),
             *self._restore_button(),
             *map(self._button, dict.fromkeys(mending)),

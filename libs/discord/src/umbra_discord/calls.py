@@ -455,6 +455,21 @@ def create_message(channel_id: str, body: Fields) -> Call[str]:
     return Call("POST", f"/channels/{channel_id}/messages", _new_id, body)
 
 
+def get_webhook(webhook_id: str, token: str) -> Call[Webhook]:
+    return Call("GET", f"/webhooks/{webhook_id}/{token}", _one(payloads.read_webhook))
+
+
+def execute_webhook(webhook_id: str, token: str, body: Fields) -> Call[str]:
+    """Gives the message's id."""
+    return Call("POST", f"/webhooks/{webhook_id}/{token}", _new_id, body, {"wait": "true"})
+
+
+def edit_webhook_message(
+    webhook_id: str, token: str, message_id: str, body: Fields
+) -> Call[Written]:
+    return write("PATCH", f"/webhooks/{webhook_id}/{token}/messages/{message_id}", body)
+
+
 def edit_message(channel_id: str, message_id: str, body: Fields) -> Call[Written]:
     return write("PATCH", f"/channels/{channel_id}/messages/{message_id}", body)
 

@@ -11,6 +11,8 @@ import msgspec
 
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_discord import calls
+from umbra_discord.errors import DiscordUnavailable
+from umbra_discord.rate_limits import Route
 from umbra_discord.rest import DiscordRest
 from umbra_discord.text import NO_MENTIONS, shorten
 from umbra_discord.words import Words, plain
@@ -98,6 +100,27 @@ def _label(words: Words, button: Button) -> str:
 
 async def open_dm(rest: DiscordRest, user_id: str) -> str:
     return await rest.send(calls.open_dm(user_id))
+
+
+async def post_message(
+    rest: DiscordRest,
+    call: calls.Call[str],
+    attachment: Attachment | None,
+    *,
+    authorization: str | None = None,
+) -> str:
+    """Makes a call that creates a message, with the file if there is one."""
+    if attachment is None:
+        return await rest.send(call, authorization=authorization)
+    form = partial(_form, call.body, attachment)
+    reply = await rest.request(
+        call.method, call.path, query=call.query, form=form, authorization=authorization
+    )
+    try:
+        return call.read(reply)
+    except ValueError:
+        route = Route.of(call.method, call.path)
+        raise DiscordUnavailable(route.name, "an unreadable reply") from None
 
 
 async def edit_interaction_reply(

@@ -29,6 +29,8 @@ from umbra_discord.rate_limits import RateLimiter, Route
 from umbra_discord.settings import DiscordSettings
 
 USER_AGENT = "DiscordBot (https://umbra.ink, 0.1.0)"
+NO_AUTHORIZATION = ""
+"""For a call whose path holds a webhook's token."""
 _RETRY_PAUSES_S = (0.2, 1.0, 2.0)
 _PAGE_SIZE = 1000
 _LARGEST_IMAGE = 25 * 1024 * 1024
@@ -125,6 +127,8 @@ class DiscordRest:
         """
         route = Route.of(method, path)
         headers = {"Authorization": authorization or f"Bot {self._settings.discord_token}"}
+        if authorization == NO_AUTHORIZATION:
+            headers.clear()
         if reason:
             headers["X-Audit-Log-Reason"] = quote(reason[:512])
         if json is not None:

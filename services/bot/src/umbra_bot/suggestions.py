@@ -13,7 +13,7 @@ from umbra_bot.dispatcher import Dispatcher
 from umbra_bot.invocation import Invocation
 from umbra_bot.options import Autocomplete
 from umbra_bot.replies import HIKARI_FAILURES
-from umbra_contracts.api import channel_bin, guild, incidents, restores, snapshots
+from umbra_contracts.api import channel_bin, contacts, guild, incidents, restores, snapshots
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.guild_config import GuildConfig, Preset
 from umbra_contracts.restore import Scope
@@ -68,6 +68,12 @@ def _of_snapshots(invocation: Invocation, found: Iterable[snapshots.Snapshot]) -
 async def snapshot(invocation: Invocation, _: Typed) -> Choices:
     page = await invocation.call(snapshots.LIST_SNAPSHOTS, invocation.newest(_SEARCHED))
     return _of_snapshots(invocation, page.items)
+
+
+@_suggests
+async def contact(invocation: Invocation, _: Typed) -> Choices:
+    page = await invocation.call(contacts.LIST_CONTACTS, invocation.guild)
+    return [(each.name, str(each.id)) for each in page.items]
 
 
 @_suggests

@@ -7,8 +7,11 @@ import click
 
 from umbra_chassis.cli import async_command, call, discord_id, run_cli, service_cli, show, umbra_id
 from umbra_contracts.api import notification as api
+from umbra_notification.contacts import cli as contacts
 
 root = service_cli("notification", "Messages to owners, payers and alert channels.")
+root.add_command(contacts.contacts)
+root.add_command(contacts.keys)
 
 _COLUMNS = ("id", "created_at", "guild_id", "kind", "recipient_type", "recipient_id", "state")
 

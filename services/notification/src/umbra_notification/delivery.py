@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import Counter
 from datetime import timedelta
 from uuid import UUID
 
@@ -12,7 +13,10 @@ from umbra_chassis.telemetry import meter, span
 from umbra_contracts.api.notification import State
 from umbra_contracts.errors import Unavailable
 from umbra_discord.errors import RateLimited
-from umbra_notification.generated import messages
+from umbra_notification.contacts.changes import ContactChanges
+from umbra_notification.contacts.errors import Refused
+from umbra_notification.contacts.sending import ContactSender
+from umbra_notification.generated import contacts, messages
 from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.intake import Intake
 from umbra_notification.policies import policy_of
@@ -26,18 +30,24 @@ log = logging.getLogger(__name__)
 # Ordinary messages fill only some of the slots, so an alert never waits behind stalled calls.
 _ORDINARY_SLOTS = 4
 _SLOTS = 12
+# Each kind of outside contact has its own, so a stalled mail server holds up nothing else.
+_OUTSIDE_SLOTS = 4
 _HELD_FOR = timedelta(seconds=15)
 _LONGEST_PAUSE_S = 60
 _GIVE_UP_AFTER = timedelta(days=1)
 _FEWEST_ATTEMPTS = 5
 _POLL_INTERVAL_S = 1
 _BETWEEN_EDITS = timedelta(seconds=1)
+_BETWEEN_MAILS = timedelta(minutes=10)
 
 _finished = meter.create_counter("umbra.notifications", description="Messages, by their outcome")
 
 
 class Delivery:
-    def __init__(self, db: Database, sender: Sender, intake: Intake) -> None:
+    def __init__(
+        self, db: Database, sender: Sender, outside: ContactSender, intake: Intake
+    ) -> None:
+        self._outside = outside
         self._db = db
         self._sender = sender
         self._intake = intake
@@ -47,23 +57,31 @@ class Delivery:
         try:
             while True:
                 under_way = {key: task for key, task in under_way.items() if not task.done()}
-                if row := await self._claim(len(under_way)):
+                busy = Counter(task.get_name() for task in under_way.values())
+                if row := await self._claim(busy):
                     if row.id not in under_way:
-                        task = under_way[row.id] = asyncio.create_task(self._attempt(row))
+                        task = under_way[row.id] = asyncio.create_task(
+                            self._attempt(row), name=row.recipient_type
+                        )
                         task.add_done_callback(lambda _: self._intake.queued.set())
                 else:
                     await self._intake.queued.wait(_POLL_INTERVAL_S)
         finally:
             await cancel_all(list(under_way.values()))
 
-    async def _claim(self, busy: int) -> MessagesRow | None:
+    async def _claim(self, busy: Counter[str]) -> MessagesRow | None:
         """If this process dies, the message is due again when its hold ends."""
-        if busy >= _SLOTS:
-            return None
+        by_bot = busy["dm"] + busy["channel"]
+        full_types = [each for each in ("webhook", "email") if busy[each] >= _OUTSIDE_SLOTS]
+        full_types += ["dm", "channel"] if by_bot >= _SLOTS else []
         now = self._db.clock()
         async with self._db.connection() as conn:
             return await messages.claim(
-                conn, now=now, held_until=now + _HELD_FOR, urgent_only=busy >= _ORDINARY_SLOTS
+                conn,
+                now=now,
+                held_until=now + _HELD_FOR,
+                urgent_only=by_bot >= _ORDINARY_SLOTS,
+                full_types=full_types,
             )
 
     async def _attempt(self, row: MessagesRow) -> None:
@@ -78,7 +96,9 @@ class Delivery:
             await self._finish(row, "suppressed", "The reader has muted this category.")
             return
         try:
-            message_id = await self._sender.send(row)
+            message_id = await (self._outside if row.contact_id else self._sender).send(row)
+        except Refused as refusal:
+            await self._finish(row, "failed", str(refusal), is_gone=refusal.state == "gone")
         except Withheld as error:
             await self._finish(row, "suppressed", str(error))
         except Undeliverable as error:
@@ -121,7 +141,9 @@ class Delivery:
         message_id: str | None = None,
         *,
         is_refused: bool = False,
+        is_gone: bool = False,
     ) -> None:
+        pause = _BETWEEN_MAILS if row.recipient_type == "email" else _BETWEEN_EDITS
         async with self._db.transaction(row.guild_id) as tx:
             if not await messages.finish(
                 tx.conn,
@@ -130,14 +152,19 @@ class Delivery:
                 reason=reason,
                 discord_message_id=message_id,
                 revision=row.revision,
-                next_edit_at=self._db.clock() + _BETWEEN_EDITS,
+                next_edit_at=self._db.clock() + pause,
             ):
                 return
             # An edit proves nothing: Discord allows it in DMs that have been closed since.
             is_posted = state == "sent" and message_id != row.discord_message_id
             if row.recipient_type == "dm" and row.user_id and (is_posted or is_refused):
                 await note_dm(tx, row.guild_id, row.user_id, went_through=is_posted)
-            if state == "failed":
+            if row.contact_id and (is_posted or state == "failed"):
+                if contact := await contacts.get_contact(tx.conn, id=row.contact_id):
+                    await ContactChanges(self._intake).note_outcome(
+                        tx, contact, "working" if is_posted else "gone" if is_gone else "failing"
+                    )
+            elif state == "failed":
                 await self._fall_back(tx, row)
         if state == "failed":
             log.warning("Message %s (%s) failed: %s", row.id, row.kind, reason)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import cast
 from uuid import UUID
 
 from umbra_chassis.clock import Clock
@@ -19,8 +20,11 @@ from umbra_contracts.events.guild import (
     GuildOwnerChanged,
     GuildProfileEvent,
 )
+from umbra_contracts.events.notification import ContactEvent
 from umbra_contracts.events.recovery import AntiNukeNoticed, AntiNukeTriggered, RestoreEvent
-from umbra_notification.generated import alerts, guilds, messages
+from umbra_contracts.events.shield import ElevationStarted
+from umbra_notification.generated import alerts, contacts, guilds, messages
+from umbra_notification.generated.tables import ContactsRow
 from umbra_notification.policies import (
     POLICIES,
     flood_of,
@@ -31,6 +35,8 @@ from umbra_notification.policies import (
 )
 from umbra_notification.settings import NotificationSettings
 
+IN_USE = ("working", "failing")
+"""The states in which a contact is written to."""
 _REPEAT_AFTER = timedelta(hours=1)
 _GATHERED_FOR = timedelta(minutes=10)
 
@@ -46,8 +52,10 @@ class Intake:
         told = await self._told_of_restore(tx, event)
         if not is_news(event, owner_id, end_is_awaited=bool(told)):
             return
+        # Its button must revoke the elevation that is running.
+        latest = event if isinstance(event, ElevationStarted) else None
         if (flood := flood_of(event)) and await messages.gather(
-            tx.conn, subject=flood, since=self.clock() - _GATHERED_FOR
+            tx.conn, subject=flood, latest=latest, since=self.clock() - _GATHERED_FOR
         ):
             tx.after_commit(self.queued.set)
             return
@@ -83,12 +91,17 @@ class Intake:
         user_id: str | None = None,
         *,
         is_repeat: bool = False,
+        contact_id: UUID | None = None,
     ) -> None:
-        """An event is posted in a channel once, however often that is asked for."""
+        """An event is posted in a channel once, however often that is asked for.
+
+        A DM that cannot be muted also goes to its reader's outside contacts.
+        """
         state: State = "sent" if recipient_type == "dashboard" else "pending"
-        is_urgent = policy_of(type(event).__name__).urgent or bool(undone_incident(event))
+        policy = policy_of(type(event).__name__)
+        is_urgent = policy.urgent or bool(undone_incident(event))
         if isinstance(event, AntiNukeNoticed):
-            is_urgent = event.is_urgent and recipient_type == "dm"
+            is_urgent = event.is_urgent and (recipient_type == "dm" or bool(contact_id))
         alert = event if isinstance(event, AntiNukeTriggered | AntiNukeNoticed) else None
         await messages.queue(
             tx.conn,
@@ -102,12 +115,32 @@ class Intake:
             urgent=is_urgent,
             subject=subject_of(event) or flood_of(event),
             incident_id=alert.incident_id if alert else None,
+            contact_id=contact_id,
             state="suppressed" if is_repeat else state,
             reason="The same was told within the hour." if is_repeat else None,
             traceparent=traceparent(),
             created_at=self.clock(),
         )
         tx.after_commit(self.queued.set)
+        goes_outside = (is_urgent or policy.category is None) and policy.audience != "operator"
+        if goes_outside and recipient_type == "dm" and user_id and not is_repeat:
+            await self.queue_outside(tx, event_id, event, user_id)
+
+    async def queue_outside(
+        self, tx: Transaction, event_id: UUID, event: GuildEvent, owner_id: str
+    ) -> None:
+        about_id = event.contact_id if isinstance(event, ContactEvent) else None
+        for contact in await contacts.list_own(
+            tx.conn, guild_id=event.guild_id, owner_id=owner_id, now=self.clock()
+        ):
+            if contact.state in IN_USE and contact.id != about_id:
+                await self.queue_for(tx, event_id, event, contact)
+
+    async def queue_for(
+        self, tx: Transaction, event_id: UUID, event: GuildEvent, contact: ContactsRow
+    ) -> None:
+        kind = cast(RecipientType, contact.kind)
+        await self.queue(tx, event_id, event, kind, contact.owner_id, contact_id=contact.id)
 
     async def address_owner(self, tx: Transaction, event: GuildProfileEvent, _: Envelope) -> None:
         """Another producer's event may come before the profile that names the owner."""

@@ -6,9 +6,14 @@ from uuid import UUID
 
 from umbra_contracts.api.notification import Category
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.events import billing, licensing, recovery
+from umbra_contracts.events import billing, licensing, notification, recovery, shield
 from umbra_contracts.events.base import GuildEvent
-from umbra_contracts.events.guild import BotInstalled, GuildConfigUpdated, GuildOwnerChanged
+from umbra_contracts.events.guild import (
+    BotInstalled,
+    BotKicked,
+    GuildConfigUpdated,
+    GuildOwnerChanged,
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ _PAYER = Policy("payer", "billing", "never")
 _LICENSE = Policy("owner", "license", "discreet")
 _RESTORE = Policy("owner", "restore", "fallback")
 _SAFETY = Policy("owner", None, "never")
+_URGENT = Policy("owner", None, "never", urgent=True)
 _ATTACK = Policy("owner", None, "always", urgent=True)
 
 POLICIES: dict[type[GuildEvent], Policy] = {
@@ -60,7 +66,17 @@ POLICIES: dict[type[GuildEvent], Policy] = {
     GuildConfigUpdated: _SAFETY,
     GuildOwnerChanged: Policy("former_owner", None, "never"),
     recovery.SnapshotDeleted: _SAFETY,
-    recovery.BotPowerLost: Policy("owner", None, "never", urgent=True),
+    recovery.BotPowerLost: _URGENT,
+    shield.ShieldRaised: _SAFETY,
+    shield.ShieldLifted: _SAFETY,
+    shield.LockdownStarted: _URGENT,
+    shield.LockdownLifted: _SAFETY,
+    shield.SwitchUnfinished: _SAFETY,
+    shield.PowerTakenBack: _SAFETY,
+    shield.BotHeld: _SAFETY,
+    shield.BotApproved: _SAFETY,
+    shield.ElevationApproved: _SAFETY,
+    shield.ElevationStarted: Policy("owner", "notice", "never"),
     recovery.ChannelsBinned: _SAFETY,
     recovery.BinExpiring: _SAFETY,
     recovery.ChannelLeftBin: _SAFETY,
@@ -69,6 +85,9 @@ POLICIES: dict[type[GuildEvent], Policy] = {
 _OF_ATTACKS = ("AntiNukeTriggered", "AntiNukeActioned", "AntiNukeReleased", "AntiNukeDismissed")
 _BY_NAME = {kind.__name__: policy for kind, policy in POLICIES.items()}
 _BY_NAME |= dict.fromkeys(_OF_ATTACKS, _ATTACK)
+# These are queued by `contacts/changes.py`.
+_BY_NAME[BotKicked.__name__] = _URGENT
+_BY_NAME |= {kind.__name__: _SAFETY for kind in notification.ContactEvent.__subclasses__()}
 NOTICE = recovery.AntiNukeNoticed.__name__
 _BY_NAME[NOTICE] = Policy("owner", "notice", "first")
 
@@ -106,6 +125,12 @@ def is_news(event: GuildEvent, owner_id: str | None, *, end_is_awaited: bool = F
         case recovery.SnapshotDeleted():
             by_another = event.actor_id is None or event.actor_id != owner_id
             return event.reason in ("requested", "replaced") and by_another
+        case shield.BotApproved():
+            return event.is_excepted or event.actor_id != owner_id
+        case shield.LockdownLifted():
+            return event.actor_id != owner_id
+        case shield.ElevationStarted():
+            return event.member.id != owner_id
         case recovery.ChannelLeftBin():
             return event.outcome == "expired"
         case billing.SubscriptionEnded():
@@ -134,6 +159,10 @@ def flood_of(event: GuildEvent) -> str | None:
             return f"snapshots:{event.guild_id}:{event.actor_id}:{event.reason}"
         case recovery.ChannelLeftBin():
             return f"expired:{event.guild_id}"
+        case shield.PowerTakenBack():
+            return f"taken:{event.guild_id}:{event.actor_id}"
+        case shield.ElevationStarted():
+            return f"elevated:{event.guild_id}:{event.member.id}"
         # A switch is told each time, since the owner may have just turned it back on.
         case GuildConfigUpdated() if _LISTS.issuperset(event.weakened_fields):
             return f"weakened:{event.guild_id}:{event.actor_id}:{sorted(event.weakened_fields)}"

@@ -13,9 +13,10 @@ from typing import Any
 from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_contracts.errors import Unavailable
+from umbra_contracts.events import CATALOGUE
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.messages import Message, open_dm
+from umbra_discord.messages import Attachment, open_dm, post_message
 from umbra_discord.rest import DiscordRest
 from umbra_discord.snowflakes import first_id_at
 from umbra_discord.text import NO_MENTIONS
@@ -27,7 +28,7 @@ from umbra_notification.own_permissions import missing_permissions
 from umbra_notification.policies import NOTICE, policy_of
 from umbra_notification.preferences import locale_for
 from umbra_notification.settings import NotificationSettings
-from umbra_notification.wording import UPGRADES, WORDS, Writer, event_of
+from umbra_notification.wording import UPGRADES, WORDS, Writer
 
 _OPENING_DMS_TOO_FAST = 40003
 _DMS_CLOSED = 50007
@@ -64,7 +65,7 @@ class Sender:
         places = await self._places(row, guild, alert, has_copy=bool(copy_id))
         if copy_id and row.channel_id:
             if row.channel_id in places:
-                body = await self._body(row, guild, alert, places[row.channel_id])
+                body, _ = await self._body(row, guild, alert, places[row.channel_id])
                 if await self._edit(row.channel_id, copy_id, body):
                     return copy_id
             row = await self._abandon(row, row.channel_id, copy_id)
@@ -76,7 +77,7 @@ class Sender:
     ) -> str:
         cause = "There is no channel to post it in."
         for channel_id, is_private in list(places.items())[:_CHANNELS_TRIED]:
-            body = await self._body(row, guild, alert, is_private)
+            body, file = await self._body(row, guild, alert, is_private)
             once: dict[str, Any] = {"nonce": _nonce(row), "enforce_nonce": True}
             if (role_id := _alert_role(row, guild)) and not row.abandoned_at:
                 once["allowed_mentions"] = NO_MENTIONS | {"roles": [role_id]}
@@ -84,8 +85,9 @@ class Sender:
                 await messages.note_request(
                     conn, id=row.id, channel_id=channel_id, content=body["content"]
                 )
+            call = calls.create_message(channel_id, body | once)
             try:
-                message_id = await self.rest.send(calls.create_message(channel_id, body | once))
+                message_id = await post_message(self.rest, call, file)
             except DiscordRefused as refusal:
                 cause = _lasting_cause(refusal)
                 continue
@@ -118,20 +120,14 @@ class Sender:
 
     async def _body(
         self, row: MessagesRow, guild: KnownGuild, alert: StoredAlert | None, is_private: bool
-    ) -> dict[str, Any]:
+    ) -> tuple[dict[str, Any], Attachment | None]:
         async with self.db.connection() as conn:
             words = WORDS[await locale_for(conn, row.user_id, guild)]
-        if alert:
-            writer = Writer(words, guild, self.settings)
-            if row.kind == NOTICE:
-                return writer.notice(alert, is_private).body(words)
-            return writer.alert(alert, is_private, _alert_role(row, guild)).body(words)
-        if (event := event_of(row)) is None:
-            return Message([row.content or ""]).body(words)
-        is_upgrade = isinstance(event, UPGRADES)
+        is_upgrade = issubclass(CATALOGUE[row.kind], UPGRADES)
         missing = await missing_permissions(self.rest, row.guild_id) if is_upgrade else []
         writer = Writer(words, guild, self.settings, missing)
-        return writer.write(event, row.revision, is_private=is_private).body(words)
+        message, file = writer.to_send(row, alert, is_private, _alert_role(row, guild))
+        return message.body(words), file
 
     async def _places(
         self,

@@ -11,6 +11,8 @@ from umbra_contracts.events.identity import IdentityEvent, UserErased
 from umbra_discord.pending_access import serve_proofs
 from umbra_discord.wiring import connect_domain
 from umbra_notification.alerts import Alerts
+from umbra_notification.contacts import wiring as contacts
+from umbra_notification.contacts.changes import ContactChanges
 from umbra_notification.delivery import Delivery
 from umbra_notification.history import History
 from umbra_notification.intake import Intake
@@ -40,7 +42,9 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     runtime.events.on(recovery.GuildObjectsRecreated, alerts.note_recreated)
     runtime.events.on(recovery.ChannelsBinned, alerts.note_binned)
     runtime.events.on(recovery.ChannelLeftBin, alerts.note_unbinned)
-    runtime.add_loop("consumers", "delivery", Delivery(db, Sender(db, rest, settings), intake).run)
+    outside = contacts.register(runtime, rest, access, ContactChanges(intake))
+    delivery = Delivery(db, Sender(db, rest, settings), outside, intake)
+    runtime.add_loop("consumers", "delivery", delivery.run)
 
     readers, history = UserPreferences(db), History(db, settings, queued)
     runtime.api.handle(api.GET_PREFERENCES, readers.get)

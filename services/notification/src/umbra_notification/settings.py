@@ -1,9 +1,11 @@
 """The notification service's settings."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
+from umbra_chassis.crypto import EncryptionKeys
+from umbra_chassis.settings import Secret
 from umbra_discord.settings import DiscordSettings
 
 _ID = r"^[0-9]{1,20}$"
@@ -21,3 +23,20 @@ class NotificationSettings(DiscordSettings):
     notification_retention_days: Annotated[
         int, msgspec.Meta(ge=1, le=3650, description="How long sent and failed messages are kept")
     ] = 90
+    encryption_keys: EncryptionKeys = ""
+    smtp_host: Annotated[
+        str, msgspec.Meta(description="The mail server. Without it, owners can add no address")
+    ] = ""
+    smtp_port: Annotated[
+        int,
+        msgspec.Meta(
+            ge=0, le=65535, description="Its port. 0 is 587 for starttls, 465 for tls, else 25"
+        ),
+    ] = 0
+    smtp_security: Annotated[
+        Literal["starttls", "tls", "none"],
+        msgspec.Meta(description="starttls, tls, or none for a relay on a private network"),
+    ] = "starttls"
+    smtp_username: Annotated[str, msgspec.Meta(description="The login, if it needs one")] = ""
+    smtp_password: Annotated[Secret, msgspec.Meta(description="That login's password")] = ""
+    smtp_from: Annotated[str, msgspec.Meta(description="The address that e-mail comes from")] = ""

@@ -10,18 +10,19 @@ import msgspec
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.events import CATALOGUE, billing, licensing, recovery
+from umbra_contracts.events import CATALOGUE, billing, licensing, notification, recovery, shield
 from umbra_contracts.events.base import GuildEvent
-from umbra_contracts.events.guild import BotInstalled, GuildConfigUpdated
+from umbra_contracts.events.guild import BotInstalled, BotKicked, GuildConfigUpdated
 from umbra_discord import reports
 from umbra_discord.alert import Alert
-from umbra_discord.messages import Message
+from umbra_discord.messages import Attachment, Message
 from umbra_discord.settings import DiscordSettings
 from umbra_discord.words import Words, Written, code, joined, load_words, person
 from umbra_notification.alerts import StoredAlert, first_report
 from umbra_notification.generated.tables import MessagesRow
-from umbra_notification.policies import undone_incident
+from umbra_notification.policies import NOTICE, undone_incident
 from umbra_notification.safety_wording import safety_lines
+from umbra_notification.shield_wording import TOLD, page_of, shield_buttons, shield_lines, undo_list
 
 WORDS = load_words(Path(__file__).parent / "locales")
 UPGRADES = (licensing.LicenseGranted, licensing.LicenseUpgraded)
@@ -41,6 +42,8 @@ def event_of(row: MessagesRow) -> GuildEvent | None:
 def _title_of(event: GuildEvent) -> str:
     if isinstance(event, recovery.RestoreCompleted) and event.status == "partial":
         return "RestorePartial"
+    if isinstance(event, shield.ShieldRaised) and event.is_change:
+        return "ShieldChanged"
     return type(event).__name__
 
 
@@ -53,6 +56,30 @@ class Writer:
     settings: DiscordSettings
     missing_permissions: Sequence[str] = ()
     """What Umbra lacks now, for the message about an upgrade."""
+
+    def to_send(
+        self,
+        row: MessagesRow,
+        alert: StoredAlert | None,
+        is_private: bool = True,
+        role_id: str | None = None,
+    ) -> tuple[Message, Attachment | None]:
+        """A row's message, and the file that goes with it."""
+        if alert and row.kind == NOTICE:
+            return self.notice(alert, is_private), None
+        if alert:
+            return self.alert(alert, is_private, role_id), None
+        if (event := event_of(row)) is None:
+            return Message([row.content or ""]), None
+        message = self.write(event, row.revision, is_private=is_private)
+        if isinstance(event, shield.ShieldRaised):
+            lines = [*message.lines, self.words("shield.attached")]
+            return Message(lines), undo_list(self.words, event, self._name)
+        return message, None
+
+    def test(self) -> Message:
+        title = self.words("title.ContactTest", guild=self._name)
+        return Message([f"**{title}**", self.words("contact.test")])
 
     def alert(self, alert: StoredAlert, is_private: bool, role_id: str | None = None) -> Message:
         notes = []
@@ -71,7 +98,7 @@ class Writer:
             return self.alert(alert, is_private)
         incident_id = str(alert.incident.incident_id)
         title = self.words("title.NoticeOutgrown", guild=self._name)
-        details = self.words("alert.details", url=self._page(f"/incidents/{incident_id}"))
+        details = self.words("alert.details", url=self.page(f"/incidents/{incident_id}"))
         show = Button(ButtonAction.SHOW_INCIDENT, self.guild.guild_id, incident_id)
         return Message([f"**{title}**", details], [show])
 
@@ -94,14 +121,22 @@ class Writer:
                 yield words("welcome.again" if event.reinstalled else "welcome.plans")
                 yield from self._permissions(event.missing_permissions)
                 yield words("welcome.join", url=self._url(f"join/{quote(event.profile.slug)}"))
-                yield words("welcome.dashboard", url=self._page())
+                yield words("welcome.dashboard", url=self.page())
+            case BotKicked():
+                yield from (words("kicked.what"), words("license.kept"), words("kicked.shield"))
+                yield words("kicked.add_again", url=self.page())
+            case notification.ContactEvent():
+                yield from self._contact(event)
+            case _ if isinstance(event, TOLD):
+                yield from shield_lines(words, event, repeats)
+                yield words("alert.details", url=self.page(page_of(event)))
             case billing.PaymentNeedsOperator():
                 yield words("billing.fault", failure=event.failure_code)
                 ids = {"guild_id": code(event.guild_id), "attempt": code(event.attempt_id)}
                 yield words("billing.fault_remedy", **ids)
             case billing.SubscriptionEvent():
                 yield from self._subscription(event)
-                yield words("billing.page", url=self._page("/billing"))
+                yield words("billing.page", url=self.page("/billing"))
             case licensing.LicenseEvent():
                 yield from self._license(event)
             case recovery.SnapshotsExpiring():
@@ -112,9 +147,9 @@ class Writer:
             case recovery.RestoreEvent() if not isinstance(event, recovery.ChannelsBinned):
                 yield from self._restore(event)
                 if incident_id := undone_incident(event):
-                    yield words("undo.see_alert", url=self._page(f"/incidents/{incident_id}"))
+                    yield words("undo.see_alert", url=self.page(f"/incidents/{incident_id}"))
             case recovery.IncidentEvent():
-                yield words("alert.details", url=self._page(f"/incidents/{event.incident_id}"))
+                yield words("alert.details", url=self.page(f"/incidents/{event.incident_id}"))
             case _:
                 yield from safety_lines(words, event, repeats)
 
@@ -144,7 +179,19 @@ class Writer:
             case recovery.AntiNukeActioned():
                 has_taken = any(action.succeeded for action in event.actions_taken)
                 return reports.incident_buttons(guild_id, event.incident_id, has_taken=has_taken)
-        return []
+        return shield_buttons(event)
+
+    def _contact(self, event: notification.ContactEvent) -> Iterator[str]:
+        words, kind = self.words, event.contact_kind
+        if isinstance(event, notification.ContactFailed):
+            yield words("contact.gone" if event.is_gone else f"contact.{kind}_failing")
+        else:
+            who = person(event.actor_id) if event.actor_id else words("safety.operator")
+            change = "added" if isinstance(event, notification.ContactAdded) else "removed"
+            yield words(f"contact.{kind}_{change}", who=who)
+            if event.actor_id:
+                yield words("contact.not_you")
+        yield words("contact.page", url=self.page("/settings/contacts"))
 
     def _subscription(self, event: billing.SubscriptionEvent) -> Iterator[str]:
         """No amount or card is named, since Discord's policy keeps financial data off it."""
@@ -231,7 +278,7 @@ class Writer:
             case recovery.RestoreCompleted():
                 yield reports.summary_line(words, event.result_summary)
                 yield from self._earlier_restore(event.earlier_members_left)
-                yield words("restore.report", url=self._page(f"/restores/{event.restore_job_id}"))
+                yield words("restore.report", url=self.page(f"/restores/{event.restore_job_id}"))
                 yield from reports.notice_lines(event.skipped)
             case recovery.RestoreFailed():
                 yield words("restore.failed", cause=event.error_summary)
@@ -258,7 +305,7 @@ class Writer:
         if members_left:
             yield self.words("restore.earlier_goes_on", count=members_left)
 
-    def _page(self, path: str = "") -> Written:
+    def page(self, path: str = "") -> Written:
         return self._url(f"guilds/{self.guild.guild_id}{path}")
 
     def _url(self, path: str) -> Written:

@@ -211,9 +211,10 @@ async def test_the_checkup_finds_no_snapshot_and_no_way_to_the_owner(stage):
             snapshots.DELETE_SNAPSHOT, snapshots.SnapshotRef(guild_id=scene.id, snapshot_id=each.id)
         )
 
-    await stage.umbra.publish(
-        OwnerReachChanged(guild_id=scene.id, owner_id=scene.owner.id, takes_dms=False)
-    )
+    closed = {"guild_id": scene.id, "owner_id": scene.owner.id, "takes_dms": False}
+    await stage.umbra.publish(OwnerReachChanged(**closed, has_contact=True))
+    assert "owner_unreachable" not in await at_level(scene, "reacting")
+    await stage.umbra.publish(OwnerReachChanged(**closed))
 
     assert {"no_snapshot", "owner_unreachable"} <= (await at_level(scene, "reacting")).keys()
     await scene.configure(notification_channel_id=scene.channels[0])

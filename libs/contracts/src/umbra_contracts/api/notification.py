@@ -11,7 +11,7 @@ from umbra_contracts.base import Empty, Locale, Model, Page, PageSize, Snowflake
 
 Category = Literal["account", "billing", "license", "restore", "notice"]
 """Attack alerts have no category, because they cannot be muted."""
-RecipientType = Literal["dm", "channel", "dashboard"]
+RecipientType = Literal["dm", "channel", "dashboard", "webhook", "email"]
 State = Literal["pending", "sent", "failed", "suppressed"]
 
 

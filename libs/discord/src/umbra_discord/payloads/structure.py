@@ -42,6 +42,7 @@ class Webhook(Model):
     channel_id: str | None = None
     type: int = _INCOMING
     avatar: str | None = None
+    guild_id: str | None = None
 
     @property
     def has_url(self) -> bool:

@@ -5,6 +5,7 @@ import lightbulb
 from umbra_bot.commands import (
     antinuke,
     channel_bin,
+    contacts,
     guild,
     plan,
     restore,
@@ -17,6 +18,7 @@ from umbra_bot.commands import (
 COMMANDS: list[lightbulb.Group | type[lightbulb.SlashCommand]] = [
     umbra.group,
     guild.group,
+    contacts.group,
     snapshot.group,
     restore.Restore,
     restores.group,

@@ -4,6 +4,7 @@ from umbra_contracts.api import (
     audit,
     billing,
     channel_bin,
+    contacts,
     guild,
     incidents,
     licensing,
@@ -44,6 +45,14 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("DELETE", _GUILD + "/data", guild.ERASE_GUILD_DATA),
         relay("GET", _GUILD + "/license", licensing.GET_LICENSE),
         relay("GET", _GUILD + "/audit", audit.LIST_AUDIT),
+    ],
+    "Outside contacts": [
+        relay("GET", _GUILD + "/contacts", contacts.LIST_CONTACTS),
+        relay("POST", _GUILD + "/contacts/webhook", contacts.ADD_WEBHOOK, status=201),
+        relay("POST", _GUILD + "/contacts/email", contacts.ADD_ADDRESS, status=201),
+        relay("POST", _GUILD + "/contacts/confirm", contacts.CONFIRM_ADDRESS),
+        relay("POST", _GUILD + "/contacts/{contact_id}/test", contacts.TEST_CONTACT),
+        relay("DELETE", _GUILD + "/contacts/{contact_id}", contacts.REMOVE_CONTACT),
     ],
     "Snapshots": [
         relay("GET", _GUILD + "/sync", snapshots.GET_SYNC_STATUS),

@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 
 import msgspec
 
-from umbra_contracts.api import audit, billing, guild, incidents, members
+from umbra_contracts.api import audit, billing, contacts, guild, incidents, members
 from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, PageSize, Snowflake
 from umbra_contracts.events import CATALOGUE
 from umbra_contracts.events.base import GuildEvent
@@ -52,6 +52,11 @@ async def settings(context: RequestContext, query: GuildRef) -> Values:
         choices=context.glance(guild.GET_CONFIG_CHOICES, query),
         people=context.briefly(_named_in_config(context, query)),
     )
+
+
+@page(f"{GUILD}/settings/contacts", "contacts")
+async def contact_list(context: RequestContext, query: GuildRef) -> Values:
+    return await panels(contacts=context.glance(contacts.LIST_CONTACTS, query))
 
 
 @page(f"{GUILD}/antinuke", "antinuke")
@@ -114,4 +119,4 @@ async def audit_log(context: RequestContext, query: AuditFilter) -> Values:
     return found | {"people": people, "event_types": _GUILD_EVENTS, "filters": urlencode(filters)}
 
 
-PAGES = [settings, antinuke, containment, member_list, billing_page, audit_log]
+PAGES = [settings, contact_list, antinuke, containment, member_list, billing_page, audit_log]

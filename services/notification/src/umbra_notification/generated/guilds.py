@@ -61,3 +61,12 @@ DELETE FROM unreachable_owners WHERE guild_id = $1 RETURNING guild_id
 
 async def mark_reachable(conn: Connection, *, guild_id: str) -> str | None:
     return await fetch_one(conn, _MARK_REACHABLE, [guild_id], first_column)
+
+
+_GET_UNREACHABLE = """
+SELECT owner_id FROM unreachable_owners WHERE guild_id = $1
+"""
+
+
+async def get_unreachable(conn: Connection, *, guild_id: str) -> str | None:
+    return await fetch_one(conn, _GET_UNREACHABLE, [guild_id], first_column)

@@ -13,9 +13,9 @@ from . import tables
 _QUEUE = """
 INSERT INTO messages (
     id, event_id, kind, event, guild_id, recipient_type, user_id, urgent, subject, state, reason,
-    traceparent, incident_id, created_at, due_at
+    traceparent, incident_id, contact_id, created_at, due_at
 )
-VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $14)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $15)
 ON CONFLICT DO NOTHING
 """
 
@@ -36,6 +36,7 @@ async def queue(
     reason: str | None,
     traceparent: str | None,
     incident_id: UUID | None,
+    contact_id: UUID | None,
     created_at: datetime,
 ) -> None:
     await run(
@@ -55,6 +56,7 @@ async def queue(
             reason,
             traceparent,
             incident_id,
+            contact_id,
             created_at,
         ],
     )
@@ -99,14 +101,17 @@ async def was_told(conn: Connection, *, subject: str, since: datetime) -> bool |
 _GATHER = """
 UPDATE messages SET
     revision = revision + 1,
+    event = coalesce($1, event),
     state = CASE WHEN discord_message_id IS NOT NULL THEN 'pending' ELSE state END
-WHERE subject = $1::text AND created_at > $2
+WHERE subject = $2::text AND created_at > $3
 RETURNING id
 """
 
 
-async def gather(conn: Connection, *, subject: str, since: datetime) -> list[UUID]:
-    return await fetch_all(conn, _GATHER, [subject, since], first_column)
+async def gather(conn: Connection, *, latest: object, subject: str, since: datetime) -> list[UUID]:
+    return await fetch_all(
+        conn, _GATHER, [None if latest is None else as_json(latest), subject, since], first_column
+    )
 
 
 _LIST_RESTORE_READERS = """
@@ -127,7 +132,8 @@ UPDATE messages SET attempts = attempts + 1, due_at = $1
 WHERE id = (
     SELECT due.id FROM messages AS due
     WHERE due.state = 'pending' AND due.due_at <= $2
-    AND (due.urgent OR NOT $3::boolean)
+    AND NOT due.recipient_type = ANY($3::text[])
+    AND (due.urgent OR due.contact_id IS NOT NULL OR NOT $4::boolean)
     AND NOT EXISTS (
         SELECT FROM messages AS earlier
         WHERE earlier.guild_id = due.guild_id AND earlier.id < due.id
@@ -135,19 +141,25 @@ WHERE id = (
         AND earlier.discord_message_id IS NULL
         AND earlier.recipient_type = due.recipient_type AND earlier.urgent = due.urgent
         AND earlier.user_id IS NOT DISTINCT FROM due.user_id
+        AND earlier.contact_id IS NOT DISTINCT FROM due.contact_id
         OFFSET 0
     )
     ORDER BY due.urgent DESC, due.id LIMIT 1 FOR UPDATE OF due SKIP LOCKED
 )
-RETURNING id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at
+RETURNING id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at, contact_id
 """
 
 
 async def claim(
-    conn: Connection, *, held_until: datetime, now: datetime, urgent_only: bool
+    conn: Connection,
+    *,
+    held_until: datetime,
+    now: datetime,
+    full_types: Sequence[str | None],
+    urgent_only: bool,
 ) -> tables.MessagesRow | None:
     return await fetch_one(
-        conn, _CLAIM, [held_until, now, urgent_only], args_row(tables.MessagesRow)
+        conn, _CLAIM, [held_until, now, list(full_types), urgent_only], args_row(tables.MessagesRow)
     )
 
 
@@ -208,7 +220,7 @@ async def finish(
 
 _ABANDON = """
 UPDATE messages SET discord_message_id = NULL, channel_id = NULL, abandoned_at = $2
-WHERE id = $1 RETURNING id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at
+WHERE id = $1 RETURNING id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at, contact_id
 """
 
 
@@ -239,7 +251,7 @@ async def retry(conn: Connection, *, now: datetime, id: UUID | None) -> list[UUI
 
 
 _LIST_NEWEST = """
-SELECT id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at FROM messages
+SELECT id, guild_id, user_id, kind, content, urgent, state, attempts, created_at, due_at, event_id, event, recipient_type, subject, channel_id, discord_message_id, reason, traceparent, incident_id, revision, abandoned_at, contact_id FROM messages
 WHERE (
     $1::text IS NULL
     OR (user_id = $1 AND recipient_type = 'dashboard')
@@ -275,7 +287,7 @@ async def prune(conn: Connection, *, before: datetime) -> None:
 
 
 _ERASE_GUILD = """
-DELETE FROM messages WHERE guild_id = $1
+DELETE FROM messages WHERE guild_id = $1 AND (contact_id IS NULL OR state <> 'pending')
 """
 
 

@@ -16,6 +16,21 @@ class AlertsRow(msgspec.Struct, frozen=True):
     updated_at: datetime
 
 
+class ContactsRow(msgspec.Struct, frozen=True):
+    id: UUID
+    guild_id: str
+    owner_id: str
+    kind: str
+    address: str
+    name: str
+    sealed_token: bytes | None
+    code_hash: bytes | None
+    state: str
+    added_at: datetime
+    checked_at: datetime
+    expires_at: datetime | None
+
+
 class MessagesRow(msgspec.Struct, frozen=True):
     id: UUID
     guild_id: str
@@ -38,6 +53,7 @@ class MessagesRow(msgspec.Struct, frozen=True):
     incident_id: UUID | None
     revision: int
     abandoned_at: datetime | None
+    contact_id: UUID | None
 
 
 class ReadersRow(msgspec.Struct, frozen=True):

@@ -85,7 +85,7 @@ def register(
         tx.after_commit(partial(watches.reread, guild_id))
 
     async def note_reach(tx: Transaction, event: OwnerReachChanged, _: Envelope) -> None:
-        blocker_id = None if event.takes_dms else event.owner_id
+        blocker_id = None if event.takes_dms or event.has_contact else event.owner_id
         await set_dm_blocker(tx.conn, guild_id=event.guild_id, dm_blocker_id=blocker_id)
 
     def on_decision(guild_id: str) -> None:

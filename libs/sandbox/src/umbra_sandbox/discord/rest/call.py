@@ -103,6 +103,16 @@ class Call:
             raise invalid("BASE_TYPE_MAX_LENGTH", "Must be 512 or fewer in length.", "reason")
         return reason or None
 
+    def webhook(self) -> tuple[Guild, Json]:
+        guild = find(self.world.guilds, self.guild_id or "", 10015)
+        return guild, find(guild.webhooks, self.path["webhook_id"], 10015)
+
+    def webhook_by_token(self) -> tuple[Guild, Json]:
+        guild, webhook = self.webhook()
+        if webhook["token"] != self.path["token"]:
+            raise refusal(50027)
+        return guild, webhook
+
     def read(self, check: Callable[[Any], T]) -> T:
         return check({} if self.body is None else self.body)
 

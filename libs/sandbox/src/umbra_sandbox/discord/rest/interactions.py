@@ -138,7 +138,18 @@ def follow_up(call: Call) -> Json:
     return message
 
 
+def _webhooks_message(call: Call) -> Json:
+    """An incoming webhook shares these routes, and reaches only its own messages."""
+    _, webhook = call.webhook_by_token()
+    message = call.world.message(webhook["channel_id"], call.path["message"])
+    if message is None or message.get("webhook_id") != webhook["id"]:
+        raise refusal(10008)
+    return message
+
+
 def _named_reply(call: Call) -> Json:
+    if call.path["webhook_id"] not in call.world.users:
+        return _webhooks_message(call)
     interaction, named = _answered(call), call.path["message"]
     if named not in ("@original", interaction.original_id, *interaction.followup_ids):
         raise refusal(10008)

@@ -35,22 +35,10 @@ _FIELDS: dict[str, forms.Check] = {
 }
 
 
-def _find(call: Call) -> tuple[Guild, Json]:
-    guild = find(call.world.guilds, call.guild_id or "", 10015)
-    return guild, find(guild.webhooks, call.path["webhook_id"], 10015)
-
-
 def _managed(call: Call) -> Json:
-    _, webhook = _find(call)
+    _, webhook = call.webhook()
     call.require(MANAGE_WEBHOOKS, call.guild.channels[webhook["channel_id"]])
     return webhook
-
-
-def _by_token(call: Call) -> tuple[Guild, Json]:
-    guild, webhook = _find(call)
-    if webhook["token"] != call.path["token"]:
-        raise refusal(50027)
-    return guild, webhook
 
 
 def _check_room(guild: Guild, channel: Channel) -> None:
@@ -141,12 +129,12 @@ def delete_webhook(call: Call) -> None:
 
 @routes("GET", _WEBHOOK + "/{token}", auth="none")
 def get_webhook_by_token(call: Call) -> Json:
-    return {key: value for key, value in _by_token(call)[1].items() if key != "user"}
+    return {key: value for key, value in call.webhook_by_token()[1].items() if key != "user"}
 
 
 @routes("DELETE", _WEBHOOK + "/{token}", auth="none")
 def delete_webhook_by_token(call: Call) -> None:
-    guild, webhook = _by_token(call)
+    guild, webhook = call.webhook_by_token()
     del guild.webhooks[webhook["id"]]
     call.hub.emit(guild, "WEBHOOKS_UPDATE", {"channel_id": webhook["channel_id"]})
 
@@ -155,7 +143,7 @@ def delete_webhook_by_token(call: Call) -> None:
 def execute_webhook(call: Call) -> Json | None:
     if call.path["webhook_id"] in call.world.users:
         return interactions.follow_up(call)
-    _, webhook = _by_token(call)
+    _, webhook = call.webhook_by_token()
     name = call.read(form(username=_name)).get("username") or webhook["name"]
     author = payloads.user(User(webhook["id"], name, token="", bot=True))
     message = posting.blank(call, webhook["channel_id"], author) | {"webhook_id": webhook["id"]}
