@@ -9,8 +9,8 @@ x-service: &service
   cap_drop: [ALL]
   stop_grace_period: 20s
   env_file:
-    - path: umbra.env
-      required: false
+    - deploy/compose/common.env
+    - &own-settings {path: umbra.env, required: false}
   healthcheck:
     test:
       - CMD
@@ -33,12 +33,11 @@ x-redis-is-up: &redis-is-up
 x-administrator: &administrator
   UMBRA_ADMIN_DATABASE_URL: postgresql://postgres:${UMBRA_POSTGRES_PASSWORD:?}@postgres:5432/umbra
 
+# What is under `environment:` hides umbra.env, so optional settings go in deploy/compose/*.env.
 x-common: &common
   UMBRA_SERVICE_TOKEN: ${UMBRA_SERVICE_TOKEN:?}
   UMBRA_REDIS_URL: redis://:${UMBRA_REDIS_PASSWORD:?}@redis:6379/0
-  UMBRA_PUBLIC_URL: ${UMBRA_PUBLIC_URL:-http://127.0.0.1:8080}
   DISCORD_TOKEN: ${DISCORD_TOKEN:?}
-  OTEL_EXPORTER_OTLP_ENDPOINT: ${OTEL_EXPORTER_OTLP_ENDPOINT:-}
   UMBRA_GUILD_URL: http://guild:8000
   UMBRA_LICENSING_URL: http://licensing:8000
   UMBRA_BILLING_URL: http://billing:8000
@@ -72,8 +71,16 @@ services:
       test: [CMD-SHELL, valkey-cli ping | grep -q PONG]
       interval: 3s
 
+  temporal-migrate:
+    <<: *migration
+    image: &temporal-tools temporalio/admin-tools:1.29.1-tctl-1.18.4-cli-1.5.0
+    entrypoint: [sh]
+    command: [/temporal-schema.sh]
+    volumes: ["./deploy/compose/temporal-schema.sh:/temporal-schema.sh:ro"]
+    environment:
+      SQL_PASSWORD: ${UMBRA_POSTGRES_PASSWORD:?}
   temporal:
-    image: temporalio/auto-setup:1.29.1
+    image: temporalio/server:1.29.1
     restart: unless-stopped
     environment:
       DB: postgres12
@@ -81,12 +88,23 @@ services:
       POSTGRES_SEEDS: postgres
       POSTGRES_USER: postgres
       POSTGRES_PWD: ${UMBRA_POSTGRES_PASSWORD:?}
+      BIND_ON_IP: 0.0.0.0
     depends_on:
-      postgres: {condition: service_healthy}
+      temporal-migrate: {condition: service_completed_successfully}
     healthcheck:
-      test: [CMD, temporal, operator, cluster, health, --address, "temporal:7233"]
+      test: [CMD, nc, -z, 127.0.0.1, "7233"]
       interval: 5s
       start_period: 60s
+  temporal-namespace:
+    image: *temporal-tools
+    restart: on-failure:10
+    entrypoint: [sh, -c]
+    command:
+      - temporal operator namespace describe -n default || temporal operator namespace create -n default --retention 24h
+    environment:
+      TEMPORAL_ADDRESS: temporal:7233
+    depends_on:
+      temporal: {condition: service_healthy}
 
   guild-migrate:
     <<: *migration
@@ -97,10 +115,10 @@ services:
   guild:
     <<: *service
     build: *guild-image
+    env_file: &with-oauth [deploy/compose/common.env, deploy/compose/oauth.env, *own-settings]
     environment:
       <<: *common
       UMBRA_DATABASE_URL: *guild-database
-      DISCORD_CLIENT_SECRET: ${DISCORD_CLIENT_SECRET:-}
       UMBRA_ENCRYPTION_KEYS: ${UMBRA_ENCRYPTION_KEYS:?}
     depends_on:
       <<: *redis-is-up
@@ -118,8 +136,6 @@ services:
     environment:
       <<: *common
       UMBRA_DATABASE_URL: *licensing-database
-      # Without Toss keys, every guild gets Enterprise.
-      TOSS_CLIENT_KEY: ${TOSS_CLIENT_KEY:-}
     depends_on:
       <<: *redis-is-up
       licensing-migrate: {condition: service_completed_successfully}
@@ -133,11 +149,10 @@ services:
   billing:
     <<: *service
     build: *billing-image
+    env_file: [deploy/compose/common.env, deploy/compose/billing.env, *own-settings]
     environment:
       <<: *common
       UMBRA_DATABASE_URL: *billing-database
-      TOSS_SECRET_KEY: ${TOSS_SECRET_KEY:-}
-      TOSS_CLIENT_KEY: ${TOSS_CLIENT_KEY:-}
       UMBRA_ENCRYPTION_KEYS: ${UMBRA_ENCRYPTION_KEYS:?}
     depends_on:
       <<: *redis-is-up
@@ -208,11 +223,11 @@ services:
   gateway:
     <<: *service
     build: *gateway-image
+    env_file: *with-oauth
     ports: ["127.0.0.1:8080:8000"]
     environment:
       <<: *common
       UMBRA_DATABASE_URL: *gateway-database
-      DISCORD_CLIENT_SECRET: ${DISCORD_CLIENT_SECRET:-}
       UMBRA_ENCRYPTION_KEYS: ${UMBRA_ENCRYPTION_KEYS:?}
     depends_on:
       <<: *redis-is-up

@@ -63,6 +63,27 @@ async def test_the_compose_file_starts_a_self_hosted_umbra(sandbox, data_dir):
         servers.stop()
 
 
+def test_compose_takes_an_optional_setting_from_either_file():
+    required = made_secrets() | {"DISCORD_TOKEN": BOT_TOKEN}
+    readers = {
+        "DISCORD_CLIENT_SECRET": {"guild", "gateway"},
+        "TOSS_SECRET_KEY": {"billing"},
+        "TOSS_CLIENT_KEY": set(SERVICES),
+        "UMBRA_PUBLIC_URL": set(SERVICES),
+    }
+    given = dict.fromkeys(readers, "given")
+
+    def holders(name, *files):
+        return {c.service for c in compose_containers(*files) if c.environment.get(name) == "given"}
+
+    for name, services in readers.items():
+        assert holders(name, required | given) == services
+        assert holders(name, required, given) == set(SERVICES)
+    for container in compose_containers(required):
+        empty = {name: "given" for name, value in container.environment.items() if not value}
+        assert all(container.service in holders(name, required, empty) for name in empty)
+
+
 def test_each_kubernetes_container_has_the_settings_it_needs():
     containers = kubernetes_containers(SECRET)
 

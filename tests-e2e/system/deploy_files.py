@@ -36,18 +36,28 @@ def made_secrets():
     return dict(line.split("=", 1) for line in printed.splitlines())
 
 
-def compose_containers(variables):
+def compose_containers(variables, own_settings=None):
+    """`variables` are those of .env, and `own_settings` those of umbra.env."""
+
     def filled(found):
         name, is_required, default = found[1], found[2] == "?", found[3]
         assert not is_required or variables.get(name), f"{name} is not set"
         return variables.get(name) or default
 
+    def read(env_file):
+        if env_file == {"path": "umbra.env", "required": False}:
+            return own_settings or {}
+        return dict(re.findall(r"(?m)^(\w+)=(.*)", (ROOT / env_file).read_text()))
+
     containers = []
     for entry in yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"].values():
         if "build" in entry:
+            # As in Compose, the later of these wins.
+            sources = (*map(read, entry.get("env_file", ())), entry["environment"])
             environment = {
                 name: re.sub(r"\$\{(\w+):([?-])([^}]*)\}", filled, value)
-                for name, value in entry["environment"].items()
+                for source in sources
+                for name, value in source.items()
             }
             containers.append(
                 Container(

@@ -1,5 +1,6 @@
 """The fixtures that every test in the project can use."""
 
+import os
 import tempfile
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
@@ -35,6 +36,10 @@ def servers() -> Iterator["Servers"]:
 
     with tempfile.TemporaryDirectory(prefix="umbra-servers-") as folder:
         started = Servers(Path(folder))
+        if os.environ.get("UMBRA_TEST_SERVERS") == "containers":
+            from umbra_testkit.containers import ContainerServers
+
+            started = ContainerServers(Path(folder))
         try:
             yield started
         finally:

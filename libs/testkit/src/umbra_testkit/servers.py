@@ -16,7 +16,7 @@ from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_stack.process import HOST, Command, free_ports, is_listening
 from umbra_stack.servers import Postgres, temporal_command, valkey_command
 
-_PASSWORD = "only-for-tests"
+PASSWORD = "only-for-tests"
 
 
 class Servers:
@@ -30,19 +30,18 @@ class Servers:
 
     @cached_property
     def postgres(self) -> Postgres:
-        postgres = Postgres(self._folder / "postgres", free_ports(1)[0], _PASSWORD)
-        self._start("postgres", postgres.command(fsync=self._fsync), postgres.answers)
+        postgres = self._start_postgres()
         for service in SERVICES_WITH_DATABASE:
-            login = f"postgresql://umbra_{service}:{_PASSWORD}@{HOST}"
+            login = f"postgresql://umbra_{service}:{PASSWORD}@{HOST}"
             provision(postgres.url("template1"), service, login)
         return postgres
 
     @cached_property
     def redis_url(self) -> str:
         [port] = free_ports(1)
-        command = valkey_command(port, self._folder / "valkey.conf", _PASSWORD)
+        command = valkey_command(port, self._folder / "valkey.conf", PASSWORD)
         self._start("redis", command, lambda: is_listening(port))
-        return f"redis://:{_PASSWORD}@{HOST}:{port}/0"
+        return f"redis://:{PASSWORD}@{HOST}:{port}/0"
 
     @cached_property
     def temporal_address(self) -> str:
@@ -59,7 +58,7 @@ class Servers:
         self._administer("DROP DATABASE {} WITH (FORCE)", name)
 
     def database_url(self, service: str, database: str) -> str:
-        return f"postgresql://umbra_{service}:{_PASSWORD}@{HOST}:{self.postgres.port}/{database}"
+        return f"postgresql://umbra_{service}:{PASSWORD}@{HOST}:{self.postgres.port}/{database}"
 
     def stop(self) -> None:
         for process in self._processes:
@@ -73,6 +72,11 @@ class Servers:
     def _administer(self, statement: str, *names: str) -> None:
         with psycopg.connect(self.postgres.url(), autocommit=True) as conn:
             conn.execute(sql.SQL(statement).format(*map(sql.Identifier, names)))
+
+    def _start_postgres(self) -> Postgres:
+        postgres = Postgres(self._folder / "postgres", free_ports(1)[0], PASSWORD)
+        self._start("postgres", postgres.command(fsync=self._fsync), postgres.answers)
+        return postgres
 
     def _start(self, name: str, command: Command, is_ready: Callable[[], bool]) -> None:
         log = self._folder / f"{name}.log"
