@@ -184,16 +184,11 @@ services:
   notification:
     <<: *service
     build: *notification-image
+    env_file: [deploy/compose/common.env, deploy/compose/mail.env, *own-settings]
     environment:
       <<: *common
       UMBRA_DATABASE_URL: *notification-database
       UMBRA_ENCRYPTION_KEYS: ${UMBRA_ENCRYPTION_KEYS:?}
-      UMBRA_SMTP_HOST: ${UMBRA_SMTP_HOST:-}
-      UMBRA_SMTP_PORT: ${UMBRA_SMTP_PORT:-}
-      UMBRA_SMTP_SECURITY: ${UMBRA_SMTP_SECURITY:-}
-      UMBRA_SMTP_USERNAME: ${UMBRA_SMTP_USERNAME:-}
-      UMBRA_SMTP_PASSWORD: ${UMBRA_SMTP_PASSWORD:-}
-      UMBRA_SMTP_FROM: ${UMBRA_SMTP_FROM:-}
     depends_on:
       <<: *redis-is-up
       notification-migrate: {condition: service_completed_successfully}

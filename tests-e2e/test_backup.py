@@ -50,3 +50,4 @@ async def test_the_database_of_every_release_opens_whole(dump, data_dir):
     with RunningStack(data_dir, *options, UMBRA_ENCRYPTION_KEYS=record["keys"]) as stack:
         for command, expected in record["answers"].items():
             assert contains(await stack.cli(*command.split()), expected), command
+        assert (await stack.cli("billing", "status"))["charging_waits_since"]

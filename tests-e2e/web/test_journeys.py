@@ -86,8 +86,10 @@ async def test_an_owner_adds_umbra_and_subscribes_through_the_card_window(page, 
     await see_heading(page, "Current plan: Pro")
     await expect(page.get_by_role("link", name="Receipt")).to_have_count(1)
 
+    await see(page, "₩39,100 now")
     await press_and_confirm(page, "Switch to Enterprise")
     await see_heading(page, "Current plan: Enterprise")
+    await see(page, "Difference for the upgrade")
     await press_and_confirm(page, "Cancel subscription")
     await press(page, "Keep the current plan")
     await see(page, "Next charge: ₩49,000")

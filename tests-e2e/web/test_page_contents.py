@@ -8,6 +8,7 @@ from system.lists import newest
 from system.owner import add_umbra
 from umbra_sandbox import attacks
 from umbra_stack.protection import protect
+from umbra_testkit.waiting import eventually
 
 
 async def test_a_snapshot_reads_like_discords_sidebar(scene, connect):
@@ -93,3 +94,25 @@ async def test_a_payment_under_way_refreshes_the_page_of_payments_that_is_open(s
         await discord.release(held)
         assert await subscribing == 201
     assert f'data-live="{path}"' in html
+
+
+async def test_the_owner_is_offered_to_replace_another_payer(discord, connect):
+    guild = await discord.create_guild()
+    roles = f"/guilds/{guild.id}/roles"
+    role = await discord.api(guild.owner, "POST", roles, {"permissions": "32"})
+    admin = await connect(await discord.add_actor(guild.id, [role["id"]]))
+    await discord.install(guild.id)
+    owner, path = await connect(guild.owner), f"/guilds/{guild.id}/billing"
+    await eventually(lambda: owner.api("GET", f"/guilds/{guild.id}/subscription"))
+    order = {"guild_id": guild.id, "plan_code": "pro"}
+    await admin.api(
+        "POST", "/subscriptions", order | {"billing_key_id": await admin.add_card(discord)}
+    )
+    card_id = await owner.add_card(discord)
+
+    html = await owner.html(path)
+
+    assert "its payer is refunded" in html
+    assert 'name="replace" data-json value="true"' in html
+    await owner.api("POST", "/subscriptions", order | {"billing_key_id": card_id, "replace": True})
+    assert "only the owner can replace it" in await admin.html(path)

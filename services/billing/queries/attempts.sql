@@ -1,8 +1,12 @@
 -- name: Add :one
 INSERT INTO attempts (
     id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code,
-    amount_krw, covers_until, is_scheduled, created_at, last_sent_at, check_at
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $12, $13) RETURNING *;
+    amount_krw, covers_until, is_scheduled, created_at, last_sent_at, check_at,
+    upgrade_monthly_krw, status
+) VALUES ($1, $2, $3, $4, $5, $6, $6, $7, $8, $9, $10, $11, $11, $12, $13, $14) RETURNING *;
+
+-- name: ListOfSubscription :many
+SELECT * FROM attempts WHERE guild_id = $1 AND subscription_id = $2 ORDER BY id;
 
 -- name: Get :one
 SELECT * FROM attempts WHERE id = $1;
@@ -22,6 +26,9 @@ WHERE id = sqlc.arg(id) AND status = 'pending' AND check_at = sqlc.arg(seen);
 
 -- name: CountSend :exec
 UPDATE attempts SET sends = sends + 1, last_sent_at = $2 WHERE id = $1;
+
+-- name: NoteReply :exec
+UPDATE attempts SET last_reply = $2 WHERE id = $1;
 
 -- name: MarkPaid :exec
 UPDATE attempts

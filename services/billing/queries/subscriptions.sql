@@ -5,15 +5,16 @@ SELECT terms FROM plans;
 INSERT INTO plans (code, terms) VALUES ($1, $2) ON CONFLICT (code) DO UPDATE SET terms = $2;
 
 -- name: Save :exec
-INSERT INTO subscriptions (id, guild_id, payer_id, card_id, is_live, due_at, agreement)
-VALUES ($1, $2, $3, $4, $5, $6, $7)
-ON CONFLICT (id) DO UPDATE SET card_id = $4, is_live = $5, due_at = $6, agreement = $7;
+INSERT INTO subscriptions (id, guild_id, payer_id, card_id, is_live, due_at, agreement, is_successor)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+ON CONFLICT (id) DO UPDATE
+SET card_id = $4, is_live = $5, due_at = $6, agreement = $7, is_successor = $8;
 
 -- name: GetAgreement :one
 SELECT agreement FROM subscriptions WHERE id = $1;
 
--- name: GetLive :one
-SELECT agreement FROM subscriptions WHERE guild_id = $1 AND is_live;
+-- name: ListLiveOfGuild :many
+SELECT agreement FROM subscriptions WHERE guild_id = $1 AND is_live ORDER BY is_successor;
 
 -- name: ListOfPayer :many
 -- Without those whose first charge failed.

@@ -18,6 +18,7 @@ class Payer:
     def __init__(self, shop, guild):
         self.shop, self.umbra, self.sandbox = shop, shop.umbra, shop.sandbox
         self.guild_id, self.id = guild.id, guild.owner.id
+        self.account = guild.owner
         self.ref = GuildRef(guild_id=guild.id)
         self.installed = samples.installed(guild.id, self.id)
         self.kicked = samples.kicked(guild.id, self.id)

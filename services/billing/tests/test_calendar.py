@@ -142,7 +142,7 @@ async def test_a_kick_within_the_period_changes_no_date_or_price(umbra, payer):
 async def test_an_upgrade_is_at_once_and_a_downgrade_or_cancellation_waits(payer):
     await payer.edit(api.CHANGE_PLAN, plan_code="enterprise")
     assert await payer.license() == ENTERPRISE
-    assert await payer.charged() == [9_900]
+    assert await payer.charged() == [9_900, 39_100]
     await payer.edit(api.CHANGE_PLAN, plan_code="pro")
     await payer.edit(api.CANCEL)
     with pytest.raises(Conflict, match="Withdraw the cancellation"):
@@ -163,7 +163,7 @@ async def test_an_upgrade_is_at_once_and_a_downgrade_or_cancellation_waits(payer
     assert await payer.license() == PRO
     await reaches(payer, day(5, 1), status="ended", end_reason="canceled")
     assert await payer.license() == FREE
-    assert await payer.charged() == [9_900, 49_000, 9_900]
+    assert await payer.charged() == [9_900, 39_100, 49_000, 9_900]
     assert (await payer.subscribe()).status == "active"
     assert await payer.license() == PRO
 
@@ -230,12 +230,13 @@ async def test_a_payer_who_walks_away_does_not_lock_the_guild(umbra, sandbox, pa
     heir.id = (await sandbox.add_actor(payer.guild_id)).id
     await sandbox.transfer_ownership(payer.guild_id, heir.id)
     await heir.add_card()
+    order = {"guild_id": heir.guild_id, "plan_code": "pro", "billing_key_id": heir.card_id}
     with pytest.raises(Conflict, match="already has"):
-        await heir.subscribe()
+        await heir.call(api.SUBSCRIBE, **order, replace=False)
 
     umbra.clock.set(day(3, 1))
 
     assert not (await heir.call(api.GET_GUILD_SUBSCRIPTION, guild_id=heir.guild_id)).subscribed
-    await heir.subscribe()
+    await heir.call(api.SUBSCRIBE, **order, replace=False)
     assert (await payer.subscription()).end_reason == "replaced"
     assert await heir.license() == PRO

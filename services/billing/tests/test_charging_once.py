@@ -115,6 +115,36 @@ async def test_an_error_that_toss_replays_for_ever_leads_to_a_new_order(sandbox,
     assert await payer.charged() == [9_900, 9_900]
 
 
+async def test_a_stolen_card_is_a_decline_that_the_payer_hears_of(payer):
+    await payer.subscribe()
+    await payer.decline(None, "INVALID_CARD_LOST_OR_STOLEN")
+
+    assert (await payer.next_charge()).status == "past_due"
+    assert (await payer.history())[2:] == ["PaymentFailed"]
+
+
+@pytest.mark.parametrize(
+    ("code", "recorded", "ends"),
+    [("NEW_CODE", True, True), ("NEW_CODE", False, True), ("PROVIDER_ERROR", True, False)],
+)
+async def test_only_a_code_that_we_do_not_know_runs_out_of_tries(
+    sandbox, payer, code, recorded, ends
+):
+    await payer.subscribe()
+    await sandbox.toss_settings(declines_are_recorded=recorded)
+    await payer.decline(None, code)
+
+    for tries in range(1, 8):
+        payer.umbra.clock.set((await payer.subscription()).next_charge_at)
+        await payer.until(lambda s, tries=tries: len(s) > tries)
+        await payer.until(settled, step_s=0 if recorded else 300)
+
+    expected = ["failed"] * 3 + ["declined"] * 4 if ends else ["failed"] * 7
+    assert (await payer.statuses())[1:] == expected
+    assert ((await payer.subscription()).status == "ended") == ends
+    assert code in await alerts(payer)
+
+
 async def test_a_declined_first_charge_starts_nothing(payer):
     await payer.decline(code="INVALID_CARD_EXPIRATION")
 

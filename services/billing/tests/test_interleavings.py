@@ -35,9 +35,9 @@ class Story(NamedTuple):
 STORIES = [
     Story("kick install", "", "PRO active", "PRO active"),
     Story("kick install kick", "upgrade downgrade", "ENTERPRISE suspended", "ENTERPRISE suspended"),
-    Story("kick install kick install", "upgrade", "ENTERPRISE past_due", "ENTERPRISE active", True),
+    Story("kick install kick install", "", "PRO past_due", "PRO active", True),
     Story("kick install", "lose_card", "PRO suspended", "PRO suspended", True),
-    Story("kick install", "lose_card upgrade", "ENTERPRISE suspended", "ENTERPRISE active"),
+    Story("kick install", "upgrade lose_card", "ENTERPRISE suspended", "ENTERPRISE active"),
     Story("kick install", "lose_card cancel new_card withdraw", "PRO active", "PRO active"),
     Story("kick", "upgrade end", "ENTERPRISE ended", "FREE suspended"),
     Story("kick install", "cancel", "PRO ended", "FREE active", True),
@@ -59,6 +59,9 @@ class Telling:
 
     async def tell(self):
         guild_steps, payer_steps = self.story.guild_steps.split(), self.story.payer_steps.split()
+        if payer_steps[:1] == ["upgrade"]:
+            # It is refused while the bot is out. Its events still arrive in any order.
+            await self.act(payer_steps.pop(0))
         while (waiting := await self.unrelayed(self.payer.guild_id)) or guild_steps or payer_steps:
             turn = self.rng.choice([each for each in (guild_steps, payer_steps, waiting) if each])
             step = turn.pop(0)

@@ -116,6 +116,25 @@ async def test_reconciling_takes_over_refunds_and_reports_the_rest(umbra, sandbo
         await umbra.call(api.RECONCILE, api.ReconciliationQuery())
 
 
+async def test_the_daily_reconciliation_alerts_on_a_difference(
+    umbra, shop, sandbox, payer, payment
+):
+    async def alerts_after(**time):
+        umbra.clock.advance(**time)
+        await shop.billing.jobs.run_now("reconcile")
+        return [event.failure_code for event in await payer.events(PaymentNeedsOperator)]
+
+    assert await alerts_after(days=1) == []
+    await refund_at_toss(sandbox, 400)
+    assert await alerts_after(hours=23) == []
+    await sandbox.toss_fault("error_before", "look_up")
+    with pytest.raises(Unavailable):
+        await alerts_after(hours=1)
+    assert await alerts_after(hours=1) == ["RECORD_CORRECTED"]
+    await umbra.sql("billing", "UPDATE attempts SET order_id = 'unknown-to-toss'")
+    assert await alerts_after(days=1) == ["RECORD_CORRECTED", "RECORDS_DIFFER"]
+
+
 async def test_a_forged_webhook_changes_nothing(umbra, shop, sandbox, payer, payment):
     debtor = await shop.payer()
     await debtor.decline()

@@ -3,10 +3,23 @@ SELECT * FROM authorizations WHERE user_id = $1;
 
 -- name: SaveAuthorization :exec
 INSERT INTO authorizations (user_id, access_token, refresh_token, expires_at) VALUES ($1, $2, $3, $4)
-ON CONFLICT (user_id) DO UPDATE SET access_token = $2, refresh_token = $3, expires_at = $4;
+ON CONFLICT (user_id) DO UPDATE
+SET access_token = $2, refresh_token = $3, expires_at = $4, saved_at = now(), stale_since = NULL;
+
+-- name: MarkStale :execrows
+UPDATE authorizations SET stale_since = $2
+WHERE user_id = $1 AND saved_at < (SELECT loaded_at FROM last_load);
+
+-- name: ListStaleOfGuild :many
+SELECT members.user_id FROM members JOIN authorizations ON authorizations.user_id = members.user_id
+WHERE guild_id = $1 AND stale_since IS NOT NULL;
+
+-- name: DeleteStale :exec
+DELETE FROM authorizations WHERE stale_since < sqlc.arg(before)::timestamptz;
 
 -- name: ListExpiring :many
-SELECT user_id FROM authorizations WHERE expires_at < sqlc.arg(before)::timestamptz ORDER BY expires_at;
+SELECT user_id FROM authorizations
+WHERE expires_at < sqlc.arg(before)::timestamptz AND stale_since IS NULL ORDER BY expires_at;
 
 -- name: ListUnused :many
 SELECT user_id FROM authorizations AS held

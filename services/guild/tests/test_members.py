@@ -170,6 +170,37 @@ async def test_many_users_of_an_expired_token_refresh_it_once(open_server, umbra
     assert token not in repr(await umbra.emitted("guild", MemberEvent))
 
 
+async def test_stale_tokens_from_a_backup_ask_for_consent_again(server, umbra, sandbox, tmp_path):
+    async def a_week_later(runtime):
+        await sandbox.advance_clock(7 * 86400)
+        umbra.clock.advance(days=7)
+        await runtime.jobs.run_now("keep-consents")
+
+    person = await server.join()
+    await server.kick(person)
+    dump = umbra.back_up("guild", tmp_path / "dump")
+    await a_week_later(server.runtime)
+    await umbra.stop(server.runtime)
+    umbra.load_backup("guild", dump)
+    runtime = await umbra.start(SERVICE)
+
+    await runtime.jobs.run_now("keep-consents")
+
+    [consent] = (await umbra.call(api.LIST_CONSENTS, Empty(), person.id)).items
+    assert consent.consent_again_at == f"/join/{server.slug}"
+    told = [type(event).__name__ for event in await umbra.emitted("guild", MemberEvent)]
+    assert told == ["MemberJoinedViaWebJoin", "MemberConsentNeeded"]
+    summary = await umbra.call(api.GET_MEMBER_SUMMARY, server.ref)
+    assert (summary.remembered, summary.restorable, summary.need_consent) == (1, 0, 1)
+    [line] = (await server.finished(await server.start())).report
+    assert line.outcome == "needs_consent"
+
+    await server.join(person.user)
+    await a_week_later(runtime)
+    await server.kick(person)
+    assert (await server.finished(await server.start())).restored == 1
+
+
 async def test_a_user_and_an_owner_can_delete_what_is_kept(open_server, umbra):
     first, second = await open_server(), await open_server()
     person, other = await first.join(), await first.join()

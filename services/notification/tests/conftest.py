@@ -52,6 +52,7 @@ class Scene:
             "old_plan": "FREE",
             "new_plan": "PRO",
             "amount_krw": 9900,
+            "member_id": "66",
             "retry_count": 1,
             "count": 2,
             **dict.fromkeys(("members_left", "members_locked_out", "other_steps_left"), 30),

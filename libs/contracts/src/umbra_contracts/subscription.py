@@ -8,6 +8,24 @@ from umbra_contracts.base import Model, Snowflake
 
 SubscriptionStatus = Literal["pending", "active", "past_due", "suspended", "ended"]
 BOT_KICKED, CARD_DELETED = "bot_kicked", "billing_key_deleted"
+UNCONFIRMED = "unconfirmed"
+"""A loaded backup may have lost a cancellation, so the payer has to choose a card again."""
+CARD_UNUSABLE = frozenset(
+    {
+        "INVALID_CARD_LOST_OR_STOLEN",
+        "INVALID_STOPPED_CARD",
+        "INVALID_CARD_EXPIRATION",
+        "INVALID_CARD_NUMBER",
+        "NOT_SUPPORTED_CARD_TYPE",
+        "NOT_REGISTERED_CARD_COMPANY",
+        "INVALID_BILL_KEY_REQUEST",
+        "INVALID_BILLING_AUTH",
+        "ALREADY_REMOVED_BILLING_KEY",
+        "EXCEED_MAX_AUTH_COUNT",
+        "NOT_FOUND_BILLING",
+    }
+)
+"""Toss's declines that waiting does not cure: the payer has to register a card."""
 
 
 class Subscription(Model):
@@ -25,7 +43,7 @@ class Subscription(Model):
     pending_plan_code: str | None = None
     """A downgrade that applies at the period's end."""
     suspension_reasons: list[str] = []
-    """`bot_kicked`, `billing_key_deleted`, or both."""
+    """Any of `bot_kicked`, `billing_key_deleted` and `unconfirmed`."""
     retry_count: int = 0
     end_reason: str | None = None
     """As in `SubscriptionEnded`."""

@@ -2,11 +2,13 @@
 
 import os
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
+from umbra_chassis.migrate import migrate, migrations_of
 from umbra_chassis.provision import schema_of
 from umbra_chassis.settings import SERVICES_WITH_DATABASE, StartupError
 from umbra_stack.servers import postgres_program
@@ -31,6 +33,14 @@ def load_backup(admin_url: str, file: Path) -> None:
         if conn.execute("SELECT 1 FROM pg_tables WHERE schemaname = ANY(%s)", [_SCHEMAS]).rowcount:
             raise StartupError("This folder already holds data. Choose a new --data-dir.")
     _run("pg_restore", admin_url, "--single-transaction", str(file.resolve()))
+
+
+async def mark_as_loaded(database_url: Callable[[str], str]) -> None:
+    """Billing and guild notice a load by themselves, but not of a dump from release 0.1.0."""
+    for service in ("billing", "guild"):
+        await migrate(database_url(service), migrations_of(service))
+        async with await psycopg.AsyncConnection.connect(database_url(service)) as conn:
+            await conn.execute("REFRESH MATERIALIZED VIEW last_load")
 
 
 def _run(program: str, admin_url: str, *arguments: str) -> None:

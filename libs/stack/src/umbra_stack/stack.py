@@ -23,7 +23,7 @@ from umbra_chassis.settings import (
 from umbra_discord.settings import DiscordSettings
 from umbra_sandbox import accounts
 from umbra_stack import servers
-from umbra_stack.backup import load_backup
+from umbra_stack.backup import load_backup, mark_as_loaded
 from umbra_stack.data_dir import DataDir
 from umbra_stack.discord_check import check_discord
 from umbra_stack.process import HOST, Command, claim, free_ports, is_free, is_listening
@@ -71,6 +71,9 @@ class Stack:
         await self._start_servers()
         if backup:
             load_backup(self._admin_url, backup)
+            await mark_as_loaded(self._database_url)
+            if self.uses_sandbox or os.environ.get("TOSS_SECRET_KEY"):
+                self._report("No card is charged until you have run `umbra-billing reconcile`.")
         for name, service in self._processes.items():
             environment = {**self.environment, "UMBRA_PORT": str(self._ports[name])}
             if service in SERVICES_WITH_DATABASE:

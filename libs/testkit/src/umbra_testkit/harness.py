@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Collection
 from contextlib import AsyncExitStack
+from pathlib import Path
 from subprocess import PIPE, CompletedProcess
 from typing import Any, TypeVar
 
@@ -25,6 +26,7 @@ from umbra_contracts.base import OPERATOR, Actor
 from umbra_contracts.events import CATALOGUE
 from umbra_contracts.events.base import Envelope, Event
 from umbra_sandbox import accounts
+from umbra_stack.backup import load_backup, write_backup
 from umbra_testkit.clock import MovableClock
 from umbra_testkit.servers import Servers
 from umbra_testkit.waiting import eventually
@@ -122,6 +124,16 @@ class Harness:
         async with await psycopg.AsyncConnection.connect(url, row_factory=dict_row) as conn:
             cursor = await conn.execute(query.encode(), arguments or None)
             return await cursor.fetchall() if cursor.description else []
+
+    def back_up(self, service: str, file: Path) -> Path:
+        write_backup(self._servers.postgres.url(self._databases[service]), file)
+        return file
+
+    def load_backup(self, service: str, file: Path) -> None:
+        """In place of the data of a service that has been stopped."""
+        self._servers.drop_database(self._databases[service])
+        self._databases[service] = self._servers.create_database()
+        load_backup(self._servers.postgres.url(self._databases[service]), file)
 
     async def emitted(self, service: str, kind: type[EventT]) -> list[EventT]:
         """The events of that kind or family in the service's outbox, oldest first."""

@@ -117,9 +117,9 @@ class Cards:
             guild_ids = {ledger.decode(stored).guild_id for stored in paid_for}
             await tx.lock(guild_ids)
             for guild_id in guild_ids:
-                live = await ledger.live_agreement(tx.conn, guild_id)
-                if live and live.card_id == card.id:
-                    await ledger.save(tx, lifecycle.lose_card(live), user_id)
+                for live in await ledger.live_agreements(tx.conn, guild_id):
+                    if live.card_id == card.id:
+                        await ledger.save(tx, lifecycle.lose_card(live), user_id)
         await self._delete_at_toss(card)
         return Empty()
 

@@ -23,9 +23,11 @@ from umbra_chassis.cli import (
 from umbra_chassis.clock import utc_now
 from umbra_contracts.api import billing as api
 from umbra_contracts.base import Empty, GuildRef
+from umbra_contracts.subscription import Subscription
 
 _SUBSCRIPTION = ("guild_id", "payer_id", "plan_code", "status", "price_krw", "next_charge_at")
 _PAYMENT = ("id", "created_at", "plan_code", "amount_krw", "refunded_krw", "status", "failure_code")
+_STILL_WAITS = "Charging waits for a run over every server that leaves no difference, or --resume."
 
 root = service_cli("billing", "Cards, subscriptions and payments.")
 
@@ -49,12 +51,14 @@ async def list_subscriptions() -> None:
 @async_command
 async def show_guild(guild_id: str) -> None:
     """Show a guild's subscription and its payments."""
-    live = (await call(api.GET_GUILD_SUBSCRIPTION, GuildRef(guild_id=guild_id))).subscription
+    found = await call(api.GET_GUILD_SUBSCRIPTION, GuildRef(guild_id=guild_id))
     payments = await call_for_all(api.LIST_PAYMENTS, api.PaymentQuery(guild_id=guild_id))
     if wants_json():
-        show({"subscription": live, "payments": payments})
+        show({"subscription": found.subscription, "upgrades": found.upgrades, "payments": payments})
         return
-    show(live, empty="No subscription.")
+    show(found.subscription, empty="No subscription.")
+    for quote in found.upgrades:
+        click.echo(f"An upgrade to {quote.plan_code} would charge {quote.charge_krw} KRW now.")
     click.echo()
     show(payments, (*_PAYMENT, "receipt_url"), empty="No payments.")
 
@@ -85,9 +89,16 @@ async def refund(payment_id: UUID, amount: int | None, reason: str, yes: bool) -
 @root.command()
 @click.option("--guild", type=discord_id, metavar="G", help="Only this server's payments.")
 @click.option("--days", type=click.IntRange(1, 36_500), default=35, show_default=True)
+@click.option("--resume", is_flag=True, help="After a backup, charge again despite differences.")
 @async_command
-async def reconcile(guild: str | None, days: int) -> None:
-    """Check recent payments against Toss. It fails if a difference is left for you."""
+async def reconcile(guild: str | None, days: int, resume: bool) -> None:
+    """Check recent payments against Toss. It fails if a difference is left for you.
+
+    After a backup is loaded, it also finds the orders made since, and lets charging go on.
+    """
+    if resume and guild:
+        raise click.UsageError("--resume is for every server, so it cannot go with --guild.")
+    waits = (await call(api.GET_STATUS, Empty())).charging_waits_since is not None
     since = utc_now() - timedelta(days=days)
     query = api.ReconciliationQuery(guild_id=guild, since=since)
     checked, differences = 0, []
@@ -98,12 +109,36 @@ async def reconcile(guild: str | None, days: int) -> None:
         if part.next_cursor is None:
             break
         query = msgspec.structs.replace(query, cursor=part.next_cursor)
+    left = sum(not difference.resolved for difference in differences)
+    found, unconfirmed = await _recover() if waits and not guild else ([], [])
+    if resumes := waits and not guild and (resume or not left):
+        await call(api.RESUME_CHARGING, Empty())
     if wants_json():
-        show(api.Reconciliation(checked=checked, differences=differences))
+        report = msgspec.to_builtins(api.Reconciliation(checked=checked, differences=differences))
+        after_load = {"found": found, "unconfirmed": unconfirmed, "charging_resumed": resumes}
+        show(report | after_load if waits else report)
     else:
         show(differences, empty=f"Toss agrees on every payment ({checked} checked).")
-    if left := sum(not difference.resolved for difference in differences):
+        if found:
+            click.echo("\nToss has these orders, which the backup lacked. They are recorded now:")
+            show(found, ("guild_id", *_PAYMENT))
+        if unconfirmed:
+            click.echo("\nThese payers may have cancelled, and are not charged until they confirm:")
+            show(unconfirmed, _SUBSCRIPTION)
+        if waits:
+            click.echo("Charging goes on." if resumes else _STILL_WAITS)
+    if left:
         raise click.ClickException(f"{left} of {checked} payments need your attention.")
+
+
+async def _recover() -> tuple[list[api.Payment], list[Subscription]]:
+    found, unconfirmed = [], []
+    while True:
+        part = await call(api.RECOVER_ORDERS, Empty())
+        found += part.found
+        unconfirmed += part.unconfirmed
+        if not part.subscriptions_left:
+            return found, unconfirmed
 
 
 @root.group()

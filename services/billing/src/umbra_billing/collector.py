@@ -3,32 +3,39 @@
 An order is committed, with its id and idempotency key, before Toss hears of it, and a subscription
 has one open order at most. Until Toss has said what became of that order, all that anyone may do is
 look it up or send it again unchanged. Both are harmless, so replicas need no lease on it, and a
-crash at any point leaves nothing but an open order.
+crash at any point leaves nothing but an open order. After a backup is loaded, orders are only
+looked up until the operator has reconciled.
 """
 
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from datetime import datetime
 from functools import partial
-from uuid import UUID, uuid4
+from uuid import UUID
 
 from umbra_billing import ledger
 from umbra_billing.cards import Cards
-from umbra_billing.generated import attempts, subscriptions
+from umbra_billing.generated import attempts, reconciliation, subscriptions
 from umbra_billing.generated.tables import AttemptsRow as Attempt
-from umbra_billing.rules import charging, lifecycle, outcomes
-from umbra_billing.rules.agreement import Agreement
-from umbra_billing.rules.outcomes import Refused, TossPayment, Unpaid
+from umbra_billing.rules import charging, lifecycle, order_ids, outcomes
+from umbra_billing.rules.outcomes import Refused, TossPayment
 from umbra_billing.toss import Toss
 from umbra_chassis.crypto import CannotDecrypt
-from umbra_chassis.database import Database, Transaction
-from umbra_chassis.ids import new_id
+from umbra_chassis.database import Database
 from umbra_chassis.loops import report_failure
+from umbra_chassis.sql import Connection
 
 log = logging.getLogger(__name__)
 
 _AT_ONCE = 8
+
+
+async def is_unsettled(conn: Connection, subscription_id: UUID) -> bool:
+    """Whether Toss may hold a payment that moves the period's end."""
+    return bool(
+        await attempts.get_open(conn, subscription_id=subscription_id)
+        or await reconciliation.get_uncleared_load(conn)
+    )
 
 
 class Collector:
@@ -45,7 +52,8 @@ class Collector:
         now = self._db.clock()
         async with self._db.connection() as conn:
             unsettled = await attempts.list_to_check(conn, check_at=now)
-            due = await subscriptions.list_due(conn, now=now)
+            must_wait = await reconciliation.get_uncleared_load(conn)
+            due = [] if must_wait else await subscriptions.list_due(conn, now=now)
         await asyncio.gather(
             *(self._in_turn(order.id, partial(self._check, order)) for order in unsettled),
             *(self._in_turn(each, partial(self.advance, each)) for each in due),
@@ -55,13 +63,13 @@ class Collector:
         """Closes the period and charges, so far as either is due."""
         async with self._db.transaction() as tx:
             await tx.lock([(await ledger.agreement(tx.conn, subscription_id)).guild_id])
-            if await attempts.get_open(tx.conn, subscription_id=subscription_id):
+            if await is_unsettled(tx.conn, subscription_id):
                 return
             old, now = await ledger.agreement(tx.conn, subscription_id), self._db.clock()
             agreement = await ledger.save(tx, lifecycle.close_period(old, now))
             if (bill := charging.bill_due(agreement, now)) is None:
                 return
-            order = await open_order(tx, agreement, bill, now)
+            order = await ledger.open_order(tx, agreement, bill, now)
         await self.charge(order)
 
     async def charge(self, order: Attempt) -> None:
@@ -96,7 +104,7 @@ class Collector:
                 billing_key,
                 customer_key=customer_key,
                 order_id=order.order_id,
-                order_name=f"Umbra {order.plan_code.title()} ({order.guild_id})",
+                order_name=order_ids.order_name(order.plan_code, order.guild_id),
                 amount_krw=order.amount_krw,
                 key=order.idempotency_key,
             )
@@ -107,6 +115,7 @@ class Collector:
             if unpaid := outcomes.unpaid_by_reply(reply, order):
                 await ledger.record_unpaid(tx, order, unpaid, self._db.clock())
                 return True
+            await attempts.note_reply(tx.conn, id=order.id, last_reply=reply.code)
         log.warning("The outcome of payment %s is unknown: %s", order.id, reply.code)
         return False
 
@@ -131,38 +140,15 @@ class Collector:
             if order.status != "pending":
                 return
             agreement, step = await ledger.agreement(tx.conn, order.subscription_id), "wait"
-            if found == Refused(outcomes.NOT_FOUND):
+            must_wait = await reconciliation.get_uncleared_load(tx.conn)
+            if found == Refused(outcomes.NOT_FOUND) and not must_wait:
                 is_wanted = charging.wants(agreement, order)
                 step = outcomes.when_not_found(order, asked_at, is_wanted=is_wanted)
             if step == "give_up":
-                await ledger.record_unpaid(tx, order, Unpaid("failed", "NOT_CHARGED"), now)
+                await ledger.record_unpaid(tx, order, outcomes.written_off(order), now)
             elif step == "resend":
                 await attempts.count_send(tx.conn, id=order.id, last_sent_at=now)
             elif now - order.created_at > outcomes.UNKNOWN_TOO_LONG:
                 await ledger.save(tx, charging.alert(agreement, order.id, "OUTCOME_UNKNOWN", now))
         if step == "resend":
             await self._send(order)
-
-
-async def open_order(
-    tx: Transaction, agreement: Agreement, bill: charging.Bill, now: datetime
-) -> Attempt:
-    assert agreement.card_id is not None
-    order = await attempts.add(
-        tx.conn,
-        id=new_id(),
-        subscription_id=agreement.id,
-        guild_id=agreement.guild_id,
-        payer_id=agreement.payer_id,
-        card_id=agreement.card_id,
-        order_id=f"umbra-{uuid4().hex}",
-        idempotency_key=str(uuid4()),
-        plan_code=agreement.price.plan_code,
-        amount_krw=bill.amount_krw,
-        covers_until=bill.covers_until,
-        is_scheduled=bill.is_scheduled,
-        created_at=now,
-        check_at=outcomes.next_check(now, now),
-    )
-    assert order is not None
-    return order

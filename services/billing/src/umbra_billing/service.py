@@ -10,7 +10,9 @@ import msgspec
 
 from umbra_billing.cards import Cards
 from umbra_billing.collector import Collector
+from umbra_billing.generated import reconciliation
 from umbra_billing.generated import subscriptions as queries
+from umbra_billing.lost_orders import LostOrders
 from umbra_billing.payments import Payments
 from umbra_billing.refunds import Refunds
 from umbra_billing.settings import BillingSettings
@@ -44,15 +46,22 @@ async def assemble(runtime: Runtime[BillingSettings]) -> None:
     toss = await enter(Toss(settings.toss_url, settings.toss_secret_key, settings.toss_timeout_s))
     cards = Cards(db, toss, keyring, settings.toss_client_key if enabled else None)
     collector = Collector(db, toss, cards)
-    subscriptions = Subscriptions(db, access, collector)
-    payments, refunds = Payments(db, toss), Refunds(db, toss)
+    subscriptions = Subscriptions(db, access, collector, runtime.proofs)
+    payments, refunds, lost_orders = Payments(db, toss), Refunds(db, toss), LostOrders(db, toss)
     webhooks = Webhooks(db, toss, partial(runtime.jobs.enqueue, "verify-webhooks"))
 
     async def status(_: Empty, __: Actor) -> api.BillingStatus:
         async with db.connection() as conn:
             counts = await queries.measure(conn, overdue_before=db.clock() - _OVERDUE_AFTER)
+            loaded_at = await reconciliation.get_uncleared_load(conn)
+            daily_run_at = await reconciliation.get_daily_run(conn)
         assert counts is not None
-        return api.BillingStatus(billing_enabled=enabled, **msgspec.structs.asdict(counts))
+        return api.BillingStatus(
+            billing_enabled=enabled,
+            charging_waits_since=loaded_at if enabled else None,
+            daily_reconciliation_at=daily_run_at,
+            **msgspec.structs.asdict(counts),
+        )
 
     runtime.events.on(GuildProfileEvent, follow_guild)
     runtime.events.on(PlanUpdated, follow_plan)
@@ -77,6 +86,8 @@ async def assemble(runtime: Runtime[BillingSettings]) -> None:
     handle(api.RECEIVE_WEBHOOK, webhooks.receive if enabled else _refuse)
     handle_for_operator(api.REFUND, refunds.refund if enabled else _refuse)
     handle_for_operator(api.RECONCILE, payments.reconcile if enabled else _refuse)
+    handle_for_operator(api.RECOVER_ORDERS, lost_orders.recover if enabled else _refuse)
+    handle_for_operator(api.RESUME_CHARGING, lost_orders.resume_charging if enabled else _refuse)
     if not enabled:
         log.info("Billing is off: nothing is charged, and every guild gets Enterprise")
         return
@@ -84,6 +95,8 @@ async def assemble(runtime: Runtime[BillingSettings]) -> None:
     runtime.jobs.add("settle-refunds", refunds.settle_due, every_s=60)
     runtime.jobs.add("verify-webhooks", webhooks.verify_due, every_s=60)
     runtime.jobs.add("delete-cards", cards.finish_deletions, every_s=600)
+    runtime.jobs.add("reconcile", payments.reconcile_daily, every_s=3600)
+    runtime.jobs.add("remind-of-backup", lost_orders.remind_operator, every_s=600)
     runtime.jobs.add("prune-webhooks", webhooks.prune, every_s=6 * 3600)
 
 

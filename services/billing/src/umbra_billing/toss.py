@@ -13,7 +13,13 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from umbra_billing.rules.outcomes import Refused, TossPayment
+from umbra_billing.rules.outcomes import (
+    ANOTHER_ORDER,
+    NO_ANSWER,
+    UNREADABLE_REPLY,
+    Refused,
+    TossPayment,
+)
 from umbra_chassis.telemetry import meter, span
 
 log = logging.getLogger(__name__)
@@ -22,7 +28,7 @@ T = TypeVar("T")
 
 _QUICK_TIMEOUT_S = 15
 _CODE = re.compile(r"[A-Z][A-Z0-9_]{0,63}")
-_UNREADABLE = Refused("UNREADABLE_REPLY")
+_UNREADABLE = Refused(UNREADABLE_REPLY)
 _calls = meter.create_counter("umbra.toss.calls", description="Calls to Toss, by call and result")
 
 
@@ -118,7 +124,7 @@ class Toss:
                 reply = content if response.status == 200 else _error_of(response.status, content)
             except Exception as error:
                 log.warning("Toss did not answer a %s: %s", name, type(error).__name__)
-                reply = Refused("NO_ANSWER")
+                reply = Refused(NO_ANSWER)
         result = reply.code if isinstance(reply, Refused) else "OK"
         _calls.add(1, {"call": name, "result": result})
         log.debug("Toss %s: %s", name, result)
@@ -141,4 +147,4 @@ def _read(reply: bytes | Refused, shape: type[T]) -> T | Refused:
 def _payment_of(order_id: str, reply: bytes | Refused) -> TossPayment | Refused:
     payment = _read(reply, TossPayment)
     is_another = isinstance(payment, TossPayment) and payment.order_id != order_id
-    return Refused("ANOTHER_ORDER") if is_another else payment
+    return Refused(ANOTHER_ORDER) if is_another else payment

@@ -13,6 +13,7 @@ from umbra_contracts.events.guild import (
     BotKicked,
     GuildConfigUpdated,
     GuildOwnerChanged,
+    MemberConsentNeeded,
 )
 
 
@@ -38,6 +39,7 @@ _ATTACK = Policy("owner", None, "always", urgent=True)
 
 POLICIES: dict[type[GuildEvent], Policy] = {
     BotInstalled: Policy("installer", "account", "fallback"),
+    MemberConsentNeeded: Policy("owner", "account", "never"),
     billing.SubscriptionStarted: _PAYER,
     billing.SubscriptionNotStarted: _PAYER,
     billing.PaymentFailed: _PAYER,
@@ -46,8 +48,10 @@ POLICIES: dict[type[GuildEvent], Policy] = {
     billing.SubscriptionCanceled: _PAYER,
     billing.SubscriptionSuspended: _PAYER,
     billing.SubscriptionResumed: _PAYER,
+    billing.SubscriptionRolledBack: Policy("payer", None, "never"),
     billing.SubscriptionEnded: _PAYER,
     billing.PlanUpgraded: _PAYER,
+    billing.PlanUpgradeFailed: _PAYER,
     billing.PlanDowngraded: _PAYER,
     billing.PaymentNeedsOperator: Policy("operator", None, "always"),
     licensing.LicenseGranted: _LICENSE,
@@ -145,6 +149,8 @@ def subject_of(event: GuildEvent) -> str | None:
     match event:
         case billing.PaymentNeedsOperator():
             return f"fault:{event.failure_code}"
+        case MemberConsentNeeded():
+            return f"consent:{event.guild_id}"
         case recovery.RecoveryActionRefused():
             return f"refused:{event.guild_id}:{event.actor_id}:{event.action}"
         case recovery.RestoreWaiting():

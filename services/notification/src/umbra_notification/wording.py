@@ -12,7 +12,13 @@ from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.events import CATALOGUE, billing, licensing, notification, recovery, shield
 from umbra_contracts.events.base import GuildEvent
-from umbra_contracts.events.guild import BotInstalled, BotKicked, GuildConfigUpdated
+from umbra_contracts.events.guild import (
+    BotInstalled,
+    BotKicked,
+    GuildConfigUpdated,
+    MemberConsentNeeded,
+)
+from umbra_contracts.subscription import CARD_UNUSABLE
 from umbra_discord import reports
 from umbra_discord.alert import Alert
 from umbra_discord.messages import Attachment, Message
@@ -26,6 +32,11 @@ from umbra_notification.shield_wording import TOLD, page_of, shield_buttons, shi
 
 WORDS = load_words(Path(__file__).parent / "locales")
 UPGRADES = (licensing.LicenseGranted, licensing.LicenseUpgraded)
+_NO_FAILED_CHARGE = {
+    billing.BACKUP_LOADED: "billing.backup_loaded",
+    billing.RECORDS_DIFFER: "billing.records_differ",
+    billing.RECORD_CORRECTED: "billing.record_corrected",
+}
 _SWITCHES = {
     "antinuke_enabled": ButtonAction.ENABLE_ANTINUKE,
     "antinuke_auto_action": ButtonAction.ENABLE_CONTAINMENT,
@@ -130,6 +141,11 @@ class Writer:
             case _ if isinstance(event, TOLD):
                 yield from shield_lines(words, event, repeats)
                 yield words("alert.details", url=self.page(page_of(event)))
+            case MemberConsentNeeded():
+                yield words("welcome.consent_again", url=self.page("/members"))
+            case billing.PaymentNeedsOperator() if event.failure_code in _NO_FAILED_CHARGE:
+                yield words(_NO_FAILED_CHARGE[event.failure_code])
+                yield words("billing.reconcile", guild_id=code(event.guild_id))
             case billing.PaymentNeedsOperator():
                 yield words("billing.fault", failure=event.failure_code)
                 ids = {"guild_id": code(event.guild_id), "attempt": code(event.attempt_id)}
@@ -205,6 +221,8 @@ class Writer:
                 yield words("billing.not_started")
             case billing.PaymentFailed():
                 yield words("billing.declined", count=event.retry_count)
+                if event.failure_code in CARD_UNUSABLE:
+                    yield words("billing.card_unusable")
                 if event.next_retry_at:
                     yield words("billing.retry", at=event.next_retry_at)
             case billing.PaymentFailedFinal():
@@ -212,6 +230,8 @@ class Writer:
             case billing.PaymentRefunded():
                 yield words("billing.refunded")
             case billing.SubscriptionCanceled() | billing.SubscriptionEnded():
+                if subscription.end_reason == "replaced":
+                    yield words("billing.replaced")
                 yield words("billing.no_charge")
                 is_later = subscription.cancel_at_period_end and subscription.status != "ended"
                 if is_later and subscription.current_period_end:
@@ -219,11 +239,19 @@ class Writer:
             case billing.SubscriptionSuspended():
                 yield words.term("paused", event.reason)
                 yield words("billing.paused")
+            case billing.SubscriptionRolledBack():
+                yield words("billing.rolled_back")
+                if subscription.next_charge_at:
+                    yield words("billing.renews", at=subscription.next_charge_at)
             case billing.SubscriptionResumed():
                 yield words("billing.resumed")
             case billing.PlanUpgraded():
                 old, new = event.old_plan.title(), event.new_plan.title()
                 yield words("billing.upgraded", old=old, new=new)
+                if event.attempt_id:
+                    yield words("billing.difference_paid")
+            case billing.PlanUpgradeFailed():
+                yield words("billing.not_upgraded", new=event.new_plan.title())
             case billing.PlanDowngraded():
                 old, new = event.old_plan.title(), event.new_plan.title()
                 yield words("billing.downgraded", old=old, new=new, at=event.effective_at)

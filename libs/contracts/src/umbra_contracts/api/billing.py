@@ -42,6 +42,8 @@ class CardRef(Model):
 class NewSubscription(GuildRef):
     plan_code: str
     billing_key_id: UUID
+    replace: bool = True
+    """Whether the owner's request ends another payer's subscription, once it is paid."""
 
 
 class SubscriptionRef(Model):
@@ -50,16 +52,30 @@ class SubscriptionRef(Model):
 
 class PlanChange(SubscriptionRef):
     plan_code: str
+    agreed_krw: Annotated[int, msgspec.Meta(ge=0)] | None = None
+    """The `charge_krw` that the payer was shown. An upgrade that costs more is refused."""
 
 
 class CardChange(SubscriptionRef):
     billing_key_id: UUID
 
 
+class UpgradeQuote(Model):
+    plan_code: str
+    charge_krw: int
+    """Charged at once, for the time until `covers_until`."""
+    covers_until: datetime
+    monthly_price_krw: int
+
+
 class GuildSubscription(Model):
     subscribed: bool
     subscription: Subscription | None
     """Shown to its payer and the operator alone."""
+    upgrades: list[UpgradeQuote] = []
+    """What each higher plan would cost now. Empty while the subscription cannot be upgraded."""
+    may_replace: bool = False
+    """The caller owns the guild, and somebody else pays."""
 
 
 class Payment(Model):
@@ -76,6 +92,7 @@ class Payment(Model):
     created_at: datetime
     covers_until: datetime | None = None
     """The end of the period it pays for."""
+    is_upgrade: bool = False
 
 
 class PaymentQuery(Model):
@@ -112,6 +129,14 @@ class Reconciliation(Model):
     next_cursor: str | None = None
 
 
+class Recovery(Model):
+    found: list[Payment]
+    """Orders that Toss has and the backup lacked."""
+    unconfirmed: list[Subscription]
+    """Their renewal was due and Toss has no payment, so the payer may have cancelled."""
+    subscriptions_left: int
+
+
 class KeyRotation(Model):
     resealed: int
     unreadable: list[UUID]
@@ -126,6 +151,9 @@ class BillingStatus(Model):
     unsettled_payments: int
     unsettled_refunds: int
     unverified_webhooks: int
+    charging_waits_since: datetime | None = None
+    """When a backup was loaded, until the operator has reconciled."""
+    daily_reconciliation_at: datetime | None = None
 
 
 class Webhook(Model):
@@ -154,7 +182,12 @@ GET_GUILD_SUBSCRIPTION = Operation(
     "billing", "subscriptions.of-guild", GuildRef, GuildSubscription, "A guild's live subscription"
 )
 CHANGE_PLAN = Operation(
-    "billing", "subscriptions.change-plan", PlanChange, Subscription, "Upgrade or downgrade"
+    "billing",
+    "subscriptions.change-plan",
+    PlanChange,
+    Subscription,
+    "Upgrade and charge the difference, or downgrade",
+    _CHARGE_TIMEOUT_S,
 )
 CHANGE_CARD = Operation(
     "billing",
@@ -192,6 +225,17 @@ RECONCILE = Operation(
     Reconciliation,
     "Compare payments with Toss's records, and take over what Toss knows better",
     600,
+)
+RECOVER_ORDERS = Operation(
+    "billing",
+    "payments.recover",
+    Empty,
+    Recovery,
+    "After a backup is loaded, search Toss for the lost orders of the next few subscriptions",
+    600,
+)
+RESUME_CHARGING = Operation(
+    "billing", "charging.resume", Empty, Empty, "Charge again, once the lost orders are recovered"
 )
 ROTATE_KEYS = Operation(
     "billing", "cards.reseal", Empty, KeyRotation, "Encrypt billing keys under the newest key", 600

@@ -42,6 +42,8 @@ class Consent(Model):
     state: str
     """`member`, `kicked` (thrown out in an attack, and can be brought back), `removed` (in a way
     that does not count as an attack), `banned` or `left`."""
+    consent_again_at: str | None = None
+    """The path of the join page, if the tokens came from a backup and no longer work."""
     to_replacement: bool = False
     """If the server is lost, its owner may add them to one that replaces it."""
     replacement_guild_id: Snowflake | None = None
@@ -61,14 +63,16 @@ class MemberSummary(Model):
     remembered: int
     limit: int | None
     restorable: int
+    need_consent: int = 0
+    """Remembered, but their tokens came from a backup and no longer work."""
 
 
 class MemberOutcome(Model):
     user_id: Snowflake
     outcome: str
     """`restored`, or the reason why not: `already_member`, `left`, `removed`, `banned`,
-    `cannot_join`, `missing_permission`, `bot_not_in_guild` or `unavailable`. From a lost server,
-    also `no_consent` and `not_lost`."""
+    `cannot_join`, `missing_permission`, `bot_not_in_guild`, `needs_consent` or `unavailable`.
+    From a lost server, also `no_consent` and `not_lost`."""
     restored_roles: list[Snowflake] = []
     withheld_roles: list[Snowflake] = []
     """Roles with dangerous permissions, or out of Umbra's reach. The owner gives them by hand."""

@@ -6,6 +6,10 @@ from uuid import UUID
 from umbra_contracts.events.base import GuildEvent, UserEvent
 from umbra_contracts.subscription import Subscription
 
+# Codes of `PaymentNeedsOperator` that are about no failed charge.
+BACKUP_LOADED = "BACKUP_LOADED"
+RECORDS_DIFFER, RECORD_CORRECTED = "RECORDS_DIFFER", "RECORD_CORRECTED"
+
 
 class BillingKeyEvent(UserEvent):
     producer = "billing"
@@ -75,7 +79,7 @@ class PaymentRefunded(SubscriptionEvent):
 
 
 class PaymentNeedsOperator(SubscriptionEvent):
-    """A charge failed through no fault of the customer, or its outcome stays unknown."""
+    """A charge failed through no fault of the customer, is in doubt, or waits after a backup."""
 
     attempt_id: UUID
     failure_code: str
@@ -96,13 +100,17 @@ class SubscriptionCardChanged(SubscriptionEvent):
 
 
 class SubscriptionSuspended(SubscriptionEvent):
-    """Charging stopped because the bot was kicked or the card deleted."""
+    """Charging stopped because the bot was kicked, the card deleted, or a backup loaded."""
 
     reason: str
 
 
 class SubscriptionResumed(SubscriptionEvent):
     """Charging goes on, on the old schedule."""
+
+
+class SubscriptionRolledBack(SubscriptionEvent):
+    """A backup was loaded, so what the payer changed after it was made is lost."""
 
 
 class SubscriptionEnded(SubscriptionEvent):
@@ -117,6 +125,16 @@ class PlanUpgraded(SubscriptionEvent):
 
     old_plan: str
     new_plan: str
+    attempt_id: UUID | None = None
+    """The payment of the difference, unless there was none to pay."""
+
+
+class PlanUpgradeFailed(SubscriptionEvent):
+    """The difference was not paid, so the plan stays."""
+
+    attempt_id: UUID
+    new_plan: str
+    failure_code: str
 
 
 class PlanDowngraded(SubscriptionEvent):

@@ -101,5 +101,9 @@ class MemberConsentChanged(MemberEvent):
     to_replacement: bool
 
 
+class MemberConsentNeeded(MemberEvent):
+    """A user's tokens came from a backup and no longer work, so they have to consent again."""
+
+
 class MemberConsentWithdrawn(MemberEvent):
     """A user deleted what web join had stored about them."""

@@ -12,8 +12,9 @@ from . import tables
 _ADD = """
 INSERT INTO attempts (
     id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code,
-    amount_krw, covers_until, is_scheduled, created_at, last_sent_at, check_at
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $12, $13) RETURNING id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw
+    amount_krw, covers_until, is_scheduled, created_at, last_sent_at, check_at,
+    upgrade_monthly_krw, status
+) VALUES ($1, $2, $3, $4, $5, $6, $6, $7, $8, $9, $10, $11, $11, $12, $13, $14) RETURNING id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw, upgrade_monthly_krw, last_reply
 """
 
 
@@ -26,13 +27,14 @@ async def add(
     payer_id: str,
     card_id: UUID,
     order_id: str,
-    idempotency_key: str,
     plan_code: str,
     amount_krw: int,
     covers_until: datetime,
     is_scheduled: bool,
     created_at: datetime,
     check_at: datetime,
+    upgrade_monthly_krw: int | None,
+    status: str,
 ) -> tables.AttemptsRow | None:
     return await fetch_one(
         conn,
@@ -44,20 +46,34 @@ async def add(
             payer_id,
             card_id,
             order_id,
-            idempotency_key,
             plan_code,
             amount_krw,
             covers_until,
             is_scheduled,
             created_at,
             check_at,
+            upgrade_monthly_krw,
+            status,
         ],
         args_row(tables.AttemptsRow),
     )
 
 
+_LIST_OF_SUBSCRIPTION = """
+SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw, upgrade_monthly_krw, last_reply FROM attempts WHERE guild_id = $1 AND subscription_id = $2 ORDER BY id
+"""
+
+
+async def list_of_subscription(
+    conn: Connection, *, guild_id: str, subscription_id: UUID
+) -> list[tables.AttemptsRow]:
+    return await fetch_all(
+        conn, _LIST_OF_SUBSCRIPTION, [guild_id, subscription_id], args_row(tables.AttemptsRow)
+    )
+
+
 _GET = """
-SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw FROM attempts WHERE id = $1
+SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw, upgrade_monthly_krw, last_reply FROM attempts WHERE id = $1
 """
 
 
@@ -66,7 +82,7 @@ async def get(conn: Connection, *, id: UUID) -> tables.AttemptsRow | None:
 
 
 _GET_BY_ORDER = """
-SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw FROM attempts WHERE order_id = $1
+SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw, upgrade_monthly_krw, last_reply FROM attempts WHERE order_id = $1
 """
 
 
@@ -75,7 +91,7 @@ async def get_by_order(conn: Connection, *, order_id: str) -> tables.AttemptsRow
 
 
 _GET_OPEN = """
-SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw FROM attempts WHERE subscription_id = $1 AND status = 'pending'
+SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw, upgrade_monthly_krw, last_reply FROM attempts WHERE subscription_id = $1 AND status = 'pending'
 """
 
 
@@ -84,7 +100,7 @@ async def get_open(conn: Connection, *, subscription_id: UUID) -> tables.Attempt
 
 
 _LIST_TO_CHECK = """
-SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw FROM attempts WHERE status = 'pending' AND check_at <= $1 ORDER BY check_at
+SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw, upgrade_monthly_krw, last_reply FROM attempts WHERE status = 'pending' AND check_at <= $1 ORDER BY check_at
 """
 
 
@@ -109,6 +125,15 @@ UPDATE attempts SET sends = sends + 1, last_sent_at = $2 WHERE id = $1
 
 async def count_send(conn: Connection, *, id: UUID, last_sent_at: datetime) -> None:
     await run(conn, _COUNT_SEND, [id, last_sent_at])
+
+
+_NOTE_REPLY = """
+UPDATE attempts SET last_reply = $2 WHERE id = $1
+"""
+
+
+async def note_reply(conn: Connection, *, id: UUID, last_reply: str | None) -> None:
+    await run(conn, _NOTE_REPLY, [id, last_reply])
 
 
 _MARK_PAID = """
@@ -148,7 +173,7 @@ async def set_refunded(conn: Connection, *, id: UUID, refunded_krw: int) -> None
 
 
 _FIND = """
-SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw FROM attempts
+SELECT id, subscription_id, guild_id, payer_id, card_id, order_id, idempotency_key, plan_code, amount_krw, covers_until, is_scheduled, created_at, status, sends, last_sent_at, check_at, failure_code, payment_key, receipt_url, refunded_krw, upgrade_monthly_krw, last_reply FROM attempts
 WHERE ($1::text IS NULL OR payer_id = $1::text)
   AND ($2::text IS NULL OR guild_id = $2::text)
   AND ($3::uuid IS NULL OR id < $3::uuid)

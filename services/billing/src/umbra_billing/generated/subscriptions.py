@@ -27,9 +27,10 @@ async def save_plan(conn: Connection, *, code: str, terms: object) -> None:
 
 
 _SAVE = """
-INSERT INTO subscriptions (id, guild_id, payer_id, card_id, is_live, due_at, agreement)
-VALUES ($1, $2, $3, $4, $5, $6, $7)
-ON CONFLICT (id) DO UPDATE SET card_id = $4, is_live = $5, due_at = $6, agreement = $7
+INSERT INTO subscriptions (id, guild_id, payer_id, card_id, is_live, due_at, agreement, is_successor)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+ON CONFLICT (id) DO UPDATE
+SET card_id = $4, is_live = $5, due_at = $6, agreement = $7, is_successor = $8
 """
 
 
@@ -43,8 +44,13 @@ async def save(
     is_live: bool,
     due_at: datetime | None,
     agreement: object,
+    is_successor: bool,
 ) -> None:
-    await run(conn, _SAVE, [id, guild_id, payer_id, card_id, is_live, due_at, as_json(agreement)])
+    await run(
+        conn,
+        _SAVE,
+        [id, guild_id, payer_id, card_id, is_live, due_at, as_json(agreement), is_successor],
+    )
 
 
 _GET_AGREEMENT = """
@@ -56,13 +62,13 @@ async def get_agreement(conn: Connection, *, id: UUID) -> bytes | None:
     return await fetch_one(conn, _GET_AGREEMENT, [id], first_column)
 
 
-_GET_LIVE = """
-SELECT agreement FROM subscriptions WHERE guild_id = $1 AND is_live
+_LIST_LIVE_OF_GUILD = """
+SELECT agreement FROM subscriptions WHERE guild_id = $1 AND is_live ORDER BY is_successor
 """
 
 
-async def get_live(conn: Connection, *, guild_id: str) -> bytes | None:
-    return await fetch_one(conn, _GET_LIVE, [guild_id], first_column)
+async def list_live_of_guild(conn: Connection, *, guild_id: str) -> list[bytes]:
+    return await fetch_all(conn, _LIST_LIVE_OF_GUILD, [guild_id], first_column)
 
 
 _LIST_OF_PAYER = """

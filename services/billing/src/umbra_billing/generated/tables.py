@@ -27,6 +27,8 @@ class AttemptsRow(msgspec.Struct, frozen=True):
     payment_key: str | None
     receipt_url: str | None
     refunded_krw: int
+    upgrade_monthly_krw: int | None
+    last_reply: str | None
 
 
 class CardsRow(msgspec.Struct, frozen=True):

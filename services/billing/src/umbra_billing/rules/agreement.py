@@ -47,6 +47,12 @@ class Agreement(Model):
     suspensions: frozenset[str] = frozenset()
     end_reason: str | None = None
     alerted_at: datetime | None = None
+    unlisted_failures: int = 0
+    """Tries on this card, since the last payment, that failed with a code we do not know."""
+    is_successor: bool = False
+    """Its first payment ends the guild's other subscription."""
+    checked_load: datetime | None = None
+    """The load of a backup after which Toss was last searched for its orders."""
 
     @property
     def status(self) -> SubscriptionStatus:

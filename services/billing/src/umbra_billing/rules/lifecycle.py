@@ -9,9 +9,10 @@ from umbra_billing.rules.periods import jitter, period_at
 from umbra_contracts.entitlement import Plan
 from umbra_contracts.errors import Conflict, Invalid
 from umbra_contracts.events import billing as events
-from umbra_contracts.subscription import CARD_DELETED
+from umbra_contracts.subscription import CARD_DELETED, UNCONFIRMED
 
 _SHORTEST_BILLED = timedelta(days=1)
+_NOTICE_AFTER_LOAD = timedelta(days=3)
 
 
 def plan_for_sale(plans: Mapping[str, Plan], code: str) -> Plan:
@@ -26,23 +27,30 @@ def plan_for_sale(plans: Mapping[str, Plan], code: str) -> Plan:
     return plan
 
 
-def change_plan(old: Agreement, plans: Mapping[str, Plan], code: str) -> Change:
-    plan, schedule = plan_for_sale(plans, code), _running(old)
+def is_upgrade(old: Agreement, plans: Mapping[str, Plan], plan: Plan) -> bool:
+    return plan.rank > plans[old.price.plan_code].rank
+
+
+def require_changeable(old: Agreement) -> None:
+    _running(old)
     if old.cancels:
         raise Conflict(
             "This subscription is set to end. Withdraw the cancellation first.",
             code="cancellation_pending",
         )
+
+
+def downgrade(old: Agreement, plan: Plan) -> Change:
+    """Choosing the present plan takes a downgrade back."""
     if plan.code == old.price.plan_code:
         return withdraw(old) if old.next_price else Change(old)
-    move = {"old_plan": old.price.plan_code, "new_plan": plan.code}
-    if plan.rank > plans[old.price.plan_code].rank:
-        upgraded = old.but(price=Price.of(plan), next_price=None)
-        return Change(upgraded).told(events.PlanUpgraded, **move)
     if old.next_price and old.next_price.plan_code == plan.code:
         return Change(old)
     return Change(old.but(next_price=Price.of(plan))).told(
-        events.PlanDowngraded, effective_at=schedule.paid_until, **move
+        events.PlanDowngraded,
+        effective_at=_running(old).paid_until,
+        old_plan=old.price.plan_code,
+        new_plan=plan.code,
     )
 
 
@@ -69,8 +77,10 @@ def change_card(old: Agreement, card_id: UUID, now: datetime) -> Change:
     _running(old)
     change = Change(old)
     if card_id != old.card_id:
-        change = Change(old.but(card_id=card_id)).told(events.SubscriptionCardChanged)
-    change = change.then(resume(change.agreement, CARD_DELETED, now))
+        moved = old.but(card_id=card_id, unlisted_failures=0)
+        change = Change(moved).told(events.SubscriptionCardChanged)
+    for reason in (CARD_DELETED, UNCONFIRMED):
+        change = change.then(resume(change.agreement, reason, now))
     new = change.agreement
     if new.is_chargeable and _running(new).bill_from <= now:
         return change.then(Change(new.but(extra_try_at=now)))
@@ -78,7 +88,8 @@ def change_card(old: Agreement, card_id: UUID, now: datetime) -> Change:
 
 
 def lose_card(old: Agreement) -> Change:
-    return suspend(old.but(card_id=None), CARD_DELETED)
+    """Choosing the next card will also confirm the subscription."""
+    return suspend(old.but(card_id=None, suspensions=old.suspensions - {UNCONFIRMED}), CARD_DELETED)
 
 
 def suspend(old: Agreement, reason: str) -> Change:
@@ -108,10 +119,22 @@ def end(old: Agreement, reason: str) -> Change:
     return change.told(events.SubscriptionEnded, reason=reason) if old.schedule else change
 
 
+def after_load(old: Agreement, loaded_at: datetime, now: datetime) -> Change:
+    """The backup may lack a cancellation. A renewal that was due and never paid points to one."""
+    new, schedule = old.but(checked_load=loaded_at), old.schedule
+    if schedule is None or old.end_reason or old.checked_load == loaded_at:
+        return Change(new)
+    if new.is_chargeable and schedule.charge_at <= loaded_at:
+        return suspend(new, UNCONFIRMED)
+    new = new.rescheduled(charge_at=max(schedule.charge_at, now + _NOTICE_AFTER_LOAD))
+    return Change(new.but(extra_try_at=None)).told(events.SubscriptionRolledBack)
+
+
 def is_abandoned(agreement: Agreement, now: datetime) -> bool:
-    """Out of paid time and without a card. Its payer must not keep others from paying."""
+    """Out of paid time and waiting for a card. Its payer must not keep others from paying."""
     schedule = agreement.schedule
-    return agreement.card_id is None and schedule is not None and schedule.paid_until <= now
+    is_waiting = agreement.card_id is None or UNCONFIRMED in agreement.suspensions
+    return is_waiting and schedule is not None and schedule.paid_until <= now
 
 
 def close_period(old: Agreement, now: datetime) -> Change:

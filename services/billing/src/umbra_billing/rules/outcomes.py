@@ -6,27 +6,17 @@ from typing import Literal
 import msgspec
 
 from umbra_billing.generated.tables import AttemptsRow as Attempt
+from umbra_contracts.subscription import CARD_UNUSABLE
 
-DECLINES = frozenset(
-    {
-        "REJECT_CARD_PAYMENT",
-        "REJECT_ACCOUNT_PAYMENT",
-        "REJECT_CARD_COMPANY",
-        "INVALID_REJECT_CARD",
-        "EXCEED_MAX_AMOUNT",
-        "EXCEED_MAX_PAYMENT_AMOUNT",
-        "EXCEED_MAX_DAILY_PAYMENT_COUNT",
-        "INVALID_STOPPED_CARD",
-        "INVALID_CARD_EXPIRATION",
-        "INVALID_CARD_NUMBER",
-        "NOT_SUPPORTED_CARD_TYPE",
-        "INVALID_BILL_KEY_REQUEST",
-        "INVALID_BILLING_AUTH",
-        "ALREADY_REMOVED_BILLING_KEY",
-        "EXCEED_MAX_AUTH_COUNT",
-        "NOT_FOUND_BILLING",
-    }
-)
+DECLINES = CARD_UNUSABLE | {
+    "REJECT_CARD_PAYMENT",
+    "REJECT_ACCOUNT_PAYMENT",
+    "REJECT_CARD_COMPANY",
+    "INVALID_REJECT_CARD",
+    "EXCEED_MAX_AMOUNT",
+    "EXCEED_MAX_PAYMENT_AMOUNT",
+    "EXCEED_MAX_DAILY_PAYMENT_COUNT",
+}
 KEY_UNREADABLE = "BILLING_KEY_UNREADABLE"
 OUR_FAULTS = frozenset(
     {
@@ -57,6 +47,31 @@ REFUND_REFUSALS = OUR_FAULTS | {
 }
 NOT_FOUND = "NOT_FOUND_PAYMENT"
 RATE_LIMITED = "HTTP_429"
+NO_ANSWER, UNREADABLE_REPLY, ANOTHER_ORDER = "NO_ANSWER", "UNREADABLE_REPLY", "ANOTHER_ORDER"
+_NOT_CHARGED = "NOT_CHARGED"
+# Trouble at Toss or on the way there, or a sign that the order may be paid already.
+_INCONCLUSIVE = {
+    "FAILED_INTERNAL_SYSTEM_PROCESSING",
+    "FAILED_PAYMENT_INTERNAL_SYSTEM_PROCESSING",
+    "FAILED_METHOD_HANDLING",
+    "FAILED_DB_PROCESSING",
+    "FAILED_BILL_KEY_AUTH_CREATION",
+    "FAILED_BILLING_AUTO_CANCEL",
+    "COMMON_ERROR",
+    "UNKNOWN_ERROR",
+    "PROVIDER_ERROR",
+    "MAINTAINED_METHOD",
+    "FORBIDDEN_CONSECUTIVE_REQUEST",
+    "IDEMPOTENT_REQUEST_PROCESSING",
+    "DUPLICATED_ORDER_ID",
+    "ALREADY_PROCESSED_PAYMENT",
+    "ALREADY_COMPLETED_PAYMENT",
+    "DUPLICATED_REQUEST",
+    NO_ANSWER,
+    UNREADABLE_REPLY,
+    ANOTHER_ORDER,
+    _NOT_CHARGED,
+}
 
 UNKNOWN_TOO_LONG = timedelta(minutes=30)
 _MOST_SENDS = 5
@@ -87,6 +102,8 @@ class TossPayment(msgspec.Struct, frozen=True, rename="camel"):
     status: str
     total_amount: int
     balance_amount: int
+    order_name: str = ""
+    requested_at: datetime | None = None
     receipt: Receipt | None = None
     cancels: list[Cancel] | None = None
     failure: Refused | None = None
@@ -105,6 +122,15 @@ class Unpaid(msgspec.Struct, frozen=True):
 
     status: Literal["declined", "failed"]
     code: str
+
+
+def is_unlisted(code: str) -> bool:
+    return not (code in DECLINES | OUR_FAULTS | _INCONCLUSIVE or code.startswith("HTTP_"))
+
+
+def written_off(attempt: Attempt) -> Unpaid:
+    code = attempt.last_reply
+    return Unpaid("failed", code if code and is_unlisted(code) else _NOT_CHARGED)
 
 
 def unpaid_on_record(payment: TossPayment) -> Unpaid | None:

@@ -17,10 +17,15 @@ def months_after(anchor: datetime, months: int) -> datetime:
     return local.replace(year=year, month=month_index + 1, day=day).astimezone(UTC)
 
 
+def months_between(anchor: datetime, moment: datetime) -> int:
+    """By the calendar, whatever the days."""
+    first, local = anchor.astimezone(_KOREA), moment.astimezone(_KOREA)
+    return (local.year - first.year) * 12 + local.month - first.month
+
+
 def period_at(anchor: datetime, moment: datetime) -> tuple[datetime, datetime]:
     """The start and end of the period that holds `moment`."""
-    first, local = anchor.astimezone(_KOREA), moment.astimezone(_KOREA)
-    months = (local.year - first.year) * 12 + local.month - first.month
+    months = months_between(anchor, moment)
     if months_after(anchor, months) > moment:
         months -= 1
     return months_after(anchor, months), months_after(anchor, months + 1)

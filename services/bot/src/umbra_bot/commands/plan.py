@@ -12,7 +12,7 @@ from umbra_contracts import entitlement
 from umbra_contracts.api import billing, licensing
 from umbra_contracts.base import Empty
 from umbra_contracts.errors import UmbraError
-from umbra_contracts.subscription import Subscription
+from umbra_contracts.subscription import UNCONFIRMED, Subscription
 from umbra_discord.words import Words, joined
 
 
@@ -59,12 +59,16 @@ async def _billing(invocation: Invocation) -> list[str]:
     except UmbraError as error:
         return [explain(invocation.say, error)]
     if found.subscription:
-        return list(_subscription(invocation.say, found.subscription))
-    return [invocation.say("plan.paid_by_other")] if found.subscribed else []
+        upgrade = [invocation.say("plan.upgrade")] if found.upgrades else []
+        return [*_subscription(invocation.say, found.subscription), *upgrade]
+    replace = [invocation.say("plan.may_replace")] if found.may_replace else []
+    return [invocation.say("plan.paid_by_other"), *replace] if found.subscribed else []
 
 
 def _subscription(say: Words, own: Subscription) -> Iterator[str]:
     yield say("plan.subscription", status=say.term("subscription_status", own.status))
+    if UNCONFIRMED in own.suspension_reasons:
+        yield say("plan.unconfirmed")
     if own.cancel_at_period_end and own.current_period_end:
         yield say("plan.ends", at=own.current_period_end)
     elif own.next_charge_at:

@@ -9,7 +9,7 @@ from umbra_chassis.sql import Connection, fetch_all, fetch_one, first_column, ru
 from . import tables
 
 _GET_AUTHORIZATION = """
-SELECT user_id, access_token, refresh_token, expires_at FROM authorizations WHERE user_id = $1
+SELECT user_id, access_token, refresh_token, expires_at, saved_at, stale_since FROM authorizations WHERE user_id = $1
 """
 
 
@@ -19,7 +19,8 @@ async def get_authorization(conn: Connection, *, user_id: str) -> tables.Authori
 
 _SAVE_AUTHORIZATION = """
 INSERT INTO authorizations (user_id, access_token, refresh_token, expires_at) VALUES ($1, $2, $3, $4)
-ON CONFLICT (user_id) DO UPDATE SET access_token = $2, refresh_token = $3, expires_at = $4
+ON CONFLICT (user_id) DO UPDATE
+SET access_token = $2, refresh_token = $3, expires_at = $4, saved_at = now(), stale_since = NULL
 """
 
 
@@ -34,8 +35,38 @@ async def save_authorization(
     await run(conn, _SAVE_AUTHORIZATION, [user_id, access_token, refresh_token, expires_at])
 
 
+_MARK_STALE = """
+UPDATE authorizations SET stale_since = $2
+WHERE user_id = $1 AND saved_at < (SELECT loaded_at FROM last_load)
+"""
+
+
+async def mark_stale(conn: Connection, *, user_id: str, stale_since: datetime | None) -> int:
+    return await run(conn, _MARK_STALE, [user_id, stale_since])
+
+
+_LIST_STALE_OF_GUILD = """
+SELECT members.user_id FROM members JOIN authorizations ON authorizations.user_id = members.user_id
+WHERE guild_id = $1 AND stale_since IS NOT NULL
+"""
+
+
+async def list_stale_of_guild(conn: Connection, *, guild_id: str) -> list[str]:
+    return await fetch_all(conn, _LIST_STALE_OF_GUILD, [guild_id], first_column)
+
+
+_DELETE_STALE = """
+DELETE FROM authorizations WHERE stale_since < $1::timestamptz
+"""
+
+
+async def delete_stale(conn: Connection, *, before: datetime) -> None:
+    await run(conn, _DELETE_STALE, [before])
+
+
 _LIST_EXPIRING = """
-SELECT user_id FROM authorizations WHERE expires_at < $1::timestamptz ORDER BY expires_at
+SELECT user_id FROM authorizations
+WHERE expires_at < $1::timestamptz AND stale_since IS NULL ORDER BY expires_at
 """
 
 
@@ -56,7 +87,7 @@ async def list_unused(conn: Connection) -> list[str]:
 _DELETE_IF_UNUSED = """
 DELETE FROM authorizations AS held
 WHERE held.user_id = $1 AND NOT EXISTS (SELECT 1 FROM members WHERE members.user_id = held.user_id)
-RETURNING user_id, access_token, refresh_token, expires_at
+RETURNING user_id, access_token, refresh_token, expires_at, saved_at, stale_since
 """
 
 
@@ -78,7 +109,7 @@ async def delete_only_used_by(conn: Connection, *, guild_id: str) -> None:
 
 
 _LIST_AUTHORIZATIONS = """
-SELECT user_id, access_token, refresh_token, expires_at FROM authorizations
+SELECT user_id, access_token, refresh_token, expires_at, saved_at, stale_since FROM authorizations
 """
 
 

@@ -19,6 +19,8 @@ class AuthorizationsRow(msgspec.Struct, frozen=True):
     access_token: bytes
     refresh_token: bytes
     expires_at: datetime
+    saved_at: datetime
+    stale_since: datetime | None
 
 
 class GuildsRow(msgspec.Struct, frozen=True):

@@ -14,7 +14,11 @@ from umbra_chassis.database import Database, Transaction
 from umbra_contracts.api.members import Consent, ConsentChange, ConsentWithdrawal, TokenRotation
 from umbra_contracts.base import Actor, Empty, Page
 from umbra_contracts.errors import NotFound, UmbraError, Unavailable
-from umbra_contracts.events.guild import MemberConsentChanged, MemberConsentWithdrawn
+from umbra_contracts.events.guild import (
+    MemberConsentChanged,
+    MemberConsentNeeded,
+    MemberConsentWithdrawn,
+)
 from umbra_discord.oauth import GrantRejected, OAuth, Tokens
 from umbra_guild import records
 from umbra_guild.generated import authorizations, members, replacements
@@ -24,6 +28,7 @@ log = logging.getLogger(__name__)
 
 _RENEW_AHEAD = timedelta(days=1)
 _FORGET_LEAVERS_AFTER = timedelta(days=30)
+_FORGET_STALE_AFTER = timedelta(days=30)
 _FAILURES_IN_AN_OUTAGE = 10
 
 
@@ -55,20 +60,22 @@ class Consents:
             own = await members.list_of_user(conn, user_id=user_id)
             agreed = await replacements.list_consents_of_user(conn, user_id=user_id)
             used_by = {each.guild_id: each.used_by_guild_id for each in agreed}
-            return Page(
-                items=[
-                    Consent(
-                        guild_id=member.guild_id,
-                        guild_name=(await records.existing(conn, member.guild_id)).profile.name,
-                        consented_at=member.consented_at,
-                        role_ids=member.role_ids,
-                        state=state,
-                        to_replacement=member.guild_id in used_by,
-                        replacement_guild_id=used_by.get(member.guild_id),
-                    )
-                    for member, state in await with_states(conn, own)
-                ]
-            )
+            held = await authorizations.get_authorization(conn, user_id=user_id)
+            items = []
+            for member, state in await with_states(conn, own):
+                profile = (await records.existing(conn, member.guild_id)).profile
+                consent = Consent(
+                    guild_id=member.guild_id,
+                    guild_name=profile.name,
+                    consented_at=member.consented_at,
+                    role_ids=member.role_ids,
+                    state=state,
+                    to_replacement=member.guild_id in used_by,
+                    replacement_guild_id=used_by.get(member.guild_id),
+                    consent_again_at=f"/join/{profile.slug}" if held and held.stale_since else None,
+                )
+                items.append(consent)
+            return Page(items=items)
 
     async def change(self, change: ConsentChange, actor: Actor) -> Empty:
         guild_id, user_id = change.guild_id, require_user(actor)
@@ -93,7 +100,7 @@ class Consents:
         )
 
     async def access_token(self, user_id: str, *, refused: str | None = None) -> str | None:
-        """A token other than `refused`, or None if the user has withdrawn, here or on Discord."""
+        """A token other than `refused`, or None if the user has withdrawn or must consent again."""
         try:
             # A stop between Discord's answer and the commit would lose the only refresh token.
             return await asyncio.shield(self._renewed(user_id, refused))
@@ -130,6 +137,7 @@ class Consents:
                     await members.delete_member(
                         conn, guild_id=member.guild_id, user_id=member.user_id
                     )
+            await authorizations.delete_stale(conn, before=now - _FORGET_STALE_AFTER)
             unused = await authorizations.list_unused(conn)
             expiring = await authorizations.list_expiring(conn, before=now + _RENEW_AHEAD)
         for user_id in unused:
@@ -155,14 +163,30 @@ class Consents:
         context = token_lock(user_id)
         async with self.db.transaction(context) as tx:
             held = await authorizations.get_authorization(tx.conn, user_id=user_id)
-            if held is None:
+            if held is None or held.stale_since:
                 return None
             token = self.keyring.open(held.access_token, context)
             if token != refused and held.expires_at > self.db.clock() + _RENEW_AHEAD:
                 return token
-            tokens = await self.oauth.refresh(self.keyring.open(held.refresh_token, context))
+            try:
+                tokens = await self.oauth.refresh(self.keyring.open(held.refresh_token, context))
+            except GrantRejected:
+                if await self._ask_again(tx, user_id):
+                    return None
+                raise
             await self.store(tx, user_id, tokens)
             return tokens.access_token
+
+    async def _ask_again(self, tx: Transaction, user_id: str) -> bool:
+        """A backup's refresh token may have been used since, so its refusal is no withdrawal."""
+        now = self.db.clock()
+        if not await authorizations.mark_stale(tx.conn, user_id=user_id, stale_since=now):
+            return False
+        guild_ids = [m.guild_id for m in await members.list_of_user(tx.conn, user_id=user_id)]
+        await tx.lock(guild_ids)
+        for guild_id in guild_ids:
+            await tx.emit(MemberConsentNeeded(guild_id=guild_id, member_id=user_id))
+        return True
 
     async def _forget(self, user_id: str, only_guild_id: str | None) -> None:
         async with self.db.connection() as conn:

@@ -33,7 +33,14 @@ log = logging.getLogger(__name__)
 Outcome = (
     JoinError
     | Literal[
-        "restored", "already_member", "left", "removed", "unavailable", "no_consent", "not_lost"
+        "restored",
+        "already_member",
+        "left",
+        "removed",
+        "unavailable",
+        "no_consent",
+        "not_lost",
+        "needs_consent",
     ]
 )
 
@@ -97,6 +104,7 @@ class MemberRestorer:
             else AddedMember(False, None)
         )
         if added is None:
+            await self._settle(item, "needs_consent")
             return
         if (there := added.member) is None:
             there = await self._rest.send(calls.get_member(item.guild_id, item.user_id))
@@ -135,6 +143,7 @@ class MemberRestorer:
         held = list(dict.fromkeys(kept.values()))
         given = [role_id for role_id in held if roles.objection_to(role_id) is None]
         if (added := await self._add(guild_id, item, given)) is None:
+            await self._settle(item, "needs_consent")
             return
         if (there := added.member) is None:
             there = await self._rest.send(calls.get_member(guild_id, user_id))
@@ -169,7 +178,7 @@ class MemberRestorer:
                 )
 
     async def _add(self, guild_id: str, item: Item, role_ids: list[str]) -> AddedMember | None:
-        """None if the user has withdrawn, which also deletes the item."""
+        """None if the user must consent again, or has withdrawn, which also deletes the item."""
         refused = None
         while token := await self._consents.access_token(item.user_id, refused=refused):
             try:

@@ -21,7 +21,7 @@ from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, NotFound
 from umbra_discord.access import Standing
 from umbra_guild.access import GuildAccess
-from umbra_guild.generated import member_restores, members, tables
+from umbra_guild.generated import authorizations, member_restores, members, tables
 from umbra_guild.members.member_state import with_states
 from umbra_guild.members.restorer import Outcome
 from umbra_guild.members.tracking import MemberTracker
@@ -40,11 +40,14 @@ class MemberRestores:
     async def summary(self, ref: GuildRef, actor: Actor) -> MemberSummary:
         _, known, _ = await self.access.require(ref.guild_id, actor, Standing.MANAGER)
         async with self.db.connection() as conn:
+            stale = set(await authorizations.list_stale_of_guild(conn, guild_id=ref.guild_id))
             absent = await members.list_absent(conn, guild_id=ref.guild_id)
+            absent = [member for member in absent if member.user_id not in stale]
             return MemberSummary(
                 remembered=await members.count_members(conn, guild_id=ref.guild_id) or 0,
                 limit=known.entitlement.limits.web_join_members if known.entitlement else 0,
                 restorable=sum(state == "kicked" for _, state in await with_states(conn, absent)),
+                need_consent=len(stale),
             )
 
     async def start(self, ref: GuildRef, actor: Actor) -> MemberRestoreJob:

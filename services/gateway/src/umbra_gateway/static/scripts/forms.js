@@ -4,7 +4,14 @@ import { all, on, one } from "./dom.js";
 import { confirmed, phrases, reloadAndTell, tell } from "./feedback.js";
 import { requestWithProof } from "./proof.js";
 
-const CURED_BY_RELOADING = ["login_required", "csrf", "preview_outdated", "preview_not_found"];
+const CURED_BY_RELOADING = [
+  "login_required",
+  "csrf",
+  "preview_outdated",
+  "preview_not_found",
+  "price_changed",
+  "payment_pending",
+];
 
 // Gives the reply, or shows the problem and gives null. It asks for a proof if one is needed.
 export async function call(method, url, body) {
