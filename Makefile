@@ -26,7 +26,7 @@ test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 test-release: install
-	$(BIN)/pytest tests-e2e/release $(ARGS)
+	$(BIN)/pytest tests-e2e/release services/recovery/tests/release $(ARGS)
 
 soak bench: install
 	@PYTHONPATH=tests-e2e exec $(BIN)/python -m $@ $(ARGS)

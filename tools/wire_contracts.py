@@ -10,7 +10,7 @@ import msgspec
 import umbra_contracts.api
 from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_contracts.api.bus import BusOperations
-from umbra_contracts.api.operation import ACTOR_HEADER, LOCALE_HEADER, Operation
+from umbra_contracts.api.operation import ACTOR_HEADER, LOCALE_HEADER, Operation, Upload
 from umbra_contracts.api.pending import PENDING
 from umbra_contracts.errors import Problem
 from umbra_contracts.events import CATALOGUE, PRODUCERS
@@ -19,6 +19,7 @@ from umbra_gateway.openapi import document as gateway_document
 
 Json = dict[str, Any]
 
+_FILE: dict[str, Any] = {"content": {"application/octet-stream": {}}}
 _VERSION = "1"
 
 
@@ -92,6 +93,15 @@ def _internal_api() -> Json:
     def body(kind: Any, media_type: str = "application/json") -> Json:
         return {"content": {media_type: {"schema": references[kind]}}}
 
+    def query(operation: Operation[Any, Any]) -> list[Json]:
+        if not isinstance(operation, Upload):
+            return []
+        request = schemas[operation.request.__name__]
+        return [
+            {"name": name, "in": "query", "required": name in request["required"], "schema": schema}
+            for name, schema in request["properties"].items()
+        ]
+
     headers = {
         ACTOR_HEADER: (True, "The acting user's Discord id, or `operator`"),
         LOCALE_HEADER: (False, "`en` or `ko`"),
@@ -102,8 +112,12 @@ def _internal_api() -> Json:
                 "operationId": operation.name,
                 "summary": operation.summary,
                 "tags": services[operation.path],
-                "parameters": [{"$ref": f"#/components/parameters/{name}"} for name in headers],
-                "requestBody": {"required": True, **body(operation.request)},
+                "parameters": [{"$ref": f"#/components/parameters/{name}"} for name in headers]
+                + query(operation),
+                "requestBody": {
+                    "required": True,
+                    **(_FILE if isinstance(operation, Upload) else body(operation.request)),
+                },
                 "responses": {
                     "200": {"description": "Done", **body(operation.reply)},
                     "default": {"$ref": "#/components/responses/Problem"},

@@ -8,13 +8,13 @@ from pathlib import Path
 import click
 import uvloop
 
-from bench import bus, containment, gap, limits, restore, size, startup, sync
+from bench import bus, containment, gap, imports, limits, restore, size, startup, sync
 from umbra_chassis.cli.output import print_table
 
 RESULTS = Path(".bench/results.json")
 SUITES = {
     m.__name__.removeprefix("bench."): m
-    for m in (startup, bus, restore, limits, size, sync, gap, containment)
+    for m in (startup, bus, restore, limits, size, sync, gap, containment, imports)
 }
 AT_MOST, AT_LEAST = ("at most", operator.le), ("at least", operator.ge)
 TARGETS = {
@@ -32,6 +32,8 @@ TARGETS = {
     "preview_s": (AT_MOST, 2),
     "exposure_s": (AT_MOST, 2),
     "scale_ratio": (AT_MOST, 11),
+    "import_rss_mb": (AT_MOST, 512),
+    "import_contain_ms": (AT_MOST, 100),
     "ready_s": (AT_MOST, 15),
     "idle_rss_mb": (AT_MOST, 1500),
 }

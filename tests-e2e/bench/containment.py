@@ -18,7 +18,7 @@ THRESHOLD = 3
 async def measure(folder):
     async with arena.simulated_discord(folder) as discord:
         guilds = [await discord.create_guild() for _ in range(GUILDS)]
-        targets = [await _with_rogue(discord, guild) for guild in guilds[: 2 * (ATTACKS + 1)]]
+        targets = [await with_rogue(discord, guild) for guild in guilds[: 2 * (ATTACKS + 1)]]
         for guild in guilds:
             await discord.add_members(guild.id, 20)
 
@@ -45,18 +45,18 @@ async def measure(folder):
     }
 
 
-async def _with_rogue(discord, guild):
+async def with_rogue(discord, guild):
     channels = await discord.api(guild.owner, "GET", f"/guilds/{guild.id}/channels")
     return guild, await add_rogue(discord, guild), channels[-THRESHOLD:]
 
 
-async def _attack(discord, guild, rogue, channels):
+async def attack(discord, guild, rogue, channels):
     for channel in channels:
         await asyncio.sleep(0.05)
         await discord.api(rogue, "DELETE", f"/channels/{channel['id']}")
 
 
-async def _milliseconds_to_contain(discord, guild, rogue):
+async def milliseconds_to_contain(discord, guild, rogue):
     async def contained():
         calls = await discord.calls(guild.id)
         deciding = [call["at"] for call in calls if call["user_id"] == rogue.id][THRESHOLD - 1]
@@ -73,8 +73,8 @@ async def _milliseconds_to_contain(discord, guild, rogue):
 async def _attack_all(discord, guilds, targets):
     # The first attack is not counted: it shows that the defender has finished starting.
     first, *targets = targets
-    await _attack(discord, *first)
-    await _milliseconds_to_contain(discord, *first[:2])
+    await attack(discord, *first)
+    await milliseconds_to_contain(discord, *first[:2])
     await discord.settings(
         rate_limits=True, global_limit=arena.UNLIMITED, latency_ms=arena.LATENCY_MS
     )
@@ -85,6 +85,6 @@ async def _attack_all(discord, guilds, targets):
         )
         await asyncio.sleep(2)
         for target in targets:
-            group.create_task(_attack(discord, *target))
+            group.create_task(attack(discord, *target))
             await asyncio.sleep(ATTACK_EVERY_S)
-    return [await _milliseconds_to_contain(discord, guild, rogue) for guild, rogue, _ in targets]
+    return [await milliseconds_to_contain(discord, guild, rogue) for guild, rogue, _ in targets]

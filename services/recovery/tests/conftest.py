@@ -6,7 +6,7 @@ from contextlib import AsyncExitStack
 import pytest
 
 from umbra_contracts.api import incidents, restores, snapshots
-from umbra_contracts.base import GuildPageQuery, GuildRef
+from umbra_contracts.base import Actor, GuildPageQuery, GuildRef
 from umbra_recovery.service import SERVICE
 from umbra_sandbox import attacks, compare, layouts
 from umbra_stack.process import HOST, free_ports
@@ -163,8 +163,10 @@ class Scene:
         return taken
 
     async def import_file(self, content, user_id=None):
-        request = snapshots.SnapshotImport(guild_id=self.id, content=content)
-        imported = await self.umbra.call(snapshots.IMPORT_SNAPSHOT, request, user_id)
+        request, actor = snapshots.SnapshotUpload(guild_id=self.id), Actor(user_id=user_id)
+        imported = await self.umbra.client.call(
+            snapshots.UPLOAD_SNAPSHOT, request, actor, [content]
+        )
         self.target = {"snapshot_id": imported.id}
         return imported
 

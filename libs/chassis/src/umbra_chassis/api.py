@@ -1,7 +1,7 @@
 """Serves a service's operations to the edges and the CLIs."""
 
 import hmac
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterable, Awaitable, Callable
 from typing import Any
 
 import msgspec
@@ -19,13 +19,16 @@ from umbra_contracts.api.operation import (
     Operation,
     ReplyT,
     RequestT,
+    Upload,
 )
 from umbra_contracts.base import Actor, Model, Proof, Snowflake, locale_of
 from umbra_contracts.errors import Forbidden, Invalid, NotFound, Unauthorized
+from umbra_contracts.validation import invalid
 
 OperationHandler = Callable[[RequestT, Actor], Awaitable[ReplyT]]
+UploadHandler = Callable[[RequestT, AsyncIterable[bytes], Actor], Awaitable[ReplyT]]
 
-# A snapshot file travels as base64 inside the request.
+# A snapshot file may travel as base64 inside the request.
 _MAX_REQUEST_BYTES = 192 * 1024 * 1024
 
 
@@ -33,12 +36,18 @@ class Api:
     def __init__(self, token: str) -> None:
         self._authorization = f"Bearer {token}".encode()
         self._handlers: dict[str, tuple[Operation[Any, Any], OperationHandler[Any, Any]]] = {}
+        self._uploads: dict[str, tuple[Upload[Any, Any], UploadHandler[Any, Any]]] = {}
 
     def handle(
         self, operation: Operation[RequestT, ReplyT], handler: OperationHandler[RequestT, ReplyT]
     ) -> None:
         """The handler decides what the actor may do."""
         self._handlers[operation.name] = (operation, handler)
+
+    def handle_upload(
+        self, upload: Upload[RequestT, ReplyT], handler: UploadHandler[RequestT, ReplyT]
+    ) -> None:
+        self._uploads[upload.name] = (upload, handler)
 
     def handle_for_operator(
         self, operation: Operation[RequestT, ReplyT], handler: OperationHandler[RequestT, ReplyT]
@@ -59,7 +68,7 @@ class Api:
         try:
             arguments = msgspec.json.decode(body, type=operation.request)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            raise Invalid(f"The request is not valid: {error}.") from None
+            raise invalid(error, operation.request) from None
         with span(f"{operation.service} {name}", traceparent):
             reply: Model = await handler(arguments, actor)
         return reply
@@ -72,13 +81,29 @@ class Api:
         )
         async def call(request: Request[Any, Any, Any], name: FromPath[str]) -> Response[bytes]:
             actor = self._authenticate(request)
-            body, parent = await request.body(), request.headers.get("traceparent")
-            reply = await self.dispatch(name, body, actor, parent)
+            parent = request.headers.get("traceparent")
+            if name in self._uploads:
+                reply = await self._receive(name, request, actor, parent)
+            else:
+                reply = await self.dispatch(name, await request.body(), actor, parent)
             return Response(
                 msgspec.json.encode(reply), media_type="application/json", status_code=200
             )
 
         return call
+
+    async def _receive(
+        self, name: str, request: Request[Any, Any, Any], actor: Actor, traceparent: str | None
+    ) -> Model:
+        upload, handler = self._uploads[name]
+        try:
+            query = dict(request.query_params.items())
+            arguments = msgspec.convert(query, upload.request, strict=False)
+        except msgspec.ValidationError as error:
+            raise invalid(error, upload.request) from None
+        with span(f"{upload.service} {name}", traceparent):
+            reply: Model = await handler(arguments, request.stream(), actor)
+        return reply
 
     def _authenticate(self, request: Request[Any, Any, Any]) -> Actor:
         given = request.headers.get("Authorization", "").encode()

@@ -335,6 +335,31 @@ class Ban(Model, gc=False):
     username: str | None = None
 
 
+class Omissions(Model):
+    """What the format of another tool's file cannot state. A restore leaves it as it is.
+
+    No such format has the overwrites of members, or those of a bot's role that it does not list.
+    """
+
+    fields: dict[str, dict[str, tuple[str, ...]]] = {}
+    """By kind and id, the fields that go unstated besides those in `unstated`."""
+    channel_types: tuple[int, ...] = ()
+    """A channel of one of these types may be missing from the file."""
+    partial_kinds: tuple[str, ...] = ()
+    """Any object of these kinds may be missing from the file, if it existed at `saved_at`."""
+    saved_at: datetime | None = None
+    high_permissions: bool = False
+    """Permission sets end after 31 bits, as in Discord's API before 2020."""
+    gradients: bool = False
+    """A role has only its first colour."""
+    role_ids: bool = False
+    """Overwrites name their roles, so among roles of one name each holder is a guess."""
+    role_names: dict[str, str] = {}
+    """By the id that overwrites give it, each role that the file names but does not list."""
+    aliases: dict[str, str] = {}
+    """By an id that the file refers to but does not list, the category that it seems to mean."""
+
+
 class GuildState(Model):
     """Objects by id. A section that is None is unknown, which is not the same as empty.
 
@@ -366,6 +391,7 @@ class GuildState(Model):
     unstated: dict[str, tuple[str, ...]] = {}
     """By kind of object, the fields that an imported file says nothing of, or `*` for the whole
     section. A restore leaves them as they are."""
+    omissions: Omissions | UnsetType = UNSET
     incomplete_kinds: tuple[str, ...] = ()
     """Kinds of which Discord listed an object without a readable id. One that is missing from such
     a section may still have existed."""

@@ -66,6 +66,8 @@ class Permission(IntFlag):
 EVERYTHING = (1 << 64) - 1
 """Includes bits that Discord has yet to name."""
 
+LOW_PERMISSIONS = (1 << 31) - 1
+"""All that Discord's API told of a permission set before 2020."""
 DANGEROUS = (
     Permission.ADMINISTRATOR
     | Permission.KICK_MEMBERS

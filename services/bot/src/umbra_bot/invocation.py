@@ -1,6 +1,6 @@
 """What a command's handler is given, and what it gives back."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from uuid import UUID
@@ -56,8 +56,10 @@ class Invocation:
     def newest(self, limit: int) -> GuildPageQuery:
         return GuildPageQuery(guild_id=self.guild_id, limit=limit)
 
-    async def call(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
-        return await self.services.call(operation, request, self.actor)
+    async def call(
+        self, operation: Operation[RequestT, ReplyT], request: RequestT, file: Sequence[bytes] = ()
+    ) -> ReplyT:
+        return await self.services.call(operation, request, self.actor, file)
 
     def button(self, action: ButtonAction, subject_id: object = "") -> Button:
         return Button(action, self.guild_id, str(subject_id))

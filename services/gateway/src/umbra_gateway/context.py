@@ -2,7 +2,7 @@
 
 import asyncio
 import hmac
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -92,7 +92,9 @@ class RequestContext:
         ):
             raise Forbidden(f"Send the csrf_token of /api/v1/me in {CSRF_HEADER}.", code="csrf")
 
-    async def call(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
+    async def call(
+        self, operation: Operation[RequestT, ReplyT], request: RequestT, file: Iterable[bytes] = ()
+    ) -> ReplyT:
         user = self.user
         actor = Actor(
             user_id=user.discord_user_id,
@@ -100,7 +102,7 @@ class RequestContext:
             has_factor=user.has_factor,
             proof=user.proof,
         )
-        return await self.gateway.services.call(operation, request, actor)
+        return await self.gateway.services.call(operation, request, actor, file)
 
     async def glance(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
         return await self.briefly(self.call(operation, request))

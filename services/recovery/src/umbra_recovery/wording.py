@@ -70,6 +70,11 @@ FINDINGS = Wording(
         "members_awaited": "info",
         "owner_nickname": "info",
         "backup_forum_guessed": "info",
+        "backup_news_guessed": "info",
+        "omitted_channels_kept": "info",
+        "more_warnings": "info",
+        "copy_roles_missing": "critical",
+        "copy_category_missing": "critical",
     },
 )
 """Of a preview, a restore's report or an import."""

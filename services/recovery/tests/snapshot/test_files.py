@@ -1,6 +1,7 @@
-"""Reading the three kinds of file, however they were saved."""
+"""Reading each kind of file, however they were saved."""
 
 import json
+from itertools import repeat
 from pathlib import Path
 
 import pytest
@@ -40,12 +41,21 @@ SOURCE = "serialized_source_guild"
 OVERWRITE = [SOURCE, "channels", 0, "permission_overwrites", 0]
 BROKEN = [
     (b"", "it is empty"),
-    (b'{"format": ', "Expecting value at line 1 column 12"),
+    (b'{"format": ', "cut short at line 1 column 12"),
+    ('{"가": 1,\n"나": 2,}'.encode(), "not JSON at line 2 column 8: trailing comma"),
     (b'{"a": "[[[",\n"b":' + b"[" * 100_000, "too deeply at line 2 column 36"),
     ('{\n"name": "café"}'.encode("cp1252"), "line 2 column 13 is not UTF-8"),
-    (b'{"a": "\\\\u0000", "b": "\\u0000"}', "\\u0000 at line 1 column 24"),
-    (b'{"a": "\\ud83d\\ude00\\ud83d"}', "\\ud83d at line 1 column 20"),
-    (b"[" + b"1" * 5000 + b"]", "number at line 1 column 2 is too long"),
+    (edited("backup", ["roles", 1, "name"], "a\0"), "the role 'a\\x00' holds a NUL"),
+    (edited("backup", ["bans", 0, "reason"], "😀\ud83d"), "holds a NUL or half a character"),
+    (b'{"guildID": ' + b"1" * 5000 + b"}", "$.guildID is out of range"),
+    (edited("backup", ["verificationLevel"], "HIGHEST"), "verification level is 'HIGHEST'"),
+    (edited("backup", ["channels", "others", 0, "type"], "txt"), "'한국어' is 'txt'"),
+    (edited("export", ["state", "unstated"], {"\x1b[31m": ["*"]}), "unstated.\\x1b[31m names"),
+    (edited("export", ["state", "omissions"], {"fields": {"role": {"1": ["a"]}}}), "fields.role"),
+    (b'{"text_channels": [], "voice_channels": [], "roles": []}', "is a Xenon backup"),
+    (b'{"guild": {}, "channel": {}, "messages": []}', "is a DiscordChatExporter export"),
+    (b"PK\x03\x04\xff", "is a ZIP archive"),
+    (b"https://discord.new/abc", "is a link to a template"),
     (b"[]", "neither"),
     (edited("export", ["version"], 2), "$.version must be one of 1"),
     (edited("export", ["state", "roles", -1, "permissions"], "all"), "'all' in the permissions of"),
@@ -83,8 +93,27 @@ def test_a_broken_file_is_refused_with_its_place(content, cause):
 
 
 def test_an_oversized_file_is_refused_unread():
-    with pytest.raises(TooLarge, match="40 MB"):
-        read_file(b"[" * (41 << 20))
+    with pytest.raises(TooLarge, match="128 MB"):
+        read_file(repeat(b"[" * (1 << 20)))
+
+
+def test_nothing_in_a_message_keeps_a_backup_from_being_read():
+    messages = [{"content": "cut\ud83d \0 😀", "embeds": [[]] * 1000}]
+    content = edited("backup", ["channels", "others", 0, "messages"], messages)
+    content = content.replace(b'"Test Server"', rb'"\\u0000 \\ud83d \ud83d\ude00"')
+
+    state = read_file(content[at : at + 7] for at in range(0, len(content), 7)).state
+
+    assert state.settings.name == r"\u0000 \ud83d 😀"
+
+
+def test_a_crowd_too_large_to_preview_is_left_out_and_the_rest_is_read():
+    members = {str(n): {"id": str(n), "roles": ["1"] * 2001} for n in range(1000)}
+
+    imported = read_file(edited("export", ["state", "members"], members))
+
+    assert (imported.state.members, bool(imported.state.channels)) == (None, True)
+    assert [finding.code for finding in imported.findings] == ["too_many_members"]
 
 
 def test_roles_that_share_a_name_each_get_an_overwrite_and_a_warning():
@@ -97,8 +126,9 @@ def test_roles_that_share_a_name_each_get_an_overwrite_and_a_warning():
     imported = read_file(json.dumps({"id": "1", "data": backup}).encode())
 
     channel = next(each for each in imported.state.channels.values() if each.name == "한국어")
-    holders = [imported.state.roles[each.id].position for each in channel.permission_overwrites]
-    assert holders == [3, 2]
+    *ours, bots = (each.id for each in channel.permission_overwrites)
+    assert [imported.state.roles[each].position for each in ours] == [3, 2]
+    assert imported.state.omissions.role_names == {bots: "Bot"}
     assert {(finding.code, finding.name) for finding in imported.findings} >= {
         ("backup_role_ambiguous", "Moderator"),
         ("backup_role_unknown", "Bot"),

@@ -89,7 +89,11 @@ async def test_what_a_file_does_not_mention_is_left_alone(scene):
         "PATCH", f"roles/{(await scene.ids('roles'))['Admin']}", {"icon": scene.image(2)}
     )
 
-    await scene.import_file(json.dumps(layouts.SMALL).encode())
+    # The operation that takes the file inside its request still works.
+    request = snapshots.SnapshotImport(
+        guild_id=scene.id, content=json.dumps(layouts.SMALL).encode()
+    )
+    scene.target = {"snapshot_id": (await scene.umbra.call(snapshots.IMPORT_SNAPSHOT, request)).id}
     assert (await scene.preview()).steps == []
 
     backup = json.loads(BACKUP.read_bytes())
@@ -109,6 +113,7 @@ async def test_a_discord_backup_restores_and_only_cdn_links_are_followed(scene):
         # The same image would come from here too, if it were asked for.
         {"name": "outside", "url": f"{scene.sandbox.url}/other/../cdn/{path}"},
     ]
+    backup["channels"]["others"][0]["messages"] += [{"content": "x" * 2000}] * 25_000
     banned = await scene.sandbox.create_user()
     backup["bans"][0]["id"] = banned.id
 
@@ -116,7 +121,7 @@ async def test_a_discord_backup_restores_and_only_cdn_links_are_followed(scene):
     _, job = await scene.run()
 
     codes = [warning.code for warning in imported.warnings]
-    assert codes == ["links_not_followed", "backup_forum_guessed", "backup_members_unusable"]
+    assert codes == ["links_not_followed", "backup_members_unusable", "backup_forum_guessed"]
     assert [(each.code, each.item_name) for each in job.skipped] == [("image_missing", "outside")]
     content = (await scene.read()).content
     assert content["role order"] == ["Umbra", "Admin", "Moderator", "Member", "@everyone"]
@@ -141,15 +146,23 @@ async def test_a_refused_import_stores_nothing(scene):
     bloated = json.loads(BACKUP.read_bytes()) | {"name": "x" * (6 << 20)}
 
     with pytest.raises(Forbidden):
-        await scene.import_file(BACKUP.read_bytes(), admin.id)
+        await scene.import_file(BACKUP.read_bytes() + b" " * (20 << 20), admin.id)
     with pytest.raises(Invalid):
         await scene.import_file(BACKUP.read_bytes()[:-10])
     with pytest.raises(TooLarge):
         await scene.import_file(json.dumps(bloated).encode())
+    with pytest.raises(Invalid, match="not UTF-8"):
+        await scene.import_file(b"{ \xff " * (5 << 20))
+    if sys.platform == "linux":
+        with pytest.raises(TooLarge, match="far more than"):
+            await scene.import_file(
+                b'{"general": null, "emojis": [' + b'{"name":""},' * 8_000_000 + b'{"name":""}]}'
+            )
 
     (refused,) = await scene.emitted(RecoveryActionRefused)
     assert (refused.actor_id, refused.action) == (admin.id, "import_snapshot")
-    assert await scene.sql("SELECT id::text FROM snapshots UNION SELECT key FROM images") == []
+    assert "import" not in {each.trigger for each in await scene.listed()}
+    assert await scene.sql("SELECT key FROM images") == []
 
 
 async def test_a_lost_guild_comes_back_in_a_new_one_of_the_same_owner(scene):

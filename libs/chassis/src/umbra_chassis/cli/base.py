@@ -10,7 +10,7 @@ from uuid import UUID
 import click
 import msgspec
 
-from umbra_chassis.cli.output import json_option
+from umbra_chassis.cli.output import json_option, printable
 from umbra_chassis.settings import EXIT_MISCONFIGURED, StartupError
 from umbra_contracts.base import Snowflake
 from umbra_contracts.errors import UmbraError
@@ -76,5 +76,5 @@ def _accept_json_everywhere(command: click.Command) -> None:
 
 
 def _fail(cause: str, code: int) -> NoReturn:
-    click.echo(f"Error: {' '.join(cause.split())}", err=True)
+    click.echo(f"Error: {printable(' '.join(cause.split()))}", err=True)
     sys.exit(code)

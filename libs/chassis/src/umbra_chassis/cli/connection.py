@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from umbra_chassis.settings import service_urls
@@ -29,9 +30,11 @@ def operator_client(data_dir: Path | None = None) -> ServiceClient:
     return ServiceClient(stack["service_urls"], (folder / SERVICE_TOKEN_FILE).read_text().strip())
 
 
-async def call(operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
+async def call(
+    operation: Operation[RequestT, ReplyT], request: RequestT, file: Iterable[bytes] = ()
+) -> ReplyT:
     async with operator_client() as client:
-        return await client.call(operation, request, OPERATOR)
+        return await client.call(operation, request, OPERATOR, file)
 
 
 async def call_for_all(

@@ -1,7 +1,7 @@
 """The typed client that the edges and the CLIs use to reach the domain services."""
 
-from collections.abc import AsyncIterator, Callable, Mapping
-from typing import Self
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from typing import Any, Self
 
 import aiohttp
 import msgspec
@@ -15,9 +15,12 @@ from umbra_contracts.api.operation import (
     Operation,
     ReplyT,
     RequestT,
+    Upload,
 )
 from umbra_contracts.base import Actor, ItemT, Page
 from umbra_contracts.errors import Problem, UmbraError, Unavailable
+
+_CHUNK = 1 << 18
 
 
 class ServiceClient:
@@ -31,9 +34,7 @@ class ServiceClient:
     ) -> None:
         self._urls = urls
         self._extra_headers = extra_headers
-        self._session = aiohttp.ClientSession(
-            headers={"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-        )
+        self._session = aiohttp.ClientSession(headers={"Authorization": f"Bearer {token}"})
 
     async def __aenter__(self) -> Self:
         return self
@@ -42,16 +43,27 @@ class ServiceClient:
         await self._session.close()
 
     async def call(
-        self, operation: Operation[RequestT, ReplyT], request: RequestT, actor: Actor
+        self,
+        operation: Operation[RequestT, ReplyT],
+        request: RequestT,
+        actor: Actor,
+        file: Iterable[bytes] = (),
     ) -> ReplyT:
+        """`file` is the body of an `Upload`, in parts of any size."""
         service = operation.service
         if not self._urls.get(service):
             raise Unavailable(f"UMBRA_{service.upper()}_URL is not set.", service=service)
+        query, data = _sent_as(operation, request, file)
         try:
             async with self._session.post(
                 self._urls[service].rstrip("/") + operation.path,
-                data=aiohttp.BytesPayload(msgspec.json.encode(request)),
-                headers={**_headers_of(actor), **self._extra_headers()},
+                params=query,
+                data=data,
+                headers={
+                    "Content-Type": data.content_type,
+                    **_headers_of(actor),
+                    **self._extra_headers(),
+                },
                 timeout=aiohttp.ClientTimeout(total=operation.timeout_s, sock_connect=2),
             ) as response:
                 body = await response.read()
@@ -86,3 +98,22 @@ def _headers_of(actor: Actor) -> dict[str, str]:
     if actor.proof:
         headers[PROOF_HEADER] = msgspec.json.encode(actor.proof).decode()
     return headers
+
+
+def _sent_as(
+    operation: Operation[Any, Any], request: object, file: Iterable[bytes]
+) -> tuple[dict[str, str], aiohttp.Payload]:
+    """The query and the body."""
+    if not isinstance(operation, Upload):
+        return {}, aiohttp.BytesPayload(
+            msgspec.json.encode(request), content_type="application/json"
+        )
+
+    async def chunks() -> AsyncIterator[bytes]:
+        for part in file:
+            for start in range(0, len(part), _CHUNK):
+                yield part[start : start + _CHUNK]
+
+    fields = msgspec.to_builtins(request)
+    query = {name: str(value) for name, value in fields.items() if value is not None}
+    return query, aiohttp.AsyncIterablePayload(chunks())

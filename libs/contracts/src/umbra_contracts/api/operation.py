@@ -29,3 +29,7 @@ class Operation(Generic[RequestT, ReplyT]):
     @property
     def path(self) -> str:
         return f"/internal/v1/{self.name}"
+
+
+class Upload(Operation[RequestT, ReplyT]):
+    """The body is a file, which the service takes as it comes. The request is in the query."""

@@ -6,7 +6,7 @@ from uuid import UUID
 
 import msgspec
 
-from umbra_contracts.api.operation import Operation
+from umbra_contracts.api.operation import Operation, Upload
 from umbra_contracts.base import Empty, GuildPageQuery, GuildRef, Model, Page, Snowflake
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice, SnapshotTrigger
@@ -14,7 +14,7 @@ from umbra_contracts.restore import Notice, SnapshotTrigger
 Label = Annotated[str, msgspec.Meta(max_length=100)]
 
 LARGEST_FILE = 128 * 1024 * 1024
-"""No import is larger. Only Umbra's own files, which hold images, may come near it."""
+"""No import is larger."""
 
 
 class Snapshot(Model):
@@ -56,6 +56,10 @@ class SnapshotFile(Model):
 
 class SnapshotImport(GuildRef):
     content: bytes
+    label: Label | None = None
+
+
+class SnapshotUpload(GuildRef):
     label: Label | None = None
 
 
@@ -169,6 +173,9 @@ EXPORT_SNAPSHOT = Operation(
 )
 IMPORT_SNAPSHOT = Operation(
     "recovery", "snapshots.import", SnapshotImport, Snapshot, "A file as a snapshot", 120
+)
+UPLOAD_SNAPSHOT = Upload(
+    "recovery", "snapshots.upload", SnapshotUpload, Snapshot, "The body as a snapshot", 300
 )
 COPY_SNAPSHOT = Operation(
     "recovery",

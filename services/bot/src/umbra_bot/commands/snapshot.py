@@ -115,10 +115,9 @@ class Import(SlashCommand, name="import", description="about.snapshot_import", l
     @answers
     async def run(self, invocation: Invocation) -> Reply:
         content = await _fetch(invocation, self.file)
-        request = api.SnapshotImport(
-            guild_id=invocation.guild_id, content=content, label=self.label
-        )
-        return _brought_in(invocation, await invocation.call(api.IMPORT_SNAPSHOT, request))
+        request = api.SnapshotUpload(guild_id=invocation.guild_id, label=self.label)
+        imported = await invocation.call(api.UPLOAD_SNAPSHOT, request, [content])
+        return _brought_in(invocation, imported)
 
 
 async def _fetch(invocation: Invocation, file: hikari.Attachment) -> bytes:

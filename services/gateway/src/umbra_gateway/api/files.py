@@ -17,10 +17,6 @@ _BINARY = "application/octet-stream"
 _AUDIT_FORMATS = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 
 
-class Import(GuildRef):
-    label: snapshots.Label | None = None
-
-
 def _attachment(filename: str) -> dict[str, str]:
     return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(filename, safe='')}"}
 
@@ -30,13 +26,14 @@ async def _export_snapshot(context: RequestContext, ref: snapshots.SnapshotRef) 
     return Response(file.content, media_type=_BINARY, headers=_attachment(file.filename))
 
 
-async def _import_snapshot(context: RequestContext, upload: Import) -> snapshots.Snapshot:
+async def _import_snapshot(
+    context: RequestContext, upload: snapshots.SnapshotUpload
+) -> snapshots.Snapshot:
     # A stranger is turned away before the file is read into memory.
     await context.call(guild.GET_GUILD, GuildRef(guild_id=upload.guild_id))
-    request = snapshots.SnapshotImport(
-        guild_id=upload.guild_id, label=upload.label, content=await context.request.body()
-    )
-    return await context.call(snapshots.IMPORT_SNAPSHOT, request)
+    # Recovery reads one file at a time, and must not wait for a slow sender.
+    file = [chunk async for chunk in context.request.stream()]
+    return await context.call(snapshots.UPLOAD_SNAPSHOT, upload, file)
 
 
 async def _export_audit(context: RequestContext, query: audit.ExportQuery) -> Response[Any]:
@@ -77,7 +74,7 @@ ENDPOINTS = [
         "POST",
         "/guilds/{guild_id}/snapshot-imports",
         "Make a snapshot of the file in the body",
-        Import,
+        snapshots.SnapshotUpload,
         snapshots.Snapshot,
         _import_snapshot,
         status=201,

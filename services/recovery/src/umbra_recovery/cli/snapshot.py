@@ -81,12 +81,12 @@ async def export(guild_id: str, snapshot_id: str, file: BinaryIO) -> None:
 @_LABEL
 @async_command
 async def import_file(guild_id: str, file: BinaryIO, label: str | None) -> None:
-    """Store an exported file, a Discord template or a discord-backup file as a snapshot."""
+    """Store an exported file, a Discord template or another tool's backup as a snapshot."""
     content = file.read(api.LARGEST_FILE + 1)
     if len(content) > api.LARGEST_FILE:
         raise TooLarge(f"The file is larger than {api.LARGEST_FILE >> 20} MB.")
-    request = api.SnapshotImport(guild_id=guild_id, content=content, label=label)
-    imported = await call(api.IMPORT_SNAPSHOT, request)
+    request = api.SnapshotUpload(guild_id=guild_id, label=label)
+    imported = await call(api.UPLOAD_SNAPSHOT, request, [content])
     show(imported, _COLUMNS)
     if not wants_json():
         print_notices(imported.warnings)

@@ -1,7 +1,7 @@
 """The images that an imported file links to, and those that nothing needs any more."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import suppress
 
 from umbra_chassis.sql import Connection
@@ -19,7 +19,8 @@ from umbra_recovery.sync.images import download
 
 _CDN_URLS = ("https://cdn.discordapp.com", "https://media.discordapp.net")
 _IMAGE_PATH = re.compile(
-    r"((?:emojis|(?:icons|splashes|banners)/[0-9]+)/\w+\.(?:png|jpe?g|gif|webp))(?:\?.*)?", re.ASCII
+    r"((?:emojis|(?:icons|role-icons|splashes|banners)/[0-9]+)/\w+\.(?:png|jpe?g|gif|webp))(?:\?.*)?",
+    re.ASCII,
 )
 
 
@@ -35,17 +36,17 @@ def cdn_path(url: str, own_cdn_url: str) -> str | None:
     return None
 
 
-async def download_linked(context: Context, links: Mapping[str, str]) -> dict[str, bytes]:
+async def download_linked(
+    context: Context, links: Mapping[str, str]
+) -> AsyncIterator[tuple[str, bytes]]:
     """Only a link's path is used, and only on the CDN, so a file cannot aim Umbra elsewhere."""
     cdn_url = context.runtime.settings.discord_cdn_url
     paths = {key: path for key, url in links.items() if (path := cdn_path(url, cdn_url))}
-    found = {}
     with suppress(DiscordUnavailable):
         async for key, content in download(
             context, [Image(k, at_full_size(p)) for k, p in paths.items()]
         ):
-            found[key] = content
-    return found
+            yield key, content
 
 
 async def prune_images(conn: Connection, guild_id: str) -> None:

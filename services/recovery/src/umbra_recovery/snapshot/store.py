@@ -15,7 +15,7 @@ from umbra_chassis.ids import new_id
 from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.api.snapshots import Snapshot
-from umbra_contracts.base import Locale, Model
+from umbra_contracts.base import Locale
 from umbra_contracts.entitlement import Limits
 from umbra_contracts.errors import NotFound, TooLarge
 from umbra_contracts.events.recovery import SnapshotCreated, SnapshotDeleted
@@ -24,19 +24,13 @@ from umbra_contracts.restore import Notice, SnapshotTrigger
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.snapshot.binned import without_binned
 from umbra_recovery.snapshot.covers import uncovered
+from umbra_recovery.snapshot.document import Document, Packed, pack
 from umbra_recovery.snapshot.retention import Terms
 from umbra_recovery.snapshot.shortfalls import PASSING, shortfalls_of
-from umbra_recovery.structure.objects import ALL_SECTIONS
 
 log = logging.getLogger(__name__)
 
-_LARGEST_DOCUMENT = 5 * 1024 * 1024
 _People = tuple[dict[str, Member] | None, dict[str, Ban] | None]
-
-
-class _Document(Model):
-    version: int = 1
-    state: GuildState
 
 
 def _not_found(snapshot_id: UUID) -> NotFound:
@@ -61,13 +55,23 @@ async def save(
     if warnings is None:
         locale = locale or (await get_guild(tx.conn, guild_id)).locale
         warnings = await shortfalls_of(tx.conn, state, locale)
-    document = msgspec.json.encode(_Document(state=replace(state, members=None, bans=None)))
-    if len(document) > _LARGEST_DOCUMENT:
-        raise TooLarge("The server's structure is over 5 MB.", code="snapshot_too_large")
-    people = await asyncio.to_thread(
-        zlib.compress, msgspec.json.encode((state.members, state.bans)), 1
+    packed = await asyncio.to_thread(pack, state)
+    return await save_packed(
+        tx, guild_id, packed, trigger, at, created_by=created_by, label=label, warnings=warnings
     )
-    sections = {name: getattr(state, name) for name in ALL_SECTIONS.values()}
+
+
+async def save_packed(
+    tx: Transaction,
+    guild_id: str,
+    packed: Packed,
+    trigger: SnapshotTrigger,
+    at: datetime,
+    *,
+    created_by: str | None,
+    label: str | None,
+    warnings: Sequence[Notice],
+) -> Snapshot:
     snapshot = Snapshot(
         id=new_id(),
         guild_id=guild_id,
@@ -75,8 +79,8 @@ async def save(
         label=label and label.replace("\0", ""),
         created_at=at,
         created_by=created_by,
-        size_bytes=len(document) + len(people),
-        counts={name: len(section) for name, section in sections.items() if section is not None},
+        size_bytes=len(packed.document) + len(packed.people),
+        counts=packed.counts,
         warnings=list(warnings),
     )
     await queries.save_snapshot(
@@ -84,8 +88,8 @@ async def save(
         id=snapshot.id,
         guild_id=guild_id,
         summary=snapshot,
-        document=msgspec.Raw(document),
-        people=people,
+        document=msgspec.Raw(packed.document),
+        people=packed.people,
     )
     await tx.emit(
         SnapshotCreated(
@@ -115,7 +119,7 @@ async def document_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> byt
 
 async def structure_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> GuildState:
     """Without members and bans."""
-    return msgspec.json.decode(await document_of(conn, guild_id, snapshot_id), type=_Document).state
+    return msgspec.json.decode(await document_of(conn, guild_id, snapshot_id), type=Document).state
 
 
 async def with_present_warnings(conn: Connection, snapshot: Snapshot, locale: Locale) -> Snapshot:
@@ -132,7 +136,7 @@ async def load(conn: Connection, guild_id: str, snapshot_id: UUID) -> tuple[Snap
         raise _not_found(snapshot_id)
     people = await asyncio.to_thread(zlib.decompress, row.people)
     members, bans = msgspec.json.decode(people, type=_People)
-    state = msgspec.json.decode(row.document, type=_Document).state
+    state = msgspec.json.decode(row.document, type=Document).state
     return msgspec.json.decode(row.summary, type=Snapshot), replace(
         state, members=members, bans=bans
     )

@@ -1,6 +1,5 @@
-"""Snapshots moving in and out: as files, and between one owner's guilds."""
+"""Snapshots moving out as files, and between one owner's guilds."""
 
-import asyncio
 from uuid import UUID
 
 import msgspec
@@ -9,18 +8,15 @@ from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import Actor, GuildRef, Page
-from umbra_contracts.entitlement import Feature
 from umbra_contracts.events.recovery import SnapshotExported
 from umbra_discord.access import Standing
 from umbra_recovery.context import Context
 from umbra_recovery.generated import images as image_queries
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.snapshot import damage, store
-from umbra_recovery.snapshot.files import read_file
-from umbra_recovery.snapshot.files.formats import ExportFile, Imported
-from umbra_recovery.snapshot.images import download_linked, image_keys
-from umbra_recovery.snapshot.shortfalls import MOST_WARNINGS
-from umbra_recovery.wording import FINDINGS, Finding
+from umbra_recovery.snapshot.files.formats import ExportFile
+from umbra_recovery.snapshot.images import image_keys
+from umbra_recovery.snapshot.imports import require_importer
 
 
 class Transfers:
@@ -39,22 +35,13 @@ class Transfers:
             filename=f"umbra-{snapshot_id}.json", content=msgspec.json.encode(file)
         )
 
-    async def import_file(self, request: api.SnapshotImport, actor: Actor) -> api.Snapshot:
-        await self._may_import(request.guild_id, actor)
-        file = await asyncio.to_thread(read_file, request.content)
-        file.images |= await download_linked(self._context, file.links)
-        if unfetched := file.links.keys() - file.images.keys():
-            file.findings.insert(0, Finding(code="links_not_followed", detail=str(len(unfetched))))
-        return await self._save(request.guild_id, file, actor, request.label)
-
     async def copy(self, request: api.SnapshotCopy, actor: Actor) -> api.Snapshot:
         context, source_id = self._context, request.source_guild_id
-        await self._may_import(request.guild_id, actor)
+        await require_importer(context, request.guild_id, actor)
         await context.require_owner(actor, source_id, "copy_snapshot", Standing.OWNER)
         async with context.db.connection() as conn:
             file = await _as_file(conn, source_id, request.snapshot_id)
-        label = file.state.settings.name[:100]
-        copied = await self._save(request.guild_id, Imported(file.state, file.images), actor, label)
+        copied = await self._save(request.guild_id, file, actor)
         async with context.db.transaction() as tx:
             await tx.emit(
                 SnapshotExported(
@@ -80,14 +67,7 @@ class Transfers:
                     )
         return Page(items=found)
 
-    async def _may_import(self, guild_id: str, actor: Actor) -> None:
-        guild = await self._context.require_owner(actor, guild_id, "import_snapshot")
-        guild.require(Feature.RESTORE)
-
-    async def _save(
-        self, guild_id: str, file: Imported, actor: Actor, label: str | None
-    ) -> api.Snapshot:
-        warnings = [FINDINGS.notice(each, actor.locale) for each in file.findings[:MOST_WARNINGS]]
+    async def _save(self, guild_id: str, file: ExportFile, actor: Actor) -> api.Snapshot:
         async with self._context.db.transaction(guild_id) as tx:
             snapshot = await store.save(
                 tx,
@@ -96,10 +76,10 @@ class Transfers:
                 "import",
                 self._context.clock(),
                 created_by=actor.user_id,
-                label=label,
-                warnings=warnings,
+                label=file.state.settings.name[:100],
+                warnings=[],
             )
-            for key in image_keys(file.state) & file.images.keys():
+            for key in file.images:
                 await image_queries.save_image(
                     tx.conn,
                     guild_id=guild_id,

@@ -8,6 +8,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.snapshot import kicks
 from umbra_recovery.snapshot.first import FirstSnapshots
 from umbra_recovery.snapshot.history import History
+from umbra_recovery.snapshot.imports import Imports
 from umbra_recovery.snapshot.operations import Operations
 from umbra_recovery.snapshot.transfers import Transfers
 from umbra_recovery.sync.mirror import Mirror
@@ -32,9 +33,11 @@ def register(context: Context, mirror: Mirror) -> None:
     runtime.api.handle(api.DELETE_SNAPSHOT, operations.delete)
     transfers = Transfers(context)
     runtime.api.handle(api.EXPORT_SNAPSHOT, transfers.export)
-    runtime.api.handle(api.IMPORT_SNAPSHOT, transfers.import_file)
     runtime.api.handle(api.COPY_SNAPSHOT, transfers.copy)
     runtime.api.handle(api.LIST_COPY_SOURCES, transfers.sources)
+    imports = Imports(context)
+    runtime.api.handle(api.IMPORT_SNAPSHOT, imports.import_file)
+    runtime.api.handle_upload(api.UPLOAD_SNAPSHOT, imports.upload)
     history = History(context)
     runtime.api.handle(api.DIFF_SNAPSHOTS, history.diff)
     runtime.api.handle(api.LIST_TIMELINE, history.timeline)

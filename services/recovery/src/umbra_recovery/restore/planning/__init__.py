@@ -12,6 +12,7 @@ from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
 from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Circumstances, Plan, Selection
+from umbra_recovery.restore.planning.omissions import spare_omitted
 from umbra_recovery.restore.planning.topics import with_mentions
 from umbra_recovery.restore.planning.unreadable import spare_unreadable
 from umbra_recovery.restore.planning.writes import writes_for
@@ -22,6 +23,7 @@ from umbra_recovery.structure.objects import SECTIONS, objects_of
 def plan(current: GuildState, target: GuildState, scope: Selection, known: Circumstances) -> Plan:
     aligned, matches, adopted = match(current, target, scope, known)
     draft = Draft(current, aligned, scope, known, matches)
+    draft.target = spare_omitted(draft, target, matches)
     set_bin_aside(draft)
     draft.target = spare_unreadable(draft)
     goal = set_goal(draft)

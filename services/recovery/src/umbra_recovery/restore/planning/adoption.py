@@ -8,6 +8,7 @@ from umbra_contracts.guild_state import ChannelType, GuildState, Role
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import DANGEROUS, Permission
 from umbra_recovery.restore.planning.model import Circumstances, Selection
+from umbra_recovery.restore.planning.namesakes import pair_namesakes
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import objects_of
 
@@ -26,11 +27,12 @@ def adopt(
     barred = {*matches.values(), *known.binned, *known.made_by_suspects}
     lost = [each for each in objects_of(target, kind).values() if each.id not in matches]
     made = [each for each in objects_of(current, kind).values() if each.id not in barred]
-    likeness = KINDS[kind].likeness
+    if known.foreign:
+        return pair_namesakes(kind, lost, made, current, target, matches)
     if kind == "channel":
-        return _channels(lost, made, matches, known.foreign)
-    found = pairs(lost, made, likeness)
-    if kind != "role" or known.foreign:
+        return _channels(lost, made, matches)
+    found = pairs(lost, made, KINDS[kind].likeness)
+    if kind != "role":
         return found
     is_edited = not scope.items and Scope.ROLES in (scope.scopes or Scope)
     return {
@@ -57,22 +59,18 @@ def pairs(olds: list[Any], news: list[Any], key: _Key, *, by_age: bool = False) 
     return found
 
 
-def _channels(
-    lost: list[Any], made: list[Any], matches: dict[str, str], foreign: bool
-) -> dict[str, str]:
+def _channels(lost: list[Any], made: list[Any], matches: dict[str, str]) -> dict[str, str]:
     found: dict[str, str] = {}
 
     def likeness(channel: Any) -> Hashable:
-        # A file's channel may have had to be made in a plainer type.
-        is_open = foreign or channel.type in (ChannelType.TEXT, ChannelType.ANNOUNCEMENT)
+        is_open = channel.type in (ChannelType.TEXT, ChannelType.ANNOUNCEMENT)
         return KINDS["channel"].likeness(channel), None if is_open else channel.type
 
     def with_category(channel: Any) -> Hashable:
         parent = channel.parent_id
         return likeness(channel), found.get(parent) or matches.get(parent, parent)
 
-    rounds = [(likeness, False), (with_category, not foreign)]
-    for key, by_age in rounds if foreign else [*rounds, (likeness, True)]:
+    for key, by_age in ((likeness, False), (with_category, True), (likeness, True)):
         taken = set(found.values())
         olds, news = [c for c in lost if c.id not in found], [c for c in made if c.id not in taken]
         found |= pairs(olds, news, key, by_age=by_age)

@@ -1,257 +1,262 @@
-"""Backups of the npm package `discord-backup`.
+"""Backups of the npm package `discord-backup`, from 1.0 on, and of its @outwalk fork.
 
-It keeps no ids, and names roles in overwrites. A section that it was told to leave out is an empty
-list. Its messages and threads are never read.
+Overwrites name their roles, and only the fork keeps ids. A section that the package was told to
+leave out is an empty list. Messages and threads are never read.
 """
 
-import hashlib
-from collections import Counter, defaultdict
-from typing import Annotated, Any
+import re
+from collections import defaultdict
+from datetime import UTC, datetime
+from typing import Any
 
 import msgspec
+from msgspec import UNSET
 
-from umbra_contracts.base import Model
-from umbra_contracts.guild_state import (
-    Ban,
-    Channel,
-    ChannelType,
-    Emoji,
-    GuildSettings,
-    GuildState,
-    Overwrite,
-    OverwriteType,
-    Role,
-    RoleColors,
+from umbra_contracts.guild_state import Ban, ChannelType, Member, Omissions, Overwrite
+from umbra_discord.permissions import Permission
+from umbra_discord.snowflakes import created_at_ms
+from umbra_recovery.snapshot.files import backup_shapes as shapes
+from umbra_recovery.snapshot.files.builder import (
+    EVERYONE,
+    Builder,
+    bits_a_second,
+    chosen,
+    colors,
+    levels,
+    role_overwrites,
+    stated,
 )
 from umbra_recovery.snapshot.files.checks import check_count
-from umbra_recovery.snapshot.files.formats import Imported, fresh_ids
-from umbra_recovery.snapshot.files.parsing import convert
-from umbra_recovery.structure.kinds.channel import sorted_overwrites
-from umbra_recovery.wording import Finding
+from umbra_recovery.snapshot.files.formats import Imported
+from umbra_recovery.snapshot.files.parsing import decode
+from umbra_recovery.structure.ordering import VOCAL
 
-_EVERYONE = "@everyone"
 _NO_REASON = "No reason provided"
-_UNSTATED_IN_CHANNELS = (
-    *("flags", "default_auto_archive_duration", "default_thread_rate_limit_per_user"),
-    *("rtc_region", "video_quality_mode", "available_tags", "default_reaction_emoji"),
-    *("default_sort_order", "default_forum_layout"),
-)
+_TYPES = {each.name: each.value for each in ChannelType} | {
+    "NEWS": 5,
+    "GUILD_TEXT": 0,
+    "GUILD_VOICE": 2,
+    "GUILD_CATEGORY": 4,
+    "GUILD_NEWS": 5,
+    "GUILD_STAGE_VOICE": 13,
+    "GUILD_FORUM": 15,
+}
+_TEXTUAL = (ChannelType.TEXT, ChannelType.ANNOUNCEMENT)
+_PLAUSIBLE_MS = range(created_at_ms("0"), created_at_ms(str(1 << 64)))
 
 
-class _Permission(Model, rename="camel"):
-    role_name: str
-    allow: int | str
-    deny: int | str
-
-
-class _Channel(Model, rename="camel"):
-    name: str
-    type: int = ChannelType.TEXT.value
-    permissions: list[_Permission] = []
-    nsfw: bool | None = None
-    topic: str | None = None
-    rate_limit_per_user: int | None = None
-    is_news: bool = False
-    bitrate: int | None = None
-    user_limit: int | None = None
-
-
-class _Category(Model):
-    name: str
-    permissions: list[_Permission] = []
-    children: list[_Channel] = []
-
-
-class _Channels(Model):
-    categories: list[_Category] = []
-    others: list[_Channel] = []
-
-
-class _Role(Model, rename="camel"):
-    name: str
-    permissions: int | str
-    color: Annotated[str, msgspec.Meta(pattern="^#[0-9a-fA-F]{6}$")] = "#000000"
-    hoist: bool = False
-    mentionable: bool = False
-    position: int = 0
-    is_everyone: bool = False
-
-
-class _Emoji(Model):
-    name: str
-    url: str | None = None
-    base64: bytes | None = None
-
-
-class _Afk(Model):
-    name: str
-    timeout: int
-
-
-class _Backup(Model, rename="camel"):
-    name: str
-    roles: list[_Role]
-    channels: _Channels
-    verification_level: int | None = None
-    explicit_content_filter: int | None = None
-    default_message_notifications: int | None = None
-    afk: _Afk | None = None
-    icon_base64: bytes | None = None
-    splash_base64: bytes | None = None
-    banner_base64: bytes | None = None
-    icon_url: str | None = msgspec.field(default=None, name="iconURL")
-    splash_url: str | None = msgspec.field(default=None, name="splashURL")
-    banner_url: str | None = msgspec.field(default=None, name="bannerURL")
-    bans: list[Ban] = []
-    emojis: list[_Emoji] = []
-    members: list[Any] = []
-
-
-def from_backup(raw: Any, place: str) -> Imported:
-    return _Reader(convert(raw, _Backup, place)).read()
+def from_backup(raw: msgspec.Raw | bytearray, place: str) -> Imported:
+    return _Reader(decode(raw, shapes.Backup, place), place).read()
 
 
 class _Reader:
-    def __init__(self, backup: _Backup) -> None:
-        self._backup = backup
-        self._ids = fresh_ids()
-        self._guild_id = next(self._ids)
-        self._roles = {self._guild_id: Role(id=self._guild_id, name=_EVERYONE)}
-        self._roles_named: dict[str, list[str]] = defaultdict(list, {_EVERYONE: [self._guild_id]})
-        self._channels: dict[str, Channel] = {}
-        self._images: dict[str, bytes] = {}
-        self._links: dict[str, str] = {}
-        self._findings: dict[Finding, None] = {}
+    def __init__(self, backup: shapes.Backup, place: str) -> None:
+        self._backup, self._place, self._built = backup, place, Builder()
+        self._roles, self._version = backup.roles or [], shapes.version_of(backup)
+        kept_ids = [role.old_id for role in self._roles if role.is_everyone]
+        if self._version.partial_kinds and backup.guild_id:
+            kept_ids.append(str(backup.guild_id))
+        self._guild_id = next(filter(None, kept_ids), None) or self._built.new_id()
+        self._listed: dict[str, list[str]] = defaultdict(list, {EVERYONE: [self._guild_id]})
+        """By name, from the highest down."""
+        self._unlisted: dict[str, list[str]] = defaultdict(list)
+        self._role_names: dict[str, str] = {}
+        self._aliases: dict[str, str] = {}
 
     def read(self) -> Imported:
-        backup, listed = self._backup, self._backup.channels
-        check_count("roles", len(backup.roles))
-        check_count("emojis", len(backup.emojis))
-        children = sum(len(category.children) for category in listed.categories)
-        check_count("channels", len(listed.categories) + children + len(listed.others))
-        for role in backup.roles:
+        backup, built, version = self._backup, self._built, self._version
+        check_count("roles", len(self._roles))
+        check_count("channels", len(backup.every_channel))
+        check_count("emojis", len(backup.emojis or ()))
+        check_count("AutoMod rules", len(backup.auto_moderation_rules or ()))
+        for role in sorted(self._roles, key=lambda role: -role.position):
             self._add_role(role)
+        listed = backup.channels or shapes.Channels()
         for each in listed.others:
             self._add_channel(each, None)
         for category in listed.categories:
-            head = _Channel(
-                name=category.name, type=ChannelType.CATEGORY, permissions=category.permissions
-            )
-            parent_id = self._add_channel(head, None)
+            parent_id = self._add_channel(category, None)
             for child in category.children:
                 self._add_channel(child, parent_id)
-        if backup.members:
-            self._note("backup_members_unusable")
-        settings = self._settings()
-        bans = [
-            Ban(id=b.id, reason=None if b.reason == _NO_REASON else b.reason) for b in backup.bans
-        ]
-        state = GuildState(
-            guild_id=self._guild_id,
-            settings=GuildSettings(**settings),
-            roles=self._roles,
-            channels=self._channels,
-            emojis={emoji.id: emoji for emoji in map(self._emoji, backup.emojis)} or None,
-            bans={ban.id: ban for ban in bans} or None,
-            unstated={
-                "settings": tuple(n for n in GuildSettings.__struct_fields__ if n not in settings),
-                "role": ("icon", "unicode_emoji") if backup.roles else ("*",),
-                "channel": _UNSTATED_IN_CHANNELS if self._channels else ("*",),
-                "emoji": ("roles",),
-            },
+        for emoji in backup.emojis or ():
+            built.add_emoji(emoji.name, emoji.url, emoji.base64)
+        for rule in backup.auto_moderation_rules or ():
+            self._add_rule(rule)
+        built.add("settings", **self._settings())
+        saved_ms = int(backup.created_timestamp or 0)
+        omissions = Omissions(
+            channel_types=version.omitted_types
+            if built.objects["channel"]
+            else tuple(map(int, ChannelType)),
+            partial_kinds=version.partial_kinds,
+            saved_at=datetime.fromtimestamp(saved_ms / 1000, UTC)
+            if saved_ms in _PLAUSIBLE_MS
+            else None,
+            high_permissions=version.has_short_permissions and not built.has_high_permissions,
+            gradients=True,
+            role_ids=True,
+            role_names=self._role_names,
+            aliases=self._aliases,
         )
-        return Imported(state, self._images, self._links, list(self._findings))
+        bans = {
+            ban.id: Ban(id=ban.id) if ban.reason == _NO_REASON else ban for ban in backup.bans or ()
+        }
+        return built.finish(self._guild_id, omissions, members=self._members(), bans=bans)
 
-    def _note(self, code: str, name: str | None = None) -> None:
-        self._findings[Finding(code=code, name=name)] = None
-
-    def _add_role(self, role: _Role) -> None:
-        role_id = self._guild_id if role.is_everyone else next(self._ids)
+    def _add_role(self, role: shapes.Role) -> None:
+        built = self._built
+        role_id = self._guild_id if role.is_everyone else role.old_id or built.new_id()
         if not role.is_everyone:
-            self._roles_named[role.name].append(role_id)
-        self._roles[role_id] = Role(
+            self._listed[role.name].append(role_id)
+        built.add(
+            "role",
             id=role_id,
             name=role.name,
-            permissions=str(role.permissions),
+            permissions=str(built.permissions(role.permissions, role.name)),
             position=role.position,
-            colors=RoleColors(primary_color=int(role.color[1:], 16)),
+            colors=colors(role.color),
+            icon=UNSET if role.icon is UNSET else built.image("role", role.icon),
             hoist=role.hoist,
             mentionable=role.mentionable,
+            managed=UNSET if self._version.lists_managed_roles else False,
         )
 
-    def _add_channel(self, channel: _Channel, parent_id: str | None) -> str:
-        kind, channel_id = (
-            ChannelType.ANNOUNCEMENT if channel.is_news else channel.type,
-            next(self._ids),
-        )
-        # Whatever is not a text channel is saved as voice, but only a forum lacks a bitrate.
-        if kind == ChannelType.VOICE and channel.bitrate is None:
-            kind = ChannelType.FORUM
-            self._note("backup_forum_guessed", channel.name)
-        self._channels[channel_id] = Channel(
-            id=channel_id,
-            type=int(kind),
+    def _add_channel(self, channel: shapes.Channel, parent_id: str | None) -> str:
+        built = self._built
+        kind = chosen(channel.type, _TYPES, f"the type of the channel {channel.name[:100]!r}")
+        kind = ChannelType.ANNOUNCEMENT.value if channel.is_news else kind
+        # Whatever the package does not know is saved as a voice channel.
+        is_guess = kind == ChannelType.VOICE
+        if is_guess and channel.bitrate is None:
+            kind = self._version.saved_as_voice.value
+            is_forum = kind == ChannelType.FORUM
+            built.note("backup_forum_guessed" if is_forum else "backup_news_guessed", channel.name)
+        position = len(built.objects["channel"])
+        built.add(
+            "channel",
+            {"type": kind, "position": position},
+            id=(channel_id := channel.old_id or built.new_id()),
+            type=UNSET if is_guess else kind,
             name=channel.name,
-            position=len(self._channels),
+            position=UNSET if kind in self._version.misranked_types else position,
             parent_id=parent_id,
-            permission_overwrites=self._overwrites(channel.permissions),
+            permission_overwrites=self._overwrites(channel),
             topic=channel.topic,
-            nsfw=bool(channel.nsfw),
-            rate_limit_per_user=channel.rate_limit_per_user or 0,
-            bitrate=channel.bitrate,
-            user_limit=channel.user_limit or 0,
+            nsfw=stated(channel.nsfw),
+            rate_limit_per_user=stated(channel.rate_limit_per_user),
+            bitrate=bits_a_second(channel.bitrate),
+            user_limit=stated(channel.user_limit),
         )
         return channel_id
 
-    def _overwrites(self, permissions: list[_Permission]) -> tuple[Overwrite, ...]:
-        overwrites, taken = [], Counter[str]()
+    def _overwrites(self, channel: shapes.Channel) -> tuple[Overwrite, ...]:
+        permissions = channel.permissions or channel.permission_overwrites or []
+        check_count(f"overwrites in the channel {channel.name[:100]!r}", len(permissions))
+        by_name = defaultdict(list)
         for each in permissions:
-            name = each.role_name
-            if not self._backup.roles and not self._roles_named[name]:
-                # It stands for the live role of that name.
-                self._add_role(_Role(name=name, permissions=0))
-            namesakes = self._roles_named[name]
-            if len(namesakes) != 1:
-                self._note("backup_role_ambiguous" if namesakes else "backup_role_unknown", name)
-            if taken[name] < len(namesakes):
-                bits = {"allow": str(each.allow), "deny": str(each.deny)}
-                role_id = namesakes[taken[name]]
-                overwrites.append(Overwrite(id=role_id, type=OverwriteType.ROLE.value, **bits))
-                taken[name] += 1
-        return sorted_overwrites(overwrites)
+            allow, deny = (
+                self._built.permissions(n, channel.name) for n in (each.allow, each.deny)
+            )
+            by_name[each.role_name].append((allow, deny))
+        entries = []
+        for name, sets in by_name.items():
+            listed = self._listed[name]
+            if len(listed) > 1:
+                self._built.note("backup_role_ambiguous", name)
+            if len(sets) > len(listed):
+                sets.sort(key=_leniency)
+                if self._roles:
+                    code = "backup_role_like_bot" if listed else "backup_role_unknown"
+                    self._built.note(code, name)
+            holders = listed + self._unlisted_roles(name, len(sets) - len(listed))
+            entries += [(holder, *bits) for holder, bits in zip(holders, sets, strict=False)]
+        return role_overwrites(entries)
+
+    def _unlisted_roles(self, name: str, count: int) -> list[str]:
+        """They are bots' roles, unless the backup was made without any."""
+        ids = self._unlisted[name]
+        while len(ids) < count:
+            ids.append(self._built.new_id())
+            self._role_names[ids[-1]] = name
+        check_count("roles", len(self._role_names))
+        return ids
+
+    def _channel_named(self, name: str, types: tuple[int, ...]) -> Any:
+        channels = self._built.objects["channel"].values()
+        return next((c.id for c in channels if c.name == name and c.type in types), UNSET)
 
     def _settings(self) -> dict[str, Any]:
         backup = self._backup
-        names = ("verification_level", "explicit_content_filter", "default_message_notifications")
-        settings: dict[str, Any] = {"name": backup.name, "afk_channel_id": None}
-        settings |= {name: value for name in names if (value := getattr(backup, name)) is not None}
-        if backup.afk:
-            voices = (c for c in self._channels.values() if c.type == ChannelType.VOICE)
-            settings["afk_channel_id"] = next(
-                (c.id for c in voices if c.name == backup.afk.name), None
-            )
-            settings["afk_timeout"] = backup.afk.timeout
-        if not self._channels:
-            del settings["afk_channel_id"]
+        settings: dict[str, Any] = {"name": backup.name, **levels(backup)}
+        settings["premium_progress_bar_enabled"] = stated(backup.premium_progress_bar_enabled)
+        afk = backup.first_afk if backup.afk is UNSET else backup.afk
+        unset = None if self._built.objects["channel"] else UNSET
+        if isinstance(afk, shapes.Afk):
+            settings["afk_channel_id"] = self._channel_named(afk.name, VOCAL)
+            settings["afk_timeout"] = afk.timeout
+        elif afk is not UNSET:
+            settings["afk_channel_id"] = unset
+        if isinstance(system := backup.system_channel, shapes.SystemChannel):
+            settings["system_channel_id"] = self._channel_named(system.name, _TEXTUAL)
+            settings["system_channel_flags"] = system.flags
+        elif system is None:
+            settings["system_channel_id"] = unset
         for name in ("icon", "splash", "banner"):
-            content, url = getattr(backup, f"{name}_base64"), getattr(backup, f"{name}_url")
-            settings[name] = None
-            if content or url:
-                digest = hashlib.sha256(content or url.encode()).hexdigest()[:32]
-                settings[name] = key = "a_" * _is_animated(content, url) + digest
-                self._keep(key, content, url)
+            url = getattr(backup, f"{name}_url") or getattr(backup, name)
+            if name == "banner" and url and "/" not in url:
+                url = f"https://cdn.discordapp.com/banners/{backup.guild_id}/{url}.png"
+            settings[name] = self._built.image(name, url, getattr(backup, f"{name}_base64"))
         return settings
 
-    def _emoji(self, emoji: _Emoji) -> Emoji:
-        self._keep(emoji_id := next(self._ids), emoji.base64, emoji.url)
-        return Emoji(id=emoji_id, name=emoji.name, animated=_is_animated(emoji.base64, emoji.url))
+    def _add_rule(self, rule: shapes.Rule) -> None:
+        check_count("channels", len(rule.exempt_channels))
+        # The fork keeps no id for a category, except here.
+        for each in rule.exempt_channels:
+            category_id = self._channel_named(each.name, (ChannelType.CATEGORY,))
+            if category_id and each.id not in self._built.objects["channel"]:
+                self._aliases[each.id] = category_id
+        self._built.add(
+            "automod_rule",
+            id=self._built.new_id(),
+            name=rule.name,
+            event_type=rule.event_type,
+            trigger_type=rule.trigger_type,
+            trigger_metadata=_as_discord_spells_it(rule.trigger_metadata),
+            actions=tuple(
+                {"type": each.type, "metadata": _as_discord_spells_it(each.metadata or {})}
+                for each in rule.actions
+            ),
+            enabled=rule.enabled,
+            exempt_roles=tuple(sorted(each.id for each in rule.exempt_roles)),
+            exempt_channels=tuple(sorted(each.id for each in rule.exempt_channels)),
+        )
 
-    def _keep(self, key: str, content: bytes | None, url: str | None) -> None:
-        if content:
-            self._images[key] = content
-        elif url:
-            self._links[key] = url
+    def _members(self) -> dict[str, Member]:
+        ids = {role.old_id: role.old_id for role in self._roles if role.old_id}
+        if not ids:
+            if self._backup.members:
+                self._built.note("backup_members_unusable")
+            return {}
+        ids.pop(self._guild_id, None)
+        members = {}
+        for index, each in enumerate(self._backup.members or ()):
+            held = decode(each.roles, list[str], f"{self._place}.members[{index}].roles")
+            roles = tuple(sorted({ids[role_id] for role_id in held if role_id in ids}))
+            members[each.user_id] = Member(
+                id=each.user_id, roles=roles, bot=each.bot, username=each.username
+            )
+        return members
 
 
-def _is_animated(content: bytes | None, url: str | None) -> bool:
-    return content.startswith(b"GIF8") if content else ".gif" in (url or "")
+def _leniency(bits: tuple[int, int]) -> tuple[int, ...]:
+    (allow, deny), view = bits, int(Permission.VIEW_CHANNEL)
+    return allow & view, -(deny & view), allow.bit_count(), -deny.bit_count()
+
+
+def _as_discord_spells_it(metadata: dict[str, Any]) -> dict[str, Any]:
+    """discord.js fills in the keys of every other type of trigger and action, with blanks."""
+    return {
+        re.sub("[A-Z]", lambda capital: f"_{capital[0].lower()}", key): value
+        for key, value in sorted(metadata.items())
+        if value and key != "channelName"
+    }
