@@ -1,8 +1,14 @@
 """An attack on the whole system, with parts of it dead."""
 
+import asyncio
+import signal
+
 import pytest
 
 from system.owner import add_umbra, changes_since, read_guild
+from umbra_contracts.api import incidents
+from umbra_contracts.base import OPERATOR, GuildRef
+from umbra_contracts.errors import UmbraError
 from umbra_sandbox import attacks
 from umbra_sandbox.layouts import populate_demo_guild
 from umbra_stack.protection import protect
@@ -66,3 +72,18 @@ async def test_kill_9_in_the_containment_call_loses_nothing_that_a_release_needs
     assert incident["status"] == "contained"
     now = await read_guild(discord, guild)
     assert now.content["members"] == original.content["members"]
+
+
+async def test_frozen_processes_are_replaced_and_the_guard_comes_back(
+    stack, discord, services, guild
+):
+    frozen = ("bot", "recovery", "redis", "postgres", "temporal")
+
+    await asyncio.gather(*(stack.kill(name, signal.SIGSTOP) for name in frozen))
+
+    async def is_guarding():
+        ref = GuildRef(guild_id=guild.id)
+        return (await services.call(incidents.RUN_CHECKUP, ref, OPERATOR)).level == "reacting"
+
+    await eventually(is_guarding, despite=(UmbraError,))
+    assert (await attacks.nuke(discord, guild.id, guild.rogue, interval=0.5)).stopped_at

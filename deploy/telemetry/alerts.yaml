@@ -38,6 +38,25 @@ groups:
   # A series first appears with a count of 1, which `increase` misses; the `unless` half catches it.
   - name: umbra-protection
     rules:
+      - alert: HeartbeatStopped
+        expr: min by (shard) (umbra_heartbeat_age_seconds) > 30
+        labels: {severity: critical}
+        annotations: {summary: "Nothing from shard {{ $labels.shard }} reaches the guard. Check the bot and Redis."}
+      - alert: GuardSilent
+        expr: absent(umbra_heartbeat_age_seconds)
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "No replica of recovery reports its heartbeat. Check it and Postgres."}
+      - alert: ShardDisconnected
+        expr: max by (shard) (umbra_shard_connected) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Shard {{ $labels.shard }} is not connected to Discord."}
+      - alert: BotSilent
+        expr: absent(umbra_shard_connected)
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "No process of the bot reports a shard."}
       - alert: ContainmentSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(umbra_containment_duration_seconds_bucket[15m]))) > 2
         labels: {severity: critical}

@@ -14,7 +14,11 @@ from umbra_discord.permissions import Permission
 LAYOUT = arena.generated_layout(roles=248, channels=500)
 MEMBERS, GUILDS = (10_000, 100_000), (100, 1000)
 REPEATS = 3
-POWER = (int(Permission.ADMINISTRATOR), int(Permission.MANAGE_ROLES), int(Permission.MANAGE_CHANNELS))
+POWER = (
+    int(Permission.ADMINISTRATOR),
+    int(Permission.MANAGE_ROLES),
+    int(Permission.MANAGE_CHANNELS),
+)
 
 
 async def measure(folder):

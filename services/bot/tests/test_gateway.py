@@ -102,7 +102,9 @@ async def test_no_malformed_dispatch_ends_the_connection(umbra, sandbox, redis):
     (event,) = await eventually(lambda: forwarded(redis, guild.id, b"CHANNEL_UPDATE"))
     assert b'"name":"ab"' in event[b"d"]
     entries = await redis.xrange(stream_key(partition_of(guild.id)))
-    assert [e[b"t"] for _, e in entries] == [b"", b"READY", b"GUILD_CREATE", b"CHANNEL_UPDATE"]
+    names = [e[b"t"] for _, e in entries if e[b"t"] != b"HEARTBEAT"]
+    assert names == [b"", b"READY", b"GUILD_CREATE", b"CHANNEL_UPDATE"]
+    assert b"HEARTBEAT" in {e[b"t"] for _, e in entries}
     gateway = await sandbox.gateway()
     assert (gateway["identifies"], gateway["resumes"]) == (1, 0)
 

@@ -93,8 +93,10 @@ async def test_the_list_of_servers_outlasts_a_slow_or_failing_checkup(
 
     await change("locale", "ko")
     await umbra.stop(running["recovery"])
-    assert await level() is None
-    assert "Protection not known just now" in await owner.html("/guilds")
+    assert await level() == "down"
+    checkup = await owner.api("GET", f"/guilds/{guild.id}/checkup")
+    assert (checkup["level"], checkup["findings"][0]["code"]) == ("down", "not_answering")
+    assert "is not answering" in await owner.html(f"/guilds/{guild.id}")
 
 
 async def test_a_new_guild_says_that_its_licence_is_being_created(

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Self
 
 from psycopg.abc import Buffer
@@ -69,7 +70,9 @@ class Transaction:
 
 
 class Database:
-    def __init__(self, service: str, url: str, pool_size: int, clock: Clock) -> None:
+    def __init__(
+        self, service: str, url: str, pool_size: int, clock: Clock, idle_s: float = 30
+    ) -> None:
         self.service = service
         self.clock = clock
         self.emitted = Wakeup()
@@ -85,7 +88,7 @@ class Database:
             # The pool backs off without bound; giving up early keeps reconnection prompt.
             reconnect_timeout=4,
             kwargs={"autocommit": True, "application_name": f"umbra-{service}"},
-            configure=_configure,
+            configure=partial(_configure, idle_s=idle_s),
             open=False,
         )
 
@@ -110,6 +113,12 @@ class Database:
             hint()
 
     @asynccontextmanager
+    async def poll(self) -> AsyncIterator[Connection]:
+        """A connection for a periodic check."""
+        async with self.polling, self.connection() as conn:
+            yield conn
+
+    @asynccontextmanager
     async def connection(self) -> AsyncIterator[Connection]:
         """For reads and single statements, each of which commits by itself."""
         broken = False
@@ -130,7 +139,13 @@ class _UndecodedLoader(Loader):
         return bytes(data)
 
 
-async def _configure(conn: Connection) -> None:
+async def _configure(conn: Connection, idle_s: float) -> None:
     for json_type in ("json", "jsonb"):
         conn.adapters.register_loader(json_type, _UndecodedLoader)
-    await conn.execute("SET TIME ZONE 'UTC'")
+    # A frozen process loses its locks, whether it was between statements or not reading a reply.
+    await conn.execute(
+        "SELECT set_config('TimeZone', 'UTC', false),"
+        " set_config('idle_in_transaction_session_timeout', %(limit)s, false),"
+        " set_config('tcp_user_timeout', %(limit)s, false)",
+        {"limit": str(round(idle_s * 1000))},
+    )

@@ -17,7 +17,14 @@ log = logging.getLogger(__name__)
 
 Loop = Callable[[], Awaitable[None]]
 
-OUTAGES = (psycopg.OperationalError, RedisError, Unavailable, ConnectionError, TimeoutError)
+OUTAGES = (
+    psycopg.OperationalError,
+    psycopg.errors.IdleInTransactionSessionTimeout,
+    RedisError,
+    Unavailable,
+    ConnectionError,
+    TimeoutError,
+)
 """Failures of something else, which pass by themselves."""
 
 _FIRST_PAUSE_S = 0.1

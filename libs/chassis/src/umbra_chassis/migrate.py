@@ -10,6 +10,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import psycopg
 
+from umbra_chassis.locks import lock_connection
 from umbra_chassis.provision import provision
 from umbra_chassis.settings import DatabaseSettings, StartupError
 
@@ -54,7 +55,7 @@ async def prepare_database(
 
 
 async def migrate(database_url: str, migrations: Path) -> None:
-    async with await psycopg.AsyncConnection.connect(database_url, autocommit=True) as conn:
+    async with lock_connection(database_url, DatabaseSettings().database_idle_s) as conn:
         # Replicas that start together take turns.
         await conn.execute("SELECT pg_advisory_lock(hashtext(current_schema() || ':migrate'))")
         url = database_url

@@ -49,7 +49,13 @@ class Runtime(Generic[SettingsT]):
         self.resources = AsyncExitStack()
         """Closed after every loop has stopped."""
         self.redis = connect_redis(settings.redis_url)
-        self.db = Database(name, settings.database_url, settings.database_pool_size, clock)
+        self.db = Database(
+            name,
+            settings.database_url,
+            settings.database_pool_size,
+            clock,
+            settings.database_idle_s,
+        )
         self.api = Api(settings.service_token)
         self.events = Subscriptions()
         self.proofs = Proofs(self.db, PendingActions(self.db, self.api), settings.public_url)

@@ -48,6 +48,10 @@ class DatabaseSettings(Model):
     database_pool_size: Annotated[
         int, msgspec.Meta(ge=4, description="Most connections a process opens")
     ] = 16
+    database_idle_s: Annotated[
+        float,
+        msgspec.Meta(ge=1, description="How long a frozen process may keep its locks in Postgres"),
+    ] = 30
     admin_database_url: Annotated[
         str,
         msgspec.Meta(

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+import msgspec
+
 from umbra_discord import payloads
-from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent
+from umbra_discord.feed.event import AUDIT_EVENT, HEARTBEAT_EVENT, GatewayEvent, Heartbeat
 from umbra_discord.payloads.guild import read_guild_ref
 from umbra_discord.payloads.lenient import fields_of, listing, note_unreadable, snowflake
 
@@ -40,6 +42,7 @@ _user_id = _under("user", _under("id", _id))
 
 READY: EventType[list[str]] = EventType("READY", _under("guild_ids", list))
 """The guilds of one partition of the feed."""
+HEARTBEAT = EventType(HEARTBEAT_EVENT, lambda data: msgspec.convert(data, Heartbeat))
 AUDIT_ENTRY = EventType(AUDIT_EVENT, payloads.read_audit_entry)
 
 GUILD_CREATE = EventType("GUILD_CREATE", payloads.read_guild)

@@ -8,6 +8,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from string import Formatter
 from typing import Any, get_args
@@ -109,6 +110,11 @@ def load_words(folder: Path) -> dict[Locale, Words]:
         )
 
     return {locale: Words(phrases(locale), locale) for locale in get_args(Locale)}
+
+
+@cache
+def shared_words() -> dict[Locale, Words]:
+    return load_words(Path(__file__).parent / "locales")
 
 
 def _dotted(table: Mapping[str, Any], start: str = "") -> Iterator[tuple[str, str]]:

@@ -22,7 +22,7 @@ from umbra_chassis.settings import (
 )
 from umbra_discord.settings import DiscordSettings
 from umbra_sandbox import accounts
-from umbra_stack import servers
+from umbra_stack import servers, watchdog
 from umbra_stack.backup import load_backup, mark_as_loaded
 from umbra_stack.data_dir import DataDir
 from umbra_stack.discord_check import check_discord
@@ -33,6 +33,7 @@ ENVIRONMENT_FILE = "secrets/environment.json"
 """The settings that `umbra up` chose, for `umbra doctor` and `umbra backup`."""
 _PORTS_FILE = "ports.json"
 _SERVERS = ("postgres", "redis", "temporal", "sandbox")
+_GREETINGS = {"postgres": watchdog.POSTGRES, "redis": watchdog.REDIS, "temporal": watchdog.GRPC}
 
 
 class Stack:
@@ -79,7 +80,7 @@ class Stack:
             if service in SERVICES_WITH_DATABASE:
                 environment["UMBRA_DATABASE_URL"] = self._database_url(service)
             command = Command([*_python(f"umbra_{service}"), "serve", "--migrate"], environment)
-            self.supervisor.start(name, command, partial(_answers, f"{self.url(name)}/readyz"))
+            self._start(name, command, partial(_answers, f"{self.url(name)}/readyz"))
         await self.supervisor.until_ready(list(self.supervisor.children))
         database_urls = {
             variable_name(f"{name}_database_url"): self._database_url(name)
@@ -95,7 +96,7 @@ class Stack:
         await self.supervisor.stop(_SERVERS)
 
     async def _start_servers(self) -> None:
-        data, ports, start = self.data, self._ports, self.supervisor.start
+        data, ports, start = self.data, self._ports, self._start
         history = data.private / f"{self._database}.temporal"
         start(
             "temporal",
@@ -119,6 +120,12 @@ class Stack:
         servers.ensure_database(postgres.url(), self._database)
         for service in SERVICES_WITH_DATABASE:
             provision(self._admin_url, service, self._database_url(service))
+
+    def _start(self, name: str, command: Command, is_ready: Callable[[], Awaitable[bool]]) -> None:
+        is_hung = partial(
+            watchdog.is_silent, self._ports[name], _GREETINGS.get(name, watchdog.HTTP)
+        )
+        self.supervisor.start(name, command, is_ready, is_hung)
 
     def _listens(self, name: str) -> Callable[[], Awaitable[bool]]:
         return partial(asyncio.to_thread, is_listening, self._ports[name])
@@ -152,7 +159,8 @@ class Stack:
 
     def _note_restart(self, child: Child) -> None:
         if self.data.stack_file.exists():
-            self._report(f"{child.name} died and was started again; see {child.log}")
+            what = "stopped answering" if child.has_hung else "died"
+            self._report(f"{child.name} {what} and was started again; see {child.log}")
             self._write_stack_file()
 
     def _write_stack_file(self) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 from umbra_chassis.loops import cancel_all
 from umbra_chassis.settings import EXIT_MISCONFIGURED, StartupError
+from umbra_stack import watchdog
 from umbra_stack.process import Command
 
 _WATCH_INTERVAL_S = 0.1
@@ -31,6 +32,9 @@ class Child:
     started_at: float
     quick_deaths: int = 0
     restart_at: float | None = None
+    is_hung: watchdog.Probe | None = None
+    has_hung: bool = False
+    """Its last process was killed for that."""
 
     def last_words(self) -> str:
         with self.log.open("rb") as log:
@@ -45,10 +49,18 @@ class Supervisor:
         self._logs = logs
         self._on_restart = on_restart
 
-    def start(self, name: str, command: Command, is_ready: Callable[[], Awaitable[bool]]) -> None:
+    def start(
+        self,
+        name: str,
+        command: Command,
+        is_ready: Callable[[], Awaitable[bool]],
+        is_hung: watchdog.Probe | None = None,
+    ) -> None:
         log = self._logs / f"{name}.log"
         process = command.start(log)
-        self.children[name] = Child(name, command, is_ready, log, process, time.monotonic())
+        self.children[name] = Child(
+            name, command, is_ready, log, process, time.monotonic(), is_hung=is_hung
+        )
 
     async def until_ready(self, names: Iterable[str]) -> None:
         deadline = time.monotonic() + _START_TIMEOUT_S
@@ -64,11 +76,15 @@ class Supervisor:
 
     async def watch(self) -> None:
         """Runs until a child reports something that a restart will not fix."""
-        while True:
-            self._revive()
-            for child in self.children.values():
-                _limit_size(child.log)
-            await asyncio.sleep(_WATCH_INTERVAL_S)
+        watchdogs = [asyncio.create_task(_replace_if_hung(each)) for each in self.children.values()]
+        try:
+            while True:
+                self._revive()
+                for child in self.children.values():
+                    _limit_size(child.log)
+                await asyncio.sleep(_WATCH_INTERVAL_S)
+        finally:
+            await cancel_all(watchdogs)
 
     async def watch_during(self, work: Coroutine[Any, Any, None]) -> None:
         tasks = [asyncio.create_task(work), asyncio.create_task(self.watch())]
@@ -103,6 +119,15 @@ class Supervisor:
                 child.process = child.command.start(child.log)
                 child.started_at, child.restart_at = now, None
                 self._on_restart(child)
+                child.has_hung = False
+
+
+async def _replace_if_hung(child: Child) -> None:
+    def on_kill() -> None:
+        child.has_hung = True
+
+    if child.is_hung:
+        await watchdog.watch(lambda: child.process.pid, child.is_hung, on_kill)
 
 
 def _failed_to_start(child: Child) -> StartupError:

@@ -8,10 +8,11 @@ from typing import Any
 import aiohttp
 
 from umbra_chassis.loops import cancel_all
-from umbra_discord.feed.event import INTENTS
+from umbra_discord.feed.event import HEARTBEAT_EVERY_S, INTENTS
 from umbra_discord.payloads import load_json
 
 _DISPATCH, _HEARTBEAT, _IDENTIFY, _REQUEST_MEMBERS, _INVALID_SESSION = 0, 1, 2, 8, 9
+_HEARTBEAT_ACK = 11
 
 
 class GatewayConnection:
@@ -36,6 +37,7 @@ async def listening(
     token: str,
     take: Callable[[str, Any], object],
     connection: GatewayConnection | None = None,
+    on_heartbeat: Callable[[], None] | None = None,
 ) -> AsyncIterator[None]:
     """One new connection, which has had its READY. `take` gets each event's name and data."""
     properties = {"os": "linux", "browser": "umbra", "device": "umbra"}
@@ -54,8 +56,8 @@ async def listening(
 
         async def beat() -> None:
             while True:
-                await asyncio.sleep(interval_s / 2)
                 await socket.send_json({"op": _HEARTBEAT, "d": None})
+                await asyncio.sleep(min(interval_s / 2, HEARTBEAT_EVERY_S))
 
         async def read() -> None:
             await socket.send_json(identify)
@@ -64,6 +66,8 @@ async def listening(
                 if frame["op"] == _DISPATCH:
                     take(frame["t"], frame["d"])
                     ready.set()
+                elif frame["op"] == _HEARTBEAT_ACK and on_heartbeat:
+                    on_heartbeat()
                 elif frame["op"] == _INVALID_SESSION:
                     # Discord takes one identify in five seconds.
                     await asyncio.sleep(1)

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 import aiohttp
 from redis.asyncio import Redis
@@ -24,11 +25,12 @@ async def forwarding(sandbox_url: str, redis: Redis) -> AsyncIterator[None]:
         url = (await reply.json())["url"]
     writer, connection = FeedWriter(redis), GatewayConnection()
     responder = Responder(redis, writer, connection)
+    beat = partial(writer.forward_heartbeat, 0, 1)
     writing = asyncio.create_task(keep_running("feed writer", writer.run))
     responding = asyncio.create_task(responder.run())
     try:
         await asyncio.wait_for(responder.is_listening.wait(), 60)
-        async with listening(url, BOT_TOKEN, responder.take, connection):
+        async with listening(url, BOT_TOKEN, responder.take, connection, beat):
             yield
     finally:
         await cancel_all([writing, responding])

@@ -11,9 +11,11 @@ from litestar.datastructures import Cookie
 
 from umbra_chassis.clock import Clock
 from umbra_contracts.api.client import ServiceClient
+from umbra_contracts.api.incidents import RUN_CHECKUP, Checkup
 from umbra_contracts.api.operation import Operation, ReplyT, RequestT
-from umbra_contracts.base import Actor, Locale, locale_of
+from umbra_contracts.base import Actor, GuildRef, Locale, locale_of
 from umbra_contracts.errors import Forbidden, Unauthorized, Unavailable
+from umbra_discord.checkup import checkup_or_down
 from umbra_discord.oauth import OAuth
 from umbra_gateway.factors.by_code import CodeProofs
 from umbra_gateway.factors.by_passkey import PasskeyProofs
@@ -106,6 +108,9 @@ class RequestContext:
 
     async def glance(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
         return await self.briefly(self.call(operation, request))
+
+    async def checkup(self, ref: GuildRef) -> Checkup:
+        return await checkup_or_down(self.glance(RUN_CHECKUP, ref), self.locale)
 
     async def briefly(self, call: Awaitable[T]) -> T:
         """For one part of an answer, which must not hold up the rest for long."""

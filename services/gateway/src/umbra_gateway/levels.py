@@ -13,7 +13,7 @@ from umbra_contracts.errors import UmbraError
 
 RunCheckup = Callable[[str], Awaitable[Checkup]]
 
-_LIFE_S = 30
+_LIFE_S = 5
 _PATIENCE_S = 1.5
 _AT_ONCE = 8
 _MOST_KEPT = 10_000
@@ -27,7 +27,7 @@ class Levels:
         self._turn = asyncio.Semaphore(_AT_ONCE)
 
     async def add_to(self, guilds: Sequence[Guild], run: RunCheckup) -> list[Guild]:
-        """A checkup that fails gives no level. A slow one goes on, for the next reader."""
+        """A checkup that is refused gives no level. A slow one goes on, for the next reader."""
         watched = [g for g in guilds if g.status == "active" and g.config.antinuke_enabled]
         tasks = {guild.guild_id: self._checkup(guild, run) for guild in watched}
         if tasks:

@@ -81,6 +81,7 @@ POLICIES: dict[type[GuildEvent], Policy] = {
     shield.BotApproved: _SAFETY,
     shield.ElevationApproved: _SAFETY,
     shield.ElevationStarted: Policy("owner", "notice", "never"),
+    recovery.ProtectionInterrupted: _SAFETY,
     recovery.ChannelsBinned: _SAFETY,
     recovery.BinExpiring: _SAFETY,
     recovery.ChannelLeftBin: _SAFETY,

@@ -35,6 +35,9 @@ def safety_lines(words: Words, event: GuildEvent, repeats: int) -> Iterator[str]
                 yield words("safety.outranked", names=_names(words, event.outranked_by))
             if event.actor_id:
                 yield words("safety.done_by", who=who)
+        case recovery.ProtectionInterrupted():
+            yield words("safety.blind", since=event.since, until=event.until)
+            yield words("safety.catching_up")
         case recovery.ChannelsBinned():
             names = _names(words, event.channels, event.count)
             yield words("bin.binned", count=event.count, names=names)

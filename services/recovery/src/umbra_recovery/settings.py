@@ -16,3 +16,12 @@ class RecoverySettings(DiscordSettings):
         "umbra-recovery"
     )
     temporal_tls: Annotated[bool, msgspec.Meta(description="Reach Temporal over TLS")] = False
+    ping_url: Annotated[
+        str,
+        msgspec.Meta(
+            pattern=r"^https?://[^\s/]+",
+            description="Fetched again and again while Umbra hears Discord, for a monitor to miss",
+            extra={"secret": True},
+        ),
+    ] = ""
+    ping_every_s: Annotated[float, msgspec.Meta(ge=0.1, description="Time between pings")] = 60

@@ -63,7 +63,7 @@ class Consumer:
 
     async def _announce(self) -> int:
         # Read afresh: another replica or the operator may have moved it.
-        async with self._database.polling, self._database.connection() as conn:
+        async with self._database.poll() as conn:
             cursor = await inbox.get_cursor(conn, producer=self._producer) or 0
         await self._stream.announce(self._database.service, cursor)
         return cursor

@@ -69,7 +69,7 @@ class HeldEvents:
 
     async def run_retries(self) -> None:
         while True:
-            async with self._database.polling, self._database.connection() as conn:
+            async with self._database.poll() as conn:
                 heads = await inbox.list_queue_heads(conn)
             pause_s = _POLL_INTERVAL_S
             for head in heads:

@@ -64,7 +64,7 @@ class Relay:
     async def _repair(self) -> None:
         # Redis is read first, so it can be ahead of Postgres only if Postgres went back in time.
         state = await self._stream.inspect()
-        async with self._database.polling, self._database.connection() as conn:
+        async with self._database.poll() as conn:
             head = await outbox.get_head(conn) or 0
             oldest = await outbox.get_oldest_position(conn)
         if state.last > head:

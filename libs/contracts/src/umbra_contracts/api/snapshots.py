@@ -148,6 +148,8 @@ class SyncStatus(Model):
     """After a downgrade: when what the plan no longer covers is dropped."""
     in_doubt: list[str] = []
     """After a gap in the feed: what has yet to be checked with Discord, named as in `counts`."""
+    is_heard: bool = True
+    """The heartbeat from Discord's gateway is reaching the guard."""
 
 
 GET_SYNC_STATUS = Operation("recovery", "sync.status", GuildRef, SyncStatus, "State of the mirror")

@@ -149,6 +149,13 @@ class BotPowerLost(RecoveryEvent):
     outranked_by: list[Named] = []
 
 
+class ProtectionInterrupted(RecoveryEvent):
+    """For over a minute nothing from Discord reached the guard. It is sent when that has ended."""
+
+    since: datetime
+    until: datetime
+
+
 class SuspectsChanged(RecoveryEvent):
     """All the guild's suspects who have not been released. None of them counts as a delegate."""
 

@@ -1,11 +1,16 @@
 """One gateway event in the feed."""
 
+import math
 from typing import Any, NamedTuple
 
+from umbra_contracts.base import Model
 from umbra_discord.payloads import load_json
 
 PARTITIONS = 16
 AUDIT_EVENT = "GUILD_AUDIT_LOG_ENTRY_CREATE"
+HEARTBEAT_EVENT = "HEARTBEAT"
+"""Umbra's own: Discord has just answered a shard. It names no guild."""
+HEARTBEAT_EVERY_S = 10
 
 INTENTS = 1 << 0 | 1 << 1 | 1 << 2 | 1 << 3 | 1 << 5 | 1 << 20
 """Guilds, members (the only privileged one), moderation, expressions, webhooks, AutoMod rules."""
@@ -13,6 +18,22 @@ INTENTS = 1 << 0 | 1 << 1 | 1 << 2 | 1 << 3 | 1 << 5 | 1 << 20
 
 def partition_of(guild_id: str) -> int:
     return (int(guild_id) >> 22) % PARTITIONS
+
+
+def shard_of(guild_id: str, shard_count: int) -> int:
+    return (int(guild_id) >> 22) % shard_count
+
+
+def partitions_of_shard(shard_id: int, shard_count: int) -> range:
+    """Those that its guilds can be in."""
+    step = math.gcd(PARTITIONS, shard_count)
+    return range(shard_id % step, PARTITIONS, step)
+
+
+class Heartbeat(Model):
+    partition: int
+    shard_id: int
+    shard_count: int
 
 
 def stream_key(partition: int) -> str:

@@ -7,7 +7,7 @@ from umbra_discord.feed.requests import PATIENCE_S, MembersRequest
 
 WINDOW_S = 61
 FRAMES = 100
-URGENT_FRAMES = 110
+URGENT_FRAMES = 106
 """Discord closes a connection at 120 frames a minute, and heartbeats count too."""
 PER_GUILD_S = 30.0
 _UNDER_WAY, _URGENT_UNDER_WAY = 2, 6

@@ -11,10 +11,13 @@ from redis.asyncio import Redis
 from umbra_chassis.loops import Wakeup
 from umbra_discord.feed.event import (
     AUDIT_EVENT,
+    HEARTBEAT_EVENT,
     PARTITIONS,
     GatewayEvent,
+    Heartbeat,
     bell_key,
     partition_of,
+    partitions_of_shard,
     stream_key,
 )
 from umbra_discord.payloads.lenient import each, fields_of, note_unreadable, snowflake
@@ -126,6 +129,11 @@ class FeedWriter:
             ready = {"shard": [shard_id, count], "guild_ids": own}
             event = self._buffer(partition, "READY", "", ready)
         return event
+
+    def forward_heartbeat(self, shard_id: int, shard_count: int) -> None:
+        for partition in partitions_of_shard(shard_id, shard_count):
+            beat = Heartbeat(partition=partition, shard_id=shard_id, shard_count=shard_count)
+            self._buffer(partition, HEARTBEAT_EVENT, "", beat)
 
     def has_written(self, guild_id: str, received_at: float) -> bool:
         """Whether the guild's events up to that time have left the buffer."""

@@ -23,6 +23,7 @@ from umbra_contracts.errors import UmbraError
 from umbra_contracts.zones import require_zone
 from umbra_discord import reports
 from umbra_discord.alert import stage_name
+from umbra_discord.checkup import checkup_or_down
 from umbra_discord.words import fill, joined
 
 group = options.group("umbra")
@@ -63,8 +64,13 @@ class Status(SlashCommand, name="status", description="about.umbra_status", loca
         )
 
 
+async def _checkup(invocation: Invocation) -> incidents.Checkup:
+    call = invocation.call(incidents.RUN_CHECKUP, invocation.guild)
+    return await checkup_or_down(call, invocation.actor.locale)
+
+
 async def _level(invocation: Invocation) -> list[str]:
-    checkup = await invocation.call(incidents.RUN_CHECKUP, invocation.guild)
+    checkup = await _checkup(invocation)
     return [invocation.say(f"level.{checkup.level}")]
 
 
@@ -103,7 +109,7 @@ async def _backup(invocation: Invocation) -> list[str]:
 class Checkup(SlashCommand, name="checkup", description="about.umbra_checkup", localize=True):
     @answers
     async def run(self, invocation: Invocation) -> Reply:
-        checkup = await invocation.call(incidents.RUN_CHECKUP, invocation.guild)
+        checkup = await _checkup(invocation)
         level, (attacks, buttons) = (
             invocation.say(f"level.{checkup.level}"),
             await _attacks(invocation),

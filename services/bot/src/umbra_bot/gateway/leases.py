@@ -17,11 +17,13 @@ from redis.asyncio import Redis
 
 from umbra_bot.gateway.shard import Shard
 from umbra_chassis.loops import cancel_all, keep_running
+from umbra_chassis.telemetry import meter
 
 log = logging.getLogger(__name__)
 
 _LEASE_S = 4
 _RENEW_EVERY_S = 0.5
+_connected = meter.create_gauge("umbra.shard.connected", description="1 while a shard is connected")
 
 # Takes or renews the lease for ARGV[2] milliseconds, or with 0 gives it up.
 _HOLD = """
@@ -62,6 +64,8 @@ class ShardLeases:
                 with suppress(RedisError):
                     for shard_id in shard_ids:
                         await self._settle(shard_id, new_shard)
+                for shard_id, (shard, _) in self._running.items():
+                    _connected.set(int(shard.is_connected), {"shard": shard_id})
                 await asyncio.sleep(_RENEW_EVERY_S)
         finally:
             held, self._running = self._running, {}

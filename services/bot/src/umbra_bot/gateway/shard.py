@@ -5,6 +5,7 @@ it. That is why the bot pins hikari's minor version.
 """
 
 import asyncio
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,10 +17,16 @@ from umbra_bot.gateway.frames import load_frame
 from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
 from umbra_chassis.loops import cancel_all
 from umbra_chassis.settings import StartupError
+from umbra_discord.feed.event import HEARTBEAT_EVERY_S
 from umbra_discord.feed.responder import Responder
 from umbra_discord.feed.writer import FeedWriter
 from umbra_discord.payloads import note_unreadable
+from umbra_discord.payloads.lenient import fields_of
 
+log = logging.getLogger(__name__)
+
+_HEARTBEAT, _HEARTBEAT_ACK = 1, 11
+_MOST_UNANSWERED = 2
 _FATAL_CLOSES = {
     4004: BAD_TOKEN,
     4010: "Discord refuses this shard. Check UMBRA_SHARD_COUNT and UMBRA_SHARD_IDS.",
@@ -67,13 +74,15 @@ class Shard(GatewayShardImpl):
             http_settings=bot.http_settings,
             proxy_settings=bot.proxy_settings,
             intents=bot.intents,
-            loads=load_frame,
+            loads=self._load,
             token=token,
             url=url,
             shard_id=shard_id,
             shard_count=shard_count,
         )
         self._gate = gate
+        self._feed = feed
+        self._unanswered = 0
 
     async def run(self) -> None:
         """Stays connected, resuming where it can, until it is cancelled."""
@@ -99,4 +108,21 @@ class Shard(GatewayShardImpl):
     async def _connect(self) -> tuple[asyncio.Task[None], ...]:
         if self._seq is None:
             await self._gate.wait_for_turn(self.id)
-        return await super()._connect()
+        tasks = await super()._connect()
+        return (*tasks, asyncio.create_task(self._probe())) if tasks else tasks
+
+    def _load(self, content: bytes | str) -> Any:
+        frame = load_frame(content)
+        if fields_of(frame).get("op") == _HEARTBEAT_ACK:
+            self._unanswered = 0
+            self._feed.forward_heartbeat(self.id, self.shard_count)
+        return frame
+
+    async def _probe(self) -> None:
+        """Discord's own heartbeat is too slow to show an outage in time. Ending it reconnects."""
+        self._unanswered = 0
+        while self._unanswered < _MOST_UNANSWERED:
+            self._unanswered += 1
+            await self._send_json({"op": _HEARTBEAT, "d": self._seq}, priority=True)
+            await asyncio.sleep(HEARTBEAT_EVERY_S)
+        log.warning("Discord has stopped answering shard %d, which will reconnect", self.id)

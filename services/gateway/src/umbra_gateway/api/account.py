@@ -9,7 +9,7 @@ from uuid import UUID
 from litestar import Response
 from litestar.datastructures import Cookie
 
-from umbra_contracts.api import billing, guild, incidents, members
+from umbra_contracts.api import billing, guild, members
 from umbra_contracts.base import Empty, GuildRef, Locale, Model, Page, PageSize, Snowflake
 from umbra_contracts.errors import Invalid, UmbraError
 from umbra_discord import calls
@@ -138,7 +138,7 @@ async def my_guilds(context: RequestContext, paging: Paging) -> Page[guild.Guild
     query = guild.GuildQuery(guild_ids=ids, cursor=paging.cursor, limit=paging.limit)
     listed = await context.call(guild.LIST_GUILDS, query)
     items = await context.gateway.levels.add_to(
-        listed.items, lambda each: context.glance(incidents.RUN_CHECKUP, GuildRef(guild_id=each))
+        listed.items, lambda each: context.checkup(GuildRef(guild_id=each))
     )
     return Page(items=items, next_cursor=listed.next_cursor)
 

@@ -1,5 +1,7 @@
 """Every route of the public API, by the heading it has in the OpenAPI document."""
 
+from dataclasses import replace
+
 from umbra_contracts.api import (
     audit,
     billing,
@@ -16,6 +18,7 @@ from umbra_contracts.api import (
 )
 from umbra_gateway.api import account, factors, files
 from umbra_gateway.api.endpoint import Endpoint, relay
+from umbra_gateway.context import RequestContext
 
 _GUILD = "/guilds/{guild_id}"
 _SNAPSHOT = _GUILD + "/snapshots/{snapshot_id}"
@@ -90,7 +93,9 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("POST", _INCIDENT + "/resolve", incidents.RESOLVE_INCIDENT),
         relay("POST", _INCIDENT + "/pause-invites", incidents.PAUSE_INVITES),
         relay("POST", _GUILD + "/allowances", guild.ALLOW),
-        relay("GET", _GUILD + "/checkup", incidents.RUN_CHECKUP),
+        replace(
+            relay("GET", _GUILD + "/checkup", incidents.RUN_CHECKUP), run=RequestContext.checkup
+        ),
         relay("GET", _GUILD + "/rules", incidents.GET_RULES),
         relay("POST", _GUILD + "/rules/replay", incidents.REPLAY_RULES),
     ],

@@ -66,7 +66,7 @@ async def antinuke(context: RequestContext, query: WithCheckup) -> Values:
     return {"now": context.gateway.clock(), "patterns": ANTINUKE_PATTERNS} | await panels(
         choices=context.glance(guild.GET_CONFIG_CHOICES, query),
         people=context.briefly(_named_in_config(context, query)),
-        checkup=context.glance(incidents.RUN_CHECKUP, query),
+        checkup=context.checkup(query),
         rules=context.glance(incidents.GET_RULES, query),
     )
 

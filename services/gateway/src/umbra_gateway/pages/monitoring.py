@@ -49,7 +49,7 @@ async def overview(context: RequestContext, query: WithCheckup) -> Values:
         "restores": context.glance(restores.LIST_RESTORES, recent),
     }
     if not query.brief:
-        calls["checkup"] = context.glance(incidents.RUN_CHECKUP, ref)
+        calls["checkup"] = context.checkup(ref)
     return await panels(**calls) | {"yesterday": context.gateway.clock() - timedelta(days=1)}
 
 

@@ -13,6 +13,7 @@ from umbra_contracts.events.notification import OwnerReachChanged
 from umbra_discord.feed.event import partition_of
 from umbra_recovery.antinuke.checkup.bot_power import BotPower
 from umbra_recovery.antinuke.checkup.facts import MoreFacts
+from umbra_recovery.antinuke.checkup.outages import report_outwards
 from umbra_recovery.antinuke.contain.containment import Containment
 from umbra_recovery.antinuke.contain.measures import Notes
 from umbra_recovery.antinuke.contain.regain import Regain
@@ -67,6 +68,8 @@ def register(
         "search for makers": OriginSearch(context, mirror, watches.reread_origins).tasks.run,
     }.items():
         runtime.add_loop("consumers", name, loop)
+
+    runtime.add_loop("consumers", "heartbeat report", partial(report_outwards, context))
 
     async def follow_switch(tx: Transaction, event: GuildEvent, envelope: Envelope) -> None:
         guild_id, since = event.guild_id, envelope.occurred_at.timestamp()

@@ -74,6 +74,13 @@ class ElevationsRow(msgspec.Struct, frozen=True):
     ended_at: datetime | None
 
 
+class HeartbeatsRow(msgspec.Struct, frozen=True):
+    partition: int
+    shard_count: int
+    shard_id: int
+    heard_at: datetime
+
+
 class HeldBotsRow(msgspec.Struct, frozen=True):
     guild_id: str
     bot_id: str

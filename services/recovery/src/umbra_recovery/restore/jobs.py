@@ -9,9 +9,9 @@ from typing import Literal, cast
 from uuid import UUID
 
 import msgspec
-import psycopg
 
 from umbra_chassis.database import Transaction
+from umbra_chassis.locks import lock_connection
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import meter
 from umbra_contracts.api.restores import Purpose, RestoreJob, RestoreStatus
@@ -79,10 +79,10 @@ async def in_the_way(
 async def holding(context: Context, job_id: UUID) -> AsyncIterator[None]:
     """Only one holder writes for a job, even when Temporal has given up on a living worker.
 
-    The lock has a connection to itself, and goes with it when the process dies.
+    The lock has a connection to itself, and goes with it when the process dies or freezes.
     """
-    url = context.runtime.settings.database_url
-    async with await psycopg.AsyncConnection.connect(url, autocommit=True) as conn:
+    settings = context.runtime.settings
+    async with lock_connection(settings.database_url, settings.database_idle_s) as conn:
         await restores.lock_job(conn, job_id=str(job_id))
         yield
 

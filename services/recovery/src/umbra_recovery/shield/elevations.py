@@ -198,8 +198,7 @@ class Elevations:
             await rest.send(call, reason=reason)
 
     async def _find_due(self) -> Sequence[str]:
-        db = self._context.db
-        async with db.polling, db.connection() as conn:
+        async with self._context.db.poll() as conn:
             return await queries.list_guilds_with_elevation_due(conn, now=self._context.clock())
 
     async def _end_due(self, guild_id: str) -> None:

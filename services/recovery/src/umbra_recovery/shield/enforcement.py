@@ -97,8 +97,7 @@ class Enforcement:
             tx.after_commit(self.tasks.wake)
 
     async def _find_due(self) -> Sequence[str]:
-        db = self._context.db
-        async with db.polling, db.connection() as conn:
+        async with self._context.db.poll() as conn:
             return await queries.list_guilds_to_enforce(conn)
 
     async def _check(self, guild_id: str) -> None:

@@ -64,8 +64,7 @@ class Upkeep:
             tx.after_commit(self.tasks.wake)
 
     async def _find_due(self) -> Sequence[str]:
-        db = self._context.db
-        async with db.polling, db.connection() as conn:
+        async with self._context.db.poll() as conn:
             return await list_guilds_with_cover_due(conn, now=self._context.clock())
 
     async def _tend(self, guild_id: str) -> None:

@@ -19,7 +19,7 @@ class FirstSnapshots:
         self._context = context
 
     async def _find_due(self) -> list[str]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             return await queries.list_guilds_due_first_snapshot(
                 conn, images_due=utc_now() - _WAIT_FOR_IMAGES, most=_AT_ONCE
             )

@@ -17,6 +17,7 @@ from umbra_recovery.generated import mirror as mirror_queries
 from umbra_recovery.snapshot import damage, store
 from umbra_recovery.structure.objects import ALL_SECTIONS, images_in
 from umbra_recovery.sync import doubts
+from umbra_recovery.sync.heartbeats import is_beating
 from umbra_recovery.sync.images import keep_images
 from umbra_recovery.sync.mirror import Mirror, is_synced
 from umbra_recovery.sync.reading import read_now
@@ -104,12 +105,14 @@ class Operations:
             in_doubt = await doubts.kinds_in_doubt(conn, ref.guild_id)
             counts = await mirror_queries.count_mirror_objects(conn, guild_id=ref.guild_id)
             snapshots = await damage.judged(self._context, conn, ref.guild_id)
+            is_heard = await is_beating(conn, ref.guild_id)
             terms = await store.terms_of(conn, ref.guild_id)
             if last := damage.last_good(snapshots):
                 last = await store.with_present_warnings(conn, last, actor.locale)
         is_filled = is_synced(guild) and mirror is not None and not mirror.is_stale
         return api.SyncStatus(
             live=is_filled and in_doubt.isdisjoint(doubts.WITH_GUILD),
+            is_heard=is_heard,
             in_doubt=[section for kind, section in ALL_SECTIONS.items() if kind in in_doubt],
             synced_at=mirror.synced_at if mirror else None,
             journal_since=mirror.journal_since if mirror else None,

@@ -122,7 +122,7 @@ class Gaps:
             await cancel_all([work.task for work in running.values()])
 
     async def _find_due(self) -> list[Doubt]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             return await queries.list_due_doubts(
                 conn,
                 subjects=list(_AT_ONCE),

@@ -200,7 +200,7 @@ class Mirror:
 
     async def _find_due(self) -> list[str]:
         now, held = utc_now(), self.reader.partitions
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             if time.monotonic() >= self._spread_at:
                 await queries.spread_overdue_refetches(
                     conn, now=now, span=_REFETCH_AFTER, due_before=now - _OVERDUE

@@ -76,7 +76,7 @@ class BotPower:
                 await queries.save_power(tx.conn, guild_id=guild_id, power=power)
 
     async def _find_due(self) -> list[str]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             due = await queries.list_guilds_with_power_due(conn, now=utc_now())
         return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
 

@@ -19,6 +19,7 @@ from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.snapshot import damage, store
 from umbra_recovery.snapshot.retention import supersedes
 from umbra_recovery.sync import journal
+from umbra_recovery.sync.heartbeats import is_beating
 from umbra_recovery.sync.mirror import Mirror, is_synced
 
 MoreFacts = Callable[[KnownGuild, Facts], Awaitable[None]]
@@ -46,6 +47,7 @@ async def gather_facts(
         facts.is_watching = (
             is_mirrored and await get_watch_start(conn, guild_id=guild_id) is not None
         )
+        facts.hears_events = facts.hears_events and await is_beating(conn, guild_id)
         good = damage.last_good(await damage.judged(context, conn, guild_id))
         facts.has_snapshot = good is not None
         channels = (await journal.load_sections(conn, guild_id, ["channel"])).get("channel", {})

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field
 
 from umbra_chassis.loops import side_by_side
 from umbra_discord import events as gateway
-from umbra_discord.feed.event import AUDIT_EVENT, GatewayEvent, partition_of
+from umbra_discord.feed.event import AUDIT_EVENT, HEARTBEAT_EVENT, GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_discord.payloads import AuditLogEntry
+from umbra_recovery.antinuke.checkup.outages import note_heartbeat
 from umbra_recovery.antinuke.guard import Guard, Turn
 from umbra_recovery.antinuke.read import sightings
 from umbra_recovery.antinuke.read.actions import Action
@@ -42,7 +43,14 @@ class Feed:
         self._watches = watches
         self._lines: dict[str, _Line] = {}
         self._joins = guard.joins
-        names = (AUDIT_EVENT, "GUILD_CREATE", "WEBHOOKS_UPDATE", gateway.MEMBER_ADD.name, *FOLLOWED)
+        names = (
+            AUDIT_EVENT,
+            "GUILD_CREATE",
+            "WEBHOOKS_UPDATE",
+            gateway.MEMBER_ADD.name,
+            HEARTBEAT_EVENT,
+            *FOLLOWED,
+        )
         self.reader = FeedReader(
             context.runtime.redis, "antinuke", names, self._on_events, self._on_gap, urgent=True
         )
@@ -103,6 +111,9 @@ class Feed:
                 watch.view.follow(event)
         await side_by_side(*(self._read(guild_id, batch) for guild_id, batch in by_guild.items()))
         await self._note(seen)
+        for event in events:
+            if event.name == HEARTBEAT_EVENT:
+                await note_heartbeat(self._context, event)
 
     async def _read(self, guild_id: str, own: list[GatewayEvent]) -> None:
         """Takes all that waits, so that a flood is answered once and not entry by entry."""

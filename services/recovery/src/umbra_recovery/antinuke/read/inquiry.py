@@ -52,7 +52,7 @@ class Inquiry:
                 hints.popleft()
             if not hints:
                 del self._hints[guild_id]
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             held = list(self._feed.reader.partitions)
             return await queries.list_guilds_with_sightings(conn, partitions=held, awaited=_UNREAD)
 

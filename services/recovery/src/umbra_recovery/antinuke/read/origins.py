@@ -79,7 +79,7 @@ class OriginSearch:
         self._on_found = on_found
 
     async def _find_due(self) -> list[str]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             due = await queries.list_guilds_lacking_origins(conn)
         return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
 

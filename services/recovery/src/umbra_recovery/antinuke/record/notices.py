@@ -43,7 +43,7 @@ class Notices:
         self._on_recorded = on_recorded
 
     async def _find_due(self) -> list[str]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             due = await queries.list_guilds_with_notices_due(conn, now=self._context.clock())
         return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
 

@@ -167,7 +167,7 @@ class Reporting:
         return None
 
     async def _find_due(self) -> list[str]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             due = await queries.list_guilds_with_reports_due(conn)
         return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
 

@@ -91,7 +91,7 @@ class Absentees:
             await queries.check_who_is_back(tx.conn, guild_ids=guild_ids, user_ids=user_ids)
 
     async def _find_due(self) -> list[str]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             due = await queries.list_guilds_with_returnees(conn)
         return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
 
