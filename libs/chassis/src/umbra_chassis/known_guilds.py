@@ -1,6 +1,5 @@
 """A service's own copy of each guild's profile, entitlement and suspects. It never asks back."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -93,7 +92,9 @@ async def get_guild(conn: Connection, guild_id: str) -> KnownGuild:
     row = await known_guilds.get(conn, guild_id=guild_id)
     if row is None:
         return KnownGuild(guild_id)
-    return _from_row(row, await known_guilds.list_suspects(conn, guild_id=guild_id))
+    standings = await known_guilds.get_standings(conn, guild_id=guild_id)
+    assert standings is not None
+    return _from_row(row, standings)
 
 
 def follow_guilds(events: Subscriptions) -> None:
@@ -125,12 +126,10 @@ async def _save_suspects(tx: Transaction, event: SuspectsChanged, _: Envelope) -
 
 
 async def _save_manager_roles(tx: Transaction, event: ManagerRolesChanged, _: Envelope) -> None:
-    await known_guilds.save_manager_roles(
-        tx.conn, guild_id=event.guild_id, manager_role_ids=event.role_ids
-    )
+    await known_guilds.save_manager_roles(tx.conn, guild_id=event.guild_id, role_ids=event.role_ids)
 
 
-def _from_row(row: tables.KnownGuildsRow, suspect_ids: Iterable[str]) -> KnownGuild:
+def _from_row(row: tables.KnownGuildsRow, standings: known_guilds.GetStandingsRow) -> KnownGuild:
     return KnownGuild(
         guild_id=row.guild_id,
         status=row.status,
@@ -139,6 +138,6 @@ def _from_row(row: tables.KnownGuildsRow, suspect_ids: Iterable[str]) -> KnownGu
         entitlement=(
             msgspec.json.decode(row.entitlement, type=Entitlement) if row.entitlement else None
         ),
-        suspect_ids=frozenset(suspect_ids),
-        manager_role_ids=frozenset(row.manager_role_ids),
+        suspect_ids=frozenset(standings.suspect_ids),
+        manager_role_ids=frozenset(standings.manager_role_ids),
     )

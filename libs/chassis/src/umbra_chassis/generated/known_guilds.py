@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+import msgspec
 from psycopg.rows import args_row
 
-from umbra_chassis.sql import Connection, as_json, fetch_all, fetch_one, first_column, run
+from umbra_chassis.sql import Connection, as_json, fetch_one, run
 
 from . import tables
 
 _GET = """
-SELECT guild_id, status, status_since, profile, entitlement, manager_role_ids FROM known_guilds WHERE guild_id = $1
+SELECT guild_id, status, status_since, profile, entitlement FROM known_guilds WHERE guild_id = $1
 """
 
 
@@ -51,13 +52,22 @@ async def save_entitlement(conn: Connection, *, guild_id: str, entitlement: obje
     )
 
 
-_LIST_SUSPECTS = """
-SELECT unnest(suspect_ids)::text FROM known_suspects WHERE guild_id = $1
+class GetStandingsRow(msgspec.Struct, frozen=True):
+    suspect_ids: list[str]
+    manager_role_ids: list[str]
+
+
+_GET_STANDINGS = """
+SELECT
+    coalesce((SELECT known.suspect_ids FROM known_suspects AS known WHERE known.guild_id = $1), '{}')::text[]
+    AS suspect_ids,
+    coalesce((SELECT known.role_ids FROM known_manager_roles AS known WHERE known.guild_id = $1), '{}')::text[]
+    AS manager_role_ids
 """
 
 
-async def list_suspects(conn: Connection, *, guild_id: str) -> list[str]:
-    return await fetch_all(conn, _LIST_SUSPECTS, [guild_id], first_column)
+async def get_standings(conn: Connection, *, guild_id: str) -> GetStandingsRow | None:
+    return await fetch_one(conn, _GET_STANDINGS, [guild_id], args_row(GetStandingsRow))
 
 
 _SAVE_SUSPECTS = """
@@ -73,12 +83,12 @@ async def save_suspects(
 
 
 _SAVE_MANAGER_ROLES = """
-INSERT INTO known_guilds (guild_id, manager_role_ids) VALUES ($1, $2)
-ON CONFLICT (guild_id) DO UPDATE SET manager_role_ids = excluded.manager_role_ids
+INSERT INTO known_manager_roles (guild_id, role_ids) VALUES ($1, $2)
+ON CONFLICT (guild_id) DO UPDATE SET role_ids = excluded.role_ids
 """
 
 
 async def save_manager_roles(
-    conn: Connection, *, guild_id: str, manager_role_ids: Sequence[str | None]
+    conn: Connection, *, guild_id: str, role_ids: Sequence[str | None]
 ) -> None:
-    await run(conn, _SAVE_MANAGER_ROLES, [guild_id, list(manager_role_ids)])
+    await run(conn, _SAVE_MANAGER_ROLES, [guild_id, list(role_ids)])

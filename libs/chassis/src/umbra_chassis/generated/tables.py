@@ -29,7 +29,6 @@ class KnownGuildsRow(msgspec.Struct, frozen=True):
     status_since: datetime | None
     profile: bytes | None
     entitlement: bytes | None
-    manager_role_ids: list[str]
 
 
 class PendingActionsRow(msgspec.Struct, frozen=True):

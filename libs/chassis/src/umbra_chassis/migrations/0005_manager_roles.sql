@@ -1,7 +1,10 @@
 -- migrate:up
 
 -- The roles that would have Manage Server, but for the shield or a lockdown.
-ALTER TABLE known_guilds ADD COLUMN manager_role_ids text[] NOT NULL DEFAULT '{}';
+CREATE TABLE known_manager_roles (
+    guild_id text PRIMARY KEY,
+    role_ids text[] NOT NULL
+);
 
 -- migrate:down
-ALTER TABLE known_guilds DROP COLUMN manager_role_ids;
+DROP TABLE known_manager_roles;
