@@ -37,7 +37,7 @@ class Scene:
         return [
             path.format(slug=self.slug, **ids) + queries.get(path.partition("{guild_id}")[2], "")
             for path in paths
-            if path not in ("/login", "/language", "/theme")
+            if path not in ("/login", "/language", "/theme") and "{pending_id}" not in path
         ]
 
 

@@ -25,7 +25,10 @@ OWNER_ONLY |= {
         for end in ("webhook", "email", "confirm", "{contact_id}/test")
     ),
 }
+OWNER_ONLY |= {f"POST {GUILD}/rescue-key", f"DELETE {GUILD}/rescue-key"}
 OWNER_OR_DELEGATE = {
+    f"GET {GUILD}/rescue-key",
+    f"POST {GUILD}/rescues",
     f"POST {GUILD}/restores",
     f"POST {GUILD}/restores/{{job_id}}/cancel",
     f"DELETE {GUILD}/snapshots/{{snapshot_id}}",
@@ -53,6 +56,8 @@ OTHER_VALUES = {
     "address": "owner@example.com",
     "url": "unused",
     "contact_id": "00000000-0000-0000-0000-000000000000",
+    "key": "unused",
+    "pending_id": "00000000-0000-7000-8000-000000000000",
     "auth_key": "unused",
     "code": "000000",
     "credential": {},
@@ -101,6 +106,11 @@ def requests(document, scene, **other_ids):
                 yield Request(route, given["path"], given["query"], json, needed)
 
 
+def _found(route):
+    """Nothing waits in the scene, since its owner has no second factor."""
+    return (404,) if "{pending_id}" in route else (200, 201)
+
+
 @pytest.fixture
 async def document(connect):
     return await (await connect()).api("GET", "/openapi.json")
@@ -125,7 +135,7 @@ async def test_the_owner_can_read_everything(document, scene, owner):
     for request in requests(document, scene):
         if request.route.startswith("GET") or request.route.endswith("/previews"):
             status, text = await request.send(owner)
-            assert status in (200, 201), (request.route, text)
+            assert status in _found(request.route), (request.route, text)
 
 
 async def test_every_route_needs_a_login_and_every_write_its_own_token(
@@ -178,7 +188,7 @@ async def test_a_manager_may_look_but_not_do_what_a_rogue_admin_would(
         assert (await found.pop(route).send(manager))[0] == 403, route
     for route, request in found.items():
         if route.startswith(f"GET {GUILD}") or route == f"POST {GUILD}/previews":
-            assert (await request.send(manager))[0] in (200, 201), route
+            assert (await request.send(manager))[0] in _found(route), route
     for changes in ({"antinuke_enabled": False}, {"delegate_user_ids": [scene.manager.id]}):
         await manager.api("PATCH", f"{base}/config", {"changes": changes}, status=403)
     await manager.api("POST", f"{base}/snapshots", {"replace_oldest": True}, status=403)

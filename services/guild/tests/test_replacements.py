@@ -10,6 +10,7 @@ from umbra_contracts.api.guild import SET_CONFIG, ConfigText
 from umbra_contracts.base import Empty
 from umbra_contracts.errors import Conflict, Forbidden, NotFound
 from umbra_contracts.events import recovery
+from umbra_contracts.events.identity import SecondFactorsChanged
 from umbra_contracts.incident import Suspect
 from umbra_discord.permissions import Permission
 from umbra_testkit import samples
@@ -120,6 +121,11 @@ async def test_only_the_owner_of_both_and_only_when_it_is_lost(server, open_serv
         with pytest.raises(Forbidden):
             await move(server, target, by)
     assert not (await umbra.call(api.LIST_MEMBER_SOURCES, new.ref, new.moderator.id)).items
+    await umbra.publish(
+        SecondFactorsChanged(discord_user_id=new.owner.id, factor_ids=[new_id()], change="added")
+    )
+    with pytest.raises(Forbidden, match="second factor"):
+        await move(server, new, new.owner.id)
     about = {"guild_id": new.id, "restore_job_id": new_id()}
     await umbra.publish(recovery.RestoreStarted(**about))
     with pytest.raises(Conflict, match="still making"):

@@ -73,6 +73,8 @@ class Scene:
             "changed_fields": ["antinuke_enabled"],
             "old_discord_id": self.owner.id,
             "new_discord_id": "77",
+            "owner_id": self.owner.id,
+            "until": SOON,
             "channels": [Named(id="1", name="tickets")],
             "channel": Named(id="1", name="tickets"),
             "outcome": "expired",

@@ -12,6 +12,12 @@ AND restore_previews.id NOT IN (
     SELECT preview_id FROM restore_jobs WHERE finished_at IS NULL OR (
         incident_id IS NOT NULL AND pre_restore_snapshot_id IN (SELECT snapshots.id FROM snapshots)
     )
+)
+AND NOT EXISTS (
+    -- A call that waits for the owner's proof names it.
+    SELECT 1 FROM pending_actions
+    WHERE pending_actions.guild_id = restore_previews.guild_id
+    AND position(convert_to(restore_previews.id::text, 'UTF8') IN request) > 0
 );
 
 -- name: CreateJob :exec

@@ -50,7 +50,7 @@ ORDER BY tended_at DESC LIMIT sqlc.arg(most);
 UPDATE retention SET needs_first_snapshot = false WHERE guild_id = $1 AND needs_first_snapshot;
 
 -- name: ListSnapshotVerdicts :many
-SELECT summary, is_judged, lost_since FROM snapshots WHERE guild_id = $1 ORDER BY id DESC;
+SELECT summary, is_judged, lost_since, held_until FROM snapshots WHERE guild_id = $1 ORDER BY id DESC;
 
 -- name: SaveSnapshotVerdict :exec
 UPDATE snapshots SET is_judged = true, lost_since = $2 WHERE id = $1;

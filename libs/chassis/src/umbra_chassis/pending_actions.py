@@ -79,7 +79,7 @@ async def load(conn: Connection, ref: PendingRef) -> PendingActionsRow:
 
 def _require_waiting(row: PendingActionsRow) -> None:
     if row.status != "waiting":
-        state = "is running" if row.status == "running" else "has ended"
+        state = {"running": "is running", "done": "has run"}.get(row.status, "has ended")
         raise Conflict(f"This action no longer waits: it {state}.", code="not_waiting")
 
 
@@ -99,9 +99,10 @@ class PendingActions:
             return shown(await load(conn, ref))
 
     async def cancel(self, ref: PendingRef, actor: Actor) -> PendingAction:
+        """One that has ended without running is left as it is."""
         async with self.db.transaction(ref.guild_id) as tx:
             row = await load(tx.conn, ref)
-            if row.status != "canceled":
+            if row.status not in ("canceled", "failed", "superseded"):
                 _require_waiting(row)
                 row = await self.close(tx, row, "canceled", actor.user_id)
         return shown(row)

@@ -16,7 +16,7 @@ from umbra_chassis.pending_actions import PendingActions, announced, current_run
 from umbra_contracts.api.operation import Operation, RequestT
 from umbra_contracts.api.pending import PROOF_REQUIRED, WAIT
 from umbra_contracts.base import Actor
-from umbra_contracts.errors import Forbidden
+from umbra_contracts.errors import Conflict, Forbidden
 from umbra_contracts.events.pending import PendingActionAsked
 
 MOST_WAITING = 20
@@ -41,18 +41,27 @@ class Proofs:
         request: RequestT,
         action: str,
         subject: str = "",
+        *,
+        basis: object = None,
     ) -> None:
         """Returns if the call may go on. Otherwise it is stored, to be made again after the wait.
 
         The handler should emit an event with the actor's id in the transaction of its effect. That
-        is how a stored call runs only once.
+        is how a stored call runs only once. `basis` is whatever else decides what the call does. If
+        that has changed by the time it runs, it fails.
         """
+        encoded = msgspec.json.encode(request, order="deterministic")
+        whole = msgspec.json.encode((operation.name, request, basis), order="deterministic")
+        digest = hashlib.sha256(whole).hexdigest()
         if (run := current_run.get()) and run.is_of(guild.guild_id, actor.user_id):
+            if basis is not None and digest != run.row.digest:
+                raise Conflict(
+                    "What it would act on has changed since it was asked for.",
+                    code="pending_outdated",
+                )
             run.has_passed = True
             return
         may_go_on = await self.is_proven(actor, guild)
-        encoded = msgspec.json.encode(request, order="deterministic")
-        digest = hashlib.sha256(operation.name.encode() + encoded).hexdigest()
         async with self.db.transaction(guild.guild_id) as tx:
             open_rows = await queries.list_open(tx.conn, guild_id=guild.guild_id)
             if may_go_on:

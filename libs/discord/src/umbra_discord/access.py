@@ -8,7 +8,7 @@ from cachetools import TTLCache
 from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import KnownGuild, bot_not_in_guild, get_guild
 from umbra_contracts.base import Actor
-from umbra_contracts.errors import Forbidden
+from umbra_contracts.errors import Forbidden, Unavailable
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.permissions import Permission, guild_permissions
@@ -44,6 +44,18 @@ def refuse_suspect(actor: Actor, guild: KnownGuild, standing: Standing) -> None:
             "You are a suspect in an incident. The owner must release you first.",
             code="suspect_refused",
         )
+
+
+def require_known_owner(actor: Actor, guild: KnownGuild) -> str:
+    """For someone whom Discord calls the owner. Gives the owner's id.
+
+    Until the news of a transfer is here, what belongs to the former owner is not yet set aside.
+    """
+    if guild.owner_id is None or actor.user_id not in (None, guild.owner_id):
+        raise Unavailable(
+            "This server has only just changed owner. Try again in a moment.", code="owner_changing"
+        )
+    return guild.owner_id
 
 
 class Access:

@@ -7,6 +7,7 @@ from umbra_chassis.proofs import Proofs
 from umbra_chassis.service import Runtime
 from umbra_contracts.api.pending import PENDING, PendingAction, PendingRef
 from umbra_contracts.base import Actor, GuildRef, Page
+from umbra_contracts.errors import NotFound
 from umbra_discord.access import Access, Standing
 from umbra_discord.settings import DiscordSettings
 
@@ -34,13 +35,16 @@ class _Handlers:
         return Page(items=[each for each in waiting if sees_all or each.asked_by == actor.user_id])
 
     async def get(self, ref: PendingRef, actor: Actor) -> PendingAction:
-        found = await self.proofs.pending.get(ref)
+        try:
+            found = await self.proofs.pending.get(ref)
+        except NotFound:
+            await self.access.require(actor, ref.guild_id)
+            raise
         if found.asked_by != actor.user_id:
             await self.access.require(actor, ref.guild_id, Standing.DELEGATE)
         return found
 
     async def confirm(self, ref: PendingRef, actor: Actor) -> PendingAction:
-        await self.proofs.pending.get(ref)
         guild = await self.access.require(actor, ref.guild_id, Standing.OWNER)
         await self.proofs.require_now(actor, guild)
         return await self.proofs.pending.confirm(ref, actor)

@@ -13,6 +13,7 @@ from umbra_bot.commands import (
     decisions,
     incidents,
     moves,
+    pending,
     repairs,
     restore,
     restores,
@@ -55,6 +56,8 @@ _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
     ButtonAction.SHOW_REPORT: restores.show,
     ButtonAction.CANCEL_RESTORE: restores.cancel,
     ButtonAction.UNDO_RESTORE: restores.preview_undo,
+    ButtonAction.CANCEL_PENDING: pending.cancel,
+    ButtonAction.CANCEL_LISTED: pending.cancel,
 }
 
 
@@ -94,6 +97,8 @@ async def _press(button: Button | None, typed: str, invocation: Invocation) -> R
             return await channel_bin.show(invocation)
         case ButtonAction.RESTORE_FROM_BIN:
             return await channel_bin.put_back(invocation, button.subject_id)
+        case ButtonAction.CANCEL_RESET:
+            return await pending.cancel_reset(invocation)
         case ButtonAction.CONFIRM_BIN_DELETE:
             return await channel_bin.delete(invocation, button.subject_id)
     subject_id = id_of("button", button.subject_id)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 from uuid import UUID
@@ -12,7 +13,7 @@ import hikari
 import lightbulb
 from cachetools import TTLCache
 
-from umbra_bot import progress, replies
+from umbra_bot import progress, proofs, replies
 from umbra_bot.errors import explain
 from umbra_bot.invocation import Handler, Invocation, Reply
 from umbra_bot.replies import Interaction
@@ -71,8 +72,9 @@ class Dispatcher:
             if not await replies.acknowledge(interaction):
                 return
             self.start(self._note_locale(invocation))
-            reply = await _reply_of(handler, invocation)
             show = partial(replies.show, interaction, invocation)
+            patient = replace(invocation, await_proof=partial(proofs.await_proof, invocation, show))
+            reply = await _reply_of(handler, patient)
             await show(reply)
         if job := reply.follows:
             self._follow((job.id, invocation.actor), progress.follow(invocation, job, show))
@@ -113,6 +115,8 @@ def answers(
 async def _reply_of(handler: Handler, invocation: Invocation) -> Reply:
     try:
         return await handler(invocation)
+    except proofs.Interrupted as interruption:
+        return interruption.reply
     except UmbraError as error:
         return Reply([explain(invocation.say, error)])
     except Exception:

@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from uuid import UUID
 
 from umbra_bot.settings import BotSettings
@@ -14,6 +15,7 @@ from umbra_contracts.api.restores import RestoreJob
 from umbra_contracts.api.snapshots import SnapshotFile
 from umbra_contracts.base import Actor, GuildPageQuery, GuildRef
 from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.errors import UmbraError
 from umbra_discord.messages import Message
 from umbra_discord.rest import DiscordRest
 from umbra_discord.words import Words, Written, load_words
@@ -37,6 +39,8 @@ class Invocation:
     settings: BotSettings
     actor: Actor
     guild_id: str
+    await_proof: Callable[[Operation[Any, Any], UmbraError], Awaitable[Any]] | None = None
+    """Gives the reply of a call that waits for the owner's proof, once that is made."""
 
     @property
     def say(self) -> Words:
@@ -59,7 +63,13 @@ class Invocation:
     async def call(
         self, operation: Operation[RequestT, ReplyT], request: RequestT, file: Sequence[bytes] = ()
     ) -> ReplyT:
-        return await self.services.call(operation, request, self.actor, file)
+        try:
+            return await self.services.call(operation, request, self.actor, file)
+        except UmbraError as refusal:
+            if self.await_proof is None or "pending_id" not in refusal.data:
+                raise
+            reply: ReplyT = await self.await_proof(operation, refusal)
+            return reply
 
     def button(self, action: ButtonAction, subject_id: object = "") -> Button:
         return Button(action, self.guild_id, str(subject_id))

@@ -19,13 +19,14 @@ from umbra_gateway.pages import (
     incidents,
     management,
     monitoring,
+    pending,
     public,
     restores,
     snapshots,
 )
 from umbra_gateway.pages.rendering import STATIC, STATIC_PATH, render
 
-_AREAS = (public, account, monitoring, incidents, snapshots, restores, management)
+_AREAS = (public, account, monitoring, incidents, snapshots, restores, pending, management)
 PAGES = [page for area in _AREAS for page in area.PAGES]
 
 

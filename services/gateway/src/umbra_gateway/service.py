@@ -6,6 +6,7 @@ from pathlib import Path
 
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api.factors import RESET_FACTORS, ROTATE_SECRETS
+from umbra_contracts.events.notification import FactorResetOpposed
 from umbra_discord.oauth import OAuth
 from umbra_discord.wiring import connect_edge
 from umbra_gateway.app import create_app
@@ -40,6 +41,7 @@ async def assemble(runtime: Runtime[GatewaySettings]) -> None:
     runtime.jobs.add("prune-sessions", gateway.logins.prune, every_s=3600)
     runtime.jobs.add("prune-wrong-codes", gateway.codes.prune, every_s=3600)
     runtime.jobs.add("reset-factors", gateway.factors.run_due_resets, every_s=60)
+    runtime.events.on(FactorResetOpposed, gateway.factors.cancel_opposed_reset)
     runtime.api.handle_for_operator(RESET_FACTORS, gateway.factors.reset_now)
     runtime.api.handle_for_operator(ROTATE_SECRETS, secrets.rotate)
     runtime.build_app = partial(create_app, gateway)

@@ -20,9 +20,10 @@ _SWITCH = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(
 
 
 def standing_for(key: str) -> Standing:
-    if key in ("slug", "delegate_user_ids"):
+    if key in ("slug", "delegate_user_ids", "lockdown_role_id"):
         return Standing.OWNER
-    return Standing.DELEGATE if key.startswith("antinuke_") else Standing.MANAGER
+    protects = key.startswith("antinuke_") or key == "hold_new_bots"
+    return Standing.DELEGATE if protects else Standing.MANAGER
 
 
 def value_of(key: str, text: str, now: datetime) -> Any:

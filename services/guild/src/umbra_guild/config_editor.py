@@ -10,7 +10,11 @@ from msgspec.structs import replace
 
 from umbra_chassis.database import Database, Transaction
 from umbra_chassis.known_guilds import KnownGuild
+from umbra_chassis.proofs import Proofs
 from umbra_contracts.api.guild import (
+    ALLOW,
+    SET_CONFIG,
+    UPDATE_CONFIG,
     Choice,
     ConfigChange,
     ConfigChoices,
@@ -38,13 +42,22 @@ from umbra_guild.directory import Directory
 from umbra_guild.named_settings import with_ids
 from umbra_guild.records import GuildRecord
 from umbra_guild.roles import GuildRoles
-from umbra_guild.weakening import weakened_fields
+from umbra_guild.weakening import weakened_fields, weakening_subject
 
 _FEATURES = {
     "antinuke_enabled": Feature.ANTINUKE_DETECT,
     "antinuke_auto_action": Feature.ANTINUKE_AUTO_ACTION,
     "antinuke_auto_restore": Feature.ANTINUKE_AUTO_RESTORE,
+    "hold_new_bots": Feature.HOLD_BOTS,
+    "lockdown_role_id": Feature.LOCKDOWN,
 }
+_SINGLE_IDS = (
+    "notification_channel_id",
+    "alert_role_id",
+    "web_join_auto_role_id",
+    "lockdown_role_id",
+)
+_Changes = Callable[[GuildConfig, datetime], dict[str, Any]]
 
 
 async def _save_config(
@@ -84,8 +97,7 @@ async def follow_new_ids(tx: Transaction, event: GuildObjectsRecreated, _: Envel
     if record := await records.load(tx.conn, event.guild_id):
         old, new_ids = record.profile.config, event.new_ids
         changes: dict[str, Any] = {
-            key: new_ids.get(getattr(old, key), getattr(old, key))
-            for key in ("notification_channel_id", "alert_role_id", "web_join_auto_role_id")
+            key: new_ids.get(getattr(old, key), getattr(old, key)) for key in _SINGLE_IDS
         }
         changes["antinuke_trusted_role_ids"] = [
             new_ids.get(role_id, role_id) for role_id in old.antinuke_trusted_role_ids
@@ -114,6 +126,7 @@ class ConfigEditor:
     rest: DiscordRest
     access: GuildAccess
     directory: Directory
+    proofs: Proofs
 
     async def choices(self, ref: GuildRef, actor: Actor) -> ConfigChoices:
         _, known, _ = await self.access.require(ref.guild_id, actor, Standing.MANAGER)
@@ -126,7 +139,9 @@ class ConfigEditor:
         ]
         return ConfigChoices(text_channels=_text_channels(guild), roles=roles)
 
-    async def update(self, change: ConfigChange, actor: Actor) -> GuildConfig:
+    async def update(
+        self, change: ConfigChange, actor: Actor, typed: ConfigText | None = None
+    ) -> GuildConfig:
         guild_id, changes = change.guild_id, change.changes
         needed = max(map(config.standing_for, changes), default=Standing.MANAGER)
         _, known, standing = await self.access.require(guild_id, actor, needed)
@@ -142,7 +157,23 @@ class ConfigEditor:
             raise Invalid("Trusting @everyone would trust every attacker.", code="bad_role")
         if new.alert_role_id == guild_id:
             raise Invalid("Alerts cannot ping @everyone. Choose a staff role.", code="bad_role")
+        if new.lockdown_role_id == guild_id:
+            raise Invalid(
+                "Lockdown cannot be left to @everyone. Choose a staff role.", code="bad_role"
+            )
         await self._check_against_discord(guild_id, old, new)
+        if subject := weakening_subject(old, self._after(known, old, actor, lambda *_: changes)):
+            # A form sends all its fields. Run later, it must not undo what was changed meanwhile.
+            was = {
+                k: v
+                for k, v in msgspec.to_builtins(old).items()
+                if getattr(old, k) != getattr(new, k)
+            }
+            changes = {k: v for k, v in changes.items() if k.partition(".")[0] in was}
+            call: tuple[Any, Any] = (
+                (SET_CONFIG, typed) if typed else (UPDATE_CONFIG, replace(change, changes=changes))
+            )
+            await self.proofs.require(actor, known, *call, "weaken_settings", subject, basis=was)
         return await self._write(known, actor, lambda *_: changes)
 
     async def allow(self, request: NewAllowance, actor: Actor) -> GuildConfig:
@@ -155,27 +186,32 @@ class ConfigEditor:
             listed = allowances.after(request, old.antinuke_allowances, now)
             return {"antinuke_allowances": msgspec.to_builtins(allowances.running(listed, now))}
 
+        old = known.config
+        if subject := weakening_subject(old, self._after(known, old, actor, changes)):
+            await self.proofs.require(actor, known, ALLOW, request, "weaken_settings", subject)
         return await self._write(known, actor, changes)
 
-    async def _write(
-        self,
-        known: KnownGuild,
-        actor: Actor,
-        changes: Callable[[GuildConfig, datetime], dict[str, Any]],
+    def _after(
+        self, known: KnownGuild, old: GuildConfig, actor: Actor, changes: _Changes
     ) -> GuildConfig:
+        now = self.db.clock()
+        new = config.changed(old, changes(old, now))
+        new = replace(new, antinuke_allowances=allowances.running(new.antinuke_allowances, now))
+        for each in new.antinuke_allowances:
+            if each not in old.antinuke_allowances:
+                # It silences every alert, so a stolen delegate must not be able to give one.
+                if not actor.is_operator and actor.user_id != known.owner_id:
+                    raise Forbidden(
+                        "Only the server's owner may give an allowance.", code="owner_only"
+                    )
+                allowances.check(each, known.guild_id, known.suspect_ids, now)
+        return new
+
+    async def _write(self, known: KnownGuild, actor: Actor, changes: _Changes) -> GuildConfig:
         async with self.db.transaction(known.guild_id) as tx:
-            record, now = await records.existing(tx.conn, known.guild_id), self.db.clock()
+            record = await records.existing(tx.conn, known.guild_id)
             old = record.profile.config
-            new = config.changed(old, changes(old, now))
-            new = replace(new, antinuke_allowances=allowances.running(new.antinuke_allowances, now))
-            for each in new.antinuke_allowances:
-                if each not in old.antinuke_allowances:
-                    # It silences every alert, so a stolen delegate must not be able to give one.
-                    if not actor.is_operator and actor.user_id != known.owner_id:
-                        raise Forbidden(
-                            "Only the server's owner may give an allowance.", code="owner_only"
-                        )
-                    allowances.check(each, known.guild_id, known.suspect_ids, now)
+            new = self._after(known, old, actor, changes)
             await _save_config(tx, record, new, actor.user_id, weakened_fields(old, new))
             return new
 
@@ -185,7 +221,7 @@ class ConfigEditor:
                 SlugChange(guild_id=text.guild_id, slug=text.value), actor
             )
         changes = {text.key: config.value_of(text.key, text.value, self.db.clock())}
-        await self.update(ConfigChange(guild_id=text.guild_id, changes=changes), actor)
+        await self.update(ConfigChange(guild_id=text.guild_id, changes=changes), actor, text)
         return await self.directory.get(text, actor)
 
     async def change_slug(self, change: SlugChange, actor: Actor) -> Guild:
@@ -212,10 +248,10 @@ class ConfigEditor:
                     "That is not a text channel that Umbra can see in this server.",
                     code="bad_channel",
                 )
-        if new.alert_role_id not in (None, old.alert_role_id):
-            roles = await self.rest.send(calls.list_roles(guild_id))
-            if new.alert_role_id not in roles:
-                raise Invalid("That is not a role of this server.", code="bad_role")
+        chosen = {new.alert_role_id, new.lockdown_role_id}
+        chosen -= {None, old.alert_role_id, old.lockdown_role_id}
+        if chosen and chosen - (await self.rest.send(calls.list_roles(guild_id))).keys():
+            raise Invalid("That is not a role of this server.", code="bad_role")
         if role_id and role_id != old.web_join_auto_role_id:
             guild = await GuildRoles.fetch(self.rest, guild_id)
             if objection := guild.objection_to(role_id):

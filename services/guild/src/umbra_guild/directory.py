@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from umbra_chassis.database import Database
 from umbra_chassis.paging import page_of
+from umbra_chassis.proofs import Proofs
 from umbra_chassis.sql import Connection
-from umbra_contracts.api.guild import AccessLevel, Guild, GuildQuery
+from umbra_contracts.api.guild import ERASE_GUILD_DATA, AccessLevel, Guild, GuildQuery
 from umbra_contracts.base import Actor, Empty, GuildRef, Page
 from umbra_contracts.errors import Conflict, Forbidden, Unauthorized
-from umbra_discord.access import Standing
+from umbra_discord.access import Standing, require_known_owner
 from umbra_guild import records, removal
 from umbra_guild.access import GuildAccess
 from umbra_guild.generated import guilds
@@ -39,6 +40,7 @@ async def _shown(conn: Connection, record: GuildRecord, standing: Standing) -> G
 class Directory:
     db: Database
     access: GuildAccess
+    proofs: Proofs
 
     async def get(self, ref: GuildRef, actor: Actor) -> Guild:
         record, _, standing = await self.access.require(ref.guild_id, actor, Standing.MANAGER)
@@ -73,7 +75,9 @@ class Directory:
         return await self.get(ref, actor)
 
     async def erase(self, ref: GuildRef, actor: Actor) -> Empty:
-        await self.access.require(ref.guild_id, actor, Standing.OWNER)
+        _, known, _ = await self.access.require(ref.guild_id, actor, Standing.OWNER)
+        require_known_owner(actor, known)
+        await self.proofs.require(actor, known, ERASE_GUILD_DATA, ref, "erase_data")
         async with self.db.transaction(ref.guild_id) as tx:
             reason: removal.ErasureReason = "operator" if actor.is_operator else "owner"
             await removal.erase(tx, ref.guild_id, reason, actor.user_id)

@@ -105,6 +105,7 @@ async def _profile(tx: Transaction, old: GuildRecord | None, guild: Guild) -> Gu
             antinuke_trusted_user_ids=[],
             antinuke_trusted_role_ids=[],
             antinuke_allowances=[],
+            lockdown_role_id=None,
         )
     return replace(old.profile, **facts)
 

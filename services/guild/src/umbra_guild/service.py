@@ -70,8 +70,8 @@ def _read_feed(
 
 
 def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, access: GuildAccess) -> None:
-    directory = Directory(runtime.db, access)
-    editor = ConfigEditor(runtime.db, rest, access, directory)
+    directory = Directory(runtime.db, access, runtime.proofs)
+    editor = ConfigEditor(runtime.db, rest, access, directory, runtime.proofs)
     runtime.events.on(IdentityEvent, records.note_user)
     runtime.events.on(UserErased, records.forget_user)
     runtime.events.on(GuildObjectsRecreated, follow_new_ids)
@@ -98,7 +98,7 @@ def _serve_members(
     web_join = WebJoin(db, rest, oauth, consents)
     restorer = MemberRestorer(db, rest, consents)
     restores = MemberRestores(db, access, tracker, restorer.wakeup)
-    moves = MemberMoves(db, access, restorer.wakeup)
+    moves = MemberMoves(db, access, restorer.wakeup, runtime.proofs)
     runtime.events.on(GuildObjectsRecreated, tracking.follow_new_roles)
     runtime.events.on(GuildObjectsRecreated, replacements.note_recreated)
     runtime.events.on(RestoreEvent, replacements.note_restore)

@@ -16,7 +16,7 @@ from umbra_discord.words import plain
 from umbra_notification.alerts import get_alert, readers_of
 from umbra_notification.generated import alerts, messages
 from umbra_notification.generated.tables import MessagesRow
-from umbra_notification.policies import NOTICE
+from umbra_notification.policies import FACTORS, NOTICE
 from umbra_notification.settings import NotificationSettings
 from umbra_notification.wording import WORDS, Writer, event_of
 
@@ -47,6 +47,8 @@ class History:
                 may_read = actor.user_id in (None, *readers_of(alert.incident, guild))
                 write = writer.notice if row.kind == NOTICE else writer.alert
                 return write(alert, may_read).text
+            if row.kind == FACTORS:
+                return writer.to_send(row, None)[0].text
             event = event_of(row)
             return writer.write(event, row.revision).text if event else row.content or ""
 

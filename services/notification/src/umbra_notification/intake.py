@@ -22,6 +22,7 @@ from umbra_contracts.events.guild import (
 )
 from umbra_contracts.events.notification import ContactEvent
 from umbra_contracts.events.recovery import AntiNukeNoticed, AntiNukeTriggered, RestoreEvent
+from umbra_contracts.events.rescue import RescueKeyEvent
 from umbra_contracts.events.shield import ElevationStarted
 from umbra_notification.generated import alerts, contacts, guilds, messages
 from umbra_notification.generated.tables import ContactsRow
@@ -185,6 +186,8 @@ class Intake:
                 return [subscription.payer_id]
             case "former_owner", GuildOwnerChanged(old_discord_id=former):
                 return [former]
+            case "key_owner", RescueKeyEvent(owner_id=maker):
+                return [maker]
             case "owner", RestoreEvent():
                 return list(dict.fromkeys([owner, *filter(None, [event.actor_id, *told])]))
         return [owner]

@@ -6,7 +6,16 @@ from uuid import UUID
 
 from umbra_contracts.api.notification import Category
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.events import billing, licensing, notification, recovery, shield
+from umbra_contracts.events import (
+    billing,
+    identity,
+    licensing,
+    notification,
+    pending,
+    recovery,
+    rescue,
+    shield,
+)
 from umbra_contracts.events.base import GuildEvent
 from umbra_contracts.events.guild import (
     BotInstalled,
@@ -19,7 +28,7 @@ from umbra_contracts.events.guild import (
 
 @dataclass(frozen=True)
 class Policy:
-    audience: Literal["owner", "former_owner", "installer", "payer", "operator"]
+    audience: Literal["owner", "former_owner", "key_owner", "installer", "payer", "operator"]
     """With the owner, whoever started a restore hears of it too."""
     category: Category | None
     """What a reader mutes to be spared the DM. None cannot be muted."""
@@ -35,6 +44,7 @@ _LICENSE = Policy("owner", "license", "discreet")
 _RESTORE = Policy("owner", "restore", "fallback")
 _SAFETY = Policy("owner", None, "never")
 _URGENT = Policy("owner", None, "never", urgent=True)
+_KEY_OWNER = Policy("key_owner", None, "never")
 _ATTACK = Policy("owner", None, "always", urgent=True)
 
 POLICIES: dict[type[GuildEvent], Policy] = {
@@ -59,7 +69,8 @@ POLICIES: dict[type[GuildEvent], Policy] = {
     licensing.LicenseDowngraded: _LICENSE,
     licensing.LicenseSuspended: _LICENSE,
     licensing.LicenseResumed: _LICENSE,
-    recovery.SnapshotsExpiring: _LICENSE,
+    # A thief could cancel the plan, and mute the only warning of what that destroys.
+    recovery.SnapshotsExpiring: Policy("owner", None, "discreet"),
     recovery.RestoreStarted: _RESTORE,
     recovery.RestoreWaiting: _RESTORE,
     recovery.RestoreUsable: _RESTORE,
@@ -70,6 +81,9 @@ POLICIES: dict[type[GuildEvent], Policy] = {
     GuildConfigUpdated: _SAFETY,
     GuildOwnerChanged: Policy("former_owner", None, "never"),
     recovery.SnapshotDeleted: _SAFETY,
+    rescue.RescueKeyCreated: _KEY_OWNER,
+    rescue.RescueKeyRevoked: _KEY_OWNER,
+    rescue.RescueKeyUsed: _KEY_OWNER,
     recovery.BotPowerLost: _URGENT,
     shield.ShieldRaised: _SAFETY,
     shield.ShieldLifted: _SAFETY,
@@ -93,6 +107,12 @@ _BY_NAME |= dict.fromkeys(_OF_ATTACKS, _ATTACK)
 # These are queued by `contacts/changes.py`.
 _BY_NAME[BotKicked.__name__] = _URGENT
 _BY_NAME |= {kind.__name__: _SAFETY for kind in notification.ContactEvent.__subclasses__()}
+# And these by `pending_actions.py` and `factor_changes.py`.
+_BY_NAME |= {kind.__name__: _SAFETY for kind in pending.PendingActionEvent.__subclasses__()}
+FACTORS = identity.SecondFactorsChanged.__name__
+_BY_NAME[FACTORS] = _SAFETY
+NO_GUILD = "0"
+"""Stands for the guild of a message that is about a person."""
 NOTICE = recovery.AntiNukeNoticed.__name__
 _BY_NAME[NOTICE] = Policy("owner", "notice", "first")
 

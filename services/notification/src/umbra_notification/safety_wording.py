@@ -28,6 +28,7 @@ def safety_lines(words: Words, event: GuildEvent, repeats: int) -> Iterator[str]
         case GuildOwnerChanged():
             yield words("safety.transferred", who=person(event.new_discord_id))
             yield words("safety.not_you")
+            yield words("safety.may_copy")
         case recovery.BotPowerLost():
             if lacking := reports.permission_titles(event.missing_permissions):
                 yield words("safety.lacks", names=joined(lacking))

@@ -7,15 +7,18 @@ from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import notification as api
 from umbra_contracts.events import recovery
 from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
-from umbra_contracts.events.identity import IdentityEvent, UserErased
+from umbra_contracts.events.identity import IdentityEvent, SecondFactorsChanged, UserErased
+from umbra_contracts.events.pending import PendingActionAsked, PendingActionEnded
 from umbra_discord.pending_access import serve_proofs
 from umbra_discord.wiring import connect_domain
 from umbra_notification.alerts import Alerts
 from umbra_notification.contacts import wiring as contacts
 from umbra_notification.contacts.changes import ContactChanges
 from umbra_notification.delivery import Delivery
+from umbra_notification.factor_changes import FactorChanges
 from umbra_notification.history import History
 from umbra_notification.intake import Intake
+from umbra_notification.pending_actions import Announcements
 from umbra_notification.policies import POLICIES
 from umbra_notification.preferences import UserPreferences, erase_reader, note_login
 from umbra_notification.sending import Sender
@@ -34,6 +37,12 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     runtime.events.on(UserErased, erase_reader)
     for kind in POLICIES:
         runtime.events.on(kind, intake.take)
+    announcements, factors = Announcements(db, intake), FactorChanges(db, queued)
+    runtime.events.on(PendingActionAsked, announcements.open)
+    runtime.events.on(PendingActionEnded, announcements.close)
+    runtime.jobs.add("tell-delegates", announcements.tell_delegates, every_s=60)
+    runtime.events.on(SecondFactorsChanged, factors.tell)
+    runtime.api.handle(api.OBJECT_TO_RESET, factors.object_to_reset)
     alerts = Alerts(intake)
     runtime.events.on(recovery.AntiNukeTriggered, alerts.open)
     runtime.events.on(recovery.AntiNukeNoticed, alerts.open_notice)

@@ -18,6 +18,9 @@ from umbra_contracts.events.guild import (
     GuildConfigUpdated,
     MemberConsentNeeded,
 )
+from umbra_contracts.events.identity import SecondFactorsChanged
+from umbra_contracts.events.pending import PendingActionEvent
+from umbra_contracts.events.rescue import RescueKeyEvent
 from umbra_contracts.subscription import CARD_UNUSABLE
 from umbra_discord import reports
 from umbra_discord.alert import Alert
@@ -26,7 +29,8 @@ from umbra_discord.settings import DiscordSettings
 from umbra_discord.words import Words, Written, code, joined, load_words, person
 from umbra_notification.alerts import StoredAlert, first_report
 from umbra_notification.generated.tables import MessagesRow
-from umbra_notification.policies import NOTICE, undone_incident
+from umbra_notification.policies import FACTORS, NOTICE, undone_incident
+from umbra_notification.proof_wording import factors_message, pending_message, rescue_lines
 from umbra_notification.safety_wording import safety_lines
 from umbra_notification.shield_wording import TOLD, page_of, shield_buttons, shield_lines, undo_list
 
@@ -80,6 +84,9 @@ class Writer:
             return self.notice(alert, is_private), None
         if alert:
             return self.alert(alert, is_private, role_id), None
+        if row.kind == FACTORS and row.event:
+            changed = msgspec.json.decode(row.event, type=SecondFactorsChanged)
+            return factors_message(self.words, changed, self._url("account")), None
         if (event := event_of(row)) is None:
             return Message([row.content or ""]), None
         message = self.write(event, row.revision, is_private=is_private)
@@ -118,6 +125,9 @@ class Writer:
             # Release 0.1.0 kept no alert beside its messages.
             incident = first_report(event, self.guild.owner_id)
             return self.alert(StoredAlert(incident, None, event.started_at, []), is_private)
+        if isinstance(event, PendingActionEvent):
+            url = self.page(f"/pending-actions/{event.pending_id}")
+            return pending_message(self.words, event, self._name, url)
         title = self.words(f"title.{_title_of(event)}", guild=self._name)
         return Message([f"**{title}**", *self._body(event, repeats)], self._buttons(event))
 
@@ -155,6 +165,8 @@ class Writer:
                 yield words("billing.page", url=self.page("/billing"))
             case licensing.LicenseEvent():
                 yield from self._license(event)
+            case RescueKeyEvent():
+                yield from rescue_lines(words, event)
             case recovery.SnapshotsExpiring():
                 yield words("license.expiring", count=event.count, at=event.drop_at)
             case recovery.RecoveryActionRefused():

@@ -20,12 +20,15 @@ from umbra_recovery.restore import jobs
 from umbra_recovery.restore.instants import InstantReader, Reading
 from umbra_recovery.restore.operations import Restores
 from umbra_recovery.restore.planning.model import Selection
-from umbra_recovery.restore.previews import deletes_channels
+from umbra_recovery.restore.previews import deleted_ids, deletes_channels
 from umbra_recovery.restore.proposals import Proposal, load_proposal
 from umbra_recovery.restore.targets import propose_instant, propose_snapshot
+from umbra_recovery.structure.fields import names_in
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.sync.reading import read_now
 from umbra_recovery.wording import FINDINGS, Finding
+
+_NAMES_SHOWN = 8
 
 
 class RestoreRequests:
@@ -103,6 +106,13 @@ class RestoreRequests:
             )
         else:
             current = await read_now(context, self._mirror, guild_id)
+        if deleted := deleted_ids(proposal):
+            names = names_in(current)
+            shown = ", ".join(names.get(each, each) for each in deleted[:_NAMES_SHOWN])
+            more = f" +{len(deleted) - _NAMES_SHOWN}" if len(deleted) > _NAMES_SHOWN else ""
+            await context.runtime.proofs.require(
+                actor, guild, api.START_RESTORE, ref, "restore", shown + more
+            )
         return await restores.start_previewed(ref, current, proposal, actor)
 
     async def _propose(

@@ -1,7 +1,9 @@
 """Daily snapshots, and the end of what has been kept long enough, on every floor."""
 
+from collections.abc import Collection
 from datetime import datetime, timedelta
 from functools import partial
+from uuid import UUID
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.known_guilds import KnownGuild, get_guild
@@ -16,9 +18,11 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import absentees, channel_bin, images, incidents, mirror, restores
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.generated.covers import drop_old_covers, erase_covers
+from umbra_recovery.generated.holds import mark_erased
 from umbra_recovery.generated.origins import drop_old_origins
 from umbra_recovery.generated.partitions import drop_rows_filed_too_late, expire_journal
-from umbra_recovery.snapshot import store
+from umbra_recovery.generated.rescue import drop_idle_rescue_keys
+from umbra_recovery.snapshot import holds, store
 from umbra_recovery.snapshot.images import prune_images
 from umbra_recovery.snapshot.retention import LONGEST_KEEP, Terms, supersedes
 from umbra_recovery.snapshot.store import terms_of
@@ -35,7 +39,10 @@ def register(context: Context) -> None:
         await follow_license(tx, event, context.clock())
 
     async def on_erasure(tx: Transaction, event: GuildDataErased, _: Envelope) -> None:
-        await erase(tx, event.guild_id)
+        # An owner cannot erase what is held for the one before them.
+        is_by_owner = event.reason == "owner"
+        kept = await holds.held(tx.conn, event.guild_id, context.clock()) if is_by_owner else {}
+        await erase(tx, event.guild_id, context.clock(), kept)
 
     runtime.jobs.add("snapshot-upkeep", partial(keep_up, context), every_s=900)
     runtime.events.on(LicenseEvent, on_license)
@@ -52,20 +59,26 @@ async def follow_license(tx: Transaction, event: LicenseEvent, now: datetime) ->
         return
     await queries.save_terms(tx.conn, guild_id=guild_id, terms=terms)
     if terms.drop_at and terms.drop_at != before.drop_at:
-        kept, drop_at = await store.newest_first(tx.conn, guild_id), terms.drop_at
-        if count := len(terms.as_of(drop_at).uncovered(kept, drop_at)):
+        drop_at = terms.drop_at
+        if count := len(await _due_to_go(tx.conn, guild_id, terms.as_of(drop_at), drop_at)):
             await tx.emit(SnapshotsExpiring(guild_id=guild_id, count=count, drop_at=drop_at))
 
 
-async def erase(tx: Transaction, guild_id: str) -> None:
+async def erase(tx: Transaction, guild_id: str, now: datetime, kept: Collection[UUID] = ()) -> None:
     """Everything that recovery holds of the guild's content.
 
     What is in the bin stays while Umbra is in the guild, or nothing could open those channels.
     """
     for snapshot in await store.newest_first(tx.conn, guild_id):
-        await store.drop(tx, guild_id, snapshot.id, "erased")
-    await images.erase_images(tx.conn, guild_id=guild_id)
+        if snapshot.id not in kept:
+            await store.drop(tx, guild_id, snapshot.id, "erased")
     await mirror.drop_mirror(tx.conn, guild_id=guild_id)
+    if kept:
+        await mark_erased(tx.conn, guild_id=guild_id)
+        await prune_images(tx.conn, guild_id)
+    else:
+        await images.erase_images(tx.conn, guild_id=guild_id)
+    await drop_idle_rescue_keys(tx.conn, guild_id=guild_id, owner_id="", now=now)
     await restores.erase_restores(tx.conn, guild_id=guild_id)
     await channel_bin.erase_bin(tx.conn, guild_id=guild_id)
     await erase_covers(tx.conn, guild_id=guild_id)
@@ -84,11 +97,13 @@ async def keep_up(context: Context) -> None:
 
 async def _keep_up(tx: Transaction, guild: KnownGuild, now: datetime) -> None:
     guild_id = guild.guild_id
+    await holds.finish_erasure(tx, guild_id, now)
+    await drop_idle_rescue_keys(tx.conn, guild_id=guild_id, owner_id=guild.owner_id or "", now=now)
     stored = await terms_of(tx.conn, guild_id)
     kicked_at = guild.status_since if guild.status != "active" else None
     if suspended_at := stored.suspended_at or kicked_at:
         if now - suspended_at >= LONGEST_KEEP:
-            await erase(tx, guild_id)
+            await erase(tx, guild_id, now)
             await queries.drop_terms(tx.conn, guild_id=guild_id)
         return
     terms = stored.as_of(now)
@@ -121,7 +136,7 @@ async def _take_daily(tx: Transaction, guild: KnownGuild, now: datetime) -> bool
 
 async def _expire(tx: Transaction, guild_id: str, terms: Terms, now: datetime) -> None:
     snapshots = await store.newest_first(tx.conn, guild_id)
-    for snapshot in terms.uncovered(snapshots, now):
+    for snapshot in await _due_to_go(tx.conn, guild_id, terms, now):
         later = [
             s for s in snapshots if s.created_at > snapshot.created_at and s.trigger != "import"
         ]
@@ -144,6 +159,11 @@ async def _expire(tx: Transaction, guild_id: str, terms: Terms, now: datetime) -
         await mirror.drop_mirror(tx.conn, guild_id=guild_id)
     if not await restores.get_open_job(tx.conn, guild_id=guild_id):
         await prune_images(tx.conn, guild_id)
+
+
+async def _due_to_go(conn: Connection, guild_id: str, terms: Terms, at: datetime) -> list[Snapshot]:
+    held, snapshots = await holds.held(conn, guild_id, at), await store.newest_first(conn, guild_id)
+    return terms.uncovered([each for each in snapshots if each.id not in held], at)
 
 
 async def _is_last_good(conn: Connection, snapshot: Snapshot, later: list[Snapshot]) -> bool:

@@ -9,8 +9,10 @@ import click
 from umbra_chassis.cli.base import async_command, umbra_id
 from umbra_chassis.cli.connection import call
 from umbra_chassis.cli.output import show
+from umbra_chassis.cli.pending_commands import pending_commands
 from umbra_chassis.settings import DatabaseSettings, load_settings
 from umbra_contracts.api.bus import BusOperations, DeadLetterQuery, EventRef, Replay
+from umbra_contracts.api.pending import PENDING
 from umbra_contracts.base import Empty
 from umbra_contracts.events import PRODUCERS
 
@@ -50,6 +52,8 @@ def service_cli(name: str, summary: str, *, has_database: bool = True) -> click.
         show({"service": name, "up_to_date": True})
 
     _add_bus_commands(root, BusOperations(name))
+    if name in PENDING:
+        root.add_command(pending_commands(PENDING[name]))
     return root
 
 

@@ -89,3 +89,10 @@ LIST_NOTIFICATIONS = Operation(
 RETRY_NOTIFICATIONS = Operation(
     "notification", "notifications.retry", Retry, Retried, "Queue failed messages again"
 )
+OBJECT_TO_RESET = Operation(
+    "notification",
+    "factor-reset.object",
+    Empty,
+    Empty,
+    "Have the gateway cancel a reset of the caller's second factors, if one is waiting",
+)

@@ -12,6 +12,7 @@ from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice, SnapshotTrigger
 
 Label = Annotated[str, msgspec.Meta(max_length=100)]
+CopyRight = Literal["owner", "former_owner", "rescue_key"]
 
 LARGEST_FILE = 128 * 1024 * 1024
 """No import is larger."""
@@ -31,6 +32,8 @@ class Snapshot(Model):
     """What it lacks: images and fields that could not be read, or what a file could not say."""
     holds_damage: bool = False
     """It was taken of a wrecked server, or during an attack, so it is no way back."""
+    held_until: datetime | None = None
+    """Until then it is kept for a former owner, and no user can delete it."""
 
 
 class NewSnapshot(GuildRef):
@@ -72,6 +75,9 @@ class CopySource(GuildRef):
     is_lost: bool
     """The guild was deleted, or Umbra is no longer in it."""
     snapshots: list[Snapshot]
+    right: CopyRight = "owner"
+    until: datetime | None = None
+    """When that right ends."""
 
 
 class SnapshotPair(GuildRef):
@@ -184,7 +190,7 @@ COPY_SNAPSHOT = Operation(
     "snapshots.copy",
     SnapshotCopy,
     Snapshot,
-    "Copy a snapshot from another guild of the same owner, such as a lost one",
+    "Copy a snapshot from one of `snapshots.sources`, such as a lost guild",
     120,
 )
 LIST_COPY_SOURCES = Operation(
@@ -192,5 +198,5 @@ LIST_COPY_SOURCES = Operation(
     "snapshots.sources",
     GuildRef,
     Page[CopySource],
-    "The owner's other guilds that have snapshots to copy",
+    "Guilds to copy from: the caller's own, their former ones, and those of keys that they gave",
 )

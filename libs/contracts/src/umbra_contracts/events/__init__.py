@@ -8,13 +8,24 @@ from umbra_contracts.events import (
     notification,
     pending,
     recovery,
+    rescue,
     shield,
 )
 from umbra_contracts.events.base import Event
 
 _DEFINED = [
     kind
-    for module in (guild, licensing, billing, recovery, shield, identity, notification, pending)
+    for module in (
+        guild,
+        licensing,
+        billing,
+        recovery,
+        rescue,
+        shield,
+        identity,
+        notification,
+        pending,
+    )
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, Event)
 ]

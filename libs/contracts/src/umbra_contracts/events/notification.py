@@ -4,7 +4,7 @@ from typing import Literal
 from uuid import UUID
 
 from umbra_contracts.base import Snowflake
-from umbra_contracts.events.base import GuildEvent
+from umbra_contracts.events.base import GuildEvent, UserEvent
 
 ContactKind = Literal["webhook", "email"]
 
@@ -48,3 +48,10 @@ class ContactFailed(ContactEvent):
 
     is_gone: bool = False
     """Discord no longer has the webhook, so it is not tried again."""
+
+
+class FactorResetOpposed(UserEvent):
+    """Someone pressed the button that cancels a reset of their second factors."""
+
+    producer = "notification"
+    aggregate = ("user", "discord_user_id")

@@ -12,11 +12,12 @@ from umbra_contracts.api import (
     licensing,
     members,
     notification,
+    rescue,
     restores,
     shield,
     snapshots,
 )
-from umbra_gateway.api import account, factors, files
+from umbra_gateway.api import account, factors, files, pending
 from umbra_gateway.api.endpoint import Endpoint, relay
 from umbra_gateway.context import RequestContext
 
@@ -68,7 +69,12 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("GET", _GUILD + "/snapshot-diff", snapshots.DIFF_SNAPSHOTS),
         relay("GET", _GUILD + "/snapshot-sources", snapshots.LIST_COPY_SOURCES),
         relay("POST", _GUILD + "/snapshot-copies", snapshots.COPY_SNAPSHOT, status=201),
+        relay("GET", _GUILD + "/rescue-key", rescue.GET_RESCUE_KEY),
+        relay("POST", _GUILD + "/rescue-key", rescue.CREATE_RESCUE_KEY, status=201),
+        relay("DELETE", _GUILD + "/rescue-key", rescue.REVOKE_RESCUE_KEY),
+        relay("POST", _GUILD + "/rescues", rescue.USE_RESCUE_KEY),
     ],
+    "Pending actions": pending.ENDPOINTS,
     "Restores": [
         relay("POST", _GUILD + "/previews", restores.PREVIEW_RESTORE, status=201),
         relay("GET", _GUILD + "/restores", restores.LIST_RESTORES),

@@ -165,8 +165,12 @@ async def locked_login(db: Database, session: Session) -> AsyncIterator[Login]:
 @asynccontextmanager
 async def locked_account(db: Database, discord_user_id: str) -> AsyncIterator[Account | None]:
     async with db.transaction(user_key(discord_user_id)) as tx:
-        if user_id := await queries.find_user(tx.conn, discord_user_id=discord_user_id):
-            factors = await queries.list_factors(tx.conn, user_id=user_id)
-            yield Account(tx, user_id, discord_user_id, factors, db.clock())
-        else:
-            yield None
+        yield await account_in(tx, discord_user_id, db.clock())
+
+
+async def account_in(tx: Transaction, discord_user_id: str, now: datetime) -> Account | None:
+    """The transaction holds the user's lock."""
+    if user_id := await queries.find_user(tx.conn, discord_user_id=discord_user_id):
+        factors = await queries.list_factors(tx.conn, user_id=user_id)
+        return Account(tx, user_id, discord_user_id, factors, now)
+    return None

@@ -9,8 +9,10 @@ from umbra_chassis.database import Database, Transaction
 from umbra_contracts.api.factors import FactorHolder, FactorsRemoved
 from umbra_contracts.base import Actor
 from umbra_contracts.errors import NotFound
+from umbra_contracts.events.base import Envelope
+from umbra_contracts.events.notification import FactorResetOpposed
 from umbra_gateway.factors import rules
-from umbra_gateway.factors.account import Login, locked_account, locked_login
+from umbra_gateway.factors.account import Login, account_in, locked_account, locked_login
 from umbra_gateway.factors.models import Factor, FactorRef, Factors, RecoveryCodes, Renaming
 from umbra_gateway.generated import factors as queries
 from umbra_gateway.generated.tables import FactorsRow
@@ -86,6 +88,16 @@ class FactorManagement:
             if await queries.delete_reset(login.tx.conn, user_id=login.user_id):
                 await login.announce("reset_canceled")
         return await self.show(session)
+
+    async def cancel_opposed_reset(
+        self, tx: Transaction, event: FactorResetOpposed, envelope: Envelope
+    ) -> None:
+        """Not one that was asked for since."""
+        account = await account_in(tx, event.discord_user_id, self._db.clock())
+        due_at = await account.reset_at() if account else None
+        if account and due_at and due_at - rules.RESET_WAIT <= envelope.occurred_at:
+            await queries.delete_reset(tx.conn, user_id=account.user_id)
+            await account.announce("reset_canceled")
 
     async def run_due_resets(self) -> None:
         async with self._db.connection() as conn:

@@ -3,8 +3,10 @@
 import re
 from pathlib import Path
 
+from umbra_contracts.api.pending import PendingAction
 from umbra_contracts.base import Locale
 from umbra_contracts.errors import Problem, UmbraError
+from umbra_discord.pending_words import pending_lines
 from umbra_discord.words import load_words, plain
 
 _WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
@@ -13,7 +15,7 @@ _WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
 class Language:
     def __init__(self, locale: Locale) -> None:
         self.locale = locale
-        words = load_words(Path(__file__).parent.parent / "locales")[locale]
+        words = self._words = load_words(Path(__file__).parent.parent / "locales")[locale]
         self._phrases = words.phrases
         self.errors = words.section("errors")
 
@@ -34,6 +36,9 @@ class Language:
     def explain(self, error: UmbraError | Problem) -> str:
         translated = error.data.get(f"detail_{self.locale}")
         return translated or self.errors.get(error.code, error.detail)
+
+    def pending(self, action: PendingAction, names: dict[str, str]) -> list[str]:
+        return [*map(plain, pending_lines(self._words, action.action, action.subject, names))]
 
     def duration(self, seconds: float) -> str:
         if seconds < 90:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import msgspec
 
 from umbra_contracts.api import incidents, restores, snapshots
+from umbra_contracts.api.all_pending import list_pending
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_gateway.context import RequestContext
 from umbra_gateway.pages import chart
@@ -47,6 +48,7 @@ async def overview(context: RequestContext, query: WithCheckup) -> Values:
         "sync": context.glance(snapshots.GET_SYNC_STATUS, ref),
         "chart": context.briefly(_chart(context, Timeline(guild_id=query.guild_id))),
         "restores": context.glance(restores.LIST_RESTORES, recent),
+        "pending": list_pending(context.glance, ref),
     }
     if not query.brief:
         calls["checkup"] = context.checkup(ref)

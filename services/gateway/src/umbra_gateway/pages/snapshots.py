@@ -1,6 +1,6 @@
 """A guild's snapshots: the list, what one holds, and how two differ."""
 
-from umbra_contracts.api import snapshots
+from umbra_contracts.api import rescue, snapshots
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Role
 from umbra_discord.permissions import is_private, role_rank
@@ -39,6 +39,7 @@ async def snapshot_list(context: RequestContext, query: GuildPageQuery) -> Value
     found = await panels(
         snapshots=context.glance(snapshots.LIST_SNAPSHOTS, query),
         sync=context.glance(snapshots.GET_SYNC_STATUS, ref),
+        rescue_key=context.glance(rescue.GET_RESCUE_KEY, ref),
         sources=context.glance(snapshots.LIST_COPY_SOURCES, ref),
     )
     return found | {"sources": items_of(found["sources"])}

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 from umbra_chassis.database import Database
 from umbra_chassis.ids import new_id
 from umbra_chassis.loops import Wakeup
+from umbra_chassis.proofs import Proofs
 from umbra_chassis.sql import Connection
-from umbra_contracts.api.members import MemberMove, MemberRestoreJob, MemberSource
+from umbra_contracts.api.members import (
+    START_MEMBER_MOVE,
+    MemberMove,
+    MemberRestoreJob,
+    MemberSource,
+)
 from umbra_contracts.base import Actor, GuildRef, Page
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, Forbidden
-from umbra_discord.access import Standing
+from umbra_discord.access import Standing, require_known_owner
 from umbra_guild import records
 from umbra_guild.access import GuildAccess
 from umbra_guild.generated import member_restores, members, replacements
@@ -23,11 +29,25 @@ async def _movable_of(conn: Connection, lost_id: str) -> list[MembersRow]:
     return await movable(conn, lost_id, await replacements.list_consenting(conn, guild_id=lost_id))
 
 
+async def _lost_guild(conn: Connection, lost_id: str, owner_id: str) -> records.GuildRecord:
+    lost = await records.load(conn, lost_id)
+    if lost is None or lost.profile.owner_discord_id != owner_id:
+        raise Forbidden(
+            "Only the owner of the lost server may bring its members, and only into a "
+            "server of their own.",
+            code="lost_owner_only",
+        )
+    if lost.status == "active":
+        raise Conflict("That server is not lost: Umbra is in it.", code="not_lost")
+    return lost
+
+
 @dataclass(frozen=True)
 class MemberMoves:
     db: Database
     access: GuildAccess
     started: Wakeup
+    proofs: Proofs
 
     async def sources(self, ref: GuildRef, actor: Actor) -> Page[MemberSource]:
         record, _, standing = await self.access.require(ref.guild_id, actor, Standing.MANAGER)
@@ -63,17 +83,14 @@ class MemberMoves:
         known.require_installed()
         known.require(Feature.WEB_JOIN)
         owner_id = actor.user_id or record.profile.owner_discord_id
+        async with self.db.connection() as conn:
+            name = (await _lost_guild(conn, lost_id, owner_id)).profile.name
+        # It uses their consents up, and a kick is all that it takes to make a server lost.
+        require_known_owner(actor, known)
+        await self.proofs.require(actor, known, START_MEMBER_MOVE, move, "move_members", name)
         async with self.db.transaction() as tx:
             await tx.lock([guild_id, lost_id])
-            lost = await records.load(tx.conn, lost_id)
-            if lost is None or lost.profile.owner_discord_id != owner_id:
-                raise Forbidden(
-                    "Only the owner of the lost server may bring its members, and only into a "
-                    "server of their own.",
-                    code="lost_owner_only",
-                )
-            if lost.status == "active":
-                raise Conflict("That server is not lost: Umbra is in it.", code="not_lost")
+            await _lost_guild(tx.conn, lost_id, owner_id)
             if await replacements.count_rebuilds(tx.conn, guild_id=guild_id):
                 raise Conflict(
                     "A restore is still making this server's roles and channels. Wait for it.",

@@ -63,3 +63,10 @@ class ReadersRow(msgspec.Struct, frozen=True):
     muted: list[str]
     chosen_zone: str | None
     browser_zone: str | None
+
+
+class UntoldActionsRow(msgspec.Struct, frozen=True):
+    pending_id: UUID
+    event_id: UUID
+    event: bytes
+    due_at: datetime

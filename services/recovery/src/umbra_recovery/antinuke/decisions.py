@@ -13,6 +13,7 @@ from umbra_contracts.base import Actor
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, Forbidden, NotFound
 from umbra_contracts.events.recovery import AntiNukeDismissed, AntiNukeReleased
+from umbra_discord.words import utc
 from umbra_recovery.antinuke.contain.release import give_back, who_gets_what
 from umbra_recovery.antinuke.contain.response import Response
 from umbra_recovery.antinuke.record import records
@@ -30,6 +31,12 @@ from umbra_recovery.restore.proposals import plan_for
 from umbra_recovery.structure.objects import name_of
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror
+
+
+def _holds_someone(record: Record, guild: KnownGuild) -> bool:
+    """So ending it gives a suspect power, or standing, again."""
+    has_suspects = not record.is_notice and bool(set(record.suspect_ids) - {guild.owner_id})
+    return record.released_at is None and (has_suspects or bool(record.measures))
 
 
 class Decisions:
@@ -56,6 +63,8 @@ class Decisions:
     async def release(self, ref: api.IncidentRef, actor: Actor) -> api.Incident:
         guild, record = await self._open(ref, actor, "release_incident")
         if record.incident.status not in ("released", "false_alarm"):
+            if _holds_someone(record, guild):
+                await self._require_proof(ref, actor, guild, record, "release_incident")
             await give_back(self._context, record, [m for m in record.measures if not m.causes])
             await self._close(ref, actor, "released")
         return await self._shown(ref, guild, actor)
@@ -66,6 +75,8 @@ class Decisions:
         if record.incident.status != "false_alarm":
             async with self._context.db.connection() as conn:
                 is_undone = bool(await standing_undos(conn, record))
+            if is_undone or _holds_someone(record, guild):
+                await self._require_proof(ref, actor, guild, record, "dismiss_incident")
             at_once = [
                 m
                 for m in record.measures
@@ -144,6 +155,16 @@ class Decisions:
                 "This notice is about you, so someone else must decide on it.", code="own_notice"
             )
         return guild, record
+
+    async def _require_proof(
+        self, ref: api.IncidentRef, actor: Actor, guild: KnownGuild, record: Record, action: str
+    ) -> None:
+        operation = api.RELEASE_INCIDENT if action == "release_incident" else api.DISMISS_INCIDENT
+        names = [each.name or each.discord_user_id for each in record.incident.suspects]
+        subject = " · ".join(filter(None, (utc(record.incident.started_at), ", ".join(names))))
+        await self._context.runtime.proofs.require(
+            actor, guild, operation, ref, action, subject, basis=sorted(record.suspect_ids)
+        )
 
     async def _stop(
         self, ref: api.IncidentRef, actor: Actor, action: str, *, bans: bool

@@ -22,7 +22,7 @@ async def save_snapshot(
 
 
 _GET_SNAPSHOT = """
-SELECT id, guild_id, summary, document, people, is_judged, lost_since FROM snapshots WHERE guild_id = $1 AND id = $2
+SELECT id, guild_id, summary, document, people, is_judged, lost_since, former_owner_id, held_until, is_erased FROM snapshots WHERE guild_id = $1 AND id = $2
 """
 
 
@@ -147,10 +147,11 @@ class ListSnapshotVerdictsRow(msgspec.Struct, frozen=True):
     summary: bytes
     is_judged: bool
     lost_since: datetime | None
+    held_until: datetime | None
 
 
 _LIST_SNAPSHOT_VERDICTS = """
-SELECT summary, is_judged, lost_since FROM snapshots WHERE guild_id = $1 ORDER BY id DESC
+SELECT summary, is_judged, lost_since, held_until FROM snapshots WHERE guild_id = $1 ORDER BY id DESC
 """
 
 

@@ -161,6 +161,19 @@ class OriginsRow(msgspec.Struct, frozen=True):
     gone_at: datetime | None
 
 
+class RescueKeyUsesRow(msgspec.Struct, frozen=True):
+    key_hash: bytes
+    user_id: str
+    used_at: datetime
+
+
+class RescueKeysRow(msgspec.Struct, frozen=True):
+    key_hash: bytes
+    guild_id: str
+    owner_id: str
+    created_at: datetime
+
+
 class RestoreJobsRow(msgspec.Struct, frozen=True):
     id: UUID
     guild_id: str
@@ -203,3 +216,6 @@ class SnapshotsRow(msgspec.Struct, frozen=True):
     people: bytes
     is_judged: bool
     lost_since: datetime | None
+    former_owner_id: str | None
+    held_until: datetime | None
+    is_erased: bool

@@ -107,3 +107,16 @@ def deletes_channels(proposal: Proposal) -> bool:
         key.startswith("channel ") and "delete" in effects
         for key, effects in proposal.effects.items()
     )
+
+
+def deleted_ids(proposal: Proposal) -> list[str]:
+    """What the preview deletes for good, other than the suspects' own work in an undo."""
+    is_undo = proposal.undo_of is not None and not proposal.reverted_job_ids
+    found = []
+    for key, effects in proposal.effects.items():
+        kind, _, item_id = key.partition(" ")
+        # Anyone may have written in a channel, whoever made it.
+        is_lost = not proposal.bins_extra_channels if kind == "channel" else not is_undo
+        if "delete" in effects and is_lost and kind not in ("ban", "timeout"):
+            found.append(item_id)
+    return found

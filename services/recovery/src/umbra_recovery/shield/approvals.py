@@ -58,8 +58,9 @@ class Approvals:
                 code="no_second_factor",
                 name=named.name,
             )
+        basis = sorted(factor_ids), sorted(member.roles)
         await context.runtime.proofs.require(
-            actor, guild, api.APPROVE_ELEVATION, ref, "approve_elevation", named.name
+            actor, guild, api.APPROVE_ELEVATION, ref, "approve_elevation", named.name, basis=basis
         )
         async with context.db.transaction(guild_id) as tx:
             await queries.save_approval(

@@ -17,7 +17,7 @@ from umbra_recovery.snapshot.retention import NEW_NORMAL_AFTER, supersedes
 
 
 async def judged(context: Context, conn: Connection, guild_id: str) -> list[Snapshot]:
-    """The guild's snapshots, newest first, with `holds_damage` filled in.
+    """The guild's snapshots, newest first, with `holds_damage` and `held_until` filled in.
 
     Each is compared once with the last good one before it, so deleting that one changes nothing.
     """
@@ -41,7 +41,15 @@ async def judged(context: Context, conn: Connection, guild_id: str) -> list[Snap
             losing_since = lost_since or losing_since
         elif _may_be_last(snapshot):
             good, losing_since = snapshot, None
-    return [replace(snapshot, holds_damage=snapshot.id in damaged) for snapshot, _ in listed]
+    now = context.clock()
+    return [
+        replace(
+            snapshot,
+            holds_damage=snapshot.id in damaged,
+            held_until=row.held_until if row.held_until and row.held_until > now else None,
+        )
+        for snapshot, row in listed
+    ]
 
 
 def last_good(snapshots: Iterable[Snapshot]) -> Snapshot | None:

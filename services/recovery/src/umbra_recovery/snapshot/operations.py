@@ -1,26 +1,39 @@
 """What users do with snapshots."""
 
 from contextlib import suppress
+from typing import Any
 from uuid import UUID
 
 import msgspec
 
+from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.paging import page_by_id, read_cursor
 from umbra_chassis.sql import Connection
 from umbra_contracts.api import snapshots as api
+from umbra_contracts.api.operation import Operation, RequestT
 from umbra_contracts.base import Actor, Empty, GuildPageQuery, GuildRef, Page
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict
+from umbra_discord.access import require_known_owner
 from umbra_discord.errors import DiscordUnavailable
+from umbra_discord.words import utc
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as mirror_queries
-from umbra_recovery.snapshot import damage, store
+from umbra_recovery.snapshot import damage, holds, store
 from umbra_recovery.structure.objects import ALL_SECTIONS, images_in
 from umbra_recovery.sync import doubts
 from umbra_recovery.sync.heartbeats import is_beating
 from umbra_recovery.sync.images import keep_images
 from umbra_recovery.sync.mirror import Mirror, is_synced
 from umbra_recovery.sync.reading import read_now
+
+
+def _at_limit(most: int) -> Conflict:
+    return Conflict(
+        f"This plan keeps {most} manual snapshots. Delete or replace one.",
+        code="snapshot_limit",
+        limit=most,
+    )
 
 
 class Operations:
@@ -35,21 +48,19 @@ class Operations:
         else:
             guild = await context.access.require(actor, guild_id)
         most = guild.require(Feature.MANUAL_SNAPSHOT).limits.manual_snapshots
+        async with context.db.connection() as conn:
+            agreed = await self._in_the_way(conn, request, most)
+        if agreed:
+            await self._may_destroy(actor, guild, api.CREATE_SNAPSHOT, request, agreed)
+        is_free_to_replace = await context.runtime.proofs.is_proven(actor, guild)
         at, state = context.clock(), await read_now(context, self._mirror, guild_id)
         # The snapshot names the images that it could not get.
         with suppress(DiscordUnavailable):
             await keep_images(context, guild_id, (image for _, image in images_in(state)))
         async with context.db.transaction(guild_id) as tx:
-            kept = [s for s in await store.newest_first(tx.conn, guild_id) if s.trigger == "manual"]
-            replaced = None
-            if len(kept) >= most:
-                if not (request.replace_oldest and most):
-                    raise Conflict(
-                        f"This plan keeps {most} manual snapshots. Delete or replace one.",
-                        code="snapshot_limit",
-                        limit=most,
-                    )
-                replaced = kept[-1].id
+            replaced = await self._in_the_way(tx.conn, request, most)
+            if replaced and replaced.id != (agreed and agreed.id) and not is_free_to_replace:
+                raise _at_limit(most)
             taken = await store.save(
                 tx,
                 guild_id,
@@ -62,8 +73,37 @@ class Operations:
             )
             taken = await self._with_verdict(tx.conn, taken)
             if replaced:
-                await store.drop(tx, guild_id, replaced, "replaced", actor.user_id)
+                await store.drop(tx, guild_id, replaced.id, "replaced", actor.user_id)
         return taken
+
+    async def _in_the_way(
+        self, conn: Connection, request: api.NewSnapshot, most: int
+    ) -> api.Snapshot | None:
+        """The one that a new snapshot would replace. A former owner's take up no room."""
+        held = await holds.held(conn, request.guild_id, self._context.clock())
+        taken = await store.newest_first(conn, request.guild_id)
+        kept = [each for each in taken if each.trigger == "manual" and each.id not in held]
+        if len(kept) < most:
+            return None
+        if not (request.replace_oldest and most):
+            raise _at_limit(most)
+        return kept[-1]
+
+    async def _may_destroy(
+        self,
+        actor: Actor,
+        guild: KnownGuild,
+        operation: Operation[RequestT, Any],
+        request: RequestT,
+        snapshot: api.Snapshot,
+    ) -> None:
+        if actor.user_id not in guild.config.delegate_user_ids:
+            require_known_owner(actor, guild)
+        action = "delete_snapshot" if operation is api.DELETE_SNAPSHOT else "replace_snapshot"
+        subject = " · ".join(filter(None, (utc(snapshot.created_at), snapshot.label)))
+        await self._context.runtime.proofs.require(
+            actor, guild, operation, request, action, subject, basis=snapshot.id
+        )
 
     async def _with_verdict(self, conn: Connection, snapshot: api.Snapshot) -> api.Snapshot:
         judged = await damage.judged(self._context, conn, snapshot.guild_id)
@@ -91,7 +131,12 @@ class Operations:
         return api.SnapshotContents(snapshot=snapshot, state=structure)
 
     async def delete(self, ref: api.SnapshotRef, actor: Actor) -> Empty:
-        await self._context.require_owner(actor, ref.guild_id, "delete_snapshot")
+        guild = await self._context.require_owner(actor, ref.guild_id, "delete_snapshot")
+        async with self._context.db.connection() as conn:
+            snapshot = await store.summary_of(conn, ref.guild_id, ref.snapshot_id)
+            if not actor.is_operator:
+                await holds.refuse_held(conn, ref.guild_id, ref.snapshot_id, self._context.clock())
+        await self._may_destroy(actor, guild, api.DELETE_SNAPSHOT, ref, snapshot)
         async with self._context.db.transaction(ref.guild_id) as tx:
             # Later ones may have yet to be compared with it.
             await damage.judged(self._context, tx.conn, ref.guild_id)

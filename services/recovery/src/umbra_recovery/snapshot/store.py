@@ -147,6 +147,13 @@ async def newest_first(conn: Connection, guild_id: str) -> list[Snapshot]:
     return [msgspec.json.decode(summary, type=Snapshot) for summary in rows]
 
 
+async def summary_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> Snapshot:
+    for each in await newest_first(conn, guild_id):
+        if each.id == snapshot_id:
+            return each
+    raise _not_found(snapshot_id)
+
+
 async def latest_at(conn: Connection, guild_id: str, trigger: SnapshotTrigger) -> datetime | None:
     taken = await newest_first(conn, guild_id)
     return max((each.created_at for each in taken if each.trigger == trigger), default=None)

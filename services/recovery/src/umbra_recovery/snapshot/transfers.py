@@ -1,10 +1,9 @@
-"""Snapshots moving out as files, and between one owner's guilds."""
+"""Snapshots moving out as files, and between guilds."""
 
 from uuid import UUID
 
 import msgspec
 
-from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import Actor, GuildRef, Page
@@ -13,7 +12,8 @@ from umbra_discord.access import Standing
 from umbra_recovery.context import Context
 from umbra_recovery.generated import images as image_queries
 from umbra_recovery.generated import snapshots as queries
-from umbra_recovery.snapshot import damage, store
+from umbra_recovery.snapshot import store
+from umbra_recovery.snapshot.claims import Claim, claims_of, source_of
 from umbra_recovery.snapshot.files.formats import ExportFile
 from umbra_recovery.snapshot.images import image_keys
 from umbra_recovery.snapshot.imports import require_importer
@@ -38,7 +38,10 @@ class Transfers:
     async def copy(self, request: api.SnapshotCopy, actor: Actor) -> api.Snapshot:
         context, source_id = self._context, request.source_guild_id
         await require_importer(context, request.guild_id, actor)
-        await context.require_owner(actor, source_id, "copy_snapshot", Standing.OWNER)
+        async with context.db.connection() as conn:
+            claims = await claims_of(conn, actor.user_id or "", context.clock())
+        if not any(c.guild_id == source_id and c.covers(request.snapshot_id) for c in claims):
+            await context.require_owner(actor, source_id, "copy_snapshot", Standing.OWNER)
         async with context.db.connection() as conn:
             file = await _as_file(conn, source_id, request.snapshot_id)
         copied = await self._save(request.guild_id, file, actor)
@@ -53,19 +56,17 @@ class Transfers:
     async def sources(self, ref: GuildRef, actor: Actor) -> Page[api.CopySource]:
         guild = await self._context.access.require(actor, ref.guild_id, Standing.DELEGATE)
         assert guild.profile is not None
-        owner_id, found = actor.user_id or guild.profile.owner_discord_id, []
-        async with self._context.db.connection() as conn:
-            for guild_id in await queries.list_guilds_owned_by(conn, owner_id=owner_id):
-                other = await get_guild(conn, guild_id)
-                snapshots = await damage.judged(self._context, conn, guild_id)
-                if guild_id != ref.guild_id and other.profile and snapshots:
-                    name, is_lost = other.profile.name, other.status != "active"
-                    found.append(
-                        api.CopySource(
-                            guild_id=guild_id, name=name, is_lost=is_lost, snapshots=snapshots
-                        )
-                    )
-        return Page(items=found)
+        context, user_id = self._context, actor.user_id or guild.profile.owner_discord_id
+        async with context.db.connection() as conn:
+            owned = await queries.list_guilds_owned_by(conn, owner_id=user_id)
+            claims = [Claim(each, "owner") for each in owned]
+            claims += await claims_of(conn, user_id, context.clock())
+            found = [
+                await source_of(context, conn, [c for c in claims if c.guild_id == guild_id])
+                for guild_id in dict.fromkeys(claim.guild_id for claim in claims)
+                if guild_id != ref.guild_id
+            ]
+        return Page(items=[each for each in found if each.snapshots])
 
     async def _save(self, guild_id: str, file: ExportFile, actor: Actor) -> api.Snapshot:
         async with self._context.db.transaction(guild_id) as tx:

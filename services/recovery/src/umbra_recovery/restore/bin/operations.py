@@ -61,6 +61,10 @@ class BinOperations:
         guild.require(Feature.RESTORE)
         with _explained("delete the channel"):
             entry = (await self._binned(ref))[ref.channel_id]
+            name, stay = entry.channel.name, entry.row.sequence
+            await context.runtime.proofs.require(
+                actor, guild, api.DELETE_FROM_BIN, ref, "delete_from_bin", name, basis=stay
+            )
             reason = _reason("Deleted from Umbra's bin", actor)
             await context.rest.send(calls.delete_channel(ref.channel_id), reason=reason)
         await entries.leave(context, entry, "deleted", actor.user_id)
