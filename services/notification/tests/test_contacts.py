@@ -282,7 +282,7 @@ async def test_a_dead_contact_is_told_once_and_stops_counting(
     assert await has_contact()
 
 
-async def test_bad_webhooks_are_refused_and_keys_rotate(umbra, sandbox, service, scene, owner):
+async def test_bad_webhooks_are_refused_and_keys_rotate(umbra, service, scene, owner, tmp_path):
     same_server = await owner.make_webhook(scene)
     url = await owner.make_webhook()
     refused = {same_server: "webhook_in_same_server", url + "x": "webhook_gone"}
@@ -295,7 +295,10 @@ async def test_bad_webhooks_are_refused_and_keys_rotate(umbra, sandbox, service,
 
     # Only the id and the token are taken from it.
     copied = "https://canary.discord.com/api/webhooks/{id}/{token}".format(**owner.webhook)
-    contact = await owner.call(api.ADD_WEBHOOK, url=copied)
+    (tmp_path / "url").write_text(copied + "\n")
+    added = await umbra.cli("notification", "contacts", "add-webhook", scene.id, tmp_path / "url")
+    assert ("Alarm" in added.stdout, owner.webhook["token"] in added.stdout) == (True, False)
+    [contact] = (await owner.call(api.LIST_CONTACTS)).items
 
     old, new = service.settings.encryption_keys, generate_key()
     await umbra.start(SERVICE, parts=["api"], encryption_keys=f"{new},{old}")

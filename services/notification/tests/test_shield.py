@@ -43,7 +43,7 @@ async def test_the_owner_gets_the_whole_list_for_undoing_the_shield_by_hand(scen
     assert "Role **Staff** 250 Switch on: Ban Members (250)" in lines
     assert "Channel room-500 (500), Member mod_7 (7)" in lines
     assert lines.count("  Switch on: Administrator, Manage Server") == 250
-    assert lines.count("  Switch off: Timeout Members") == 250
+    assert lines.count("  Switch off, if you like, what the shield added: Timeout Members") == 250
     assert lines.count("  Allow (✓): Manage Permissions, Manage Channel") == 500
 
 
