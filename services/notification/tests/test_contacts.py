@@ -242,6 +242,23 @@ async def test_a_stolen_login_cannot_silence_a_contact(umbra, scene, owner):
     assert not any("Umbra was removed" in each for each in titles)
 
 
+async def test_a_removal_without_a_proof_happens_after_the_wait(umbra, service, owner):
+    contact = await owner.add_address()
+    await umbra.publish(
+        SecondFactorsChanged(discord_user_id=owner.id, factor_ids=[uuid4()], change="added")
+    )
+    with pytest.raises(Forbidden):
+        await owner.call(api.REMOVE_CONTACT, contact_id=contact.id)
+
+    umbra.clock.advance(hours=49)
+    await service.jobs.run_now("run-pending-actions")
+
+    async def is_removed():
+        return await owner.states() == []
+
+    await eventually(is_removed)
+
+
 async def test_a_dead_contact_is_told_once_and_stops_counting(
     umbra, sandbox, service, scene, owner, mailbox
 ):
