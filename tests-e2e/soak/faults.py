@@ -1,7 +1,9 @@
 """What goes wrong."""
 
 import asyncio
+import os
 import signal
+from contextlib import suppress
 from functools import partial
 
 from umbra_chassis.loops import OUTAGES
@@ -11,11 +13,30 @@ from umbra_chassis.settings import SERVICES_WITH_DATABASE
 from umbra_testkit.waiting import eventually
 
 PAUSE_S = (0.5, 4)
+FREEZE_S = 6
+LATE_MS = 3000
 
 
 async def kill(name, run, signal_number=signal.SIGKILL):
     """It may have ended by itself just now, and then its successor is taken."""
     await eventually(lambda: run.stack.kill(name, signal_number), despite=(ProcessLookupError,))
+
+
+async def freeze(name, run):
+    """For longer than a lease, and not long enough for the watchdog."""
+    pid = run.stack.facts["pids"][name]
+    with suppress(ProcessLookupError):
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            await asyncio.sleep(FREEZE_S)
+        finally:
+            os.kill(pid, signal.SIGCONT)
+
+
+async def deliver_late(switch, run):
+    await run.discord.settings(**{switch: LATE_MS})
+    await asyncio.sleep(FREEZE_S)
+    await run.discord.settings(**{switch: 0})
 
 
 async def wipe_redis(run):
@@ -43,8 +64,18 @@ def _rounds(run, chance):
         **{f"kill -9 {name}": partial(kill, name) for name in servers},
     }
     deaths = {f"kill -9 {name}": partial(kill, name) for name in services}
+    guarding = [name for name in services if name.startswith(("bot", "recovery"))]
+    hangs = {
+        **{f"freeze {name}": partial(freeze, name) for name in (*servers, *guarding, "guild")},
+        **{
+            f"freeze {name} for good": partial(kill, name, signal_number=signal.SIGSTOP)
+            for name in ("bot", "recovery")
+        },
+        "deliver Discord's events late": partial(deliver_late, "event_delay_ms"),
+        "deliver audit entries late": partial(deliver_late, "audit_delay_ms"),
+    }
     while True:
-        piles = [chance.sample(list(pile.items()), len(pile)) for pile in (others, deaths)]
+        piles = [chance.sample(list(each.items()), len(each)) for each in (others, deaths, hangs)]
         # Dealt in turn, so that even a short soak meets every kind.
         while any(piles):
             yield from (pile.pop() for pile in piles if pile)

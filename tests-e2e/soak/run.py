@@ -34,6 +34,8 @@ class Run:
         self.seed, self.report = seed, report
         self.stories = []
         self.deeds = Counter()
+        self.breaches = []
+        """What the stories saw go wrong."""
         self.poison = None
 
     async def sql(self, query, *arguments):
@@ -70,4 +72,4 @@ class Run:
         [(events,)] = await self.sql("SELECT count(*) FROM audit.entries")
         deeds = ", ".join(f"{count} {deed}" for deed, count in sorted(self.deeds.items()))
         self.report(f"{len(self.stories)} guilds, {events} events: {deeds}.")
-        return open_work + await promises.broken_for_good(self)
+        return self.breaches + open_work + await promises.broken_for_good(self)

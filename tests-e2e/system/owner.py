@@ -34,13 +34,13 @@ async def snapshot(services, guild_id):
     return await services.call(snapshots.CREATE_SNAPSHOT, request, OPERATOR)
 
 
-async def preview_restore(services, guild_id, snapshot_id):
-    request = restores.PreviewRequest(guild_id=guild_id, snapshot_id=snapshot_id)
+async def preview_restore(services, guild_id, snapshot_id, **choices):
+    request = restores.PreviewRequest(guild_id=guild_id, snapshot_id=snapshot_id, **choices)
     return await services.call(restores.PREVIEW_RESTORE, request, OPERATOR)
 
 
-async def start_restore(services, guild_id, snapshot_id):
-    preview = await preview_restore(services, guild_id, snapshot_id)
+async def start_restore(services, guild_id, snapshot_id, **choices):
+    preview = await preview_restore(services, guild_id, snapshot_id, **choices)
     confirmed = restores.PreviewRef(guild_id=guild_id, preview_id=preview.id)
     return await services.call(restores.START_RESTORE, confirmed, OPERATOR)
 
