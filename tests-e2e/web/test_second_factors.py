@@ -7,9 +7,10 @@ from playwright.async_api import expect
 from system.browser import PHONE, VIOLATIONS, browsing, log_in, open_dialog, press, see
 from umbra_gateway.service import SERVICE
 from umbra_stack.process import free_ports
-from umbra_testkit.factors import Authenticator
+from umbra_testkit.factors import Authenticator, enrol
 from umbra_testkit.passkeys import enrol_passkey, plug_in_authenticator, prove_by_passkey
 from umbra_testkit.visitor import visiting
+from umbra_testkit.waiting import eventually
 
 SIGN = """async (options) => {
     const publicKey = PublicKeyCredential.parseRequestOptionsFromJSON(options);
@@ -82,3 +83,42 @@ async def test_a_passkey_and_an_app_are_added_used_and_removed(umbra, url, chrom
         await code.fill(await app.code())
         await press(page, "Confirm")
         assert [each["kind"] for each in (await one.api("GET", "/me/factors"))["items"]] == ["totp"]
+
+
+async def test_a_stored_action_is_left_to_wait_only_when_that_is_chosen(page, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+    app = await enrol(owner)
+    snapshot = f"{base}/snapshots/{(await owner.api('POST', f'{base}/snapshots'))['id']}"
+    code = page.get_by_label("Authenticator code or recovery code")
+
+    async def waiting():
+        listed = await owner.api("GET", f"{base}/pending-actions")
+        return [each for each in listed["items"] if each["status"] == "waiting"]
+
+    async def none_waits():
+        return not await waiting()
+
+    async def ask_to_delete():
+        await (await open_dialog(page, "Delete")).click()
+        await expect(code).to_be_focused()
+        assert len(await waiting()) == 1
+
+    await log_in(page, snapshot, demo.owner)
+    await ask_to_delete()
+    await code.press("Escape")
+    await see(page, "Canceled. Nothing was changed.")
+    assert await none_waits()
+    await ask_to_delete()
+    await page.reload()
+    await eventually(none_waits)
+    await ask_to_delete()
+    await press(page, "Wait 48 hours")
+    await see(page, "unless it is canceled first")
+    assert await waiting()
+    await owner.api("GET", snapshot)
+
+    await ask_to_delete()
+    await code.fill(app.recovery_codes[0])
+    await press(page, "Confirm")
+    await owner.api("GET", snapshot, status=404)
+    assert await none_waits()

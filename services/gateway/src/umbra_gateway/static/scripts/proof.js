@@ -11,11 +11,12 @@ const ME = "/api/v1/me";
 
 // The parts of the dialog that help this user. Only the owner's proof spares the wait.
 async function partsFor({ pending_id: isStored, is_owner: isOwner }) {
-  if (isStored && isOwner === false) return ["delegate", "wait"];
+  const wait = isStored ? ["wait"] : [];
+  if (isOwner === false) return ["delegate", ...wait];
   const { items } = await request("GET", `${ME}/factors`);
   const parts = items.length ? ["prove", "lost"] : ["enrol"];
   if (items.some(({ kind }) => kind === "passkey")) parts.push("passkey");
-  return isStored ? [...parts, "wait"] : parts;
+  return [...parts, ...wait];
 }
 
 // Resolves with "proven", "wait", or nothing.
@@ -39,10 +40,9 @@ async function ask(data) {
 }
 
 // The request is stored, and runs in 48 hours. Only choosing to wait may leave it so.
-async function settleStored(data, url, repeat) {
+async function settleStored(data, repeat) {
   const { waiting, canceled, notCanceled } = one("#proof-dialog").dataset;
-  const guildId = data.guild_id ?? url.match(/\/guilds\/(\d+)/)[1];
-  const stored = `/api/v1/guilds/${guildId}/pending-actions/${data.pending_id}`;
+  const stored = `/api/v1${data.url.slice(data.url.lastIndexOf("/guilds/"))}`;
   const cancel = () =>
     request("DELETE", stored, {}, { keepalive: true }).catch((problem) => {
       if (problem.status !== 404) throw Object.assign(problem, { message: notCanceled });
@@ -68,7 +68,7 @@ export async function requestWithProof(method, url, body) {
     return await repeat();
   } catch (problem) {
     if (problem.code !== "proof_required") throw problem;
-    if (problem.data.pending_id) return settleStored(problem.data, url, repeat);
+    if (problem.data.pending_id) return settleStored(problem.data, repeat);
     return (await ask(problem.data)) ? repeat() : null;
   }
 }
