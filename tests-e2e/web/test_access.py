@@ -26,9 +26,22 @@ OWNER_ONLY |= {
     ),
 }
 OWNER_ONLY |= {f"POST {GUILD}/rescue-key", f"DELETE {GUILD}/rescue-key"}
+OWNER_ONLY |= {
+    f"PUT {GUILD}/shield",
+    f"DELETE {GUILD}/shield",
+    f"PUT {GUILD}/elevation-approvals/{{user_id}}",
+    f"POST {GUILD}/held-bots/{{bot_id}}/approve",
+}
+STAFF_JOBS = {f"POST {GUILD}/{name}" for name in ("elevations", "channels", "bin")}
+SHIELD_LIST = f"GET {GUILD}/shield/export"
+"""It and the staff's jobs are refused with 409, since the scene has no shield."""
 OWNER_OR_DELEGATE = {
     f"GET {GUILD}/rescue-key",
     f"POST {GUILD}/rescues",
+    f"PUT {GUILD}/lockdown",
+    f"DELETE {GUILD}/lockdown",
+    f"DELETE {GUILD}/elevation-approvals/{{user_id}}",
+    f"POST {GUILD}/elevations/{{elevation_id}}/end",
     f"POST {GUILD}/restores",
     f"POST {GUILD}/restores/{{job_id}}/cancel",
     f"DELETE {GUILD}/snapshots/{{snapshot_id}}",
@@ -58,6 +71,9 @@ OTHER_VALUES = {
     "contact_id": "00000000-0000-0000-0000-000000000000",
     "key": "unused",
     "pending_id": "00000000-0000-7000-8000-000000000000",
+    "user_id": "1",
+    "bot_id": "1",
+    "elevation_id": "00000000-0000-0000-0000-000000000000",
     "auth_key": "unused",
     "code": "000000",
     "credential": {},
@@ -133,7 +149,9 @@ async def owner(connect, scene):
 
 async def test_the_owner_can_read_everything(document, scene, owner):
     for request in requests(document, scene):
-        if request.route.startswith("GET") or request.route.endswith("/previews"):
+        if request.route == SHIELD_LIST:
+            assert (await request.send(owner))[0] == 409
+        elif request.route.startswith("GET") or request.route.endswith("/previews"):
             status, text = await request.send(owner)
             assert status in _found(request.route), (request.route, text)
 
@@ -168,7 +186,11 @@ async def test_an_outsider_gets_nothing(who, document, scene, owner, connect, di
     for request in requests(document, scene, **own_ids):
         if request.route in ENDS_THE_SESSION:
             continue
-        if request.required & theirs:
+        if who != "stranger" and request.route in STAFF_JOBS:
+            assert (await request.send(outsider))[0] in (403, 404, 409), request
+        elif who == "member" and request.route.endswith("/staff-standing"):
+            assert (await request.send(outsider))[0] == 200
+        elif request.required & theirs:
             status, text = await request.send(outsider)
             assert status in (403, 404), (request, text)
             assert "<blink" not in text
@@ -186,6 +208,7 @@ async def test_a_manager_may_look_but_not_do_what_a_rogue_admin_would(
     found = {request.route: request for request in requests(document, scene)}
     for route in OWNER_ONLY | OWNER_OR_DELEGATE:
         assert (await found.pop(route).send(manager))[0] == 403, route
+    del found[SHIELD_LIST]
     for route, request in found.items():
         if route.startswith(f"GET {GUILD}") or route == f"POST {GUILD}/previews":
             assert (await request.send(manager))[0] in _found(route), route
@@ -207,6 +230,9 @@ async def test_a_guilds_pages_need_a_login_and_a_standing(scene, connect):
     for path in scene.pages:
         if path.startswith("/guilds/"):
             assert (await nobody.http.get(path)).url.query["next"] == path
+            if path.endswith("/staff"):
+                assert "The shield is not on" in await member.html(path)
+                continue
             refusal = await member.html(path, status=403)
             assert "You need the Manage Server permission" in refusal
             assert "blink" not in refusal

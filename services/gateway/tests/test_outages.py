@@ -14,7 +14,7 @@ from umbra_testkit.waiting import eventually
 
 SERVICES = {name: import_module(f"umbra_{name}.service").SERVICE for name in DOMAIN_SERVICES}
 GUILD_PAGES = ["", "/timeline", "/incidents", "/snapshots", "/restores", "/members", "/antinuke"]
-GUILD_PAGES += ["/settings", "/billing", "/audit", "/bin"]
+GUILD_PAGES += ["/settings", "/billing", "/audit", "/bin", "/exposure", "/shield", "/elevations"]
 AFFECTED = {
     "guild": {"/guilds", "/account", "G/members", "G/antinuke", "G/settings"},
     "licensing": {"/", "G/billing"},
@@ -27,6 +27,9 @@ AFFECTED = {
         "G/restores",
         "G/antinuke",
         "G/bin",
+        "G/exposure",
+        "G/shield",
+        "G/elevations",
     },
     "notification": {"/inbox", "/account"},
     "audit": {"G/audit"},

@@ -124,6 +124,11 @@ class Report(Model):
     restore_job_id: UUID | None = None
     """The latest undo, or after a false alarm the restore that takes it back."""
 
+    def offers_lockdown(self, severity: Severity, suspects: Sequence[Suspect]) -> bool:
+        """When there is no one account to stop: a raid, or an attack that names nobody."""
+        is_open = severity == "attack" and self.stage in ("unstopped", "stopped", "undoing")
+        return self.can_pause_invites or (is_open and not suspects)
+
 
 def standing_failures(actions: Sequence[ContainmentAction]) -> list[str]:
     """Each kind of failure that neither a later try nor a kick has made good."""

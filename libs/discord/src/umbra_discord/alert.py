@@ -78,10 +78,8 @@ class Alert:
 
     @property
     def _offers_lockdown(self) -> bool:
-        """When there is no one account to stop: a raid, or an attack that names nobody."""
-        incident, report = self.incident, self.incident.report
-        is_open = not self._is_notice and report.stage in ("unstopped", "stopped", "undoing")
-        return report.can_pause_invites or (is_open and not incident.suspects)
+        incident = self.incident
+        return incident.report.offers_lockdown(incident.severity, incident.suspects)
 
     @property
     def _to_mend(self) -> list[Repair]:

@@ -27,6 +27,14 @@ def permission_titles(names: Sequence[str]) -> list[str]:
     return [name.replace("_", " ").title().replace("Guild", "Server") for name in names]
 
 
+def permission_labels(
+    words: Words, names: Sequence[str], most: int = 8, *, in_channel: bool = False
+) -> Written:
+    """As Discord's settings show them. A channel's settings call a few by other names."""
+    own = words.section("channel_permission") if in_channel else {}
+    return words.some((own.get(n.lower()) or words.term("permission", n) for n in names), most)
+
+
 def summary_line(words: Words, summary: RestoreSummary) -> Written:
     counts = {key: getattr(summary, key) for key in ("created", "updated", "deleted", "skipped")}
     return words("restore.summary", **counts, duration=duration(words, summary.duration_s))

@@ -87,6 +87,13 @@ async def nuke(
     return damage
 
 
+async def burst(client: SandboxClient, guild_id: str, attacker: SandboxUser) -> Damage:
+    """Send the deletion of every channel at once, so that no reaction can come between them."""
+    attack = _Attack(client, guild_id, attacker)
+    await asyncio.gather(*map(attack.delete_channel, await attack.read("/channels")))
+    return attack.damage
+
+
 async def total_wreck(client: SandboxClient, guild_id: str, attacker: SandboxUser) -> Damage:
     """Delete every channel and role that the attacker can, and deface what is left."""
     attack = _Attack(client, guild_id, attacker)

@@ -1,4 +1,4 @@
-"""`umbra demo`: a server is wrecked and restored, then a protected one is attacked."""
+"""`umbra demo`: a restore, a stopped attack, and one burst with and without the shield."""
 
 import tempfile
 import time
@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from umbra_chassis.cli import operator_client
 from umbra_chassis.cli.output import print_table, printable
-from umbra_contracts.api import incidents, restores, snapshots
+from umbra_contracts.api import incidents, restores, shield, snapshots
 from umbra_contracts.api.client import ServiceClient
 from umbra_contracts.base import Actor, GuildPageQuery
 from umbra_sandbox import attacks, compare
@@ -36,6 +36,27 @@ async def run_demo() -> None:
             for act in (Demo.wreck_and_restore, Demo.attack_and_undo):
                 guild = await populate_demo_guild(discord)
                 await stack.supervisor.watch_during(act(Demo(umbra, discord, guild)))
+            await stack.supervisor.watch_during(_compare_bursts(umbra, discord))
+
+
+async def _compare_bursts(umbra: ServiceClient, discord: SandboxClient) -> None:
+    _heading("Two more servers are protected, and the owner of one switches the shield on")
+    bare, shielded = [Demo(umbra, discord, await populate_demo_guild(discord)) for _ in range(2)]
+    await bare.protect()
+    await shielded.protect()
+    await shielded.raise_shield()
+
+    _heading(f"In each, {ROGUE_NAME} sends the deletion of every channel at once")
+    losses = {"unshielded": await bare.suffer_burst(), "shielded": await shielded.suffer_burst()}
+    click.echo("Read back from Discord:")
+    for name, (lost, total) in losses.items():
+        line = f"The {name} server lost {lost} of its {total} channels"
+        click.secho(
+            f"{line}, and no restore brings back their messages." if lost else f"{line}.",
+            fg="red" if lost else "green",
+        )
+    if losses["shielded"][0]:
+        raise click.ClickException("The shield did not hold.")
 
 
 class Demo:
@@ -109,9 +130,32 @@ class Demo:
         click.echo(f"Undone {time.time() - max(deletions):.1f} s after the last deletion.")
         await self._verify(original, but_for=[rogue.id])
 
-    async def _follow(self, job: restores.RestoreJob) -> None:
+    async def protect(self) -> None:
+        await self._install()
+        await protect(self._umbra, self._guild.id)
+
+    async def raise_shield(self) -> None:
+        request = shield.ShieldRequest(guild_id=self._guild.id)
+        preview = await self._umbra.call(shield.PREVIEW_SHIELD, request, self._owner)
+        roles = ", ".join(c.subject_name for c in preview.changes if c.channel_id is None)
+        click.echo(f"It takes the standing power to destroy from these roles: {printable(roles)}.")
+        confirmed = restores.PreviewRef(guild_id=self._guild.id, preview_id=preview.id)
+        job = await self._umbra.call(shield.RAISE_SHIELD, confirmed, self._owner)
+        await self._follow(job, "Shielding")
+
+    async def suffer_burst(self) -> tuple[int, int]:
+        """How many channels are gone, and of how many. One that is rebuilt has a new id."""
+        before = await self._channel_ids()
+        await attacks.burst(self._discord, self._guild.id, self._guild.rogue)
+        return len(before - await self._channel_ids()), len(before)
+
+    async def _channel_ids(self) -> set[str]:
+        path = f"/guilds/{self._guild.id}/channels"
+        return {each["id"] for each in await self._discord.api(self._guild.owner, "GET", path)}
+
+    async def _follow(self, job: restores.RestoreJob, title: str = "Restore") -> None:
         ref = restores.RestoreRef(guild_id=job.guild_id, job_id=job.id)
-        columns = (TextColumn("Restoring"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+        columns = (TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         with Progress(*columns) as progress:
             bar = progress.add_task("", total=job.steps_total)
 
@@ -126,7 +170,7 @@ class Demo:
             )
         summary = job.summary
         click.echo(
-            f"Restore {job.status} in {summary.duration_s:.1f} s: {summary.created} created, "
+            f"{title} {job.status} in {summary.duration_s:.1f} s: {summary.created} created, "
             f"{summary.updated} updated, {summary.deleted} deleted, {summary.skipped} skipped."
         )
 

@@ -11,15 +11,19 @@ from umbra_bot.commands import (
     antinuke,
     channel_bin,
     decisions,
+    elevation,
+    held_bots,
     incidents,
+    lockdown,
     moves,
     pending,
     repairs,
     restore,
     restores,
+    shield,
 )
 from umbra_bot.dispatcher import Dispatcher
-from umbra_bot.invocation import Invocation, Reply
+from umbra_bot.invocation import Handler, Invocation, Reply
 from umbra_contracts.api.lookup import id_of
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_contracts.errors import Forbidden, Invalid
@@ -27,6 +31,12 @@ from umbra_contracts.errors import Forbidden, Invalid
 _SWITCHES = {
     ButtonAction.ENABLE_ANTINUKE: {"antinuke_enabled": True},
     ButtonAction.CONFIRM_CONTAINMENT: {"antinuke_auto_action": True},
+}
+_GUILD_ACTIONS: dict[ButtonAction, Handler] = {
+    ButtonAction.SHOW_BIN: channel_bin.show,
+    ButtonAction.CONFIRM_SHIELD_OFF: shield.switch_off,
+    ButtonAction.START_LOCKDOWN: lockdown.start,
+    ButtonAction.LIFT_LOCKDOWN: lockdown.lift,
 }
 _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
     ButtonAction.SHOW_INCIDENT: incidents.show,
@@ -51,6 +61,9 @@ _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
     ButtonAction.PREVIEW_SNAPSHOT: restore.preview_snapshot,
     ButtonAction.CHOOSE_SNAPSHOT: restore.preview_snapshot,
     ButtonAction.CHOOSE_INCIDENT: restore.preview_incident,
+    ButtonAction.CONFIRM_SHIELD: shield.switch_on,
+    ButtonAction.END_ELEVATION: elevation.end,
+    ButtonAction.END_ELEVATION_OF: elevation.end,
     ButtonAction.CONFIRM_RESTORE: restore.confirm,
     ButtonAction.SHOW_RESTORE: restores.show,
     ButtonAction.SHOW_REPORT: restores.show,
@@ -93,8 +106,10 @@ async def _press(button: Button | None, typed: str, invocation: Invocation) -> R
             return await restore.preview_instant(invocation, button.subject_id)
         case ButtonAction.CONFIRM_MEMBER_MOVE:
             return await moves.start(invocation, button.subject_id)
-        case ButtonAction.SHOW_BIN:
-            return await channel_bin.show(invocation)
+        case action if action in _GUILD_ACTIONS:
+            return await _GUILD_ACTIONS[action](invocation)
+        case ButtonAction.APPROVE_BOT:
+            return await held_bots.approve(invocation, button.subject_id)
         case ButtonAction.RESTORE_FROM_BIN:
             return await channel_bin.put_back(invocation, button.subject_id)
         case ButtonAction.CANCEL_RESET:

@@ -38,7 +38,7 @@ class Dispatcher:
     def __init__(self, services: ServiceClient, rest: DiscordRest, settings: BotSettings) -> None:
         self._invocation = partial(Invocation, services, rest, settings)
         self._answering: set[asyncio.Task[None]] = set()
-        self._following: dict[tuple[UUID, Actor], asyncio.Task[None]] = {}
+        self._following: dict[tuple[UUID | str, Actor], asyncio.Task[None]] = {}
         self._locales: TTLCache[str | None, str] = TTLCache(_READERS_REMEMBERED, ttl=3600)
 
     def invocation(
@@ -78,8 +78,10 @@ class Dispatcher:
             await show(reply)
         if job := reply.follows:
             self._follow((job.id, invocation.actor), progress.follow(invocation, job, show))
+        elif reply.becomes:
+            self._follow((invocation.guild_id, invocation.actor), _show_later(reply.becomes, show))
 
-    def _follow(self, key: tuple[UUID, Actor], work: Coroutine[Any, Any, None]) -> None:
+    def _follow(self, key: tuple[UUID | str, Actor], work: Coroutine[Any, Any, None]) -> None:
         """A person watches a restore in one message, the one they asked for last."""
 
         def forget(ended: asyncio.Task[None]) -> None:
@@ -110,6 +112,12 @@ def answers(
         dispatcher.answer(context.interaction, name, partial(run, command))
 
     return lightbulb.invoke(invoke)
+
+
+async def _show_later(wait: Callable[[], Awaitable[Reply | None]], show: progress.Show) -> None:
+    with suppress(UmbraError):
+        if reply := await wait():
+            await show(reply)
 
 
 async def _reply_of(handler: Handler, invocation: Invocation) -> Reply:

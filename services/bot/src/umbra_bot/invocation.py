@@ -28,6 +28,8 @@ class Reply(Message):
     file: SnapshotFile | None = None
     follows: RestoreJob | None = None
     """The reply is kept up to date until this restore ends."""
+    becomes: Callable[[], Awaitable["Reply | None"]] | None = None
+    """Waits for something that happens elsewhere, and gives the reply that then takes its place."""
 
 
 @dataclass(frozen=True)

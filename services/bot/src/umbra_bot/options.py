@@ -22,8 +22,8 @@ def localized(key: str) -> dict[hikari.Locale, str]:
     }
 
 
-def group(name: str) -> lightbulb.Group:
-    return lightbulb.Group(name, f"about.{name}", localize=True, contexts=IN_GUILDS)
+def group(name: str, about: str = "") -> lightbulb.Group:
+    return lightbulb.Group(name, about or f"about.{name}", localize=True, contexts=IN_GUILDS)
 
 
 def required(name: str, about: str, autocomplete: Autocomplete) -> str:
@@ -60,6 +60,11 @@ def user(name: str, about: str) -> hikari.User | None:
 
 def role(name: str, about: str) -> hikari.Role | None:
     return lightbulb.role(name, about, localize=True, default=None)
+
+
+def category(about: str) -> hikari.PartialChannel | None:
+    kinds = [hikari.ChannelType.GUILD_CATEGORY]
+    return lightbulb.channel("category", about, localize=True, default=None, channel_types=kinds)
 
 
 def hours(about: str) -> int | None:

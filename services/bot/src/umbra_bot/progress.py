@@ -1,4 +1,4 @@
-"""A restore's progress and report, and keeping them up to date in Discord.
+"""The progress and report of a restore or a switch, and keeping them up to date in Discord.
 
 An interaction's reply can be edited for 15 minutes, and goes with its channel, which the restore
 may delete. After either, the progress moves to a DM. The buttons work with no help from here, so a
@@ -7,16 +7,18 @@ restart of the bot costs only the live updates.
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import replace
 
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api.restores import GET_RESTORE, RestoreJob, RestoreRef
+from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.errors import UmbraError, Unavailable
+from umbra_contracts.restore import Named
 from umbra_discord import calls, reports
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.messages import open_dm
-from umbra_discord.words import Words, code
+from umbra_discord.words import Words, Written, code
 
 Show = Callable[[Reply], Awaitable[bool]]
 
@@ -28,6 +30,8 @@ _TOO_MANY_EDITS = 30046
 
 
 def view(invocation: Invocation, job: RestoreJob) -> Reply:
+    if job.purpose != "restore":
+        return _switch_view(invocation, job)
     has_ended = job.finished_at is not None
     buttons = reports.restore_buttons(invocation.guild_id, job.id, has_ended=has_ended)
     title = invocation.say(f"restore_title.{job.status}", at=job.target_at)
@@ -35,10 +39,37 @@ def view(invocation: Invocation, job: RestoreJob) -> Reply:
     return Reply([title, *lines], buttons, follows=None if has_ended else job)
 
 
-def _progress(say: Words, job: RestoreJob) -> Iterator[str]:
+def _switch_view(invocation: Invocation, job: RestoreJob) -> Reply:
+    say = invocation.say
+    if job.finished_at is None:
+        lines = [say(f"switching.{job.purpose}"), _bar(say, job)]
+        if job.status == "waiting" and job.waiting_until:
+            cause = say.term("wait", job.waiting_reason or "rate_limit")
+            lines.append(say("switching.waits", cause=cause, at=job.waiting_until))
+        return Reply(lines, [invocation.button(ButtonAction.SHOW_RESTORE, job.id)], follows=job)
+    outcome = "switched" if job.status == "completed" else "half_switched"
+    title = say(f"{outcome}.{job.purpose}", url=invocation.page())
+    failure = [say("restore.failed", cause=job.error)] if job.error else []
+    is_locked = job.purpose == "lockdown_on"
+    return Reply(
+        [title, *failure, *reports.notice_lines(job.skipped)],
+        [invocation.button(ButtonAction.LIFT_LOCKDOWN)] if is_locked else [],
+    )
+
+
+def roles_above(say: Words, roles: Sequence[Named]) -> list[str]:
+    names = say.some((role.name for role in roles), 10)
+    return [say("shield.roles_above", names=names)] if roles else []
+
+
+def _bar(say: Words, job: RestoreJob) -> Written:
     filled = _BAR_WIDTH * job.steps_done // max(1, job.steps_total)
     bar = code("█" * filled + "░" * (_BAR_WIDTH - filled))
-    yield say("restore.progress", bar=bar, done=job.steps_done, total=job.steps_total)
+    return say("restore.progress", bar=bar, done=job.steps_done, total=job.steps_total)
+
+
+def _progress(say: Words, job: RestoreJob) -> Iterator[str]:
+    yield _bar(say, job)
     if job.has_made_usable:
         yield say("restore.usable")
     if job.status == "waiting" and job.waiting_until:

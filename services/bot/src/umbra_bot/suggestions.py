@@ -17,6 +17,7 @@ from umbra_contracts.api import channel_bin, contacts, guild, incidents, restore
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.guild_config import GuildConfig, Preset
 from umbra_contracts.restore import Scope
+from umbra_contracts.shield import ShieldExtra
 from umbra_contracts.zones import find_zone, zone_names
 from umbra_discord.alert import stage_name
 from umbra_discord.text import shorten
@@ -147,6 +148,14 @@ async def instant(invocation: Invocation, typed: Typed) -> Choices:
     return [(typed[""], typed[""]), *before] if typed[""] else before
 
 
+def _last_of_list(typed: str, words: Iterable[str]) -> Choices:
+    done = typed[: typed.rfind(",") + 1]
+    gap = " " * typed.removeprefix(done).startswith(" ")
+    return [
+        (f"{done}{gap}{each}",) * 2 for each in words if each not in done.replace(",", " ").split()
+    ]
+
+
 @_suggests
 async def time_zone(_: Invocation, typed: Typed) -> Choices:
     meant = find_zone(typed[""])
@@ -157,12 +166,12 @@ async def time_zone(_: Invocation, typed: Typed) -> Choices:
 
 @_suggests
 async def scopes(_: Invocation, typed: Typed) -> Choices:
-    """Completes the last of a list."""
-    done = typed[""][: typed[""].rfind(",") + 1]
-    gap = " " * typed[""].removeprefix(done).startswith(" ")
-    return [
-        (f"{done}{gap}{each}",) * 2 for each in Scope if each not in done.replace(",", " ").split()
-    ]
+    return _last_of_list(typed[""], Scope)
+
+
+@_suggests
+async def shield_extras(_: Invocation, typed: Typed) -> Choices:
+    return [*_last_of_list(typed[""], get_args(ShieldExtra)), ("none", "none")]
 
 
 @_suggests
@@ -173,10 +182,11 @@ async def setting(invocation: Invocation, _: Typed) -> Choices:
 @_suggests
 async def setting_value(invocation: Invocation, typed: Typed) -> Choices:
     key = typed.get("key", "")
-    if key in ("notification_channel_id", "alert_role_id", "web_join_auto_role_id"):
+    any_role = ("alert_role_id", "lockdown_role_id")
+    if key in ("notification_channel_id", "web_join_auto_role_id", *any_role):
         known = await invocation.call(guild.GET_CONFIG_CHOICES, invocation.guild)
         listed = known.text_channels if key == "notification_channel_id" else known.roles
-        usable = [each for each in listed if each.usable or key == "alert_role_id"]
+        usable = [each for each in listed if each.usable or key in any_role]
         return [("none", "none"), *((each.name, each.id) for each in usable)]
     if key == "antinuke_preset":
         return [(each, each) for each in get_args(Preset)]

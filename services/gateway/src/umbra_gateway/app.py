@@ -22,11 +22,12 @@ from umbra_gateway.pages import (
     pending,
     public,
     restores,
+    shield,
     snapshots,
 )
 from umbra_gateway.pages.rendering import STATIC, STATIC_PATH, render
 
-_AREAS = (public, account, monitoring, incidents, snapshots, restores, pending, management)
+_AREAS = (public, account, monitoring, incidents, snapshots, restores, pending, shield, management)
 PAGES = [page for area in _AREAS for page in area.PAGES]
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import secrets
+from collections.abc import Collection
 from datetime import datetime, timedelta
 from uuid import UUID
 
@@ -23,7 +24,7 @@ _MANAGES = Permission.ADMINISTRATOR | Permission.MANAGE_GUILD
 
 
 class ManagedGuild(Model):
-    """A guild that Discord said the user manages, when they logged in."""
+    """A guild that the user managed when they logged in."""
 
     id: Snowflake
     name: str
@@ -43,6 +44,10 @@ class Session(Model):
     """This login's own, while it is fresh."""
 
 
+def is_managed(guild: PartialGuild) -> bool:
+    return guild.owner or bool(int(guild.permissions) & _MANAGES)
+
+
 def _hash(secret: str) -> bytes:
     return hashlib.sha256(secret.encode()).digest()
 
@@ -52,7 +57,9 @@ class Logins:
         self._db = db
         self.lifetime = lifetime
 
-    async def log_in(self, user: User, guilds: list[PartialGuild]) -> str:
+    async def log_in(
+        self, user: User, guilds: list[PartialGuild], also_managed: Collection[str] = ()
+    ) -> str:
         """Takes Discord's user and their guilds. Gives the secret for the cookie."""
         secret, now = secrets.token_urlsafe(32), self._db.clock()
         discord_id, locale = user.id, locale_of(user.locale)
@@ -75,7 +82,7 @@ class Logins:
                 managed_guilds=[
                     ManagedGuild(id=guild.id, name=guild.name or guild.id)
                     for guild in guilds
-                    if guild.owner or int(guild.permissions) & _MANAGES
+                    if is_managed(guild) or guild.id in also_managed
                 ],
                 expires_at=now + self.lifetime,
             )

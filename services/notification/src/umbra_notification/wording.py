@@ -24,6 +24,7 @@ from umbra_contracts.events.rescue import RescueKeyEvent
 from umbra_contracts.subscription import CARD_UNUSABLE
 from umbra_discord import reports
 from umbra_discord.alert import Alert
+from umbra_discord.by_hand import undo_list
 from umbra_discord.messages import Attachment, Message
 from umbra_discord.settings import DiscordSettings
 from umbra_discord.words import Words, Written, code, joined, load_words, person
@@ -32,7 +33,7 @@ from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.policies import FACTORS, NOTICE, undone_incident
 from umbra_notification.proof_wording import factors_message, pending_message, rescue_lines
 from umbra_notification.safety_wording import safety_lines
-from umbra_notification.shield_wording import TOLD, page_of, shield_buttons, shield_lines, undo_list
+from umbra_notification.shield_wording import TOLD, page_of, shield_buttons, shield_lines
 
 WORDS = load_words(Path(__file__).parent / "locales")
 UPGRADES = (licensing.LicenseGranted, licensing.LicenseUpgraded)
@@ -92,7 +93,7 @@ class Writer:
         message = self.write(event, row.revision, is_private=is_private)
         if isinstance(event, shield.ShieldRaised):
             lines = [*message.lines, self.words("shield.attached")]
-            return Message(lines), undo_list(self.words, event, self._name)
+            return Message(lines), undo_list(self.words, event.guild_id, self._name, event.changes)
         return message, None
 
     def test(self) -> Message:

@@ -9,8 +9,8 @@ from umbra_contracts.base import Locale, Model
 from umbra_contracts.restore import Notice
 from umbra_discord.words import load_words, plain
 
-_WORDS = load_words(Path(__file__).parent / "locales")
-_REMEDIES = {locale: words.section("remedy") for locale, words in _WORDS.items()}
+WORDS = load_words(Path(__file__).parent / "locales")
+_REMEDIES = {locale: words.section("remedy") for locale, words in WORDS.items()}
 
 
 class Finding(Model):
@@ -30,7 +30,7 @@ class Wording:
 
     def notice(self, finding: Finding, locale: Locale) -> Notice:
         """In plain text, which whoever shows it must escape."""
-        phrases, key = _WORDS[locale].phrases, f"{self.section}.{finding.code}"
+        phrases, key = WORDS[locale].phrases, f"{self.section}.{finding.code}"
         return Notice(
             code=finding.code,
             message=phrases[f"{key}.message"].format(name=finding.name, detail=finding.detail),
@@ -43,7 +43,7 @@ class Wording:
 
 def listed_phrases(section: str, counts: Sequence[tuple[str, int]], locale: Locale) -> str:
     """As one clause of plain text."""
-    words = _WORDS[locale]
+    words = WORDS[locale]
     *first, last = [plain(words(f"{section}.{code}", count=count)) for code, count in counts] or [
         ""
     ]

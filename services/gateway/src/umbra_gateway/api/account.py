@@ -10,15 +10,16 @@ from litestar import Response
 from litestar.datastructures import Cookie
 
 from umbra_contracts.api import billing, guild, members
-from umbra_contracts.base import Empty, GuildRef, Locale, Model, Page, PageSize, Snowflake
+from umbra_contracts.base import Actor, Empty, GuildRef, Locale, Model, Page, PageSize, Snowflake
 from umbra_contracts.errors import Invalid, UmbraError
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.oauth import GrantRejected
+from umbra_discord.payloads.guild import PartialGuild
 from umbra_gateway import consent
 from umbra_gateway.api.endpoint import JSON, Endpoint
 from umbra_gateway.context import SESSION_COOKIE, RequestContext
-from umbra_gateway.logins import ManagedGuild
+from umbra_gateway.logins import ManagedGuild, is_managed
 
 LOGIN_PATH = "/api/v1/oauth/discord/login"
 
@@ -90,13 +91,26 @@ async def _return_from_discord(context: RequestContext, callback: Callback) -> R
         guilds = await oauth.send_as_user(token, calls.list_own_guilds())
     except DiscordRefused:
         raise GrantRejected("Discord did not share your profile and servers.") from None
-    secret = await logins.log_in(user, guilds.items)
+    kept_ids = await _managed_through_umbra(context, user.id, guilds.items)
+    secret = await logins.log_in(user, guilds.items, kept_ids)
     if context.session:
         await logins.log_out(context.session)
     return redirect(
         oauth_state.next_path,
         context.cookie(SESSION_COOKIE, secret, logins.lifetime.total_seconds()),
     )
+
+
+async def _managed_through_umbra(
+    context: RequestContext, user_id: str, guilds: list[PartialGuild]
+) -> set[str]:
+    """Under the shield, Discord no longer says that staff manage the server. Umbra knows."""
+    if others := [each.id for each in guilds if not is_managed(each)]:
+        query, actor = guild.GuildQuery(guild_ids=others), Actor(user_id=user_id)
+        with suppress(UmbraError):
+            call = context.gateway.services.call(guild.LIST_GUILDS, query, actor)
+            return {each.guild_id for each in (await context.briefly(call)).items}
+    return set()
 
 
 def _logged_out(context: RequestContext) -> Response[Any]:

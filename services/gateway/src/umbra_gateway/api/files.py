@@ -8,12 +8,16 @@ import msgspec
 from litestar import Response
 from litestar.response import Stream
 
-from umbra_contracts.api import audit, billing, guild, snapshots
+from umbra_contracts.api import audit, billing, guild, shield, snapshots
 from umbra_contracts.base import Empty, GuildRef
+from umbra_contracts.errors import Conflict
+from umbra_discord.by_hand import undo_list
 from umbra_gateway.api.endpoint import MAX_BODY_BYTES, Endpoint
 from umbra_gateway.context import RequestContext
+from umbra_gateway.pages.language import Language
 
 _BINARY = "application/octet-stream"
+_TEXT = "text/plain"
 _AUDIT_FORMATS = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 
 
@@ -53,6 +57,15 @@ async def _export_audit(context: RequestContext, query: audit.ExportQuery) -> Re
     )
 
 
+async def _export_shield(context: RequestContext, ref: GuildRef) -> Response[Any]:
+    found = await context.call(shield.GET_SHIELD, ref)
+    if found.status == "off":
+        raise Conflict("The shield is off, so there is nothing to undo.", code="nothing_to_undo")
+    name = (await context.call(guild.GET_GUILD, ref)).name
+    file = undo_list(Language(context.locale).words, ref.guild_id, name, found.changes)
+    return Response(file.content, media_type=_TEXT, headers=_attachment(file.filename))
+
+
 async def _receive_webhook(context: RequestContext, _: Empty) -> Empty:
     webhook = billing.Webhook(
         transmission_id=context.request.headers.get("tosspayments-webhook-transmission-id"),
@@ -87,6 +100,14 @@ ENDPOINTS = [
         audit.ExportQuery,
         list(_AUDIT_FORMATS.values()),
         _export_audit,
+    ),
+    Endpoint(
+        "GET",
+        "/guilds/{guild_id}/shield/export",
+        "Download the list for undoing the shield by hand",
+        GuildRef,
+        [_TEXT],
+        _export_shield,
     ),
     Endpoint(
         "POST",

@@ -4,9 +4,12 @@ import re
 from pathlib import Path
 
 from umbra_contracts.api.pending import PendingAction
+from umbra_contracts.api.shield import Exposed
 from umbra_contracts.base import Locale
 from umbra_contracts.errors import Problem, UmbraError
+from umbra_discord.exposure import harms_by_cause
 from umbra_discord.pending_words import pending_lines
+from umbra_discord.reports import permission_labels
 from umbra_discord.words import load_words, plain
 
 _WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
@@ -15,9 +18,9 @@ _WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
 class Language:
     def __init__(self, locale: Locale) -> None:
         self.locale = locale
-        words = self._words = load_words(Path(__file__).parent.parent / "locales")[locale]
-        self._phrases = words.phrases
-        self.errors = words.section("errors")
+        self.words = load_words(Path(__file__).parent.parent / "locales")[locale]
+        self._phrases = self.words.phrases
+        self.errors = self.words.section("errors")
 
     def say(self, english: str, **values: object) -> str:
         return self._phrases.get(f"sentences.{english}", english).format(**values)
@@ -33,12 +36,18 @@ class Language:
         """Discord keeps some choices as numbers."""
         return self._phrases.get(f"{field}.{number}", f"{number:,}")
 
+    def channel_permission(self, name: str) -> str:
+        return plain(permission_labels(self.words, [name], in_channel=True))
+
+    def harms(self, exposed: Exposed) -> list[tuple[str, str]]:
+        return [(plain(what), plain(why)) for what, why in harms_by_cause(self.words, exposed)]
+
     def explain(self, error: UmbraError | Problem) -> str:
         translated = error.data.get(f"detail_{self.locale}")
         return translated or self.errors.get(error.code, error.detail)
 
     def pending(self, action: PendingAction, names: dict[str, str]) -> list[str]:
-        return [*map(plain, pending_lines(self._words, action.action, action.subject, names))]
+        return [*map(plain, pending_lines(self.words, action.action, action.subject, names))]
 
     def duration(self, seconds: float) -> str:
         if seconds < 90:

@@ -85,16 +85,26 @@ async def names_of(
 
 
 def page(
-    path: str, template: str = "", *, anonymous: bool = False, card_window: bool = False
+    path: str,
+    template: str = "",
+    *,
+    anonymous: bool = False,
+    card_window: bool = False,
+    framed: bool = True,
 ) -> Callable[[Loader], HTTPRouteHandler]:
-    """The function's `query` is read from the path and the query string."""
+    """The function's `query` is read from the path and the query string.
+
+    A guild's frame needs a manager's standing, so a page for any member goes without it.
+    """
 
     def declare(load: Loader) -> HTTPRouteHandler:
         kind = get_type_hints(load)["query"]
 
         async def answer(context: RequestContext) -> Response[Any]:
             query = await _read_query(context, kind)
-            frame, values = await asyncio.gather(_frame(context, query), load(context, query))
+            frame, values = await asyncio.gather(
+                _frame(context, query if framed else Empty()), load(context, query)
+            )
             if isinstance(values, Response):
                 return values
             is_missing = any(isinstance(value, NotFound) for value in values.values())

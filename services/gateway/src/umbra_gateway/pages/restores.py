@@ -1,7 +1,9 @@
 """A guild's restores: the preview with its choices, progress, the report and the bin."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from litestar import Response
 from msgspec.structs import replace
 
 from umbra_contracts.api import channel_bin, restores
@@ -9,6 +11,7 @@ from umbra_contracts.api.restores import Preview, PreviewStep
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.errors import Invalid
 from umbra_contracts.restore import ExtraChannels, Scope
+from umbra_gateway.api.account import redirect
 from umbra_gateway.context import RequestContext
 from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
 from umbra_gateway.pages.rendering import items_of
@@ -17,6 +20,14 @@ _MOST_LISTED = 500
 """Steps shown in one scope. A deleted role makes one for each of its holders."""
 _MOST_CHOSEN = 2000
 """What a `PreviewRequest` can name."""
+_PAGES_OF_OTHER_JOBS = {
+    "shield_on": "shield",
+    "shield_off": "shield",
+    "approve_bot": "shield",
+    "lockdown_on": "lockdown",
+    "lockdown_off": "lockdown",
+    "bin": "bin",
+}
 
 
 class Choice(restores.PreviewRequest):
@@ -78,8 +89,11 @@ async def restore_list(context: RequestContext, query: GuildPageQuery) -> Values
 
 
 @page(GUILD + "/restores/{job_id}", "restore")
-async def restore(context: RequestContext, query: restores.RestoreRef) -> Values:
-    return await panels(job=context.glance(restores.GET_RESTORE, query))
+async def restore(context: RequestContext, query: restores.RestoreRef) -> Values | Response[Any]:
+    job = await attempt(context.glance(restores.GET_RESTORE, query))
+    if isinstance(job, restores.RestoreJob) and job.purpose != "restore":
+        return redirect(f"/guilds/{query.guild_id}/{_PAGES_OF_OTHER_JOBS[job.purpose]}")
+    return {"job": job}
 
 
 @page(f"{GUILD}/bin", "bin")

@@ -1,8 +1,5 @@
 """`umbra-recovery restore`."""
 
-import asyncio
-import sys
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar, get_args
 from uuid import UUID
@@ -22,18 +19,15 @@ from umbra_chassis.cli import (
 from umbra_chassis.cli.output import print_table, printable
 from umbra_contracts.api import restores as api
 from umbra_contracts.api.lookup import Lookup, means_latest
-from umbra_contracts.api.operation import Operation, ReplyT, RequestT
 from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import GuildPageQuery
-from umbra_contracts.errors import NotFound, UmbraError
-from umbra_contracts.restore import ExtraChannels, Notice, Scope
+from umbra_contracts.errors import NotFound
+from umbra_contracts.restore import ExtraChannels, Scope
+from umbra_recovery.cli.jobs import duration, print_notices, report, run_job
 from umbra_recovery.cli.typed import id_or_latest
 
 _CommandT = TypeVar("_CommandT", bound=Callable[..., Any])
 
-_POLL_S = 0.2
-_PATIENCE_S = 600
-"""How long the service may stay away before a command stops waiting for it."""
 _MOST_ROWS = 500
 
 _JOB = click.argument("job_id", type=id_or_latest("restore"), required=False)
@@ -140,7 +134,7 @@ async def undo(
 @async_command
 async def status(guild_id: str, job_id: str | None) -> None:
     """Show the progress or the report of a restore, by default the latest."""
-    _report(await call(api.GET_RESTORE, await _ref(guild_id, job_id)))
+    report(await call(api.GET_RESTORE, await _ref(guild_id, job_id)))
 
 
 @restore.command("list")
@@ -159,7 +153,7 @@ async def list_restores(guild_id: str) -> None:
 @async_command
 async def cancel(guild_id: str, job_id: str | None) -> None:
     """Stop a restore, by default the latest. What it has done stays."""
-    _report(await call(api.CANCEL_RESTORE, await _ref(guild_id, job_id)))
+    report(await call(api.CANCEL_RESTORE, await _ref(guild_id, job_id)))
 
 
 async def _ref(guild_id: str, job_id: str | None) -> api.RestoreRef:
@@ -182,10 +176,7 @@ async def _run(request: api.PreviewRequest, yes: bool) -> None:
     elif found.steps:
         confirm("Restore?", yes)
     confirmed = api.PreviewRef(guild_id=found.guild_id, preview_id=found.id)
-    job = await _follow(await _call_patiently(api.START_RESTORE, confirmed))
-    _report(job)
-    if job.status in ("failed", "canceled"):
-        raise click.ClickException(job.error or "The restore was canceled.")
+    await run_job(api.START_RESTORE, confirmed)
 
 
 def _ask_for_name(name: str) -> None:
@@ -193,67 +184,6 @@ def _ask_for_name(name: str) -> None:
     typed = click.prompt(f"To go on, type the server's name ({shown})", err=True)
     if typed.strip() not in (name.strip(), shown.strip()):
         raise click.ClickException("That is not the server's name. Nothing was changed.")
-
-
-async def _call_patiently(operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
-    """Outlasts a restart of the service or its database. The operation must be repeatable."""
-    gives_up_at = time.monotonic() + _PATIENCE_S
-    while True:
-        try:
-            return await call(operation, request)
-        except UmbraError as error:
-            if error.status != 503 or time.monotonic() > gives_up_at:
-                raise
-        await asyncio.sleep(1)
-
-
-async def _follow(job: api.RestoreJob) -> api.RestoreJob:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-
-    ref = api.RestoreRef(guild_id=job.guild_id, job_id=job.id)
-    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
-    silent = wants_json() and not sys.stderr.isatty()
-    with Progress(*columns, console=Console(stderr=True), disable=silent) as progress:
-        bar = progress.add_task("", total=job.steps_total)
-        while job.finished_at is None:
-            await asyncio.sleep(_POLL_S)
-            job = await _call_patiently(api.GET_RESTORE, ref)
-            progress.update(bar, completed=job.steps_done, description=_doing(job))
-    return job
-
-
-def _doing(job: api.RestoreJob) -> str:
-    if job.waiting_until:
-        reason = (job.waiting_reason or "").replace("_", " ")
-        return f"waiting for Discord ({reason}) until {job.waiting_until:%Y-%m-%d %H:%M:%S} UTC"
-    if job.current_step:
-        stage = "roles and channels are back; now " if job.usable_at else ""
-        return f"{stage}{printable(job.current_step)}, about {_duration(job.estimate_s or 0)} left"
-    return ""
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
-def _report(job: api.RestoreJob) -> None:
-    if wants_json():
-        show(job)
-        return
-    done = job.summary
-    click.echo(
-        f"Restore {job.id}: {job.status}, {job.steps_done} of {job.steps_total} steps in "
-        f"{done.duration_s:.1f} s ({done.created} created, {done.updated} updated, "
-        f"{done.deleted} deleted, {done.skipped} skipped)."
-    )
-    if remark := job.error or _doing(job):
-        click.echo(remark)
-    if job.earlier_members_left:
-        click.echo(f"Members still waiting for an earlier restore: {job.earlier_members_left:,}")
-    print_notices(job.skipped)
 
 
 def _print_preview(found: api.Preview) -> None:
@@ -271,9 +201,7 @@ def _print_preview(found: api.Preview) -> None:
         ]
         print_table(("action", "kind", "name", "id", "changes"), rows)
         unlisted = " (--json lists them all)" if len(found.steps) > _MOST_ROWS else ""
-        click.echo(
-            f"Changes: {len(found.steps)}{unlisted}, in about {_duration(found.estimate_s)}."
-        )
+        click.echo(f"Changes: {len(found.steps)}{unlisted}, in about {duration(found.estimate_s)}.")
     else:
         click.echo("Nothing to restore.")
     print_notices(found.warnings)
@@ -285,9 +213,3 @@ def _change(change: FieldChange) -> str:
     if not listed and change.before is None:
         return label if change.after is None and change.subject else f"{label}: {change.after}"
     return f"{label}: {' '.join(listed) or f'{change.before} -> {change.after}'}"
-
-
-def print_notices(notices: list[Notice]) -> None:
-    for notice in notices:
-        line = printable(f"{notice.severity.title()}: {notice.message} {notice.remedy}")
-        click.secho(line, fg="red" if notice.severity == "critical" else None)

@@ -70,13 +70,16 @@ function reveal(dialog, reply) {
 }
 
 async function send(form) {
-  const { api, done, next, wrap, reveal: shownIn } = form.dataset;
+  const { api, done, next, wrap, unchosen, reveal: shownIn } = form.dataset;
   if (form.ariaBusy) return;
+  if (unchosen && !one("[type=radio]:checked", form)) return tell(unchosen, "failed");
   form.ariaBusy = "true";
   if (!(await isAgreed(form))) return void (form.ariaBusy = null);
   const values = valuesOf(form);
   const body = one("[type=file]", form)?.files[0] ?? (wrap ? { [wrap]: values } : values);
-  const reply = await call(...api.split(" "), body);
+  // `{name}` in the address stands for that field.
+  const address = api.replace(/\{(\w+)\}/, (_, name) => values[name]);
+  const reply = await call(...address.split(" "), body);
   if (!reply || shownIn) form.ariaBusy = null;
   if (!reply) return;
   if (shownIn) reveal(one(shownIn), reply);

@@ -1,13 +1,12 @@
 // The choice of scopes and items in a restore's preview.
 import { all, on, one } from "./dom.js";
+import { askForNewPreview } from "./selection.js";
 
 const boxes = (name, checked) =>
   all(`#selection [name=${name}]`).filter((box) => box.checked === checked);
 
-// What runs must be what was previewed, so a changed choice has to be previewed again.
 function noteChange() {
-  one("#start").hidden = true;
-  one("#update").hidden = false;
+  askForNewPreview();
   one("#update button").disabled = !boxes("scopes", true).length;
 }
 
