@@ -80,6 +80,7 @@ class Scene:
             "outcome": "expired",
             "changes": TAKEN,
             "purpose": "shield_on",
+            "since": SOON,
             "bot": Named(id="88", name="Tickets"),
             "member": Named(id="77", name="mod"),
             "permissions": ["ADMINISTRATOR"],
