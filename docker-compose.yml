@@ -115,7 +115,7 @@ services:
   guild:
     <<: *service
     build: *guild-image
-    env_file: &with-oauth [deploy/compose/common.env, deploy/compose/oauth.env, *own-settings]
+    env_file: [deploy/compose/common.env, deploy/compose/oauth.env, *own-settings]
     environment:
       <<: *common
       UMBRA_DATABASE_URL: *guild-database
@@ -218,7 +218,11 @@ services:
   gateway:
     <<: *service
     build: *gateway-image
-    env_file: *with-oauth
+    env_file:
+      - deploy/compose/common.env
+      - deploy/compose/oauth.env
+      - deploy/compose/business.env
+      - *own-settings
     ports: ["127.0.0.1:8080:8000"]
     environment:
       <<: *common

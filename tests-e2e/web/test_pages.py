@@ -5,7 +5,7 @@ from yarl import URL
 
 from system.browser import PHONE, VIOLATIONS, log_in
 
-WITHOUT_NAMES = ("/",)
+WITHOUT_NAMES = ("/", "/privacy", "/terms", "/refunds", "/support")
 
 
 async def test_names_stay_text_in_both_languages(scene, connect):

@@ -31,6 +31,11 @@ BillingEnabled = Annotated[
     ),
 ]
 TossClientKey = Annotated[str, msgspec.Meta(description="Toss's public client key")]
+MessageDays = Annotated[
+    int, msgspec.Meta(ge=1, le=3650, description="How long sent and failed messages are kept")
+]
+"""Notification keeps to it, and the gateway's privacy page states it."""
+DEFAULT_MESSAGE_DAYS = 90
 
 
 class StartupError(Exception):

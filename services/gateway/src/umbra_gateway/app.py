@@ -20,6 +20,7 @@ from umbra_gateway.pages import (
     management,
     monitoring,
     pending,
+    policies,
     public,
     restores,
     shield,
@@ -28,7 +29,7 @@ from umbra_gateway.pages import (
 from umbra_gateway.pages.rendering import STATIC, STATIC_PATH, render
 
 _AREAS = (public, account, monitoring, incidents, snapshots, restores, pending, shield, management)
-PAGES = [page for area in _AREAS for page in area.PAGES]
+PAGES = [page for area in (*_AREAS, policies) for page in area.PAGES]
 
 
 def _answer_error(request: HttpRequest, error: Exception) -> Response[Any]:

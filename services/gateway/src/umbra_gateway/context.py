@@ -17,6 +17,7 @@ from umbra_contracts.base import Actor, GuildRef, Locale, locale_of
 from umbra_contracts.errors import Forbidden, Unauthorized, Unavailable
 from umbra_discord.checkup import checkup_or_down
 from umbra_discord.oauth import OAuth
+from umbra_gateway.billing_switch import BillingSwitch
 from umbra_gateway.factors.by_code import CodeProofs
 from umbra_gateway.factors.by_passkey import PasskeyProofs
 from umbra_gateway.factors.management import FactorManagement
@@ -50,6 +51,7 @@ class Gateway:
     passkeys: PasskeyProofs
     rate_limit: RateLimit
     levels: Levels
+    billing: BillingSwitch
 
 
 class RequestContext:

@@ -10,6 +10,7 @@ from umbra_contracts.events.notification import FactorResetOpposed
 from umbra_discord.oauth import OAuth
 from umbra_discord.wiring import connect_edge
 from umbra_gateway.app import create_app
+from umbra_gateway.billing_switch import BillingSwitch
 from umbra_gateway.context import Gateway
 from umbra_gateway.factors.by_code import CodeProofs
 from umbra_gateway.factors.by_passkey import PasskeyProofs
@@ -37,6 +38,7 @@ async def assemble(runtime: Runtime[GatewaySettings]) -> None:
         passkeys=PasskeyProofs(runtime.db, RelyingParty(settings.public_url)),
         rate_limit=RateLimit(runtime.redis, runtime.clock, settings.requests_per_minute),
         levels=Levels(),
+        billing=BillingSwitch(),
     )
     runtime.jobs.add("prune-sessions", gateway.logins.prune, every_s=3600)
     runtime.jobs.add("prune-wrong-codes", gateway.codes.prune, every_s=3600)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from umbra_chassis.crypto import EncryptionKeys
-from umbra_chassis.settings import Secret
+from umbra_chassis.settings import DEFAULT_MESSAGE_DAYS, MessageDays, Secret
 from umbra_discord.settings import DiscordSettings
 
 _ID = r"^[0-9]{1,20}$"
@@ -20,9 +20,7 @@ class NotificationSettings(DiscordSettings):
         str,
         msgspec.Meta(pattern=_ID, description="Discord channel where billing faults are posted"),
     ] = ""
-    notification_retention_days: Annotated[
-        int, msgspec.Meta(ge=1, le=3650, description="How long sent and failed messages are kept")
-    ] = 90
+    notification_retention_days: MessageDays = DEFAULT_MESSAGE_DAYS
     encryption_keys: EncryptionKeys = ""
     smtp_host: Annotated[
         str, msgspec.Meta(description="The mail server. Without it, owners can add no address")

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
 from typing import Any, TypeVar, get_type_hints
 from urllib.parse import urlencode
 
@@ -50,7 +51,9 @@ async def panels(**calls: Awaitable[Any]) -> Values:
 
 
 async def list_plans(context: RequestContext) -> licensing.Plans:
-    return await context.briefly(context.call_anonymously(licensing.LIST_PLANS, Empty()))
+    plans = await context.briefly(context.call_anonymously(licensing.LIST_PLANS, Empty()))
+    context.gateway.billing.is_on = plans.billing_enabled
+    return plans
 
 
 def unfinished(listed: Page[incidents.Incident] | UmbraError) -> list[incidents.Incident]:
@@ -149,6 +152,10 @@ def _is_new(license: licensing.License | UmbraError) -> bool:
 async def _frame(context: RequestContext, query: Model) -> Values:
     """What every page of a guild shows. A refusal ends the page; an outage does not."""
     if not isinstance(query, GuildRef):
+        if context.gateway.billing.is_on is None:
+            # Only the footer needs it, which is not worth a long wait.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(attempt(list_plans(context)), 1)
         return {}
     ref = GuildRef(guild_id=query.guild_id)
     latest = GuildPageQuery(guild_id=ref.guild_id, limit=_INCIDENTS_CHECKED)

@@ -19,6 +19,7 @@ from umbra_discord.permissions import Permission, permission_names
 from umbra_discord.words import utc
 from umbra_gateway.context import THEME_COOKIE, RequestContext
 from umbra_gateway.pages.language import Language
+from umbra_gateway.settings import OPERATOR_DETAILS
 
 STATIC = Path(__file__).parent.parent / "static"
 _DIGEST = hashlib.sha256(b"".join(f.read_bytes() for f in sorted(STATIC.rglob("*.*"))))
@@ -86,6 +87,9 @@ def render(
         cdn=context.gateway.settings.discord_cdn_url,
         passkey_obstacle=context.gateway.passkeys.party.obstacle,
         public_url=context.public_url,
+        has_billing=context.gateway.billing.may_be_on,
+        has_login=bool(context.gateway.settings.discord_client_secret),
+        operator={name: getattr(context.gateway.settings, name) for name in OPERATOR_DETAILS},
         install_url=lambda guild_id=None: install_url(context.gateway.settings, guild_id),
         **values,
     )
