@@ -1,6 +1,7 @@
 import pytest
 from msgspec.structs import replace
 
+from umbra_contracts.api import incidents
 from umbra_contracts.api import shield as api
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.events.shield import ElevationEnded
@@ -136,12 +137,22 @@ async def test_what_an_overwrite_gave_comes_back_in_that_channel_alone(scene, sh
 
 
 async def test_anti_nuke_still_watches_someone_elevated(scene, shield):
+    original = await scene.read()
+    await scene.configure(antinuke_auto_restore=True)
     await shield.on()
     actor = await approved(shield, scene.rogue)
     await elevate(shield, actor)
 
-    await scene.delete_channels(scene.rogue, 3)
+    await scene.do("DELETE", f"roles/{scene.roles['Deputy']}", by=scene.rogue)
+    scene.channels.reverse()
+    for _ in range(3):
+        await shield.may(scene.rogue, "DELETE", f"/channels/{scene.channels.pop()}")
 
     await eventually(lambda: _is(reasons(scene), ["suspect"]))
     assert await shield.burst(scene.rogue) == 0
     assert await refusal(elevate(shield, actor)) == "suspect_refused"
+    await scene.incident(lambda incident: incident.status == "undone")
+    assert await shield.burst(scene.other) == 0
+    await shield.off()
+    await scene.umbra.call(incidents.RELEASE_INCIDENT, scene.incident_ref)
+    assert await shield.differences(original) == []

@@ -1,10 +1,12 @@
+import asyncio
 from datetime import UTC, datetime, timedelta
 from itertools import permutations
 
 import pytest
 
+from umbra_contracts.api import incidents
 from umbra_contracts.api import shield as api
-from umbra_contracts.errors import Forbidden
+from umbra_contracts.errors import Forbidden, Unavailable
 from umbra_discord.permissions import Permission
 from umbra_testkit.waiting import eventually
 
@@ -127,3 +129,61 @@ async def test_a_restore_in_a_lockdown_opens_nothing(scene, shield):
     assert not await post(shield, scene.rogue, scene.channels[1])
     await shield.run(api.LIFT_LOCKDOWN)
     assert await shield.differences(scene.original) == []
+
+
+async def test_a_lockdown_waits_for_no_restore_and_covers_what_that_builds(scene, shield, sandbox):
+    await scene.snapshot()
+    await scene.do("DELETE", f"roles/{scene.roles['Admin']}")
+    held = await sandbox.add_fault("hold_before", "POST", "/guilds/*/roles", times=1)
+    await scene.start()
+    await sandbox.wait_for_fault(held)
+
+    await shield.run(api.START_LOCKDOWN)
+    await sandbox.release(held)
+
+    async def is_back_and_disarmed():
+        roles = await scene.roles_of(scene.rogue)
+        status = (await scene.umbra.call(api.GET_LOCKDOWN, shield.ref)).status
+        return roles and status == "on" and await shield.permissions(roles[0]) == 0
+
+    await eventually(is_back_and_disarmed)
+    await shield.run(api.LIFT_LOCKDOWN)
+    assert await shield.differences(scene.original) == []
+
+
+async def test_a_lockdown_that_lost_its_job_gets_another(scene, shield, sandbox, umbra):
+    member = await sandbox.add_actor(scene.id, [scene.roles["role-1"]])
+    await scene.do("PATCH", f"roles/{scene.roles['role-1']}", {"permissions": str(SEND)})
+    held = await sandbox.add_fault("hold_after", "PUT", "/guilds/*/incident-actions", times=1)
+    starting = asyncio.create_task(shield.start(api.START_LOCKDOWN))
+    await sandbox.wait_for_fault(held)
+    outage = await sandbox.add_fault("error_before", "GET", "/guilds/*/channels", times=None)
+    await sandbox.release(held)
+    with pytest.raises(Unavailable):
+        await starting
+    await sandbox.release(outage)
+
+    umbra.clock.advance(seconds=10)
+
+    async def is_silenced():
+        return not await post(shield, member, scene.channels[1])
+
+    await eventually(is_silenced)
+
+
+async def test_a_suspect_bot_gets_back_what_a_lockdown_took_once_released(scene, shield, sandbox):
+    bot = await sandbox.add_bot(scene.id, SEND | int(Permission.MANAGE_CHANNELS))
+    [role_id] = await scene.roles_of(bot)
+    granted = await shield.permissions(role_id)
+    await scene.delete_channels(bot, 3)
+    await scene.incident(lambda incident: incident.actions_taken)
+    await shield.run(api.START_LOCKDOWN)
+    await shield.run(api.LIFT_LOCKDOWN)
+    assert (await scene.umbra.call(api.GET_LOCKDOWN, shield.ref)).status == "off"
+
+    await scene.umbra.call(incidents.RELEASE_INCIDENT, scene.incident_ref)
+
+    async def is_whole():
+        return await shield.permissions(role_id) == granted
+
+    await eventually(is_whole)

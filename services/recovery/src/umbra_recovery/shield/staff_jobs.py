@@ -36,6 +36,12 @@ def _manages(staff: Staff, channel: Channel | None) -> bool:
     return bool(staff.had(channel) & Permission.MANAGE_CHANNELS)
 
 
+def _not_staff() -> Forbidden:
+    return Forbidden(
+        "You would not have Manage Channels there without the shield either.", code="not_staff"
+    )
+
+
 class StaffJobs:
     def __init__(self, context: Context, restores: Restores) -> None:
         self._context = context
@@ -66,7 +72,7 @@ class StaffJobs:
 
     async def create_channel(self, request: api.NewChannel, actor: Actor) -> Named:
         context, guild_id = self._context, request.guild_id
-        staff = await read_staff(context, guild_id, require_user(actor))
+        staff = await self._staff(guild_id, actor)
         category = staff.own.channels.get(request.category_id or "")
         if request.category_id and not (category and category.type == ChannelType.CATEGORY):
             raise NotFound(
@@ -98,7 +104,7 @@ class StaffJobs:
 
     async def bin_channel(self, ref: api.ChannelRef, actor: Actor) -> RestoreJob:
         """It stays in the bin until the owner decides."""
-        staff = await read_staff(self._context, ref.guild_id, require_user(actor))
+        staff = await self._staff(ref.guild_id, actor)
         channel = staff.own.channels.get(ref.channel_id)
         if channel is None or channel.type == ChannelType.CATEGORY:
             raise NotFound(
@@ -133,13 +139,16 @@ class StaffJobs:
             or await may_lock_down(self._context, guild, staff.state, user_id)
         )
 
-    async def _allow(self, staff: Staff, channel: Channel | None, job: str) -> None:
+    async def _staff(self, guild_id: str, actor: Actor) -> Staff:
+        staff = await read_staff(self._context, guild_id, require_user(actor))
+        if not any(_manages(staff, each) for each in (None, *staff.own.channels.values())):
+            raise _not_staff()
         staff.require_shield()
+        return staff
+
+    async def _allow(self, staff: Staff, channel: Channel | None, job: str) -> None:
         if not _manages(staff, channel):
-            raise Forbidden(
-                "You would not have Manage Channels there without the shield either.",
-                code="not_staff",
-            )
+            raise _not_staff()
         key = f"umbra:staff-jobs:{job}:{staff.state.guild_id}"
         async with self._context.runtime.redis.pipeline() as pipeline:
             pipeline.incr(key)
