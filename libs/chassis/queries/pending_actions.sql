@@ -14,6 +14,10 @@ SELECT * FROM pending_actions WHERE guild_id = $1 AND ended_at IS NULL ORDER BY 
 -- name: ListDue :many
 SELECT * FROM pending_actions WHERE ended_at IS NULL AND next_run_at <= $1 ORDER BY due_at, id;
 
+-- name: ListFromBackup :many
+SELECT * FROM pending_actions
+WHERE ended_at IS NULL AND saved_at < (SELECT loaded_at FROM pending_actions_load);
+
 -- name: Claim :exec
 UPDATE pending_actions SET status = 'running', run_id = $2, next_run_at = $3, decided_by = $4
 WHERE id = $1;

@@ -183,3 +183,7 @@ async def test_a_call_runs_once_after_the_wait_whatever_breaks(umbra, here):
     await here.ask(here.delegate)
     await umbra.publish(SuspectsChanged(guild_id=here.id, suspect_ids=[here.delegate.user_id]))
     assert await later(hours=48) == (3, [*["done"] * 3, "failed"])
+
+    await here.ask(here.owner)
+    await umbra.sql("notification", "REFRESH MATERIALIZED VIEW pending_actions_load")
+    assert await later(hours=48) == (3, [*["done"] * 3, "failed", "failed"])

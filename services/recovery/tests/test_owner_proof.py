@@ -7,7 +7,6 @@ from uuid import uuid4
 import pytest
 
 from umbra_contracts.api import channel_bin, incidents, rescue, restores, snapshots
-from umbra_contracts.api.pending import PENDING, PendingRef
 from umbra_contracts.base import Actor, GuildRef, Proof
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.events.guild import GuildDataErased, GuildOwnerChanged
@@ -105,8 +104,10 @@ async def test_nothing_is_destroyed_before_the_wait_is_over(guild):
     assert (await snapshot_ids(guild), await guild.read()) == (kept, before)
     assert (await guild.emitted(PendingActionAsked))[-1].subject == "room-3"
 
-    ref = PendingRef(guild_id=guild.id, pending_id=of_roles["pending_id"])
-    await call(PENDING["recovery"].cancel, ref, thief)
+    canceled = await guild.umbra.cli(
+        "recovery", "pending", "cancel", guild.id, of_roles["pending_id"]
+    )
+    assert "canceled" in canceled.stdout
     # The oldest is now another one than the announcement named.
     first = snapshots.SnapshotRef(guild_id=guild.id, snapshot_id=guild.first.id)
     await proven(guild, snapshots.DELETE_SNAPSHOT, first)
@@ -151,7 +152,9 @@ async def test_a_rescue_key_opens_the_snapshots_of_a_server_that_umbra_has_left(
     async with refused() as refusal:
         await call(rescue.CREATE_RESCUE_KEY, guild.whole, guild.owner.id)
     assert "pending_id" not in refusal
-    replaced, key = [(await proven(guild, rescue.CREATE_RESCUE_KEY, guild.whole)).key for _ in "12"]
+    replaced = (await proven(guild, rescue.CREATE_RESCUE_KEY, guild.whole)).key
+    made = await guild.umbra.cli("recovery", "rescue-key", "create", guild.id, "--yes", "--json")
+    key = json.loads(made.stdout)["key"]
     async with refused():
         await call(rescue.REVOKE_RESCUE_KEY, guild.whole, guild.owner.id)
     stored = str(await guild.sql("SELECT * FROM rescue_keys, outbox"))

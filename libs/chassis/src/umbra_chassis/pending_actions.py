@@ -120,6 +120,7 @@ class PendingActions:
         return shown(row)
 
     async def run_due(self) -> None:
+        await self._drop_those_from_a_backup()
         async with self.db.connection() as conn:
             await queries.prune_ended(conn, before=self.db.clock() - _KEPT_AFTER_END)
             due = await queries.list_due(conn, next_run_at=self.db.clock())
@@ -133,6 +134,20 @@ class PendingActions:
                     continue
                 run = await self._claim(tx, row, row.decided_by)
             await self._run(run)
+
+    async def _drop_those_from_a_backup(self) -> None:
+        async with self.db.connection() as conn:
+            loaded = await queries.list_from_backup(conn)
+        doubt = Conflict(
+            "Umbra was restored from a backup, and cannot tell whether this had been cancelled. "
+            "Ask for it again if you still want it.",
+            code="pending_from_backup",
+        )
+        for seen in loaded:
+            async with self.db.transaction(seen.guild_id) as tx:
+                row = await load(tx.conn, PendingRef(guild_id=seen.guild_id, pending_id=seen.id))
+                if row.ended_at is None:
+                    await self.close(tx, row, "failed", None, doubt.to_problem())
 
     async def close(
         self,

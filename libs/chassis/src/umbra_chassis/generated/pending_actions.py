@@ -14,7 +14,7 @@ INSERT INTO pending_actions (
     id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at,
     next_run_at
 ) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $11)
-RETURNING id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem
+RETURNING id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem, saved_at
 """
 
 
@@ -54,7 +54,7 @@ async def add(
 
 
 _GET_ACTION = """
-SELECT id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem FROM pending_actions WHERE guild_id = $1 AND id = $2
+SELECT id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem, saved_at FROM pending_actions WHERE guild_id = $1 AND id = $2
 """
 
 
@@ -65,7 +65,7 @@ async def get_action(
 
 
 _LIST_OPEN = """
-SELECT id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem FROM pending_actions WHERE guild_id = $1 AND ended_at IS NULL ORDER BY due_at, id
+SELECT id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem, saved_at FROM pending_actions WHERE guild_id = $1 AND ended_at IS NULL ORDER BY due_at, id
 """
 
 
@@ -74,12 +74,22 @@ async def list_open(conn: Connection, *, guild_id: str) -> list[tables.PendingAc
 
 
 _LIST_DUE = """
-SELECT id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem FROM pending_actions WHERE ended_at IS NULL AND next_run_at <= $1 ORDER BY due_at, id
+SELECT id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem, saved_at FROM pending_actions WHERE ended_at IS NULL AND next_run_at <= $1 ORDER BY due_at, id
 """
 
 
 async def list_due(conn: Connection, *, next_run_at: datetime) -> list[tables.PendingActionsRow]:
     return await fetch_all(conn, _LIST_DUE, [next_run_at], args_row(tables.PendingActionsRow))
+
+
+_LIST_FROM_BACKUP = """
+SELECT id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem, saved_at FROM pending_actions
+WHERE ended_at IS NULL AND saved_at < (SELECT loaded_at FROM pending_actions_load)
+"""
+
+
+async def list_from_backup(conn: Connection) -> list[tables.PendingActionsRow]:
+    return await fetch_all(conn, _LIST_FROM_BACKUP, [], args_row(tables.PendingActionsRow))
 
 
 _CLAIM = """
@@ -123,7 +133,7 @@ UPDATE pending_actions
 SET status = $2, ended_at = $3, decided_by = $4, reply = $5, problem = $6, request = NULL,
     run_id = NULL
 WHERE id = $1
-RETURNING id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem
+RETURNING id, guild_id, asked_by, locale, operation, request, digest, action, subject, asked_at, due_at, status, next_run_at, run_id, is_applied, ended_at, decided_by, reply, problem, saved_at
 """
 
 

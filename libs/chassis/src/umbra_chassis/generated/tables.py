@@ -51,3 +51,4 @@ class PendingActionsRow(msgspec.Struct, frozen=True):
     decided_by: str | None
     reply: bytes | None
     problem: bytes | None
+    saved_at: datetime

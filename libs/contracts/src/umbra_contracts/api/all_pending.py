@@ -1,27 +1,20 @@
 """A guild's pending actions as one list, for the edges. Several services keep them."""
 
 import asyncio
-from typing import Protocol
 
-from umbra_contracts.api.operation import Operation, ReplyT, RequestT
+from umbra_contracts.api.lookup import Caller
 from umbra_contracts.api.pending import PENDING, PendingAction, PendingOperations, PendingRef
 from umbra_contracts.base import GuildRef
 from umbra_contracts.errors import NotFound
 
 
-class Call(Protocol):
-    async def __call__(
-        self, operation: Operation[RequestT, ReplyT], request: RequestT, /
-    ) -> ReplyT: ...
-
-
-async def list_pending(call: Call, ref: GuildRef) -> list[PendingAction]:
+async def list_pending(call: Caller, ref: GuildRef) -> list[PendingAction]:
     """Soonest first. It fails if a service does, since a part must not pass for the whole."""
     pages = await asyncio.gather(*(call(each.list, ref) for each in PENDING.values()))
     return sorted((item for page in pages for item in page.items), key=lambda item: item.due_at)
 
 
-async def find_pending(call: Call, ref: PendingRef) -> tuple[PendingOperations, PendingAction]:
+async def find_pending(call: Caller, ref: PendingRef) -> tuple[PendingOperations, PendingAction]:
     """With the operations of the service that keeps it. The others may be down."""
     answers = await asyncio.gather(
         *(call(each.get, ref) for each in PENDING.values()), return_exceptions=True
@@ -34,6 +27,6 @@ async def find_pending(call: Call, ref: PendingRef) -> tuple[PendingOperations, 
     raise min(errors, key=lambda error: isinstance(error, NotFound))
 
 
-async def cancel_pending(call: Call, ref: PendingRef) -> PendingAction:
+async def cancel_pending(call: Caller, ref: PendingRef) -> PendingAction:
     operations, _ = await find_pending(call, ref)
     return await call(operations.cancel, ref)
