@@ -112,7 +112,7 @@ async def _up(
 
 @root.command()
 def demo() -> None:
-    """Wreck and restore a simulated server, then stop an attack on it. Fails if it differs."""
+    """On simulated servers: restore one, stop an attack, and try a burst on the shield."""
     if not run_until_signalled(run_demo()):
         raise click.Abort
 
