@@ -56,7 +56,7 @@ async def test_the_preview_says_what_is_lost_and_the_owner_gets_the_list(scene, 
     admin, deputy = preview.changes
     assert (admin.subject_name, admin.loses, deputy.subject_name) == (
         "Admin",
-        ["ADMINISTRATOR"],
+        ["ADMINISTRATOR", "BAN_MEMBERS", "MANAGE_CHANNELS", "MANAGE_GUILD", "MANAGE_WEBHOOKS"],
         "Deputy",
     )
     assert "KICK_MEMBERS" in admin.keeps

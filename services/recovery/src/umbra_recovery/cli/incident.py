@@ -7,6 +7,7 @@ import click
 from umbra_chassis.cli import GUILD, async_command, call, call_for_all, show, wants_json
 from umbra_contracts.api import incidents as api
 from umbra_contracts.api.lookup import Lookup
+from umbra_contracts.api.operation import Operation
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.guild_config import Preset, Thresholds
 from umbra_contracts.incident import Report
@@ -74,54 +75,24 @@ def _print_report(report: Report) -> None:
     click.echo()
 
 
-@incident.command()
-@GUILD
-@INCIDENT
-@async_command
-async def stop(guild_id: str, incident_id: str) -> None:
-    """Take the suspects' power now."""
-    ref = await _ref(guild_id, incident_id)
-    show(await call(api.CONTAIN_INCIDENT, ref), _SUMMARY)
+def _decision(name: str, operation: Operation[api.IncidentRef, api.Incident], summary: str) -> None:
+    @incident.command(name, help=summary)
+    @GUILD
+    @INCIDENT
+    @async_command
+    async def decide(guild_id: str, incident_id: str) -> None:
+        show(await call(operation, await _ref(guild_id, incident_id)), _SUMMARY)
 
 
-@incident.command()
-@GUILD
-@INCIDENT
-@async_command
-async def ban(guild_id: str, incident_id: str) -> None:
-    """Stop the suspects and ban them. Their messages stay."""
-    ref = await _ref(guild_id, incident_id)
-    show(await call(api.BAN_SUSPECTS, ref), _SUMMARY)
-
-
-@incident.command()
-@GUILD
-@INCIDENT
-@async_command
-async def resolve(guild_id: str, incident_id: str) -> None:
-    """Say that what is left to mend may stay as it is."""
-    ref = await _ref(guild_id, incident_id)
-    show(await call(api.RESOLVE_INCIDENT, ref), _SUMMARY)
-
-
-@incident.command()
-@GUILD
-@INCIDENT
-@async_command
-async def release(guild_id: str, incident_id: str) -> None:
-    """Give the suspects back what containment took from them."""
-    ref = await _ref(guild_id, incident_id)
-    show(await call(api.RELEASE_INCIDENT, ref), _SUMMARY)
-
-
-@incident.command()
-@GUILD
-@INCIDENT
-@async_command
-async def dismiss(guild_id: str, incident_id: str) -> None:
-    """Mark a false alarm, which takes back all that Umbra did: containment and undo."""
-    ref = await _ref(guild_id, incident_id)
-    show(await call(api.DISMISS_INCIDENT, ref), _SUMMARY)
+_decision("stop", api.CONTAIN_INCIDENT, "Take the suspects' power now.")
+_decision("ban", api.BAN_SUSPECTS, "Stop the suspects and ban them. Their messages stay.")
+_decision("resolve", api.RESOLVE_INCIDENT, "Say that what is left to mend may stay as it is.")
+_decision("release", api.RELEASE_INCIDENT, "Give the suspects back what containment took.")
+_decision(
+    "dismiss",
+    api.DISMISS_INCIDENT,
+    "Mark a false alarm, which takes back all that Umbra did: containment and undo.",
+)
 
 
 @click.group()

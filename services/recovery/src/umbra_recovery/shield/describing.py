@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.shield import PowerChange
 from umbra_discord.permissions import permission_names, role_rank
+from umbra_recovery.shield.masks import NAMED
 from umbra_recovery.structure.ledger import Edit
 from umbra_recovery.structure.objects import name_of
 
@@ -38,3 +41,13 @@ def changes_of(
             )
         )
     return changes
+
+
+def spelled_out(change: PowerChange) -> PowerChange:
+    """With what a role loses along with Administrator."""
+    if change.channel_id or "ADMINISTRATOR" not in change.loses:
+        return change
+    others = [
+        each for each in permission_names(NAMED) if each not in (*change.keeps, "ADMINISTRATOR")
+    ]
+    return replace(change, loses=["ADMINISTRATOR", *others])

@@ -24,7 +24,7 @@ from umbra_recovery.restore.operations import Prepared, Restores
 from umbra_recovery.restore.previews import does_more
 from umbra_recovery.restore.proposals import load_proposal
 from umbra_recovery.shield.bot_needs import bot_needs
-from umbra_recovery.shield.describing import changes_of
+from umbra_recovery.shield.describing import changes_of, spelled_out
 from umbra_recovery.shield.elevations import Elevations
 from umbra_recovery.shield.exposure import Exposure
 from umbra_recovery.shield.masks import reach_of, shield_mask
@@ -119,7 +119,7 @@ class ShieldOperations:
             id=preview_id,
             guild_id=guild_id,
             options=shield.options,
-            changes=changes_of(current, shield.edits, keeps=True),
+            changes=[*map(spelled_out, changes_of(current, shield.edits, keeps=True))],
             channels_opened=len(
                 {e.channel_id for e in shield.edits if e.channel_id and not e.taken}
             ),
