@@ -56,6 +56,7 @@ BROKEN = [
     (b'{"guild": {}, "channel": {}, "messages": []}', "is a DiscordChatExporter export"),
     (b"PK\x03\x04\xff", "is a ZIP archive"),
     (b"https://discord.new/abc", "is a link to a template"),
+    (b"```json\n{}\n```", "line 1 column 1: remove the code fence"),
     (b"[]", "neither"),
     (edited("export", ["version"], 2), "$.version must be one of 1"),
     (edited("export", ["state", "roles", -1, "permissions"], "all"), "'all' in the permissions of"),
@@ -149,6 +150,15 @@ def test_roles_that_share_a_name_each_get_an_overwrite_and_a_warning():
 )
 def test_only_an_image_on_the_cdn_has_a_path(url, path):
     assert cdn_path(url, "https://images.example/cdn") == path
+
+
+def test_numbers_saved_as_text_in_a_rule_are_numbers_again():
+    action = {"type": "3", "metadata": {"duration_seconds": "60"}}
+    content = edited("export", ["state", "automod_rules", -1, "actions"], [action])
+
+    *_, rule = read_file(content).state.automod_rules.values()
+
+    assert rule.actions == ({"type": 3, "metadata": {"duration_seconds": 60}},)
 
 
 def test_a_whole_number_written_with_a_point_still_names_its_channel():

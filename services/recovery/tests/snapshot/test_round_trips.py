@@ -19,7 +19,7 @@ from . import savers
 from .savers import BOT, BOT_ROLE, FORMATS, GUILD, TEXT, random_guild
 
 SEEDS = range(100)
-LATER = str(first_id_at(savers.SAVED_MS + 1000))
+LATER = str(first_id_at(savers.SAVED_MS + 5000))
 MANY_NAMES = [f"name-{n}" for n in range(100_000)]
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from itertools import chain
 
+from msgspec.structs import replace
+
+from umbra_recovery.snapshot.files.automod import with_numbers
 from umbra_recovery.snapshot.files.checks import check, leave_out_crowds
 from umbra_recovery.snapshot.files.discord_backup import from_backup
 from umbra_recovery.snapshot.files.export import from_export
@@ -23,6 +26,9 @@ def read_file(content: bytes | Iterable[bytes]) -> Imported:
         raise broken("it is nested too deeply") from None
     leave_out_crowds(imported)
     check(imported.state)
+    if rules := imported.state.automod_rules:
+        rules = {rule_id: with_numbers(rule) for rule_id, rule in rules.items()}
+        imported.state = replace(imported.state, automod_rules=rules)
     return imported
 
 

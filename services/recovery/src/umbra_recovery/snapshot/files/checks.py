@@ -102,9 +102,8 @@ def _check_characters(state: GuildState) -> None:
     for kind, item in chain(named, [("overwrites", state.omissions or None)]):
         if rb"\u0000" in (text := msgspec.json.encode(item)) and _NUL.search(text):
             name = f" {name[:100]!r}" if (name := name_of(item)) else ""
-            raise broken(
-                f"the text of the {kind.replace('_', ' ')}{name} holds a NUL or half a character"
-            )
+            noun = "server" if kind == "settings" else kind.replace("_", " ")
+            raise broken(f"the text of the {noun}{name} holds a NUL or half a character")
 
 
 def _check_channel(channel: Channel, parent: Channel | None) -> None:

@@ -4,7 +4,6 @@ Overwrites name their roles, and only the fork keeps ids. A section that the pac
 leave out is an empty list. Messages and threads are never read.
 """
 
-import re
 from collections import defaultdict
 from datetime import UTC, datetime
 from typing import Any
@@ -16,6 +15,7 @@ from umbra_contracts.guild_state import Ban, ChannelType, Member, Omissions, Ove
 from umbra_discord.permissions import Permission
 from umbra_discord.snowflakes import created_at_ms
 from umbra_recovery.snapshot.files import backup_shapes as shapes
+from umbra_recovery.snapshot.files.automod import as_discord_spells_it
 from umbra_recovery.snapshot.files.builder import (
     EVERYONE,
     Builder,
@@ -83,15 +83,12 @@ class _Reader:
         for rule in backup.auto_moderation_rules or ():
             self._add_rule(rule)
         built.add("settings", **self._settings())
-        saved_ms = int(backup.created_timestamp or 0)
         omissions = Omissions(
             channel_types=version.omitted_types
             if built.objects["channel"]
             else tuple(map(int, ChannelType)),
             partial_kinds=version.partial_kinds,
-            saved_at=datetime.fromtimestamp(saved_ms / 1000, UTC)
-            if saved_ms in _PLAUSIBLE_MS
-            else None,
+            saved_at=_time_of(backup.created_timestamp) if version.partial_kinds else None,
             high_permissions=version.has_short_permissions and not built.has_high_permissions,
             gradients=True,
             role_ids=True,
@@ -221,9 +218,9 @@ class _Reader:
             name=rule.name,
             event_type=rule.event_type,
             trigger_type=rule.trigger_type,
-            trigger_metadata=_as_discord_spells_it(rule.trigger_metadata),
+            trigger_metadata=as_discord_spells_it(rule.trigger_metadata),
             actions=tuple(
-                {"type": each.type, "metadata": _as_discord_spells_it(each.metadata or {})}
+                {"type": each.type, "metadata": as_discord_spells_it(each.metadata or {})}
                 for each in rule.actions
             ),
             enabled=rule.enabled,
@@ -253,10 +250,8 @@ def _leniency(bits: tuple[int, int]) -> tuple[int, ...]:
     return allow & view, -(deny & view), allow.bit_count(), -deny.bit_count()
 
 
-def _as_discord_spells_it(metadata: dict[str, Any]) -> dict[str, Any]:
-    """discord.js fills in the keys of every other type of trigger and action, with blanks."""
-    return {
-        re.sub("[A-Z]", lambda capital: f"_{capital[0].lower()}", key): value
-        for key, value in sorted(metadata.items())
-        if value and key != "channelName"
-    }
+def _time_of(timestamp: float | None) -> datetime | None:
+    """Rounded up. It is in milliseconds, unless something has turned it into seconds."""
+    readings = (int(timestamp or 0) * scale for scale in (1, 1000))
+    found = next((each for each in readings if each in _PLAUSIBLE_MS), None)
+    return None if found is None else datetime.fromtimestamp(found // 1000 + 1, UTC)

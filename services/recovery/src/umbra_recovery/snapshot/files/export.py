@@ -10,18 +10,23 @@ from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildState, Member
 from umbra_recovery.snapshot.files.checks import MOST_PEOPLE
 from umbra_recovery.snapshot.files.formats import Imported
-from umbra_recovery.snapshot.files.parsing import Keys, decode
+from umbra_recovery.snapshot.files.parsing import Keys, broken, decode
 from umbra_recovery.wording import Finding
 
 
-class _File(Model):
+class _Version(Model):
     format: Literal["umbra-snapshot"]
-    version: Literal[1] = 1
+    version: int = 1
+
+
+class _File(Model):
     state: Keys
     images: dict[str, bytes] = {}
 
 
 def from_export(text: bytearray) -> Imported:
+    if (version := decode(text, _Version, "$").version) != 1:
+        raise broken(f"$.version is {version}, and this Umbra reads only version 1")
     file = decode(text, _File, "$")
     listed = file.state.pop("members", b"null")
     known = {name: file.state[name] for name in GuildState.__struct_fields__ if name in file.state}

@@ -29,6 +29,11 @@ _UP_TO_LONE_SURROGATE = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _MALFORMED = re.compile(r"JSON is malformed: (.*) \(byte (\d+)\)")
+_INTRUDERS = {
+    (b"```",): "remove the code fence",
+    (b"//", b"/*"): "remove the comment",
+    (b"NaN", b"Infinity"): "NaN and Infinity are not numbers in JSON",
+}
 _CONTINUATIONS = bytes(range(0x80, 0xC0))
 
 
@@ -93,7 +98,9 @@ def parse(text: bytearray) -> Keys:
         return keys_of(msgspec.json.decode(text, type=msgspec.Raw))
     except msgspec.DecodeError as error:
         if fault := _MALFORMED.fullmatch(str(error)):
-            raise broken(f"it is not JSON at {_place(text, int(fault[2]))}: {fault[1]}") from None
+            at = int(fault[2])
+            known = (why for sign, why in _INTRUDERS.items() if text.startswith(sign, at))
+            raise broken(f"it is not JSON at {_place(text, at)}: {next(known, fault[1])}") from None
         raise broken(f"it is cut short at {_place(text, len(text))}") from None
     except RecursionError:
         raise broken(f"it is nested too deeply at {_place(text, _too_deep_at(text))}") from None
