@@ -60,7 +60,7 @@ READ = {
     "messages_utf16": lambda: _messages(ROOM // 2).decode().encode("utf-16"),
     "empty_lists": lambda: _filled(BACKUP % b'{"name":"chat","messages":[%s]}', b"[]"),
     "members": lambda: _export(250_000, 256 << 10),
-    "images": lambda: _export(0, 23 << 20),
+    "images": lambda: _export(0, 10 << 20),
 }
 REFUSED = {
     "channels": lambda: _filled(BACKUP, b'{"name":""}'),
@@ -92,11 +92,11 @@ async def measure(folder):
         quiet = await _attack_until(asyncio.create_task(asyncio.sleep(3)), discord, targets)
         for name, make in files.items():
             importing = asyncio.create_task(_import(umbra, home, make(), name in READ))
-            (rss, pause), contain = await asyncio.gather(
+            (rss, pause, cpu), contain = await asyncio.gather(
                 _watch(importing, umbra.stack), _attack_until(importing, discord, targets)
             )
             measured = {"rss_mb": rss, "pause_ms": pause, "contain_ms": contain}
-            measured["s"] = importing.result()
+            measured |= {"s": importing.result(), "cpu_s": cpu}
             results |= {f"import_{name}_{key}": value for key, value in measured.items()}
     worst = {
         f"import_{key}": max(results[f"import_{name}_{key}"] for name in files)
@@ -125,8 +125,9 @@ async def _attack_until(task, discord, targets):
 
 
 async def _watch(task, stack):
-    """The most memory that recovery and its reader held together, and its slowest answer."""
+    """Peak memory of recovery and its reader together; recovery's slowest answer and CPU time."""
     recovery, rss, pause = psutil.Process(stack.facts["pids"]["recovery"]), 0, 0
+    used_before = sum(recovery.cpu_times()[:2])
     async with aiohttp.ClientSession() as http:
         while not task.done():
             asked = time.monotonic()
@@ -136,4 +137,4 @@ async def _watch(task, stack):
                 both = (recovery, *recovery.children())
                 rss = max(rss, sum(each.memory_info().rss for each in both))
             await asyncio.sleep(0.01)
-    return rss / 1e6, pause * 1000
+    return rss / 1e6, pause * 1000, sum(recovery.cpu_times()[:2]) - used_before

@@ -58,7 +58,7 @@ BROKEN = [
     (b"https://discord.new/abc", "is a link to a template"),
     (b"```json\n{}\n```", "line 1 column 1: remove the code fence"),
     (b"[]", "neither"),
-    (edited("export", ["version"], 2), "$.version must be one of 1"),
+    (edited("export", ["version"], 2), "$.version is 2"),
     (edited("export", ["state", "roles", -1, "permissions"], "all"), "'all' in the permissions of"),
     (edited("export", ["state", "channels", -1, "type"], 99), "'한국어' has the unknown type 99"),
     (edited("export", ["state", "automod_rules", -1, "actions"], [{"metadata": 1}]), "rule 'r'"),

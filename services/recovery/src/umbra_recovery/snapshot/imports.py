@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import AsyncIterable, AsyncIterator
 
+from umbra_chassis.sql import Connection
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import Actor, Locale
 from umbra_contracts.entitlement import Feature
@@ -13,7 +14,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import images as image_queries
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import download_linked
-from umbra_recovery.snapshot.reading import Images, read_apart
+from umbra_recovery.snapshot.reading import read_apart
 from umbra_recovery.snapshot.shortfalls import MOST_WARNINGS
 from umbra_recovery.wording import FINDINGS, Finding
 
@@ -73,12 +74,14 @@ class Imports:
     ) -> api.Snapshot:
         context, guild_id = self._context, request.guild_id
         # Images go first, and outside the guild's lock. Any that no snapshot names are pruned.
-        async with read_apart(chunks) as (file, images):
-            await self._keep(guild_id, images)
-        async with context.db.connection() as conn:
+        async with read_apart(chunks) as (file, images), context.db.connection() as conn:
+            async for key, content in images:
+                await _keep(conn, guild_id, key, content)
             stored = set(await image_queries.list_image_keys(conn, guild_id=guild_id))
         links = {key: url for key, url in file.links.items() if key not in stored}
-        await self._keep(guild_id, download_linked(context, links))
+        async for key, content in download_linked(context, links):
+            async with context.db.connection() as conn:
+                await _keep(conn, guild_id, key, content)
         async with context.db.transaction(guild_id) as tx:
             stored = set(await image_queries.list_image_keys(tx.conn, guild_id=guild_id))
             findings = list(file.findings)
@@ -95,9 +98,8 @@ class Imports:
                 warnings=gravest_first(findings, actor.locale),
             )
 
-    async def _keep(self, guild_id: str, images: Images) -> None:
-        async for key, content in images:
-            async with self._context.db.connection() as conn:
-                await image_queries.save_image(
-                    conn, guild_id=guild_id, key=key, content=content, is_full_size=False
-                )
+
+async def _keep(conn: Connection, guild_id: str, key: str, content: bytes) -> None:
+    await image_queries.save_image(
+        conn, guild_id=guild_id, key=key, content=content, is_full_size=False
+    )

@@ -35,6 +35,8 @@ def read_file(content: bytes | Iterable[bytes]) -> Imported:
 def _read(text: bytearray) -> Imported:
     match keys := parse(text):
         case {"format": _}:
+            # Each key is a view of the text, which cannot be freed while there is one.
+            keys.clear()
             return from_export(text)
         case {"serialized_source_guild": guild}:
             return from_template(guild, "$.serialized_source_guild")

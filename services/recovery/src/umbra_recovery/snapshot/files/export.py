@@ -27,15 +27,23 @@ class _File(Model):
 def from_export(text: bytearray) -> Imported:
     if (version := decode(text, _Version, "$").version) != 1:
         raise broken(f"$.version is {version}, and this Umbra reads only version 1")
-    file = decode(text, _File, "$")
-    listed = file.state.pop("members", b"null")
-    known = {name: file.state[name] for name in GuildState.__struct_fields__ if name in file.state}
-    state = decode(msgspec.json.encode(known), GuildState, "$.state")
-    members: dict[str, Any] | None = decode(listed, Keys | None, "$.state.members")  # type: ignore[arg-type]
+    state, listed, images = _parts(text)
+    if len(listed) < len(text) // 2:
+        # The images have been decoded, and the members need the room that their text takes.
+        listed = listed.copy()
+        text.clear()
+    members: Any = decode(listed, Keys | None, "$.state.members")  # type: ignore[arg-type]
     if members and len(members) > MOST_PEOPLE:
-        return Imported(state, file.images, findings=[Finding(code="too_many_members")])
-    for user_id, each in (members or {}).items():
-        member = decode(each, Member, f"$.state.members.{user_id[:30]}")
-        assert members is not None
-        members[user_id] = replace(member, roles=tuple(map(sys.intern, member.roles)))
-    return Imported(replace(state, members=members), file.images)
+        return Imported(state, images, findings=[Finding(code="too_many_members")])
+    for user_id in members or ():
+        member = decode(members[user_id], Member, f"$.state.members.{user_id[:30]}")
+        own_id = user_id if member.id == user_id else member.id
+        members[user_id] = replace(member, id=own_id, roles=tuple(map(sys.intern, member.roles)))
+    return Imported(replace(state, members=members), images)
+
+
+def _parts(text: bytearray) -> tuple[GuildState, msgspec.Raw, dict[str, bytes]]:
+    file = decode(text, _File, "$")
+    members = file.state.pop("members", msgspec.Raw(b"null"))
+    known = {name: file.state[name] for name in GuildState.__struct_fields__ if name in file.state}
+    return decode(msgspec.json.encode(known), GuildState, "$.state"), members, file.images

@@ -20,10 +20,11 @@ from umbra_recovery.structure.objects import images_in
 from umbra_recovery.wording import Finding
 
 LENGTH_BYTES = 4
-_MOST_MEMORY = 336 * 1024 * 1024
+_MOST_MEMORY = 280 * 1024 * 1024
 """With the service's own, that stays under 512 MB."""
 _MOST_CPU_S = 60
-_LARGEST_IMAGE = 25 * 1024 * 1024
+_LARGEST_IMAGE = 10 * 1024 * 1024
+"""Discord takes none that is larger."""
 # The service reads these two back for every preview.
 _MOST_NESTED_VALUES = 250_000
 _LARGEST_PEOPLE = 24 * 1024 * 1024
