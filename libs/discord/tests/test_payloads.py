@@ -56,6 +56,16 @@ RULE = {
     "actions": [{"type": 2, "metadata": {"channel_id": "3"}}],
     "exempt_roles": ["2"],
 }
+SCHEDULED_EVENT = {
+    "id": "12",
+    "name": "fair",
+    "entity_type": 3,
+    "entity_metadata": {"location": "park"},
+    "scheduled_start_time": MEMBER["joined_at"],
+    "recurrence_rule": {"start": MEMBER["joined_at"], "frequency": 2, "by_weekday": [0]},
+}
+OPTION = {"id": "2", "title": "o", "emoji": {"id": "8", "name": "e"}, "role_ids": ["2"]}
+PROMPT = {"id": "1", "title": "p", "options": [OPTION]}
 GUILD = {
     "id": "1",
     "name": "g",
@@ -112,7 +122,10 @@ def test_every_captured_event_that_umbra_reads_decodes_whole(shared, faults):
                 names.add(kind.name)
                 assert kind.read(event(kind.name, frame["d"])) is not None, path.name
                 assert faults == [], path.name
-    assert names == {each.name for each in EVENT_TYPES} <= FORWARDED
+    read = {each.name for each in EVENT_TYPES}
+    # No event of the soundboard has been captured.
+    assert names == {name for name in read if "SOUNDBOARD" not in name}
+    assert read <= FORWARDED
 
 
 def test_every_captured_reply_decodes_whole(shared, faults):
@@ -273,6 +286,8 @@ def sound_event(name):
         "EMOJIS": {"emojis": [EMOJI]},
         "STICKERS": {"stickers": [STICKER]},
         "RULE": RULE,
+        "SOUNDBOARD": {"guild_id": "1", "sound_id": "11", "name": "horn", "volume": 0.5},
+        "SCHEDULED": SCHEDULED_EVENT,
         "WEBHOOKS": {"channel_id": "3"},
     }
     return next((data for word, data in by_word.items() if word in name), GUILD)
@@ -298,6 +313,13 @@ REPLIES = [
     (calls.list_audit_log("1"), {"audit_log_entries": [ENTRY | {"action_type": 10}]}),
     (calls.list_bans("1"), [{"user": USER, "reason": "why"}]),
     (calls.list_webhooks("1"), [{"id": "1", "name": "w", "channel_id": "3"}]),
+    (calls.list_permanent_invites("1"), [{"code": "abc", "max_age": 0, "channel": {"id": "3"}}]),
+    (calls.list_scheduled_events("1"), [SCHEDULED_EVENT]),
+    (calls.get_onboarding("1"), {"enabled": True, "default_channel_ids": [], "prompts": [PROMPT]}),
+    (
+        calls.get_welcome_screen("1"),
+        {"welcome_channels": [{"channel_id": "3", "description": "d"}]},
+    ),
     (calls.count_role_holders("1"), {"2": 5}),
     (calls.create_role("1", {}), ROLE),
     (calls.add_member("1", "7", "token", []), MEMBER),

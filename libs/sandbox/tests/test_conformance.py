@@ -56,6 +56,24 @@ async def tour_structure(scene, call, png, png_uri):
     prompt = {"id": "0", "title": "Stars?", "options": [option]}
     await call("PUT", "G/onboarding", {"enabled": False, "prompts": [prompt]})
     await call("PATCH", "G/widget", {"enabled": True})
+    welcome = [{"channel_id": scene.ids["general"], "description": "Say hello"}]
+    await call("PATCH", "G/welcome-screen", {"enabled": True, "welcome_channels": welcome})
+    news = await call("POST", "G/channels", {"name": "news", "type": 5})
+    following = {"webhook_channel_id": scene.ids["general"]}
+    await call("POST", f"/channels/{news['id']}/followers", following)
+    sound = {"name": "horn", "sound": "data:audio/ogg;base64,T2dnUw==", "emoji_id": emoji["id"]}
+    scene.ids["sound"] = (await call("POST", "G/soundboard-sounds", sound))["sound_id"]
+    start, end = "2099-01-05T18:00:00+00:00", "2099-01-05T20:00:00+00:00"
+    event = {"name": "Fair", "entity_type": 3, "entity_metadata": {"location": "Park"}}
+    event |= {"privacy_level": 2, "scheduled_start_time": start, "scheduled_end_time": end}
+    event |= {"recurrence_rule": {"start": start, "frequency": 2, "by_weekday": [0]}}
+    scene.ids["event"] = (await call("POST", "G/scheduled-events", event))["id"]
+    for path in ("scheduled-events", "soundboard-sounds", "welcome-screen", "vanity-url"):
+        await call("GET", f"G/{path}")
+    for path in ("G/scheduled-events/{event}", "G/soundboard-sounds/{sound}"):
+        await call("PATCH", path, {"name": "renamed"})
+        await call("GET", path)
+        await call("DELETE", path)
     for path in ("emojis/{emoji}", "stickers/{sticker}", "auto-moderation/rules/{rule}"):
         await call("PATCH", f"G/{path}", {"name": "renamed"})
     for path in (

@@ -141,6 +141,16 @@ WHERE job_id = $1 AND status IN ('pending', 'sent') ORDER BY number LIMIT 1;
 UPDATE restore_steps SET status = $3, new_id = $4, refusal = $5, ended_at = now()
 WHERE job_id = $1 AND number = $2;
 
+-- name: SetNewCode :exec
+UPDATE restore_steps SET new_code = $3 WHERE job_id = $1 AND number = $2;
+
+-- name: ListReplacements :many
+SELECT step, new_id, new_code FROM restore_steps
+WHERE job_id = $1 AND step ? 'original' AND status = 'done' ORDER BY number;
+
+-- name: SetLosses :exec
+UPDATE restore_jobs SET losses = $2 WHERE id = $1;
+
 -- name: MarkStepResent :exec
 UPDATE restore_steps SET status = 'pending', was_resent = true WHERE job_id = $1 AND number = $2;
 

@@ -221,6 +221,7 @@ class GuildWebhook(Model):
     channel_id: str | None = None
     type: int = 1
     avatar: str | None = None
+    guild_id: str | None = None
     source_channel_id: Snowflake | None = None
     """The announcement channel that it follows, usually in another guild."""
     creator_id: str | None = None

@@ -51,6 +51,7 @@ RepairKind = Literal[
     "webhook",
     "binned_channel",
     "not_restored",
+    "new_link",
     "doubtful_bot",
     "doubtful_power",
 ]
@@ -86,7 +87,8 @@ class Repair(Model):
     suspect could read its URL. `binned_channel`: to be put back or deleted. `not_restored`: the
     undo left it, and its report says why. `doubtful_bot`: a suspect added it before the attack, and
     it is still there. `doubtful_power`: a member who still has a dangerous role that a suspect
-    gave them before the attack."""
+    gave them before the attack. `new_link`: a webhook or an invite that came back under another
+    URL or code, which the undo's report gives."""
     count: int
     items: list[Named]
     """The first few."""

@@ -22,6 +22,14 @@ class Scope(StrEnum):
     EMOJIS = "emojis"
     STICKERS = "stickers"
     AUTOMOD = "automod"
+    SOUNDS = "sounds"
+    EVENTS = "events"
+    WEBHOOKS = "webhooks"
+    INVITES = "invites"
+    ONBOARDING = "onboarding"
+    WELCOME_SCREEN = "welcome_screen"
+    WIDGET = "widget"
+    TIMEOUTS = "timeouts"
 
 
 class Named(Model):

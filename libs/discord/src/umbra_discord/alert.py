@@ -259,7 +259,7 @@ class Alert:
         if job_id := report.restore_job_id:
             if report.stage in ("undoing", "reverting"):
                 yield Button(ButtonAction.SHOW_RESTORE, guild_id, str(job_id))
-            elif self._repairs_of("not_restored"):
+            elif self._repairs_of("not_restored") or self._repairs_of("new_link"):
                 yield Button(ButtonAction.SHOW_REPORT, guild_id, str(job_id))
 
     def _links(self) -> list[Link]:

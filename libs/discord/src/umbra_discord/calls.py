@@ -17,9 +17,15 @@ from umbra_contracts.guild_state import (
     Channel,
     Emoji,
     Member,
+    Onboarding,
     Overwrite,
+    PermanentInvite,
     Role,
+    ScheduledEvent,
+    Sound,
     Sticker,
+    WelcomeScreen,
+    Widget,
 )
 from umbra_discord import payloads
 from umbra_discord.payloads import AuditLogEntry, Guild, Listing, User, Webhook
@@ -32,14 +38,18 @@ from umbra_discord.payloads.application import (
 from umbra_discord.payloads.audit import TIMEOUT
 from umbra_discord.payloads.authorship import Authorship, read_authorship, read_thread_parents
 from umbra_discord.payloads.guild import PartialGuild, Pauses, read_partial_guild
-from umbra_discord.payloads.invite import Invite, read_invite
+from umbra_discord.payloads.invite import Invite, invite_id, read_invite, read_permanent_invites
 from umbra_discord.payloads.lenient import ItemT, count, fields_of, listing, snowflake
 from umbra_discord.payloads.message import PostedMessage, read_message
+from umbra_discord.payloads.newcomers import read_onboarding, read_welcome_screen, read_widget
+from umbra_discord.payloads.scheduled_event import read_scheduled_events
+from umbra_discord.payloads.structure import read_sound
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 Fields = Mapping[str, Any]
 """Of an object, spelled as in `guild_state`."""
+_WEBHOOK_SECRETS = ("token", "url")
 
 
 class Call(msgspec.Struct, Generic[T_co], frozen=True):
@@ -102,11 +112,14 @@ def last_id_in(call: Call[Any]) -> str:
 
 
 def _written(raw: object) -> Written:
-    return Written(None, {k: v for k, v in fields_of(raw).items() if isinstance(v, str)})
+    texts = {k: v for k, v in fields_of(raw).items() if isinstance(v, str)}
+    return Written(None, {k: v for k, v in texts.items() if k not in _WEBHOOK_SECRETS})
 
 
 def _created(raw: object) -> Written:
-    return Written(snowflake(fields_of(raw).get("id")), _written(raw).texts)
+    fields, texts = fields_of(raw), _written(raw).texts
+    made = fields.get("id") or fields.get("sound_id") or fields.get("webhook_id")
+    return Written(invite_id(texts["code"]) if "code" in texts else snowflake(made), texts)
 
 
 def _one(read: Callable[[Any], T | None]) -> Callable[[Any], T]:
@@ -356,6 +369,82 @@ def _of_sticker(fields: Fields) -> Fields:
     return {name: "" if value is None else value for name, value in fields.items()}
 
 
+# Sounds and scheduled events
+
+
+def list_sounds(guild_id: str) -> Call[Listing[Sound]]:
+    path = f"/guilds/{guild_id}/soundboard-sounds"
+    return Call("GET", path, lambda raw: listing(read_sound, fields_of(raw).get("items")))
+
+
+def create_sound(guild_id: str, fields: Fields) -> Call[Written]:
+    return write("POST", f"/guilds/{guild_id}/soundboard-sounds", fields)
+
+
+def edit_sound(guild_id: str, sound_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/soundboard-sounds/{sound_id}", fields)
+
+
+def delete_sound(guild_id: str, sound_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/soundboard-sounds/{sound_id}")
+
+
+def list_scheduled_events(guild_id: str) -> Call[Listing[ScheduledEvent]]:
+    return Call("GET", f"/guilds/{guild_id}/scheduled-events", read_scheduled_events)
+
+
+def create_scheduled_event(guild_id: str, fields: Fields) -> Call[Written]:
+    body = {**_of_event(fields), "privacy_level": 2}
+    return write("POST", f"/guilds/{guild_id}/scheduled-events", body)
+
+
+def edit_scheduled_event(guild_id: str, event_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/scheduled-events/{event_id}", _of_event(fields))
+
+
+def delete_scheduled_event(guild_id: str, event_id: str) -> Call[Written]:
+    return write("DELETE", f"/guilds/{guild_id}/scheduled-events/{event_id}")
+
+
+def _of_event(fields: Fields) -> Fields:
+    body = dict(fields)
+    if "location" in body:
+        location = body.pop("location")
+        body["entity_metadata"] = {"location": location} if location else None
+    if rule := body.get("recurrence_rule"):
+        # Its ways of choosing days exclude each other.
+        body["recurrence_rule"] = {k: v for k, v in rule.items() if v not in ((), [])}
+    return body
+
+
+# Onboarding, the welcome screen and the widget
+
+
+def get_onboarding(guild_id: str) -> Call[Onboarding]:
+    return Call("GET", f"/guilds/{guild_id}/onboarding", _one(read_onboarding))
+
+
+def set_onboarding(guild_id: str, fields: Fields) -> Call[Written]:
+    return write("PUT", f"/guilds/{guild_id}/onboarding", fields)
+
+
+def get_welcome_screen(guild_id: str) -> Call[WelcomeScreen]:
+    return Call("GET", f"/guilds/{guild_id}/welcome-screen", _one(read_welcome_screen))
+
+
+def edit_welcome_screen(guild_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/guilds/{guild_id}/welcome-screen", fields)
+
+
+def get_widget(guild_id: str) -> Call[Widget]:
+    return Call("GET", f"/guilds/{guild_id}/widget", _one(read_widget))
+
+
+def edit_widget(guild_id: str, fields: Fields) -> Call[Written]:
+    body = {name.removeprefix("widget_"): value for name, value in fields.items()}
+    return write("PATCH", f"/guilds/{guild_id}/widget", body)
+
+
 # AutoMod rules
 
 
@@ -399,6 +488,16 @@ def list_invites(guild_id: str) -> Call[list[Invite]]:
     return Call("GET", f"/guilds/{guild_id}/invites", read)
 
 
+def list_permanent_invites(guild_id: str) -> Call[Listing[PermanentInvite]]:
+    return Call("GET", f"/guilds/{guild_id}/invites", read_permanent_invites)
+
+
+def create_permanent_invite(channel_id: str, fields: Fields) -> Call[Written]:
+    """Without `unique`, Discord may hand out an earlier one again."""
+    terms = {name: value for name, value in fields.items() if value}
+    return write("POST", f"/channels/{channel_id}/invites", terms | {"max_age": 0, "unique": True})
+
+
 def delete_invite(code: str) -> Call[Written]:
     return write("DELETE", f"/invites/{quote(code, safe='')}")
 
@@ -423,6 +522,16 @@ def create_webhook(channel_id: str, fields: Fields) -> Call[str]:
         lambda raw: snowflake(fields_of(raw).get("id")),
         fields,
     )
+
+
+def follow_channel(source_channel_id: str, channel_id: str) -> Call[Written]:
+    """The bot must be able to see the source."""
+    body = {"webhook_channel_id": channel_id}
+    return write("POST", f"/channels/{source_channel_id}/followers", body)
+
+
+def edit_webhook(webhook_id: str, fields: Fields) -> Call[Written]:
+    return write("PATCH", f"/webhooks/{webhook_id}", fields)
 
 
 def delete_webhook(webhook_id: str) -> Call[Written]:

@@ -11,6 +11,8 @@ from umbra_discord import payloads
 from umbra_discord.feed.event import AUDIT_EVENT, HEARTBEAT_EVENT, GatewayEvent, Heartbeat
 from umbra_discord.payloads.guild import read_guild_ref
 from umbra_discord.payloads.lenient import fields_of, listing, note_unreadable, snowflake
+from umbra_discord.payloads.scheduled_event import has_ended, read_scheduled_event
+from umbra_discord.payloads.structure import read_sound
 
 T_co = TypeVar("T_co", covariant=True)
 
@@ -77,6 +79,20 @@ STICKERS_UPDATE = EventType(
 AUTOMOD_RULE_CREATE = EventType("AUTO_MODERATION_RULE_CREATE", payloads.read_automod_rule)
 AUTOMOD_RULE_UPDATE = EventType("AUTO_MODERATION_RULE_UPDATE", payloads.read_automod_rule)
 AUTOMOD_RULE_DELETE = EventType("AUTO_MODERATION_RULE_DELETE", _under("id", _id))
+
+SOUND_CREATE = EventType("GUILD_SOUNDBOARD_SOUND_CREATE", read_sound)
+SOUND_UPDATE = EventType("GUILD_SOUNDBOARD_SOUND_UPDATE", read_sound)
+SOUND_DELETE = EventType("GUILD_SOUNDBOARD_SOUND_DELETE", _under("sound_id", _id))
+SOUNDS_UPDATE = EventType("GUILD_SOUNDBOARD_SOUNDS_UPDATE", _under("guild_id", _id))
+"""Discord does not say whether it lists them all."""
+
+SCHEDULED_EVENT_CREATE = EventType("GUILD_SCHEDULED_EVENT_CREATE", read_scheduled_event)
+SCHEDULED_EVENT_DELETE = EventType("GUILD_SCHEDULED_EVENT_DELETE", _under("id", _id))
+SCHEDULED_EVENT_UPDATE: EventType[object] = EventType(
+    "GUILD_SCHEDULED_EVENT_UPDATE",
+    lambda raw: (SCHEDULED_EVENT_DELETE if has_ended(raw) else SCHEDULED_EVENT_CREATE).reader(raw),
+)
+"""The event, or just its id once it is completed or canceled."""
 
 WEBHOOKS_UPDATE = EventType("WEBHOOKS_UPDATE", _under("channel_id", _id))
 

@@ -17,6 +17,7 @@ _FULL_SIZE = "size=4096"
 """Without a size, a guild's images come as thumbnails. Discord never enlarges one."""
 _LOTTIE, _GIF = 3, 4
 _SIGNATURES = {b"GIF8": "image/gif", b"\xff\xd8": "image/jpeg", b"RIFF": "image/webp"}
+_SIGNATURES |= {b"OggS": "audio/ogg", b"ID3": "audio/mpeg", b"\xff": "audio/mpeg"}
 
 
 class ImageSource(NamedTuple):
@@ -36,6 +37,15 @@ def role_icon(role_id: str, image_hash: str) -> ImageSource:
 
 def avatar(owner_id: str, image_hash: str) -> ImageSource:
     return _in_best_format(f"avatars/{owner_id}/{image_hash}", is_animated=False)
+
+
+def event_cover(event_id: str, image_hash: str) -> ImageSource:
+    return _in_best_format(f"guild-events/{event_id}/{image_hash}", is_animated=False)
+
+
+def sound_file(sound_id: str) -> ImageSource:
+    """A sound is stored and uploaded just as an image is."""
+    return ImageSource((f"soundboard-sounds/{sound_id}",))
 
 
 def emoji_image(emoji: Emoji) -> ImageSource:

@@ -24,6 +24,8 @@ _UNTIL_LEARNT: dict[str, Limit | None] = {
     f"PATCH {_GUILD}/roles/{{id}}": Limit(1000, 86_400),
     f"POST {_GUILD}/emojis": Limit(50, 3600),
     f"POST {_GUILD}/stickers": Limit(50, 3600),
+    f"POST {_GUILD}/scheduled-events": Limit(5, 60),
+    f"POST {_CHANNEL}/invites": Limit(5, 15),
     f"PATCH {_CHANNEL}": Limit(5, 15),
     f"PUT {_CHANNEL}/permissions/{{id}}": Limit(10, 15),
     f"DELETE {_CHANNEL}/permissions/{{id}}": Limit(10, 15),

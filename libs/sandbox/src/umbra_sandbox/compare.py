@@ -4,18 +4,26 @@ A recreated role or channel has a new id, so objects go by name instead. Those t
 are told apart by their order: the second role called Red is `Red (2)`.
 """
 
+import hashlib
+import json
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from umbra_sandbox import fingerprints
 from umbra_sandbox.client import SandboxClient, SandboxUser
 from umbra_sandbox.discord.guild_settings import CHANNEL_SETTINGS, IMAGE_SETTINGS, PLAIN_SETTINGS
 from umbra_sandbox.discord.model import ChannelType, Json
+from umbra_sandbox.discord.world import timestamp
 
 _PAGE = 1000
 _VOCAL = (ChannelType.VOICE, ChannelType.STAGE)
 _NOT_CONTENT = ("id", "guild_id", "position", "parent_id", "last_message_id", "user", "creator_id")
+_NEW_WHEN_REMADE = (
+    *("id", "sound_id", "guild_id", "token", "url", "source_guild"),
+    *("user", "creator", "creator_id", "application_id"),
+)
 
 Labels = dict[str, str]
 """By id, the name that stands in for it."""
@@ -99,8 +107,70 @@ def _rule(rule: Json, labels: Labels) -> Json:
     return _content(rule) | exempt | {"actions": actions}
 
 
-async def read_guild(client: SandboxClient, guild_id: str, reader: SandboxUser) -> Reading:
-    """Read as `reader`, who should be the owner: anyone else may not see everything."""
+def _by_label(value: Any, labels: Labels, key: str = "") -> Any:
+    """A payload without ids of its own, and with names in place of those that it refers to."""
+    if isinstance(value, dict):
+        kept = {k: v for k, v in value.items() if k not in _NEW_WHEN_REMADE}
+        return {k: _by_label(v, labels, k) for k, v in kept.items()}
+    if key.endswith("_ids"):
+        return _named(value, labels)
+    if isinstance(value, list):
+        return [_by_label(each, labels) for each in value]
+    return labels.get(value, value) if key.endswith("_id") else value
+
+
+async def _read_the_rest(
+    client: SandboxClient, guild_id: str, reader: SandboxUser, labels: Labels
+) -> Json:
+    async def get(path: str) -> Any:
+        return await client.api(reader, "GET", f"/guilds/{guild_id}/{path}")
+
+    def in_any_order(payloads: list[Json]) -> list[Json]:
+        return sorted(_by_label(payloads, labels), key=lambda p: json.dumps(p, sort_keys=True))
+
+    onboarding, sounds = await get("onboarding"), (await get("soundboard-sounds"))["items"]
+    events, webhooks = await get("scheduled-events"), await get("webhooks")
+    for option in (each for prompt in onboarding["prompts"] for each in prompt["options"]):
+        option["emoji_id"] = option["emoji"]["id"]
+    for sound in sounds:
+        content = await client.download(f"/soundboard-sounds/{sound['sound_id']}")
+        sound["sound"] = hashlib.sha256(content).hexdigest()
+    for holders, folder, name in (
+        (events, "guild-events", "image"),
+        (webhooks, "avatars", "avatar"),
+    ):
+        for each in holders:
+            each[name] = await fingerprints.of_hash(client, f"{folder}/{each['id']}", each[name])
+    for webhook in webhooks:
+        webhook["source_channel_id"] = webhook.pop("source_channel", {}).get("id")
+    invites = [
+        {name: each[name] for name in ("max_uses", "temporary")}
+        | {
+            "channel_id": each["channel"]["id"],
+            "role_ids": [r["id"] for r in each.get("roles", ())],
+        }
+        for each in await get("invites")
+        if not each["max_age"]
+    ]
+    return {
+        "onboarding": _by_label(onboarding, labels),
+        "welcome screen": _by_label(await get("welcome-screen"), labels),
+        "widget": _by_label(await get("widget"), labels),
+        "events": in_any_order(events),
+        "sounds": in_any_order(sounds),
+        "webhooks": in_any_order(webhooks),
+        "invites": in_any_order(invites),
+    }
+
+
+async def read_guild(
+    client: SandboxClient, guild_id: str, reader: SandboxUser, *, whole: bool = False
+) -> Reading:
+    """Read as `reader`, who should be the owner: anyone else may not see everything.
+
+    `whole` adds what is slow to read or soon over: onboarding, the welcome screen, the widget,
+    events, sounds, webhooks, permanent invites and timeouts.
+    """
     base = f"/guilds/{guild_id}"
 
     async def every(path: str) -> list[Json]:
@@ -139,6 +209,7 @@ async def read_guild(client: SandboxClient, guild_id: str, reader: SandboxUser) 
     for role in roles:
         role["icon"] = await fingerprints.of_hash(client, f"role-icons/{role['id']}", role["icon"])
 
+    members = await every("members")
     content = {
         "settings": {name: guild[name] for name in (*PLAIN_SETTINGS, *IMAGE_SETTINGS, "features")}
         | {name: labels.get(guild[name]) for name in CHANNEL_SETTINGS},
@@ -151,13 +222,17 @@ async def read_guild(client: SandboxClient, guild_id: str, reader: SandboxUser) 
         "channels": {labels[channel["id"]]: _channel(channel, labels) for channel in channels},
         "members": {
             member["user"]["id"]: {"nick": member["nick"], "roles": _named(member["roles"], labels)}
-            for member in await every("members")
+            for member in members
         },
         "bans": {ban["user"]["id"]: "banned" for ban in await every("bans")},
         "emojis": await expressions("emojis"),
         "stickers": await expressions("stickers"),
         "automod": {labels[rule["id"]]: _rule(rule, labels) for rule in rules},
     }
+    if whole:
+        content |= await _read_the_rest(client, guild_id, reader, labels)
+        ends = {each["user"]["id"]: each["communication_disabled_until"] for each in members}
+        content["timeouts"] = {i: end for i, end in ends.items() if end and end > timestamp()}
     ids = {
         f"{noun} {labels[each['id']]}": each["id"]
         for noun, group in (("role", roles), ("channel", channels))

@@ -35,7 +35,7 @@ def view(invocation: Invocation, job: RestoreJob) -> Reply:
     has_ended = job.finished_at is not None
     buttons = reports.restore_buttons(invocation.guild_id, job.id, has_ended=has_ended)
     title = invocation.say(f"restore_title.{job.status}", at=job.target_at)
-    lines = _report(invocation.say, job) if has_ended else _progress(invocation.say, job)
+    lines = _report(invocation, job) if has_ended else _progress(invocation.say, job)
     return Reply([title, *lines], buttons, follows=None if has_ended else job)
 
 
@@ -81,13 +81,17 @@ def _progress(say: Words, job: RestoreJob) -> Iterator[str]:
         yield say("restore.left", duration=reports.duration(say, job.estimate_s))
 
 
-def _report(say: Words, job: RestoreJob) -> Iterator[str]:
+def _report(invocation: Invocation, job: RestoreJob) -> Iterator[str]:
+    say = invocation.say
     yield reports.summary_line(say, job.summary)
     if job.error:
         yield say("restore.failed", cause=job.error)
     if job.status in ("failed", "canceled"):
         yield say("restore.stays")
-    yield from reports.notice_lines(job.skipped)
+    if job.notes:
+        # One message may not hold every new URL and code.
+        yield say("restore.full_report", url=invocation.page(f"/restores/{job.id}"))
+    yield from reports.notice_lines([*job.skipped, *job.notes])
 
 
 async def follow(invocation: Invocation, job: RestoreJob, show_reply: Show) -> None:

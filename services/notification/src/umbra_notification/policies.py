@@ -142,7 +142,10 @@ def is_news(event: GuildEvent, owner_id: str | None, *, end_is_awaited: bool = F
     match event:
         # The alert tells of an undo, but an edit makes no sound.
         case recovery.RestoreCompleted() if event.incident_id:
-            return end_is_awaited or event.result_summary.duration_s >= _LONG_UNDO_S
+            has_new_links = bool(event.new_webhook_urls or event.new_invite_codes)
+            return (
+                has_new_links or end_is_awaited or event.result_summary.duration_s >= _LONG_UNDO_S
+            )
         case recovery.RestoreEvent() if undone_incident(event):
             return isinstance(event, recovery.RestoreUsable | recovery.RestoreFailed)
         case GuildConfigUpdated():

@@ -316,9 +316,15 @@ class Writer:
             case recovery.RestoreCompleted() if event.incident_id:
                 yield reports.summary_line(words, event.result_summary)
                 yield from self._earlier_restore(event.earlier_members_left)
+                if replaced := [*self._replaced(event)]:
+                    yield from replaced
+                    yield words(
+                        "restore.report", url=self.page(f"/restores/{event.restore_job_id}")
+                    )
             case recovery.RestoreCompleted():
                 yield reports.summary_line(words, event.result_summary)
                 yield from self._earlier_restore(event.earlier_members_left)
+                yield from self._replaced(event)
                 yield words("restore.report", url=self.page(f"/restores/{event.restore_job_id}"))
                 yield from reports.notice_lines(event.skipped)
             case recovery.RestoreFailed():
@@ -327,6 +333,12 @@ class Writer:
             case recovery.RestoreCanceled():
                 yield reports.summary_line(words, event.result_summary)
                 yield words("restore.stays")
+
+    def _replaced(self, event: recovery.RestoreCompleted) -> Iterator[str]:
+        if event.new_webhook_urls:
+            yield self.words("restore.new_urls", count=event.new_webhook_urls)
+        if event.new_invite_codes:
+            yield self.words("restore.new_codes", count=event.new_invite_codes)
 
     def _restore_goes_on(self, event: recovery.RestoreUsable) -> Iterator[str]:
         words, waiting, locked_out = self.words, event.members_left, event.members_locked_out

@@ -20,7 +20,7 @@ from umbra_recovery.restore import jobs
 from umbra_recovery.restore.instants import InstantReader, Reading
 from umbra_recovery.restore.operations import Restores
 from umbra_recovery.restore.planning.model import Selection
-from umbra_recovery.restore.previews import deleted_ids, deletes_channels
+from umbra_recovery.restore.previews import deleted_ids, deletes_channels, deletes_from_channels
 from umbra_recovery.restore.proposals import Proposal, load_proposal
 from umbra_recovery.restore.targets import propose_instant, propose_snapshot
 from umbra_recovery.structure.fields import names_in
@@ -90,6 +90,8 @@ class RestoreRequests:
         guild.require(Feature.RESTORE)
         if deletes_channels(proposal):
             await context.require_owner(actor, guild_id, "delete_channels", Standing.OWNER)
+        elif deletes_from_channels(proposal):
+            await context.require_owner(actor, guild_id, "restore", Standing.OWNER)
         if proposal.undo_of:
             current, fresh = await (
                 propose_revert(context, self._mirror, guild_id, proposal.reverted_job_ids)

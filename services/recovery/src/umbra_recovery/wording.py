@@ -31,12 +31,15 @@ class Wording:
     def notice(self, finding: Finding, locale: Locale) -> Notice:
         """In plain text, which whoever shows it must escape."""
         phrases, key = WORDS[locale].phrases, f"{self.section}.{finding.code}"
+        # What a guild has one of has no name but that of its kind.
+        is_kind = finding.item_id and finding.name in ("", finding.item_id)
+        name = phrases.get(f"part.{finding.item_id}", finding.name) if is_kind else finding.name
         return Notice(
             code=finding.code,
-            message=phrases[f"{key}.message"].format(name=finding.name, detail=finding.detail),
+            message=phrases[f"{key}.message"].format(name=name, detail=finding.detail),
             remedy=phrases[f"{key}.remedy"].format_map(_REMEDIES[locale]),
             item_id=finding.item_id,
-            item_name=finding.name,
+            item_name=name,
             severity=self.severities.get(finding.code, "warning"),
         )
 
@@ -67,6 +70,8 @@ FINDINGS = Wording(
         "mentions_follow": "info",
         "overwrite_of_absent_member": "info",
         "members_left": "info",
+        "event_interest_lost": "info",
+        "never_saved": "info",
         "members_awaited": "info",
         "owner_nickname": "info",
         "backup_forum_guessed": "info",

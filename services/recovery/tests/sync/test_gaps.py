@@ -220,7 +220,9 @@ async def test_everything_is_fetched_when_the_log_cannot_tell(stage, monkeypatch
     await new_session(stage, scenes, ban_behind_a_page_of_entries)
     await settled(scene)
 
-    assert await calls(scene) == {LOG: 1, BANS: 1, RULES: 1}
+    rest = ("/webhooks", "/invites", "/scheduled-events", "/soundboard-sounds", "/onboarding")
+    listed = (LOG, BANS, RULES, *rest, "/welcome-screen", "/widget")
+    assert await calls(scene) == dict.fromkeys(listed, 1)
     assert list((await mirror_of(scene)).bans) == [scene.members[0]]
 
 

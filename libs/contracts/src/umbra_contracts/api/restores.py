@@ -40,7 +40,7 @@ class PreviewRequest(GuildRef):
 class PreviewStep(Model):
     action: Literal["create", "update", "delete", "reorder"]
     kind: str
-    """As in `Change.kind`, or `webhook` for one that an incident's suspect made."""
+    """As in `Change.kind`, or `timeout`, or `bot` for one that an incident's suspect added."""
     scope: Scope
     item_id: str
     name: str
@@ -96,6 +96,9 @@ class RestoreJob(Model):
     """Those of `members_left` who cannot use all their channels until their turn."""
     earlier_members_left: int = 0
     """Those to whom an earlier restore is still giving roles back."""
+    notes: list[Notice] = []
+    """Each webhook with a new URL and each invite with its old and new code. Once the job has
+    ended, also what no restore can bring back."""
     purpose: Purpose = "restore"
     """Other work is done by such a job too. It is not listed among the restores."""
 

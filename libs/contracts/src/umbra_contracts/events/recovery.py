@@ -91,6 +91,9 @@ class RestoreCompleted(RestoreEvent):
     """The incident that it undid."""
     earlier_members_left: int = 0
     """Those to whom an earlier restore is still giving roles back."""
+    new_webhook_urls: int = 0
+    new_invite_codes: int = 0
+    """How many came back under another. The job names them."""
 
 
 class RestoreFailed(RestoreEvent):

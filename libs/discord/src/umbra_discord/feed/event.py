@@ -12,8 +12,9 @@ HEARTBEAT_EVENT = "HEARTBEAT"
 """Umbra's own: Discord has just answered a shard. It names no guild."""
 HEARTBEAT_EVERY_S = 10
 
-INTENTS = 1 << 0 | 1 << 1 | 1 << 2 | 1 << 3 | 1 << 5 | 1 << 20
-"""Guilds, members (the only privileged one), moderation, expressions, webhooks, AutoMod rules."""
+INTENTS = 1 << 0 | 1 << 1 | 1 << 2 | 1 << 3 | 1 << 5 | 1 << 16 | 1 << 20
+"""Guilds, members (the only privileged one), moderation, expressions, webhooks, scheduled events
+and AutoMod rules."""
 
 
 def partition_of(guild_id: str) -> int:

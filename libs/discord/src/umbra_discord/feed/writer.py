@@ -67,6 +67,7 @@ FORWARDED = _NAMED_BY_ID | {
     AUDIT_EVENT,
     "GUILD_EMOJIS_UPDATE",
     "GUILD_STICKERS_UPDATE",
+    "GUILD_SOUNDBOARD_SOUNDS_UPDATE",
     "GUILD_BAN_ADD",
     "GUILD_BAN_REMOVE",
     "GUILD_MEMBER_ADD",
@@ -75,7 +76,10 @@ FORWARDED = _NAMED_BY_ID | {
     "WEBHOOKS_UPDATE",
     *(
         f"{subject}_{change}"
-        for subject in ("GUILD_ROLE", "CHANNEL", "AUTO_MODERATION_RULE")
+        for subject in (
+            *("GUILD_ROLE", "CHANNEL", "AUTO_MODERATION_RULE"),
+            *("GUILD_SCHEDULED_EVENT", "GUILD_SOUNDBOARD_SOUND"),
+        )
         for change in ("CREATE", "UPDATE", "DELETE")
     ),
 }

@@ -9,6 +9,7 @@ import msgspec
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import Overwrite
+from umbra_discord.payloads.invite import invite_id, is_permanent
 from umbra_discord.payloads.lenient import (
     Convert,
     PartlyRead,
@@ -39,12 +40,16 @@ class AuditType(IntEnum):
     MEMBER_UPDATE, MEMBER_ROLES, BOT_ADD = 24, 25, 28
     ROLE_CREATE, ROLE_UPDATE, ROLE_DELETE = 30, 31, 32
     INVITE_CREATE, INVITE_DELETE = 40, 42
-    WEBHOOK_CREATE, WEBHOOK_DELETE = 50, 52
+    WEBHOOK_CREATE, WEBHOOK_UPDATE, WEBHOOK_DELETE = 50, 51, 52
     MESSAGE_BULK_DELETE = 73
     INTEGRATION_DELETE = 82
     THREAD_CREATE, THREAD_DELETE = 110, 112
     EMOJI_CREATE, EMOJI_UPDATE, EMOJI_DELETE = 60, 61, 62
     STICKER_CREATE, STICKER_UPDATE, STICKER_DELETE = 90, 91, 92
+    EVENT_CREATE, EVENT_UPDATE, EVENT_DELETE = 100, 101, 102
+    SOUND_CREATE, SOUND_UPDATE, SOUND_DELETE = 130, 131, 132
+    PROMPT_CREATE, PROMPT_UPDATE, PROMPT_DELETE = 163, 164, 165
+    ONBOARDING_CREATE, ONBOARDING_UPDATE = 166, 167
     AUTOMOD_RULE_CREATE, AUTOMOD_RULE_UPDATE, AUTOMOD_RULE_DELETE = 140, 141, 142
 
 
@@ -54,6 +59,7 @@ OVERWRITE_TYPES = (
     AuditType.OVERWRITE_DELETE,
 )
 _CHANNEL_SIDES: dict[int, str] = {AuditType.CHANNEL_CREATE: "new", AuditType.CHANNEL_DELETE: "old"}
+_INVITE_SIDES: dict[int, str] = {AuditType.INVITE_CREATE: "new", AuditType.INVITE_DELETE: "old"}
 _EDITS = {each for each in AuditType if each.name.endswith("_UPDATE")}
 
 
@@ -70,6 +76,7 @@ class AuditLogEntry(Model, omit_defaults=True):
     """See `audit_log.with_true_actors` for the entries where Discord gets this wrong."""
     actor_name: str | None = None
     target_id: str | None = None
+    """For an invite, which Discord names only by its code, `invite_id` of that."""
     facets: tuple[str, ...] = ()
     """What an edit touched: fields by name, and roles or overwrites by id."""
     reason: str | None = None
@@ -95,6 +102,7 @@ class AuditLogEntry(Model, omit_defaults=True):
     """What a new invite gives to whoever uses it."""
     integration_type: str | None = None
     """Set when Twitch, YouTube or the like did it, whoever `actor_id` names."""
+    is_permanent_invite: bool = False
 
     @property
     def is_self_change(self) -> bool:
@@ -175,13 +183,15 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
             side("permissions", "new", digits, 0)
         )
     had, has = (side("features", which, each(_text), ()) for which in ("old", "new"))
+    code = side("code", _INVITE_SIDES[kind], _text) if kind in _INVITE_SIDES else None
+    terms = {key: change.get("new_value") for key, change in changes.items()} if code else {}
     return AuditLogEntry(
         id=head.id,
         at=datetime.fromtimestamp(time_of(head.id), UTC),
         action_type=kind,
         actor_id=head.user_id,
         actor_name=(names or {}).get(head.user_id or ""),
-        target_id=head.target_id,
+        target_id=invite_id(code) if code else head.target_id,
         facets=tuple(dict.fromkeys(facets)),
         reason=head.reason or None,
         values=_values(changes) if kind in _EDITS or is_overwrite else {},
@@ -201,6 +211,7 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
         features_lost=tuple(name for name in had if name not in has),
         invite_roles=side("role_ids", "new", snowflakes, ()),
         integration_type=read(options.get("integration_type"), _integration_type),
+        is_permanent_invite=is_permanent(terms),
     )
 
 

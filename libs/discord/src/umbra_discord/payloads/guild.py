@@ -7,14 +7,28 @@ from typing import Any
 import msgspec
 
 from umbra_contracts.base import Model
-from umbra_contracts.guild_state import Channel, Emoji, GuildSettings, Member, Role, Sticker
+from umbra_contracts.guild_state import (
+    Channel,
+    Emoji,
+    GuildSettings,
+    Member,
+    Role,
+    ScheduledEvent,
+    Sound,
+    Sticker,
+    VanityUrl,
+    Widget,
+)
 from umbra_discord.payloads.lenient import Listing, Reader, digits, each, listing, snowflake
+from umbra_discord.payloads.newcomers import read_guilds_widget, read_vanity_url
 from umbra_discord.payloads.people import AwareTime, read_member
+from umbra_discord.payloads.scheduled_event import read_scheduled_events
 from umbra_discord.payloads.structure import (
     image_hash,
     read_channel,
     read_emoji,
     read_role,
+    read_sound,
     read_sticker,
 )
 
@@ -45,6 +59,12 @@ class Guild:
     joined_at: datetime | None
     member_count: int | None
     pauses: Pauses = field(default_factory=Pauses)
+    vanity_url: VanityUrl = field(default_factory=VanityUrl)
+    widget: Widget | None = None
+    """Discord may leave it out."""
+    scheduled_events: Listing[ScheduledEvent] | None = None
+    """Only in GUILD_CREATE, like `sounds`."""
+    sounds: Listing[Sound] | None = None
 
 
 class GuildRef(Model):
@@ -96,6 +116,7 @@ def read_guild(raw: Any) -> Guild | None:
     def listed(name: str, read: Any) -> Any:
         return None if raw.get(name) is None else listing(read, raw[name])
 
+    events = raw.get("guild_scheduled_events")
     return Guild(
         id=extras.id,
         settings=settings,
@@ -107,4 +128,8 @@ def read_guild(raw: Any) -> Guild | None:
         joined_at=extras.joined_at,
         member_count=extras.member_count or extras.approximate_member_count,
         pauses=extras.incidents_data or Pauses(),
+        vanity_url=read_vanity_url(raw) or VanityUrl(),
+        widget=read_guilds_widget(raw) if "widget_enabled" in raw else None,
+        scheduled_events=None if events is None else read_scheduled_events(events),
+        sounds=listed("soundboard_sounds", read_sound),
     )

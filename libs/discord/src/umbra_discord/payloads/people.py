@@ -60,6 +60,7 @@ def read_member(raw: Any) -> Member | None:
         user, nick, roles = raw["user"], raw.get("nick"), raw["roles"]
         name, is_bot = user["username"], user.get("bot", False)
         is_usual = type(name) is str and type(is_bot) is bool and type(roles) is list
+        is_usual &= raw.get("communication_disabled_until") is None
         if is_usual and (nick is None or type(nick) is str):
             held = tuple(sorted(set(map(snowflake, roles))))
             user_id, joined_at = snowflake(user["id"]), msgspec.convert(raw["joined_at"], AwareTime)

@@ -1,9 +1,8 @@
-"""Roles, channels, emoji, stickers, AutoMod rules and webhooks."""
+"""Roles, channels, emoji, stickers, sounds, AutoMod rules and webhooks."""
 
 import re
 from typing import Any
 
-from umbra_contracts.base import Model
 from umbra_contracts.guild_state import (
     AutoModRule,
     Channel,
@@ -11,10 +10,12 @@ from umbra_contracts.guild_state import (
     DefaultReaction,
     Emoji,
     ForumTag,
+    GuildWebhook,
     Overwrite,
     OverwriteType,
     Role,
     RoleColors,
+    Sound,
     Sticker,
 )
 from umbra_discord.payloads.lenient import (
@@ -23,31 +24,17 @@ from umbra_discord.payloads.lenient import (
     count,
     digits,
     each,
+    fields_of,
     note_unreadable,
     snowflake,
     snowflakes,
 )
 
-_INCOMING = 1
+Webhook = GuildWebhook
+
 _OBFUSCATED = 1 << 17
 _THREADS_AND_DMS = (1, 3, 10, 11, 12)
 _CHANNEL_TYPES = {*ChannelType, *_THREADS_AND_DMS}
-
-
-class Webhook(Model):
-    """Without its token."""
-
-    id: str
-    name: str | None = None
-    channel_id: str | None = None
-    type: int = _INCOMING
-    avatar: str | None = None
-    guild_id: str | None = None
-
-    @property
-    def has_url(self) -> bool:
-        """Anyone who knows it can post."""
-        return self.type == _INCOMING
 
 
 def is_hidden(channel: Channel) -> bool:
@@ -104,6 +91,13 @@ def _automod_action(action: Any) -> dict[str, Any]:
     return action | {"metadata": action["metadata"] | {"channel_id": snowflake(channel_id)}}
 
 
+def _with_source_and_creator(webhook: dict[str, Any]) -> dict[str, Any]:
+    return webhook | {
+        "source_channel_id": fields_of(webhook.get("source_channel")).get("id"),
+        "creator_id": fields_of(webhook.get("user")).get("id"),
+    }
+
+
 _read_overwrite = Reader(
     "overwrite",
     Overwrite,
@@ -149,4 +143,7 @@ read_automod_rule = Reader(
         "exempt_channels": snowflakes,
     },
 )
-read_webhook = Reader("webhook", Webhook, converters={"avatar": image_hash})
+read_sound = Reader("sound", Sound, prepare=lambda sound: sound | {"id": sound.get("sound_id")})
+read_webhook = Reader(
+    "webhook", Webhook, prepare=_with_source_and_creator, converters={"avatar": image_hash}
+)

@@ -149,6 +149,10 @@ class GuildControls(Connection):
     async def require_mfa(self, guild_id: str, on: bool = True) -> None:
         await self.control("PATCH", f"/guilds/{guild_id}", {"mfa_level": int(on)})
 
+    async def set_vanity_url(self, guild_id: str, code: str | None) -> None:
+        """As the owner would. No bot can."""
+        await self.control("PATCH", f"/guilds/{guild_id}", {"vanity_url_code": code or ""})
+
     async def detect_raid(self, guild_id: str, on: bool = True) -> None:
         """Set or clear Discord's own verdict, `incidents_data.raid_detected_at`."""
         await self.control("PATCH", f"/guilds/{guild_id}", {"raid_detected": on})

@@ -26,7 +26,7 @@ from umbra_sandbox.responses import json_response
 routes = web.RouteTableDef()
 
 _GUILD = "/_sandbox/guilds/{guild_id}"
-_OWNERS_OWN_CHANGES = {"owner_id", "mfa_level"}
+_OWNERS_OWN_CHANGES = {"owner_id", "mfa_level", "vanity_url_code"}
 
 Tier = Literal[0, 1, 2, 3]
 
@@ -50,6 +50,8 @@ class GuildChanges(Body):
     mfa_level: Literal[0, 1] | None = None
     unavailable: bool | None = None
     raid_detected: bool | None = None
+    vanity_url_code: str | None = None
+    """Empty takes it away."""
 
 
 @routes.post("/_sandbox/guilds")
@@ -104,6 +106,8 @@ async def change_guild(request: web.Request) -> web.Response:
             **(guild.settings["incidents_data"] or {}),
             "raid_detected_at": timestamp() if changes.raid_detected else None,
         }
+    if changes.vanity_url_code is not None:
+        guild.settings["vanity_url_code"] = changes.vanity_url_code or None
     if changes.mfa_level is not None:
         guild.settings["mfa_level"] = changes.mfa_level
     after = payloads.guild(guild)

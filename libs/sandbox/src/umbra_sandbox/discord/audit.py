@@ -7,7 +7,7 @@ from umbra_sandbox.discord.guild_settings import IMAGE_SETTINGS
 from umbra_sandbox.discord.model import Guild, Json
 
 _NOT_AUDITED = frozenset(("id", "guild_id", "position", "last_message_id", "managed", "user"))
-_AUDIT_KEYS = {name: f"{name}_hash" for name in (*IMAGE_SETTINGS, "avatar")}
+_AUDIT_KEYS = {name: f"{name}_hash" for name in (*IMAGE_SETTINGS, "avatar", "image")}
 
 
 class Audit(IntEnum):
@@ -47,9 +47,15 @@ class Audit(IntEnum):
     STICKER_CREATE = 90
     STICKER_UPDATE = 91
     STICKER_DELETE = 92
+    EVENT_CREATE = 100
+    EVENT_UPDATE = 101
+    EVENT_DELETE = 102
     THREAD_CREATE = 110
     THREAD_UPDATE = 111
     THREAD_DELETE = 112
+    SOUND_CREATE = 130
+    SOUND_UPDATE = 131
+    SOUND_DELETE = 132
     AUTOMOD_CREATE = 140
     AUTOMOD_UPDATE = 141
     AUTOMOD_DELETE = 142

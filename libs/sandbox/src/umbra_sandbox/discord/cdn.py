@@ -25,7 +25,7 @@ _CONTENT_TYPES = {
     "json": _LOTTIE,
 }
 _SIZES = {str(1 << power) for power in range(4, 13)}
-_THUMBNAILED = {folder for folder, _, _ in IMAGE_SETTINGS.values()}
+_THUMBNAILED = {folder for folder, _, _ in IMAGE_SETTINGS.values()} | {"guild-events"}
 
 
 async def serve(request: web.Request) -> web.Response:
@@ -40,7 +40,9 @@ async def serve(request: web.Request) -> web.Response:
     )
     if fault and (failure := await _failure(fault, request)) is not None:
         return failure
-    if not path.startswith("attachments/"):
+    if path.startswith("soundboard-sounds/"):
+        asset = _stored(world, path)
+    elif not path.startswith("attachments/"):
         asset = await _image(world, request)
     elif attachments.link_is_valid(world, path, request.query):
         asset = _stored(world, path)

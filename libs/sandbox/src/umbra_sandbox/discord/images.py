@@ -46,13 +46,18 @@ def dimensions(image: Asset) -> tuple[int, ...]:
     return struct.unpack_from(">II", header, 16)
 
 
+def content_of(uri: object) -> bytes:
+    """Empty for anything but a data URI."""
+    match = _DATA_URI.fullmatch(uri) if isinstance(uri, str) else None
+    try:
+        return base64.b64decode(match[1], validate=True) if match else b""
+    except ValueError:
+        return b""
+
+
 def data_uri(largest: int) -> Check:
     def check(value: Any) -> Asset:
-        match = _DATA_URI.fullmatch(value) if isinstance(value, str) else None
-        try:
-            data = base64.b64decode(match[1], validate=True) if match else b""
-        except ValueError:
-            data = b""
+        data = content_of(value)
         if (content_type := image_type(data)) is None:
             raise invalid("IMAGE_INVALID", "Invalid image data")
         if len(data) > largest:

@@ -173,6 +173,9 @@ class Guild(Struct):
     distortions: dict[str, Distortion] = {}
     """By object id, the fields that are laid over it whenever it is served."""
     threads: dict[str, Thread] = {}
+    scheduled_events: dict[str, Json] = {}
+    sounds: dict[str, Json] = {}
+    welcome_screen: Json = {}
 
     @property
     def features(self) -> list[str]:

@@ -48,6 +48,8 @@ def stored_prompts(world: World, guild: Guild, asked: list[Json]) -> list[Json]:
             raise refusal(10011)
         if not guild.channels.keys() >= set(channel_ids):
             raise refusal(10003)
+        if given.get("emoji_id") and given["emoji_id"] not in guild.emojis:
+            raise refusal(10014)
         return {
             "id": id_of(given),
             "title": given["title"],

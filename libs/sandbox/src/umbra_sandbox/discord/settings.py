@@ -112,6 +112,9 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
     channel_delete_permission: Literal["either", "guild", "channel"] = "either"
     category_overwrite_allows_create: bool = True
     bot_mfa_field: Literal["owner", "always_true", "always_false"] = "owner"
+    sound_slots: PerTier = (8, 24, 36, 48)
+    unset_welcome_screen_is_unknown: bool = False
+    permanent_invites_reused: bool = False
 
     @property
     def rationing(self) -> bool:

@@ -93,7 +93,7 @@ def report(job: api.RestoreJob) -> None:
         click.echo(remark)
     if job.earlier_members_left:
         click.echo(f"Members still waiting for an earlier restore: {job.earlier_members_left:,}")
-    print_notices(job.skipped)
+    print_notices([*job.skipped, *job.notes])
 
 
 def print_notices(notices: list[Notice]) -> None:

@@ -95,7 +95,7 @@ async def has_restored_since(conn: Connection, *, guild_id: str, since: datetime
 
 
 _LIST_JOBS_OF_INCIDENT = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs WHERE guild_id = $1 AND incident_id = $2 ORDER BY id
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose, losses FROM restore_jobs WHERE guild_id = $1 AND incident_id = $2 ORDER BY id
 """
 
 

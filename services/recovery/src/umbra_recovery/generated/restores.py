@@ -102,7 +102,7 @@ async def create_job(
 
 
 _GET_JOB = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs WHERE id = $1
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose, losses FROM restore_jobs WHERE id = $1
 """
 
 
@@ -111,7 +111,7 @@ async def get_job(conn: Connection, *, id: UUID) -> tables.RestoreJobsRow | None
 
 
 _GET_JOB_OF_PREVIEW = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs WHERE preview_id = $1 AND guild_id = $2
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose, losses FROM restore_jobs WHERE preview_id = $1 AND guild_id = $2
 """
 
 
@@ -124,7 +124,7 @@ async def get_job_of_preview(
 
 
 _GET_OPEN_JOB = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL ORDER BY id DESC LIMIT 1
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose, losses FROM restore_jobs WHERE guild_id = $1 AND finished_at IS NULL ORDER BY id DESC LIMIT 1
 """
 
 
@@ -142,7 +142,7 @@ async def list_open_jobs(conn: Connection) -> list[UUID]:
 
 
 _LIST_JOBS = """
-SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose FROM restore_jobs
+SELECT id, guild_id, preview_id, status, requested_by, locale, target_at, snapshot_id, incident_id, pre_restore_snapshot_id, steps_total, waiting_until, waiting_reason, summary, skipped, error, traceparent, created_at, finished_at, usable_at, expected_end, purpose, losses FROM restore_jobs
 WHERE guild_id = $1 AND ($2::uuid IS NULL OR id < $2)
 AND purpose = 'restore' ORDER BY id DESC LIMIT $3
 """
@@ -441,6 +441,42 @@ async def mark_step(
     refusal: str | None,
 ) -> None:
     await run(conn, _MARK_STEP, [job_id, number, status, new_id, refusal])
+
+
+_SET_NEW_CODE = """
+UPDATE restore_steps SET new_code = $3 WHERE job_id = $1 AND number = $2
+"""
+
+
+async def set_new_code(
+    conn: Connection, *, job_id: UUID, number: int, new_code: str | None
+) -> None:
+    await run(conn, _SET_NEW_CODE, [job_id, number, new_code])
+
+
+class ListReplacementsRow(msgspec.Struct, frozen=True):
+    step: bytes
+    new_id: str | None
+    new_code: str | None
+
+
+_LIST_REPLACEMENTS = """
+SELECT step, new_id, new_code FROM restore_steps
+WHERE job_id = $1 AND step ? 'original' AND status = 'done' ORDER BY number
+"""
+
+
+async def list_replacements(conn: Connection, *, job_id: UUID) -> list[ListReplacementsRow]:
+    return await fetch_all(conn, _LIST_REPLACEMENTS, [job_id], args_row(ListReplacementsRow))
+
+
+_SET_LOSSES = """
+UPDATE restore_jobs SET losses = $2 WHERE id = $1
+"""
+
+
+async def set_losses(conn: Connection, *, id: UUID, losses: object) -> None:
+    await run(conn, _SET_LOSSES, [id, as_json(losses)])
 
 
 _MARK_STEP_RESENT = """

@@ -197,6 +197,7 @@ class RestoreJobsRow(msgspec.Struct, frozen=True):
     usable_at: datetime | None
     expected_end: datetime | None
     purpose: str
+    losses: bytes
 
 
 class ShieldChecksRow(msgspec.Struct, frozen=True):

@@ -18,12 +18,12 @@ async def remove_duplicates(context: Context, job: tables.RestoreJobsRow) -> Non
         created = await restores.list_created_ids(conn, job_id=job.id) if resent else []
     if not resent:
         return
-    lost, claimed = LostReplies(context.rest, job), {row.new_id for row in created}
+    lost, new_ids = LostReplies(context.rest, job), {row.item_id: row.new_id for row in created}
     logged = await lost.logged()
     for step in (msgspec.json.decode(row, type=Step) for row in resent):
-        for item in await lost.listed(step, claimed):
+        for item in await lost.listed(step, new_ids):
             # Once the job has ended, a likeness alone is no proof that the object is Umbra's.
             if job.finished_at is None if logged is None else item.id in logged:
                 with suppress(DiscordRefused):
-                    call = KINDS[step.kind].delete_call(job.guild_id, item.id)
+                    call = KINDS[step.kind].deletion(job.guild_id, item)
                     await context.rest.send(call, reason=reason_of(job))

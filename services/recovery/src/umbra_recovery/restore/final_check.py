@@ -12,6 +12,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
 from umbra_recovery.generated.journal import list_changed_by_others
 from umbra_recovery.restore.bin import entries as bin_entries
+from umbra_recovery.restore.notes import NOT_READ, stored_losses
 from umbra_recovery.restore.planning.model import Plan
 from umbra_recovery.restore.proposals import Proposal, load_proposal, plan_for
 from umbra_recovery.restore.report import Record, what_is_left
@@ -29,7 +30,9 @@ _CATCH_UP_S = 2
 async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) -> list[Finding]:
     async with context.db.connection() as conn:
         proposal = await load_proposal(conn, job.guild_id, job.preview_id)
-    current = await read_now(context, mirror, job.guild_id, after_writes=True)
+    current = await read_now(
+        context, mirror, job.guild_id, after_writes=True, with_the_rest=job.purpose == "restore"
+    )
     plan = await plan_for(context, proposal, current)
     differing = [change.item_id for change in plan.changes if change.kind == "member"]
     if len(current.members or ()) >= ONE_PAGE and 0 < len(differing) <= _MOST_ASKED_AFTER:
@@ -42,7 +45,11 @@ async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) ->
         for entry in await bin_entries.verified(context, job.guild_id, needed_no_edit)
         if entry.row.restore_job_id == job.id and not entry.row.is_hidden
     ]
-    return visible + what_is_left(plan, await _record(context, mirror, job, proposal, plan))
+    # The check's own look may find the ration spent, and then the steps' outcomes must do.
+    unread = [each for each in stored_losses(job) if each.code == NOT_READ]
+    return (
+        visible + unread + what_is_left(plan, await _record(context, mirror, job, proposal, plan))
+    )
 
 
 async def _record(

@@ -22,7 +22,7 @@ from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice, RestoreSummary
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
-from umbra_recovery.restore import crowds
+from umbra_recovery.restore import crowds, notes
 from umbra_recovery.restore.bin import entries as bin_entries
 from umbra_recovery.restore.id_map import announce_new_ids
 from umbra_recovery.restore.proposals import Proposal
@@ -126,6 +126,7 @@ async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) 
         finished_at=row.finished_at,
         earlier_members_left=crowds.earlier_members(open_jobs, row.id),
         purpose=cast(Purpose, row.purpose),
+        notes=await notes.notes_of(conn, row),
     )
     if row.finished_at:
         return job
@@ -193,6 +194,7 @@ async def end(
             )
         else:
             open_jobs = await crowds.work_left(tx.conn, guild_id)
+            replaced = Counter(each.code for each in await notes.replacements_of(tx.conn, job))
             await tx.emit(
                 RestoreCompleted(
                     guild_id=guild_id,
@@ -202,6 +204,8 @@ async def end(
                     skipped=skipped[:_SKIPPED_IN_EVENT],
                     incident_id=job.incident_id,
                     earlier_members_left=crowds.earlier_members(open_jobs, job.id),
+                    new_webhook_urls=replaced[notes.NEW_URL],
+                    new_invite_codes=replaced[notes.NEW_CODE],
                 )
             )
     _ended.add(1, {"status": status})

@@ -1,9 +1,11 @@
 """Finds what a create made when its reply was lost. Discord's creates have no idempotency key."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
-from umbra_contracts.guild_state import Channel
+import msgspec
+
+from umbra_contracts.guild_state import Channel, PermanentInvite
 from umbra_discord.audit_log import entries_since
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_discord.rest import DiscordRest
@@ -11,6 +13,7 @@ from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore.planning.model import Step
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import stored_name
+from umbra_recovery.structure.kinds.kind import Kind
 from umbra_recovery.sync.attribution import MEANINGS
 
 _MARGIN_S = 60
@@ -26,8 +29,8 @@ class LostReplies:
         self._rest = rest
         self._job = job
 
-    async def find(self, step: Step, claimed: Collection[str | None]) -> Any:
-        found = await self.listed(step, claimed)
+    async def find(self, step: Step, new_ids: Mapping[str, str | None]) -> Any:
+        found, claimed = await self.listed(step, new_ids), set(new_ids.values())
         if not found and step.kind == "channel":
             # Without Administrator, Umbra cannot see a private channel that it has just made.
             logged = [
@@ -38,10 +41,22 @@ class LostReplies:
             found = _alike(step, logged, claimed)
         return next(iter(found), None)
 
-    async def listed(self, step: Step, claimed: Collection[str | None]) -> list[Any]:
-        """The live objects that the step may have made, and that no step has claimed."""
-        live = await self._rest.send(KINDS[step.kind].list_call(self._job.guild_id))
-        return _alike(step, live.values(), claimed)
+    async def listed(self, step: Step, new_ids: Mapping[str, str | None]) -> list[Any]:
+        """The live objects that the step may have made, and that no step has claimed.
+
+        `new_ids` are those of all that the job creates, by planned id.
+        """
+        kind, claimed = KINDS[step.kind], {*new_ids.values(), *step.earlier_ids}
+        live = await self._rest.send(kind.list_call(self._job.guild_id))
+        if step.original is None:
+            return _alike(step, live.values(), claimed)
+        asked = kind.follow(msgspec.convert(step.original, kind.shape), lambda i: new_ids.get(i, i))
+        return [
+            item
+            for item in live.values()
+            if item.creator_id == self._rest.bot_id and item.id not in claimed
+            if _made_with(kind, item) == _made_with(kind, asked)
+        ]
 
     async def logged(self) -> dict[str, AuditLogEntry] | None:
         """By id, what the audit log says the job has made. None if Umbra may not read it."""
@@ -56,6 +71,13 @@ class LostReplies:
             if entry.target_id and entry.reason == reason_of(job)
             if any(action == "create" for _, action in MEANINGS.get(entry.action_type, ()))
         }
+
+
+def _made_with(kind: Kind[Any], item: Any) -> Hashable:
+    """What the create of something that lives in a channel decides."""
+    if isinstance(item, PermanentInvite):
+        return item.channel_id, item.temporary, item.role_ids
+    return item.channel_id, kind.likeness(item)
 
 
 def _alike(step: Step, items: Iterable[Any], claimed: Collection[str | None]) -> list[Any]:

@@ -24,6 +24,7 @@ from umbra_recovery.restore import jobs
 from umbra_recovery.restore.backlog import store_steps
 from umbra_recovery.restore.estimate import estimate_before_start_s, loads_of
 from umbra_recovery.restore.id_map import link
+from umbra_recovery.restore.notes import losses_of
 from umbra_recovery.restore.pace import pace_of
 from umbra_recovery.restore.planning.model import Plan
 from umbra_recovery.restore.previews import does_more, effects_of, preview_of, spares_members
@@ -132,6 +133,8 @@ class Restores:
                 created_at=now,
                 expected_end=now + timedelta(seconds=prepared.estimate_s),
             )
+            if is_restore:
+                await restores.set_losses(tx.conn, id=job_id, losses=losses_of(plan))
             await store_steps(tx.conn, job_id, plan.steps)
             remade = {*plan.adopted.items(), *proposal.links} & plan.matches.items()
             if proposal.target.guild_id != guild_id:

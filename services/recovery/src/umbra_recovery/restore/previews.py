@@ -10,13 +10,14 @@ from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Plan
 from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.structure.fields import Change, field_changes, names_in
-from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds import IN_CHANNELS, KINDS
 from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.structure.objects import objects_of
 from umbra_recovery.structure.ordering import moved_between
 from umbra_recovery.wording import FINDINGS
 
 _SCOPE_OF_KIND = {name: kind.scope for name, kind in KINDS.items()} | ERRAND_SCOPES
+_SCOPE_OF_KIND["timeout"] = Scope.TIMEOUTS
 _SCOPE_OF_FIELDS: dict[tuple[str, ...], Scope] = {
     (OVERWRITES,): Scope.OVERWRITES,
     ("nick",): Scope.NICKNAMES,
@@ -120,3 +121,12 @@ def deleted_ids(proposal: Proposal) -> list[str]:
         if "delete" in effects and is_lost and kind not in ("ban", "timeout"):
             found.append(item_id)
     return found
+
+
+def deletes_from_channels(proposal: Proposal) -> bool:
+    """Webhooks, invites or events, which only the choice of `delete` lets it."""
+    kinds = {kind.name for kind in IN_CHANNELS}
+    return not proposal.bins_extra_channels and any(
+        key.partition(" ")[0] in kinds and "delete" in effects
+        for key, effects in proposal.effects.items()
+    )

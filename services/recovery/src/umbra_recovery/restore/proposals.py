@@ -2,7 +2,7 @@
 
 import asyncio
 import zlib
-from datetime import datetime
+from datetime import datetime, timedelta
 from uuid import UUID
 
 import msgspec
@@ -13,6 +13,7 @@ from umbra_contracts.errors import NotFound
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import ExtraChannels
 from umbra_contracts.shield import ShieldOptions
+from umbra_discord.payloads import AuditType
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores
 from umbra_recovery.generated.images import list_image_keys
@@ -23,6 +24,11 @@ from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
 from umbra_recovery.snapshot.binned import binned_ids
 from umbra_recovery.snapshot.images import image_keys
+from umbra_recovery.sync.actors import stored_audit_entries
+
+CONTAINMENT_REASON = "Umbra anti-nuke"
+"""What the audit log says of containment's writes."""
+_LONGEST_TIMEOUT = timedelta(days=28)
 
 
 class Proposal(msgspec.Struct, kw_only=True):
@@ -86,6 +92,7 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         )
         links = await links_of(conn, guild_id)
         binned = await binned_ids(conn, current)
+        contained = await _containment_timeouts(conn, context.rest.bot_id, proposal)
         stored = set(await list_image_keys(conn, guild_id=guild_id))
     known = Circumstances(
         context.rest.bot_id,
@@ -104,8 +111,29 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         is_automatic=proposal.is_automatic or bool(proposal.reverted_job_ids),
         is_revert=bool(proposal.reverted_job_ids),
         made_by_suspects=frozenset(theirs),
+        timeouts={user_id: each.wanted for user_id, each in proposal.sweep.timeouts.items()},
+        containment_timeouts=contained,
+        now=context.clock(),
     )
     target = proposal.target
     if proposal.purpose == "restore":
         target = await context.covered(current, target)
     return await asyncio.to_thread(plan, current, target, proposal.selection, known)
+
+
+async def _containment_timeouts(
+    conn: Connection, bot_id: str, proposal: Proposal
+) -> frozenset[tuple[str, datetime]]:
+    """A snapshot may hold the timeout of a suspect who has been released since."""
+    target, at = proposal.target, proposal.target_at
+    members = () if proposal.is_undo else (target.members or {}).values()
+    if not any(each.communication_disabled_until for each in members):
+        return frozenset()
+    since, until = at - _LONGEST_TIMEOUT, at + timedelta(minutes=1)
+    log = await stored_audit_entries(conn, target.guild_id, since, until, [AuditType.MEMBER_UPDATE])
+    return frozenset(
+        (entry.target_id, end)
+        for entry in log
+        if (entry.actor_id, entry.reason) == (bot_id, CONTAINMENT_REASON)
+        if entry.target_id and entry.timeouts and (end := entry.timeouts[1])
+    )

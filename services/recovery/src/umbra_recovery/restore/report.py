@@ -7,8 +7,10 @@ from typing import Any
 from umbra_contracts.base import Locale
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice
+from umbra_discord.errors import Code
 from umbra_recovery.restore.planning.model import Plan
 from umbra_recovery.structure.fields import Change, bits
+from umbra_recovery.structure.kinds import FOR_NEWCOMERS, KINDS
 from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.structure.objects import SET_FIELDS, objects_of
 from umbra_recovery.wording import FINDINGS, Finding
@@ -28,6 +30,14 @@ _SHORTFALLS = {
     "alert_channel_gone",
     "community_unchanged",
     "unreadable_lost",
+    "sound_missing",
+    "its_channel_is_gone",
+    "follow_by_hand",
+    "invite_lacks_roles",
+    "onboarding_stays_off",
+    "welcome_screen_needs_community",
+    "vanity_url_differs",
+    "timeout_above_bot",
 }
 """These leave part of the target undone, so a restore with one of them is partial."""
 
@@ -73,7 +83,7 @@ def what_is_left(plan: Plan, record: Record) -> list[Finding]:
         is_skipped = key in record.skipped
         if not effects_on(change) or change.item_id in deleted_since:
             continue
-        # No listing shows a timeout, so only a refusal tells that one is left.
+        # A large guild's mirror may not show a timeout yet, so only a refusal tells of one.
         if (
             change.item_id in record.changed_by_others or change.kind == "timeout"
         ) and not is_skipped:
@@ -81,18 +91,32 @@ def what_is_left(plan: Plan, record: Record) -> list[Finding]:
         if change.action == "reorder" and change.kind in disordered:
             continue
         before = None if is_skipped else record.before
-        if change.action == "update" and not _is_unwritten(change, before, deleted_since):
+        if _is_for_newcomers(change):
+            # It is written whole, so any other difference is someone's later change.
+            if not is_skipped:
+                continue
+        elif change.action == "update" and not _is_unwritten(change, before, deleted_since):
             continue
-        cause = record.skipped.get(key)
-        findings.append(
-            Finding(
-                code="refused" if cause else "still_differs",
-                item_id=change.item_id,
-                name=change.name,
-                detail=cause or "",
-            )
-        )
-    return findings
+        findings.append(_left_undone(change, record.skipped.get(key)))
+    return findings + [
+        Finding(code="refused", item_id=kind, name=kind, detail=cause)
+        for (kind, _), cause in record.skipped.items()
+        if cause and kind in KINDS and KINDS[kind].listing_window_s
+        if getattr(plan.goal, KINDS[kind].section) is None
+    ]
+
+
+def _left_undone(change: Change, cause: str | None) -> Finding:
+    code = "refused" if cause else "still_differs"
+    is_follow = change.action == "create" and getattr(change.after, "source_channel_id", None)
+    if is_follow and cause and cause.endswith(f"(code {Code.MISSING_ACCESS})"):
+        code = "follow_by_hand"
+    name = change.kind if _is_for_newcomers(change) else change.name
+    return Finding(code=code, item_id=change.item_id, name=name, detail=cause or "")
+
+
+def _is_for_newcomers(change: Change) -> bool:
+    return KINDS.get(change.kind) in FOR_NEWCOMERS
 
 
 def notices_of(findings: list[Finding], locale: Locale) -> list[Notice]:

@@ -59,6 +59,11 @@ def _tokens_of(page: list[Load]) -> set[str]:
     return {token for load in page for token in load.gives}
 
 
+def _likeness(step: Step) -> tuple[str, str]:
+    """Nothing in its create tells an invite from another in the same channel."""
+    return step.kind, step.path if step.kind == "invite" else step.name
+
+
 class Runner:
     def __init__(
         self,
@@ -237,10 +242,10 @@ class Runner:
 
     async def _create(self, number: int, step: Step) -> None:
         """Namesakes take turns, and only one is ever in doubt, so none takes another's object."""
-        async with self._namesakes[step.kind, step.name]:
+        async with self._namesakes[_likeness(step)]:
             for earlier in sorted(self._in_doubt):
                 other = self._schedule.steps.get(earlier)
-                if other and (other.kind, other.name) == (step.kind, step.name):
+                if other and _likeness(other) == _likeness(step):
                     await self._settle(earlier, other)
             if self._sender.new_ids[step.item_id]:
                 return
@@ -257,8 +262,10 @@ class Runner:
 
     async def _settle(self, number: int, step: Step) -> None:
         await asyncio.sleep(_SETTLE_S)
-        if made := await self._lost_replies.find(step, set(self._sender.new_ids.values())):
-            texts = {name: getattr(made, name, None) or "" for name in step.images or ()}
+        if made := await self._lost_replies.find(step, self._sender.new_ids):
+            texts = {
+                name: getattr(made, name, None) or "" for name in (*(step.images or ()), "code")
+            }
             await self._record(number, step, Written(made.id, texts))
         else:
             async with self._db.connection() as conn:
@@ -281,6 +288,10 @@ class Runner:
                 new_id=new_id,
                 refusal=None,
             )
+            if code := texts.get("code"):
+                await restores.set_new_code(
+                    tx.conn, job_id=self._job.id, number=number, new_code=code
+                )
             await link(tx.conn, guild_id, hashes, announce=False)
             if new_id:
                 is_named_elsewhere = step.kind in ("role", "channel")

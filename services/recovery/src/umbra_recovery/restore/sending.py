@@ -64,8 +64,10 @@ class Sender:
             await self._send_member(step)
             return None
         is_unban = (step.kind, step.action) == ("ban", "delete")
-        if is_unban and step.item_id in await self._withheld():
+        if (is_unban or step.kind == "timeout") and step.item_id in await self._withheld():
             return None
+        if step.original and step.original.get("creator_id") in await self._withheld():
+            raise Unsendable
         body, file = self._followed(step), None
         if step.kind == "channel":
             return await self._send_channel(step, body)
@@ -88,6 +90,8 @@ class Sender:
     async def _edit_twin(self, step: Step, body: dict[str, Any]) -> Written | None:
         """Discord may have made the one such object that a guild can have, since the plan."""
         kind = KINDS[step.kind]
+        if step.original:
+            return None
         if (identity := kind.identity(kind.partial_object(step.body))) is not None:
             for live in (await self._call(kind.list_call(self._guild_id))).values():
                 if kind.identity(live) == identity:

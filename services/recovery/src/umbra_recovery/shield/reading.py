@@ -52,7 +52,7 @@ async def read_structure(context: Context, guild_id: str, *user_ids: str) -> Gui
 
 async def read_with_staff(context: Context, mirror: Mirror, guild_id: str) -> GuildState:
     """Its members are the bots, and whoever holds power or has an overwrite."""
-    state = await read_now(context, mirror, guild_id)
+    state = await read_now(context, mirror, guild_id, with_the_rest=False)
     async with context.db.connection() as conn:
         own = await covers.uncovered(conn, replace(state, members=None))
     subjects = _subjects(state) | _subjects(own)

@@ -23,7 +23,7 @@ _AUDIT_PAGES = 3
 
 def _change(entry: Entry, names: Mapping[str, str]) -> dict[str, Any]:
     about: dict[str, Any] = {"kind": entry.kind, "item_id": entry.item_id, "action": entry.action}
-    about["name"] = name_of(entry.after or entry.before)
+    about["name"] = name_of(entry.after or entry.before) or names.get("settings", "")
     fields = tuple(name for name in entry.fields if name not in ("username", "joined_at"))
     change = Change(before=entry.before, after=entry.after, fields=fields, **about)
     return about | {"fields": list(field_changes(change, names)) if fields else []}
@@ -41,7 +41,7 @@ class History:
         changes = Changes(pair.guild_id, flatten(before), snapshot.created_at)
         changes.note_differences(flatten(after), snapshot.created_at)
         shown = [e for e in changes.entries if not e.is_fallout and e.kind != "sight"]
-        names = names_in(before, after)
+        names = names_in(before, after) | {"settings": after.settings.name}
         return api.Diff(changes=[api.Change(**_change(entry, names)) for entry in shown])
 
     async def timeline(self, query: api.TimelineQuery, actor: Actor) -> Page[api.TimelineEntry]:
@@ -56,7 +56,7 @@ class History:
                 await actors.ask(context, guild_id, since, unexplained[0].at, _AUDIT_PAGES)
                 rows = await self._page(query)
         async with context.db.connection() as conn:
-            named = await journal.load(conn, guild_id, ("role", "channel"))
+            named = await journal.load(conn, guild_id, ("role", "channel", "settings"))
         entries = {row.sequence: journal.entry_of(row) for row in rows}
         names = {e.item_id: name_of(e.before or e.after) for e in entries.values()}
         names |= {item_id: item.name for (_, item_id), item in named.items()}

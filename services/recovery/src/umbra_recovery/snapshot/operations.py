@@ -20,6 +20,7 @@ from umbra_discord.words import utc
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as mirror_queries
 from umbra_recovery.snapshot import damage, holds, store
+from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import ALL_SECTIONS, images_in
 from umbra_recovery.sync import doubts
 from umbra_recovery.sync.heartbeats import is_beating
@@ -158,7 +159,11 @@ class Operations:
         return api.SyncStatus(
             live=is_filled and in_doubt.isdisjoint(doubts.WITH_GUILD),
             is_heard=is_heard,
-            in_doubt=[section for kind, section in ALL_SECTIONS.items() if kind in in_doubt],
+            in_doubt=[
+                kind.section
+                for name, kind in KINDS.items()
+                if name in in_doubt and name != "settings"
+            ],
             synced_at=mirror.synced_at if mirror else None,
             journal_since=mirror.journal_since if mirror else None,
             counts={

@@ -17,7 +17,7 @@ from umbra_recovery.structure.objects import (
 from umbra_recovery.wording import FINDINGS, Finding
 
 MOST_WARNINGS = 20
-PASSING = {f"{name}_not_saved" for name in ("image", "more", *IMAGE_SETTINGS)}
+PASSING = {f"{name}_not_saved" for name in ("image", "sound", "more", *IMAGE_SETTINGS)}
 """The codes of warnings that an image saved later may put right."""
 
 
@@ -34,11 +34,21 @@ async def shortfalls_of(conn: Connection, state: GuildState, locale: Locale) -> 
     findings += [
         Finding(code=f"{field}_not_saved", name=name_of(item))
         if kind == SETTINGS.name
-        else Finding(code="image_not_saved", item_id=item_id, name=name_of(item))
+        else Finding(
+            code="sound_not_saved" if kind == "sound" else "image_not_saved",
+            item_id=item_id,
+            name=name_of(item),
+        )
         for kind in WITH_IMAGES
         for item_id, item in objects_of(state, kind).items()
         for field, image in KINDS[kind].images(state.guild_id, item).items()
         if image.key not in stored
+    ]
+    # An earlier release asked for none of these, and a state of its has no vanity URL either.
+    findings += [
+        Finding(code="not_listed", item_id=name, name=name)
+        for name, kind in KINDS.items()
+        if kind.listing_window_s and state.vanity_url and getattr(state, kind.section) is None
     ]
     if len(findings) > MOST_WARNINGS:
         left_out = len(findings) - MOST_WARNINGS + 1

@@ -7,7 +7,7 @@ import msgspec
 
 from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import Model
-from umbra_contracts.guild_state import GuildState, Overwrite
+from umbra_contracts.guild_state import GuildState, Overwrite, Prompt, WelcomeChannel
 from umbra_discord.permissions import permission_names
 from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.structure.kinds.kind import Action
@@ -18,6 +18,8 @@ from umbra_recovery.structure.objects import (
     name_of,
     objects_of,
 )
+
+_UNSHOWN = ("position", "creator_id", "guild_id")
 
 
 class Change(Model, gc=False):
@@ -36,7 +38,9 @@ def names_in(*states: GuildState) -> dict[str, str]:
     """By id, the name of whatever a field can point to."""
     names: dict[str, str] = {}
     for state in states:
-        names |= {i: item.name for kind in SECTIONS for i, item in objects_of(state, kind).items()}
+        names |= {
+            i: name_of(item) for kind in SECTIONS for i, item in objects_of(state, kind).items()
+        }
         subjects = {o.id for c in state.channels.values() for o in c.permission_overwrites}
         members = state.members or {}
         names |= {each: name_of(members[each]) for each in subjects if each in members}
@@ -49,7 +53,7 @@ def field_changes(change: Change, names: Mapping[str, str]) -> Iterator[FieldCha
     if change.action == "create" and change.kind in SECTIONS:
         required = (each.name for each in msgspec.structs.fields(new) if each.required)
         old = type(new)(**{name: getattr(new, name) for name in required})
-        fields = tuple(name for name in differing_fields(old, new) if name != "position")
+        fields = tuple(name for name in differing_fields(old, new) if name not in _UNSHOWN)
     for field in fields:
         before, after = getattr(old, field), getattr(new, field)
         if field == OVERWRITES:
@@ -62,6 +66,8 @@ def field_changes(change: Change, names: Mapping[str, str]) -> Iterator[FieldCha
                 added=[names.get(each, each) for each in after if each not in before],
                 removed=[names.get(each, each) for each in before if each not in after],
             )
+        elif field in ("prompts", "welcome_channels"):
+            yield _of_lines(field, [*_lines(before, names)], [*_lines(after, names)])
         elif field.endswith("_id"):
             yield FieldChange(
                 field=field, before=names.get(before, before), after=names.get(after, after)
@@ -80,6 +86,24 @@ def merged_bits(before: int, wanted: int, live: int) -> int:
     """The live bits, but for those that differ between the other two."""
     changed = before ^ wanted
     return live & ~changed | wanted & changed
+
+
+def _lines(parts: Iterable[Prompt | WelcomeChannel], names: Mapping[str, str]) -> Iterator[str]:
+    """One for each answer of onboarding, or each channel of the welcome screen."""
+    for part in parts:
+        if isinstance(part, WelcomeChannel):
+            yield f"#{names.get(part.channel_id, part.channel_id)}: {part.description}"
+            continue
+        for option in part.options:
+            given = sorted(names.get(i, i) for i in (*option.role_ids, *option.channel_ids))
+            yield f"{part.title} → {option.title}" + f" ({', '.join(given)})" * bool(given)
+
+
+def _of_lines(field: str, before: list[str], after: list[str]) -> FieldChange:
+    added, removed = [i for i in after if i not in before], [i for i in before if i not in after]
+    if added or removed:
+        return FieldChange(field=field, added=added, removed=removed)
+    return FieldChange(field=field, after="; ".join(after))
 
 
 def _of_bits(field: str, subject: str | None, before: int, after: int) -> FieldChange:

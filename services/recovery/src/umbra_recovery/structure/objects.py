@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, Literal
 
 import msgspec
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
 from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildState, Member
@@ -18,12 +18,24 @@ Sections = dict[str, dict[str, Any]]
 """By kind, then by id."""
 
 
+_FIRST_KINDS = ("settings", "role", "channel", "automod_rule", "sticker", "emoji", "member", "ban")
+
+
 class Visibility(Model):
     """What the bot cannot see, or could not read."""
 
     hidden_channel_ids: tuple[str, ...] = ()
     unknown_kinds: tuple[str, ...] = ()
     incomplete_kinds: tuple[str, ...] = ()
+    states_timeouts: bool = False
+    knows_later_kinds: bool = False
+    """An earlier release stored none of them, and could not list them as unknown."""
+
+    def __post_init__(self) -> None:
+        if not self.knows_later_kinds:
+            unknown = (n for n in KINDS if n in self.unknown_kinds or n not in _FIRST_KINDS)
+            force_setattr(self, "unknown_kinds", tuple(unknown))
+            force_setattr(self, "knows_later_kinds", True)
 
 
 class Holders(Model):
@@ -76,13 +88,22 @@ def with_last_known(known: Any, item: Any) -> Any:
 SETTINGS, VISIBILITY = ("settings", "settings"), ("sight", "sight")
 HOLDERS = "holders"
 ALL_SECTIONS = {name: kind.section for name, kind in KINDS.items() if not kind.is_single}
+SINGLES = {kind.shape: name for name, kind in KINDS.items() if kind.is_single}
+"""By type, the kinds of which a guild has one."""
 PEOPLE = tuple(name for name, kind in KINDS.items() if kind.is_people)
 SECTIONS = {name: section for name, section in ALL_SECTIONS.items() if name not in PEOPLE}
 """By kind, the sections of a state whose objects get a new id when they are recreated."""
 TYPES: dict[str, Any] = {name: kind.shape for name, kind in KINDS.items()} | {"sight": Visibility}
 STRUCTURE = [kind for kind in TYPES if kind not in PEOPLE]
 WITH_IMAGES = tuple(name for name, kind in KINDS.items() if kind.has_images)
-SET_FIELDS = ("roles", "exempt_roles", "exempt_channels", "features")
+SET_FIELDS = (
+    "roles",
+    "exempt_roles",
+    "exempt_channels",
+    "features",
+    "role_ids",
+    "default_channel_ids",
+)
 """Those whose order means nothing. They are kept sorted."""
 _LIST_DECODERS = {kind: msgspec.json.Decoder(list[shape]) for kind, shape in TYPES.items()}  # type: ignore[valid-type]
 _DECODERS = {
@@ -146,6 +167,8 @@ def flatten(state: GuildState) -> Objects:
         hidden_channel_ids=state.hidden_channel_ids,
         unknown_kinds=tuple(n for n, kind in KINDS.items() if getattr(state, kind.section) is None),
         incomplete_kinds=state.incomplete_kinds,
+        states_timeouts=state.states_timeouts,
+        knows_later_kinds=True,
     )
     objects: Objects = {VISIBILITY: visibility}
     for kind in KINDS:
@@ -164,7 +187,7 @@ def assemble(guild_id: str, objects: Objects) -> GuildState:
 def state_of(guild_id: str, sections: Sections) -> GuildState:
     visibility = sections["sight"]["sight"]
     parts: dict[str, Any] = {
-        kind.section: sections[name][name] if kind.is_single else sections.get(name, {})
+        kind.section: sections.get(name, {}).get(name) if kind.is_single else sections.get(name, {})
         for name, kind in KINDS.items()
         if name not in visibility.unknown_kinds
     }
@@ -172,5 +195,6 @@ def state_of(guild_id: str, sections: Sections) -> GuildState:
         guild_id=guild_id,
         hidden_channel_ids=visibility.hidden_channel_ids,
         incomplete_kinds=visibility.incomplete_kinds,
+        states_timeouts=visibility.states_timeouts,
         **parts,
     )

@@ -15,10 +15,10 @@ from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.sync.attribution import (
     CASCADING,
     KEPT_TYPES,
-    MEANINGS,
     NEAR,
     audit_entries_behind,
     deletions_behind,
+    meanings_of,
 )
 from umbra_recovery.sync.journal import entry_of
 
@@ -64,7 +64,7 @@ async def without_changes(
         for entry in entries
         if any(
             (entry.id, kind) not in told and not KINDS[kind].changes_unlogged
-            for kind, _ in MEANINGS.get(entry.action_type, ())
+            for kind, _ in meanings_of(entry)
         )
         or not any((entry.id, kind) in told for kind in KINDS)
     ]

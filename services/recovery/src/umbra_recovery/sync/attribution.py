@@ -39,6 +39,12 @@ _Key = tuple[str, str, str | None, str]
 """Kind, action, target and facet."""
 
 
+def meanings_of(entry: AuditLogEntry) -> list[tuple[str, str]]:
+    """Those of its type's meanings that this entry has."""
+    kinds = (KINDS[name] for name, _ in MEANINGS.get(entry.action_type, ()))
+    return [(kind.name, action) for kind in kinds if (action := kind.action_in(entry))]
+
+
 def facets_of(entry: Entry) -> list[str]:
     """What an audit entry about this change would name. Empty if Discord writes none."""
     if entry.is_fallout or entry.kind == "sight":
@@ -73,12 +79,14 @@ def audit_entries_behind(
 def deletions_behind(
     entries: Sequence[Entry], causes: Iterable[AuditLogEntry]
 ) -> list[AuditLogEntry | None]:
-    """For each change that is nothing but the loss of references, the deletion that caused it."""
+    """For each change that is only the loss of references or a channel, the deletion behind it."""
     deletions = {c.target_id or "": c for c in causes if c.actor_id and c.action_type in CASCADING}
 
     def behind(entry: Entry) -> AuditLogEntry | None:
         if entry.kind == HOLDERS:
             return deletions.get(entry.item_id)
+        if entry.action == "delete" and (channel_id := getattr(entry.before, "channel_id", None)):
+            return deletions.get(channel_id)
         if entry.action != "update" or entry.kind not in KINDS:
             return None
         gone = {each for each, cause in deletions.items() if cause.at <= entry.at + NEAR}
@@ -97,7 +105,7 @@ def causes_by_facet(
     for cause in sorted(
         (each for each in causes if each.actor_id), key=lambda cause: int(cause.id)
     ):
-        for kind, action in MEANINGS.get(cause.action_type, ()):
+        for kind, action in meanings_of(cause):
             target = kind if KINDS[kind].is_single else cause.target_id
             for facet in (kind in _BY_FACET and cause.facets) or [_WHOLE]:
                 named = None if cause.action_type == AuditType.PRUNE else target

@@ -32,6 +32,7 @@ LOGGED = tuple(name for name in LISTED_APART if name not in UNLOGGED)
 
 _LOG_LAG = timedelta(seconds=1.5)
 """An entry takes a moment to show in the log."""
+_NEWS_LAG = timedelta(seconds=1)
 
 
 class Priority(IntEnum):
@@ -61,6 +62,11 @@ async def add(
             priority=int(priority),
             due_at=min(until, utc_now()) + _LOG_LAG * (LOG in subjects),
         )
+
+
+async def add_outdated(conn: Connection, guild_id: str, kinds: Iterable[str], at: datetime) -> None:
+    """For those of which an event has said only that they changed."""
+    await add(conn, [guild_id], kinds, at - _NEWS_LAG, at, Priority.ACTIVE)
 
 
 async def settle(conn: Connection, *doubts: Doubt) -> bool:

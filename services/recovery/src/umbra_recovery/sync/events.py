@@ -1,5 +1,6 @@
 """Applies gateway events to a guild's objects, and notes each change."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
@@ -12,6 +13,7 @@ from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.payloads import AuditLogEntry
 from umbra_discord.payloads.structure import is_hidden
 from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.kind import Kind
 from umbra_recovery.structure.objects import (
     HOLDERS,
     PEOPLE,
@@ -22,9 +24,10 @@ from umbra_recovery.structure.objects import (
     differing_fields,
     with_last_known,
 )
-from umbra_recovery.sync.attribution import KEPT_TYPES
+from umbra_recovery.structure.references import Follow
+from umbra_recovery.sync.attribution import KEPT_TYPES, meanings_of
 
-Effect = Literal["put", "remove", "list", "audit", "unreadable"]
+Effect = Literal["put", "remove", "list", "audit", "outdated", "unreadable"]
 REFERRED_TO = ("role", "channel")
 """Discord drops the references to one of these without announcing them all."""
 
@@ -39,36 +42,72 @@ class Update(NamedTuple):
     payload: Any = None
 
 
-_EFFECTS: tuple[Effect, ...] = ("put", "remove", "list")
-_READERS = {
-    event_type.name: (event_type, effect, kind)
-    for kind in KINDS.values()
-    for effect, types in zip(
-        _EFFECTS, (kind.changed_by, kind.removed_by, kind.listed_by), strict=True
-    )
-    for event_type in types
-}
+_Reader = tuple[events.EventType[Any], Effect, Kind[Any]]
+
+
+def _readers() -> dict[str, list[_Reader]]:
+    """By the name of an event. One may tell of several kinds."""
+    found: dict[str, list[_Reader]] = defaultdict(list)
+    for kind in KINDS.values():
+        effects: dict[Effect, Iterable[events.EventType[Any]]] = {
+            "put": kind.changed_by,
+            "remove": kind.removed_by,
+            "list": kind.listed_by,
+            "outdated": kind.outdated_by,
+        }
+        for effect, types in effects.items():
+            for event_type in types:
+                found[event_type.name].append((event_type, effect, kind))
+    return dict(found)
+
+
+_READERS = _readers()
 EVENT_NAMES = (*_READERS, events.GUILD_CREATE.name, events.AUDIT_ENTRY.name)
 
 
 def updates_in(batch: Iterable[GatewayEvent]) -> Iterator[Update]:
     for event in batch:
         at = event.received_at
-        if event.name in _READERS:
-            event_type, effect, kind = _READERS[event.name]
-            if (payload := event_type.read(event)) is None:
-                yield Update(at, "unreadable", kind.name)
-            elif effect == "list":
-                yield Update(at, effect, kind.name, "", payload)
-            elif isinstance(payload, str):
-                yield Update(at, effect, kind.name, payload)
-            elif (item := kind.from_event(payload)) is not None:
-                yield Update(at, effect, kind.name, getattr(item, "id", kind.name), item)
+        if readers := _READERS.get(event.name):
+            payload = readers[0][0].read(event)
+            for _, effect, kind in readers:
+                if effect == "outdated":
+                    yield Update(at, effect, payload=kind.name)
+                elif payload is None:
+                    yield Update(at, "unreadable", kind.name)
+                elif effect == "list":
+                    yield Update(at, effect, kind.name, "", payload)
+                elif isinstance(payload, str):
+                    yield Update(at, "remove", kind.name, payload)
+                elif (item := kind.from_event(payload)) is not None:
+                    yield Update(at, effect, kind.name, getattr(item, "id", kind.name), item)
         elif (entry := events.AUDIT_ENTRY.read(event)) and entry.action_type in KEPT_TYPES:
             yield Update(at, "audit", payload=entry)
+            for name, action in meanings_of(entry):
+                if KINDS[name].is_outdated_by_audit and action == "delete" and entry.target_id:
+                    yield Update(at, "remove", name, entry.target_id)
+                elif KINDS[name].is_outdated_by_audit:
+                    yield Update(at, "outdated", payload=name)
         elif guild := events.GUILD_CREATE.read(event):
             for channel in filter(is_hidden, (guild.channels or {}).values()):
                 yield Update(at, "put", "channel", channel.id, channel)
+
+
+def followed(kind: str, item: Any, follow: Follow) -> Any:
+    """None if it has gone with its channel."""
+    pruned = KINDS[kind].follow(item, follow)
+    return None if pruned != item and KINDS[kind].is_orphan(pruned) else pruned
+
+
+def _is_nobodys(kind: Kind[Any], before: Any, after: Any, at: datetime) -> bool:
+    if before is None or after is None:
+        # Nobody makes or deletes what a guild has one of. It only comes into view, or leaves it.
+        return kind.is_single or (before is not None and kind.is_lapse(before, None, at))
+    return (
+        kind.is_side_effect(before, after)
+        or kind.is_lapse(before, after, at)
+        or (not kind.is_people and not differing_fields(before, after))
+    )
 
 
 class Changes:
@@ -84,6 +123,8 @@ class Changes:
         """By role, its holders as they are stored, for when `objects` lacks most members."""
         self.needs_fetch = False
         """An event could not be read, so only a fetch can tell what it changed."""
+        self.outdated: set[str] = set()
+        """The kinds that are known to have changed, but not how."""
 
     def put(
         self,
@@ -95,10 +136,8 @@ class Changes:
     ) -> None:
         if (before := self.objects.get(key)) == item:
             return
-        if before and item and key[0] in KINDS and not is_fallout:
-            is_fallout = KINDS[key[0]].is_side_effect(before, item) or (
-                key[0] not in PEOPLE and not differing_fields(before, item)
-            )
+        if (kind := KINDS.get(key[0])) and not is_fallout:
+            is_fallout = _is_nobodys(kind, before, item, self.at)
         self.objects[key] = item
         self._note(key, before, item, is_fallout, missed_since)
 
@@ -142,6 +181,8 @@ class Changes:
                 self._put_announced(kind, each.id, each)
         elif effect == "audit":
             self.audit_entries.append(payload)
+        elif effect == "outdated":
+            self.outdated.add(payload)
         else:
             self.needs_fetch = True
 
@@ -203,7 +244,7 @@ class Changes:
             if item is None or key[0] not in KINDS:
                 continue
             if key[0] not in PEOPLE:
-                pruned = KINDS[key[0]].follow(item, without)
+                pruned = followed(key[0], item, without)
                 self.put(key, pruned, is_fallout=True, missed_since=missed_since)
             elif key[0] == "member" and gone in item.roles:
                 self.objects[key] = replace(item, roles=tuple(filter(without, item.roles)))

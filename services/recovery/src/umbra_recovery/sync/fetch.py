@@ -60,6 +60,7 @@ class Fetched:
             guild_id=self.guild_id,
             hidden_channel_ids=self.hidden_channel_ids,
             incomplete_kinds=self.incomplete_kinds,
+            states_timeouts="members" in parts,
             **parts,
         )
 

@@ -19,7 +19,7 @@ from umbra_chassis.loops import Wakeup, cancel_all, report_failure
 from umbra_contracts.errors import UmbraError
 from umbra_discord import events as gateway
 from umbra_discord.audit_log import entries_since
-from umbra_discord.errors import DiscordRefused
+from umbra_discord.errors import DiscordRefused, RateLimited
 from umbra_discord.feed.event import PARTITIONS, GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_recovery.context import Context
@@ -29,7 +29,7 @@ from umbra_recovery.generated.tables import MirrorsRow
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.kind import Kind
 from umbra_recovery.sync import actors, batches, doubts
-from umbra_recovery.sync.attribution import KEPT_TYPES, MEANINGS
+from umbra_recovery.sync.attribution import KEPT_TYPES, meanings_of
 from umbra_recovery.sync.doubts import FEED, LOG, STRUCTURE, Doubt, Priority
 from umbra_recovery.sync.events import Changes, updates_in
 from umbra_recovery.sync.fetch import Fetched, fetch_guild, get_guild, is_forbidden
@@ -192,7 +192,7 @@ class Gaps:
                 return
             news = [entry for entry in entries if entry.at >= mirror.journal_since]
             news = await actors.without_changes(tx.conn, guild_id, news)
-            named = {kind for entry in news for kind, _ in MEANINGS.get(entry.action_type, ())}
+            named = {kind for entry in news for kind, _ in meanings_of(entry)}
             if entries:
                 await actors.attribute(tx.conn, guild_id, doubt.since, now, entries)
             if not is_whole:
@@ -225,6 +225,8 @@ class Gaps:
                 return None
         try:
             listed = await self._listings.in_turn(guild_id, kind)
+        except RateLimited:
+            return None
         except DiscordRefused as refusal:
             if not is_forbidden(refusal):
                 raise
@@ -245,6 +247,9 @@ class Gaps:
                 if is_ours and await doubts.settle(tx.conn, doubt):
                     later = list(updates_in(events))
                     changes = await merge(tx.conn, fetched, later, doubt.since, utc_now())
+                    if doubt.subject in KINDS and KINDS[doubt.subject].is_fetched_on_news:
+                        # This is how it is always kept, and no sign of a gap in the feed.
+                        changes.missed_since = None
                     await self._observer(tx, [changes])
         finally:
             del self._recordings[guild_id, doubt.subject]

@@ -2,18 +2,22 @@
 
 Members come free in chunks over the gateway, and by REST when the bot cannot get them in time. A
 kind whose listing is rationed across all guilds comes from the mirror while that is sure of it, and
-background work takes only part of the ration, so that a user seldom waits for it.
+background work takes only part of the ration, so that a user seldom waits for it. So does one
+that each guild may list only now and then.
 """
 
 import asyncio
 import time
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from redis import RedisError
+
 from umbra_chassis.clock import moment, utc_now
-from umbra_discord.errors import RateLimited
+from umbra_discord.errors import DiscordRefused, RateLimited
 from umbra_discord.feed.client import BotClient
 from umbra_discord.feed.event import partition_of
 from umbra_discord.feed.reader import FeedReader
@@ -30,6 +34,8 @@ _SHORTEST_PATIENCE_S = 2
 _BACKGROUND_SHARE = 0.5
 _PACED_FOR_S = 60
 _ASK_BOT_S = 1
+_BRIEFLY_S = 1
+_LONGEST_WAIT_S = 11
 
 
 def seconds_by_rest(people: int) -> float:
@@ -57,29 +63,37 @@ class Listings:
         self, guild: Guild, kind: Kind[Any], *, after_writes: bool
     ) -> Listing[Any] | None:
         """`after_writes`: the mirror may not have heard of them yet, so Discord is tried first."""
-        rest = self._context.rest
-        if kind.shared_listing_limit is None:
+        if kind.shared_listing_limit is None and kind.listing_window_s is None:
             return await self._list(guild, kind, in_chunks=(guild.member_count or 0) >= ONE_PAGE)
-        if after_writes:
+        if await self._is_due_a_look(guild.id, kind) or after_writes:
             with suppress(RateLimited):
-                return await rest.send(kind.list_call(guild.id), max_wait_s=0)
+                return await self._ask(guild.id, kind, max_wait_s=0)
         if (mirrored := await self._mirrored(guild.id, kind)) is not None:
             return mirrored
         with suppress(RateLimited):
-            one_window_s = kind.shared_listing_limit.seconds + 1
-            return await rest.send(kind.list_call(guild.id), max_wait_s=one_window_s)
+            return await self._ask(guild.id, kind, max_wait_s=_LONGEST_WAIT_S)
         return None
 
-    async def for_mirror(self, guild: Guild, kind: Kind[Any]) -> Listing[Any] | None:
-        """Waits for no ration."""
+    async def for_mirror(
+        self, guild: Guild, kind: Kind[Any], *, spared: Collection[str] = ()
+    ) -> Listing[Any] | None:
+        """Waits for no ration. The `spared` kinds are listed only if they have to be polled."""
+        if kind.name in spared and not kind.is_polled(guild.settings):
+            return None
+        if kind.listing_window_s:
+            with suppress(RateLimited):
+                return await self.in_turn(guild.id, kind)
+            return None
         if kind.shared_listing_limit is None:
             return await self._list(guild, kind, in_chunks=True)
         return await self._if_rationed(guild.id, kind)
 
     async def in_turn(self, guild_id: str, kind: Kind[Any]) -> Listing[Any]:
-        """By REST, however long its ration takes."""
+        """By REST, however long a shared ration takes. The guild's own raises `RateLimited`."""
+        if kind.listing_window_s:
+            return await self._ask(guild_id, kind, max_wait_s=_BRIEFLY_S)
         if kind.shared_listing_limit is None:
-            return await self._context.rest.send(kind.list_call(guild_id))
+            return await self._ask(guild_id, kind)
         ration = self._rations[kind.name]
         async with ration.lock:
             while (listed := await self._if_rationed(guild_id, kind)) is None:  # noqa: ASYNC110
@@ -100,7 +114,23 @@ class Listings:
                 guild.id, patience_s=seconds_by_rest(count), urgent=count >= ONE_PAGE
             ):
                 return found.members
-        return await self._context.rest.send(kind.list_call(guild.id))
+        return await self._ask(guild.id, kind)
+
+    async def _ask(self, guild_id: str, kind: Kind[Any], max_wait_s: float = 10) -> Listing[Any]:
+        try:
+            return await self._context.rest.send(kind.list_call(guild_id), max_wait_s=max_wait_s)
+        except DiscordRefused as refusal:
+            if refusal.code != kind.unset_code:
+                raise
+            return Listing({kind.name: kind.shape()})
+
+    async def _is_due_a_look(self, guild_id: str, kind: Kind[Any]) -> bool:
+        """Where the mirror has only the audit log to go by, Discord is asked once a window."""
+        if kind.is_outdated_by_audit and kind.listing_window_s:
+            key, life_s = f"umbra:listed:{kind.name}:{guild_id}", int(kind.listing_window_s)
+            with suppress(RedisError):
+                return bool(await self._context.runtime.redis.set(key, 1, nx=True, ex=life_s))
+        return False
 
     async def _if_rationed(self, guild_id: str, kind: Kind[Any]) -> Listing[Any] | None:
         ration, now, limit = self._rations[kind.name], time.monotonic(), kind.shared_listing_limit
@@ -132,6 +162,8 @@ class Listings:
             told = await actors.stored_audit_entries(
                 tx.conn, guild_id, since, now, kind.audit_types
             )
+            # Where entries have it listed again, they have already put it in doubt.
+            told = [] if kind.is_outdated_by_audit else [*filter(kind.action_in, told)]
             if await actors.without_changes(tx.conn, guild_id, told, counting_missed=True):
                 await doubts.add(
                     tx.conn, [guild_id], [kind.name], since, now, doubts.Priority.ACTIVE

@@ -8,7 +8,7 @@ from umbra_recovery.generated import mirror as queries
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import PEOPLE, STRUCTURE, VISIBILITY, Objects, Visibility
 from umbra_recovery.sync import actors, batches, journal
-from umbra_recovery.sync.events import REFERRED_TO, Changes, Update
+from umbra_recovery.sync.events import REFERRED_TO, Changes, Update, followed
 from umbra_recovery.sync.fetch import Fetched
 
 
@@ -60,7 +60,7 @@ def _as_fetched(
     }.difference(visibility.hidden_channel_ids)
     for key, item in others.items():
         if key != VISIBILITY:
-            truth[key] = KINDS[key[0]].follow(item, lambda each: None if each in gone else each)
+            truth[key] = followed(key[0], item, lambda each: None if each in gone else each)
     return truth
 
 
@@ -75,4 +75,6 @@ def _visibility(known: Visibility, fetched: Fetched) -> Visibility:
         hidden_channel_ids=(fetched if "channel" in sections else known).hidden_channel_ids,
         unknown_kinds=renewed(known.unknown_kinds, forbidden),
         incomplete_kinds=renewed(known.incomplete_kinds, fetched.incomplete_kinds),
+        states_timeouts=known.states_timeouts or sections.get("member") is not None,
+        knows_later_kinds=True,
     )

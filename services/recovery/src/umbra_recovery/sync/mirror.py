@@ -28,7 +28,14 @@ from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.tables import MirrorsRow
 from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.structure.kinds import KINDS
-from umbra_recovery.structure.objects import PEOPLE, WITH_IMAGES, assemble, flatten, images_in
+from umbra_recovery.structure.objects import (
+    PEOPLE,
+    VISIBILITY,
+    WITH_IMAGES,
+    assemble,
+    flatten,
+    images_in,
+)
 from umbra_recovery.sync import batches, doubts, journal
 from umbra_recovery.sync.doubts import FEED, LOG, STRUCTURE, Doubt, Priority
 from umbra_recovery.sync.events import Changes, updates_in
@@ -76,10 +83,23 @@ class Mirror:
         self._fetches = asyncio.Semaphore(_FETCHES_AT_ONCE)
 
     async def fetch(
-        self, guild_id: str, *, with_people: bool = True, after_writes: bool = False
+        self,
+        guild_id: str,
+        *,
+        with_people: bool = True,
+        after_writes: bool = False,
+        with_the_rest: bool = True,
     ) -> GuildState:
-        """The guild as Discord has it now. `listings` says what may come from the mirror."""
-        kinds = [kind for kind in KINDS if with_people or kind not in PEOPLE]
+        """The guild as Discord has it now. `listings` says what may come from the mirror.
+
+        `with_the_rest` adds the kinds that the mirror fetches only on news, such as webhooks.
+        """
+        kinds = [
+            name
+            for name, kind in KINDS.items()
+            if (with_people or not kind.is_people)
+            and (with_the_rest or not kind.is_fetched_on_news)
+        ]
         lister = partial(self._listings.for_user, after_writes=after_writes)
         return (await fetch_guild(self._context, guild_id, kinds, lister)).as_state()
 
@@ -252,13 +272,16 @@ class Mirror:
                 async with db.transaction(guild_id) as tx:
                     before = await queries.get_mirror(tx.conn, guild_id=guild_id)
                     known = await doubt_queries.list_doubts(tx.conn, guild_id=guild_id)
+                    sight = (await journal.load(tx.conn, guild_id, ["sight"])).get(VISIBILITY)
                     # What is set aside would be lost in a crash.
                     await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=[guild_id])
                 self._doubted.discard(guild_id)
                 began = self._began_at[guild_id] = utc_now()
-                fetched = await fetch_guild(
-                    self._context, guild_id, KINDS, self._listings.for_mirror
-                )
+                is_routine = before is not None and not (before.is_stale or known)
+                # A kind that Umbra might not list before is asked for again.
+                spared = KINDS.keys() - sight.unknown_kinds if is_routine and sight else ()
+                lister = partial(self._listings.for_mirror, spared=spared)
+                fetched = await fetch_guild(self._context, guild_id, KINDS, lister)
             await self.catch_up(guild_id)
             async with db.transaction(guild_id) as tx:
                 mirror = await queries.get_mirror(tx.conn, guild_id=guild_id)
@@ -270,7 +293,6 @@ class Mirror:
                     changes = await self._merge(tx, mirror, fetched, began)
                 else:
                     changes = await self._create(tx, fetched, began)
-                is_routine = before is not None and not (before.is_stale or known)
                 if changes.missed_since or not is_routine:
                     since = min([changes.missed_since or began, *(each.since for each in known)])
                     since = min(since, before.heard_at) if before else since
@@ -331,6 +353,7 @@ class Mirror:
         batches.apply_updates(changes, recent)
         await journal.append(tx.conn, changes.entries)
         await batches.attribute(tx.conn, changes)
+        await doubts.add_outdated(tx.conn, guild_id, changes.outdated, changes.at)
         return changes
 
 

@@ -36,11 +36,17 @@ async def count_people(context: Context, guild_id: str) -> int:
 
 
 async def read_now(
-    context: Context, mirror: Mirror, guild_id: str, *, after_writes: bool = False
+    context: Context,
+    mirror: Mirror,
+    guild_id: str,
+    *,
+    after_writes: bool = False,
+    with_the_rest: bool = True,
 ) -> GuildState:
-    if found := await _with_mirrored_people(context, mirror, guild_id, None, after_writes):
+    options = {"after_writes": after_writes, "with_the_rest": with_the_rest}
+    if found := await _with_mirrored_people(context, mirror, guild_id, None, **options):
         return found[0]
-    return await mirror.fetch(guild_id, after_writes=after_writes)
+    return await mirror.fetch(guild_id, **options)
 
 
 async def read_with_changes(
@@ -75,7 +81,7 @@ async def _with_mirrored_people(
     mirror: Mirror,
     guild_id: str,
     since: datetime | None,
-    after_writes: bool = False,
+    **options: bool,
 ) -> tuple[GuildState, GuildState, list[Entry]] | None:
     """The guild, its mirror and its journal. None if it is small, or the mirror is in doubt."""
     if (people := await count_people(context, guild_id)) < ONE_PAGE:
@@ -94,11 +100,12 @@ async def _with_mirrored_people(
         if mirrored is None or not mirrored.members:
             return None
         state, counted = await asyncio.gather(
-            mirror.fetch(guild_id, with_people=False, after_writes=after_writes),
+            mirror.fetch(guild_id, with_people=False, **options),
             asyncio.to_thread(_holders_in, mirrored),
         )
         if counted == +Counter(holders) and counted.keys() <= state.roles.keys():
-            return replace(state, members=mirrored.members, bans=mirrored.bans), mirrored, entries
+            state = replace(state, members=mirrored.members, bans=mirrored.bans)
+            return replace(state, states_timeouts=mirrored.states_timeouts), mirrored, entries
     return None
 
 

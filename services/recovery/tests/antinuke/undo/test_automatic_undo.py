@@ -125,6 +125,8 @@ async def test_a_second_attack_during_a_restore_is_contained_and_not_rearmed(sta
     second = await scene.admin(scene.roles["role-1"])
     for name in ("role-1", "role-2", "role-3"):
         await scene.do("PUT", f"members/{scene.members[0]}/roles/{scene.roles[name]}")
+    # The detector must have counted the holders before the roles are gone.
+    await scene.judged(3)
     scene.original = await scene.read()
     held = await stage.sandbox.add_fault("hold_before", "POST", "/guilds/*/roles")
     for name in ("role-1", "role-2", "role-3"):

@@ -98,8 +98,8 @@ class Hub:
             "voice_states": [],
             "presences": [],
             "stage_instances": [],
-            "guild_scheduled_events": [],
-            "soundboard_sounds": [],
+            "guild_scheduled_events": list(guild.scheduled_events.values()),
+            "soundboard_sounds": list(guild.sounds.values()),
         }
         if not (joined and self._world.settings.join_omits_unavailable):
             data["unavailable"] = False

@@ -20,11 +20,13 @@ _RULES = (
     ("GUILD_BAN_", 1 << 2, _SEEING_BANS),
     ("GUILD_EMOJIS_", 1 << 3, 0),
     ("GUILD_STICKERS_", 1 << 3, 0),
+    ("GUILD_SOUNDBOARD_", 1 << 3, 0),
     ("GUILD_INTEGRATIONS_", 1 << 4, 0),
     ("INTEGRATION_", 1 << 4, 0),
     ("WEBHOOKS_", 1 << 5, 0),
     ("INVITE_", 1 << 6, permissions.MANAGE_CHANNELS),
     ("MESSAGE_", 1 << 9, 0),
+    ("GUILD_SCHEDULED_EVENT_", 1 << 16, 0),
     ("AUTO_MODERATION_RULE_", 1 << 20, permissions.MANAGE_GUILD),
 )
 

@@ -109,7 +109,7 @@ class Call:
 
     def webhook_by_token(self) -> tuple[Guild, Json]:
         guild, webhook = self.webhook()
-        if webhook["token"] != self.path["token"]:
+        if webhook.get("token") != self.path["token"]:
             raise refusal(50027)
         return guild, webhook
 

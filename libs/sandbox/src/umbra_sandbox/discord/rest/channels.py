@@ -14,6 +14,7 @@ from umbra_sandbox.discord.rest import overwrites
 from umbra_sandbox.discord.rest.call import Call
 from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Created, Routes
 from umbra_sandbox.discord.rest.threads import delete_thread, edit_thread, thread_listing
+from umbra_sandbox.discord.rest.webhooks import end_follows
 
 routes = Routes()
 
@@ -154,6 +155,9 @@ def delete_channel(call: Call) -> Json:
     call.world.messages.pop(channel.id, None)
     _forget(guild, channel.id)
     call.hub.emit_channel(guild, "CHANNEL_DELETE", channel)
+    for event in [e for e in guild.scheduled_events.values() if e["channel_id"] == channel.id]:
+        call.emit("GUILD_SCHEDULED_EVENT_DELETE", guild.scheduled_events.pop(event["id"]))
+    end_follows(call, channel)
     for child in guild.children(channel.id):
         child.parent_id = None
         call.hub.emit_channel(guild, "CHANNEL_UPDATE", child)
@@ -208,6 +212,8 @@ def _forget(guild: Guild, channel_id: str) -> None:
     for rule in guild.automod_rules.values():
         rule["exempt_channels"] = [each for each in rule["exempt_channels"] if each != channel_id]
     onboarding.forget(guild, channel_id)
+    if listed := guild.welcome_screen.get("welcome_channels"):
+        listed[:] = [each for each in listed if each["channel_id"] != channel_id]
 
 
 def _stored_name(call: Call, kind: int, name: str) -> str:

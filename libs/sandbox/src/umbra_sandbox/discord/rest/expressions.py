@@ -41,7 +41,7 @@ _STICKER_FIELDS: dict[str, forms.Check] = {
 }
 
 
-def _require_control_of(call: Call, expression: Json) -> None:
+def require_control_of(call: Call, expression: Json) -> None:
     own = expression["user"]["id"] == call.user.id and call.held() & CREATE_GUILD_EXPRESSIONS
     call.require(CREATE_GUILD_EXPRESSIONS if own else MANAGE_GUILD_EXPRESSIONS)
 
@@ -60,7 +60,7 @@ def _announce(call: Call, action: Audit, before: Json, after: Json) -> None:
 
 
 def _delete(call: Call, expression: Json, held_in: Json, folder: str, action: Audit) -> None:
-    _require_control_of(call, expression)
+    require_control_of(call, expression)
     del held_in[expression["id"]]
     images.retire(call.world, f"{folder}/{expression['id']}")
     _announce(call, action, expression, {})
@@ -107,7 +107,7 @@ def create_emoji(call: Call) -> Created:
 @routes("PATCH", _EMOJI, limit=(10, 20), bucket="edit_emoji", per="caller")
 def edit_emoji(call: Call) -> Json:
     emoji = get_emoji(call)
-    _require_control_of(call, emoji)
+    require_control_of(call, emoji)
     before, edits = dict(emoji), call.read(form(**_EMOJI_FIELDS))
     emoji.update(edits, roles=_known_roles(call, emoji | edits))
     _announce(call, Audit.EMOJI_UPDATE, before, emoji)
@@ -179,7 +179,7 @@ def create_sticker(call: Call) -> Created:
 @routes("PATCH", _STICKER, limit=(10, 20), bucket="edit_sticker", per="caller")
 def edit_sticker(call: Call) -> Json:
     sticker = get_sticker(call)
-    _require_control_of(call, sticker)
+    require_control_of(call, sticker)
     before = dict(sticker)
     sticker.update(call.read(form(**_STICKER_FIELDS)))
     _announce(call, Audit.STICKER_UPDATE, before, sticker)

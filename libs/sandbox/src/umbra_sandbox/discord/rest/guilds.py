@@ -91,7 +91,7 @@ def _next_features(call: Call, edits: Json) -> list[str]:
             raise refusal(40006)
         after.add("NEWS")
     if "COMMUNITY" in before - after:
-        after.discard("NEWS")
+        after -= {"NEWS", "WELCOME_SCREEN_ENABLED"}
     return sorted(after)
 
 

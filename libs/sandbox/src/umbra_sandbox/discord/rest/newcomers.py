@@ -1,4 +1,4 @@
-"""How newcomers come in: invites, onboarding and the widget."""
+"""How newcomers come in: invites, onboarding, the welcome screen and the widget."""
 
 import secrets
 import time
@@ -6,7 +6,7 @@ import time
 from umbra_sandbox.discord import forms, onboarding, payloads, permissions
 from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import refusal
-from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, one_of
+from umbra_sandbox.discord.forms import array, boolean, form, integer, nullable, one_of, text
 from umbra_sandbox.discord.model import Json, Member
 from umbra_sandbox.discord.permissions import MANAGE_CHANNELS, MANAGE_GUILD, MANAGE_ROLES
 from umbra_sandbox.discord.rest.call import Call, find
@@ -21,6 +21,7 @@ _INVITE_TERMS = form(
     max_age=integer(0, 604_800),
     max_uses=integer(0, 100),
     temporary=boolean,
+    unique=boolean,
     role_ids=array(forms.snowflake, 250),
 )
 _SHOWN_TO_INVITEES = (
@@ -34,6 +35,18 @@ _ONBOARDING = form(
     enabled=boolean,
     mode=one_of(0, 1),
 )
+_WELCOME_CHANNEL = form(
+    ["channel_id", "description"],
+    channel_id=forms.snowflake,
+    description=text(1, 50),
+    emoji_id=forms.snowflake,
+    emoji_name=text(0, 100),
+)
+_WELCOME_SCREEN = form(
+    enabled=boolean, description=nullable(text(0, 140)), welcome_channels=array(_WELCOME_CHANNEL, 5)
+)
+_NO_WELCOME_SCREEN: Json = {"description": None, "welcome_channels": []}
+_WELCOMES = "WELCOME_SCREEN_ENABLED"
 
 
 @routes("POST", f"{CHANNEL}/invites", limit=(5, 15), bucket="create_invite", per="caller")
@@ -43,6 +56,9 @@ def create_invite(call: Call) -> Json:
     terms: Json = {"max_age": 86_400, "max_uses": 0, "temporary": False} | call.read(_INVITE_TERMS)
     if terms.get("role_ids"):
         check_role_changes(call, terms["role_ids"])
+    may_reuse = not terms.pop("unique", False) and call.settings.permanent_invites_reused
+    if may_reuse and (similar := _similar_invite(call, terms)):
+        return payloads.invite(guild, similar)
     code = secrets.token_hex(4)
     terms |= {"code": code, "uses": 0}
     details = terms | {
@@ -60,6 +76,15 @@ def create_invite(call: Call) -> Json:
     call.emit("INVITE_CREATE", details | {"channel_id": channel.id})
     call.audit(Audit.INVITE_CREATE, None, changes_between({}, terms | {"channel_id": channel.id}))
     return payloads.invite(guild, guild.invites[code])
+
+
+def _similar_invite(call: Call, terms: Json) -> Json | None:
+    """The caller's permanent invite with the same terms."""
+    for each in () if terms["max_age"] else call.guild.invites.values():
+        is_own = (each["inviter"]["id"], each["channel"]["id"]) == (call.user.id, call.channel.id)
+        if is_own and all(each.get(name) == terms.get(name) for name in {*terms, "role_ids"}):
+            return each
+    return None
 
 
 @routes("GET", f"{GUILD}/invites")
@@ -123,6 +148,42 @@ def _audit_prompts(call: Call, before: list[Json], after: list[Json]) -> None:
         action = Audit.PROMPT_UPDATE if prompt_id in old else Audit.PROMPT_CREATE
         changes = changes_between(old.get(prompt_id, {}), new.get(prompt_id, {}))
         call.audit(action if prompt_id in new else Audit.PROMPT_DELETE, prompt_id, changes)
+
+
+@routes("GET", f"{GUILD}/welcome-screen")
+def get_welcome_screen(call: Call) -> Json:
+    if _WELCOMES not in call.guild.features:
+        call.require(MANAGE_GUILD)
+    if not call.guild.welcome_screen and call.settings.unset_welcome_screen_is_unknown:
+        raise refusal(10069)
+    return _NO_WELCOME_SCREEN | call.guild.welcome_screen
+
+
+@routes("PATCH", f"{GUILD}/welcome-screen", limit=(5, 2))
+def edit_welcome_screen(call: Call) -> Json:
+    """Only switching it on or off leaves a trace, as a change of the guild's features."""
+    guild = call.guild
+    call.require(MANAGE_GUILD)
+    if "COMMUNITY" not in guild.features:
+        raise refusal(50001)
+    edits = call.read(_WELCOME_SCREEN)
+    for each in edits.get("welcome_channels", ()):
+        find(guild.channels, each["channel_id"], 10003)
+        if each.setdefault("emoji_id", None):
+            find(guild.emojis, each["emoji_id"], 10014)
+        each.setdefault("emoji_name", None)
+    is_on = edits.pop("enabled", _WELCOMES in guild.features)
+    guild.welcome_screen = _NO_WELCOME_SCREEN | guild.welcome_screen | edits
+    others = [each for each in guild.features if each != _WELCOMES]
+    if is_on != (_WELCOMES in guild.features):
+        apply_settings(call, {"features": sorted(others + [_WELCOMES] * is_on)})
+    return guild.welcome_screen
+
+
+@routes("GET", f"{GUILD}/vanity-url")
+def get_vanity_url(call: Call) -> Json:
+    call.require(MANAGE_GUILD)
+    return {"code": call.guild.settings["vanity_url_code"], "uses": 0}
 
 
 @routes("GET", f"{GUILD}/widget")

@@ -1,4 +1,4 @@
-"""Incoming webhooks."""
+"""Incoming webhooks, and those that follow an announcement channel."""
 
 import secrets
 from typing import Any
@@ -8,8 +8,8 @@ from umbra_sandbox.discord.audit import Audit, changes_between
 from umbra_sandbox.discord.errors import invalid, refusal
 from umbra_sandbox.discord.forms import form, nullable
 from umbra_sandbox.discord.message_forms import MESSAGE
-from umbra_sandbox.discord.model import WEBHOOK_SECRETS, Channel, Guild, Json, User
-from umbra_sandbox.discord.permissions import MANAGE_WEBHOOKS
+from umbra_sandbox.discord.model import WEBHOOK_SECRETS, Channel, ChannelType, Guild, Json, User
+from umbra_sandbox.discord.permissions import MANAGE_WEBHOOKS, in_channel
 from umbra_sandbox.discord.rest import interactions, posting
 from umbra_sandbox.discord.rest.call import Call, find
 from umbra_sandbox.discord.rest.routing import CHANNEL, GUILD, Routes
@@ -53,8 +53,10 @@ def _check_room(guild: Guild, channel: Channel) -> None:
 
 def _announce(call: Call, action: Audit, before: Json, after: Json) -> None:
     webhook = after or before
-    call.emit("WEBHOOKS_UPDATE", {"channel_id": webhook["channel_id"]})
-    call.audit(action, webhook["id"], changes_between(before, after, WEBHOOK_SECRETS))
+    guild = call.world.guilds[webhook["guild_id"]]
+    call.hub.emit(guild, "WEBHOOKS_UPDATE", {"channel_id": webhook["channel_id"]})
+    changes = changes_between(before, after, (*WEBHOOK_SECRETS, "source_guild", "source_channel"))
+    call.simulation.audit(guild, call.user, action, webhook["id"], changes, reason=call.reason)
 
 
 @routes("GET", f"{GUILD}/webhooks")
@@ -71,25 +73,62 @@ def list_channel_webhooks(call: Call) -> list[Json]:
 
 @routes("POST", f"{CHANNEL}/webhooks", limit=(10, 1))
 def create_webhook(call: Call) -> Json:
-    guild, channel = call.guild, call.channel
-    call.require(MANAGE_WEBHOOKS, channel)
+    call.require(MANAGE_WEBHOOKS, call.channel)
     fields = call.read(form(["name"], **_FIELDS))
+    webhook_id, token = call.world.next_id(), secrets.token_urlsafe(51)
+    fields |= {
+        "id": webhook_id,
+        "type": 1,
+        "application_id": call.user.id if call.user.bot else None,
+        "token": token,
+        "url": f"{call.request.url.origin()}/api/v10/webhooks/{webhook_id}/{token}",
+    }
+    return _add(call, call.guild, call.channel, fields)
+
+
+@routes("POST", f"{CHANNEL}/followers", limit=(10, 1))
+def follow_channel(call: Call) -> Json:
+    world, source, settings = call.world, call.channel, call.guild.settings
+    if source.type != ChannelType.ANNOUNCEMENT:
+        raise refusal(50024)
+    asked = call.read(form(["webhook_channel_id"], webhook_channel_id=forms.snowflake))
+    guild = find(world.guilds, world.guild_ids.get(asked["webhook_channel_id"], ""), 10003)
+    channel = find(guild.channels, asked["webhook_channel_id"], 10003)
+    if not in_channel(guild, find(guild.members, call.user.id, 50001), channel) & MANAGE_WEBHOOKS:
+        raise refusal(50013)
+    if channel.type != ChannelType.TEXT:
+        raise refusal(50024)
+    fields = {
+        "id": world.next_id(),
+        "type": 2,
+        "name": f"{settings['name']} #{source.name}"[:80],
+        "application_id": None,
+        "source_guild": {"id": call.guild.id, "name": settings["name"], "icon": settings["icon"]},
+        "source_channel": {"id": source.id, "name": source.name},
+    }
+    return {"channel_id": source.id, "webhook_id": _add(call, guild, channel, fields)["id"]}
+
+
+def end_follows(call: Call, source: Channel) -> None:
+    """Of a channel that has been deleted, in every guild."""
+    for guild in call.world.guilds.values() if source.is_textual else ():
+        for each in list(guild.webhooks.values()):
+            if each.get("source_channel", {}).get("id") == source.id:
+                del guild.webhooks[each["id"]]
+                call.hub.emit(guild, "WEBHOOKS_UPDATE", {"channel_id": each["channel_id"]})
+
+
+def _add(call: Call, guild: Guild, channel: Channel, fields: Json) -> Json:
     _check_room(guild, channel)
     if len(guild.webhooks) >= _MOST_PER_GUILD:
         raise refusal(30058)
-    webhook_id, token = call.world.next_id(), secrets.token_urlsafe(51)
+    webhook_id = fields["id"]
     avatar = images.replace_image(call.world, f"avatars/{webhook_id}", None, fields.get("avatar"))
-    webhook = guild.webhooks[webhook_id] = {
-        "id": webhook_id,
-        "type": 1,
+    webhook = guild.webhooks[webhook_id] = fields | {
         "guild_id": guild.id,
         "channel_id": channel.id,
-        "name": fields["name"],
         "avatar": avatar,
-        "application_id": call.user.id if call.user.bot else None,
         "user": payloads.user(call.user),
-        "token": token,
-        "url": f"{call.request.url.origin()}/api/v10/webhooks/{webhook_id}/{token}",
     }
     call.world.guild_ids[webhook_id] = guild.id
     _announce(call, Audit.WEBHOOK_CREATE, {}, webhook)
@@ -124,6 +163,7 @@ def edit_webhook(call: Call) -> Json:
 @routes("DELETE", _WEBHOOK, limit=(5, 1))
 def delete_webhook(call: Call) -> None:
     webhook = call.guild.webhooks.pop(_managed(call)["id"])
+    images.retire(call.world, f"avatars/{webhook['id']}/{webhook['avatar']}")
     _announce(call, Audit.WEBHOOK_DELETE, webhook, {})
 
 

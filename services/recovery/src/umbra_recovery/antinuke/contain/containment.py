@@ -24,6 +24,7 @@ from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke.contain.measures import Measure, Notes
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.antinuke.read.view import GuildView
+from umbra_recovery.restore.proposals import CONTAINMENT_REASON
 from umbra_recovery.structure.objects import unreadable_fields
 
 _DANGEROUS = int(DANGEROUS)
@@ -220,7 +221,7 @@ class Containment:
             self.notes.store(view.guild_id, self.notes.remember(view.guild_id, measure))
         )
         try:
-            await self._rest.send(call, reason="Umbra anti-nuke", urgent=True)
+            await self._rest.send(call, reason=CONTAINMENT_REASON, urgent=True)
             return True
         except Unavailable:
             failure = "discord_error"

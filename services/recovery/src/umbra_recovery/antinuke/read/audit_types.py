@@ -21,7 +21,7 @@ KINDS: dict[int, str] = {
     AuditType.INTEGRATION_DELETE: "integration_delete",
     AuditType.THREAD_DELETE: "thread_delete",
     AuditType.AUTOMOD_RULE_DELETE: "safeguard_lowered",
-    132: "emoji_delete",  # A soundboard sound.
+    AuditType.SOUND_DELETE: "emoji_delete",
 }
 """Where the type alone says what was done."""
 

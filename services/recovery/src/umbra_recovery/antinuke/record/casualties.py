@@ -54,6 +54,8 @@ async def casualties_of(
         )
         for entry in deletions
         if entry.kind in (*SECTIONS, "member") and not getattr(entry.before, "managed", False)
+        # No undo brings back a webhook, an invite or an event that a suspect made.
+        if getattr(entry.before, "creator_id", None) not in suspect_ids
         if is_theirs(entry)
         or (
             entry.actor_id is None

@@ -8,12 +8,13 @@ from msgspec.structs import replace
 
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.restores import RestoreJob
-from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Member
+from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Member, PermanentInvite
 from umbra_contracts.incident import MOST_NAMED, Lost, Named, Repair, RepairKind, Report, Stage
 from umbra_discord.permissions import DANGEROUS, channel_permissions, guild_permissions, top_rank
 from umbra_recovery.antinuke.record.incident import distrusted
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.watch import undoes
+from umbra_recovery.restore.notes import NEW_CODE, NEW_URL
 from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
 
 _UNDONE_BY_NOTHING = frozenset(
@@ -254,6 +255,7 @@ def _repairs(record: Record, now: Situation) -> list[Repair]:
         *_still_doubtful(record, now.state),
         *_repair("binned_channel", now.binned),
         *_repair("not_restored", _skipped(now.job)),
+        *_repair("new_link", _new_links(now.job)),
     ]
 
 
@@ -270,6 +272,17 @@ def _still_doubtful(record: Record, state: GuildState | None) -> Iterable[Repair
         yield from _repair(
             repair.kind, [Named(id=i.id, name=name_of(members[i.id])) for i in armed]
         )
+
+
+def _new_links(job: RestoreJob | None) -> list[Named]:
+    """A report goes out in events, so it does not spell out an invite's code."""
+    links = []
+    for note in job.notes if job else ():
+        item_id, name = note.item_id or "", note.item_name or ""
+        if note.code in (NEW_URL, NEW_CODE):
+            masked = PermanentInvite(id=item_id, code=name).name
+            links.append(Named(id=item_id, name=masked if note.code == NEW_CODE else name))
+    return links
 
 
 def _skipped(job: RestoreJob | None) -> list[Named]:

@@ -12,7 +12,7 @@ from umbra_chassis.clock import moment
 from umbra_discord.payloads import AuditLogEntry
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.target import MOVES, SOMEONE_ELSE, Edit
-from umbra_recovery.structure.objects import HOLDERS, PEOPLE, Entry
+from umbra_recovery.structure.objects import HOLDERS, PEOPLE, SINGLES, Entry
 from umbra_recovery.structure.parts import Part, lost_references, parts_of, with_parts
 from umbra_recovery.sync.attribution import causes_by_facet
 
@@ -69,6 +69,12 @@ def edits_of(
             )
         elif entry.action == "update":
             edits += split(number, entry)
+        elif entry.kind in SINGLES.values():
+            continue  # It has only come into view, or left it.
+        elif not latest[number] and (
+            home := deletions.get(getattr(entry.before, "channel_id", ""))
+        ):
+            edits.append(Edit(entry.before, None, home[1]))
         else:
             edits.append(Edit(entry.before, entry.after, attack.actor_of(number, latest[number])))
     return edits

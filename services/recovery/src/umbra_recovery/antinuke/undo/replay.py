@@ -17,7 +17,7 @@ from umbra_discord.payloads.audit import OVERWRITE_TYPES
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.structure.objects import objects_of
-from umbra_recovery.sync.attribution import MEANINGS
+from umbra_recovery.sync.attribution import meanings_of
 
 
 def with_honest_edits(
@@ -34,7 +34,7 @@ def with_honest_edits(
     mended: dict[str, dict[str, Any]] = {}
     for entry in (*reversed(theirs), *honest):
         is_honest = entry.actor_id not in suspect_ids
-        for kind, action in MEANINGS.get(entry.action_type, ()):
+        for kind, action in meanings_of(entry):
             item_id = kind if KINDS[kind].is_single else entry.target_id or ""
             wanted = objects_of(target, kind).get(item_id)
             if action != "update" or wanted is None:

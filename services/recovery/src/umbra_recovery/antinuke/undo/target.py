@@ -8,7 +8,6 @@ import msgspec
 
 from umbra_contracts.guild_state import (
     Channel,
-    GuildSettings,
     GuildState,
     Member,
     Overwrite,
@@ -19,6 +18,7 @@ from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.structure.objects import (
     ALL_SECTIONS,
     SET_FIELDS,
+    SINGLES,
     TYPES,
     Holders,
     differing_fields,
@@ -58,7 +58,7 @@ def undo_target(
         for name in _SECTIONS.values()
         if (section := getattr(current, name)) is not None
     }
-    settings = current.settings
+    singles = {name: getattr(current, name) for name in SINGLES.values()}
     left = set()
     for edit in reversed(edits):
         before, after, actor_id = edit
@@ -71,8 +71,9 @@ def undo_target(
             role_id = new_ids.get(item.id, item.id) if was_cut_short else item.id
             give_back(sections.get("members", {}), msgspec.structs.replace(item, id=role_id))
             continue
-        if isinstance(item, GuildSettings):
-            settings = _reverted(settings, before, after)
+        if single := SINGLES.get(type(item)):
+            if singles[single] and before and after:
+                singles[single] = _reverted(singles[single], before, after)
             continue
         section = sections.get(_SECTIONS[type(item)])
         if section is None:
@@ -99,7 +100,7 @@ def undo_target(
         first = {e.before.id: e.before for e in reversed(attack) if isinstance(e.before, kind)}
         live = getattr(current, name)
         place_by_neighbours(sections[name], live | first, sections[name].keys() - live.keys())
-    return msgspec.structs.replace(current, settings=settings, **sections)
+    return msgspec.structs.replace(current, **singles, **sections)
 
 
 def place_by_neighbours(section: dict[str, Any], origin: dict[str, Any], back: set[str]) -> None:

@@ -12,7 +12,9 @@ from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
 from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Circumstances, Plan, Selection
+from umbra_recovery.restore.planning.newcomers import newcomer_changes
 from umbra_recovery.restore.planning.omissions import spare_omitted
+from umbra_recovery.restore.planning.timeouts import timeout_changes
 from umbra_recovery.restore.planning.topics import with_mentions
 from umbra_recovery.restore.planning.unreadable import spare_unreadable
 from umbra_recovery.restore.planning.writes import writes_for
@@ -30,10 +32,13 @@ def plan(current: GuildState, target: GuildState, scope: Selection, known: Circu
     note_removals(draft, goal)
     _note_adoptions(draft, set(adopted.values()))
     changes = with_mentions(draft, goal, changes_between(draft.current, goal))
+    changes += [*newcomer_changes(draft, goal), *timeout_changes(draft, goal)]
+    planned = {(change.kind, change.item_id) for change in changes}
     changes += [
         change
         for change, _ in known.errands
         if ERRAND_SCOPES[change.kind] in draft.scopes and draft.chose(change.item_id)
+        if (change.kind, change.item_id) not in planned
     ]
     steps = writes_for(draft, goal, changes)
     chosen = Selection(scopes=scope.scopes, items=frozenset(draft.items), are_ids=True)

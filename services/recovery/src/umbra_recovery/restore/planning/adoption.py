@@ -27,6 +27,9 @@ def adopt(
     barred = {*matches.values(), *known.binned, *known.made_by_suspects}
     lost = [each for each in objects_of(target, kind).values() if each.id not in matches]
     made = [each for each in objects_of(current, kind).values() if each.id not in barred]
+    if KINDS[kind].lives_in_channel:
+        lost = [KINDS[kind].follow(each, lambda old: matches.get(old, old)) for each in lost]
+        made = [each for each in made if each.creator_id not in known.withheld]
     if known.foreign:
         return pair_namesakes(kind, lost, made, current, target, matches)
     if kind == "channel":

@@ -11,13 +11,14 @@ from umbra_recovery.restore.planning.model import CHANNEL_ORDER, ROLE_ORDER
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import CHANNEL
+from umbra_recovery.structure.kinds.kind import Kind
 from umbra_recovery.structure.kinds.settings import SETTINGS
 from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
 from umbra_recovery.structure.ordering import role_order
 from umbra_recovery.structure.references import keeping
 
 
-def _differing(before: Any, after: Any, names: Iterable[str]) -> tuple[str, ...]:
+def differing(before: Any, after: Any, names: Iterable[str]) -> tuple[str, ...]:
     # Discord does not tell an empty text from none.
     return tuple(
         name
@@ -27,8 +28,21 @@ def _differing(before: Any, after: Any, names: Iterable[str]) -> tuple[str, ...]
     )
 
 
+def ids_in(state: GuildState) -> set[str]:
+    ids = {each for kind in SECTIONS for each in objects_of(state, kind)}
+    return ids.union(state.hidden_channel_ids)
+
+
+def as_found(current: GuildState, kind: Kind[Any], item: Any) -> Any:
+    """Discord may go on naming a deleted object here, and that is not the one which returns."""
+    if not kind.is_fetched_on_news or not kind.references(item):
+        return item
+    present = (current.channels, current.roles, current.emojis or (), current.hidden_channel_ids)
+    return kind.follow(item, lambda i: i if any(i in each for each in present) else None)
+
+
 def channel_fields(before: Channel, after: Channel) -> tuple[str, ...]:
-    return _differing(before, after, CHANNEL.writable_fields(after))
+    return differing(before, after, CHANNEL.writable_fields(after))
 
 
 def doomed_ids(current: GuildState, goal: GuildState) -> set[str]:
@@ -38,11 +52,10 @@ def doomed_ids(current: GuildState, goal: GuildState) -> set[str]:
 
 
 def changes_between(current: GuildState, goal: GuildState) -> list[Change]:
-    existing = {each for kind in SECTIONS for each in objects_of(goal, kind)}
-    existing.update(goal.hidden_channel_ids)
+    existing = ids_in(goal)
     changes = [c for kind in SECTIONS for c in _of_section(kind, current, goal, existing)]
     before = SETTINGS.follow(current.settings, keeping(existing))
-    if fields := _differing(before, goal.settings, SETTINGS.writable):
+    if fields := differing(before, goal.settings, SETTINGS.writable):
         changes.append(
             Change(
                 action="update",
@@ -62,16 +75,25 @@ def _of_section(
 ) -> Iterator[Change]:
     live, wanted = objects_of(current, kind), objects_of(goal, kind)
     for item in wanted.values():
-        about: dict[str, Any] = {"kind": kind, "item_id": item.id, "name": item.name, "after": item}
+        about: dict[str, Any] = {
+            "kind": kind,
+            "item_id": item.id,
+            "name": name_of(item),
+            "after": item,
+        }
         if item.id not in live:
             yield Change(action="create", **about)
             continue
-        before = KINDS[kind].follow(live[item.id], keeping(existing))
-        if fields := _differing(before, item, KINDS[kind].writable_fields(item)):
+        before = as_found(
+            current, KINDS[kind], KINDS[kind].follow(live[item.id], keeping(existing))
+        )
+        if fields := differing(before, item, KINDS[kind].writable_fields(item)):
             yield Change(action="update", before=live[item.id], fields=fields, **about)
     for item in live.values():
         if item.id not in wanted:
-            yield Change(action="delete", kind=kind, item_id=item.id, name=item.name, before=item)
+            yield Change(
+                action="delete", kind=kind, item_id=item.id, name=name_of(item), before=item
+            )
 
 
 def _reorders(current: GuildState, goal: GuildState) -> Iterator[Change]:

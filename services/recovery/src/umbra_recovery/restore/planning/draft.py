@@ -3,7 +3,7 @@
 from typing import Any
 
 from umbra_contracts.errors import Invalid
-from umbra_contracts.guild_state import GuildState, Role
+from umbra_contracts.guild_state import GuildState, Role, Sound
 from umbra_contracts.names import id_in
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import (
@@ -22,13 +22,15 @@ from umbra_recovery.restore.planning.model import (
     Selection,
 )
 from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.kind import Kind
 from umbra_recovery.structure.kinds.role import bot_of
-from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
+from umbra_recovery.structure.objects import SECTIONS, SINGLES, name_of, objects_of
 from umbra_recovery.wording import Finding
 
 _NEEDS = {kind.scope: kind.needs for kind in KINDS.values()} | {
     Scope.OVERWRITES: Permission.MANAGE_CHANNELS | Permission.MANAGE_ROLES,
     Scope.NICKNAMES: Permission.MANAGE_NICKNAMES,
+    Scope.TIMEOUTS: Permission.MODERATE_MEMBERS,
 }
 
 
@@ -64,13 +66,18 @@ class Draft:
         self._noted: set[Finding] = set()
 
     def note(self, code: str, item: Any = None, detail: object = "") -> None:
-        name = name_of(item) if item else None
-        finding = Finding(
-            code=code, item_id=getattr(item, "id", None), name=name, detail=str(detail)
-        )
+        item_id, name = getattr(item, "id", None), name_of(item) if item else None
+        if item and not name:
+            item_id = name = SINGLES.get(type(item))
+        finding = Finding(code=code, item_id=item_id, name=name, detail=str(detail))
         if finding not in self._noted:
             self._noted.add(finding)
             self.findings.append(finding)
+
+    def note_unknown(self, kind: Kind[Any]) -> None:
+        """The target has something of a kind that could not be read just now."""
+        if self.may(kind.scope) and kind.listing_window_s:
+            self.findings.append(Finding(code="not_read", item_id=kind.name, name=kind.name))
 
     def chose(self, item_id: str) -> bool:
         return not self.items or item_id in self.items
@@ -87,7 +94,7 @@ class Draft:
 
     def has_image(self, key: str, item: Any) -> bool:
         if key in self.known.missing_images:
-            self.note("image_missing", item)
+            self.note("sound_missing" if isinstance(item, Sound) else "image_missing", item)
         return key not in self.known.missing_images
 
     def _ids_of(self, selection: Selection, matches: dict[str, str]) -> set[str]:
@@ -97,7 +104,7 @@ class Draft:
         ids = {
             ROLE_ORDER,
             CHANNEL_ORDER,
-            "settings",
+            *SINGLES.values(),
             *(each.change.item_id for each in self.known.errands),
         }
         names = ItemNames(self.current, self.target)

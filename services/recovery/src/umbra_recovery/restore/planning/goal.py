@@ -12,7 +12,8 @@ from umbra_recovery.restore.planning.goal_objects import goal_objects
 from umbra_recovery.restore.planning.goal_people import goal_bans, goal_members
 from umbra_recovery.restore.planning.goal_roles import goal_roles
 from umbra_recovery.restore.planning.goal_settings import goal_settings
-from umbra_recovery.structure.kinds import PLAIN_KINDS
+from umbra_recovery.restore.planning.in_channels import goal_in_channels
+from umbra_recovery.structure.kinds import IN_CHANNELS, PLAIN_KINDS
 from umbra_recovery.structure.kinds.settings import COMMUNITY_CHANNELS
 from umbra_recovery.structure.objects import objects_of
 
@@ -34,6 +35,7 @@ def set_goal(draft: Draft) -> GuildState:
     for kind in PLAIN_KINDS:
         items = plain[kind.section] = goal_objects(draft, kind, existing)
         existing.update(objects_of(draft.target, kind.name) if items is None else items)
+    plain |= {kind.section: goal_in_channels(draft, kind, existing) for kind in IN_CHANNELS}
     return replace(
         current,
         settings=settings,

@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from umbra_recovery.restore.planning.changes import as_found
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.structure.kinds.kind import Kind
 from umbra_recovery.structure.references import keeping
@@ -26,7 +27,7 @@ def goal_objects(draft: Draft, kind: Kind[Any], existing: Collection[str]) -> di
         if target:
             draft.may(scope)
         return None
-    items = {item.id: prune(item) for item in current.values()}
+    items = {item.id: as_found(draft.current, kind, prune(item)) for item in current.values()}
     if target is None or scope not in draft.scopes:
         return items
     for item in filter(is_ours, current.values()):

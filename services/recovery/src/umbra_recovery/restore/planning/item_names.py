@@ -13,7 +13,7 @@ class ItemNames:
 
         def names(*kinds: str) -> Names:
             listed = (objects_of(state, kind) for state in (current, target) for kind in kinds)
-            return Names((item.id, item.name) for each in listed for item in each.values())
+            return Names((item.id, name_of(item)) for each in listed for item in each.values())
 
         self._objects = names(*SECTIONS)
         self._by_sign = {"#": names("channel"), "@": names("role")}

@@ -8,12 +8,14 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import GuildState
 from umbra_recovery.restore.planning.adoption import adopt, pairs
 from umbra_recovery.restore.planning.model import Circumstances, Selection
-from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds import FOR_NEWCOMERS, KINDS
 from umbra_recovery.structure.kinds.channel import stored_name
 from umbra_recovery.structure.kinds.settings import IMAGE_SETTINGS, SETTINGS
 from umbra_recovery.structure.mentions import follow_mentions
 from umbra_recovery.structure.objects import SECTIONS, objects_of
 from umbra_recovery.structure.references import follow_ids, lineages
+
+_HASHED_IMAGES = {"role": "icon", "webhook": "avatar", "scheduled_event": "image"}
 
 
 class Match(NamedTuple):
@@ -97,7 +99,7 @@ def _renamed(
     ids = {each for kind in SECTIONS for each in objects_of(target, kind)}
 
     def follow_mention(old: str) -> str:
-        """A topic may still name an id from before its object was last recreated."""
+        """A topic or a prompt may still name an id from before its object was last recreated."""
         heirs = (old, *reversed(lineage.get(old, ())))
         return follow(next((each for each in heirs if each in ids), old))
 
@@ -106,9 +108,11 @@ def _renamed(
         return live if wanted and live in lineage.get(wanted, ()) else wanted
 
     def renamed(kind: str, item: Any) -> Any:
-        item = replace(KINDS[kind].follow(item, follow), id=follow(item.id))
-        if kind == "role" and item.id in current.roles:
-            return replace(item, icon=image(item.icon, current.roles[item.id].icon))
+        follow_any = follow_mention if KINDS[kind].is_fetched_on_news else follow
+        item = replace(KINDS[kind].follow(item, follow_any), id=follow(item.id))
+        if (field := _HASHED_IMAGES.get(kind)) and item.id in objects_of(current, kind):
+            held = getattr(objects_of(current, kind)[item.id], field)
+            return replace(item, **{field: image(getattr(item, field), held)})
         if kind == "channel" and item.topic:
             item = replace(item, topic=follow_mentions(item.topic, follow_mention))
         if kind == "channel" and foreign:
@@ -122,6 +126,9 @@ def _renamed(
         for kind, section in SECTIONS.items()
         if getattr(target, section) is not None
     }
+    for single in FOR_NEWCOMERS:
+        if (held := getattr(target, single.section)) is not None:
+            sections[single.section] = single.follow(held, follow_mention)
     if target.members and (old_roles := moved.keys() & target.roles.keys()):
         follow_roles = cache(lambda roles: follow_ids(roles, follow))
         sections["members"] = {

@@ -1,7 +1,8 @@
 """What goes into a plan and what comes out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
 from umbra_contracts.base import Model
@@ -27,17 +28,16 @@ class Selection(Model):
 
 
 class Errand(NamedTuple):
-    """A write to something that is no part of a guild's state, such as a webhook or a timeout."""
+    """The removal of something that a suspect brought in. A guild's state may not hold it."""
 
     change: Change
     call: Call[Any]
 
 
 ERRAND_SCOPES = {
-    "webhook": Scope.CHANNELS,
-    "invite": Scope.CHANNELS,
+    "webhook": Scope.WEBHOOKS,
+    "invite": Scope.INVITES,
     "bot": Scope.MEMBER_ROLES,
-    "timeout": Scope.MEMBER_ROLES,
 }
 
 
@@ -66,7 +66,12 @@ class Circumstances:
     is_revert: bool = False
     """It takes back an undo, so what it removes is what Umbra had brought back."""
     made_by_suspects: frozenset[str] = frozenset()
-    """Live objects that are never adopted."""
+    """Objects that are never adopted. Nor does a webhook, an invite or an event of these return."""
+    timeouts: Mapping[str, datetime | None] = field(default_factory=dict)
+    """By member, when their timeout is to end. An undo takes these from the audit log."""
+    containment_timeouts: frozenset[tuple[str, datetime]] = frozenset()
+    """Those of the target's that Umbra gave to suspects, by member and end."""
+    now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
 
 class Binning(Model):
@@ -111,6 +116,11 @@ class Step(Model, gc=False, omit_defaults=True):
     """What the plan found. Only the bits that the step changes from these are written."""
     follows_mentions: bool = False
     """For the edit that points a topic, as it is by then, at what the restore has recreated."""
+    original: dict[str, Any] | None = None
+    """For the create of something that lives in a channel, the object as it was."""
+    earlier_ids: tuple[str, ...] = ()
+    """For that too, those that were there before and look the same."""
+    channel_name: str | None = None
 
     @property
     def reads(self) -> int:

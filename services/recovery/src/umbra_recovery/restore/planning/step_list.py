@@ -19,7 +19,7 @@ from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.structure.kinds.kind import Action
-from umbra_recovery.structure.objects import objects_of, unreadable_fields
+from umbra_recovery.structure.objects import SECTIONS, objects_of, unreadable_fields
 
 ROLES_TIGHT = "roles-tight"
 """Every role has lost what it is to lose."""
@@ -47,9 +47,10 @@ def users_token(role_id: str) -> str:
 
 
 def bucket_of(call: Call[Any]) -> str:
-    """Each channel has buckets of its own."""
+    """Each channel has buckets of its own, but for invites."""
     route = Route.of(call.method, call.path)
-    return f"{route.name} {route.major_id}" if route.is_per_channel else route.name
+    is_own = route.is_per_channel and not route.name.endswith("/invites")
+    return f"{route.name} {route.major_id}" if is_own else route.name
 
 
 class StepList:
@@ -60,7 +61,7 @@ class StepList:
         self.is_administrator = draft.is_administrator
         self.guild_id = goal.guild_id
         self.doomed = doomed_ids(self.current, goal)
-        self.new = {c.item_id for c in changes if c.action == "create" and c.kind != "ban"}
+        self.new = {c.item_id for c in changes if c.action == "create" and c.kind in SECTIONS}
         self.out_of_reach = {
             role.id
             for role in self.current.roles.values()
@@ -106,10 +107,10 @@ class StepList:
         known = [*objects_of(self.current, change.kind), *self.current.hidden_channel_ids]
         self.add(
             change,
-            KINDS[change.kind].create_call(self.guild_id, body),
+            KINDS[change.kind].creation(self.guild_id, change.after, body),
             gives=(change.item_id, *gives),
             newer_than=max(map(int, known), default=0),
-            images=self.images(change),
+            images=details.pop("images", self.images(change)),
             **details,
         )
 
@@ -126,7 +127,7 @@ class StepList:
         if change.item_id in self._deleted:
             return
         self._deleted.add(change.item_id)
-        call = KINDS[change.kind].delete_call(self.guild_id, change.item_id)
+        call = KINDS[change.kind].deletion(self.guild_id, change.before)
         disposal = self._draft.disposals.get(change.item_id) if change.kind == "channel" else None
         if disposal == "bin":
             self._bin(change, after, gives)
@@ -152,6 +153,22 @@ class StepList:
     def images(self, change: Change, fields: Iterable[str] | None = None) -> dict[str, str] | None:
         shown = KINDS[change.kind].images(self.guild_id, change.after) if change.after else {}
         return {f: image.key for f, image in shown.items() if fields is None or f in fields} or None
+
+    def link(
+        self,
+        is_meant: Callable[[Step], bool],
+        *,
+        after: Iterable[str] = (),
+        gives: Iterable[str] = (),
+    ) -> bool:
+        """Adds tokens to steps that are already written. False if none is meant."""
+        places = [place for place, step in enumerate(self.items) if is_meant(step)]
+        for place in places:
+            step = self.items[place]
+            self.items[place] = replace(
+                step, after=(*step.after, *after), gives=(*step.gives, *gives)
+            )
+        return bool(places)
 
     def is_deleted(self, item_id: str) -> bool:
         return item_id in self._deleted

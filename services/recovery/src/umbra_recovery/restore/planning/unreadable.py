@@ -34,6 +34,8 @@ def _spared(draft: Draft, kind: Kind[Any]) -> dict[str, Any]:
     for item_id in sorted(doubtful):
         now, then = live.get(item_id), wanted.get(item_id)
         fields = sorted({*unreadable_fields(now), *unreadable_fields(then)})
+        if kind.is_single and not (now and then):
+            continue
         if then is None or "position" in fields:
             draft.unplaced.add(item_id)
         if now and then:

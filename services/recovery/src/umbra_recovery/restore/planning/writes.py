@@ -11,7 +11,9 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import GuildState
 from umbra_discord import calls
 from umbra_recovery.restore.planning.draft import Draft
+from umbra_recovery.restore.planning.in_channels import write_in_channels
 from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Step
+from umbra_recovery.restore.planning.newcomers import write_newcomers
 from umbra_recovery.restore.planning.safe_order import SafeOrder
 from umbra_recovery.restore.planning.step_list import (
     BUILT,
@@ -21,6 +23,7 @@ from umbra_recovery.restore.planning.step_list import (
     USABLE,
     StepList,
 )
+from umbra_recovery.restore.planning.timeouts import write_timeouts
 from umbra_recovery.restore.planning.topics import write_mentions
 from umbra_recovery.restore.planning.write_channels import ChannelWriter
 from umbra_recovery.restore.planning.write_people import MemberWrites, write_bans
@@ -41,11 +44,11 @@ def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[St
     disarm_crowds(steps)
     safe_order = SafeOrder(steps.current, goal, draft.known.bot_id)
     waves = safe_order.waves()
-    planned = {(change.kind, change.item_id) for change in changes if change.kind in ERRAND_SCOPES}
+    planned = [change for change in changes if change.kind in ERRAND_SCOPES]
     for change, call in draft.known.errands:
-        if (change.kind, change.item_id) in planned:
+        if change in planned:
             # A bot takes its role along, which the order of roles still names.
-            steps.add(change, call, after=[BUILT] if change.kind in ("bot", "timeout") else ())
+            steps.add(change, call, after=[BUILT] if change.kind == "bot" else ())
     write_roles(steps, safe_order, waves)
     members = MemberWrites(steps, safe_order, waves)
     channels = ChannelWriter(steps, safe_order, waves, members.slow_waves)
@@ -58,6 +61,9 @@ def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[St
     delete_roles(steps, members)
     for kind in slow:
         _write_plain(steps, kind)
+    write_in_channels(steps)
+    write_newcomers(steps)
+    write_timeouts(steps)
     write_mentions(steps)
     write_bans(steps)
     _settle_milestones(steps, members)

@@ -1,20 +1,22 @@
 """What Umbra must know of a kind of object to mirror, journal, snapshot and restore it."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from datetime import datetime
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import msgspec
 
-from umbra_contracts.guild_state import GuildSettings
+from umbra_contracts.guild_state import GuildSettings, PromptOption, Sound, WelcomeChannel
 from umbra_contracts.restore import Scope
 from umbra_discord.calls import Call, Fields, Written
 from umbra_discord.events import EventType
 from umbra_discord.images import ImageSource
-from umbra_discord.payloads import AuditType, Guild, Listing
+from umbra_discord.payloads import AuditLogEntry, AuditType, Guild, Listing
 from umbra_discord.permissions import Permission
 from umbra_recovery.structure.references import Follow
 
 T = TypeVar("T")
+_HolderT = TypeVar("_HolderT", Sound, PromptOption, WelcomeChannel)
 Action = Literal["create", "update", "delete", "reorder"]
 
 
@@ -57,6 +59,16 @@ class Kind(Generic[T]):
     changes_unlogged: bool = False
     """Some changes leave no audit entry, so a silent log does not show that none was missed."""
     shared_listing_limit: SharedLimit | None = None
+    listing_window_s: float | None = None
+    """Discord lets a guild's be listed only a few times within this."""
+    is_fetched_on_news: bool = False
+    """The routine fetch leaves it out, so that it costs a quiet guild nothing."""
+    unset_code: int | None = None
+    """What Discord refuses to list it with, while it has never been set."""
+
+    def is_polled(self, settings: GuildSettings) -> bool:
+        """Whether the routine fetch takes it."""
+        return not self.is_fetched_on_news
 
     def listed_in(self, guild: Guild) -> Listing[T] | None:
         """Those that come with the guild itself, and so need no call of their own."""
@@ -71,6 +83,14 @@ class Kind(Generic[T]):
     audit_types: Mapping[AuditType, Action] = {}
     audit_names_fields: bool = False
     """An edit's entry names what it touched, in the spelling of `shape`."""
+    outdated_by: tuple[EventType[Any], ...] = ()
+    """Each says only that something has changed, so they are listed again."""
+    is_outdated_by_audit: bool = False
+    """No event carries it, so its audit entries have it listed again."""
+
+    def action_in(self, entry: AuditLogEntry) -> Action | None:
+        """What an entry of one of `audit_types` did to this kind, if anything."""
+        return self.audit_types[AuditType(entry.action_type)]
 
     def from_event(self, payload: Any) -> T | None:
         """None for a payload that is not about this kind after all."""
@@ -84,9 +104,19 @@ class Kind(Generic[T]):
         """Whether this is a change that nobody makes to the guild."""
         return False
 
+    def is_lapse(self, before: T, after: T | None, now: datetime) -> bool:
+        """Whether the mere passing of time explains this change."""
+        return False
+
     # What it refers to
 
     has_images: bool = False
+    lives_in_channel: bool = False
+    """It has a `channel_id` and a `creator_id`, and Discord deletes it with its channel. A new one
+    is never quite the old: it has another URL or code, or nobody interested."""
+
+    def is_orphan(self, item: T) -> bool:
+        return self.lives_in_channel and getattr(item, "channel_id", None) is None
 
     def follow(self, item: T, follow: Follow) -> T:
         return item
@@ -109,6 +139,16 @@ class Kind(Generic[T]):
     create_call: Callable[[str, Fields], Call[Written]]
     edit_call: Callable[[str, str, Fields], Call[Written]]
     delete_call: Callable[[str, str], Call[Written]]
+
+    def creation(self, guild_id: str, item: T, body: Fields) -> Call[Written]:
+        return self.create_call(guild_id, body)
+
+    def deletion(self, guild_id: str, item: Any) -> Call[Written]:
+        return self.delete_call(guild_id, item.id)
+
+    def due_form(self, wanted: T, live: T | None, now: datetime) -> T | None:
+        """As it is to be written at this time. None if it is too late for that."""
+        return wanted
 
     def writable_fields(self, item: T) -> tuple[str, ...]:
         return self.writable
@@ -163,9 +203,29 @@ class Kind(Generic[T]):
         return {**body, **self.body(after, moved)}
 
 
+def follow_emoji(holder: _HolderT, follow: Follow) -> _HolderT:
+    """A custom emoji's name means nothing without its id."""
+    if holder.emoji_id is None:
+        return holder
+    emoji_id = follow(holder.emoji_id)
+    return msgspec.structs.replace(
+        holder, emoji_id=emoji_id, emoji_name=emoji_id and holder.emoji_name
+    )
+
+
 def audit_triple(create: AuditType) -> dict[AuditType, Action]:
     """Discord numbers a kind's create, update and delete in a row."""
     return {create: "create", AuditType(create + 1): "update", AuditType(create + 2): "delete"}
+
+
+def alone(name: str, get: Callable[[str], Call[T]]) -> Callable[[str], Call[Listing[T]]]:
+    """The listing of a kind of which a guild has one."""
+
+    def list_call(guild_id: str) -> Call[Listing[T]]:
+        call = get(guild_id)
+        return Call(call.method, call.path, lambda raw: Listing({name: call.read(raw)}))
+
+    return list_call
 
 
 def for_tier(settings: GuildSettings, sizes: tuple[int, int, int, int]) -> int:

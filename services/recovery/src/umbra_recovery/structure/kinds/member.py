@@ -1,4 +1,6 @@
-"""Members, with their roles and nicknames."""
+"""Members, with their roles, nicknames and timeouts."""
+
+from datetime import datetime
 
 from msgspec.structs import replace
 
@@ -9,6 +11,12 @@ from umbra_discord.payloads import AuditType
 from umbra_discord.permissions import Permission
 from umbra_recovery.structure.kinds.kind import Kind
 from umbra_recovery.structure.references import Follow, follow_ids
+
+
+def timeout_of(member: Member, now: datetime) -> datetime | None:
+    """None also for one that is over."""
+    until = member.communication_disabled_until
+    return until if until and until > now else None
 
 
 class MemberKind(Kind[Member]):
@@ -40,7 +48,13 @@ class MemberKind(Kind[Member]):
 
     def is_side_effect(self, before: Member, after: Member) -> bool:
         """Their user's name has changed, or Umbra has learnt when they joined."""
-        return (before.nick, before.roles) == (after.nick, after.roles)
+        has_same_timeout = before.communication_disabled_until == after.communication_disabled_until
+        return has_same_timeout and (before.nick, before.roles) == (after.nick, after.roles)
+
+    def is_lapse(self, before: Member, after: Member | None, now: datetime) -> bool:
+        if after is None or (before.nick, before.roles) != (after.nick, after.roles):
+            return False
+        return timeout_of(before, now) == timeout_of(after, now)
 
     def follow(self, item: Member, follow: Follow) -> Member:
         return replace(item, roles=follow_ids(item.roles, follow))

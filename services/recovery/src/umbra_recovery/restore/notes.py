@@ -1,0 +1,62 @@
+"""The rest of a restore's report: what came back in another form, and what never can."""
+
+from collections.abc import Iterator
+
+import msgspec
+
+from umbra_chassis.sql import Connection
+from umbra_contracts.base import locale_of
+from umbra_contracts.guild_state import GuildWebhook
+from umbra_contracts.restore import Notice
+from umbra_recovery.generated import restores, tables
+from umbra_recovery.restore.planning.model import Plan, Step
+from umbra_recovery.restore.report import MOST_LISTED
+from umbra_recovery.wording import FINDINGS, Finding
+
+NEW_URL, NEW_CODE, NOT_READ = "new_webhook_url", "new_invite_code", "not_read"
+_LOSSES = {
+    "history_lost",
+    "managed_role_gone",
+    "members_left",
+    "needs_boosts",
+    "needs_community",
+    "owner_nickname",
+    "event_interest_lost",
+    "made_by_suspect",
+    "later_one_kept",
+}
+"""A plan's findings that are still true after it has run, and that leave it completed."""
+
+
+def losses_of(plan: Plan) -> list[Finding]:
+    losses = [each for each in plan.findings if each.code in _LOSSES][:MOST_LISTED]
+    if any(c.action == "create" and c.kind in ("role", "channel") for c in plan.changes):
+        losses.append(Finding(code="never_saved"))
+    return losses + [each for each in plan.findings if each.code == NOT_READ]
+
+
+def stored_losses(job: tables.RestoreJobsRow) -> list[Finding]:
+    return msgspec.json.decode(job.losses, type=list[Finding])
+
+
+async def replacements_of(conn: Connection, job: tables.RestoreJobsRow) -> list[Finding]:
+    rows = await restores.list_replacements(conn, job_id=job.id)
+    return [finding for row in rows for finding in _replacement(row)]
+
+
+async def notes_of(conn: Connection, job: tables.RestoreJobsRow) -> list[Notice]:
+    findings = await replacements_of(conn, job)
+    if job.status in ("completed", "partial"):
+        findings += [each for each in stored_losses(job) if each.code != NOT_READ]
+    return [FINDINGS.notice(each, locale_of(job.locale)) for each in findings]
+
+
+def _replacement(row: restores.ListReplacementsRow) -> Iterator[Finding]:
+    step = msgspec.json.decode(row.step, type=Step)
+    assert step.original is not None
+    if step.kind == "invite":
+        old, new = step.original["code"], row.new_code or ""
+        yield Finding(code=NEW_CODE, item_id=row.new_id, name=old, detail=new)
+    elif step.kind == "webhook" and msgspec.convert(step.original, GuildWebhook).has_url:
+        place = step.channel_name or step.original["channel_id"]
+        yield Finding(code=NEW_URL, item_id=row.new_id, name=step.name, detail=place)

@@ -1,0 +1,169 @@
+"""Webhooks, invites and scheduled events: their goal, and its steps.
+
+A deleted one never quite comes back, so one that the target lacks is kept unless the owner chose
+deletion, or a suspect made it.
+"""
+
+from collections.abc import Collection
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from umbra_contracts.guild_state import GuildWebhook, PermanentInvite, ScheduledEvent
+from umbra_recovery.restore.planning.changes import as_found
+from umbra_recovery.restore.planning.draft import Draft
+from umbra_recovery.restore.planning.step_list import BUILT, StepList
+from umbra_recovery.structure.fields import Change
+from umbra_recovery.structure.kinds import IN_CHANNELS
+from umbra_recovery.structure.kinds.kind import Kind
+from umbra_recovery.structure.objects import objects_of
+from umbra_recovery.structure.references import keeping
+
+_EVENT_PLACE = ("entity_type", "channel_id", "location", "scheduled_end_time")
+
+
+def goal_in_channels(
+    draft: Draft, kind: Kind[Any], existing: Collection[str]
+) -> dict[str, Any] | None:
+    """`existing` holds the ids of the roles and channels that the guild will have."""
+    current, target = getattr(draft.current, kind.section), getattr(draft.target, kind.section)
+    if current is None:
+        if any(_is_chosen(draft, each) for each in (target or {}).values()):
+            draft.note_unknown(kind)
+        return None
+    items = {
+        item.id: as_found(draft.current, kind, kind.follow(item, keeping(existing)))
+        for item in current.values()
+    }
+    if kind.scope not in draft.scopes:
+        return items
+    for item in current.values():
+        if _goes(draft, kind, item, target, is_orphan=kind.is_orphan(items[item.id])):
+            del items[item.id]
+    for saved in (target or {}).values():
+        live, wanted = items.get(saved.id), kind.follow(saved, keeping(existing))
+        is_swept = saved.id in current and live is None
+        is_due = _is_chosen(draft, saved) and not is_swept
+        if is_due and (restored := _restored(draft, kind, wanted, live, len(items))):
+            items[saved.id] = restored
+    return items
+
+
+def _is_chosen(draft: Draft, item: Any) -> bool:
+    """A chosen channel brings what was in it."""
+    is_ours = not getattr(item, "managed", False)
+    return is_ours and (draft.chose(item.id) or item.channel_id in draft.items)
+
+
+def _is_a_suspects(draft: Draft, item: Any) -> bool:
+    return item.creator_id in draft.known.withheld or item.id in draft.known.made_by_suspects
+
+
+def _goes(
+    draft: Draft, kind: Kind[Any], item: Any, target: Collection[str] | None, *, is_orphan: bool
+) -> bool:
+    known = draft.known
+    if not _is_chosen(draft, item):
+        return False
+    if any(errand.change.item_id == item.id for errand in known.errands):
+        return True
+    if target is None or item.id in target or kind.is_lapse(item, None, known.now):
+        return False
+    is_out_of_sight = item.channel_id in draft.current.hidden_channel_ids
+    if known.is_undo:
+        is_wanted = known.is_revert or not known.is_automatic
+    else:
+        is_wanted = not (known.bins_extra_channels or known.foreign or is_out_of_sight)
+    if not (is_wanted or _is_a_suspects(draft, item)):
+        if not (is_orphan or is_out_of_sight or known.foreign):
+            draft.note("later_one_kept", item)
+        return False
+    if not draft.may(kind.scope):
+        return False
+    if not _is_a_suspects(draft, item):
+        draft.note(f"{kind.name}_deleted", item)
+    return True
+
+
+def _restored(draft: Draft, kind: Kind[Any], wanted: Any, live: Any, count: int) -> Any:
+    """None leaves things as they are."""
+    if (wanted := kind.due_form(wanted, live, draft.known.now)) is None:
+        return None
+    if live:
+        if isinstance(live, PermanentInvite) and set(wanted.role_ids) - set(live.role_ids):
+            draft.note("invite_lacks_roles", live)
+        wanted = replace(wanted, **{name: getattr(live, name) for name in kind.fixed})
+        if kind.is_orphan(wanted) and not kind.is_orphan(live):
+            wanted = replace(wanted, channel_id=live.channel_id)
+    elif _is_a_suspects(draft, wanted):
+        draft.note("made_by_suspect", wanted)
+        return None
+    if wanted == live or not draft.may(kind.scope):
+        return None
+    slots = kind.slots(wanted, draft.current.settings)
+    if kind.is_orphan(wanted):
+        draft.note("its_channel_is_gone", wanted)
+    elif not live and (obstacle := kind.obstacle(wanted)):
+        draft.note(obstacle, wanted)
+    elif not live and slots and count >= slots.size:
+        draft.note("no_room", wanted, slots.size)
+    else:
+        for field, image in kind.images(draft.guild_id, wanted).items():
+            held = getattr(live, field, None)
+            if image.key != held and not draft.has_image(image.key, wanted):
+                wanted = replace(wanted, **{field: held})
+        if not live and (loss := _loss_of(wanted)):
+            draft.note(loss, wanted)
+        return wanted
+    return None
+
+
+def _loss_of(item: Any) -> str | None:
+    """The finding that says how the new one falls short of the old."""
+    if isinstance(item, GuildWebhook):
+        return "webhook_gets_url" if item.has_url else None
+    return "event_interest_lost" if isinstance(item, ScheduledEvent) else "invite_gets_code"
+
+
+def write_in_channels(steps: StepList) -> None:
+    for kind in IN_CHANNELS:
+        room = f"room-for-{kind.name}"
+        for change in steps.changes(kind.name, "delete"):
+            # An errand has no `before`, and brings its own call.
+            if change.before:
+                steps.delete(change, gives=[room])
+        for change in steps.changes(kind.name, "update"):
+            fields = change.fields + _EVENT_PLACE * ("entity_type" in change.fields)
+            moves = "channel_id" in fields
+            awaited = steps.awaited([change.after.channel_id] * moves)
+            # It must have left a channel before that is deleted.
+            steps.edit(
+                change, kind.body(change.after, fields), after=awaited, gives=[BUILT] * moves
+            )
+        for change in steps.changes(kind.name, "create"):
+            _create(steps, kind, change, room)
+
+
+def _create(steps: StepList, kind: Kind[Any], change: Change, room: str) -> None:
+    item = change.after
+    is_follower = bool(getattr(item, "source_channel_id", None))
+    channel = steps.goal.channels.get(item.channel_id)
+    live = objects_of(steps.current, kind.name).values()
+    steps.create(
+        change,
+        kind.body(item, kind.writable),
+        after=[BUILT, room, *steps.awaited(kind.references(item))],
+        gives=(),
+        images=None if is_follower else steps.images(change),
+        original=msgspec.to_builtins(item),
+        earlier_ids=tuple(
+            each.id
+            for each in live
+            if (each.creator_id, each.channel_id) == (steps.bot_id, item.channel_id)
+        ),
+        channel_name=channel.name if channel else None,
+    )
+    if is_follower:
+        # Discord names a follower after its source, and gives it that guild's icon.
+        steps.edit(change, kind.body(item, ("name", "avatar")), after=[item.id])
