@@ -154,3 +154,35 @@ async def test_a_restore_that_removes_much_asks_for_the_name_and_fills_the_bin(d
     assert doomed["name"] in await chat.named("channels")
     await chat.press(question, "Delete for good", until="is deleted")
     assert doomed["name"] not in await chat.named("channels")
+
+
+async def test_new_links_show_in_the_bot_the_dashboard_and_the_cli(
+    discord, services, connect, stack
+):
+    chat = await Chat.open(discord, services)
+    base, channel = f"/guilds/{chat.id}", (await chat.named("channels"))["random"]
+
+    async def do(method, path, body=None):
+        return await discord.api(chat.owner, method, path, body)
+
+    await do("POST", f"/channels/{channel}/webhooks", {"name": "Builds"})
+    old = (await do("POST", f"/channels/{channel}/invites", {"max_age": 0}))["code"]
+    option = {"title": "Chat", "channel_ids": [channel]}
+    await do(
+        "PUT",
+        f"{base}/onboarding",
+        {"prompts": [{"id": "0", "title": "Why?", "options": [option]}]},
+    )
+    snapshot, owner = await chat.snapshot(), await connect(chat.owner)
+    await chat.delete_channels("random")
+
+    assert "Why? → Chat (random)" in await owner.html(f"{base}/restores/new?snapshot_id={snapshot}")
+    preview = await chat.run("restore", snapshot=snapshot)
+    assert "Change the onboarding of" in preview["content"]
+    report = await chat.press(preview, "Restore", until="is completed")
+
+    (invite,) = await do("GET", f"{base}/invites")
+    job = await stack.cli("recovery", "restore", "status", chat.id)
+    page = await owner.html(f"{base}/restores/{job['id']}")
+    for shown in (report["content"], page, str(job["notes"])):
+        assert all(each in shown for each in (old, invite["code"], "Builds", "has a new URL"))
