@@ -139,3 +139,22 @@ async def test_a_role_that_many_suspects_share_loses_its_power_until_release(sta
     assert (await scene.do("GET", f"roles/{deputy}"))["permissions"] == "0"
     await stage.umbra.call(api.RELEASE_INCIDENT, scene.incident_ref)
     assert (await scene.do("GET", f"roles/{deputy}"))["permissions"] == "8"
+
+
+async def test_roles_that_go_while_the_guard_first_reads_them_keep_their_holders(stage, sandbox):
+    scene = await stage.scene()
+    doomed = [scene.roles[f"role-{n}"] for n in range(1, 4)]
+    await sandbox.add_members(scene.id, 5, doomed)
+    await scene.protect()
+    counts = await sandbox.add_fault("hold_before", "GET", "/guilds/*/roles/member-counts", times=1)
+    roles = await sandbox.add_fault("hold_after", "GET", f"/guilds/{scene.id}", times=1)
+    await scene.do("PATCH", f"/channels/{scene.channels[0]}", {"topic": "x"}, by=scene.rogue)
+    for fault in (counts, roles):
+        await sandbox.wait_for_fault(fault)
+
+    for role_id in doomed:
+        await scene.do("DELETE", f"roles/{role_id}", by=scene.rogue)
+    for fault in (counts, roles):
+        await sandbox.release(fault)
+
+    assert (await scene.incident()).pattern == "mass_role_delete"

@@ -187,7 +187,9 @@ async def test_two_replicas_contain_without_temporal_and_undo_once_when_it_is_ba
         await scene.comes_back_identical([scene.rogue.id])
         calls = await stage.sandbox.calls(scene.id)
         writes = [c["method"] for c in calls if c["user_id"] == UMBRA.id and c["method"] != "GET"]
-        assert writes == ["PATCH", "PATCH", "POST", "POST", "POST"]
+        # A partition that changes hands is read again, and so containment may be repeated.
+        assert writes[:2] == ["PATCH", "PATCH"]
+        assert [each for each in writes if each != "PATCH"] == ["POST", "POST", "POST"]
         assert len(await scene.emitted(AntiNukeTriggered)) == 1
         triggers = [each.trigger for each in await scene.listed() if each.trigger != "scheduled"]
         assert triggers == ["pre_restore", "antinuke"]

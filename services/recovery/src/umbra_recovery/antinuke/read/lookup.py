@@ -20,7 +20,7 @@ _JUST_BEFORE = timedelta(minutes=2)
 async def knowledge_for(
     context: Context, watch: Watch, actions: Sequence[Action], joins: Joins
 ) -> Knowledge:
-    """Discord is never asked. Nor is Postgres, for channels and the roles in the view."""
+    """Discord is never asked. Nor is Postgres, for channels and roles known to have holders."""
     view, bot_id = watch.view, context.rest.bot_id
     known = Knowledge(view, watch.origins, bot_id, watch.suspect_ids)
     user_ids, thread_ids, role_ids = set[str](), set[str](), set[str]()
@@ -28,14 +28,15 @@ async def knowledge_for(
         target_id = action.target_id
         if action.actor_id and watch.standing.watched_since is None:
             user_ids.add(action.actor_id)
+        if target_id and action.kind == "role_delete" and not view.holders.get(target_id):
+            # It may have gone between the view's reading of the roles and of their holders.
+            role_ids.add(target_id)
         if not target_id or target_id in view.holders or target_id in view.channels:
             continue
         if action.kind in OF_MEMBERS:
             user_ids.add(target_id)
         elif action.kind in ("thread_delete", "purge"):
             thread_ids.add(target_id)
-        elif action.kind == "role_delete":
-            role_ids.add(target_id)
     if not (user_ids or thread_ids or role_ids):
         return known
     guild_id, since = view.guild_id, moment(min(each.at for each in actions)) - _JUST_BEFORE
