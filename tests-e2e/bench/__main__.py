@@ -36,6 +36,7 @@ TARGETS = {
     "import_contain_ms": (AT_MOST, 100),
     "ready_s": (AT_MOST, 15),
     "idle_rss_mb": (AT_MOST, 1500),
+    "compact_pss_mb": (AT_MOST, 450),
 }
 
 

@@ -50,10 +50,10 @@ async def simulated_discord(folder):
 
 
 @asynccontextmanager
-async def self_hosted(folder, discord, requests_per_second=UNLIMITED):
+async def self_hosted(folder, discord, requests_per_second=UNLIMITED, options=()):
     settings = {k: v for k, v in sandbox_environment(discord.url).items() if "DISCORD" in k}
     settings["DISCORD_REQUESTS_PER_SECOND"] = str(requests_per_second)
-    with RunningStack(folder / "umbra", quiet=True, **settings) as stack:
+    with RunningStack(folder / "umbra", *options, quiet=True, **settings) as stack:
         async with (
             operator_client(stack.folder) as services,
             await psycopg.AsyncConnection.connect(stack.admin_url, autocommit=True) as database,

@@ -20,7 +20,8 @@ BIN = Path(sys.executable).parent
 def clean_environment(**extra):
     """Never the developer's own token, keys or stack."""
     own = ("UMBRA_", "DISCORD_", "TOSS_", "OTEL_")
-    return {k: v for k, v in os.environ.items() if not k.startswith(own)} | extra
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(own)}
+    return kept | {"UMBRA_ENV_FILE": os.devnull} | extra
 
 
 def run_program(name, *arguments, **environment):

@@ -1,6 +1,7 @@
 import aiohttp
 import pytest
 
+from umbra_chassis import disk
 from umbra_chassis.migrate import prepare_database
 from umbra_chassis.service import Service
 from umbra_chassis.settings import ServiceSettings, StartupError
@@ -35,6 +36,16 @@ async def test_the_handler_learns_who_acts(umbra, service):
 
     assert await umbra.client.call(WHO, GuildRef(guild_id="1"), user) == user
     assert await umbra.call(WHO, GuildRef(guild_id="1")) == OPERATOR
+
+
+async def test_a_full_disk_fails_readiness_and_nothing_else(umbra, service, tmp_path, monkeypatch):
+    runtime = await umbra.start(service, data_dir=str(tmp_path))
+
+    for free, status in [(2**20, 503), (2**30, 200)]:
+        monkeypatch.setattr(disk, "free_bytes", lambda _, free=free: free)
+        async with aiohttp.request("GET", f"{runtime.url}/readyz") as response:
+            assert (response.status, (await response.json())["disk"]) == (status, status == 200)
+        assert await umbra.call(WHO, GuildRef(guild_id="1")) == OPERATOR
 
 
 async def test_errors_cross_http_with_their_kind_but_inner_details_do_not(umbra, service):

@@ -4,7 +4,13 @@ import pytest
 
 from umbra_chassis.crypto import CannotDecrypt, Keyring, generate_key
 from umbra_chassis.logs import JsonFormatter
-from umbra_chassis.settings import ServiceSettings, StartupError, load_settings, secrets_of
+from umbra_chassis.settings import (
+    BillingEnabled,
+    ServiceSettings,
+    StartupError,
+    load_settings,
+    secrets_of,
+)
 
 VALID = {"UMBRA_SERVICE_TOKEN": "open-sesame", "UMBRA_REDIS_URL": "redis://:hunter22@localhost"}
 
@@ -13,6 +19,22 @@ def test_values_are_converted_and_blank_ones_take_the_default():
     settings = load_settings(ServiceSettings, {**VALID, "UMBRA_PORT": " 81 ", "UMBRA_HOST": ""})
 
     assert (settings.port, settings.host) == (81, "127.0.0.1")
+
+
+@pytest.mark.parametrize(
+    ("text", "meaning"), [("yes", True), ("On", True), ("TRUE", True), ("No", False), ("0", False)]
+)
+def test_switches_and_choices_are_read_as_people_write_them(text, meaning):
+    class Settings(ServiceSettings):
+        billing_enabled: BillingEnabled = None
+        tls: bool = not meaning
+
+    given = {"UMBRA_BILLING_ENABLED": text, "UMBRA_TLS": text, "UMBRA_HOST": text}
+
+    settings = load_settings(Settings, VALID | given | {"UMBRA_LOG_LEVEL": "debug"})
+
+    assert (settings.billing_enabled, settings.tls) == (meaning, meaning)
+    assert (settings.host, settings.log_level) == (text, "DEBUG")
 
 
 def test_a_web_address_loses_its_last_slash_and_nothing_else_does():

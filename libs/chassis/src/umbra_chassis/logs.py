@@ -3,11 +3,15 @@
 import logging
 import sys
 from collections.abc import Iterable
+from contextvars import ContextVar
 
 import msgspec
 from opentelemetry import trace
 
 from umbra_chassis.clock import moment
+
+current_service: ContextVar[str] = ContextVar("current_service")
+"""Whose work this task does, where several services share a process."""
 
 
 class JsonFormatter(logging.Formatter):
@@ -20,7 +24,7 @@ class JsonFormatter(logging.Formatter):
         line = {
             "time": moment(record.created).isoformat(timespec="milliseconds"),
             "level": record.levelname,
-            "service": self._service,
+            "service": current_service.get(self._service),
             "logger": record.name,
             "message": self._redact(record.getMessage()),
         }

@@ -4,13 +4,14 @@ import asyncio
 import gc
 import logging
 import signal
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Generic, Literal, TypeVar, get_args
 
+from umbra_chassis import disk
 from umbra_chassis.api import Api
 from umbra_chassis.bus.admin import BusAdmin
 from umbra_chassis.bus.consumer import Consumer
@@ -22,7 +23,7 @@ from umbra_chassis.clock import Clock, utc_now
 from umbra_chassis.database import Database
 from umbra_chassis.http import AppFactory, ReadinessCheck, health_routes, internal_app, serving
 from umbra_chassis.jobs import Jobs
-from umbra_chassis.logs import configure_logs
+from umbra_chassis.logs import configure_logs, current_service
 from umbra_chassis.loops import Loop, cancel_all, keep_running
 from umbra_chassis.migrate import prepare_database
 from umbra_chassis.pending_actions import PendingActions
@@ -60,6 +61,8 @@ class Runtime(Generic[SettingsT]):
         self.events = Subscriptions()
         self.proofs = Proofs(self.db, PendingActions(self.db, self.api), settings.public_url)
         self.readiness: dict[str, ReadinessCheck] = {"redis": self._redis_answers}
+        if settings.data_dir:
+            self.readiness["disk"] = self._disk_has_room
         self.build_app: AppFactory = internal_app
         self.url = ""
         self.loops: list[tuple[Part, str, Loop]] = []
@@ -79,6 +82,9 @@ class Runtime(Generic[SettingsT]):
 
     async def _redis_answers(self) -> bool:
         return bool(await self.redis.ping())
+
+    async def _disk_has_room(self) -> bool:
+        return not disk.is_full(Path(self.settings.data_dir))
 
 
 @dataclass(frozen=True)
@@ -137,7 +143,7 @@ def _add_bus(runtime: Runtime[ServiceSettings], parts: Collection[Part]) -> None
     admin = BusAdmin(database, redis, held)
     admin.serve(runtime.api)
     if is_exporting():
-        runtime.add_loop("relay", "bus metrics", partial(measure_bus, admin))
+        runtime.add_loop("relay", "bus metrics", partial(measure_bus, admin, runtime.name))
     runtime.jobs.add("prune-bus", admin.prune, every_s=6 * 3600)
 
     async def postgres_answers() -> bool:
@@ -153,12 +159,28 @@ async def serve(
 ) -> None:
     """Runs the service as this process, until SIGTERM or SIGINT."""
     settings = load_settings(service.settings)
-    configure_logs(service.name, settings.log_level, secrets_of(settings))
-    configure_telemetry(service.name)
-    if service.migrations:
-        await prepare_database(
-            service.name, service.migrations, settings, apply_migrations=apply_migrations
-        )
+    await serve_together(
+        service.name, [(service, settings)], parts, apply_migrations=apply_migrations
+    )
+
+
+async def serve_together(
+    name: str,
+    services: Sequence[tuple[Service[ServiceSettings], ServiceSettings]],
+    parts: Collection[Part] = ALL_PARTS,
+    *,
+    apply_migrations: bool,
+) -> None:
+    """Each keeps its own port, role and connections. When one fails for good, all stop."""
+    secrets = {secret for _, settings in services for secret in secrets_of(settings)}
+    configure_logs(name, services[0][1].log_level, secrets)
+    configure_telemetry(name)
+    for service, settings in services:
+        logging.getLogger(f"umbra_{service.name}").setLevel(settings.log_level)
+        if service.migrations:
+            await prepare_database(
+                service.name, service.migrations, settings, apply_migrations=apply_migrations
+            )
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -169,12 +191,19 @@ async def serve(
             fatal.append(error)
             stop.set()
 
-    async with running(service, settings, parts=parts) as runtime:
-        for task in runtime.tasks:
-            task.add_done_callback(stop_on_failure)
-        _calm_the_collector()
-        log.info("Serving %s at %s", ", ".join(parts), runtime.url)
-        await stop.wait()
+    async def serve_one(service: Service[ServiceSettings], settings: ServiceSettings) -> None:
+        current_service.set(service.name)
+        async with running(service, settings, parts=parts) as runtime:
+            for task in runtime.tasks:
+                task.add_done_callback(stop_on_failure)
+            _calm_the_collector()
+            log.info("Serving %s at %s", ", ".join(parts), runtime.url)
+            await stop.wait()
+
+    tasks = [asyncio.create_task(serve_one(*each)) for each in services]
+    for task in tasks:
+        task.add_done_callback(stop_on_failure)
+    await asyncio.wait(tasks)
     if fatal:
         raise fatal[0]
 

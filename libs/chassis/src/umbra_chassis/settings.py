@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Annotated, Literal, TypeVar
 
 import msgspec
+from msgspec import inspect
 
 from umbra_contracts.base import Model
 from umbra_contracts.validation import fault_of
@@ -36,6 +37,11 @@ MessageDays = Annotated[
 ]
 """Notification keeps to it, and the gateway's privacy page states it."""
 DEFAULT_MESSAGE_DAYS = 90
+
+_BOOLEANS = {
+    **dict.fromkeys(("true", "yes", "y", "on", "1"), "true"),
+    **dict.fromkeys(("false", "no", "n", "off", "0"), "false"),
+}
 
 
 class StartupError(Exception):
@@ -79,6 +85,10 @@ class ServiceSettings(DatabaseSettings):
     log_level: Annotated[
         Literal["DEBUG", "INFO", "WARNING", "ERROR"], msgspec.Meta(description="Least level logged")
     ] = "INFO"
+    data_dir: Annotated[
+        str,
+        msgspec.Meta(description="The folder of `umbra up`. A full disk there fails readiness"),
+    ] = ""
 
 
 SettingsT = TypeVar("SettingsT", bound=Model)
@@ -100,11 +110,25 @@ def load_settings(kind: type[SettingsT], environment: Mapping[str, str] = os.env
         if any(meta.pattern == _HTTP_URL for meta in metadata_of(field.type)):
             text = text.rstrip("/")
         try:
-            values[field.name] = msgspec.convert(text, field.type, strict=False)
+            values[field.name] = msgspec.convert(
+                _respelled(text, field.type), field.type, strict=False
+            )
         except msgspec.ValidationError as error:
             fault = fault_of(error, field.type)
             raise StartupError(f"{name} is wrong: it {fault.english}.") from None
     return kind(**values)
+
+
+def _respelled(text: str, annotation: object) -> str:
+    """A switch may be `yes` or `off`, and a choice may be in any case."""
+    kind = inspect.type_info(annotation)
+    while isinstance(kind, inspect.Metadata | inspect.UnionType):
+        kind = kind.type if isinstance(kind, inspect.Metadata) else kind.types[0]
+    if isinstance(kind, inspect.BoolType):
+        return _BOOLEANS.get(text.lower(), text)
+    if isinstance(kind, inspect.LiteralType):
+        return {str(choice).lower(): str(choice) for choice in kind.values}.get(text.lower(), text)
+    return text
 
 
 def secrets_of(settings: Model) -> list[str]:

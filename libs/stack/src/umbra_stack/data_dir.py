@@ -4,10 +4,11 @@ import fcntl
 import json
 import os
 import secrets
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from umbra_chassis.cli.connection import SERVICE_TOKEN_FILE, STACK_FILE
 from umbra_chassis.settings import StartupError
@@ -28,14 +29,12 @@ class DataDir:
         except OSError as error:
             raise StartupError(f"Cannot use {self.path} for data: {error.strerror}.") from None
         with lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+            if not _take(lock):
                 lock.seek(0)
                 raise StartupError(
                     f"Umbra is already running in {self.path} (process {lock.read()}). "
                     "Stop it, or choose another --data-dir."
-                ) from None
+                )
             lock.truncate(0)
             print(os.getpid(), end="", file=lock, flush=True)
             # Postgres's own user must be able to pass through the folder, but not into these.
@@ -46,6 +45,19 @@ class DataDir:
                 yield
             finally:
                 self.stack_file.unlink(missing_ok=True)
+
+    def supervisor_pid(self) -> int | None:
+        """The `umbra up` that runs here. Its lock ends with it, while its files outlive a crash."""
+        try:
+            lock = (self.path / "lock").open()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        with lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return int(lock.read() or 0) or None
+        return None
 
     def secret(self, name: str, make: Callable[[], str] = secrets.token_hex) -> str:
         """Made on first use, and the same ever after."""
@@ -64,6 +76,18 @@ class DataDir:
 
     def write_json(self, name: str, value: object) -> None:
         write_private(self.path / name, json.dumps(value, indent=2) + "\n")
+
+
+def _take(lock: IO[str]) -> bool:
+    """`supervisor_pid` holds the lock for an instant, so one refusal proves nothing."""
+    for _ in range(5):
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(0.05)
+        else:
+            return True
+    return False
 
 
 def write_private(path: Path, text: str) -> None:

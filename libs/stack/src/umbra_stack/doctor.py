@@ -5,6 +5,7 @@ import os
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Literal
 
 import aiohttp
@@ -12,6 +13,7 @@ import psycopg
 from temporalio.api.workflowservice.v1 import DescribeNamespaceRequest
 from temporalio.client import Client
 
+from umbra_chassis.disk import is_full
 from umbra_chassis.migrate import migrations_of, pending_migrations
 from umbra_chassis.redis import connect_redis
 from umbra_chassis.settings import (
@@ -20,8 +22,12 @@ from umbra_chassis.settings import (
     load_settings,
     service_urls,
 )
+from umbra_contracts.base import Model
 from umbra_discord.settings import DiscordSettings
 from umbra_stack.discord_check import check_application
+from umbra_stack.disk_watch import describe_room
+from umbra_stack.readiness import failing_checks
+from umbra_stack.simulation import NOTICE
 
 _TIMEOUT_S = 15
 
@@ -33,13 +39,27 @@ class Finding:
     detail: str
 
 
+class _TemporalSettings(Model):
+    temporal_address: str
+    temporal_namespace: str = "default"
+    temporal_tls: bool = False
+
+
 class _NotConfigured(Exception):
     pass
 
 
 class Doctor:
-    def __init__(self, environment: Mapping[str, str] = os.environ) -> None:
+    def __init__(
+        self,
+        environment: Mapping[str, str] = os.environ,
+        *,
+        is_simulated: bool = False,
+        folder: Path | None = None,
+    ) -> None:
         self._environment = environment
+        self._is_simulated = is_simulated
+        self._folder = folder
 
     async def examine(self) -> list[Finding]:
         checks: dict[str, Callable[[], Awaitable[str]]] = {
@@ -51,6 +71,7 @@ class Doctor:
             "temporal": self._temporal,
             "discord": self._discord,
             "toss": self._toss,
+            **({"disk": partial(_disk, self._folder)} if self._folder else {}),
             **{
                 f"service ({name})": partial(_readiness, url)
                 for name, url in service_urls(self._environment).items()
@@ -84,9 +105,9 @@ class Doctor:
         return f"Valkey {valkey}" if valkey else f"Redis {info['redis_version']}"
 
     async def _temporal(self) -> str:
-        namespace = self._environment.get("UMBRA_TEMPORAL_NAMESPACE") or "default"
-        uses_tls = self._environment.get("UMBRA_TEMPORAL_TLS", "").lower() in ("true", "1")
-        client = await Client.connect(self._required("UMBRA_TEMPORAL_ADDRESS"), tls=uses_tls)
+        settings = load_settings(_TemporalSettings, self._environment)
+        namespace = settings.temporal_namespace
+        client = await Client.connect(settings.temporal_address, tls=settings.temporal_tls)
         await client.workflow_service.describe_namespace(
             DescribeNamespaceRequest(namespace=namespace)
         )
@@ -94,6 +115,8 @@ class Doctor:
 
     async def _discord(self) -> str:
         application = await check_application(load_settings(DiscordSettings, self._environment))
+        if self._is_simulated:
+            return NOTICE
         intent = "is on" if application.has_members_intent else "could not be checked"
         name = application.name or application.id
         return f"The token is {name}'s, and the Server Members intent {intent}"
@@ -115,13 +138,17 @@ class Doctor:
         async with aiohttp.request("GET", url, headers=headers) as response:
             if response.status != 404:
                 raise StartupError(f"Toss answers TOSS_SECRET_KEY with HTTP {response.status}.")
-        return f"Toss accepts the {mode} secret key"
+        return "Toss is simulated" if self._is_simulated else f"Toss accepts the {mode} secret key"
+
+
+async def _disk(folder: Path) -> str:
+    if is_full(folder):
+        raise StartupError(f"{describe_room(folder)}.")
+    return describe_room(folder)
 
 
 async def _readiness(url: str) -> str:
-    async with aiohttp.request("GET", f"{url}/readyz") as response:
-        checks = await response.json()
-    if failing := [name for name, passes in checks.items() if not passes]:
+    if failing := sorted(await failing_checks(url)):
         raise StartupError(f"Not ready: {', '.join(failing)}.")
     return "Ready"
 

@@ -8,7 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,9 +27,13 @@ class Command:
     environment: Mapping[str, str] = field(default_factory=dict)
     user: pwd.struct_passwd | None = None
     stop_signal: signal.Signals = signal.SIGTERM
+    prepare: Callable[[], None] | None = None
+    """Runs before each start."""
 
     def start(self, log: Path) -> subprocess.Popen[bytes]:
         """In a session of its own, so that Ctrl-C reaches the supervisor alone."""
+        if self.prepare:
+            self.prepare()
         with log.open("ab") as output:
             return subprocess.Popen(
                 self.arguments,

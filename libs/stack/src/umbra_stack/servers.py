@@ -3,11 +3,14 @@
 import importlib.util
 import os
 import pwd
+import re
 import signal
 import stat
+import subprocess
 import tempfile
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import psycopg
@@ -16,6 +19,7 @@ from psycopg import sql
 from umbra_chassis.migrate import find_program
 from umbra_chassis.settings import StartupError
 from umbra_stack.process import HOST, Command
+from umbra_stack.repairs import remove_stale_pid_file
 
 
 def _package_folder(name: str) -> Path:
@@ -58,8 +62,27 @@ class Postgres:
         options = [f"--{name}={value}" for name, value in settings.items()]
         program = str(postgres_program("postgres"))
         return Command(
-            [program, "-D", str(self.folder), *options], user=user, stop_signal=signal.SIGINT
+            [program, "-D", str(self.folder), *options],
+            user=user,
+            stop_signal=signal.SIGINT,
+            prepare=partial(remove_stale_pid_file, self.folder),
         )
+
+    def check_version(self, keys_file: Path) -> None:
+        """Postgres opens only the files of its own major version."""
+        stamp = self.folder / "PG_VERSION"
+        if not stamp.exists():
+            return
+        banner = subprocess.check_output([postgres_program("postgres"), "--version"], text=True)
+        ours, theirs = re.findall(r"\d+", banner)[0], stamp.read_text().strip()
+        if theirs.isdigit() and theirs != ours:
+            raise StartupError(
+                f"The database in {self.folder} was written by Postgres {theirs}, and this Umbra "
+                f"has Postgres {ours}. Nothing was changed. Start the release of Umbra that wrote "
+                "it, and run `umbra backup umbra.dump`. Then, with the newer release, run "
+                f"`UMBRA_ENCRYPTION_KEYS=$(cat {keys_file}) umbra up --data-dir NEW_FOLDER "
+                "--from-backup umbra.dump`."
+            )
 
     def answers(self) -> bool:
         try:
@@ -97,9 +120,14 @@ class Postgres:
         return user
 
 
+def has_database(admin_url: str, name: str) -> bool:
+    with psycopg.connect(admin_url) as conn:
+        return bool(conn.execute("SELECT 1 FROM pg_database WHERE datname = %s", [name]).rowcount)
+
+
 def ensure_database(admin_url: str, name: str) -> None:
-    with psycopg.connect(admin_url, autocommit=True) as conn:
-        if not conn.execute("SELECT 1 FROM pg_database WHERE datname = %s", [name]).fetchone():
+    if not has_database(admin_url, name):
+        with psycopg.connect(admin_url, autocommit=True) as conn:
             conn.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(name)))
 
 

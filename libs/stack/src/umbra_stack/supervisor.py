@@ -5,12 +5,14 @@ import shutil
 import subprocess
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from umbra_chassis.loops import cancel_all
 from umbra_chassis.settings import EXIT_MISCONFIGURED, StartupError
+from umbra_contracts.errors import Unavailable
 from umbra_stack import watchdog
 from umbra_stack.process import Command
 
@@ -114,9 +116,14 @@ class Supervisor:
             if child.restart_at is None:
                 was_steady = now - child.started_at > _STEADY_AFTER_S
                 child.quick_deaths = 0 if was_steady else child.quick_deaths + 1
-                child.restart_at = now + min(0.25 * (2**child.quick_deaths - 1), 5)
+                child.restart_at = now + min(0.25 * (2 ** min(child.quick_deaths, 5) - 1), 5)
             if now >= child.restart_at:
-                child.process = child.command.start(child.log)
+                try:
+                    child.process = child.command.start(child.log)
+                except OSError:
+                    # The machine is out of disk or memory, which is no reason to stop the others.
+                    child.restart_at = now + 1
+                    continue
                 child.started_at, child.restart_at = now, None
                 self._on_restart(child)
                 child.has_hung = False
@@ -130,12 +137,16 @@ async def _replace_if_hung(child: Child) -> None:
         await watchdog.watch(lambda: child.process.pid, child.is_hung, on_kill)
 
 
-def _failed_to_start(child: Child) -> StartupError:
-    return StartupError(f"{child.name} did not start (see {child.log}): {child.last_words()}")
+def _failed_to_start(child: Child) -> Unavailable:
+    """No `StartupError`, since a later start may well succeed."""
+    return Unavailable(f"{child.name} did not start (see {child.log}): {child.last_words()}")
 
 
 def _limit_size(log: Path) -> None:
     # Copied and emptied in place, since the child holds it open.
-    if log.exists() and log.stat().st_size > _LOG_LIMIT_BYTES:
-        shutil.copyfile(log, log.with_suffix(".log.1"))
-        log.write_bytes(b"")
+    with suppress(OSError):
+        if log.stat().st_size > _LOG_LIMIT_BYTES:
+            try:
+                shutil.copyfile(log, log.with_suffix(".log.1"))
+            finally:
+                log.write_bytes(b"")

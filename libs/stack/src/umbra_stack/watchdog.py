@@ -22,6 +22,10 @@ POSTGRES = (8).to_bytes(4) + (80877103).to_bytes(4)
 GRPC = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 
 
+def greeting_of(child: str) -> bytes:
+    return {"postgres": POSTGRES, "redis": REDIS, "temporal": GRPC}.get(child, HTTP)
+
+
 async def is_silent(port: int, greeting: bytes) -> bool:
     """The kernel accepts connections for a frozen process, which then says nothing.
 

@@ -15,14 +15,16 @@ _attempts = meter.create_gauge("umbra.events.mean_attempts", description="Of the
 _lag = meter.create_gauge("umbra.consumer.lag", description="Published events not yet taken")
 
 
-async def measure_bus(admin: BusAdmin) -> None:
+async def measure_bus(admin: BusAdmin, service: str = "") -> None:
+    # Services that share a process share these gauges too.
+    whose = {"service": service}
     while True:
         status = await admin.status()
-        _pending.set(status.pending)
-        _oldest.set(status.oldest_pending_s)
-        _held.set(status.held)
-        _dead.set(status.dead)
-        _attempts.set(status.mean_attempts)
+        _pending.set(status.pending, whose)
+        _oldest.set(status.oldest_pending_s, whose)
+        _held.set(status.held, whose)
+        _dead.set(status.dead, whose)
+        _attempts.set(status.mean_attempts, whose)
         for consumer in status.consumers:
-            _lag.set(consumer.lag, {"producer": consumer.producer})
+            _lag.set(consumer.lag, whose | {"producer": consumer.producer})
         await asyncio.sleep(_INTERVAL_S)

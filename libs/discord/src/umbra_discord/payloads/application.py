@@ -6,10 +6,27 @@ from umbra_discord.payloads.lenient import Reader
 _MEMBERS_INTENT_FLAGS = 1 << 14 | 1 << 15
 
 
+class Owner(Model):
+    id: str
+
+
+class Team(Model):
+    owner_user_id: str
+
+
 class Application(Model):
     id: str
     name: str | None = None
     flags: int | None = None
+    owner: Owner | None = None
+    team: Team | None = None
+
+    @property
+    def owner_id(self) -> str | None:
+        """A team's application has a stand-in for `owner`, who is no person."""
+        if self.team:
+            return self.team.owner_user_id
+        return self.owner.id if self.owner else None
 
     @property
     def has_members_intent(self) -> bool | None:
