@@ -8,7 +8,7 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
-from umbra_contracts.guild_state import Channel, GuildState, Overwrite
+from umbra_contracts.guild_state import AutoModRule, Channel, GuildState, Overwrite
 from umbra_discord.snowflakes import first_id_at
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Selection
@@ -144,6 +144,24 @@ def test_the_overwrite_of_a_deleted_namesake_goes_to_the_role_that_comes_back():
     (overwrite,) = result.goal.channels[channel.id].permission_overwrites
     assert overwrite.id in result.goal.roles.keys() - wreck.roles.keys()
     assert "overwrite_holder_guessed" in {finding.code for finding in result.findings}
+
+
+@pytest.mark.parametrize("name", ["outwalk", "export"])
+def test_a_rule_that_still_names_a_deleted_channel_is_pointed_at_the_new_one(name):
+    kept, log = tickets((), ())
+    rule = AutoModRule(
+        id=str(int(GUILD) + 50),
+        name="Words",
+        event_type=1,
+        trigger_type=1,
+        trigger_metadata={"keyword_filter": ["spam"]},
+        actions=({"type": 2, "metadata": {"channel_id": log.id}},),
+    )
+    guild = replace(small_guild(kept, log), automod_rules={rule.id: rule})
+
+    found = changes(with_channels(guild, without=[log.id]), FORMATS[name](guild))
+
+    assert ("update", "automod_rule", "Words", ("actions",)) in found
 
 
 def test_a_copy_without_roles_keeps_a_private_channel_closed_in_another_guild():

@@ -10,6 +10,7 @@ from umbra_contracts.guild_state import Channel, GuildState
 from umbra_recovery.restore.planning.model import CHANNEL_ORDER, ROLE_ORDER
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds import KINDS
+from umbra_recovery.structure.kinds.automod_rule import AUTOMOD_RULE
 from umbra_recovery.structure.kinds.channel import CHANNEL
 from umbra_recovery.structure.kinds.kind import Kind
 from umbra_recovery.structure.kinds.settings import SETTINGS
@@ -35,7 +36,7 @@ def ids_in(state: GuildState) -> set[str]:
 
 def as_found(current: GuildState, kind: Kind[Any], item: Any) -> Any:
     """Discord may go on naming a deleted object here, and that is not the one which returns."""
-    if not kind.is_fetched_on_news or not kind.references(item):
+    if not (kind.is_fetched_on_news or kind is AUTOMOD_RULE) or not kind.references(item):
         return item
     present = (current.channels, current.roles, current.emojis or (), current.hidden_channel_ids)
     return kind.follow(item, lambda i: i if any(i in each for each in present) else None)
