@@ -2,7 +2,7 @@
 
 from playwright.async_api import expect
 
-from system.browser import follow, log_in, open_dialog, press, press_and_confirm
+from system.browser import PHONE, follow, log_in, open_dialog, press, press_and_confirm
 from system.lists import chosen_snapshots
 from umbra_testkit.waiting import eventually
 
@@ -148,3 +148,49 @@ async def test_forms_save_what_was_chosen(page, demo, connect):
     await expect(page.locator("html")).to_have_css("color-scheme", "dark")
     await follow(page, "한국어")
     await expect(page.get_by_role("heading", name="계정", exact=True)).to_be_visible()
+
+
+async def test_saving_a_form_keeps_other_forms_edits_and_other_peoples(page, demo, connect):
+    owner, base = await connect(demo.owner), f"/guilds/{demo.id}"
+
+    async def meanwhile(**changes):
+        return await owner.api("PATCH", f"{base}/config", {"changes": changes})
+
+    await meanwhile(antinuke_trusted_user_ids=["1" * 18])
+    await log_in(page, f"{base}/antinuke", demo.owner)
+    trust = page.locator("form", has_text="Trust list")
+    await trust.get_by_role("searchbox").fill("loyal")
+    await page.keyboard.press("Enter")
+    await trust.get_by_label("loyal_admin").check()
+    await page.get_by_label("Strict").check()
+    await page.get_by_text("Advanced", exact=True).click()
+    bans = page.locator("[data-pattern=mass_ban] [type=number]").first
+    await bans.fill("2")
+    await page.locator("[name=antinuke_enabled]").check()
+    await meanwhile(antinuke_auto_restore=True)
+    await press(page, "Save")
+    await expect(page.get_by_text("not saved yet")).to_have_count(3)
+    await expect(bans).to_have_value("2")
+
+    await meanwhile(antinuke_trusted_user_ids=["2" * 18], antinuke_preset="relaxed")
+    await press(page, "Save the preset")
+    await expect(page.get_by_role("alert")).to_contain_text("Someone else has changed")
+    await expect(page.get_by_label("Relaxed")).to_be_checked()
+    await meanwhile(antinuke_trusted_user_ids=["3" * 18], antinuke_thresholds={"mass_kick": []})
+    await press(page, "Save the trust list")
+    await meanwhile(antinuke_thresholds={"mass_purge": []})
+    await press(page, "Save the rules")
+    await expect(page.get_by_text("not saved yet")).to_have_count(0)
+    config = await meanwhile()
+    assert (config["antinuke_enabled"], config["antinuke_auto_restore"]) == (True, True)
+    assert config["antinuke_trusted_user_ids"] == ["3" * 18, demo.admin.id]
+    assert config["antinuke_preset"] == "relaxed"
+    assert config["antinuke_thresholds"].keys() == {"mass_purge", "mass_ban"}
+
+    await page.set_viewport_size(PHONE)
+    for link in await page.locator("aside nav a").all():
+        box = await link.bounding_box()
+        assert 0 <= box["x"] <= PHONE["width"] - box["width"]
+    await page.screenshot(path="/tmp/words_a.png")
+    await page.goto("/privacy")
+    await page.screenshot(path="/tmp/words_b.png", full_page=True, clip={"x":0,"y":0,"width":360,"height":1300})

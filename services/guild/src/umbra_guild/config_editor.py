@@ -39,6 +39,7 @@ from umbra_discord.rest import DiscordRest
 from umbra_guild import allowances, config, records, slugs
 from umbra_guild.access import GuildAccess
 from umbra_guild.directory import Directory
+from umbra_guild.merging import merged
 from umbra_guild.named_settings import with_ids
 from umbra_guild.records import GuildRecord
 from umbra_guild.roles import GuildRoles
@@ -147,7 +148,8 @@ class ConfigEditor:
         _, known, standing = await self.access.require(guild_id, actor, needed)
         refuse_suspect(actor, known, standing)
         known.require_installed()
-        changes = await with_ids(self.rest, guild_id, changes)
+        asked = await with_ids(self.rest, guild_id, changes)
+        changes = merged(known.config, asked, change.seen)
         old, new = known.config, config.changed(known.config, changes)
         for key, feature in _FEATURES.items():
             # Recovery enforces the plan anyway, so the operator may set these ahead of it.
@@ -170,11 +172,11 @@ class ConfigEditor:
                 if getattr(old, k) != getattr(new, k)
             }
             changes = {k: v for k, v in changes.items() if k.partition(".")[0] in was}
-            call: tuple[Any, Any] = (
-                (SET_CONFIG, typed) if typed else (UPDATE_CONFIG, replace(change, changes=changes))
-            )
+            later = replace(change, changes=changes, seen={})
+            call: tuple[Any, Any] = (SET_CONFIG, typed) if typed else (UPDATE_CONFIG, later)
             await self.proofs.require(actor, known, *call, "weaken_settings", subject, basis=was)
-        return await self._write(known, actor, lambda *_: changes)
+        asked = {key: asked[key] for key in changes}
+        return await self._write(known, actor, lambda now, _: merged(now, asked, change.seen))
 
     async def allow(self, request: NewAllowance, actor: Actor) -> GuildConfig:
         needed = config.standing_for("antinuke_allowances")

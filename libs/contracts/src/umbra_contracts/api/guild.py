@@ -43,6 +43,9 @@ class GuildQuery(Model):
 class ConfigChange(GuildRef):
     changes: dict[str, Any]
     """Fields of `GuildConfig`, as JSON values. Each replaces the stored value."""
+    seen: dict[str, Any] = {}
+    """What those fields held when the caller read them. Others' edits since then are kept, and two
+    edits of one value fail with code `changed_meanwhile`."""
 
 
 class ConfigText(GuildRef):

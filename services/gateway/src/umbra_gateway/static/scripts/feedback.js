@@ -1,5 +1,6 @@
 // The toast and the confirmation dialog.
 import { on, one } from "./dom.js";
+import { keepDrafts } from "./drafts.js";
 
 const toast = one("#toast");
 export const phrases = toast.dataset;
@@ -14,7 +15,9 @@ export function tell(text, state = "") {
   if (!state) timer = setTimeout(() => (toast.hidden = true), 5000);
 }
 
-export function reloadAndTell(text, state = "") {
+// The form that is being sent keeps its edits only if they were refused, but for `outdated` fields.
+export function reloadAndTell(text, state = "", outdated = []) {
+  keepDrafts(({ form, name }) => !form.ariaBusy || (state && !outdated.includes(name)));
   sessionStorage.toast = JSON.stringify([text, state]);
   location.reload();
 }

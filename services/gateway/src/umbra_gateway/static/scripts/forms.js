@@ -1,12 +1,14 @@
 // Sends each form that has `data-api="METHOD path"` to the public API, as JSON.
 import { Problem } from "./api.js";
 import { all, on, one } from "./dom.js";
+import { isEdited } from "./drafts.js";
 import { confirmed, phrases, reloadAndTell, tell } from "./feedback.js";
 import { requestWithProof } from "./proof.js";
 
 const CURED_BY_RELOADING = [
   "login_required",
   "csrf",
+  "changed_meanwhile",
   "preview_outdated",
   "preview_not_found",
   "price_changed",
@@ -19,7 +21,9 @@ export async function call(method, url, body) {
     return await requestWithProof(method, url, body);
   } catch (problem) {
     if (!(problem instanceof Problem)) throw problem;
-    (CURED_BY_RELOADING.includes(problem.code) ? reloadAndTell : tell)(problem.message, "failed");
+    const { code, message, data } = problem;
+    if (CURED_BY_RELOADING.includes(code)) reloadAndTell(message, "failed", data.fields);
+    else tell(message, "failed");
     return null;
   }
 }
@@ -34,6 +38,34 @@ function valuesOf(form) {
     else values[name] = type === "checkbox" ? checked : value.trim() || null;
   }
   return values;
+}
+
+// Only what was edited, or a page that has been open for long would undo others' changes.
+function editsOf(form) {
+  const edited = all("[name]", form).filter((each) => each.type === "hidden" || isEdited(each));
+  const names = edited.map((each) => each.name);
+  return Object.fromEntries(Object.entries(valuesOf(form)).filter(([name]) => names.includes(name)));
+}
+
+// For a call that replaces everything: the edits, laid over what is stored now.
+async function overStored(form, url) {
+  const stored = await call("GET", url);
+  if (!stored) return null;
+  const body = { ...stored, ...editsOf(form) };
+  const boxes = all("[data-list]", form).filter(isEdited);
+  for (const { name } of boxes) body[name] = stored[name];
+  for (const { name, value, checked } of boxes)
+    body[name] = [...body[name].filter((each) => each !== value), ...(checked ? [value] : [])];
+  return body;
+}
+
+// `data-seen` holds the server's settings as the page shows them.
+function bodyOf(form, url) {
+  const { seen, wrap } = form.dataset;
+  if (seen) return { changes: editsOf(form), seen: JSON.parse(seen) };
+  if ("overStored" in form.dataset) return overStored(form, url);
+  const values = valuesOf(form);
+  return one("[type=file]", form)?.files[0] ?? (wrap ? { [wrap]: values } : values);
 }
 
 // A question that is costly to work out is a section of another page, such as `path#id`.
@@ -70,16 +102,17 @@ function reveal(dialog, reply) {
 }
 
 async function send(form) {
-  const { api, done, next, wrap, unchosen, reveal: shownIn } = form.dataset;
+  const { api, done, next, unchosen, reveal: shownIn } = form.dataset;
   if (form.ariaBusy) return;
   if (unchosen && !one("[type=radio]:checked", form)) return tell(unchosen, "failed");
   form.ariaBusy = "true";
   if (!(await isAgreed(form))) return void (form.ariaBusy = null);
   const values = valuesOf(form);
-  const body = one("[type=file]", form)?.files[0] ?? (wrap ? { [wrap]: values } : values);
   // `{name}` in the address stands for that field.
   const address = api.replace(/\{(\w+)\}/, (_, name) => values[name]);
-  const reply = await call(...address.split(" "), body);
+  const [method, url] = address.split(" ");
+  const body = await bodyOf(form, url);
+  const reply = body && (await call(method, url, body));
   if (!reply || shownIn) form.ariaBusy = null;
   if (!reply) return;
   if (shownIn) reveal(one(shownIn), reply);

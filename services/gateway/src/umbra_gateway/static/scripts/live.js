@@ -1,5 +1,6 @@
 // Replaces each `data-region` that changed, for as long as the page names an address to refresh from.
 import { all, one } from "./dom.js";
+import { draftsIn, putBack } from "./drafts.js";
 
 const PAUSE_MS = 2000;
 // The address may leave out what is costly, so the whole page is read now and then, and at
@@ -18,7 +19,9 @@ const isSameControl = (a, b) =>
 function replace(region, fresh) {
   const focused = all(FOCUSABLE, region).find((each) => each === document.activeElement);
   const opened = all("details[open][id]", region).map((each) => each.id);
+  const drafts = draftsIn(region);
   region.replaceChildren(...fresh.childNodes);
+  putBack(drafts);
   for (const details of all("details", region)) details.open ||= opened.includes(details.id);
   if (!focused) return;
   const successor = all(FOCUSABLE, region).find((each) => isSameControl(each, focused));

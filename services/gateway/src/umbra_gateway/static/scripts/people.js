@@ -1,5 +1,6 @@
 // Adds people to a list by name or by id.
-import { all, element, on, one } from "./dom.js";
+import { addChip } from "./chips.js";
+import { on, one } from "./dom.js";
 import { tell } from "./feedback.js";
 import { call } from "./forms.js";
 
@@ -13,21 +14,7 @@ async function find(picker) {
     : await call("GET", `${picker.dataset.people}?search=${encodeURIComponent(text)}`);
   if (!found) return;
   if (!found.items.length) return tell(picker.dataset.nobody);
-  const type = picker.dataset.onlyOne ? "radio" : "checkbox";
-  for (const { id, name } of found.items) {
-    if (all(".chips input", picker).some((box) => box.value === id)) continue;
-    // A name can be imitated, so a match is only offered, with its id, and the owner ticks it.
-    const box = element("input", {
-      type,
-      name: picker.dataset.name,
-      value: id,
-      checked: isId,
-    });
-    if (type === "checkbox") box.dataset.list = "";
-    one(".chips", picker).append(
-      element("label", {}, box, name, isId ? "" : element("small", {}, id)),
-    );
-  }
+  for (const { id, name } of found.items) addChip(picker, id, name);
   input.value = "";
 }
 

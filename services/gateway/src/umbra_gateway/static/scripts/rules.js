@@ -12,7 +12,7 @@ function windowsOf(row) {
 }
 
 const isOwn = (row) =>
-  "own" in row.dataset ||
+  one("[data-own]", row).checked ||
   !one("[type=checkbox]", row).checked ||
   JSON.stringify(windowsOf(row)) !== JSON.stringify(JSON.parse(row.dataset.default));
 
@@ -33,7 +33,7 @@ on("click", "[data-reset]", (button) => {
     Object.assign(input, { value: numbers[index] ?? "", required: false }),
   );
   one("[type=checkbox]", row).checked = true;
-  delete row.dataset.own;
+  one("[data-own]", row).checked = false;
   noteChanges();
 });
 
