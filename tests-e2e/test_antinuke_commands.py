@@ -19,7 +19,7 @@ async def test_from_the_upgrade_message_to_an_undone_attack_across_a_restart(
     assert labels(await chat.run("umbra checkup")) == ["Turn on anti-nuke"]
     switched_on = await chat.press(offer, "Turn on anti-nuke")
     assert "Anti-nuke: on\nAutomatic containment: off" in switched_on["content"]
-    question = await chat.press(switched_on, "Stop attackers automatically")
+    question = await chat.press(switched_on, "Turn on automatic containment")
     assert "on record" in question["content"]
     assert "containment: off" in await chat.text("antinuke settings")
     await chat.press(question, "Yes, turn containment on", until="containment: on")

@@ -102,7 +102,7 @@ async def test_snapshots_are_compared_moved_out_and_in_and_deleted(shared, disco
     assert "@\u200beveryone \\*first\\*" in listed["content"]
     assert not listed["mention_everyone"]
     diff = await chat.text("snapshot diff", before=first, after=second)
-    for words in ("Removed channel **random**", "name Member → Guest", "+BAN\\_MEMBERS"):
+    for words in ("Removed channel **random**", "from “Member” to “Guest”", "added: Ban Members"):
         assert words in diff
 
     [attached] = (await chat.run("snapshot export", snapshot=first))["attachments"]

@@ -118,7 +118,7 @@ async def test_a_mass_kick_stays_open_while_members_are_out(discord, services, c
 async def test_on_pro_the_owner_stops_an_attack_and_undoes_it(discord, services):
     chat = await Chat.open(discord, services, plan="PRO")
     await chat.run("antinuke settings", enabled=True)
-    await chat.until("Protection: alerts only", "umbra status")
+    await chat.until("Alerts only", "umbra status")
     channels = await chat.named("channels")
 
     await chat.delete_channels(*channels)

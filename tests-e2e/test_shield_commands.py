@@ -24,7 +24,7 @@ async def test_staff_work_under_the_shield_through_the_bot(discord, services, co
     assert "**Moderator** loses Ban Members." in preview["content"]
     await chat.press(preview, "Switch the shield on", until="The shield was switched on")
     assert (await attacks.burst(discord, chat.id, admin)).done == []
-    await chat.until("Protection: shielded", "umbra status", by=admin)
+    await chat.until("Shielded", "umbra status", by=admin)
 
     await chat.text("channel create", admin, name="plans", category=channels["Community"])
     plans = (await chat.named("channels"))["plans"]

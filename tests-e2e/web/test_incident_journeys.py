@@ -116,7 +116,7 @@ async def test_a_burst_is_reported_with_all_that_it_cost(page, discord, services
     await expect(page.locator("#lost")).to_contain_text("their messages: 50")
     assert set(names) <= (await channels_of(discord, guild)).keys()
     await look(page, "burst-to-mend")
-    await press_and_confirm(page, "Rotate the webhooks")
+    await press_and_confirm(page, "Rotate webhooks")
     await see_heading(page, "Over, with losses")
     [rotated] = await discord.api(guild.owner, "GET", f"/channels/{kept['id']}/webhooks")
     assert (rotated["name"], rotated["token"] == hook["token"]) == ("Feed", False)

@@ -162,7 +162,7 @@ async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, dis
     await press_and_confirm(page, "Restore now")
     await see(page, "0 of 1 steps")
     await discord.wait_for_fault(held)
-    await (await open_dialog(page, "Stop the restore")).click()
+    await (await open_dialog(page, "Cancel the restore")).click()
 
     async def is_stopped():
         jobs = await page.request.get(f"/api/v1/guilds/{demo.id}/restores")
@@ -228,7 +228,7 @@ async def test_snapshots_are_exported_imported_compared_and_copied(
     await press(page, "Compare")
     await see(page, "Deleted Role Newcomer")
 
-    await follow(page, "Audit log")
+    await follow(page, "Activity log")
     await page.get_by_label("Event").select_option("SnapshotExported")
     await press(page, "Filter")
     await expect(page.locator(".entry")).to_have_count(1)

@@ -29,7 +29,7 @@ async def test_the_keyboard_alone_turns_protection_on_and_erases_data(page, demo
     for key in ("Tab", "Enter", "Tab"):
         await page.keyboard.press(key)
     await expect(page.get_by_role("button", name="Turn on")).to_be_focused()
-    await tab_to(page, page.get_by_role("switch", name="Detect attacks"))
+    await tab_to(page, page.get_by_role("switch", name="Anti-nuke"))
     await page.keyboard.press("Space")
     await tab_to(page, page.get_by_role("button", name="Save", exact=True))
     await enter(page)
@@ -72,7 +72,7 @@ async def test_an_allowance_is_given_and_ended_and_containment_asks_first(page, 
     await press(page, "End their allowances")
     await expect(card).to_contain_text("Nobody is allowed")
 
-    await page.get_by_role("switch", name="Contain automatically").check()
+    await page.get_by_role("switch", name="Automatic containment").check()
     agree = await open_dialog(page, "Save")
     await expect(page.get_by_role("dialog")).to_contain_text("on record")
     assert not (await owner.api("GET", base))["config"]["antinuke_auto_action"]
@@ -89,7 +89,7 @@ async def test_forms_save_what_was_chosen(page, demo, connect):
     await press(page, "Save the preset")
     await page.get_by_text("Advanced", exact=True).click()
     await page.get_by_label("Mass kicking: actions").first.fill("70")
-    await press(page, "Save the rules")
+    await press(page, "Save the limits")
     await page.get_by_text("Advanced", exact=True).click()
     await page.get_by_role("button", name="Use the default").click()
     for unit, numbers in {"actions": (7, 20), "seconds": (30, 86400)}.items():
@@ -98,7 +98,7 @@ async def test_forms_save_what_was_chosen(page, demo, connect):
     await page.get_by_label("Mass renaming", exact=True).uncheck()
     await page.get_by_role("button", name="Try on past activity").click()
     await expect(page.get_by_text("would have raised: 0")).to_be_visible()
-    await press(page, "Save the rules")
+    await press(page, "Save the limits")
     await page.get_by_role("searchbox").fill("loyal")
     await page.get_by_role("button", name="Find").click()
     await page.get_by_label("loyal_admin").check()
@@ -106,16 +106,16 @@ async def test_forms_save_what_was_chosen(page, demo, connect):
     await press(page, "Save the trust list")
     await expect(page.get_by_label("loyal_admin")).to_be_checked()
     await page.get_by_text("Advanced", exact=True).click()
-    await press(page, "Save the rules")
+    await press(page, "Save the limits")
 
     await follow(page, "Settings")
-    await page.get_by_label("Channel for notifications").select_option(label="#mod-log")
+    await page.get_by_label("Alert channel").select_option(label="#mod-log")
     await page.get_by_label("Role for people").select_option(label="Regular")
     await expect(page.get_by_role("option", name="Admin", exact=True)).to_be_disabled()
     await press(page, "Save")
     await page.get_by_role("searchbox").fill(demo.moderator.id)
     await page.keyboard.press("Enter")
-    await press(page, "Save the people")
+    await press(page, "Save the delegates")
     await follow(page, "Members")
     await page.get_by_label("End of the link").fill(f"sky-{demo.id}")
     await press_and_confirm(page, "Change the link")
@@ -179,7 +179,9 @@ async def test_saving_a_form_keeps_other_forms_edits_and_other_peoples(page, dem
     await meanwhile(antinuke_trusted_user_ids=["3" * 18], antinuke_thresholds={"mass_kick": []})
     await press(page, "Save the trust list")
     await meanwhile(antinuke_thresholds={"mass_purge": []})
-    await press(page, "Save the rules")
+    await page.screenshot(path="/tmp/words_d.png", full_page=True)
+    page.set_default_timeout(9000)
+    await press(page, "Save the limits")
     await expect(page.get_by_text("not saved yet")).to_have_count(0)
     config = await meanwhile()
     assert (config["antinuke_enabled"], config["antinuke_auto_restore"]) == (True, True)
@@ -193,4 +195,6 @@ async def test_saving_a_form_keeps_other_forms_edits_and_other_peoples(page, dem
         assert 0 <= box["x"] <= PHONE["width"] - box["width"]
     await page.screenshot(path="/tmp/words_a.png")
     await page.goto("/privacy")
-    await page.screenshot(path="/tmp/words_b.png", full_page=True, clip={"x":0,"y":0,"width":360,"height":1300})
+    await page.screenshot(
+        path="/tmp/words_b.png", full_page=True, clip={"x": 0, "y": 0, "width": 360, "height": 1300}
+    )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.guild_config import ANTINUKE_PATTERNS
 from umbra_discord.messages import LONGEST_MESSAGE, Message
-from umbra_discord.words import fill, load_words, person, plain
+from umbra_discord.words import NO_LINK, fill, load_words, person, plain
 
 
 def blanks(phrase):
@@ -51,3 +51,19 @@ def test_times_counts_and_people_read_well_without_markup():
 def test_a_long_message_is_cut_between_lines():
     assert Message(["x" * 999] * 5).fitted("more") == "x" * 999 + "\nmore"
     assert len(Message(["x" * 5000]).fitted()) == LONGEST_MESSAGE
+
+
+def test_without_a_dashboard_only_the_sentence_with_the_link_is_left_out(pytestconfig):
+    def words_of(service):
+        return load_words(pytestconfig.rootpath / f"services/{service}/src/umbra_{service}/locales")
+
+    for say in words_of("notification").values():
+        confirm = say("contact.confirm", code="C0DE", url=NO_LINK)
+        assert "C0DE" in confirm
+        assert "/contacts confirm" in confirm
+        assert confirm.count("\n") == say.phrases["contact.confirm"].count("\n")
+        assert Message(["a", say("welcome.join", url=NO_LINK), "", "b"]).text == "a\n\nb"
+    for say in words_of("bot").values():
+        for key in ("switched.shield_on", "switched.lockdown_on", "timeline.title", "status.more"):
+            assert say(key, url=NO_LINK).endswith(".")
+            assert say(key, url="U").startswith(say(key, url=NO_LINK))

@@ -113,7 +113,7 @@ async def test_a_new_guild_says_that_its_licence_is_being_created(
     async with forwarding(sandbox.url, umbra.redis):
         await sandbox.install(guild.id)
         await eventually(lambda: umbra.sql("recovery", "SELECT 1 FROM known_guilds"))
-    assert "Your licence is being created" in await owner.html(f"/guilds/{guild.id}")
+    assert "Umbra is getting ready for this server" in await owner.html(f"/guilds/{guild.id}")
     await umbra.start(SERVICES["licensing"])
     await umbra.settle()
     assert "Not protected" in await owner.html(f"/guilds/{guild.id}")
@@ -130,9 +130,13 @@ async def test_a_self_hosted_umbra_offers_nothing_to_buy(
     async with forwarding(sandbox.url, umbra.redis):
         await sandbox.install(guild.id)
         await eventually(lambda: umbra.sql("licensing", "SELECT 1 FROM licenses"))
-    for path in ("/", f"/guilds/{guild.id}/billing"):
-        html = await owner.html(path)
-        assert "self-hosted" in html
-        assert "₩" not in html
-        assert "sdk.js" not in html
+    base = f"/guilds/{guild.id}"
+    assert "self-hosted" in await owner.html(f"{base}/billing")
+    sections = re.findall(f'href="({base}[^"]*)"', await owner.html(base))
+    assert len(sections) > 10
+    for path in ("/", "/account", "/guilds", *dict.fromkeys(sections)):
+        html = (await owner.html(path)).split("<body>")[1]
+        paying = r"(?i)₩|\bplans?\b|enterprise|licence|/billing|subscri|refund"
+        assert not re.findall(paying, html), path
+    assert "sdk.js" not in await owner.html(f"{base}/billing")
     assert "cards" not in await owner.html("/account")

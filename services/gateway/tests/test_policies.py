@@ -30,6 +30,7 @@ TABLES = {
     "join_link": {
         "guild": "authorizations members replacement_consents member_restores "
         "member_restore_items attacks recreated_ids rebuilds",
+        "notification": "join_link_guilds",
     },
     "server": {
         "guild": "guilds",

@@ -23,3 +23,12 @@ DELETE FROM unreachable_owners WHERE guild_id = $1 RETURNING guild_id;
 
 -- name: GetUnreachable :one
 SELECT owner_id FROM unreachable_owners WHERE guild_id = $1;
+
+-- name: NoteJoinLinkUse :exec
+INSERT INTO join_link_guilds (guild_id) VALUES ($1) ON CONFLICT DO NOTHING;
+
+-- name: CountJoinLinkUse :one
+SELECT count(*) FROM join_link_guilds WHERE guild_id = $1;
+
+-- name: EraseJoinLinkUse :exec
+DELETE FROM join_link_guilds WHERE guild_id = $1;

@@ -155,7 +155,8 @@ async def test_the_largest_report_loses_no_part(shared, sandbox, scene, alert):
     for part in ("demands 2FA", "400 channels", "480 channels", "6,000 members", "Details: "):
         assert part in dm["content"]
     assert dm["content"].count(" 77 ") == len(get_args(RepairKind))
-    assert {"Stop", "Bring members back", "Rotate webhooks", "Open the bin"} <= {*labels(dm)}
+    assert {"Stop", "Make an invite", "Rotate webhooks", "Open the bin"} <= {*labels(dm)}
+    assert "Bring members back" not in labels(dm)
     assert "client_id=5&" in dm["components"][-1]["components"][-1]["url"]
     spec = DiscordSpec(shared / "reference/discord-openapi.json")
     assert spec.request_problems(await sandbox.bot_requests()) == []

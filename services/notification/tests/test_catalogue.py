@@ -148,7 +148,7 @@ async def test_billing_and_weaknesses_are_never_posted_for_all_to_read(sandbox, 
     await scene.tell(scene.event("PaymentFailed", payer), scene.event("SnapshotsExpiring"))
     assert "declined" in (await scene.dms(payer))[0]["content"]
     [warning] = await scene.dms()
-    assert "2 snapshots, which Umbra drops on <t:1896048000:f>" in warning["content"]
+    assert "2 snapshots, which Umbra deletes on <t:1896048000:f>" in warning["content"]
 
     for user in (payer, scene.owner):
         await sandbox.close_dms(user.id)

@@ -64,7 +64,7 @@ class KnownGuild:
         self.require_installed()
         if self.entitlement is None:
             raise Unavailable(
-                "This server's licence is still being created. Try again in a moment.",
+                "Umbra is still getting ready for this server. Try again in a moment.",
                 code="license_pending",
             )
         if self.entitlement.status != "active":

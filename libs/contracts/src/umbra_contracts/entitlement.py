@@ -60,6 +60,8 @@ class Entitlement(Model):
     limits: Limits
     expires_at: datetime | None = None
     """For display. Licensing publishes the change when it comes; readers keep no timer."""
+    is_self_hosted: bool = False
+    """Nobody chose or granted this plan, so the guild's people are not told of it."""
 
     def allows(self, feature: Feature) -> bool:
         return self.status == "active" and feature in self.features

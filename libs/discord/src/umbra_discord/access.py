@@ -31,7 +31,7 @@ _REFUSALS = {
     Standing.MANAGER: ("manager_only", "You need the Manage Server permission in this server."),
     Standing.DELEGATE: (
         "owner_or_delegate_only",
-        "Only the server's owner, or someone the owner has named, may do this.",
+        "Only the server's owner or a delegate may do this.",
     ),
     Standing.OWNER: ("owner_only", "Only the server's owner may do this."),
 }

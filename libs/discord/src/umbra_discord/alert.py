@@ -47,6 +47,8 @@ class Alert:
     owner_id: str | None
     notes: Sequence[str] = ()
     """Lines that only the sender knows of. They name no suspect."""
+    can_bring_back: bool = True
+    """False if the sender knows that nobody who is out came by the join link."""
 
     def in_full(self) -> Message:
         for most in _NAMES_SHOWN:
@@ -192,12 +194,14 @@ class Alert:
             yield self.words("alert.to_mend")
         for repair in repairs:
             names = self._named([each.name for each in repair.items], repair.count, most)
-            yield f"- {self.words(f'repair.{repair.kind}', count=repair.count, names=names)}"
+            by_invite = repair.kind == "member" and not self.can_bring_back
+            key = "repair.member_by_invite" if by_invite else f"repair.{repair.kind}"
+            yield f"- {self.words(key, count=repair.count, names=names)}"
 
     def _ending(self) -> Iterator[str]:
         yield from self.notes
         page = f"guilds/{self.incident.guild_id}/incidents/{self.incident.incident_id}"
-        yield self.words("alert.details", url=Written(f"{self.settings.public_url}/{page}"))
+        yield self.words("alert.details", url=self.settings.link(page))
 
     def _counted(self, counts: Mapping[str, int]) -> Written:
         return joined(
@@ -244,7 +248,12 @@ class Alert:
                 ButtonAction.RESOLVE_INCIDENT: report.stage == "to_mend",
                 ButtonAction.STOP_SUSPECTS: report.can_stop,
             }
-        mending = (a for each in self._to_mend for a in _REPAIR_ACTIONS.get(each.kind, ()))
+        mending = (
+            action
+            for each in self._to_mend
+            for action in _REPAIR_ACTIONS.get(each.kind, ())
+            if self.can_bring_back or action != ButtonAction.RESTORE_MEMBERS
+        )
         lockdown = Button(ButtonAction.START_LOCKDOWN, incident.guild_id)
         return [
             *([lockdown] if self._offers_lockdown else []),

@@ -15,7 +15,7 @@ from umbra_discord.errors import DiscordUnavailable
 from umbra_discord.rate_limits import Route
 from umbra_discord.rest import DiscordRest
 from umbra_discord.text import NO_MENTIONS, shorten
-from umbra_discord.words import Words, plain
+from umbra_discord.words import NO_LINK, Words, plain
 
 LONGEST_MESSAGE = 2000
 _NO_LINK_PREVIEWS = 1 << 2
@@ -64,7 +64,7 @@ class Message:
 
     @property
     def text(self) -> str:
-        return "\n".join(self.lines)
+        return "\n".join(line for line in self.lines if line is not NO_LINK)
 
     def fitted(self, ending: str = "…") -> str:
         """As many whole lines as Discord takes. `ending` follows if any are left out."""

@@ -22,11 +22,6 @@ def notice_lines(notices: Sequence[Notice]) -> Iterator[str]:
                 yield f"{mark} {joined([notice.message, notice.remedy], ' ')}".rstrip()
 
 
-def permission_titles(names: Sequence[str]) -> list[str]:
-    """MANAGE_GUILD as Discord's settings show it: Manage Server."""
-    return [name.replace("_", " ").title().replace("Guild", "Server") for name in names]
-
-
 def permission_labels(
     words: Words, names: Sequence[str], most: int = 8, *, in_channel: bool = False
 ) -> Written:

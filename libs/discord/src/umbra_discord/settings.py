@@ -5,6 +5,7 @@ from typing import Annotated
 import msgspec
 
 from umbra_chassis.settings import HttpUrl, Secret, ServiceSettings, ServiceUrl
+from umbra_discord.words import NO_LINK, Written
 
 _CDN_URL, _MEDIA_URL = "https://cdn.discordapp.com", "https://media.discordapp.net"
 
@@ -21,11 +22,18 @@ class DiscordSettings(ServiceSettings):
         HttpUrl, msgspec.Meta(description="Base of Discord's GIF stickers")
     ] = _MEDIA_URL
     discord_client_secret: Annotated[
-        Secret, msgspec.Meta(description="OAuth2 secret. Without it, login and web join are off")
+        Secret, msgspec.Meta(description="OAuth2 secret. Without it, login and join links are off")
     ] = ""
     discord_requests_per_second: Annotated[
         int, msgspec.Meta(ge=10, description="The bot's global limit, shared by all services")
     ] = 50
+    dashboard_links: Annotated[
+        bool, msgspec.Meta(description="Whether messages link to the dashboard and the join page")
+    ] = True
+
+    def link(self, path: str) -> Written:
+        """To one of the gateway's pages, for a phrase's `{url}`."""
+        return Written(f"{self.public_url}/{path}") if self.dashboard_links else NO_LINK
 
     @property
     def discord_api_url(self) -> str:

@@ -18,10 +18,18 @@ from umbra_discord.text import escape, shorten
 
 _LONGEST_VALUE = 450
 _MARKUP = re.compile(r"\\(.)|<t:(-?\d+):\w>|<[@#]&?(\d+)>|\*\*|`|(?<=@)\u200b")
+_SENTENCE_WITH_LINK = re.compile(
+    r"(?:^|(?<=[.?] )|(?<=[.?]\*\* ))(?:(?![.?](?:\*\*)? ).)*\{url\}.*", re.MULTILINE
+)
 
 
 class Written(str):
     """Text that is already safe to send, and is not escaped again."""
+
+
+NO_LINK = Written("")
+"""As a phrase's `{url}`, it drops the sentence that has the link, and the rest of that line. It is
+also what is left of a phrase that says nothing else, and a message leaves that line out."""
 
 
 class _Filler(Formatter):
@@ -81,6 +89,9 @@ class Words:
         self.locale = locale
 
     def __call__(self, key: str, /, **values: object) -> Written:
+        if values.get("url") is NO_LINK:
+            rest = _SENTENCE_WITH_LINK.sub("", self.phrases[key]).rstrip()
+            return fill(rest, **values) if rest else NO_LINK
         return fill(self.phrases[key], **values)
 
     def section(self, name: str) -> dict[str, str]:

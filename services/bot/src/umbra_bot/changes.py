@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 from umbra_contracts.api.restores import PreviewStep
 from umbra_contracts.api.snapshots import Change, FieldChange, Snapshot
+from umbra_discord.field_words import is_opaque, number_label
+from umbra_discord.reports import permission_labels
 from umbra_discord.text import shorten
 from umbra_discord.words import Words, Written, fill, joined
 
@@ -34,23 +36,49 @@ def change_title(say: Words, change: Change | PreviewStep, tense: str = "done") 
 
 def change_line(say: Words, change: Change | PreviewStep) -> Written:
     title = change_title(say, change, "planned" if isinstance(change, PreviewStep) else "done")
-    fields = say.some((_field(say, each) for each in change.fields), _FIELDS_SHOWN)
+    fields = joined((_field(say, each) for each in change.fields[:_FIELDS_SHOWN]), "; ")
+    if more := len(change.fields[_FIELDS_SHOWN:]):
+        fields = say("list.and_more", some=fields, count=more)
     return Written(f"{_MARKS[change.action]} {joined(filter(None, [title, fields]), ': ')}")
 
 
 def _field(say: Words, change: FieldChange) -> Written:
-    name = joined(filter(None, [change.subject, say.term("field", change.field)]), " ")
+    name = say.term("field", change.field)
     if change.added or change.removed:
-        signed = [f"+{each}" for each in change.added] + [f"−{each}" for each in change.removed]
-        return fill("{name} ({names})", name=name, names=say.some(signed, _NAMES_SHOWN))
-    values = (change.before, change.after)
-    if values == (None, None) or any(isinstance(value, dict | list) for value in values):
+        return _of_list(say, change, name)
+    if change.subject:
+        return fill("{subject}", subject=change.subject)
+    before, after = change.before, change.after
+    if is_opaque(change.field) or any(isinstance(each, dict | list) for each in (before, after)):
+        return say("changed.somehow", name=name)
+    if isinstance(after, bool):
+        return say("changed.on" if after else "changed.off", name=name)
+    if before in (None, "") and after in (None, ""):
         return name
-    before, after = (_value(say, value) for value in values)
-    return fill("{name} {before} → {after}", name=name, before=before, after=after)
+    if after in (None, ""):
+        return say("changed.cleared", name=name, before=_value(say, change.field, before))
+    if before in (None, ""):
+        return say("changed.set", name=name, after=_value(say, change.field, after))
+    before, after = (_value(say, change.field, each) for each in (before, after))
+    return say("changed.from_to", name=name, before=before, after=after)
 
 
-def _value(say: Words, value: object) -> str:
-    if isinstance(value, bool):
-        return say("value.on" if value else "value.off")
-    return say("value.none") if value in (None, "") else shorten(str(value), _LONGEST_VALUE)
+def _of_list(say: Words, change: FieldChange, name: Written) -> Written:
+    """A channel's `allow` and `deny` are spelled out, or a new denial would read as a grant."""
+    in_channel = change.field in ("allow", "deny")
+    parts = []
+    for way, items in (("added", change.added), ("removed", change.removed)):
+        if in_channel or change.field == "permissions":
+            names = permission_labels(say, items, _NAMES_SHOWN, in_channel=in_channel)
+        else:
+            names = say.some(items, _NAMES_SHOWN)
+        if items:
+            key = f"changed.{change.field}_{way}" if in_channel else f"changed.{way}"
+            parts.append(say(key, name=change.subject or name, names=names))
+    return joined(parts, "; ")
+
+
+def _value(say: Words, field: str, value: object) -> str:
+    if isinstance(value, int):
+        return number_label(say, field, value)
+    return f"“{shorten(str(value), _LONGEST_VALUE)}”"

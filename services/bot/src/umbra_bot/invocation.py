@@ -82,7 +82,7 @@ class Invocation:
 
     def page(self, path: str = "") -> Written:
         """A link to the dashboard."""
-        return Written(f"{self.settings.public_url}/guilds/{self.guild_id}{path}")
+        return self.settings.link(f"guilds/{self.guild_id}{path}")
 
 
 Handler = Callable[[Invocation], Awaitable[Reply]]

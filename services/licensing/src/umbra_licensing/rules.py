@@ -95,6 +95,7 @@ def transitions(
         features=new.features,
         limits=new.limits,
         expires_at=new.expires_at,
+        is_self_hosted=new.source == "self_hosted",
     )
     whole: dict[str, Any] = {
         "guild_id": new.guild_id,

@@ -12,6 +12,7 @@ from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.events import recovery
 from umbra_contracts.events.base import Envelope
+from umbra_contracts.events.guild import MemberJoinedViaWebJoin, MemberRestored
 from umbra_contracts.incident import Report, standing_failures
 from umbra_notification.generated import alerts, guilds
 from umbra_notification.intake import Intake
@@ -27,6 +28,7 @@ class StoredAlert:
     waiting: recovery.RestoreWaiting | None
     started_at: datetime | None
     recreated_ids: list[str]
+    can_bring_back: bool = True
 
 
 async def get_alert(conn: Connection, incident_id: UUID | None) -> StoredAlert | None:
@@ -37,7 +39,14 @@ async def get_alert(conn: Connection, incident_id: UUID | None) -> StoredAlert |
         msgspec.json.decode(row.waiting, type=recovery.RestoreWaiting) if row.waiting else None,
         row.started_at,
         row.recreated_ids,
+        bool(await guilds.count_join_link_use(conn, guild_id=row.guild_id)),
     )
+
+
+async def note_remembered(
+    tx: Transaction, event: MemberJoinedViaWebJoin | MemberRestored, _: Envelope
+) -> None:
+    await guilds.note_join_link_use(tx.conn, guild_id=event.guild_id)
 
 
 def readers_of(incident: recovery.IncidentUpdated, guild: KnownGuild) -> list[str | None]:

@@ -154,6 +154,7 @@ class Intake:
         await messages.erase_guild(tx.conn, guild_id=event.guild_id)
         await alerts.erase_alerts(tx.conn, guild_id=event.guild_id)
         await guilds.erase_binned(tx.conn, guild_id=event.guild_id)
+        await guilds.erase_join_link_use(tx.conn, guild_id=event.guild_id)
 
     async def _told_of_restore(self, tx: Transaction, event: GuildEvent) -> list[str]:
         if not isinstance(event, RestoreEvent):

@@ -30,8 +30,9 @@ def safety_lines(words: Words, event: GuildEvent, repeats: int) -> Iterator[str]
             yield words("safety.not_you")
             yield words("safety.may_copy")
         case recovery.BotPowerLost():
-            if lacking := reports.permission_titles(event.missing_permissions):
-                yield words("safety.lacks", names=joined(lacking))
+            if lacking := event.missing_permissions:
+                names = reports.permission_labels(words, lacking, len(lacking))
+                yield words("safety.lacks", names=names)
             if event.outranked_by:
                 yield words("safety.outranked", names=_names(words, event.outranked_by))
             if event.actor_id:

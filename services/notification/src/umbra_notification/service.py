@@ -6,12 +6,17 @@ from umbra_chassis.loops import Wakeup
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import notification as api
 from umbra_contracts.events import recovery
-from umbra_contracts.events.guild import GuildDataErased, GuildProfileEvent
+from umbra_contracts.events.guild import (
+    GuildDataErased,
+    GuildProfileEvent,
+    MemberJoinedViaWebJoin,
+    MemberRestored,
+)
 from umbra_contracts.events.identity import IdentityEvent, SecondFactorsChanged, UserErased
 from umbra_contracts.events.pending import PendingActionAsked, PendingActionEnded
 from umbra_discord.pending_access import serve_proofs
 from umbra_discord.wiring import connect_domain
-from umbra_notification.alerts import Alerts
+from umbra_notification.alerts import Alerts, note_remembered
 from umbra_notification.contacts import wiring as contacts
 from umbra_notification.contacts.changes import ContactChanges
 from umbra_notification.delivery import Delivery
@@ -43,6 +48,8 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     runtime.jobs.add("tell-delegates", announcements.tell_delegates, every_s=60)
     runtime.events.on(SecondFactorsChanged, factors.tell)
     runtime.api.handle(api.OBJECT_TO_RESET, factors.object_to_reset)
+    runtime.events.on(MemberJoinedViaWebJoin, note_remembered)
+    runtime.events.on(MemberRestored, note_remembered)
     alerts = Alerts(intake)
     runtime.events.on(recovery.AntiNukeTriggered, alerts.open)
     runtime.events.on(recovery.AntiNukeNoticed, alerts.open_notice)

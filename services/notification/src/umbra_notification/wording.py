@@ -27,7 +27,7 @@ from umbra_discord.alert import Alert
 from umbra_discord.by_hand import undo_list
 from umbra_discord.messages import Attachment, Message
 from umbra_discord.settings import DiscordSettings
-from umbra_discord.words import Words, Written, code, joined, load_words, person
+from umbra_discord.words import Words, Written, code, load_words, person
 from umbra_notification.alerts import StoredAlert, first_report
 from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.policies import FACTORS, NOTICE, undone_incident
@@ -87,7 +87,7 @@ class Writer:
             return self.alert(alert, is_private, role_id), None
         if row.kind == FACTORS and row.event:
             changed = msgspec.json.decode(row.event, type=SecondFactorsChanged)
-            return factors_message(self.words, changed, self._url("account")), None
+            return factors_message(self.words, changed, self.settings.link("account")), None
         if (event := event_of(row)) is None:
             return Message([row.content or ""]), None
         message = self.write(event, row.revision, is_private=is_private)
@@ -107,7 +107,13 @@ class Writer:
             notes.append(str(self.words("undo.waited", cause=cause, at=wait.resume_at)))
         notes += [f"<@&{role_id}>"] if role_id else []
         written = Alert(
-            self.words, self.settings, alert.incident, self._name, self.guild.owner_id, notes
+            self.words,
+            self.settings,
+            alert.incident,
+            self._name,
+            self.guild.owner_id,
+            notes,
+            alert.can_bring_back,
         )
         return written.in_full() if is_private else written.for_anyone()
 
@@ -142,7 +148,9 @@ class Writer:
             case BotInstalled():
                 yield words("welcome.again" if event.reinstalled else "welcome.plans")
                 yield from self._permissions(event.missing_permissions)
-                yield words("welcome.join", url=self._url(f"join/{quote(event.profile.slug)}"))
+                yield words(
+                    "welcome.join", url=self.settings.link(f"join/{quote(event.profile.slug)}")
+                )
                 yield words("welcome.dashboard", url=self.page())
             case BotKicked():
                 yield from (words("kicked.what"), words("license.kept"), words("kicked.shield"))
@@ -276,7 +284,8 @@ class Writer:
             if event.reason == "bot_kicked":
                 yield words("license.kept")
             return
-        yield words("license.plan", plan=entitlement.plan_code.title())
+        if not entitlement.is_self_hosted:
+            yield words("license.plan", plan=entitlement.plan_code.title())
         if isinstance(event, licensing.LicenseDowngraded):
             if Feature.ANTINUKE_DETECT not in entitlement.features:
                 yield words("license.no_antinuke")
@@ -298,7 +307,7 @@ class Writer:
         if "VIEW_AUDIT_LOG" in missing:
             yield self.words("permissions.audit_log")
         if others := [name for name in missing if name != "VIEW_AUDIT_LOG"]:
-            names = joined(reports.permission_titles(others))
+            names = reports.permission_labels(self.words, others, len(others))
             yield self.words("permissions.others", names=names)
 
     def _restore(self, event: recovery.RestoreEvent) -> Iterator[str]:
@@ -359,7 +368,4 @@ class Writer:
             yield self.words("restore.earlier_goes_on", count=members_left)
 
     def page(self, path: str = "") -> Written:
-        return self._url(f"guilds/{self.guild.guild_id}{path}")
-
-    def _url(self, path: str) -> Written:
-        return Written(f"{self.settings.public_url}/{path}")
+        return self.settings.link(f"guilds/{self.guild.guild_id}{path}")

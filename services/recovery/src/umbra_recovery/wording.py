@@ -7,10 +7,21 @@ from typing import Literal
 
 from umbra_contracts.base import Locale, Model
 from umbra_contracts.restore import Notice
-from umbra_discord.words import load_words, plain
+from umbra_discord.words import Words, load_words, plain
 
 WORDS = load_words(Path(__file__).parent / "locales")
 _REMEDIES = {locale: words.section("remedy") for locale, words in WORDS.items()}
+
+_DETAIL_SECTIONS = {
+    "cannot_grant": "permission",
+    "everyone_is_dangerous": "permission",
+    "missing_permission": "permission",
+    "missing_permissions": "permission",
+    "needs_boosts": "field",
+    "partly_read": "field",
+    "unreadable_lost": "field",
+}
+"""The findings whose detail lists codes, and where Discord's labels for those are."""
 
 
 class Finding(Model):
@@ -20,6 +31,18 @@ class Finding(Model):
     item_id: str | None = None
     name: str | None = None
     detail: str = ""
+
+
+class _Detail(str):
+    def __format__(self, nouns: str) -> str:
+        """`{detail:role|roles}` counts, as it does in other phrases."""
+        return f"{self!s} {nouns.split('|')[self != '1']}" if nouns else str(self)
+
+
+def _labelled(finding: Finding, words: Words) -> str:
+    if section := _DETAIL_SECTIONS.get(finding.code):
+        return ", ".join(plain(words.term(section, each)) for each in finding.detail.split(", "))
+    return finding.detail
 
 
 @dataclass(frozen=True)
@@ -34,9 +57,10 @@ class Wording:
         # What a guild has one of has no name but that of its kind.
         is_kind = finding.item_id and finding.name in ("", finding.item_id)
         name = phrases.get(f"part.{finding.item_id}", finding.name) if is_kind else finding.name
+        detail = _Detail(_labelled(finding, WORDS[locale]))
         return Notice(
             code=finding.code,
-            message=phrases[f"{key}.message"].format(name=name, detail=finding.detail),
+            message=phrases[f"{key}.message"].format(name=name, detail=detail),
             remedy=phrases[f"{key}.remedy"].format_map(_REMEDIES[locale]),
             item_id=finding.item_id,
             item_name=name,

@@ -6,6 +6,7 @@ from umbra_bot import options, suggestions
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import channel_bin as api
+from umbra_contracts.api import guild
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_discord.words import Words, Written, code, fill, joined
 
@@ -73,6 +74,8 @@ class Delete(SlashCommand, name="delete", description="about.bin_delete", locali
     @answers
     async def run(self, invocation: Invocation) -> Reply:
         found, _ = await _find(invocation, self.channel)
+        if (await invocation.call(guild.GET_GUILD, invocation.guild)).access != "owner":
+            return Reply([invocation.say("bin.owner_only")])
         question = "bin.ask_category" if found.is_category else "bin.ask"
         return Reply(
             [invocation.say(question, name=found.name)],

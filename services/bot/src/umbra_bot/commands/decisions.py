@@ -102,8 +102,9 @@ def _returns(say: Words, returns: Sequence[api.Returned]) -> Iterator[str]:
             things.append(
                 say("release.roles", count=len(each.roles), names=say.some(each.roles, _SHOWN))
             )
-        if names := reports.permission_titles(each.permissions):
-            things.append(say("release.permissions", names=say.some(names, _SHOWN)))
+        if each.permissions:
+            names = reports.permission_labels(say, each.permissions, _SHOWN)
+            things.append(say("release.permissions", names=names))
         if each.is_timeout_lifted:
             things.append(say("release.timeout_lifted"))
         # A holder may be a role, which a user's mention would show as unknown.

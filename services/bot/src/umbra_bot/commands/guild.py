@@ -39,7 +39,11 @@ class Config(SlashCommand, name="config", description="about.guild_config", loca
         lines: list[str] = [invocation.say("config.saved")] if self.value is not None else []
         for name in shown:
             held = found.slug if name == "slug" else getattr(found.config, name)
-            lines.append(f"{code(name)}: {setting_value(invocation.say, name, held)}")
+            label, value = (
+                invocation.say.term("setting", name),
+                setting_value(invocation.say, name, held),
+            )
+            lines.append(f"{label} {code(name)}: {value}")
         return Reply(lines)
 
 

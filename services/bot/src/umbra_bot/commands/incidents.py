@@ -8,7 +8,7 @@ from lightbulb import SlashCommand
 from umbra_bot import options, suggestions
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
-from umbra_contracts.api import guild
+from umbra_contracts.api import guild, members
 from umbra_contracts.api import incidents as api
 from umbra_contracts.errors import Unavailable
 from umbra_contracts.events.recovery import IncidentUpdated
@@ -22,9 +22,11 @@ _SEARCHED = 50
 
 async def view(invocation: Invocation, incident: api.Incident) -> Reply:
     """As its alert says it. An attack must be readable while the guild service is down."""
-    found = None
+    found, summary = None, None
     with suppress(Unavailable):
         found = await invocation.call(guild.GET_GUILD, invocation.guild)
+        if any(each.kind == "member" for each in incident.report.repairs):
+            summary = await invocation.call(members.GET_MEMBER_SUMMARY, invocation.guild)
     state = IncidentUpdated(
         guild_id=incident.guild_id,
         incident_id=incident.id,
@@ -39,7 +41,14 @@ async def view(invocation: Invocation, incident: api.Incident) -> Reply:
         why={invocation.say.locale: incident.why},
     )
     name, owner_id = (found.name, found.owner_discord_id) if found else (incident.guild_id, None)
-    alert = Alert(invocation.say, invocation.settings, state, name, owner_id).in_full()
+    alert = Alert(
+        invocation.say,
+        invocation.settings,
+        state,
+        name,
+        owner_id,
+        can_bring_back=summary is None or summary.restorable > 0,
+    ).in_full()
     return Reply(alert.lines, alert.buttons, links=alert.links)
 
 

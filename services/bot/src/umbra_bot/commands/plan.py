@@ -23,7 +23,7 @@ class Plan(
     async def run(self, invocation: Invocation) -> Reply:
         say, held = invocation.say, await invocation.call(licensing.GET_LICENSE, invocation.guild)
         plans = await invocation.call(licensing.LIST_PLANS, Empty())
-        lines = [license_line(say, held), *_terms(say, held.features, held.limits)]
+        lines = [*plan_lines(say, held), *_terms(say, held.features, held.limits)]
         if held.source == "grant" and held.expires_at:
             lines.append(say("plan.granted_until", at=held.expires_at))
         if not plans.billing_enabled:
@@ -38,8 +38,11 @@ class Plan(
         return Reply([*lines, say("plan.change", url=invocation.page("/billing"))])
 
 
-def license_line(say: Words, held: licensing.License) -> str:
-    return say("plan.line", plan=held.plan.title(), status=say.term("license_status", held.status))
+def plan_lines(say: Words, held: licensing.License) -> list[str]:
+    if held.source == "self_hosted":
+        return []
+    status = say.term("license_status", held.status)
+    return [say("plan.line", plan=held.plan.title(), status=status)]
 
 
 def _terms(say: Words, features: list[str], limits: entitlement.Limits) -> Iterator[str]:

@@ -11,7 +11,7 @@ from lightbulb import SlashCommand
 from umbra_bot import options, suggestions
 from umbra_bot.changes import snapshot_title
 from umbra_bot.commands.incidents import unfinished
-from umbra_bot.commands.plan import license_line
+from umbra_bot.commands.plan import plan_lines
 from umbra_bot.dispatcher import answers
 from umbra_bot.errors import explain
 from umbra_bot.invocation import Invocation, Reply
@@ -88,9 +88,9 @@ async def _attacks(invocation: Invocation) -> tuple[list[str], list[Button]]:
 
 
 async def _plan(invocation: Invocation) -> list[str]:
-    return [
-        license_line(invocation.say, await invocation.call(licensing.GET_LICENSE, invocation.guild))
-    ]
+    return plan_lines(
+        invocation.say, await invocation.call(licensing.GET_LICENSE, invocation.guild)
+    )
 
 
 async def _backup(invocation: Invocation) -> list[str]:

@@ -8,7 +8,9 @@ from umbra_contracts.api.shield import Exposed
 from umbra_contracts.base import Locale
 from umbra_contracts.errors import Problem, UmbraError
 from umbra_discord.exposure import harms_by_cause
+from umbra_discord.field_words import number_label
 from umbra_discord.pending_words import pending_lines
+from umbra_discord.permissions import Permission
 from umbra_discord.reports import permission_labels
 from umbra_discord.words import load_words, plain
 
@@ -32,9 +34,13 @@ class Language:
             return _WORD_BREAK.sub(" ", code).capitalize()
         return plain(phrase[0].upper() + phrase[1:])
 
+    def permission(self, name: str, in_channel: bool = False) -> str:
+        if name not in Permission.__members__:
+            return name
+        return plain(permission_labels(self.words, [name], in_channel=in_channel))
+
     def level(self, field: str, number: int) -> str:
-        """Discord keeps some choices as numbers."""
-        return self._phrases.get(f"{field}.{number}", f"{number:,}")
+        return number_label(self.words, field, number)
 
     def channel_permission(self, name: str) -> str:
         return plain(permission_labels(self.words, [name], in_channel=True))

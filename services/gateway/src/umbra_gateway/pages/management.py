@@ -116,7 +116,9 @@ async def audit_log(context: RequestContext, query: AuditFilter) -> Values:
     found = await panels(entries=context.glance(audit.LIST_AUDIT, wanted))
     actors = (entry.actor_id for entry in items_of(found["entries"]))
     people = await names_of(context, query.guild_id, actors)
-    return found | {"people": people, "event_types": _GUILD_EVENTS, "filters": urlencode(filters)}
+    may_pay = context.gateway.billing.may_be_on
+    event_types = [n for n in _GUILD_EVENTS if may_pay or CATALOGUE[n].producer != "billing"]
+    return found | {"people": people, "event_types": event_types, "filters": urlencode(filters)}
 
 
 PAGES = [settings, contact_list, antinuke, containment, member_list, billing_page, audit_log]

@@ -14,8 +14,9 @@ from litestar import Response
 
 from umbra_contracts.base import Locale
 from umbra_contracts.errors import UmbraError
+from umbra_discord.field_words import is_opaque
 from umbra_discord.oauth import install_url
-from umbra_discord.permissions import Permission, permission_names
+from umbra_discord.permissions import permission_names
 from umbra_discord.words import utc
 from umbra_gateway.context import THEME_COOKIE, RequestContext
 from umbra_gateway.pages.language import Language
@@ -49,13 +50,12 @@ def _environment(locale: Locale) -> jinja2.Environment:
     )
     environment.globals.update(_=language.say, language=language, static=STATIC_PATH)
     environment.tests["failed"] = lambda value: isinstance(value, UmbraError)
+    environment.tests["opaque"] = is_opaque
     environment.tests["containing"] = operator.contains
     environment.filters.update(
         as_text=_as_text,
         # The same lists also hold the names of roles, which are not ours to translate.
-        permission=lambda name: (
-            language.term(name.lower(), "permission") if name in Permission.__members__ else name
-        ),
+        permission=language.permission,
         term=language.term,
         duration=language.duration,
         utc=utc,

@@ -70,3 +70,30 @@ SELECT owner_id FROM unreachable_owners WHERE guild_id = $1
 
 async def get_unreachable(conn: Connection, *, guild_id: str) -> str | None:
     return await fetch_one(conn, _GET_UNREACHABLE, [guild_id], first_column)
+
+
+_NOTE_JOIN_LINK_USE = """
+INSERT INTO join_link_guilds (guild_id) VALUES ($1) ON CONFLICT DO NOTHING
+"""
+
+
+async def note_join_link_use(conn: Connection, *, guild_id: str) -> None:
+    await run(conn, _NOTE_JOIN_LINK_USE, [guild_id])
+
+
+_COUNT_JOIN_LINK_USE = """
+SELECT count(*) FROM join_link_guilds WHERE guild_id = $1
+"""
+
+
+async def count_join_link_use(conn: Connection, *, guild_id: str) -> int | None:
+    return await fetch_one(conn, _COUNT_JOIN_LINK_USE, [guild_id], first_column)
+
+
+_ERASE_JOIN_LINK_USE = """
+DELETE FROM join_link_guilds WHERE guild_id = $1
+"""
+
+
+async def erase_join_link_use(conn: Connection, *, guild_id: str) -> None:
+    await run(conn, _ERASE_JOIN_LINK_USE, [guild_id])

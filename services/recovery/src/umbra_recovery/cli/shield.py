@@ -251,8 +251,7 @@ def _print_preview(found: api.ShieldPreview) -> None:
     _print_changes(found)
     if found.channels_opened:
         click.echo(
-            "Channels that get an overwrite, so that former administrators can still use them: "
-            f"{found.channels_opened}."
+            f"Channels whose permissions let former administrators in: {found.channels_opened}."
         )
     excepted = {bot.bot_id for bot in found.options.bots}
     for bot in found.bots:

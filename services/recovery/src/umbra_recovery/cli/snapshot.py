@@ -31,7 +31,7 @@ def snapshot() -> None:
 @snapshot.command()
 @GUILD
 @_LABEL
-@click.option("--replace-oldest", is_flag=True, help="At the plan's limit, drop the oldest.")
+@click.option("--replace-oldest", is_flag=True, help="At the limit, delete the oldest.")
 @async_command
 async def create(guild_id: str, label: str | None, replace_oldest: bool) -> None:
     """Freeze the server as it is now."""

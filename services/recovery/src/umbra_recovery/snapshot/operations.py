@@ -31,7 +31,7 @@ from umbra_recovery.sync.reading import read_now
 
 def _at_limit(most: int) -> Conflict:
     return Conflict(
-        f"This plan keeps {most} manual snapshots. Delete or replace one.",
+        f"The limit of manual snapshots is {most}. Delete or replace one.",
         code="snapshot_limit",
         limit=most,
     )
