@@ -58,7 +58,7 @@ async def test_settings_the_plan_and_preferences_in_both_languages(discord, serv
 
     assert "Live backup: on" in await chat.text("umbra status")
     assert "Manage Server" in await chat.text("umbra status", member)
-    assert "Plan: Enterprise (active)\nIt includes" in await chat.text("plan")
+    assert "Plan: Enterprise (active)\nThis server has" in await chat.text("plan")
     assert [*(await chat.suggested("guild config", "key", key="alert ch")).values()] == [
         "notification_channel_id"
     ]

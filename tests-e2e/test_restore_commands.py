@@ -33,7 +33,7 @@ async def test_only_the_asker_confirms_and_a_restore_can_be_undone(discord, serv
     assert "server's owner" in (await chat.press(admins, "Restore", chat.admin))["content"]
     await chat.refusal_is_audited("restore")
     preview = await chat.run("restore", snapshot=snapshot, items="random")
-    assert "Discord cannot give back their messages" in preview["content"]
+    assert "Discord cannot give back messages" in preview["content"]
     refused = await chat.press(preview, "Restore", chat.admin)
     assert "Only the person who asked" in refused["content"]
     assert "had no restore" in await chat.text("restores status")
@@ -149,7 +149,8 @@ async def test_a_restore_that_removes_much_asks_for_the_name_and_fills_the_bin(d
         in (await chat.suggested("bin delete", "channel", channel=doomed["name"])).values()
     )
     delegates = await chat.run("bin delete", chat.admin, channel=doomed["name"])
-    await chat.press(delegates, "Delete for good", chat.admin, until="Only the server's owner")
+    assert "Only the server's owner" in delegates["content"]
+    assert not delegates["components"]
     question = await chat.run("bin delete", channel=doomed["name"])
     assert doomed["name"] in await chat.named("channels")
     await chat.press(question, "Delete for good", until="is deleted")

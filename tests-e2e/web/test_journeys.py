@@ -170,7 +170,7 @@ async def test_an_owner_chooses_what_to_restore_stops_it_and_undoes_it(page, dis
 
     await eventually(is_stopped)
     await discord.release(held)
-    await see_heading(page, "Stopped")
+    await see_heading(page, "Cancelled")
     assert await name() == "WRECKED"
 
 

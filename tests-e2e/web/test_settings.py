@@ -110,7 +110,7 @@ async def test_forms_save_what_was_chosen(page, demo, connect):
 
     await follow(page, "Settings")
     await page.get_by_label("Alert channel").select_option(label="#mod-log")
-    await page.get_by_label("Role for people").select_option(label="Regular")
+    await page.get_by_label("Join role").select_option(label="Regular")
     await expect(page.get_by_role("option", name="Admin", exact=True)).to_be_disabled()
     await press(page, "Save")
     await page.get_by_role("searchbox").fill(demo.moderator.id)
@@ -179,8 +179,6 @@ async def test_saving_a_form_keeps_other_forms_edits_and_other_peoples(page, dem
     await meanwhile(antinuke_trusted_user_ids=["3" * 18], antinuke_thresholds={"mass_kick": []})
     await press(page, "Save the trust list")
     await meanwhile(antinuke_thresholds={"mass_purge": []})
-    await page.screenshot(path="/tmp/words_d.png", full_page=True)
-    page.set_default_timeout(9000)
     await press(page, "Save the limits")
     await expect(page.get_by_text("not saved yet")).to_have_count(0)
     config = await meanwhile()
@@ -193,8 +191,3 @@ async def test_saving_a_form_keeps_other_forms_edits_and_other_peoples(page, dem
     for link in await page.locator("aside nav a").all():
         box = await link.bounding_box()
         assert 0 <= box["x"] <= PHONE["width"] - box["width"]
-    await page.screenshot(path="/tmp/words_a.png")
-    await page.goto("/privacy")
-    await page.screenshot(
-        path="/tmp/words_b.png", full_page=True, clip={"x": 0, "y": 0, "width": 360, "height": 1300}
-    )

@@ -38,12 +38,13 @@ ANTINUKE_PATTERNS = (
     "join_flood",
 )
 Preset = Literal["relaxed", "balanced", "strict"]
+LARGEST_COUNT = 10_000
 
 
 class Window(Model):
     """Fires at `count` within `seconds`."""
 
-    count: Annotated[int, msgspec.Meta(ge=1, le=10_000)]
+    count: Annotated[int, msgspec.Meta(ge=1, le=LARGEST_COUNT)]
     seconds: Annotated[int, msgspec.Meta(ge=1, le=86_400)]
 
 

@@ -133,7 +133,10 @@ async def _up(starting: AbstractAsyncContextManager[Stack], demo_guild: bool) ->
             )
             await stack.supervisor.watch_during(stack.until_connected())
         _say(f"Umbra is up. Data and logs are in {stack.data.path}. Ctrl-C stops it.")
-        _say(f"  Dashboard        {stack.environment['UMBRA_PUBLIC_URL']}")
+        if "UMBRA_DASHBOARD_LINKS" in stack.environment:
+            _say("  Dashboard        off, until DISCORD_CLIENT_SECRET is set")
+        else:
+            _say(f"  Dashboard        {stack.environment['UMBRA_PUBLIC_URL']}")
         if stack.uses_sandbox:
             _say(f"  Discord sandbox  {stack.url('sandbox')}")
             _say(f"{NOTICE}.")

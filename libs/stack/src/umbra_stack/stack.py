@@ -250,6 +250,8 @@ class Stack:
         }
         if self.uses_sandbox:
             environment |= sandbox_environment(self.url("sandbox"))
+        elif not os.environ.get("DISCORD_CLIENT_SECRET", "").strip():
+            environment["UMBRA_DASHBOARD_LINKS"] = "false"
         return environment
 
     def _encryption_keys(self) -> str:

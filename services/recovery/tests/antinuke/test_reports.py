@@ -189,7 +189,7 @@ async def test_the_level_follows_the_switches_the_feed_and_discord(stage):
     await at_level(scene, "alerts_only")
     await scene.configure()
     burst = (await at_level(scene, "reacting"))["burst_possible"]
-    assert "(2 in all)" in burst.message
+    assert "2 people or bots" in burst.message
 
     outage = await stage.sandbox.add_fault("cloudflare", "GET", "/guilds/*/members/*", times=None)
     assert "server_unreadable" in await at_level(scene, "down")

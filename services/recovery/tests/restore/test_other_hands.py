@@ -156,5 +156,5 @@ async def test_a_long_list_of_what_is_left_ends_with_a_count(guild):
     _, job = await guild.run()
 
     assert (job.status, job.summary.skipped, len(job.skipped)) == ("partial", len(crowd), 101)
-    assert "(30)" in job.skipped[-1].message
+    assert "30 more things" in job.skipped[-1].message
     assert compare.differences(guild.original, await guild.read())

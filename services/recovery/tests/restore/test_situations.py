@@ -225,7 +225,7 @@ async def test_a_missing_permission_is_named_and_the_rest_goes_on(scene):
     _, job = await scene.run()
 
     (skipped,) = job.skipped
-    assert ("MANAGE_NICKNAMES" in skipped.message, "Administrator" in skipped.remedy) == (
+    assert ("Manage Nicknames" in skipped.message, "Administrator" in skipped.remedy) == (
         True,
         True,
     )

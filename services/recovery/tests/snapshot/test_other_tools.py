@@ -91,7 +91,7 @@ async def test_warnings_and_refusals_reach_the_terminal_whole_and_harmless(scene
 
     first, *forums, last = json.loads(done.stdout)["warnings"]
     assert (first["code"], first["item_name"]) == ("backup_role_ambiguous", "Mod")
-    assert f"({20 - len(forums)})" in last["message"]
+    assert f"{20 - len(forums)} more warning" in last["message"]
     assert refused.returncode == 1
     assert "\x1b" not in refused.stderr
     assert "unstated.\\x1b[31m" in refused.stderr

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import ceil
 from typing import Literal, NamedTuple
 
-from umbra_contracts.guild_config import Preset, Thresholds, Window
+from umbra_contracts.guild_config import LARGEST_COUNT, Preset, Thresholds, Window
 from umbra_recovery.antinuke.read.actions import Action
 
 MINUTE, HOUR, DAY = HORIZONS = (60, 3600, 86_400)
@@ -109,11 +109,12 @@ class Rules:
 
     @cached_property
     def defaults(self) -> Thresholds:
+        factor = _FACTORS[self.preset]
         return {
             name: [
                 Window(
-                    count=ceil(
-                        limit * (1 if name in (MIXED, COORDINATED) else _FACTORS[self.preset])
+                    count=min(
+                        ceil(limit * (1 if name in (MIXED, COORDINATED) else factor)), LARGEST_COUNT
                     ),
                     seconds=seconds,
                 )
