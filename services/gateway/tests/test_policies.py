@@ -64,7 +64,7 @@ ABOUT_NOBODY = {
     "guild": "last_load",
     "licensing": "plans",
     "recovery": "heartbeats",
-    "chassis": "outbox_head inbox_cursors",
+    "chassis": "outbox_head inbox_cursors pending_actions_load",
 }
 
 
