@@ -95,7 +95,7 @@ def resident_mb(processes, measure="rss"):
 async def until_idle(stack):
     """Until the stack has used under a fifth of a core for a second."""
     while True:
-        processes = [psutil.Process(pid) for pid in stack.facts["pids"].values()]
+        processes = [psutil.Process(pid) for pid in set(stack.facts["pids"].values())]
         for process in processes:
             process.cpu_percent()
         await asyncio.sleep(1)

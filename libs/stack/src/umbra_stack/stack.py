@@ -47,8 +47,8 @@ _RECONNECT_S = 3
 # Four processes fewer, which one machine's Umbra has no work for.
 _LEAN_POSTGRES = {"io_method": "sync", "max_logical_replication_workers": "0"}
 _COMPACT_POSTGRES = {"shared_buffers": "16MB", "max_connections": "150"}
-_COMPACT_RUNTIMES = {"MALLOC_ARENA_MAX": "1", "GOGC": "20", "PYTHONNODEBUGRANGES": "1"}
-"""Less memory, for a little more CPU and tracebacks without columns."""
+_COMPACT_RUNTIMES = {"MALLOC_ARENA_MAX": "1", "GOGC": "20"}
+"""For glibc and Go: less memory, for a little more CPU."""
 
 
 class Stack:
@@ -236,6 +236,8 @@ class Stack:
         redis = f"redis://:{self.data.secret('redis-password')}@{HOST}:{self._ports['redis']}/0"
         environment = {
             "UMBRA_HOST": HOST,
+            # Saves memory in each process. Tracebacks keep their lines, and lose their columns.
+            "PYTHONNODEBUGRANGES": "1",
             "UMBRA_DATA_DIR": str(self.data.path),
             # A `.env` that also serves another deployment may name that one's servers.
             "UMBRA_ADMIN_DATABASE_URL": "",
