@@ -93,8 +93,8 @@ DELETE FROM elevation_approvals WHERE guild_id = $1 AND user_id = $2 RETURNING n
 
 -- name: StartElevation :execrows
 INSERT INTO elevations (
-    id, guild_id, user_id, name, permissions, senior_role_ids, started_at, ends_at
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING;
+    id, guild_id, user_id, name, permissions, basis_role_ids, senior_role_ids, started_at, ends_at
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING;
 
 -- name: SetElevationRole :execrows
 UPDATE elevations SET role_id = $2
@@ -107,6 +107,15 @@ UPDATE elevations SET stop_reason = coalesce(stop_reason, sqlc.arg(reason)::text
 WHERE guild_id = sqlc.arg(guild_id) AND ended_at IS NULL
 AND (sqlc.narg(user_ids)::text[] IS NULL OR user_id = ANY(sqlc.narg(user_ids)::text[]))
 RETURNING *;
+
+-- name: StopBaselessElevations :execrows
+-- An empty user stands for every holder of a deleted role.
+UPDATE elevations SET stop_reason = 'revoked' FROM (
+    SELECT unnest(sqlc.arg(guild_ids)::text[]) AS guild_id, unnest(sqlc.arg(user_ids)::text[]) AS user_id,
+        unnest(sqlc.arg(role_ids)::text[]) AS role_id
+) AS lost
+WHERE elevations.guild_id = lost.guild_id AND ended_at IS NULL AND stop_reason IS NULL
+AND lost.user_id IN (elevations.user_id, '') AND lost.role_id = ANY(basis_role_ids);
 
 -- name: ExpireElevations :many
 UPDATE elevations SET stop_reason = coalesce(stop_reason, 'expired')

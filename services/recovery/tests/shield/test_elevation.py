@@ -148,7 +148,7 @@ async def test_anti_nuke_still_watches_someone_elevated(scene, shield):
     for _ in range(3):
         await shield.may(scene.rogue, "DELETE", f"/channels/{scene.channels.pop()}")
 
-    await eventually(lambda: _is(reasons(scene), ["suspect"]))
+    await eventually(lambda: reasons(scene))
     assert await shield.burst(scene.rogue) == 0
     assert await refusal(elevate(shield, actor)) == "suspect_refused"
     await scene.incident(lambda incident: incident.status == "undone")
@@ -156,3 +156,24 @@ async def test_anti_nuke_still_watches_someone_elevated(scene, shield):
     await shield.off()
     await scene.umbra.call(incidents.RELEASE_INCIDENT, scene.incident_ref)
     assert await shield.differences(original) == []
+
+
+async def test_a_demotion_ends_an_elevation_and_a_lapsed_plan_keeps_no_power(scene, shield, umbra):
+    await shield.on()
+    actors = [await approved(shield, each) for each in (scene.rogue, scene.other)]
+    await elevate(shield, actors[0])
+
+    await scene.do("DELETE", f"members/{scene.rogue.id}/roles/{scene.roles['Admin']}")
+    await eventually(lambda: _is(reasons(scene), ["revoked"]))
+    assert await shield.burst(scene.rogue) == 0
+
+    await umbra.publish(samples.licensed(scene.id, "FREE"))
+    await elevate(shield, actors[1])
+    kept = str(await shield.permissions(scene.roles["Admin"]) | ADMIN)
+    await scene.do("PATCH", f"roles/{scene.roles['Admin']}", {"permissions": kept}, by=scene.other)
+    umbra.clock.advance(minutes=5)
+
+    async def is_taken_back():
+        return not await shield.permissions(scene.roles["Admin"]) & ADMIN
+
+    await eventually(is_taken_back)

@@ -6,7 +6,7 @@ import pytest
 
 from umbra_contracts.api import incidents
 from umbra_contracts.api import shield as api
-from umbra_contracts.errors import Forbidden, Unavailable
+from umbra_contracts.errors import Conflict, Forbidden, Unavailable
 from umbra_discord.permissions import Permission
 from umbra_testkit.waiting import eventually
 
@@ -144,7 +144,7 @@ async def test_a_lockdown_waits_for_no_restore_and_covers_what_that_builds(scene
     async def is_back_and_disarmed():
         roles = await scene.roles_of(scene.rogue)
         status = (await scene.umbra.call(api.GET_LOCKDOWN, shield.ref)).status
-        return roles and status == "on" and await shield.permissions(roles[0]) == 0
+        return roles and status == "on" and not await shield.permissions(roles[0]) & (ADMIN | SEND)
 
     await eventually(is_back_and_disarmed)
     await shield.run(api.LIFT_LOCKDOWN)
@@ -187,3 +187,24 @@ async def test_a_suspect_bot_gets_back_what_a_lockdown_took_once_released(scene,
         return await shield.permissions(role_id) == granted
 
     await eventually(is_whole)
+
+
+async def test_a_lockdown_does_not_pass_for_stopping_a_suspect(scene, shield, umbra):
+    await scene.configure(antinuke_auto_action=False, notification_channel_id=scene.private)
+    await scene.delete_channels(scene.rogue, 3)
+    await scene.incident()
+
+    await shield.run(api.START_LOCKDOWN)
+
+    assert await post(shield, scene.other, scene.private)
+    assert not await post(shield, scene.other, scene.channels[1])
+    assert await shield.permissions(scene.roles["Admin"]) & Permission.USE_APPLICATION_COMMANDS
+    await shield.looked_at_all()
+    report = (await scene.incident()).report
+    assert (report.stage, report.can_stop) == ("unstopped", True)
+    with pytest.raises(Conflict, match="would get their power back"):
+        await shield.start(api.LIFT_LOCKDOWN, user=scene.owner)
+    await umbra.call(incidents.CONTAIN_INCIDENT, scene.incident_ref)
+    await scene.incident(lambda incident: incident.report.stage == "stopped")
+    await shield.run(api.LIFT_LOCKDOWN, user=scene.owner)
+    assert await shield.burst(scene.rogue) == 0

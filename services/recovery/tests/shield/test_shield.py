@@ -275,3 +275,21 @@ async def test_a_stolen_owner_login_waits_and_a_lapsed_plan_traps_nobody(scene, 
     scene.ref = restores.RestoreRef(guild_id=scene.id, job_id=job.id)
     await scene.until()
     assert await shield.differences(original) == []
+
+
+async def test_a_powerless_role_above_umbra_counts_once_staff_hold_it(scene, shield):
+    colour = scene.roles["role-5"]
+    top = len(await scene.do("GET", "roles")) - 1
+    await scene.do("PATCH", "roles", [{"id": colour, "position": top}])
+    await scene.do("PUT", f"members/{scene.members[0]}/roles/{colour}")
+    await shield.on()
+    assert (await shield.checkup())[0] == "shielded"
+
+    await scene.do("PUT", f"members/{scene.rogue.id}/roles/{colour}")
+
+    async def is_named():
+        level, codes = await shield.checkup()
+        return level == "reacting" and "role_outranks_bot" in codes
+
+    await eventually(is_named)
+    assert [each.code for each in (await shield.preview()).warnings] == ["holders_out_of_reach"]

@@ -37,6 +37,8 @@ class LockdownStarted(RecoveryEvent):
     """Posting, invites and DMs are being stopped, and dangerous power suspended."""
 
     roles_above: list[Named] = []
+    changes: list[PowerChange] = []
+    """The owner's list, for lifting it by hand."""
 
 
 class LockdownLifted(RecoveryEvent):
@@ -61,6 +63,8 @@ class PowerTakenBack(RecoveryEvent):
     """The first few."""
     members: list[Named] = []
     """The first few who were given a role, and have lost it again."""
+    roles: list[Named] = []
+    """The roles that they were given."""
     count: int
 
 

@@ -265,8 +265,8 @@ async def drop_approval(conn: Connection, *, guild_id: str, user_id: str) -> str
 
 _START_ELEVATION = """
 INSERT INTO elevations (
-    id, guild_id, user_id, name, permissions, senior_role_ids, started_at, ends_at
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING
+    id, guild_id, user_id, name, permissions, basis_role_ids, senior_role_ids, started_at, ends_at
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING
 """
 
 
@@ -278,6 +278,7 @@ async def start_elevation(
     user_id: str,
     name: str,
     permissions: int,
+    basis_role_ids: Sequence[str | None],
     senior_role_ids: Sequence[str | None],
     started_at: datetime,
     ends_at: datetime,
@@ -285,7 +286,17 @@ async def start_elevation(
     return await run(
         conn,
         _START_ELEVATION,
-        [id, guild_id, user_id, name, permissions, list(senior_role_ids), started_at, ends_at],
+        [
+            id,
+            guild_id,
+            user_id,
+            name,
+            permissions,
+            list(basis_role_ids),
+            list(senior_role_ids),
+            started_at,
+            ends_at,
+        ],
     )
 
 
@@ -304,7 +315,7 @@ UPDATE elevations SET stop_reason = coalesce(stop_reason, $1::text),
     ended_by = CASE WHEN stop_reason IS NULL THEN $2::text ELSE ended_by END
 WHERE guild_id = $3 AND ended_at IS NULL
 AND ($4::text[] IS NULL OR user_id = ANY($4::text[]))
-RETURNING id, guild_id, user_id, name, permissions, role_id, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at
+RETURNING id, guild_id, user_id, name, permissions, role_id, basis_role_ids, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at
 """
 
 
@@ -324,11 +335,33 @@ async def stop_elevations(
     )
 
 
+_STOP_BASELESS_ELEVATIONS = """
+UPDATE elevations SET stop_reason = 'revoked' FROM (
+    SELECT unnest($1::text[]) AS guild_id, unnest($2::text[]) AS user_id,
+        unnest($3::text[]) AS role_id
+) AS lost
+WHERE elevations.guild_id = lost.guild_id AND ended_at IS NULL AND stop_reason IS NULL
+AND lost.user_id IN (elevations.user_id, '') AND lost.role_id = ANY(basis_role_ids)
+"""
+
+
+async def stop_baseless_elevations(
+    conn: Connection,
+    *,
+    guild_ids: Sequence[str | None],
+    user_ids: Sequence[str | None],
+    role_ids: Sequence[str | None],
+) -> int:
+    return await run(
+        conn, _STOP_BASELESS_ELEVATIONS, [list(guild_ids), list(user_ids), list(role_ids)]
+    )
+
+
 _EXPIRE_ELEVATIONS = """
 UPDATE elevations SET stop_reason = coalesce(stop_reason, 'expired')
 WHERE guild_id = $1 AND ended_at IS NULL
 AND (stop_reason IS NOT NULL OR ends_at <= $2::timestamptz)
-RETURNING id, guild_id, user_id, name, permissions, role_id, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at
+RETURNING id, guild_id, user_id, name, permissions, role_id, basis_role_ids, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at
 """
 
 
@@ -350,7 +383,7 @@ async def end_elevation(conn: Connection, *, id: UUID, ended_at: datetime | None
 
 
 _GET_ELEVATION = """
-SELECT id, guild_id, user_id, name, permissions, role_id, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at FROM elevations WHERE guild_id = $1 AND id = $2
+SELECT id, guild_id, user_id, name, permissions, role_id, basis_role_ids, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at FROM elevations WHERE guild_id = $1 AND id = $2
 """
 
 
@@ -361,7 +394,7 @@ async def get_elevation(
 
 
 _LIST_ELEVATIONS = """
-SELECT id, guild_id, user_id, name, permissions, role_id, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at FROM elevations
+SELECT id, guild_id, user_id, name, permissions, role_id, basis_role_ids, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at FROM elevations
 WHERE guild_id = $1 AND ($2::uuid IS NULL OR id < $2)
 ORDER BY id DESC LIMIT $3
 """
@@ -376,7 +409,7 @@ async def list_elevations(
 
 
 _LIST_ELEVATIONS_SINCE = """
-SELECT id, guild_id, user_id, name, permissions, role_id, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at FROM elevations
+SELECT id, guild_id, user_id, name, permissions, role_id, basis_role_ids, senior_role_ids, started_at, ends_at, stop_reason, ended_by, ended_at FROM elevations
 WHERE guild_id = $1 AND (ended_at IS NULL OR ended_at > $2::timestamptz)
 """
 

@@ -66,6 +66,7 @@ class ElevationsRow(msgspec.Struct, frozen=True):
     name: str
     permissions: int
     role_id: str | None
+    basis_role_ids: list[str]
     senior_role_ids: list[str]
     started_at: datetime
     ends_at: datetime

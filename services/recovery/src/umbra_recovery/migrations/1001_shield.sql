@@ -70,6 +70,8 @@ CREATE TABLE elevations (
     permissions bigint NOT NULL,
     -- The role that carries the power. It gets none until its id is here.
     role_id text,
+    -- The roles that the power comes from. It ends if the member loses one.
+    basis_role_ids text[] NOT NULL,
     -- The roles that outranked the member beforehand.
     senior_role_ids text[] NOT NULL,
     started_at timestamptz NOT NULL,

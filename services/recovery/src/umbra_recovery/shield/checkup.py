@@ -62,5 +62,4 @@ async def add_facts(context: Context, guild: KnownGuild, facts: Facts) -> None:
     ranking = await asyncio.to_thread(lambda: Exposure(staffed).ranking(spared))
     facts.bursters = [name_of(member) for member, power in ranking if power.channels]
     facts.knows_members = True
-    if shield:
-        facts.roles_above_shield = reach.above(state.roles, _SENDS_A_BURST)
+    facts.roles_out_of_reach = reach.above(staffed, _SENDS_A_BURST)

@@ -6,11 +6,13 @@ dangerous or a role that the row names. Deleting the role ends it all in one cal
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from typing import Literal, cast
 from uuid import UUID
 
 from umbra_chassis.api import require_user
+from umbra_chassis.database import Transaction
 from umbra_chassis.ids import new_id
 from umbra_chassis.paging import page_by_id, read_cursor
 from umbra_contracts.api import shield as api
@@ -28,9 +30,12 @@ from umbra_recovery.generated.tables import ElevationsRow
 from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.shield.former_power import FormerPower, Staff, read_staff
 from umbra_recovery.shield.masks import reach_of
+from umbra_recovery.shield.progress import ask_for_a_check
 from umbra_recovery.shield.reading import read_structure
+from umbra_recovery.snapshot import covers
 from umbra_recovery.structure.objects import name_of
 from umbra_recovery.structure.ordering import role_order
+from umbra_recovery.sync.events import Changes
 
 Reason = Literal["expired", "revoked", "suspect", "lockdown", "shield_off", "failed"]
 
@@ -72,6 +77,8 @@ class Elevations:
         elevation_id, ends_at = new_id(), now + timedelta(minutes=request.minutes)
         member = Named(id=user_id, name=name_of(staff.member))
         async with context.db.transaction(guild_id) as tx:
+            # A lockdown may have begun meanwhile.
+            replace(staff, covers=await covers.load(tx.conn, guild_id)).require_shield()
             if not await queries.start_elevation(
                 tx.conn,
                 id=elevation_id,
@@ -79,6 +86,7 @@ class Elevations:
                 user_id=user_id,
                 name=member.name,
                 permissions=power.all,
+                basis_role_ids=staff.basis_role_ids,
                 senior_role_ids=[r.id for r in state.roles.values() if role_rank(r) > rank],
                 started_at=now,
                 ends_at=ends_at,
@@ -151,6 +159,22 @@ class Elevations:
                 ) from None
         self.tasks.wake()
         return bool(rows)
+
+    async def observe(self, tx: Transaction, applied: Sequence[Changes]) -> None:
+        """Whoever loses a role loses the elevation that came from it."""
+        lost = []
+        for entry in (each for changes in applied for each in changes.entries if each.before):
+            if entry.kind == "member":
+                gone = set(entry.before.roles).difference(entry.after.roles if entry.after else ())
+                lost += [(entry.guild_id, entry.item_id, each) for each in gone]
+            elif entry.kind == "role" and entry.after is None:
+                lost.append((entry.guild_id, "", entry.item_id))
+        if lost:
+            guild_ids, user_ids, role_ids = map(list, zip(*lost, strict=True))
+            if await queries.stop_baseless_elevations(
+                tx.conn, guild_ids=guild_ids, user_ids=user_ids, role_ids=role_ids
+            ):
+                tx.after_commit(self.tasks.wake)
 
     def _approved_power(self, staff: Staff, actor: Actor) -> FormerPower:
         if staff.approval is None:
@@ -231,6 +255,8 @@ class Elevations:
             await self._keep_rank(row, reason)
         async with context.db.transaction(guild_id) as tx:
             if await queries.end_elevation(tx.conn, id=row.id, ended_at=context.clock()):
+                # On a plan without the mirror, nothing else looks at what they handed out.
+                await ask_for_a_check(tx, guild_id)
                 await tx.emit(
                     ElevationEnded(
                         guild_id=guild_id,

@@ -39,6 +39,7 @@ from umbra_recovery.snapshot.covers import Cover, active
 from umbra_recovery.structure.fields import bits
 from umbra_recovery.structure.ledger import Edit, Slot, redone, slots_of
 from umbra_recovery.structure.objects import Entry, name_of
+from umbra_recovery.sync import journal
 from umbra_recovery.sync.events import Changes
 
 _ENTRY_DUE = timedelta(seconds=1.5)
@@ -229,14 +230,19 @@ class Enforcement:
     ) -> GuildState:
         context, guild_id = self._context, state.guild_id
         edits, members = verdict.taken.get(giver_id, []), []
-        after = redone(state, edits)
+        after, roles = redone(state, edits), {}
         refused = await write_changes(context, state, after, _REASON)
         for member, role_id in verdict.roles_taken.get(giver_id, ()):
             with suppress(DiscordRefused):
                 call = calls.remove_member_role(guild_id, member.id, role_id)
                 await context.rest.send(call, reason=_REASON, urgent=True)
                 members.append(Named(id=member.id, name=name_of(member)))
-        changes = changes_of(state, [each for each in edits if each.slot not in refused])
+                roles[role_id] = Named(id=role_id, name=state.roles[role_id].name)
+        async with context.db.connection() as conn:
+            user_ids = [each.subject_id for each in edits if each.is_member]
+            people = await journal.load_people(conn, guild_id, "member", user_ids)
+        done = [each for each in edits if each.slot not in refused]
+        changes = changes_of(replace(state, members=people), done)
         if (changes or members) and giver_id != context.rest.bot_id:
             async with context.db.transaction(guild_id) as tx:
                 await tx.emit(
@@ -245,6 +251,7 @@ class Enforcement:
                         actor_id=giver_id,
                         changes=changes[:_MOST_NAMED],
                         members=members[:_MOST_NAMED],
+                        roles=[*roles.values()][:_MOST_NAMED],
                         count=len(changes) + len(members),
                     )
                 )

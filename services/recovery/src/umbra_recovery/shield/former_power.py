@@ -65,6 +65,12 @@ class Staff:
         return _permissions(self.own, self.member.id, self.member.roles, channel)
 
     @property
+    def basis_role_ids(self) -> list[str]:
+        """Their roles that the shield has taken something from."""
+        taken_from = {each.subject_id for each in self.covers["shield"].edits if each.taken}
+        return [each for each in self.member.roles if each in taken_from]
+
+    @property
     def approved_power(self) -> FormerPower:
         """Of the roles that they had at their approval. A colleague can hand out any other."""
         roles = [i for i in self.member.roles if not self.approval or i in self.approved_role_ids]
@@ -97,7 +103,7 @@ async def read_staff(context: Context, guild_id: str, user_id: str) -> Staff:
     is_suspect = user_id != guild.owner_id and user_id in await context.suspects(guild_id)
     async with context.db.connection() as conn:
         own = await stored.uncovered(conn, await without_binned(conn, state))
-        covers = await stored.load(conn, guild_id)
+        covers = await stored.load_for(conn, state)
         approval = await get_approval(conn, guild_id=guild_id, user_id=user_id)
         ids = await stored.ids_in(conn, state) if approval else {}
     approved = {ids.get(each, each) for each in approval.role_ids} if approval else set()

@@ -11,13 +11,15 @@ from umbra_contracts.api import shield as api
 from umbra_contracts.api.restores import RestoreJob
 from umbra_contracts.base import Actor, GuildRef
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.errors import Unavailable
+from umbra_contracts.errors import Conflict, Forbidden, Unavailable
 from umbra_contracts.events.shield import LockdownLifted, LockdownStarted
 from umbra_contracts.guild_state import GuildState
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.payloads.guild import Pauses
+from umbra_recovery.antinuke.record import records
 from umbra_recovery.context import Context
+from umbra_recovery.shield.describing import changes_of
 from umbra_recovery.shield.elevations import Elevations
 from umbra_recovery.shield.locking import most_urgent
 from umbra_recovery.shield.masks import LOCKED, reach_of
@@ -61,14 +63,23 @@ class Lockdowns:
             status=cover.status,
             since=cover.since,
             started_by=cover.actor_id if cover.is_active else None,
-            roles_above=reach_of(state, context.rest.bot_id).above(state.roles, cover.mask),
+            roles_above=reach_of(state, context.rest.bot_id).above(state, cover.mask),
             job=job,
         )
 
     async def start(self, ref: GuildRef, actor: Actor) -> RestoreJob:
         context, guild_id = self._context, ref.guild_id
         guild = await self._as_staff(actor, guild_id)
-        guild = guild or await context.require_owner(actor, guild_id, "lockdown")
+        try:
+            guild = guild or await context.require_owner(actor, guild_id, "lockdown")
+        except Forbidden as refusal:
+            if refusal.code != "owner_or_delegate_only":
+                raise
+            raise Forbidden(
+                "Only the owner, a delegate, or staff with the role that the owner has chosen for "
+                "this may start a lockdown.",
+                code="lockdown_staff_only",
+            ) from None
         guild.require(Feature.LOCKDOWN)
         async with self._switches.turn(guild_id):
             return await self.lock(guild, actor)
@@ -83,15 +94,20 @@ class Lockdowns:
         visible, covers = await switches.load(current)
         cover = switches.lockdown_over(guild, visible, covers, actor.user_id)
         cover = replace(cover, earlier_pauses=cover.earlier_pauses or live.pauses)
-        above = reach_of(current, context.rest.bot_id).above(current.roles, LOCKED)
-        started = LockdownStarted(guild_id=guild_id, actor_id=actor.user_id, roles_above=above)
+        above = reach_of(current, context.rest.bot_id).above(current, LOCKED)
+        started = LockdownStarted(
+            guild_id=guild_id,
+            actor_id=actor.user_id,
+            roles_above=above,
+            changes=changes_of(current, cover.edits),
+        )
         events = [] if active(covers, "lockdown") else [started]
 
         async def strike() -> None:
             for wave in most_urgent(guild_id, cover.edits):
                 await asyncio.gather(*(self._edit_role(current, each) for each in wave))
             await self.keep_pauses(guild_id, cover)
-            await self._elevations.stop(guild_id, None, "lockdown", actor.user_id, waits=False)
+            self._elevations.tasks.wake()
 
         return await switches.switch(
             current, covers | {"lockdown": cover}, events, "lockdown_on", actor, first=strike
@@ -105,6 +121,8 @@ class Lockdowns:
             _, covers = await switches.load(current)
             lifted = LockdownLifted(guild_id=guild_id, actor_id=actor.user_id)
             events = [lifted] if active(covers, "lockdown") else []
+            if events and not actor.is_operator:
+                await self._require_suspects_stopped(guild_id)
             if earlier := covers.get("lockdown"):
                 await switches.require_no_restore(guild_id)
                 covers["lockdown"] = await switches.lifted(guild_id, earlier, actor)
@@ -134,6 +152,19 @@ class Lockdowns:
             await self._switches.note_pauses(guild_id, cover, is_done=not cover.is_active)
         else:
             await self._switches.note_pauses(guild_id, cover, is_done=True)
+
+    async def _require_suspects_stopped(self, guild_id: str) -> None:
+        """Only those whom one press can stop, so that nobody is trapped in a lockdown."""
+        async with self._context.db.connection() as conn:
+            attacks = [each.incident for each in await records.latest(conn, guild_id, "attack")]
+        for incident in attacks:
+            if incident.report.stage == "unstopped" and incident.report.can_stop:
+                raise Conflict(
+                    "A suspect has not been stopped, and would get their power back. Open the "
+                    "incident, and stop them or call it a false alarm first.",
+                    code="suspect_unstopped",
+                    incident_id=str(incident.id),
+                )
 
     async def _edit_role(self, current: GuildState, edit: Edit) -> None:
         """The job does it again if this fails, and reports a refusal."""

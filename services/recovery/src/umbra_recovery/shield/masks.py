@@ -1,12 +1,11 @@
 """Which permissions the shield and a lockdown take, and which roles they can reach."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from umbra_contracts.guild_state import GuildState, Role
 from umbra_contracts.restore import Named
 from umbra_contracts.shield import ShieldExtra, ShieldOptions
-from umbra_discord.permissions import DANGEROUS, Permission, role_rank, top_rank
+from umbra_discord.permissions import DANGEROUS, Permission, guild_permissions, role_rank, top_rank
 from umbra_recovery.structure.kinds.role import bot_of
 
 NAMED = int(sum(Permission))
@@ -67,10 +66,18 @@ class Reach(NamedTuple):
         is_unread = "permissions" in (role.unreadable or ())
         return role.id in self.own_ids or role.id in self.above_ids or is_unread
 
-    def above(self, roles: Mapping[str, Role], mask: int) -> list[Named]:
-        """Those that keep some of these permissions, from the top down."""
-        armed = (r for r in roles.values() if r.id in self.above_ids and int(r.permissions) & mask)
-        return [Named(id=r.id, name=r.name) for r in sorted(armed, key=role_rank, reverse=True)]
+    def above(self, state: GuildState, mask: int) -> list[Named]:
+        """From the top down, those that keep some of these permissions, or whose holders are staff.
+
+        Even a role with no permission puts its holder out of Umbra's reach, and lets them kick it.
+        """
+        ids = {each for each in self.above_ids if int(state.roles[each].permissions) & mask}
+        for member in (state.members or {}).values():
+            held = () if member.id in self.own_ids else self.above_ids.intersection(member.roles)
+            if held and guild_permissions(state.guild_id, state.roles, member.roles) & DANGEROUS:
+                ids.update(held)
+        roles = sorted((state.roles[each] for each in ids), key=role_rank, reverse=True)
+        return [Named(id=role.id, name=role.name) for role in roles]
 
 
 def reach_of(state: GuildState, bot_id: str) -> Reach:

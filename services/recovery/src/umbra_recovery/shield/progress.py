@@ -71,14 +71,14 @@ class Progress:
         if own:
             await publish_managers(tx, guild_id)
             # For what was handed out while it ran.
-            await queries.add_shield_checks(
-                tx.conn,
-                guild_ids=[guild_id],
-                kinds=["power"],
-                item_ids=[""],
-                role_ids=[""],
-                now=utc_now(),
-            )
+            await ask_for_a_check(tx, guild_id)
+
+
+async def ask_for_a_check(tx: Transaction, guild_id: str) -> None:
+    """Of every role and overwrite, if the shield stands."""
+    await queries.add_shield_checks(
+        tx.conn, guild_ids=[guild_id], kinds=["power"], item_ids=[""], role_ids=[""], now=utc_now()
+    )
 
 
 async def store(

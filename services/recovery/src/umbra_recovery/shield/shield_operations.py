@@ -29,7 +29,12 @@ from umbra_recovery.shield.elevations import Elevations
 from umbra_recovery.shield.exposure import Exposure
 from umbra_recovery.shield.masks import reach_of, shield_mask
 from umbra_recovery.shield.options import checked, is_weaker, require_administrator, still_valid
-from umbra_recovery.shield.reading import reach_now, read_structure, read_with_staff
+from umbra_recovery.shield.reading import (
+    reach_now,
+    read_structure,
+    read_with_staff,
+    with_mirrored_staff,
+)
 from umbra_recovery.shield.shielding import shielded
 from umbra_recovery.shield.switches import Switches, successor, target_of
 from umbra_recovery.snapshot import covers as stored
@@ -79,6 +84,7 @@ class ShieldOperations:
         if cover.status == "off":
             return shield
         state = await self._switches.last_known(guild)
+        state = await with_mirrored_staff(context, state) or state
         async with context.db.connection() as conn:
             cover = (await stored.load_for(conn, state)).get("shield", cover)
         reach = reach_of(state, context.rest.bot_id)
@@ -86,7 +92,7 @@ class ShieldOperations:
             shield,
             since=cover.since,
             changes=changes_of(state, cover.edits or cover.owed, keeps=True),
-            roles_above=reach.above(state.roles, cover.mask),
+            roles_above=reach.above(state, cover.mask),
         )
 
     async def preview(self, request: api.ShieldRequest, actor: Actor) -> api.ShieldPreview:
@@ -103,11 +109,20 @@ class ShieldOperations:
         covers, prepared = await self._prepare(guild, current, options, actor)
         shield, preview_id = covers["shield"], await self._restores.keep(prepared)
         base = peeled(current, {k: replace(c, edits=[]) for k, c in covers.items()})
-        above = reach_of(current, context.rest.bot_id).above(base.roles, shield.mask)
+        above = reach_of(current, context.rest.bot_id).above(base, shield.mask)
         needs = await bot_needs(context, base, shield.mask)
         excepted = {each.bot_id for each in shield.options.bots}
         findings = [
-            *(Finding(code="role_keeps_power", item_id=r.id, name=r.name) for r in above),
+            *(
+                Finding(
+                    code="role_keeps_power"
+                    if int(base.roles[r.id].permissions) & shield.mask
+                    else "holders_out_of_reach",
+                    item_id=r.id,
+                    name=r.name,
+                )
+                for r in above
+            ),
             *(
                 Finding(code="bot_needs_power", item_id=bot.bot_id, name=bot.name)
                 for bot in needs
@@ -164,7 +179,7 @@ class ShieldOperations:
                 guild_id=guild_id,
                 actor_id=actor.user_id,
                 changes=changes_of(current, shield.edits),
-                roles_above=reach.above(current.roles, shield.mask),
+                roles_above=reach.above(current, shield.mask),
                 is_change=earlier is not None,
             )
             return await self._switches.switch(
@@ -173,7 +188,7 @@ class ShieldOperations:
 
     async def lift(self, ref: GuildRef, actor: Actor) -> RestoreJob:
         context, guild_id, switches = self._context, ref.guild_id, self._switches
-        guild = await context.require_owner(actor, guild_id, "shield", Standing.OWNER)
+        guild = await context.require_owner(actor, guild_id, "lift_shield", Standing.OWNER)
         guild.require_installed()
         async with switches.turn(guild_id):
             current = await read_structure(context, guild_id)

@@ -107,12 +107,12 @@ class _Shield:
         for role_id, others in self._held_with.items():
             denied = _union(int(was[each].deny) for each in others & was.keys() if each != role_id)
             wanted = denied & NAMED & ~in_overwrites(self._mask) & ~bits(now.get(role_id))[1]
-            _allow(now, role_id, OverwriteType.ROLE, wanted)
+            allow_more(now, role_id, OverwriteType.ROLE, wanted)
         for bot, exception in self._bots:
             if _is_within(channel, exception.category_ids):
                 had = self._in_channel(self._state.roles, was.values(), bot)
                 has = self._in_channel(self.roles, now.values(), bot)
-                _allow(now, bot.id, OverwriteType.MEMBER, had & ~has & self._mask & OF_CHANNELS)
+                allow_more(now, bot.id, OverwriteType.MEMBER, had & ~has & self._mask & OF_CHANNELS)
         if now == was:
             return channel
         return replace(channel, permission_overwrites=sorted_overwrites(now.values()))
@@ -146,7 +146,9 @@ def _union(values: Iterable[int]) -> int:
     return reduce(or_, values, 0)
 
 
-def _allow(overwrites: dict[str, Overwrite], subject: str, kind: OverwriteType, more: int) -> None:
+def allow_more(
+    overwrites: dict[str, Overwrite], subject: str, kind: OverwriteType, more: int
+) -> None:
     if more:
         allow, deny = bits(overwrites.get(subject))
         overwrites[subject] = Overwrite(

@@ -20,9 +20,11 @@ from umbra_contracts.events.base import Event
 from umbra_contracts.guild_state import GuildSettings, GuildState
 from umbra_contracts.restore import Scope
 from umbra_contracts.shield import ShieldOptions
+from umbra_recovery.antinuke.record.planted import without_planted
 from umbra_recovery.context import Context
 from umbra_recovery.generated.covers import end_cover
 from umbra_recovery.generated.restores import get_job, get_restore_being_built
+from umbra_recovery.generated.shield import stop_elevations
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.operations import Prepared, Restores
@@ -30,7 +32,6 @@ from umbra_recovery.restore.planning.model import Selection
 from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.shield.locking import locked
 from umbra_recovery.shield.masks import LOCKED, reach_of
-from umbra_recovery.shield.planted import without_planted
 from umbra_recovery.shield.progress import publish_managers, store
 from umbra_recovery.shield.reading import read_structure
 from umbra_recovery.snapshot import covers as stored
@@ -58,6 +59,12 @@ def successor(earlier: Cover | None, cover: Cover) -> Cover:
         earlier_pauses=earlier.earlier_pauses,
         paused_at=earlier.paused_at if cover.is_active == earlier.is_active else None,
     )
+
+
+def _ends_elevations(covers: Covers) -> str | None:
+    if active(covers, "lockdown"):
+        return "lockdown"
+    return None if active(covers, "shield") else "shield_off"
 
 
 class Switches:
@@ -125,8 +132,9 @@ class Switches:
             actor_id=actor.user_id,
             options=earlier.options,
         )
-        cover = successor(earlier, cover)
-        return replace(cover, owed=await without_planted(self._context, guild_id, cover.owed))
+        cover, suspects = successor(earlier, cover), await self._context.suspects(guild_id)
+        async with self._context.db.connection() as conn:
+            return replace(cover, owed=await without_planted(conn, guild_id, suspects, cover.owed))
 
     async def switch(
         self,
@@ -245,6 +253,11 @@ class Switches:
                 is_new = cover.job_id is None and not cover.is_settled
                 if is_new and (kind not in standing or standing[kind].id != cover.id):
                     await store(tx, guild_id, cover, now)
+            # Here, so that no crash can leave an elevation running.
+            if reason := _ends_elevations(covers):
+                await stop_elevations(
+                    tx.conn, guild_id=guild_id, user_ids=None, reason=reason, ended_by=None
+                )
             for event in events:
                 await tx.emit(event)
             await publish_managers(tx, guild_id)

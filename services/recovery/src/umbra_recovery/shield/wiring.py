@@ -37,7 +37,7 @@ def register(context: Context, mirror: Mirror, restores: Restores) -> None:
     async def on_recreated(tx: Transaction, event: GuildObjectsRecreated, _: Envelope) -> None:
         await publish_managers(tx, event.guild_id)
 
-    mirror.observers.append(enforcement.observe)
+    mirror.observers += [enforcement.observe, elevations.observe]
     restores.observers.of_start += [progress.note_start, partial(note_restore, context.rest.bot_id)]
     restores.observers.of_end += [progress.note_end, upkeep.note_end]
     runtime.events.on(SuspectsChanged, upkeep.on_suspects)

@@ -48,14 +48,15 @@ class Facts:
     """Of the `shield` and the `lockdown`."""
     are_invites_open: bool = False
     """In a lockdown."""
-    roles_above_shield: Sequence[Named] = ()
+    roles_out_of_reach: Sequence[Named] = ()
+    """Those above Umbra that can send a burst, or that staff hold."""
     elevated: Sequence[str] = ()
     held_bots: Sequence[str] = ()
     knows_members: bool = False
 
     @property
     def is_shielded(self) -> bool:
-        is_open = self.bursters or self.elevated or self.roles_above_shield
+        is_open = self.bursters or self.elevated or self.roles_out_of_reach
         return self.switches.get("shield") == "on" and self.knows_members and not is_open
 
 
@@ -132,8 +133,12 @@ def _of_prevention(facts: Facts) -> Iterator[Finding]:
         yield Finding(code="locked_down")
     if facts.are_invites_open:
         yield Finding(code="invites_not_paused")
-    for role in facts.roles_above_shield:
-        yield Finding(code="role_above_shield", item_id=role.id, name=role.name)
+    for role in facts.roles_out_of_reach:
+        power = int((facts.roles or {})[role.id].permissions)
+        if not power & DANGEROUS:
+            yield Finding(code="role_outranks_bot", item_id=role.id, name=role.name)
+        elif facts.switches.get("shield") in ("raising", "on"):
+            yield Finding(code="role_above_shield", item_id=role.id, name=role.name)
     if facts.elevated:
         yield Finding(code="someone_elevated", name=_some(facts.elevated))
     if facts.held_bots:

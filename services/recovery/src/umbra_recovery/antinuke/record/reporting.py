@@ -27,6 +27,7 @@ from umbra_recovery.antinuke.record.casualties import casualties_of
 from umbra_recovery.antinuke.record.doubtful import doubtful_of
 from umbra_recovery.antinuke.record.exposed_webhooks import with_exposed_webhooks
 from umbra_recovery.antinuke.record.incident import distrusted
+from umbra_recovery.antinuke.record.planted import after_lockdown
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.record.report import Situation, regained_by, rejoins_of, report_of
 from umbra_recovery.antinuke.record.suspects import publish_suspects
@@ -227,7 +228,8 @@ class Reporting:
         user_ids += [item.id for each in record.doubtful or () for item in each.items]
         for kind in ("member", "ban"):
             sections[kind] = await journal.load_people(conn, guild_id, kind, user_ids)
-        situation.state = state_of(guild_id, sections)
+        state = state_of(guild_id, sections)
+        situation.state = await after_lockdown(conn, state, distrusted(record, guild))
         situation.casualties = casualties if mirror.journal_since <= last_action_at else None
         situation.new_ids = await newest_ids(conn, guild_id)
         removed = (
@@ -236,7 +238,7 @@ class Reporting:
             else []
         )
         situation.removed = {each.kind: each.things for each in removed}
-        situation.binned = await _binned_by(conn, record, situation.state)
+        situation.binned = await _binned_by(conn, record, state)
         return situation, deletions
 
 
