@@ -33,10 +33,18 @@ async def freeze(name, run):
             os.kill(pid, signal.SIGCONT)
 
 
-async def deliver_late(switch, run):
-    await run.discord.settings(**{switch: LATE_MS})
+async def deliver_events_late(run):
+    """In order, as a resumed connection does."""
+    await run.discord.settings(gateway_down=True)
+    await run.discord.drop_gateway(resume=True)
     await asyncio.sleep(FREEZE_S)
-    await run.discord.settings(**{switch: 0})
+    await run.discord.settings(gateway_down=False)
+
+
+async def deliver_entries_late(run):
+    await run.discord.settings(audit_delay_ms=LATE_MS)
+    await asyncio.sleep(FREEZE_S)
+    await run.discord.settings(audit_delay_ms=0)
 
 
 async def wipe_redis(run):
@@ -71,8 +79,8 @@ def _rounds(run, chance):
             f"freeze {name} for good": partial(kill, name, signal_number=signal.SIGSTOP)
             for name in ("bot", "recovery")
         },
-        "deliver Discord's events late": partial(deliver_late, "event_delay_ms"),
-        "deliver audit entries late": partial(deliver_late, "audit_delay_ms"),
+        "deliver Discord's events late": deliver_events_late,
+        "deliver audit entries late": deliver_entries_late,
     }
     while True:
         piles = [chance.sample(list(each.items()), len(each)) for each in (others, deaths, hangs)]

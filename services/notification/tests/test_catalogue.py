@@ -15,7 +15,7 @@ from umbra_testkit.openapi import DiscordSpec
 HANGUL = re.compile("[가-힣]")
 KINDS = [kind.__name__ for kind, policy in POLICIES.items() if policy.audience != "operator"]
 KINDS.append("AntiNukeTriggered")
-TOLD_OF_OTHERS = ("SnapshotDeleted", "LockdownLifted", "BotApproved")
+TOLD_OF_OTHERS = ("SnapshotDeleted", "BotApproved")
 
 
 def labels(message):

@@ -43,7 +43,7 @@ async def test_the_owner_gets_the_whole_list_for_undoing_the_shield_by_hand(scen
     assert "Role **Staff** 250 Switch on: Ban Members (250)" in lines
     assert "Channel room-500 (500), Member mod_7 (7)" in lines
     assert lines.count("  Switch on: Administrator, Manage Server") == 250
-    assert lines.count("  Switch off, if you like, what the shield added: Timeout Members") == 250
+    assert lines.count("  Switch off, if you like, what Umbra added: Timeout Members") == 250
     assert lines.count("  Allow (✓): Manage Permissions, Manage Channel") == 500
 
 
@@ -51,7 +51,6 @@ async def test_floods_are_gathered_and_each_button_names_its_subject(scene):
     own, latest = {"actor_id": scene.owner.id}, uuid4()
 
     await scene.tell(
-        scene.event("LockdownLifted", **own),
         scene.event("BotApproved", **own),
         scene.event("LockdownStarted", actor_id="77"),
         scene.event("BotHeld", actor_id="77"),

@@ -1,6 +1,7 @@
-"""The owner's list for undoing the shield by hand, the same in a DM as in a download."""
+"""The owner's list for undoing the shield or a lockdown by hand, as a file."""
 
 from collections.abc import Iterator, Sequence
+from typing import Literal
 
 from umbra_contracts.shield import PowerChange
 from umbra_discord.messages import Attachment
@@ -9,11 +10,15 @@ from umbra_discord.words import Words, Written, joined, plain
 
 
 def undo_list(
-    words: Words, guild_id: str, guild_name: str, changes: Sequence[PowerChange]
+    words: Words,
+    guild_id: str,
+    guild_name: str,
+    changes: Sequence[PowerChange],
+    cover: Literal["shield", "lockdown"] = "shield",
 ) -> Attachment:
-    """All that the shield takes, as the steps that give it back in Discord's settings."""
+    """All that it takes, as the steps that give it back in Discord's settings."""
     lines: list[str] = [
-        words("by_hand.title", guild=guild_name, id=guild_id),
+        words(f"by_hand.{cover}_title", guild=guild_name, id=guild_id),
         words("by_hand.intro"),
     ]
     roles = [each for each in changes if each.channel_id is None]
@@ -27,7 +32,7 @@ def undo_list(
         heading = joined([place, _subject(words, change)])
         lines += ["", heading, *_steps(words, change, "allow", "clear")]
     lines += ["", words("by_hand.leftovers"), ""]
-    return Attachment(f"undo-shield-{guild_id}.txt", "\n".join(map(plain, lines)).encode())
+    return Attachment(f"undo-{cover}-{guild_id}.txt", "\n".join(map(plain, lines)).encode())
 
 
 def _subject(words: Words, change: PowerChange) -> Written:

@@ -42,7 +42,7 @@ def view(invocation: Invocation, job: RestoreJob) -> Reply:
 def _switch_view(invocation: Invocation, job: RestoreJob) -> Reply:
     say = invocation.say
     if job.finished_at is None:
-        lines = [say(f"switching.{job.purpose}"), _bar(say, job)]
+        lines = [say(f"switching.{job.purpose}"), *[_bar(say, job)] * bool(job.steps_total)]
         if job.status == "waiting" and job.waiting_until:
             cause = say.term("wait", job.waiting_reason or "rate_limit")
             lines.append(say("switching.waits", cause=cause, at=job.waiting_until))

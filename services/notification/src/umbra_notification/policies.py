@@ -155,8 +155,6 @@ def is_news(event: GuildEvent, owner_id: str | None, *, end_is_awaited: bool = F
             return event.reason in ("requested", "replaced") and by_another
         case shield.BotApproved():
             return event.is_excepted or event.actor_id != owner_id
-        case shield.LockdownLifted():
-            return event.actor_id != owner_id
         case shield.ElevationStarted():
             return event.member.id != owner_id
         case recovery.ChannelLeftBin():

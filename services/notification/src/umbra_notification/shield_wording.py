@@ -103,7 +103,8 @@ def _taken_back(words: Words, event: shield.PowerTakenBack, repeats: int) -> Ite
         yield f"- {words(key, name=change.subject_name, channel=change.channel_name, names=names)}"
     if members:
         people = joined(person(each.id, each.name) for each in members)
-        yield f"- {words('shield.roles_taken', people=people)}"
+        names = words.some((f"@{each.name}" for each in event.roles), _SHOWN)
+        yield f"- {words('shield.roles_taken', people=people, names=names)}"
     if (others := event.count - len(changes) - len(members)) > 0:
         yield f"- {words('shield.more_taken', count=others)}"
     if repeats:

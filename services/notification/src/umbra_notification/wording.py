@@ -1,7 +1,7 @@
 """What each event says to a person. The phrases are in `locales/`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import quote
 
@@ -94,6 +94,10 @@ class Writer:
         if isinstance(event, shield.ShieldRaised):
             lines = [*message.lines, self.words("shield.attached")]
             return Message(lines), undo_list(self.words, event.guild_id, self._name, event.changes)
+        if isinstance(event, shield.LockdownStarted) and event.changes:
+            attached = undo_list(self.words, event.guild_id, self._name, event.changes, "lockdown")
+            lines = [*message.lines, self.words("shield.lockdown_attached")]
+            return replace(message, lines=lines), attached
         return message, None
 
     def test(self) -> Message:

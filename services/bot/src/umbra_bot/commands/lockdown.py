@@ -16,6 +16,8 @@ async def start(invocation: Invocation) -> Reply:
 
 
 async def lift(invocation: Invocation) -> Reply:
+    if (await invocation.call(api.GET_LOCKDOWN, invocation.guild)).status == "off":
+        return Reply([invocation.say("lockdown.off")])
     return progress.view(invocation, await invocation.call(api.LIFT_LOCKDOWN, invocation.guild))
 
 

@@ -78,12 +78,15 @@ class ShardLeases:
         is_running = shard_id in self._running
         if not (is_running or all(shard.is_connected for shard, _ in self._running.values())):
             return
+        asked_at = time.monotonic()
         if not await self._lease(shard_id, _LEASE_S):
             self._elsewhere_since.setdefault(shard_id, time.monotonic())
             if is_running:
                 log.warning("Another process has taken shard %d", shard_id)
                 await cancel_all([self._running.pop(shard_id)[1]])
-        elif not is_running:
+        elif is_running:
+            self._running[shard_id][0].thaw.confirm_lease(asked_at)
+        else:
             self._elsewhere_since.pop(shard_id, None)
             shard = new_shard(shard_id)
             task = asyncio.create_task(keep_running(f"shard {shard_id}", shard.run))

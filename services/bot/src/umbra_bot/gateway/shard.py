@@ -6,7 +6,7 @@ it. That is why the bot pins hikari's minor version.
 
 import asyncio
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import hikari
@@ -15,6 +15,7 @@ from redis.asyncio import Redis
 
 from umbra_bot.gateway.frames import load_frame
 from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
+from umbra_bot.gateway.thaw import ThawGate
 from umbra_chassis.loops import cancel_all
 from umbra_chassis.settings import StartupError
 from umbra_discord.feed.event import HEARTBEAT_EVERY_S
@@ -38,10 +39,10 @@ _FATAL_CLOSES = {
 class RawEvents(EventManagerImpl):
     """Hands each dispatch to the feed with no model and no task. hikari sees interactions alone."""
 
-    def __init__(self, bot: hikari.GatewayBot, responder: Responder) -> None:
+    def __init__(self, bot: hikari.GatewayBot, to_feed: Callable[[str, object], None]) -> None:
         super().__init__(bot.entity_factory, bot.event_factory, bot.intents)
         self._to_hikari = bot.event_manager.consume_raw_event
-        self._to_feed = responder.take
+        self._to_feed = to_feed
 
     def consume_raw_event(
         self, event_name: str, shard: hikari.api.GatewayShard, payload: Mapping[str, Any]
@@ -68,8 +69,9 @@ class Shard(GatewayShardImpl):
         shard_count: int,
     ) -> None:
         self._responder = Responder(redis, feed, self)
+        self.thaw = ThawGate(self._responder.take)
         super().__init__(
-            event_manager=RawEvents(bot, self._responder),
+            event_manager=RawEvents(bot, self.thaw.take),
             event_factory=bot.event_factory,
             http_settings=bot.http_settings,
             proxy_settings=bot.proxy_settings,
@@ -87,7 +89,7 @@ class Shard(GatewayShardImpl):
     async def run(self) -> None:
         """Stays connected, resuming where it can, until it is cancelled."""
         self._handshake_event = asyncio.Event()
-        responding = asyncio.create_task(self._responder.run())
+        helpers = [asyncio.create_task(each) for each in (self._responder.run(), self._tick())]
         try:
             await self._keep_alive()
         except hikari.GatewayServerClosedConnectionError as error:
@@ -97,7 +99,7 @@ class Shard(GatewayShardImpl):
             self._seq = self._resume_gateway_url = None
             raise
         finally:
-            await cancel_all([responding])
+            await cancel_all(helpers)
 
     async def request_members(self, guild_id: str, nonce: str) -> None:
         try:
@@ -110,6 +112,11 @@ class Shard(GatewayShardImpl):
             await self._gate.wait_for_turn(self.id)
         tasks = await super()._connect()
         return (*tasks, asyncio.create_task(self._probe())) if tasks else tasks
+
+    async def _tick(self) -> None:
+        while True:
+            self.thaw.tick()
+            await asyncio.sleep(1)
 
     def _load(self, content: bytes | str) -> Any:
         frame = load_frame(content)
