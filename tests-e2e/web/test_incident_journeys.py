@@ -238,7 +238,7 @@ async def test_a_restore_that_removes_much_asks_for_the_name_and_bins(page, disc
     await expect(rows).to_have_count(30)
     put_back, deleted = [(await rows.nth(n).locator("strong").inner_text())[1:] for n in (0, 1)]
     await press(page, "Put back")
-    await press_and_confirm(page, "Delete")
+    await press_and_confirm(page, "Delete for good")
     await expect(rows).to_have_count(28)
     now = await channels_of(discord, demo)
     assert deleted not in now
