@@ -25,6 +25,7 @@ OWNER_ONLY |= {
         for end in ("webhook", "email", "confirm", "{contact_id}/test")
     ),
 }
+OWNER_ONLY |= {f"POST {GUILD}/test-alerts"}
 OWNER_ONLY |= {f"POST {GUILD}/rescue-key", f"DELETE {GUILD}/rescue-key"}
 OWNER_ONLY |= {
     f"PUT {GUILD}/shield",
@@ -38,6 +39,7 @@ SHIELD_LIST = f"GET {GUILD}/shield/export"
 OWNER_OR_DELEGATE = {
     f"GET {GUILD}/rescue-key",
     f"POST {GUILD}/rescues",
+    f"POST {GUILD}/alert-channel",
     f"PUT {GUILD}/lockdown",
     f"DELETE {GUILD}/lockdown",
     f"DELETE {GUILD}/elevation-approvals/{{user_id}}",

@@ -14,6 +14,7 @@ from umbra_chassis.clock import utc_now
 from umbra_chassis.crypto import generate_key
 from umbra_chassis.settings import StartupError
 from umbra_contracts.api import contacts as api
+from umbra_contracts.api import reach
 from umbra_contracts.api.notification import SET_PREFERENCES, Preferences
 from umbra_contracts.base import Actor, Empty, GuildRef, Proof
 from umbra_contracts.errors import Conflict, Forbidden, Invalid, Unavailable
@@ -415,3 +416,38 @@ def test_only_a_discord_url_is_read_as_a_webhook():
     ):
         with pytest.raises(Invalid):
             read_url(typed, discord)
+
+
+async def test_a_test_alert_tries_every_route_and_counts_only_while_it_holds(sandbox, scene, owner):
+    async def outcomes():
+        return {a.route: a.outcome for a in (await owner.call(reach.SEND_TEST_ALERT)).arrivals}
+
+    async def last_test(by=None):
+        return (await owner.call(reach.GET_REACH, by)).test
+
+    made = await asyncio.gather(*(owner.call(reach.MAKE_ALERT_CHANNEL) for _ in range(3)))
+    [channel_id] = {each.id for each in made}
+    assert await outcomes() == {"dm": "arrived"}
+    assert await last_test()
+    await scene.configure(notification_channel_id=channel_id)
+    assert await last_test() is None
+    assert await outcomes() == {"dm": "arrived", "channel": "arrived"}
+    await sandbox.close_dms(owner.id)
+    await scene.tell(scene.event("PaymentFailed"))
+    assert await last_test() is None
+
+    await owner.add_webhook()
+    assert await outcomes() == {"dm": "refused", "channel": "arrived", "contact": "arrived"}
+    roles = await sandbox.api(scene.owner, "GET", f"/guilds/{scene.id}/roles")
+    admin = await sandbox.add_actor(scene.id, [r["id"] for r in roles if r["name"] == "Admin"])
+    assert "Alarm" in str(await last_test())
+    assert "Alarm" not in str((await last_test(Actor(user_id=admin.id))).arrivals)
+    await owner.delete_webhook()
+    assert (await outcomes())["contact"] == "refused"
+
+    await scene.configure(notification_channel_id=scene.channels["general"])
+    assert (await owner.call(reach.GET_REACH)).channel_state == "public"
+    for _ in range(6):
+        await outcomes()
+    with pytest.raises(Conflict, match="too often"):
+        await outcomes()

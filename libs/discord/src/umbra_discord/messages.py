@@ -26,6 +26,12 @@ _PRIMARY, _SECONDARY, _SUCCESS, _DANGER, _LINK = 1, 2, 3, 4, 5
 _STYLES = {
     ButtonAction.UNDO_INCIDENT: _PRIMARY,
     ButtonAction.PREVIEW_SNAPSHOT: _PRIMARY,
+    ButtonAction.SETUP: _PRIMARY,
+    ButtonAction.SETUP_CHANNEL: _PRIMARY,
+    ButtonAction.SETUP_SWITCHES: _PRIMARY,
+    ButtonAction.SETUP_PREVIEW: _PRIMARY,
+    ButtonAction.SETUP_TEST: _PRIMARY,
+    ButtonAction.SETUP_SHIELD: _SUCCESS,
     ButtonAction.ENABLE_ANTINUKE: _SUCCESS,
     ButtonAction.ENABLE_CONTAINMENT: _SUCCESS,
     ButtonAction.CONFIRM_CONTAINMENT: _SUCCESS,
@@ -85,7 +91,10 @@ class Message:
             }
             for button in self.buttons
         ]
-        buttons += [{"type": _BUTTON, "style": _LINK, **link._asdict()} for link in self.links]
+        buttons += [
+            {"type": _BUTTON, "style": _LINK, "label": str(link.label), "url": str(link.url)}
+            for link in self.links
+        ]
         rows = [buttons[n : n + _BUTTONS_IN_ROW] for n in range(0, len(buttons), _BUTTONS_IN_ROW)]
         return {
             "content": str(self.fitted(ending)),

@@ -20,6 +20,7 @@ from umbra_bot.commands import (
     repairs,
     restore,
     restores,
+    setup,
     shield,
 )
 from umbra_bot.dispatcher import Dispatcher
@@ -99,6 +100,8 @@ async def _press(button: Button | None, typed: str, invocation: Invocation) -> R
     match button.action:
         case action if action in _SWITCHES:
             return await antinuke.change_settings(invocation, _SWITCHES[action])
+        case action if action in setup.ACTIONS:
+            return await setup.press(invocation, button)
         case ButtonAction.ENABLE_CONTAINMENT:
             both = {"antinuke_enabled": True, "antinuke_auto_action": True}
             return await antinuke.start_containment(invocation, both)

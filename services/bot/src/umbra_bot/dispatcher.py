@@ -116,8 +116,9 @@ def answers(
 
 async def _show_later(wait: Callable[[], Awaitable[Reply | None]], show: progress.Show) -> None:
     with suppress(UmbraError):
-        if reply := await wait():
-            await show(reply)
+        reply = await wait()
+        while reply and await show(reply) and reply.becomes:
+            reply = await reply.becomes()
 
 
 async def _reply_of(handler: Handler, invocation: Invocation) -> Reply:

@@ -23,12 +23,24 @@ from umbra_gateway.pages import (
     policies,
     public,
     restores,
+    setup,
     shield,
     snapshots,
 )
 from umbra_gateway.pages.rendering import STATIC, STATIC_PATH, render
 
-_AREAS = (public, account, monitoring, incidents, snapshots, restores, pending, shield, management)
+_AREAS = (
+    public,
+    account,
+    monitoring,
+    setup,
+    incidents,
+    snapshots,
+    restores,
+    pending,
+    shield,
+    management,
+)
 PAGES = [page for area in (*_AREAS, policies) for page in area.PAGES]
 
 

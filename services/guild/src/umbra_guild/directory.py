@@ -18,7 +18,9 @@ from umbra_guild.records import GuildRecord
 _LEVELS: dict[Standing, AccessLevel] = {Standing.OWNER: "owner", Standing.DELEGATE: "delegate"}
 
 
-async def _shown(conn: Connection, record: GuildRecord, standing: Standing) -> Guild:
+async def _shown(
+    conn: Connection, record: GuildRecord, standing: Standing, has_login: bool
+) -> Guild:
     profile = record.profile
     return Guild(
         id=record.id,
@@ -33,6 +35,7 @@ async def _shown(conn: Connection, record: GuildRecord, standing: Standing) -> G
         bot_removed_at=record.bot_removed_at,
         config=profile.config,
         access=_LEVELS.get(standing, "manager"),
+        has_login=has_login,
     )
 
 
@@ -41,11 +44,12 @@ class Directory:
     db: Database
     access: GuildAccess
     proofs: Proofs
+    has_login: bool
 
     async def get(self, ref: GuildRef, actor: Actor) -> Guild:
         record, _, standing = await self.access.require(ref.guild_id, actor, Standing.MANAGER)
         async with self.db.connection() as conn:
-            return await _shown(conn, record, standing)
+            return await _shown(conn, record, standing, self.has_login)
 
     async def list(self, query: GuildQuery, actor: Actor) -> Page[Guild]:
         """A page may be short: Discord has the last word on each guild that is named."""

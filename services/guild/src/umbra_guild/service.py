@@ -70,7 +70,8 @@ def _read_feed(
 
 
 def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, access: GuildAccess) -> None:
-    directory = Directory(runtime.db, access, runtime.proofs)
+    has_login = bool(runtime.settings.discord_client_secret)
+    directory = Directory(runtime.db, access, runtime.proofs, has_login)
     editor = ConfigEditor(runtime.db, rest, access, directory, runtime.proofs)
     runtime.events.on(IdentityEvent, records.note_user)
     runtime.events.on(UserErased, records.forget_user)

@@ -37,10 +37,10 @@ async def alert_channels(
         ]
     staff_ids = {rest.bot_id, guild.owner_id, *guild.config.delegate_user_ids}
     usable = {
-        channel.id: _is_for_staff(guild_id, channel, roles, staff_ids)
+        channel.id: is_for_staff(guild_id, channel, roles, staff_ids)
         for channel in listed.values()
         if (channel.type == ChannelType.TEXT or channel.id == chosen_id)
-        and not _is_binned(channel, binned_ids, rest.bot_id)
+        and not is_binned(channel, binned_ids, rest.bot_id)
         and not (alert and _was_made_during(alert, channel.id))
     }
 
@@ -51,7 +51,7 @@ async def alert_channels(
     return {channel_id: usable[channel_id] for channel_id in sorted(usable, key=rank)}
 
 
-def _is_binned(channel: Channel, binned_ids: Collection[str], bot_id: str) -> bool:
+def is_binned(channel: Channel, binned_ids: Collection[str], bot_id: str) -> bool:
     """An event names only the first few. The rest are in no category, and let nobody in."""
     overwrites = [each for each in channel.permission_overwrites if each.id != bot_id]
     looks_binned = (
@@ -66,7 +66,7 @@ def _was_made_during(alert: StoredAlert, channel_id: str) -> bool:
     return created_at_ms(channel_id) >= int(alert.started_at.timestamp() * 1000)
 
 
-def _is_for_staff(
+def is_for_staff(
     guild_id: str, channel: Channel, roles: Mapping[str, Role], staff_ids: Collection[str | None]
 ) -> bool:
     """Staff hold a dangerous permission. A ticket, which lets one member in, is not theirs."""

@@ -89,7 +89,7 @@ class Sender:
             try:
                 message_id = await post_message(self.rest, call, file)
             except DiscordRefused as refusal:
-                cause = _lasting_cause(refusal)
+                cause = lasting_cause(refusal)
                 continue
             if row.channel_id and row.revision:
                 # The nonce may have been answered with a copy in older words.
@@ -101,7 +101,7 @@ class Sender:
         try:
             await self.rest.send(calls.edit_message(channel_id, message_id, body))
         except DiscordRefused as refusal:
-            cause = _lasting_cause(refusal)
+            cause = lasting_cause(refusal)
             if refusal.code == _DMS_CLOSED:
                 # No new copy would get through, so the old one and its buttons stay.
                 raise Undeliverable(cause) from None
@@ -149,7 +149,7 @@ class Sender:
             try:
                 return {await open_dm(self.rest, row.user_id): True}
             except DiscordRefused as refusal:
-                raise Undeliverable(_lasting_cause(refusal)) from None
+                raise Undeliverable(lasting_cause(refusal)) from None
         if policy.audience == "operator":
             if not self.settings.operator_channel_id:
                 raise Undeliverable("Set UMBRA_OPERATOR_CHANNEL_ID, then retry it.")
@@ -180,7 +180,7 @@ class Sender:
             try:
                 page = await self.rest.send(calls.list_messages(row.channel_id, after))
             except DiscordRefused as refusal:
-                _lasting_cause(refusal)
+                lasting_cause(refusal)
                 break
             copies += [
                 each.id
@@ -208,7 +208,7 @@ def _alert_role(row: MessagesRow, guild: KnownGuild) -> str | None:
     return role_id if is_posted_alert and role_id != guild.guild_id else None
 
 
-def _lasting_cause(refusal: DiscordRefused) -> str:
+def lasting_cause(refusal: DiscordRefused) -> str:
     """Raises `Unavailable` for a refusal that passes, or that a new token will mend."""
     cause = f"Discord refused it: {refusal.message} (code {refusal.code})."
     if refusal.status == 401 or refusal.code == _OPENING_DMS_TOO_FAST:

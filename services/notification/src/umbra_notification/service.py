@@ -5,6 +5,7 @@ from pathlib import Path
 from umbra_chassis.loops import Wakeup
 from umbra_chassis.service import Runtime, Service
 from umbra_contracts.api import notification as api
+from umbra_contracts.api import reach
 from umbra_contracts.events import recovery
 from umbra_contracts.events.guild import (
     GuildDataErased,
@@ -16,7 +17,9 @@ from umbra_contracts.events.identity import IdentityEvent, SecondFactorsChanged,
 from umbra_contracts.events.pending import PendingActionAsked, PendingActionEnded
 from umbra_discord.pending_access import serve_proofs
 from umbra_discord.wiring import connect_domain
+from umbra_notification import alert_tests
 from umbra_notification.alerts import Alerts, note_remembered
+from umbra_notification.channel_setup import ChannelSetup
 from umbra_notification.contacts import wiring as contacts
 from umbra_notification.contacts.changes import ContactChanges
 from umbra_notification.delivery import Delivery
@@ -58,9 +61,17 @@ async def assemble(runtime: Runtime[NotificationSettings]) -> None:
     runtime.events.on(recovery.GuildObjectsRecreated, alerts.note_recreated)
     runtime.events.on(recovery.ChannelsBinned, alerts.note_binned)
     runtime.events.on(recovery.ChannelLeftBin, alerts.note_unbinned)
-    outside = contacts.register(runtime, rest, access, ContactChanges(intake))
+    own_contacts, outside = contacts.register(runtime, rest, access, ContactChanges(intake))
     delivery = Delivery(db, Sender(db, rest, settings), outside, intake)
     runtime.add_loop("consumers", "delivery", delivery.run)
+
+    channels = ChannelSetup(db, runtime.redis, rest, access)
+    tests = alert_tests.AlertTests(db, rest, access, channels, own_contacts)
+    runtime.api.handle(reach.GET_REACH, tests.reach)
+    runtime.api.handle(reach.MAKE_ALERT_CHANNEL, channels.make)
+    runtime.api.handle(reach.SEND_TEST_ALERT, tests.send)
+    runtime.events.on(GuildDataErased, alert_tests.erase_of_guild)
+    runtime.events.on(UserErased, alert_tests.erase_of_owner)
 
     readers, history = UserPreferences(db), History(db, settings, queued)
     runtime.api.handle(api.GET_PREFERENCES, readers.get)

@@ -150,12 +150,12 @@ class Writer:
         words = self.words
         match event:
             case BotInstalled():
-                yield words("welcome.again" if event.reinstalled else "welcome.plans")
+                yield words("welcome.again" if event.reinstalled else "welcome.setup")
                 yield from self._permissions(event.missing_permissions)
                 yield words(
                     "welcome.join", url=self.settings.link(f"join/{quote(event.profile.slug)}")
                 )
-                yield words("welcome.dashboard", url=self.page())
+                yield words("welcome.dashboard", url=self.page("/setup"))
             case BotKicked():
                 yield from (words("kicked.what"), words("license.kept"), words("kicked.shield"))
                 yield words("kicked.add_again", url=self.page())
@@ -197,6 +197,8 @@ class Writer:
     def _buttons(self, event: GuildEvent) -> list[Button]:
         guild_id = event.guild_id
         match event:
+            case BotInstalled():
+                return [Button(ButtonAction.SETUP, guild_id)]
             case licensing.LicenseEvent() if self._offers_antinuke(event):
                 return [Button(ButtonAction.ENABLE_ANTINUKE, guild_id)]
             case GuildConfigUpdated():

@@ -31,6 +31,8 @@ class Guild(Model):
     """The acting user's standing in this guild."""
     level: Level | None = None
     """Only in the public list of guilds, and there None if the checkup did not answer in time."""
+    has_login: bool = True
+    """The operator has set up logging in to the dashboard."""
 
 
 class GuildQuery(Model):

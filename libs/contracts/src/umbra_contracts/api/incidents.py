@@ -101,6 +101,8 @@ class Checkup(Model):
     `alerts_only`: an attack is reported, and nobody is stopped. `reacting`: an attacker is stopped
     after the first actions, and a burst still gets through. `shielded`: nobody but the owner, and
     the bots that the owner has excepted, can delete a channel."""
+    lacks_administrator: bool = False
+    """Umbra can react without it, and cannot switch the shield on."""
 
 
 class Rule(Model):

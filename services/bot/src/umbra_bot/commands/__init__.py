@@ -1,7 +1,5 @@
 """The slash commands, a module for each group."""
 
-import lightbulb
-
 from umbra_bot.commands import (
     antinuke,
     channel,
@@ -21,8 +19,9 @@ from umbra_bot.commands import (
     timeline,
     umbra,
 )
+from umbra_bot.commands.help import Command, help_for
 
-COMMANDS: list[lightbulb.Group | type[lightbulb.SlashCommand]] = [
+COMMANDS: list[Command] = [
     umbra.group,
     guild.group,
     contacts.group,
@@ -41,3 +40,4 @@ COMMANDS: list[lightbulb.Group | type[lightbulb.SlashCommand]] = [
     lockdown.group,
     plan.Plan,
 ]
+COMMANDS.append(help_for(COMMANDS))

@@ -10,7 +10,8 @@ from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild, members
 from umbra_contracts.api import incidents as api
-from umbra_contracts.errors import Unavailable
+from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.errors import UmbraError, Unavailable
 from umbra_contracts.events.recovery import IncidentUpdated
 from umbra_discord import reports
 from umbra_discord.alert import Alert, notice_stage_name, stage_name
@@ -18,6 +19,7 @@ from umbra_discord.words import Words, Written, code, fill, joined, person
 
 _LISTED = 10
 _SEARCHED = 50
+_ATTACKS_SHOWN = 3
 
 
 async def view(invocation: Invocation, incident: api.Incident) -> Reply:
@@ -98,3 +100,16 @@ class Incidents(SlashCommand, name="incidents", description="about.incidents", l
         say = invocation.say
         page = await invocation.call(api.LIST_INCIDENTS, invocation.newest(_LISTED))
         return Reply([_line(say, each) for each in page.items] or [say("incident.none")])
+
+
+async def open_attacks(invocation: Invocation) -> tuple[list[str], list[Button]]:
+    """A level must not be read alone while an attack is not over. It says if recovery is down."""
+    say, found = invocation.say, []
+    with suppress(UmbraError):
+        found = await unfinished(invocation)
+    found.sort(key=lambda each: each.report.stage != "unstopped")
+    lines: list[str] = [
+        say("status.incident", at=each.detected_at, stage=stage_name(say, each.report))
+        for each in found[:_ATTACKS_SHOWN]
+    ]
+    return lines, [invocation.button(ButtonAction.SHOW_INCIDENT, each.id) for each in found[:1]]

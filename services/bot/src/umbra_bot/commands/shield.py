@@ -24,7 +24,11 @@ from umbra_discord.words import Words, Written, code, joined, person
 group = options.group("shield")
 
 
-async def _preview(invocation: Invocation, chosen: ShieldOptions | None) -> Reply:
+async def preview(
+    invocation: Invocation,
+    chosen: ShieldOptions | None,
+    confirm: ButtonAction = ButtonAction.CONFIRM_SHIELD,
+) -> Reply:
     request = api.ShieldRequest(guild_id=invocation.guild_id, options=chosen)
     say, found = invocation.say, await invocation.call(api.PREVIEW_SHIELD, request)
     excepted = {bot.bot_id for bot in found.options.bots}
@@ -37,7 +41,7 @@ async def _preview(invocation: Invocation, chosen: ShieldOptions | None) -> Repl
         *_option_lines(say, found.options),
         *(_change_line(say, change) for change in found.changes if change.loses),
     ]
-    return Reply(lines, [invocation.confirmation(ButtonAction.CONFIRM_SHIELD, found.id)])
+    return Reply(lines, [invocation.confirmation(confirm, found.id)])
 
 
 def _need_line(say: Words, bot: api.BotNeed) -> Written:
@@ -115,9 +119,9 @@ class On(SlashCommand, name="on", description="about.shield_on", localize=True):
     @answers
     async def run(self, invocation: Invocation) -> Reply:
         if self.also is None:
-            return await _preview(invocation, None)
+            return await preview(invocation, None)
         chosen = replace(await _last_options(invocation), also=_extras(self.also))
-        return await _preview(invocation, chosen)
+        return await preview(invocation, chosen)
 
 
 @group.register
@@ -148,7 +152,7 @@ class Except(SlashCommand, name="except", description="about.shield_except", loc
             earlier = [c for each in last.bots if each.bot_id == bot_id for c in each.category_ids]
             inside = sorted({*earlier, str(self.category.id)}) if self.category else []
             bots.append(BotException(bot_id=bot_id, category_ids=inside))
-        return await _preview(invocation, replace(last, bots=bots))
+        return await preview(invocation, replace(last, bots=bots))
 
 
 group.register(held_bots.Bots)

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable
-from contextlib import suppress
 from typing import get_args
 
 import msgspec
@@ -10,26 +9,26 @@ from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
 from umbra_bot.changes import snapshot_title
-from umbra_bot.commands.incidents import unfinished
+from umbra_bot.commands.incidents import open_attacks
 from umbra_bot.commands.plan import plan_lines
+from umbra_bot.commands.setup import SetUp
 from umbra_bot.dispatcher import answers
 from umbra_bot.errors import explain
 from umbra_bot.invocation import Invocation, Reply
 from umbra_chassis.clock import utc_now
 from umbra_contracts.api import guild, incidents, licensing, notification, snapshots
 from umbra_contracts.base import Empty, Locale
-from umbra_contracts.buttons import Button, ButtonAction
+from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.errors import UmbraError
 from umbra_contracts.zones import require_zone
 from umbra_discord import reports
-from umbra_discord.alert import stage_name
 from umbra_discord.checkup import checkup_or_down
 from umbra_discord.words import fill, joined
 
 group = options.group("umbra")
+group.register(SetUp)
 
 _CATEGORIES = get_args(notification.Category)
-_ATTACKS_SHOWN = 3
 _FIXES = {
     "protection_off": ButtonAction.ENABLE_ANTINUKE,
     "containment_off": ButtonAction.ENABLE_CONTAINMENT,
@@ -49,7 +48,7 @@ class Status(SlashCommand, name="status", description="about.umbra_status", loca
         found = await invocation.call(guild.GET_GUILD, invocation.guild)
         level, (attacks, buttons), plan, backup = await asyncio.gather(
             or_why_not(_level(invocation)),
-            _attacks(invocation),
+            open_attacks(invocation),
             or_why_not(_plan(invocation)),
             or_why_not(_backup(invocation)),
         )
@@ -72,19 +71,6 @@ async def _checkup(invocation: Invocation) -> incidents.Checkup:
 async def _level(invocation: Invocation) -> list[str]:
     checkup = await _checkup(invocation)
     return [invocation.say(f"level.{checkup.level}")]
-
-
-async def _attacks(invocation: Invocation) -> tuple[list[str], list[Button]]:
-    """A level must not be read alone while an attack is not over. It says if recovery is down."""
-    say, found = invocation.say, []
-    with suppress(UmbraError):
-        found = await unfinished(invocation)
-    found.sort(key=lambda each: each.report.stage != "unstopped")
-    lines: list[str] = [
-        say("status.incident", at=each.detected_at, stage=stage_name(say, each.report))
-        for each in found[:_ATTACKS_SHOWN]
-    ]
-    return lines, [invocation.button(ButtonAction.SHOW_INCIDENT, each.id) for each in found[:1]]
 
 
 async def _plan(invocation: Invocation) -> list[str]:
@@ -112,7 +98,7 @@ class Checkup(SlashCommand, name="checkup", description="about.umbra_checkup", l
         checkup = await _checkup(invocation)
         level, (attacks, buttons) = (
             invocation.say(f"level.{checkup.level}"),
-            await _attacks(invocation),
+            await open_attacks(invocation),
         )
         fixes = [invocation.button(_FIXES[f.code]) for f in checkup.findings if f.code in _FIXES]
         return Reply([*attacks, level, *reports.notice_lines(checkup.findings)], [*buttons, *fixes])

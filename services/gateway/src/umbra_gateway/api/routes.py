@@ -17,7 +17,7 @@ from umbra_contracts.api import (
     shield,
     snapshots,
 )
-from umbra_gateway.api import account, factors, files, pending
+from umbra_gateway.api import account, factors, files, pending, setup
 from umbra_gateway.api.endpoint import Endpoint, relay
 from umbra_gateway.context import RequestContext
 
@@ -50,6 +50,7 @@ SECTIONS: dict[str, list[Endpoint]] = {
         relay("GET", _GUILD + "/license", licensing.GET_LICENSE),
         relay("GET", _GUILD + "/audit", audit.LIST_AUDIT),
     ],
+    "Set-up": setup.ENDPOINTS,
     "Outside contacts": [
         relay("GET", _GUILD + "/contacts", contacts.LIST_CONTACTS),
         relay("POST", _GUILD + "/contacts/webhook", contacts.ADD_WEBHOOK, status=201),

@@ -11,7 +11,7 @@ from umbra_contracts.events import CATALOGUE
 from umbra_contracts.events.base import GuildEvent
 from umbra_contracts.guild_config import ANTINUKE_PATTERNS
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Values, WithCheckup, names_of, page, panels
+from umbra_gateway.pages.page import GUILD, Then, Values, WithCheckup, names_of, page, panels
 from umbra_gateway.pages.rendering import items_of
 
 _GUILD_EVENTS = [name for name, kind in CATALOGUE.items() if issubclass(kind, GuildEvent)]
@@ -25,6 +25,7 @@ class Billing(GuildPageQuery):
     code: str | None = None
     plan: str | None = None
     """The plan that the user chose before they had a card."""
+    then: Then = None
 
 
 class MemberJobs(GuildPageQuery):

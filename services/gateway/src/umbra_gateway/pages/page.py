@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, Literal, TypeVar, get_type_hints
 from urllib.parse import urlencode
 
 from litestar import Response, get
@@ -36,6 +36,10 @@ T = TypeVar("T")
 class WithCheckup(GuildRef):
     brief: bool = False
     """The page's own refresh leaves out the checkup, which costs calls to Discord."""
+
+
+Then = Literal["setup"] | None
+"""The page that sent the user here, and that they go back to afterwards."""
 
 
 async def attempt(call: Awaitable[T]) -> T | UmbraError:

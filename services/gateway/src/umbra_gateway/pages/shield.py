@@ -9,7 +9,7 @@ from umbra_contracts.base import GuildPageQuery, GuildRef, PageSize
 from umbra_contracts.shield import ShieldExtra, ShieldOptions
 from umbra_gateway.api.endpoint import parse
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Values, WithCheckup, names_of, page, panels
+from umbra_gateway.pages.page import GUILD, Then, Values, WithCheckup, names_of, page, panels
 from umbra_gateway.pages.rendering import items_of
 
 
@@ -26,6 +26,7 @@ class Choice(GuildRef):
     """A bot, and where it keeps its power."""
     inside: list[Annotated[str, msgspec.Meta(pattern=r"^\d+:\d+$")]] = []
     """A bot, and one of the categories that it is confined to."""
+    then: Then = None
 
     def options(self) -> ShieldOptions | None:
         if not self.is_chosen:

@@ -20,6 +20,7 @@ CODES_TO_ADDRESS = Limit("codes to", 3, timedelta(hours=1))
 DAILY_CODES_TO_ADDRESS = Limit("daily codes to", 6, timedelta(days=1))
 CODES_FROM_OWNER = Limit("codes from", 10, timedelta(days=1))
 TESTS = Limit("tests", 10, timedelta(hours=1))
+TEST_ALERTS = Limit("test alerts", 10, timedelta(hours=1))
 WEBHOOKS_TRIED = Limit("webhooks", 20, timedelta(hours=1))
 """Discord bans an IP address that sends it many wrong tokens."""
 

@@ -129,6 +129,10 @@ class Contacts:
         if contact.state not in IN_USE:
             raise error(Conflict, f"contact_{contact.state}")
         await limits.count(self.db, {limits.TESTS: contact.owner_id})
+        await self.send_test(guild, contact)
+        return _described(contact, "working")
+
+    async def send_test(self, guild: KnownGuild, contact: ContactsRow) -> None:
         words, test = await self._test_message(guild)
         with _as_error():
             try:
@@ -142,7 +146,6 @@ class Contacts:
                 raise
         async with self.db.transaction(guild.guild_id) as tx:
             await self.changes.note_outcome(tx, contact, "working")
-        return _described(contact, "working")
 
     async def remove(self, request: api.ContactRef, actor: Actor) -> Empty:
         guild, contact = await self._find(request, actor)

@@ -20,7 +20,7 @@ def register(
     rest: DiscordRest,
     access: Access,
     changes: ContactChanges,
-) -> ContactSender:
+) -> tuple[Contacts, ContactSender]:
     db, settings = runtime.db, runtime.settings
     webhooks, mailer = Webhooks(rest, settings.encryption_keys), Mailer(settings, runtime.clock)
 
@@ -40,4 +40,4 @@ def register(
     upkeep = Upkeep(db, webhooks, changes)
     runtime.api.handle_for_operator(api.ROTATE_CONTACT_KEYS, upkeep.rotate_keys)
     runtime.jobs.add("check-contacts", upkeep.run, every_s=900)
-    return ContactSender(db, settings, webhooks, mailer)
+    return contacts, ContactSender(db, settings, webhooks, mailer)

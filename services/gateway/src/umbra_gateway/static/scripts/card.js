@@ -6,6 +6,8 @@ on("click", "[data-card-window]", async (button) => {
   const { clientKey, customerKey, unavailable } = one("#toss").dataset;
   const back = new URL(location.pathname, location.origin);
   if (button.dataset.cardWindow) back.searchParams.set("plan", button.dataset.cardWindow);
+  const then = new URLSearchParams(location.search).get("then");
+  if (then) back.searchParams.set("then", then);
   try {
     await TossPayments(clientKey)
       .payment({ customerKey })

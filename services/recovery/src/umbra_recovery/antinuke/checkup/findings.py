@@ -10,7 +10,13 @@ from umbra_contracts.base import Locale
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.guild_state import Role
 from umbra_contracts.restore import Named
-from umbra_discord.permissions import DANGEROUS, Permission, lacking_for_umbra, permission_names
+from umbra_discord.permissions import (
+    DANGEROUS,
+    Permission,
+    guild_permissions,
+    lacking_for_umbra,
+    permission_names,
+)
 from umbra_recovery.antinuke.checkup.bot_power import outranking_roles
 from umbra_recovery.antinuke.watch import contains
 from umbra_recovery.wording import WEAKNESSES, Finding
@@ -74,7 +80,13 @@ def check(guild: KnownGuild, facts: Facts, locale: Locale) -> Checkup:
         level = "off" if codes & _OFF and "bot_absent" not in codes else "down"
     notices = [WEAKNESSES.notice(finding, locale) for finding in found]
     notices.sort(key=lambda notice: _SEVERITIES.index(notice.severity))
-    return Checkup(protected=level in ("reacting", "shielded"), findings=notices, level=level)
+    own = guild_permissions(guild.guild_id, facts.roles or {}, facts.bot_roles)
+    return Checkup(
+        protected=level in ("reacting", "shielded"),
+        findings=notices,
+        level=level,
+        lacks_administrator=facts.roles is not None and not own & Permission.ADMINISTRATOR,
+    )
 
 
 def _outranks_nobody(guild_id: str, facts: Facts) -> bool:
