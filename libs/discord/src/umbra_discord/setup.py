@@ -8,7 +8,7 @@ from typing import TypeVar
 from umbra_contracts.api import billing, guild, incidents, licensing, reach, rescue, shield
 from umbra_contracts.api.lookup import Caller
 from umbra_contracts.base import Empty, GuildRef, Locale
-from umbra_contracts.errors import UmbraError, Unauthorized
+from umbra_contracts.errors import UmbraError, Unauthorized, Unavailable
 from umbra_contracts.restore import Named
 from umbra_contracts.setup import Setup
 from umbra_discord.checkup import checkup_or_down
@@ -34,7 +34,7 @@ async def read_setup(
         _or_none(call(reach.GET_REACH, ref)),
         _rescue_key(call, ref, found),
     )
-    checkup = await checkup_or_down(call(incidents.RUN_CHECKUP, ref), locale)
+    checkup = await checkup_or_down(_checkup(call, ref), locale)
     facts = Facts(found, checkup, held, plans, routes, state, key, has_factor=has_factor)
     words = shared_words()[locale]
     setup = setup_of(facts, words)
@@ -57,6 +57,14 @@ async def _or_none(call: Awaitable[T]) -> T | None:
         return await asyncio.wait_for(call, _PATIENCE_S)
     except (UmbraError, TimeoutError):
         return None
+
+
+async def _checkup(call: Caller, ref: GuildRef) -> incidents.Checkup:
+    """The welcome can be pressed before recovery has heard of the install."""
+    try:
+        return await call(incidents.RUN_CHECKUP, ref)
+    except Unauthorized as error:
+        raise Unavailable(error.detail) from None
 
 
 async def _rescue_key(
