@@ -73,7 +73,7 @@ async def test_the_welcome_leads_a_new_owner_to_shielded(discord, services, conn
     step = await chat.press(step, "Make a private channel", until="Step 7 of 7")
     ending = await chat.press(step, "Send a test alert")
     assert "Every step is done" in ending["content"]
-    assert "Protection: shielded" in ending["content"]
+    assert "**Shielded.**" in ending["content"]
 
     listed = await discord.api(owner, "GET", f"/guilds/{chat.id}/channels")
     [made] = [each for each in listed if each["name"] == "umbra-alerts"]
