@@ -5,8 +5,11 @@ from typing import get_args
 import pytest
 
 import umbra_recovery
+from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import Locale
+from umbra_discord.reports import notice_lines
 from umbra_discord.words import load_words
+from umbra_recovery.cli.restore import _change
 from umbra_recovery.wording import ADVICE, FINDINGS, WEAKNESSES, Finding
 
 SOURCE = Path(umbra_recovery.__file__).parent
@@ -33,3 +36,17 @@ def test_whatever_a_plan_or_an_import_notes_has_its_words():
 
     assert "no_room" in noted
     assert noted - codes_of(FINDINGS) - codes_of(WEAKNESSES) == set()
+
+
+@pytest.mark.parametrize("locale", get_args(Locale))
+def test_only_umbras_own_invite_link_can_be_clicked(locale):
+    found = Finding(code="new_invite_code", name="https://discord.gg/theirs", detail="abc")
+    (line,) = notice_lines([FINDINGS.notice(found, locale)])
+    assert " <https://discord.gg/abc>\n" in line
+    assert line.count("https://") == 1
+
+
+def test_the_cli_shows_values_in_words():
+    rule = {"frequency": 2, "by_weekday": [1, 2], "by_month": [], "end": None}
+    shown = _change(FieldChange(field="rule", before=rule, after=None))
+    assert shown == "rule: (frequency 2, by_weekday 1, 2) -> none"

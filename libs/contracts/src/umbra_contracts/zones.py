@@ -1,7 +1,7 @@
 """Time zones as people name them."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
 from importlib.resources import files
 from zoneinfo import ZoneInfo
@@ -56,3 +56,7 @@ def require_zone(text: str) -> tzinfo:
         code="bad_time_zone",
         name=text,
     )
+
+
+def shown_in(zone: tzinfo, at: datetime) -> str:
+    return f"{at.astimezone(zone):%Y-%m-%d %H:%M:%S} {zone}"

@@ -1,5 +1,6 @@
 """Incidents and restores in words, the same in an alert as in the reply to a command."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from uuid import UUID
@@ -12,6 +13,9 @@ from umbra_discord.words import Words, Written, fill, joined, person
 _PEOPLE_SHOWN = 4
 _DEEDS_SHOWN = 4
 _MARKS = {"critical": "🛑", "warning": "⚠", "info": "ℹ"}
+_END_IN_AN_INVITE = ("new_invite_code", "copied_invite")
+"""These end in Umbra's own link. Any other stays escaped, since a user may have written it."""
+_INVITE = re.compile(r"(.*) (https://discord\.gg/[A-Za-z0-9-]+)")
 
 
 def notice_lines(notices: Sequence[Notice]) -> Iterator[str]:
@@ -19,7 +23,14 @@ def notice_lines(notices: Sequence[Notice]) -> Iterator[str]:
     for severity, mark in _MARKS.items():
         for notice in notices:
             if notice.severity == severity:
-                yield f"{mark} {joined([notice.message, notice.remedy], ' ')}".rstrip()
+                yield f"{mark} {_notice_text(notice)}".rstrip()
+
+
+def _notice_text(notice: Notice) -> Written:
+    if notice.code in _END_IN_AN_INVITE and (found := _INVITE.fullmatch(notice.message)):
+        link = Written(f"<{found[2]}>")
+        return fill("{said} {link}\n{remedy}", said=found[1], link=link, remedy=notice.remedy)
+    return joined([notice.message, notice.remedy], " ")
 
 
 def permission_labels(

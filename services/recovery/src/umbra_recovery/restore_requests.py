@@ -105,6 +105,7 @@ class RestoreRequests:
                 spam_author_ids=fresh.spam_author_ids,
                 links=fresh.links,
                 sweep=fresh.sweep,
+                findings=fresh.findings,
             )
         else:
             current = await read_now(context, self._mirror, guild_id)
@@ -140,7 +141,8 @@ class RestoreRequests:
         if request.incident_id:
             return await propose_undo(context, mirror, guild_id, request.incident_id)
         assert reading
-        return await propose_instant(context, mirror, guild_id, reading.at)
+        zone = require_zone(request.time_zone or "UTC")
+        return await propose_instant(context, mirror, guild_id, reading.at, zone)
 
 
 def _with_zone_notice(preview: api.Preview, zone_name: str | None, actor: Actor) -> api.Preview:

@@ -1,9 +1,12 @@
 """Notices: what is the matter, and what to do about it. The phrases are in `locales/`."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
+
+from msgspec.structs import replace
 
 from umbra_contracts.base import Locale, Model
 from umbra_contracts.restore import Notice
@@ -22,6 +25,8 @@ _DETAIL_SECTIONS = {
     "unreadable_lost": "field",
 }
 """The findings whose detail lists codes, and where Discord's labels for those are."""
+_NAME_A_KIND = ("later_one_kept", "made_by_suspect")
+_OF_WEBHOOKS = ("webhook_gets_url", "new_webhook_url", "copied_webhook", "webhook_deleted")
 
 
 class Finding(Model):
@@ -39,7 +44,20 @@ class _Detail(str):
         return f"{self!s} {nouns.split('|')[self != '1']}" if nouns else str(self)
 
 
+def told_apart(findings: Sequence[Finding]) -> list[Finding]:
+    """Webhooks whose notices would read the same get their ids, which are part of their URLs."""
+    alike = Counter((each.code, each.name, each.detail) for each in findings)
+    return [
+        replace(each, name=f"{each.name} ({each.item_id})")
+        if each.code in _OF_WEBHOOKS and alike[each.code, each.name, each.detail] > 1
+        else each
+        for each in findings
+    ]
+
+
 def _labelled(finding: Finding, words: Words) -> str:
+    if finding.code in _NAME_A_KIND:
+        return words.phrases[f"in_channel.{finding.detail or 'any'}"]
     if section := _DETAIL_SECTIONS.get(finding.code):
         return ", ".join(plain(words.term(section, each)) for each in finding.detail.split(", "))
     return finding.detail
@@ -95,6 +113,10 @@ FINDINGS = Wording(
         "overwrite_of_absent_member": "info",
         "members_left": "info",
         "event_interest_lost": "info",
+        "event_starts_anew": "info",
+        "copied_invite": "info",
+        "copied_webhook": "info",
+        "vanity_url_elsewhere": "info",
         "never_saved": "info",
         "members_awaited": "info",
         "owner_nickname": "info",

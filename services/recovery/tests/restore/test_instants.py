@@ -41,7 +41,7 @@ SPELLINGS = {
     " | Sat, 19 Dec 2026 05:00:00 GMT | Sat Dec 19 05:00:00 UTC 2026 | 2026/12/19 14:00 | sat 2pm"
     " | Sat Dec 19 2026 14:00:00 GMT+0900 (Korean Standard Time) | 2pm on the 19th of December"
     " | 19일 14시 | 2026-12-19 2pm | 2026-12-19 14:00 +0900 | １２월 １９일 １４시",
-    "12-19 00:00": "dec 19th | 19 December | the 19th | 12월 19일 | 2026.12.19 | 12.19",
+    "12-19 00:00": "dec 19th | 19 December | the 19th | 12월 19일 | 2026.12.19 | 12/19",
     "12-17 14:00": "3일전 오후 2시 | 17일 14시",
     "12-20 05:00": "3pm in New York | 3pm America/New_York | 3pm gmt-5",
     "12-20 18:15": "십오 분 전 | a quarter of an hour ago",
@@ -94,6 +94,9 @@ def test_what_the_library_would_misread_is_refused():
 def test_two_meanings_get_a_question():
     assert outcome("03/04") == outcome("3.4.2026") == ["03-04 00:00", "04-03 00:00"]
     assert outcome("어제 3시") == outcome("yesterday at 3") == ["12-19 03:00", "12-19 15:00"]
+    assert outcome("10.30") == ["10-30 00:00", "12-20 10:30"]
+    assert outcome("12.15") == ["12-15 00:00", "12-20 12:15"]
+    assert outcome("14.30") == "2026-12-20 14:30"
     assert outcome("3일") == ["12-03 00:00", "12-17 18:30"]
     assert outcome("yesterday midnight") == ["12-19 00:00", "12-20 00:00"]
     assert outcome("dec 1 9am CST") == ["12-01 10:00", "12-02 00:00"]

@@ -10,9 +10,11 @@ from umbra_contracts import guild_state as state
 from umbra_contracts.restore import Scope
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Selection
+from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import VISIBILITY, assemble, decode, flatten
 from umbra_recovery.structure.recurrence import next_start
 from umbra_recovery.sync.events import Changes
+from umbra_recovery.wording import FINDINGS
 
 NOW, DAY = datetime(2030, 1, 2, 12, tzinfo=UTC), timedelta(days=1)
 """A Wednesday."""
@@ -71,6 +73,10 @@ def planned(current, target, selection=None, **known):
 
 def changes(*arguments, **known):
     return {(change.action, change.kind) for change in planned(*arguments, **known).changes}
+
+
+def said(found):
+    return " ".join(FINDINGS.notice(each, "en").message for each in found.findings)
 
 
 def test_an_older_snapshot_leaves_it_all_alone():
@@ -158,3 +164,61 @@ def test_what_cannot_be_edited_or_read_is_named():
         [],
         {"invite_lacks_roles", "not_read"},
     )
+    assert "(#general) still works, but no longer gives Fan." in said(found)
+
+
+def test_an_event_that_is_under_way_starts_anew_and_keeps_its_end():
+    saved = with_event(NOW - DAY / 2)
+    found = planned(BARE, saved)
+    (step,) = found.steps
+    assert step.body["scheduled_start_time"] == "2030-01-02T12:05:00Z"
+    assert step.body["scheduled_end_time"] == "2030-01-03T00:00:00Z"
+    assert "The event Fair had already begun" in said(found)
+    assert changes(found.goal, saved) == changes(saved, saved) == set()
+
+
+@pytest.mark.parametrize("survives", [True, False])
+def test_mentions_in_an_event_follow_to_the_new_ids(survives):
+    event = replace(FULL.scheduled_events["30"], description="See <#10> and <#99>")
+    saved = replace(BARE, scheduled_events={"30": event})
+    wiped = replace(saved if survives else BARE, channels={})
+    (step,) = [each for each in planned(wiped, saved).steps if each.kind == "scheduled_event"]
+    sent = KINDS[step.kind].follow_body(step.body, lambda each: {"10": "11"}.get(each, each))
+    assert ("10" in step.after, sent["description"]) == (True, "See <#11> and <#99>")
+
+
+def test_a_mention_in_a_surviving_welcome_screen_follows_too():
+    saved = replace(
+        BARE,
+        settings=replace(BARE.settings, features=("COMMUNITY",)),
+        welcome_screen=state.WelcomeScreen(description="Start in <#10>"),
+    )
+    steps = planned(replace(saved, channels={}), saved).steps
+    (step,) = [each for each in steps if each.kind == "welcome_screen"]
+    assert (
+        KINDS[step.kind].follow_body(step.body, {"10": "11"}.get)["description"] == "Start in <#11>"
+    )
+
+
+def test_a_copy_claims_no_loss():
+    saved = replace(FULL, vanity_url=state.VanityUrl(vanity_url_code="ours"))
+    empty = replace(BARE, channels={}, vanity_url=state.VanityUrl())
+    assert {"history_lost", "vanity_url_differs"} < {f.code for f in planned(empty, saved).findings}
+    found = planned(empty, replace(saved, guild_id="5"), foreign=True)
+    assert {f.code for f in found.findings} == {"vanity_url_elsewhere"}
+    assert [step.is_copy for step in found.steps if step.original] == [True] * 3
+
+
+def test_a_chosen_channel_brings_the_follows_of_it():
+    follow = state.GuildWebhook(
+        id="20", name="Ours", type=2, channel_id="10", source_channel_id="11"
+    )
+    news = state.Channel(id="11", type=0, name="news")
+    saved = replace(BARE, channels=BARE.channels | {"11": news}, webhooks={"20": follow})
+    assert ("create", "webhook") in changes(BARE, saved, Selection(items=frozenset(["news"])))
+
+
+def test_what_is_kept_is_named_with_its_kind():
+    kept = said(planned(FULL, BARE, bins_extra_channels=True))
+    assert "The webhook CI was made later" in kept
+    assert "The event Fair was made later" in kept

@@ -165,6 +165,7 @@ async def test_a_community_is_wiped_and_comes_back_equal(live_stage, shared):
 async def test_an_undo_brings_back_all_but_what_the_suspect_made(live_stage):
     scene = await furnish(live_stage)
     do, rogue, first = scene.do, scene.rogue, f"/channels/{scene.channels[0]}"
+    moved = await do("POST", f"{first}/webhooks", {"name": "Moved"})
     whole = await read(scene)
     theirs = f"/channels/{scene.channels[-1]}"
     await do("POST", f"{theirs}/webhooks", {"name": "Old backdoor"}, by=rogue)
@@ -173,6 +174,8 @@ async def test_an_undo_brings_back_all_but_what_the_suspect_made(live_stage):
     earlier = await scene.snapshot()
 
     await do("DELETE", f"roles/{scene.roles['role-1']}", by=rogue)
+    await do("PATCH", "welcome-screen", {"description": "Free nitro"}, by=rogue)
+    await do("PATCH", f"/webhooks/{moved['id']}", {"channel_id": scene.channels[-1]}, by=rogue)
     await scene.delete_channels(rogue, 5)
     await do("PUT", "onboarding", {"enabled": False, "prompts": []}, by=rogue)
     await do("PATCH", f"scheduled-events/{scene.fair['id']}", {"status": 4}, by=rogue)
@@ -192,8 +195,10 @@ async def test_an_undo_brings_back_all_but_what_the_suspect_made(live_stage):
     job = await scene.until()
 
     assert (job.status, len(noted(job, "made_by_suspect"))) == ("completed", 2)
+    assert noted(job, "welcome_screen_edited")
+    assert len({note.message for note in noted(job, "new_webhook_url")}) == 3
     incident = await scene.incident(lambda incident: incident.report.stage == "to_mend")
-    assert [each.count for each in incident.report.repairs if each.kind == "new_link"] == [5]
+    assert [each.count for each in incident.report.repairs if each.kind == "new_link"] == [6]
     assert not [code for code in scene.codes if code in repr(incident)]
     scene.target = {"snapshot_id": earlier.id}
     warnings, job = await scene.run(extra_channels="bin")

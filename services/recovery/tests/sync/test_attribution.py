@@ -4,10 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 from msgspec.structs import replace
 
-from umbra_contracts.guild_state import Channel, Member, Overwrite
+from umbra_contracts.guild_state import Channel, GuildWebhook, Member, Overwrite
 from umbra_discord.payloads import AuditLogEntry
 from umbra_recovery.structure.objects import Entry
-from umbra_recovery.sync.attribution import audit_entries_behind
+from umbra_recovery.sync.attribution import audit_entries_behind, deletions_behind
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 CHANNEL, MEMBER = Channel(id="5", type=0, name="general", parent_id="4"), Member(id="6")
@@ -69,3 +69,11 @@ def test_a_prune_and_a_categorys_overwrite_explain_what_they_carry_along():
     closed = replace(CHANNEL, permission_overwrites=(Overwrite(id="1", type=0, deny="1024"),))
     entries = [change(1, MEMBER, None), change(1, CHANNEL, closed)]
     assert actors(entries, logged(1, 21, "a", None), logged(1, 13, "b", "4", "1")) == ["a", "b"]
+
+
+def test_a_webhook_goes_with_the_channel_that_it_was_last_moved_to():
+    gone = replace(change(2, GuildWebhook(id="8", channel_id="5"), None), kind="webhook")
+    move = replace(logged(1, 51, "rogue", "8"), values={"channel_id": ("5", "7")})
+    deletion = logged(1.1, 12, "rogue", "7")
+    assert deletions_behind([gone], [move, deletion]) == [deletion]
+    assert deletions_behind([gone], [deletion]) == [None]

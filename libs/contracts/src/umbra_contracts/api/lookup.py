@@ -1,5 +1,6 @@
 """From what a person types in an id's place to the id, for the edges and the CLIs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 from uuid import UUID
@@ -13,6 +14,8 @@ from umbra_contracts.names import id_named, role_named
 Subject = Literal["snapshot", "incident", "restore", "button"]
 
 _LATEST = ("latest", "last", "newest", "최신", "최근", "마지막")
+_AS_DISCORD_MAKES_IT = {"channels": 4, "roles": 2}
+"""A new server, with categories counted, and with Umbra's own role."""
 
 
 class Caller(Protocol):
@@ -42,6 +45,47 @@ def is_way_back(snapshot: snapshots.Snapshot) -> bool:
     return not snapshot.holds_damage and snapshot.trigger != "pre_restore"
 
 
+def ways_back(listed: Sequence[snapshots.Snapshot]) -> list[snapshots.Snapshot]:
+    """Newest first, like `listed`. An import may be another server's, so those come last.
+
+    They come first for a new server, which has nothing to lose and is there to take one in.
+    """
+    imports_first = _is_new_server(listed)
+    good = filter(is_way_back, listed)
+    return sorted(good, key=lambda each: (each.trigger == "import") != imports_first)
+
+
+def _is_new_server(listed: Sequence[snapshots.Snapshot]) -> bool:
+    own = [each for each in listed if each.trigger not in ("import", "pre_restore")]
+    return len(own) <= 1 and all(
+        each.trigger == "scheduled" and each.counts.get(section, 0) <= most
+        for each in own
+        for section, most in _AS_DISCORD_MAKES_IT.items()
+    )
+
+
+def latest_to_restore(listed: Sequence[snapshots.Snapshot]) -> snapshots.Snapshot:
+    """`listed` runs newest first. Where either choice could wreck the server, a person chooses."""
+    if not (good := ways_back(listed)):
+        raise NotFound(
+            "Every snapshot holds damage or was taken just before a restore. Name one by its id.",
+            code="no_good_snapshot",
+        )
+    if good[0].trigger == "import":
+        is_clear = _is_new_server(listed)
+    else:
+        # A restore since an import may have built the server from it.
+        later = [each.trigger for each in listed[: listed.index(good[0])]]
+        is_clear = "pre_restore" not in later or "import" not in later[later.index("pre_restore") :]
+    if not is_clear:
+        raise Invalid(
+            "Umbra cannot tell whether you mean an imported snapshot or one of this server's own. "
+            "Name one by its id.",
+            code="latest_unclear",
+        )
+    return good[0]
+
+
 @dataclass(frozen=True)
 class Lookup:
     call: Caller
@@ -55,12 +99,7 @@ class Lookup:
         listed = (await self.call(snapshots.LIST_SNAPSHOTS, query)).items
         if not listed:
             raise NotFound("That server has no snapshots.", code="no_snapshots")
-        if fitting := [each for each in listed if is_way_back(each) or not to_restore]:
-            return fitting[0].id
-        raise NotFound(
-            "Every snapshot holds damage or was taken just before a restore. Name one by its id.",
-            code="no_good_snapshot",
-        )
+        return (latest_to_restore(listed) if to_restore else listed[0]).id
 
     async def incident(self, typed: str) -> UUID:
         if not means_latest(typed):

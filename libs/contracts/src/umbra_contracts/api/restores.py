@@ -61,6 +61,8 @@ class Preview(Model):
     extra_channels: ExtraChannels = "delete"
     confirm_name: str | None = None
     """Set if it would remove much of the server: the server's name, for the reader to type."""
+    is_import: bool = False
+    """The target came from a file or another guild, and `target_at` is when it was brought in."""
 
 
 class PreviewRef(GuildRef):

@@ -98,8 +98,8 @@ def _scope(typed: str) -> Scope:
 async def preview(invocation: Invocation, request: api.PreviewRequest) -> Reply:
     request = replace(request, extra_channels=request.extra_channels or "bin")
     say, found = invocation.say, await invocation.call(api.PREVIEW_RESTORE, request)
-    aim = "preview.incident" if request.incident_id else "preview.target"
-    target = say(aim, at=found.target_at, utc=code(utc(found.target_at)))
+    aim = "incident" if request.incident_id else "imported" if found.is_import else "target"
+    target = say(f"preview.{aim}", at=found.target_at, utc=code(utc(found.target_at)))
     warnings = reports.notice_lines(found.warnings)
     if not found.steps:
         return Reply([target, say("preview.nothing"), *warnings])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from umbra_bot.changes import snapshot_title
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import incidents, snapshots
-from umbra_contracts.api.lookup import is_way_back
+from umbra_contracts.api.lookup import ways_back
 from umbra_contracts.buttons import Button, ButtonAction
 from umbra_discord.alert import stage_name
 from umbra_discord.words import Written, code, fill, joined
@@ -41,7 +41,7 @@ async def offer(invocation: Invocation, *, with_buttons: bool) -> Reply:
     ]
     choices += [
         _Choice(snapshot_title(say, each), ButtonAction.CHOOSE_SNAPSHOT, "snapshot", str(each.id))
-        for each in list(filter(is_way_back, saved.items))[:_SNAPSHOTS]
+        for each in ways_back(saved.items)[:_SNAPSHOTS]
     ]
     question = say("choice.where" if choices else "choice.nothing")
     asked = _ask(invocation, question, choices, with_buttons)

@@ -46,7 +46,7 @@ def _target_options(command: _CommandT) -> _CommandT:
             "--snapshot",
             "snapshot",
             type=id_or_latest("snapshot"),
-            help="Go back to this snapshot. `latest` is the newest that holds no damage.",
+            help="Go back to this snapshot. `latest` is the server's last good one.",
         ),
         click.option("--at", help="Go back to a time, such as `10m ago` or `yesterday 3pm`."),
         click.option("--zone", "time_zone", help="The zone of --at, if it is not UTC."),
@@ -187,7 +187,8 @@ def _ask_for_name(name: str) -> None:
 
 
 def _print_preview(found: api.Preview) -> None:
-    click.echo(f"Target: the server as of {found.target_at:%Y-%m-%d %H:%M:%S} UTC.")
+    target = "the snapshot imported at" if found.is_import else "the server as of"
+    click.echo(f"Target: {target} {found.target_at:%Y-%m-%d %H:%M:%S} UTC.")
     if found.steps:
         rows = [
             (
@@ -210,6 +211,21 @@ def _print_preview(found: api.Preview) -> None:
 def _change(change: FieldChange) -> str:
     label = " ".join(filter(None, (change.field, change.subject)))
     listed = [*(f"+{each}" for each in change.added), *(f"-{each}" for each in change.removed)]
+    before, after = _shown(change.before), _shown(change.after)
     if not listed and change.before is None:
-        return label if change.after is None and change.subject else f"{label}: {change.after}"
-    return f"{label}: {' '.join(listed) or f'{change.before} -> {change.after}'}"
+        return label if change.after is None and change.subject else f"{label}: {after}"
+    return f"{label}: {' '.join(listed) or f'{before} -> {after}'}"
+
+
+def _shown(value: object) -> str:
+    match value:
+        case None | "" | [] | ():
+            return "none"
+        case bool():
+            return "on" if value else "off"
+        case dict():
+            parts = (f"{k} {_shown(v)}" for k, v in value.items() if v not in (None, "", [], ()))
+            return f"({', '.join(parts)})"
+        case list() | tuple():
+            return ", ".join(map(_shown, value))
+    return str(value)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from umbra_chassis.clock import moment
 from umbra_contracts.errors import Invalid, Unavailable
-from umbra_contracts.zones import require_zone
+from umbra_contracts.zones import require_zone, shown_in
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +112,7 @@ def only_one(text: str, meant: list[Reading], now: datetime, zone: tzinfo) -> Re
     past = [each for each in meant if each.at <= now]
     if len(past) == 1:
         return past[0]
-    shown = [f"{each.at.astimezone(zone):%Y-%m-%d %H:%M:%S} {zone}" for each in past or meant]
+    shown = [shown_in(zone, each.at) for each in past or meant]
     if not past:
         raise Invalid(f"{shown[0]} is in the future.", code="future_instant", at=shown[0])
     if len(set(shown)) < len(shown):

@@ -15,7 +15,7 @@ from umbra_chassis.locks import lock_connection
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import meter
 from umbra_contracts.api.restores import Purpose, RestoreJob, RestoreStatus
-from umbra_contracts.base import locale_of
+from umbra_contracts.base import Locale, locale_of
 from umbra_contracts.errors import NotFound
 from umbra_contracts.events.recovery import RestoreCanceled, RestoreCompleted, RestoreFailed
 from umbra_contracts.guild_state import GuildState
@@ -102,7 +102,10 @@ def _summary(
     )
 
 
-async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) -> RestoreJob:
+async def describe(
+    conn: Connection, row: tables.RestoreJobsRow, now: datetime, locale: Locale | None = None
+) -> RestoreJob:
+    """Its notes are in `locale`, or else in the language of whoever ran it."""
     counts = await restores.count_steps(conn, job_id=row.id)
     open_jobs = await crowds.work_left(conn, row.guild_id)
     job = RestoreJob(
@@ -126,7 +129,7 @@ async def describe(conn: Connection, row: tables.RestoreJobsRow, now: datetime) 
         finished_at=row.finished_at,
         earlier_members_left=crowds.earlier_members(open_jobs, row.id),
         purpose=cast(Purpose, row.purpose),
-        notes=await notes.notes_of(conn, row),
+        notes=await notes.notes_of(conn, row, locale),
     )
     if row.finished_at:
         return job

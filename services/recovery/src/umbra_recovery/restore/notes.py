@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import msgspec
 
 from umbra_chassis.sql import Connection
-from umbra_contracts.base import locale_of
+from umbra_contracts.base import Locale, locale_of
 from umbra_contracts.guild_state import GuildWebhook
 from umbra_contracts.restore import Notice
 from umbra_recovery.generated import restores, tables
 from umbra_recovery.restore.planning.model import Plan, Step
 from umbra_recovery.restore.report import MOST_LISTED
-from umbra_recovery.wording import FINDINGS, Finding
+from umbra_recovery.wording import FINDINGS, Finding, told_apart
 
 NEW_URL, NEW_CODE, NOT_READ = "new_webhook_url", "new_invite_code", "not_read"
 _LOSSES = {
@@ -24,6 +24,9 @@ _LOSSES = {
     "event_interest_lost",
     "made_by_suspect",
     "later_one_kept",
+    "event_starts_anew",
+    "vanity_url_elsewhere",
+    "welcome_screen_edited",
 }
 """A plan's findings that are still true after it has run, and that leave it completed."""
 
@@ -44,11 +47,13 @@ async def replacements_of(conn: Connection, job: tables.RestoreJobsRow) -> list[
     return [finding for row in rows for finding in _replacement(row)]
 
 
-async def notes_of(conn: Connection, job: tables.RestoreJobsRow) -> list[Notice]:
+async def notes_of(
+    conn: Connection, job: tables.RestoreJobsRow, locale: Locale | None
+) -> list[Notice]:
     findings = await replacements_of(conn, job)
     if job.status in ("completed", "partial"):
         findings += [each for each in stored_losses(job) if each.code != NOT_READ]
-    return [FINDINGS.notice(each, locale_of(job.locale)) for each in findings]
+    return [FINDINGS.notice(each, locale or locale_of(job.locale)) for each in told_apart(findings)]
 
 
 def _replacement(row: restores.ListReplacementsRow) -> Iterator[Finding]:
@@ -56,7 +61,9 @@ def _replacement(row: restores.ListReplacementsRow) -> Iterator[Finding]:
     assert step.original is not None
     if step.kind == "invite":
         old, new = step.original["code"], row.new_code or ""
-        yield Finding(code=NEW_CODE, item_id=row.new_id, name=old, detail=new)
+        code = "copied_invite" if step.is_copy else NEW_CODE
+        yield Finding(code=code, item_id=row.new_id, name=old, detail=new)
     elif step.kind == "webhook" and msgspec.convert(step.original, GuildWebhook).has_url:
         place = step.channel_name or step.original["channel_id"]
-        yield Finding(code=NEW_URL, item_id=row.new_id, name=step.name, detail=place)
+        code = "copied_webhook" if step.is_copy else NEW_URL
+        yield Finding(code=code, item_id=row.new_id, name=step.name, detail=place)

@@ -12,7 +12,7 @@ from umbra_chassis.paging import page_by_id, read_cursor
 from umbra_chassis.sql import Connection
 from umbra_chassis.telemetry import traceparent
 from umbra_contracts.api.restores import Preview, PreviewRef, RestoreJob, RestoreRef
-from umbra_contracts.base import Actor, GuildPageQuery, Page
+from umbra_contracts.base import Actor, GuildPageQuery, Locale, Page
 from umbra_contracts.errors import Conflict
 from umbra_contracts.events.recovery import RestoreStarted
 from umbra_contracts.guild_state import GuildState
@@ -192,7 +192,8 @@ class Restores:
         if not (own and own.purpose != "restore" and own.requested_by == actor.user_id):
             await self._context.access.require(actor, ref.guild_id)
         async with self._context.db.connection() as conn:
-            return await self._describe(conn, await jobs.get(conn, ref.guild_id, ref.job_id))
+            row = await jobs.get(conn, ref.guild_id, ref.job_id)
+            return await self._describe(conn, row, actor.locale)
 
     async def list(self, query: GuildPageQuery, actor: Actor) -> Page[RestoreJob]:
         await self._context.access.require(actor, query.guild_id)
@@ -201,7 +202,7 @@ class Restores:
             rows = await restores.list_jobs(
                 conn, guild_id=query.guild_id, before=before, most=query.limit + 1
             )
-            found = [await self._describe(conn, row) for row in rows]
+            found = [await self._describe(conn, row, actor.locale) for row in rows]
         return page_by_id(found, query.limit)
 
     async def cancel(self, ref: RestoreRef, actor: Actor) -> RestoreJob:
@@ -248,5 +249,7 @@ class Restores:
         with suppress(DiscordUnavailable):
             await keep_images(self._context, guild_id, images)
 
-    async def _describe(self, conn: Connection, row: tables.RestoreJobsRow) -> RestoreJob:
-        return await jobs.describe(conn, row, self._context.clock())
+    async def _describe(
+        self, conn: Connection, row: tables.RestoreJobsRow, locale: Locale | None = None
+    ) -> RestoreJob:
+        return await jobs.describe(conn, row, self._context.clock(), locale)

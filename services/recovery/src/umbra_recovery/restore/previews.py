@@ -14,7 +14,7 @@ from umbra_recovery.structure.kinds import IN_CHANNELS, KINDS
 from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.structure.objects import objects_of
 from umbra_recovery.structure.ordering import moved_between
-from umbra_recovery.wording import FINDINGS
+from umbra_recovery.wording import FINDINGS, told_apart
 
 _SCOPE_OF_KIND = {name: kind.scope for name, kind in KINDS.items()} | ERRAND_SCOPES
 _SCOPE_OF_KIND["timeout"] = Scope.TIMEOUTS
@@ -47,7 +47,7 @@ def preview_of(
         )
         for change in plan.changes
     ]
-    warnings = [FINDINGS.notice(finding, locale) for finding in plan.findings]
+    warnings = [FINDINGS.notice(finding, locale) for finding in told_apart(plan.findings)]
     removes_much = any(finding.code in _REMOVES_MUCH for finding in plan.findings)
     return Preview(
         id=preview_id,
@@ -58,6 +58,7 @@ def preview_of(
         estimate_s=estimate_s,
         extra_channels="bin" if proposal.bins_extra_channels else "delete",
         confirm_name=current.settings.name if removes_much else None,
+        is_import=proposal.foreign,
     )
 
 

@@ -25,6 +25,7 @@ from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
 from umbra_recovery.snapshot.binned import binned_ids
 from umbra_recovery.snapshot.images import image_keys
 from umbra_recovery.sync.actors import stored_audit_entries
+from umbra_recovery.wording import Finding
 
 CONTAINMENT_REASON = "Umbra anti-nuke"
 """What the audit log says of containment's writes."""
@@ -53,6 +54,8 @@ class Proposal(msgspec.Struct, kw_only=True):
     webhook_ids: list[str] = []
     """To be deleted."""
     sweep: Sweep = Sweep()
+    findings: list[Finding] = []
+    """What its proposer has to tell, besides what the plan finds."""
     purpose: Purpose = "restore"
     shield: ShieldOptions | None = None
     """For a preview of the shield."""
@@ -118,7 +121,9 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
     target = proposal.target
     if proposal.purpose == "restore":
         target = await context.covered(current, target)
-    return await asyncio.to_thread(plan, current, target, proposal.selection, known)
+    found = await asyncio.to_thread(plan, current, target, proposal.selection, known)
+    found.findings.extend(proposal.findings)
+    return found
 
 
 async def _containment_timeouts(

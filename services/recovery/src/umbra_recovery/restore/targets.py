@@ -1,7 +1,7 @@
 """The targets that a restore finds by itself: a snapshot, and an instant of the journal."""
 
 import asyncio
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from uuid import UUID
 
 from umbra_contracts.guild_state import GuildState
@@ -32,10 +32,11 @@ async def propose_snapshot(
 
 
 async def propose_instant(
-    context: Context, mirror: Mirror, guild_id: str, instant: datetime
+    context: Context, mirror: Mirror, guild_id: str, instant: datetime, zone: tzinfo = UTC
 ) -> tuple[GuildState, Proposal]:
     await mirror.catch_up(guild_id)
     async with context.db.transaction(guild_id) as tx:
+        await journal.require_reach(tx.conn, guild_id, instant, zone)
         target = await journal.state_at(tx, guild_id, instant)
         target = await uncovered(tx.conn, await without_binned(tx.conn, target, instant), instant)
     return await read_now(context, mirror, guild_id), Proposal(target=target, target_at=instant)

@@ -113,6 +113,7 @@ _CLOCKS = [
         r"(?P<spoken>\bat) (?P<h>\d\d?)(?:\.(?P<m>\d\d))?(?![\w./-])",
     )
 ]
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-3])\.[0-5]\d")
 _BARE_HOUR = re.compile(r"(?:^|(?<=today )|(?<=yesterday ))(?P<h>\d\d?)$")
 _ZONE = re.compile(
     r"\b(?:utc|gmt) ?[+-][\d:]+|(?:(?<=:\d\d)|(?<=\s))[+-]\d\d(?::?\d\d)?(?= ?$)"
@@ -144,10 +145,12 @@ def readings(text: str, now: datetime, zone: tzinfo) -> list[Reading]:
         text = re.sub(pattern, replacement, text)
     try:
         text, named = _take_zone(text.strip(), zone)
-        day, clocks = _take_clock(text)
+        # `10.30` is a day, or a time of day.
+        spellings = [text, text.replace(".", ":")] if _DOTTED_CLOCK.fullmatch(text) else [text]
         return [
             reading._replace(needed_zone=reading.needed_zone and not named)
             for each in named or [zone]
+            for day, clocks in map(_take_clock, spellings)
             for clock in clocks
             for reading in _readings_of(day, clock, now, each)
         ]

@@ -76,8 +76,25 @@ def audit_entries_behind(
     ]
 
 
+def last_channels(entry: Entry, causes: Iterable[AuditLogEntry]) -> list[str]:
+    """Where a deleted object may have been, the likelier first.
+
+    A webhook that is moved to a channel just before that is deleted is never seen there.
+    """
+    if (seen_in := getattr(entry.before, "channel_id", None)) is None:
+        return []
+    moves = [
+        cause
+        for cause in causes
+        if (cause.action_type, cause.target_id) == (AuditType.WEBHOOK_UPDATE, entry.item_id)
+        if "channel_id" in cause.values
+    ]
+    last = max(moves, key=lambda cause: int(cause.id), default=None)
+    return [str(last.values["channel_id"][1]), seen_in] if last else [seen_in]
+
+
 def deletions_behind(
-    entries: Sequence[Entry], causes: Iterable[AuditLogEntry]
+    entries: Sequence[Entry], causes: Sequence[AuditLogEntry]
 ) -> list[AuditLogEntry | None]:
     """For each change that is only the loss of references or a channel, the deletion behind it."""
     deletions = {c.target_id or "": c for c in causes if c.actor_id and c.action_type in CASCADING}
@@ -85,8 +102,8 @@ def deletions_behind(
     def behind(entry: Entry) -> AuditLogEntry | None:
         if entry.kind == HOLDERS:
             return deletions.get(entry.item_id)
-        if entry.action == "delete" and (channel_id := getattr(entry.before, "channel_id", None)):
-            return deletions.get(channel_id)
+        if entry.action == "delete":
+            return next(filter(None, map(deletions.get, last_channels(entry, causes))), None)
         if entry.action != "update" or entry.kind not in KINDS:
             return None
         gone = {each for each, cause in deletions.items() if cause.at <= entry.at + NEAR}

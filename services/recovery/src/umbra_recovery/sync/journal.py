@@ -5,13 +5,14 @@ is dropped as they are read, and one entry of the journal lists them.
 """
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.sql import Connection
 from umbra_contracts.errors import Invalid
 from umbra_contracts.guild_state import GuildState
+from umbra_contracts.zones import shown_in
 from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.journal import append_journal, list_journal_after
 from umbra_recovery.generated.tables import JournalRow
@@ -96,12 +97,14 @@ async def entries_after(conn: Connection, guild_id: str, instant: datetime) -> l
     return [entry_of(row) for row in rows]
 
 
-async def require_reach(conn: Connection, guild_id: str, instant: datetime) -> None:
+async def require_reach(
+    conn: Connection, guild_id: str, instant: datetime, zone: tzinfo = UTC
+) -> None:
     mirror = await queries.get_mirror(conn, guild_id=guild_id)
     if mirror is None or instant < mirror.journal_since:
-        begins = f"at {mirror.journal_since:%Y-%m-%d %H:%M:%S} UTC" if mirror else "later"
+        begins = f"at {shown_in(zone, mirror.journal_since)}" if mirror else "later"
         raise Invalid(
-            f"The journal begins {begins}, so it does not reach {instant:%Y-%m-%d %H:%M:%S} UTC.",
+            f"The journal begins {begins}, so it does not reach {shown_in(zone, instant)}.",
             code="before_journal",
         )
 

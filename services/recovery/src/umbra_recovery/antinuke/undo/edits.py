@@ -14,7 +14,7 @@ from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.target import MOVES, SOMEONE_ELSE, Edit
 from umbra_recovery.structure.objects import HOLDERS, PEOPLE, SINGLES, Entry
 from umbra_recovery.structure.parts import Part, lost_references, parts_of, with_parts
-from umbra_recovery.sync.attribution import causes_by_facet
+from umbra_recovery.sync.attribution import causes_by_facet, last_channels
 
 MARGIN = timedelta(seconds=2)
 """For the gap between an audit entry's time and its event's."""
@@ -72,7 +72,7 @@ def edits_of(
         elif entry.kind in SINGLES.values():
             continue  # It has only come into view, or left it.
         elif not latest[number] and (
-            home := deletions.get(getattr(entry.before, "channel_id", ""))
+            home := next(filter(None, map(deletions.get, last_channels(entry, log))), None)
         ):
             edits.append(Edit(entry.before, None, home[1]))
         else:

@@ -19,6 +19,7 @@ from umbra_recovery.antinuke.undo.replacements import adopt_replacements
 from umbra_recovery.antinuke.undo.replay import with_honest_edits
 from umbra_recovery.antinuke.undo.sweep import sweep_of, without_bots
 from umbra_recovery.antinuke.undo.target import Edit, undo_target
+from umbra_recovery.antinuke.undo.unlogged import unlogged_edits
 from umbra_recovery.context import Context
 from umbra_recovery.generated.restores import get_job, list_recent_writes
 from umbra_recovery.restore.id_map import newest_ids
@@ -96,6 +97,7 @@ async def propose_undo(
             links=links,
             webhook_ids=webhook_ids,
             sweep=sweep,
+            findings=unlogged_edits(edits, target),
         )
 
     return current, await asyncio.to_thread(propose)

@@ -15,7 +15,7 @@ from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Circumstances, 
 from umbra_recovery.restore.planning.newcomers import newcomer_changes
 from umbra_recovery.restore.planning.omissions import spare_omitted
 from umbra_recovery.restore.planning.timeouts import timeout_changes
-from umbra_recovery.restore.planning.topics import with_mentions
+from umbra_recovery.restore.planning.topics import with_event_mentions, with_mentions
 from umbra_recovery.restore.planning.unreadable import spare_unreadable
 from umbra_recovery.restore.planning.writes import writes_for
 from umbra_recovery.structure.kinds import KINDS
@@ -25,6 +25,7 @@ from umbra_recovery.structure.objects import SECTIONS, objects_of
 def plan(current: GuildState, target: GuildState, scope: Selection, known: Circumstances) -> Plan:
     aligned, matches, adopted = match(current, target, scope, known)
     draft = Draft(current, aligned, scope, known, matches)
+    draft.is_copy = target.guild_id != current.guild_id
     draft.target = spare_omitted(draft, target, matches)
     set_bin_aside(draft)
     draft.target = spare_unreadable(draft)
@@ -32,6 +33,7 @@ def plan(current: GuildState, target: GuildState, scope: Selection, known: Circu
     note_removals(draft, goal)
     _note_adoptions(draft, set(adopted.values()))
     changes = with_mentions(draft, goal, changes_between(draft.current, goal))
+    changes = with_event_mentions(draft, goal, changes)
     changes += [*newcomer_changes(draft, goal), *timeout_changes(draft, goal)]
     planned = {(change.kind, change.item_id) for change in changes}
     changes += [

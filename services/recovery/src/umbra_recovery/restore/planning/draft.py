@@ -47,6 +47,8 @@ class Draft:
         self.target = target
         self.known = known
         self.guild_id = current.guild_id
+        self.is_copy = False
+        """The target is another guild's, which may still stand. What it has is not lost here."""
         self.findings: list[Finding] = []
         self.scopes = selection.scopes or frozenset(Scope)
         self.items = self._ids_of(selection, matches)
@@ -65,8 +67,10 @@ class Draft:
         self._lacking = {scope: int(bits) & ~self.held for scope, bits in _NEEDS.items()}
         self._noted: set[Finding] = set()
 
-    def note(self, code: str, item: Any = None, detail: object = "") -> None:
-        item_id, name = getattr(item, "id", None), name_of(item) if item else None
+    def note(
+        self, code: str, item: Any = None, detail: object = "", name: str | None = None
+    ) -> None:
+        item_id, name = getattr(item, "id", None), name or (name_of(item) if item else None)
         if item and not name:
             item_id = name = SINGLES.get(type(item))
         finding = Finding(code=code, item_id=item_id, name=name, detail=str(detail))

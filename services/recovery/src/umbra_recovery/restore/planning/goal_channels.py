@@ -98,7 +98,7 @@ def goal_channels(
         channels[channel_id] = channel
     _keep_categories_within_limit(draft, channels)
     recreated = [c for c in channels.values() if c.id not in draft.current.channels]
-    if count := sum(c.type != ChannelType.CATEGORY for c in recreated):
+    if not draft.is_copy and (count := sum(c.type != ChannelType.CATEGORY for c in recreated)):
         draft.note("history_lost", detail=count)
     return _in_order(draft, channels)
 

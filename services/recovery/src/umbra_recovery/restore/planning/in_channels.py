@@ -17,6 +17,7 @@ from umbra_recovery.restore.planning.step_list import BUILT, StepList
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.kinds import IN_CHANNELS
 from umbra_recovery.structure.kinds.kind import Kind
+from umbra_recovery.structure.mentions import mentions_in
 from umbra_recovery.structure.objects import objects_of
 from umbra_recovery.structure.references import keeping
 
@@ -44,7 +45,8 @@ def goal_in_channels(
     for saved in (target or {}).values():
         live, wanted = items.get(saved.id), kind.follow(saved, keeping(existing))
         is_swept = saved.id in current and live is None
-        is_due = _is_chosen(draft, saved) and not is_swept
+        is_followed = getattr(saved, "source_channel_id", None) in draft.items
+        is_due = (_is_chosen(draft, saved) or is_followed) and not is_swept
         if is_due and (restored := _restored(draft, kind, wanted, live, len(items))):
             items[saved.id] = restored
     return items
@@ -77,7 +79,7 @@ def _goes(
         is_wanted = not (known.bins_extra_channels or known.foreign or is_out_of_sight)
     if not (is_wanted or _is_a_suspects(draft, item)):
         if not (is_orphan or is_out_of_sight or known.foreign):
-            draft.note("later_one_kept", item)
+            draft.note("later_one_kept", item, kind.name)
         return False
     if not draft.may(kind.scope):
         return False
@@ -88,16 +90,17 @@ def _goes(
 
 def _restored(draft: Draft, kind: Kind[Any], wanted: Any, live: Any, count: int) -> Any:
     """None leaves things as they are."""
+    saved = wanted
     if (wanted := kind.due_form(wanted, live, draft.known.now)) is None:
         return None
     if live:
-        if isinstance(live, PermanentInvite) and set(wanted.role_ids) - set(live.role_ids):
-            draft.note("invite_lacks_roles", live)
+        if isinstance(live, PermanentInvite):
+            _note_lost_roles(draft, wanted, live)
         wanted = replace(wanted, **{name: getattr(live, name) for name in kind.fixed})
         if kind.is_orphan(wanted) and not kind.is_orphan(live):
             wanted = replace(wanted, channel_id=live.channel_id)
     elif _is_a_suspects(draft, wanted):
-        draft.note("made_by_suspect", wanted)
+        draft.note("made_by_suspect", wanted, kind.name)
         return None
     if wanted == live or not draft.may(kind.scope):
         return None
@@ -113,10 +116,27 @@ def _restored(draft: Draft, kind: Kind[Any], wanted: Any, live: Any, count: int)
             held = getattr(live, field, None)
             if image.key != held and not draft.has_image(image.key, wanted):
                 wanted = replace(wanted, **{field: held})
-        if not live and (loss := _loss_of(wanted)):
+        if not live and _starts_anew(saved, wanted):
+            draft.note("event_starts_anew", wanted)
+        if not live and not draft.is_copy and (loss := _loss_of(wanted)):
             draft.note(loss, wanted)
         return wanted
     return None
+
+
+def _note_lost_roles(draft: Draft, wanted: PermanentInvite, live: PermanentInvite) -> None:
+    roles = draft.current.roles | draft.target.roles
+    if lost := [
+        roles[i].name if i in roles else i for i in wanted.role_ids if i not in live.role_ids
+    ]:
+        channel = draft.current.channels.get(live.channel_id or "")
+        name = f"{live.name} (#{channel.name})" if channel else None
+        draft.note("invite_lacks_roles", live, ", ".join(lost), name)
+
+
+def _starts_anew(saved: Any, due: Any) -> bool:
+    is_one_off = isinstance(saved, ScheduledEvent) and saved.recurrence_rule is None
+    return is_one_off and saved.scheduled_start_time != due.scheduled_start_time
 
 
 def _loss_of(item: Any) -> str | None:
@@ -136,7 +156,8 @@ def write_in_channels(steps: StepList) -> None:
         for change in steps.changes(kind.name, "update"):
             fields = change.fields + _EVENT_PLACE * ("entity_type" in change.fields)
             moves = "channel_id" in fields
-            awaited = steps.awaited([change.after.channel_id] * moves)
+            mentioned = mentions_in(change.after.description) if "description" in fields else []
+            awaited = steps.awaited([*[change.after.channel_id] * moves, *mentioned])
             # It must have left a channel before that is deleted.
             steps.edit(
                 change, kind.body(change.after, fields), after=awaited, gives=[BUILT] * moves
@@ -163,6 +184,7 @@ def _create(steps: StepList, kind: Kind[Any], change: Change, room: str) -> None
             if (each.creator_id, each.channel_id) == (steps.bot_id, item.channel_id)
         ),
         channel_name=channel.name if channel else None,
+        is_copy=steps.is_copy,
     )
     if is_follower:
         # Discord names a follower after its source, and gives it that guild's icon.

@@ -121,6 +121,8 @@ class Step(Model, gc=False, omit_defaults=True):
     earlier_ids: tuple[str, ...] = ()
     """For that too, those that were there before and look the same."""
     channel_name: str | None = None
+    is_copy: bool = False
+    """The original is another guild's, and may still be there."""
 
     @property
     def reads(self) -> int:

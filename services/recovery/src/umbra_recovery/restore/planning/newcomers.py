@@ -53,7 +53,9 @@ def newcomer_changes(draft: Draft, goal: GuildState) -> Iterator[Change]:
         elif kind is WELCOME_SCREEN:
             live, wanted = _switched(live, draft.current), _switched(wanted, draft.target)
             fields += ("enabled",)
-        if not (fields := differing(live, wanted, fields)):
+        # A text that mentions what returns reads the same in the plan, but has to be written.
+        renamed = kind.follow(wanted, lambda each: "0" if each in returning else each)
+        if not (fields := differing(live, renamed, fields)):
             continue
         if kind is WELCOME_SCREEN and "COMMUNITY" not in goal.settings.features:
             if wanted != _SwitchedScreen():
@@ -74,7 +76,8 @@ def _note_vanity_url(draft: Draft) -> None:
     now, then = draft.current.vanity_url, draft.target.vanity_url
     is_asked_for = VANITY_URL.scope in draft.scopes and draft.chose(VANITY_URL.name)
     if is_asked_for and now and then and then.vanity_url_code not in (None, now.vanity_url_code):
-        draft.note("vanity_url_differs", then, then.vanity_url_code)
+        code = "vanity_url_elsewhere" if draft.is_copy else "vanity_url_differs"
+        draft.note(code, then, then.vanity_url_code)
 
 
 def _switched(screen: WelcomeScreen, state: GuildState) -> _SwitchedScreen:

@@ -59,6 +59,7 @@ class StepList:
         self.goal = goal
         self.bot_id = draft.known.bot_id
         self.is_administrator = draft.is_administrator
+        self.is_copy = draft.is_copy
         self.guild_id = goal.guild_id
         self.doomed = doomed_ids(self.current, goal)
         self.new = {c.item_id for c in changes if c.action == "create" and c.kind in SECTIONS}

@@ -1,4 +1,4 @@
-"""Topics that mention something which the restore recreates, and so gives a new id."""
+"""Topics and events that mention something which the restore recreates, and so gives a new id."""
 
 from msgspec.structs import replace
 
@@ -42,6 +42,36 @@ def with_mentions(draft: Draft, goal: GuildState, changes: list[Change]) -> list
             )
     if count:
         draft.note("mentions_follow", detail=count)
+    return changes
+
+
+def with_event_mentions(draft: Draft, goal: GuildState, changes: list[Change]) -> list[Change]:
+    """So does a surviving event's description."""
+    if Scope.EVENTS not in draft.scopes or not draft.held & Permission.MANAGE_EVENTS:
+        return changes
+    new = {c.item_id for c in changes if c.action == "create" and c.kind != "ban"}
+    edits = {c.item_id: n for n, c in enumerate(changes) if c.kind == "scheduled_event"}
+    changes = list(changes)
+    for event in (goal.scheduled_events or {}).values():
+        live = (draft.current.scheduled_events or {}).get(event.id)
+        if not live or live.description != event.description:
+            continue
+        if new.isdisjoint(mentions_in(event.description)):
+            continue
+        if (place := edits.get(event.id)) is not None:
+            changes[place] = replace(changes[place], fields=(*changes[place].fields, "description"))
+        else:
+            changes.append(
+                Change(
+                    action="update",
+                    kind="scheduled_event",
+                    item_id=event.id,
+                    name=event.name,
+                    before=live,
+                    after=event,
+                    fields=("description",),
+                )
+            )
     return changes
 
 

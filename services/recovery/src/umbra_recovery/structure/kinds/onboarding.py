@@ -16,9 +16,11 @@ from umbra_recovery.structure.kinds.kind import (
     audit_triple,
     follow_emoji,
 )
+from umbra_recovery.structure.mentions import follow_mentions
 from umbra_recovery.structure.references import Follow, follow_ids
 
 _FEWEST_DEFAULT_CHANNELS, _DEFAULT_MODE = 7, 0
+_LONGEST_DESCRIPTION = 100
 
 
 def channels_named_by(onboarding: Onboarding) -> set[str]:
@@ -52,6 +54,7 @@ class OnboardingKind(Kind[Onboarding]):
         def followed(option: PromptOption) -> PromptOption:
             return replace(
                 follow_emoji(option, follow),
+                description=follow_mentions(option.description, follow, _LONGEST_DESCRIPTION),
                 role_ids=follow_ids(option.role_ids, follow),
                 channel_ids=follow_ids(option.channel_ids, follow),
             )

@@ -21,17 +21,27 @@ from umbra_recovery.structure.kinds.kind import (
     Slots,
     audit_triple,
 )
+from umbra_recovery.structure.mentions import follow_mentions
 from umbra_recovery.structure.recurrence import next_start
 from umbra_recovery.structure.references import Follow
 
 _ELSEWHERE = 3
 _TIMES = ("scheduled_start_time", "scheduled_end_time")
 _MOST = 100
+_LONGEST_DESCRIPTION = 1000
+_LEAD = timedelta(minutes=5)
+"""Discord schedules nothing in the past, and a restore takes a while to get to its events."""
 
 
 def is_past(event: ScheduledEvent, now: datetime) -> bool:
-    """It has begun, and will not come again. Discord schedules nothing in the past."""
-    return _has_begun(event, now) and event.recurrence_rule is None
+    """It has begun, and will not come again."""
+    return _has_begun(event, now) and event.recurrence_rule is None and not _lasts(event, now)
+
+
+def _lasts(event: ScheduledEvent, now: datetime) -> bool:
+    """Only one held elsewhere runs to its end. One in a channel ends when people leave."""
+    end = event.scheduled_end_time
+    return event.entity_type == _ELSEWHERE and end is not None and end > now + _LEAD
 
 
 def _has_begun(event: ScheduledEvent, now: datetime) -> bool:
@@ -77,7 +87,9 @@ class ScheduledEventKind(Kind[ScheduledEvent]):
         return _with_times(before, after) == after == self.due_form(before, after, now)
 
     def follow(self, item: ScheduledEvent, follow: Follow) -> ScheduledEvent:
-        return replace(item, channel_id=item.channel_id and follow(item.channel_id))
+        text = item.description and follow_mentions(item.description, follow, _LONGEST_DESCRIPTION)
+        channel_id = item.channel_id and follow(item.channel_id)
+        return replace(item, channel_id=channel_id, description=text)
 
     def is_orphan(self, item: ScheduledEvent) -> bool:
         return item.channel_id is None and item.entity_type != _ELSEWHERE
@@ -89,12 +101,14 @@ class ScheduledEventKind(Kind[ScheduledEvent]):
     def due_form(
         self, wanted: ScheduledEvent, live: ScheduledEvent | None, now: datetime
     ) -> ScheduledEvent | None:
-        """A series whose date has passed goes on at its next."""
+        """A series whose date has passed goes on at its next, and what still lasts starts anew."""
         start, end = wanted.scheduled_start_time, wanted.scheduled_end_time
         if not _has_begun(wanted, now):
             return wanted
         if start is None or (rule := wanted.recurrence_rule) is None:
-            return None
+            is_due = live is None and _lasts(wanted, now)
+            coming_minute = (now + _LEAD).replace(second=0, microsecond=0)
+            return replace(wanted, scheduled_start_time=coming_minute) if is_due else None
         if (
             live
             and live.recurrence_rule

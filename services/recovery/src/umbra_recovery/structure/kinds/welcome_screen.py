@@ -17,9 +17,11 @@ from umbra_recovery.structure.kinds.kind import (
     alone,
     follow_emoji,
 )
+from umbra_recovery.structure.mentions import follow_mentions
 from umbra_recovery.structure.references import Follow
 
 SHOWS_WELCOME_SCREEN = "WELCOME_SCREEN_ENABLED"
+_LONGEST_DESCRIPTION, _LONGEST_CAPTION = 140, 50
 
 
 class WelcomeScreenKind(Kind[WelcomeScreen]):
@@ -50,11 +52,16 @@ class WelcomeScreenKind(Kind[WelcomeScreen]):
 
     def follow(self, item: WelcomeScreen, follow: Follow) -> WelcomeScreen:
         listed = (
-            replace(follow_emoji(each, follow), channel_id=channel_id)
+            replace(
+                follow_emoji(each, follow),
+                channel_id=channel_id,
+                description=follow_mentions(each.description, follow, _LONGEST_CAPTION),
+            )
             for each in item.welcome_channels
             if (channel_id := follow(each.channel_id))
         )
-        return replace(item, welcome_channels=tuple(listed))
+        text = item.description and follow_mentions(item.description, follow, _LONGEST_DESCRIPTION)
+        return replace(item, description=text, welcome_channels=tuple(listed))
 
 
 WELCOME_SCREEN = WelcomeScreenKind()
