@@ -95,4 +95,7 @@ async def test_discord_py(scene, png, monkeypatch):
             "channel_create",
             "role_create",
         ]
+        added = asyncio.ensure_future(client.wait_for("integration_create", timeout=60))
+        await scene.sandbox.add_bot(scene.id, name="Newcomer")
+        assert (await added).application.name == "Newcomer"
     await connection

@@ -227,7 +227,8 @@ def integration(integration: Integration) -> Json:
         "name": bot.name,
         "enabled": True,
         "account": {"id": bot.id, "name": bot.name},
-        "application": _application_summary(bot),
+        # Discord no longer documents `summary`, but sends it empty, and discord.py needs it.
+        "application": _application_summary(bot) | {"summary": ""},
         "scopes": ["applications.commands", "bot"],
         "user": user(integration.added_by),
     }
