@@ -8,7 +8,7 @@ import msgspec
 from umbra_sandbox.client.connection import Connection
 from umbra_sandbox.client.records import SandboxBot, SandboxGuild, SandboxUser
 from umbra_sandbox.discord.model import Json
-from umbra_sandbox.layouts import SMALL
+from umbra_sandbox.templating import SMALL
 
 
 class GuildControls(Connection):
