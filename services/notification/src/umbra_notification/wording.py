@@ -175,7 +175,10 @@ class Writer:
                 yield words("billing.fault_remedy", **ids)
             case billing.SubscriptionEvent():
                 yield from self._subscription(event)
-                yield words("billing.page", url=self.page("/billing"))
+                # Whoever is refunded may no longer be in the server.
+                is_refund = isinstance(event, billing.PaymentRefunded)
+                url = self.settings.link("account") if is_refund else self.page("/billing")
+                yield words("billing.page", url=url)
             case licensing.LicenseEvent():
                 yield from self._license(event)
             case RescueKeyEvent():
@@ -250,7 +253,7 @@ class Writer:
                 yield words("billing.declined", count=event.retry_count)
                 if event.failure_code in CARD_UNUSABLE:
                     yield words("billing.card_unusable")
-                if event.next_retry_at:
+                elif event.next_retry_at:
                     yield words("billing.retry", at=event.next_retry_at)
             case billing.PaymentFailedFinal():
                 yield words("billing.final")

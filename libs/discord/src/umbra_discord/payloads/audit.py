@@ -102,6 +102,8 @@ class AuditLogEntry(Model, omit_defaults=True):
     """What a new invite gives to whoever uses it."""
     integration_type: str | None = None
     """Set when Twitch, YouTube or the like did it, whoever `actor_id` names."""
+    lists_overwrites: bool = False
+    """`overwrites` holds all that the channel had, and so may truly be empty."""
     is_permanent_invite: bool = False
 
     @property
@@ -182,6 +184,8 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
         lost = int(side("permissions", "old", digits, 0)) & ~int(
             side("permissions", "new", digits, 0)
         )
+    overwrites = side("permission_overwrites", end, read_overwrites, ()) if end else ()
+    listed = changes.get("permission_overwrites", {}).get(f"{end}_value")
     had, has = (side("features", which, each(_text), ()) for which in ("old", "new"))
     code = side("code", _INVITE_SIDES[kind], _text) if kind in _INVITE_SIDES else None
     terms = {key: change.get("new_value") for key, change in changes.items()} if code else {}
@@ -207,7 +211,8 @@ def read_audit_entry(raw: object, names: Mapping[str, str] | None = None) -> Aud
         if kind == AuditType.MESSAGE_BULK_DELETE
         else 0,
         permissions_lost=lost,
-        overwrites=side("permission_overwrites", end, read_overwrites, ()) if end else (),
+        overwrites=overwrites,
+        lists_overwrites=isinstance(listed, list) and len(listed) == len(overwrites),
         features_lost=tuple(name for name in had if name not in has),
         invite_roles=side("role_ids", "new", snowflakes, ()),
         integration_type=read(options.get("integration_type"), _integration_type),

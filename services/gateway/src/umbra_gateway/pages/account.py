@@ -52,6 +52,7 @@ async def account(context: RequestContext, query: Empty) -> Values:
         plans=list_plans(context),
         subscriptions=context.glance(billing.LIST_SUBSCRIPTIONS, query),
         cards=context.glance(billing.LIST_CARDS, query),
+        payments=context.glance(billing.LIST_PAYMENTS, billing.PaymentQuery()),
         consents=context.glance(members.LIST_CONSENTS, query),
     )
 

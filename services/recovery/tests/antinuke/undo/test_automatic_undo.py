@@ -4,9 +4,11 @@ import asyncio
 
 import pytest
 
+from umbra_chassis.clock import utc_now
 from umbra_contracts.api import incidents, restores
 from umbra_contracts.events.recovery import AntiNukeTriggered, MemberRolesReturned
 from umbra_discord.permissions import NEEDED_WITHOUT_ADMINISTRATOR, Permission
+from umbra_recovery.antinuke.undo.edits import MARGIN
 from umbra_sandbox import attacks, compare, layouts
 from umbra_sandbox.client import UMBRA, SandboxError
 from umbra_testkit.waiting import eventually
@@ -225,3 +227,27 @@ async def test_any_wreck_is_undone_however_discord_reports_it(scene, switches):
     await scene.restore([guild.rogue.id])
 
     await scene.incident()
+
+
+async def test_what_was_edited_and_then_deleted_in_a_gap_comes_back_as_edited(idle_stage):
+    await idle_stage.connect()
+    await idle_stage.start()
+    scene = await idle_stage.scene()
+    *_, opened, closed, _ = scene.channels
+    hide = {"type": 0, "deny": "1024"}
+    await scene.do("PUT", f"/channels/{opened}/permissions/{scene.id}", hide)
+    await scene.protect(antinuke_auto_action=False)
+    await idle_stage.gateway.aclose()
+    await scene.do("DELETE", f"/channels/{opened}/permissions/{scene.id}")
+    await scene.do("PUT", f"/channels/{closed}/permissions/{scene.id}", hide)
+    await scene.do("PATCH", f"roles/{scene.roles['role-0']}", {"permissions": "2048"})
+    scene.original, edited_at = await scene.read(), utc_now()
+    # Until the edits are too old for the undo to read their own entries.
+    await eventually(lambda: utc_now() > edited_at + MARGIN)
+
+    await scene.delete_channels(scene.rogue, 3)
+    await scene.do("DELETE", f"roles/{scene.roles['role-0']}", by=scene.rogue)
+    await idle_stage.connect()
+
+    await scene.incident(lambda incident: incident.damage.get("role_delete"))
+    await scene.restore()

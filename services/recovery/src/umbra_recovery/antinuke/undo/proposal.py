@@ -16,7 +16,7 @@ from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.edits import MARGIN, edits_of
 from umbra_recovery.antinuke.undo.replacements import adopt_replacements
-from umbra_recovery.antinuke.undo.replay import with_honest_edits
+from umbra_recovery.antinuke.undo.replay import as_when_deleted, with_honest_edits
 from umbra_recovery.antinuke.undo.sweep import sweep_of, without_bots
 from umbra_recovery.antinuke.undo.target import Edit, undo_target
 from umbra_recovery.antinuke.undo.unlogged import unlogged_edits
@@ -73,6 +73,8 @@ async def propose_undo(
             record.blamed,
         )
         target = undo_target(base, edits, suspect_ids, new_ids, was_cut_short=was_cut_short)
+        unseen = {each.item_id for each in entries if each.after is None and each.missed_since}
+        target = as_when_deleted(target, unseen, attack_log, record.suspect_ids)
         target = with_honest_edits(target, base, attack_log, record.suspect_ids, bot_id)
         target, links = adopt_replacements(target, base, edits, {*strangers, *suspect_ids})
         if is_automatic:

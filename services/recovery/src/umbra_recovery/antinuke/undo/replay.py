@@ -54,6 +54,42 @@ def with_honest_edits(
     return replace(target, **parts)
 
 
+def as_when_deleted(
+    target: GuildState,
+    unseen_ids: Collection[str],
+    log: Sequence[AuditLogEntry],
+    suspect_ids: Collection[str],
+) -> GuildState:
+    """What was deleted in a gap may also have been edited in it, so the mirror's copy is too old.
+
+    The entry of a deletion has the permissions as they were then. They count wherever no suspect
+    had changed them.
+    """
+    theirs = [entry for entry in log if entry.actor_id in suspect_ids]
+    roles, channels = dict(target.roles), dict(target.channels)
+    gone = {each.target_id for each in theirs if each.action_type == AuditType.ROLE_DELETE}
+    edited = {each.target_id for each in theirs if each.action_type == AuditType.ROLE_UPDATE}
+    for entry in (each for each in theirs if each.target_id in unseen_ids):
+        role, channel = roles.get(entry.target_id or ""), channels.get(entry.target_id or "")
+        if entry.action_type == AuditType.ROLE_DELETE and role and role.id not in edited:
+            roles[role.id] = replace(
+                role, permissions=str(entry.permissions_lost or role.permissions)
+            )
+        elif entry.action_type == AuditType.CHANNEL_DELETE and channel and entry.lists_overwrites:
+            places = (channel.id, channel.parent_id)
+            in_play = gone | {
+                each.overwrite_id
+                for each in theirs
+                if each.target_id in (*places, each.overwrite_id)
+            }
+            overwrites = [each for each in channel.permission_overwrites if each.id in in_play]
+            overwrites += [each for each in entry.overwrites if each.id not in in_play]
+            channels[channel.id] = replace(
+                channel, permission_overwrites=sorted_overwrites(overwrites)
+            )
+    return replace(target, roles=roles, channels=channels)
+
+
 def _redone(item: Any, entry: AuditLogEntry) -> Any:
     if isinstance(item, Member) and entry.action_type == AuditType.MEMBER_ROLES:
         roles = {*item.roles, *entry.roles_added}.difference(entry.roles_removed)
