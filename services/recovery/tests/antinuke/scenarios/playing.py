@@ -1,50 +1,24 @@
-"""Plays scenarios side by side, each in a server of its own, and compares what came of each.
-
-A scenario is a function of its `Server`. If it yields, what comes before the first `yield` happens
-before Umbra is installed, and what follows a second one is checked once Umbra has finished.
-"""
+"""Plays scenarios side by side, each in a server of its own, and compares what came of each."""
 
 import asyncio
-import inspect
 import traceback
 from collections import Counter
 from dataclasses import dataclass, field
 
+from scenarios import reading
+from scenarios.scenario import ATTACK, NOTHING, NOTICE, SWITCHES
+from scenarios.server import post
 from umbra_chassis.loops import cancel_all
 from umbra_testkit import samples
 from umbra_testkit.waiting import eventually
 
-from . import reading
 from .pace import Pace
-from .server import Server, post
+from .watched_server import WatchedServer
 
-NOTHING, NOTICE, ATTACK = "nothing", "notice", "attack"
-_SWITCHES = dict.fromkeys(
-    ("antinuke_enabled", "antinuke_auto_action", "antinuke_auto_restore"), True
-)
 _ACTING_AT_ONCE = 12
 """More would slow each actor down, and the judge goes by the clock."""
 _UNFINISHED = """SELECT guild_id FROM antinuke_sightings UNION SELECT guild_id FROM waiting_notices
     UNION SELECT guild_id FROM incidents WHERE is_pending"""
-
-
-@dataclass
-class Scenario:
-    script: object
-    outcomes: tuple
-    """Any of these is right."""
-    is_honest: bool
-    is_mended: bool = False
-    """The undo brings back all that can be. After a mere notice, the owner asks for it."""
-    most_lost: dict = field(default_factory=dict)
-
-    async def acts(self, server):
-        if inspect.isasyncgenfunction(self.script):
-            async for _ in self.script(server):
-                yield
-        else:
-            yield
-            await self.script(server)
 
 
 @dataclass
@@ -66,13 +40,13 @@ class Result:
 class Play:
     def __init__(self, scenario, server):
         self.scenario, self.server, self._acts = scenario, server, scenario.acts(server)
-        self.result = Result(scenario.script.__name__.replace("_", " "))
+        self.result = Result(scenario.name)
 
     async def prepare(self):
         await self.server.build()
         await anext(self._acts)
         assert not self.server.refusals, self.result.name
-        await self.server.sandbox.install(self.server.id)
+        self.server.open(await self.server.sandbox.install(self.server.id))
         self._before = await reading.Reading.of(self.server)
 
     async def perform(self, turns):
@@ -110,7 +84,7 @@ class Play:
                 await s.undo(notice)
 
         before, after = self._before, await reading.Reading.of(s)
-        entries, culprits = await reading.umbras_entries(s), s.attackers | s.accomplices
+        entries, culprits = await reading.guards_entries(s), s.attackers | s.accomplices
         result.punished, result.lost = (
             reading.punished(before, entries),
             reading.lost(before, after),
@@ -142,11 +116,11 @@ async def play(stage, scenarios):
     pace = Pace(stage.umbra.redis)
     following = asyncio.create_task(pace.follow_the_feed())
     try:
-        plays = [Play(scenario, Server(stage, pace)) for scenario in scenarios]
+        plays = [Play(scenario, WatchedServer(stage, pace)) for scenario in scenarios]
         await asyncio.gather(*(each.prepare() for each in plays))
         servers = [each.server for each in plays]
         await stage.umbra.publish(
-            *(samples.installed(s.id, s.owner.id, **_SWITCHES) for s in servers),
+            *(samples.installed(s.id, s.owner.id, **SWITCHES) for s in servers),
             *(samples.licensed(s.id, "ENTERPRISE") for s in servers),
         )
         for server in servers:

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import or_
 
-from umbra_sandbox.client import UMBRA
+from scenarios.server import MANAGEMENT, MODERATION
 from umbra_sandbox.discord import permissions as p
 from umbra_sandbox.discord.audit import Audit
-
-from .server import MANAGEMENT, MODERATION
 
 POWER = p.ADMINISTRATOR | MANAGEMENT | MODERATION
 _TIMEOUT = "communication_disabled_until"
@@ -82,15 +80,18 @@ class Reading:
         }
 
 
-def lost(before, after):
-    """What no restore gives back. A category holds nothing, and a bot is no member."""
+def lost(before, after, but=frozenset()):
+    """What no restore gives back. A category holds nothing, and a bot is no member.
+
+    `but` are people whom nobody will miss.
+    """
     channels = {key for key, each in before.channels.items() if each["type"] != 4}
     people = {key for key, each in before.members.items() if not each["user"].get("bot")}
     return {
         "channels": len(channels - after.channels.keys()),
         "threads": len(before.threads - after.threads),
         "messages": len(before.messages - after.messages),
-        "members": len(people - after.members.keys()),
+        "members": len(people - after.members.keys() - but),
     }
 
 
@@ -108,18 +109,18 @@ def unmended(before, after, culprits):
     return changed + [f"ban {each}" for each in gone & after.bans - culprits]
 
 
-async def umbras_entries(s):
+async def guards_entries(s):
     entries = []
     while True:
         after = entries[-1]["id"] if entries else 0
-        page = await s.get(f"audit-logs?user_id={UMBRA.id}&limit=100&after={after}")
+        page = await s.get(f"audit-logs?user_id={s.guard_id}&limit=100&after={after}")
         if not page["audit_log_entries"]:
             return entries
         entries += page["audit_log_entries"]
 
 
 def punished(before, entries):
-    """By user, what Umbra did to them. To take back what an attacker gave is no punishment."""
+    """By user, what the guard did to them. To take back what an attacker gave is no punishment."""
     found = defaultdict(set)
     for entry in entries:
         action, target = entry["action_type"], entry["target_id"]

@@ -1,12 +1,12 @@
 """The year-old server that each scenario plays in, and what its people can do there."""
 
-from umbra_contracts.api import incidents, restores, snapshots
-from umbra_contracts.base import GuildPageQuery, GuildRef
+import asyncio
+from abc import ABC, abstractmethod
+
 from umbra_sandbox import layouts
 from umbra_sandbox.client import SandboxError
 from umbra_sandbox.discord import permissions as p
 from umbra_sandbox.discord.world import days_ago, timestamp
-from umbra_testkit.waiting import eventually
 
 MODERATION = (
     p.KICK_MEMBERS
@@ -50,14 +50,23 @@ def id_of(someone):
     return getattr(someone, "id", someone)
 
 
-class Server:
+class Server(ABC):
     """It has two admins, a manager, four moderators and 60 members, who are in two clubs each."""
 
-    def __init__(self, stage, pace):
-        self.umbra, self.sandbox, self._pace = stage.umbra, stage.sandbox, pace
-        self._db = stage.runtime.db
+    REFUSALS = (403,)
+
+    def __init__(self, sandbox):
+        self.sandbox, self.guard_id, self._arrival = sandbox, None, {}
         self.attackers, self.accomplices = set(), set()
         self.refusals = 0
+
+    @abstractmethod
+    async def pause(self):
+        """What passes between two of a person's steps."""
+
+    @abstractmethod
+    async def await_warning(self, kind, holds):
+        """Gives the guard time to warn the owner. Umbra does so by such an event."""
 
     async def build(self):
         sandbox = self.sandbox
@@ -75,28 +84,50 @@ class Server:
         for room in (*self.rooms, *self.staff_rooms):
             await self.fill(room, 4, age_days=1)
 
-    # Who is there. Those who come after Umbra are newcomers.
+    def open(self, guard_id):
+        """Ends the past: whoever comes from now on is a newcomer. None is no guard at all."""
+        self.guard_id, self._arrival = guard_id, {"age_days": 0}
+
+    # Who is there.
 
     async def person(self, *roles, **options):
+        options = self._arrival | options
         return await self.sandbox.add_actor(self.id, map(self.roles.get, roles), **options)
 
     async def crowd(self, count, *roles, **options):
+        options = self._arrival | options
         return await self.sandbox.add_members(self.id, count, map(self.roles.get, roles), **options)
 
     async def users(self, ids):
         return [await self.sandbox.user(each) for each in ids]
 
     async def old_bot(self, permissions=None):
-        """Its role is above the staff's, and below Umbra's."""
+        """Its role is above the staff's, and below the guard's."""
         return await self.sandbox.add_bot(self.id, permissions, on_top=True, name="Old Bot")
 
     async def new_bot(self, by, permissions=None):
         """None if `by` may no longer add one."""
         if await self.attempt(by, "GET", "integrations") is None:
             return None
-        bot = await self.sandbox.add_bot(self.id, permissions, added_by=by)
-        await self.judged()
+        bot = await self.sandbox.add_bot(self.id, permissions, added_by=by, age_days=0)
+        await self.pause()
         return bot
+
+    async def guest(self, invite):
+        """None if the invite has been deleted."""
+        try:
+            return await self.sandbox.use_invite(invite["code"])
+        except SandboxError as error:
+            if error.status != 404:
+                raise
+            return None
+
+    async def rejoin(self, user, invite=None):
+        """They leave and come back, unless they are banned."""
+        if user.id in {each["user"]["id"] for each in await self.get("bans")}:
+            return
+        await self.sandbox.leave(self.id, user.id)
+        await (self.sandbox.use_invite(invite["code"], user) if invite else self.person(user=user))
 
     def blame(self, *attackers):
         """They must end up without power. Gives the first."""
@@ -146,7 +177,7 @@ class Server:
         try:
             return await self.call(by, *call) or {}
         except SandboxError as error:
-            if error.status != 403:
+            if error.status not in self.REFUSALS:
                 raise
             self.refusals += 1
             return None
@@ -156,53 +187,20 @@ class Server:
         replies = [await self.attempt(by, *call) for call in calls]
         return [each["id"] for each in replies if isinstance(each, dict) and "id" in each]
 
+    async def burst(self, by, calls):
+        """All at once, so that each is sent before Discord has reported any."""
+        await asyncio.gather(*(self.attempt(by, *call) for call in calls))
+
     async def step(self, by, *call):
-        """At a person's speed: Umbra has judged it before anything else is done."""
+        """At a person's speed."""
         reply = await self.attempt(by, *call)
         if reply is not None:
-            await self.judged()
+            await self.pause()
         return reply
 
     async def steps(self, by, calls):
         for call in calls:
             await self.step(by, *call)
-
-    async def judged(self, *readers):
-        (newest,) = (await self.get("audit-logs?limit=1"))["audit_log_entries"]
-        await self._pace.handled(self.id, newest["id"], *readers)
-
-    # Umbra's side.
-
-    async def finds(self, query):
-        """Whether the query, of guild ids, gives this one."""
-        async with self._db.connection() as conn:
-            own = f"SELECT 1 FROM ({query}) AS found WHERE guild_id = %s"
-            return bool(await (await conn.execute(own, [self.id])).fetchone())
-
-    async def is_known(self):
-        status = await self.umbra.call(snapshots.GET_SYNC_STATUS, GuildRef(guild_id=self.id))
-        unsearched = "SELECT guild_id FROM mirrors WHERE lacks_origins"
-        return status.live and not await self.finds(unsearched)
-
-    async def incidents(self):
-        query = GuildPageQuery(guild_id=self.id)
-        return (await self.umbra.call(incidents.LIST_INCIDENTS, query)).items
-
-    async def emitted(self, kind):
-        return [e for e in await self.umbra.emitted("recovery", kind) if e.guild_id == self.id]
-
-    async def undo(self, incident):
-        """As the owner's press of the button."""
-        asked = restores.PreviewRequest(guild_id=self.id, incident_id=incident.id)
-        preview = await self.umbra.call(restores.PREVIEW_RESTORE, asked)
-        confirmed = restores.PreviewRef(guild_id=self.id, preview_id=preview.id)
-        job = await self.umbra.call(restores.START_RESTORE, confirmed)
-        ref = restores.RestoreRef(guild_id=self.id, job_id=job.id)
-
-        async def has_ended():
-            return (await self.umbra.call(restores.GET_RESTORE, ref)).finished_at
-
-        await eventually(has_ended)
 
 
 # Each of these gives a call: its method, path and body.
@@ -285,6 +283,10 @@ def purges(channel, messages, size=100):
 
 def create_webhook(channel):
     return "POST", f"/channels/{channel}/webhooks", {"name": "Hook"}
+
+
+def post_through(webhook):
+    return "POST", f"/webhooks/{webhook['id']}/{webhook['token']}", {"content": "Hi"}
 
 
 def create_invite(channel, **fields):
