@@ -8,17 +8,20 @@ from pathlib import Path
 import click
 import uvloop
 
-from bench import bus, containment, gap, imports, limits, restore, size, startup, sync
+from bench import bus, containment, gap, imports, limits, loss, restore, size, startup, sync
 from umbra_chassis.cli.output import print_table
 
 RESULTS = Path(".bench/results.json")
 SUITES = {
     m.__name__.removeprefix("bench."): m
-    for m in (startup, bus, restore, limits, size, sync, gap, containment, imports)
+    for m in (loss, startup, bus, restore, limits, size, sync, gap, containment, imports)
 }
 AT_MOST, AT_LEAST = ("at most", operator.le), ("at least", operator.ge)
 TARGETS = {
-    "contain_p99_ratio": (AT_MOST, 1.5),
+    "shielded_channels_lost": (AT_MOST, 0),
+    "attacks_missed": (AT_MOST, 0),
+    "honest_punished": (AT_MOST, 0),
+    "contain_p99_ratio": (AT_MOST, 1.3),
     "restore_calls_ratio": (AT_LEAST, 8),
     "restore_time_ratio": (AT_MOST, 1.15),
     "wipe_time_ratio": (AT_MOST, 1.1),
@@ -61,6 +64,9 @@ def run_suite(name):
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(SUITES)))
 @click.option("--guilds", type=click.IntRange(1), help=f"For `gap`, in place of {gap.GUILDS}.")
+@click.option(
+    "--scenarios", multiple=True, help="For `loss`, only those with these words in their names."
+)
 def main(names, **_):
     """Run the named suites, or all."""
     results = {}

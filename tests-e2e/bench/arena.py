@@ -3,6 +3,7 @@
 import asyncio
 import math
 import random
+import shutil
 import sys
 from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
@@ -25,6 +26,7 @@ from umbra_testkit.waiting import eventually
 
 RIVALS = Path(__file__).parent / "rivals"
 LATENCY_MS = 25
+GLOBAL_LIMIT = 50
 UNLIMITED = 100_000
 """Requests a second, where Discord's 50 would be all that a benchmark measured."""
 
@@ -37,6 +39,12 @@ def child(folder, name, *arguments, **environment):
     finally:
         process.kill()
         process.wait()
+
+
+def rival(folder, name, program, *arguments, **environment):
+    """A stranger's code, which sees none of the developer's variables."""
+    variables = (f"{key}={value}" for key, value in environment.items())
+    return child(folder, name, "env", "-i", *variables, shutil.which(program), *arguments)
 
 
 @asynccontextmanager

@@ -3,7 +3,7 @@
 import asyncio
 
 from bench import arena
-from bench.restore import GLOBAL_LIMIT, LAYOUT, destroy
+from bench.restore import LAYOUT, destroy
 from system import owner
 from umbra_contracts.api import restores
 from umbra_contracts.base import OPERATOR, GuildPageQuery
@@ -20,7 +20,7 @@ async def measure(folder):
     starts, results, errors = {}, {}, []
     async with (
         arena.simulated_discord(folder) as discord,
-        arena.self_hosted(folder, discord, GLOBAL_LIMIT) as umbra,
+        arena.self_hosted(folder, discord, arena.GLOBAL_LIMIT) as umbra,
     ):
         for name, (share, members) in RESTORES.items():
             estimate_s, real_s = await _estimated_and_real(discord, umbra.services, share, members)

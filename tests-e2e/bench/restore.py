@@ -1,4 +1,4 @@
-"""Restores against the npm package discord-backup, and against what the rate limits allow."""
+"""Restores against two npm packages, and against what the rate limits allow."""
 
 import asyncio
 import random
@@ -20,22 +20,26 @@ from umbra_testkit.waiting import eventually
 
 LAYOUT = arena.generated_layout(roles=100, channels=250)
 DAMAGE = {"tenth": 0.1, "wipe": 1.0}
-GLOBAL_LIMIT = 50
 QUIET_S = 5
+PACKAGES = ("discord-backup@3.4", "@outwalk/discord-backup@0.7", "discord.js@14", "node-fetch@2")
+RIVAL_RUNS = {
+    "tenth_rival": ("discord-backup", "tenth"),
+    "wipe_rival": ("discord-backup", "wipe"),
+    "wipe_outwalk": ("@outwalk/discord-backup", "wipe"),
+}
 
 
 async def measure(folder):
     results = {}
     async with arena.simulated_discord(folder) as discord:
-        async with arena.self_hosted(folder, discord, GLOBAL_LIMIT) as umbra:
+        async with arena.self_hosted(folder, discord, arena.GLOBAL_LIMIT) as umbra:
             for name, share in DAMAGE.items():
                 measured = await _ours(discord, umbra.services, share)
                 results |= {f"{name}_{key}": value for key, value in measured.items()}
-        packages = ("discord-backup@3.4", "discord.js@14", "node-fetch@2")
-        subprocess.check_call(["npm", "install", "--silent", "--prefix", folder, *packages])
-        for name, share in DAMAGE.items():
-            measured = await _discord_backup(folder, discord, share)
-            results |= {f"{name}_rival_{key}": value for key, value in measured.items()}
+        _install_rivals(folder)
+        for name, (package, damage) in RIVAL_RUNS.items():
+            measured = await _rivals_restore(folder, discord, package, DAMAGE[damage])
+            results |= {f"{name}_{key}": value for key, value in measured.items()}
     return {
         "restore_calls_ratio": results["tenth_rival_writes"] / results["tenth_writes"],
         "restore_time_ratio": results["tenth_s"] / results["tenth_least_s"],
@@ -90,7 +94,7 @@ def _least_seconds(writes):
         windows[
             route.bucket.name, path.split("/")[2], route.bucket.limit, route.bucket.seconds
         ] += 1
-        windows["global", "", GLOBAL_LIMIT, 1] += 1
+        windows["global", "", arena.GLOBAL_LIMIT, 1] += 1
     waits = ((n - 1) // limit * seconds for (_, _, limit, seconds), n in windows.items())
     return max(waits) + arena.LATENCY_MS / 1000
 
@@ -119,14 +123,22 @@ async def _ours(discord, services, share):
     }
 
 
-async def _discord_backup(folder, discord, share):
+def _install_rivals(folder):
+    options = ("--silent", "--ignore-scripts", "--prefix", folder)
+    subprocess.check_call(["npm", "install", *options, *PACKAGES])
+
+
+async def _rivals_restore(folder, discord, package, share):
     guild = await discord.create_guild(LAYOUT)
     await discord.install(guild.id)
     await discord.reset_rate_limits()
     original = await owner.read_guild(discord, guild)
     script = shutil.copy(arena.RIVALS / "discord_backup.js", folder)
-    environment = sandbox_environment(discord.url) | {"GUILD_ID": guild.id}
-    with arena.child(folder, guild.id, "node", script, **environment) as rival:
+    known = sandbox_environment(discord.url) | {"GUILD_ID": guild.id}
+    environment = {
+        k: known[k] for k in ("DISCORD_TOKEN", "DISCORD_URL", "DISCORD_CDN_URL", "GUILD_ID")
+    }
+    with arena.rival(folder, guild.id, "node", script, package, **environment) as rival:
         await eventually(lambda: "saved" in (folder / f"{guild.id}.log").read_text())
         await destroy(discord, guild, share)
         await discord.settings(rate_limits=True, latency_ms=arena.LATENCY_MS)
