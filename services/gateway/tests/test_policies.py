@@ -26,7 +26,7 @@ TABLES = {
         "chassis": "known_factors",
     },
     "contacts": {"notification": "contacts contact_attempts"},
-    "messages": {"notification": "messages alerts binned_channels"},
+    "messages": {"notification": "messages alerts alert_tests binned_channels"},
     "join_link": {
         "guild": "authorizations members replacement_consents member_restores "
         "member_restore_items attacks recreated_ids rebuilds",
