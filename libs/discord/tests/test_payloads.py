@@ -19,8 +19,8 @@ from umbra_discord.snowflakes import first_id_at
 EVENT_TYPES = [
     each
     for each in vars(events).values()
-    # READY is the feed's own, and not as Discord sent it.
-    if isinstance(each, events.EventType) and each is not events.READY
+    # These two are the feed's own, and not as Discord sent them.
+    if isinstance(each, events.EventType) and each not in (events.READY, events.HEARTBEAT)
 ]
 FETCHED = {
     "rest_get_channel": calls.get_channel("1"),

@@ -15,6 +15,7 @@ from umbra_contracts.events.pending import PendingActionAsked, PendingActionEnde
 from umbra_contracts.events.rescue import RescueKeyUsed
 from umbra_sandbox import layouts
 from umbra_testkit import samples
+from umbra_testkit.waiting import eventually
 
 
 @pytest.fixture
@@ -23,6 +24,7 @@ async def guild(idle_stage):
     await idle_stage.start()
     scene = await idle_stage.scene()
     await scene.protect("ENTERPRISE")
+    await eventually(scene.listed)
     await scene.umbra.publish(
         SecondFactorsChanged(discord_user_id=scene.owner.id, factor_ids=[uuid4()], change="added")
     )

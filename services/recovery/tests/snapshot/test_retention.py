@@ -36,7 +36,7 @@ async def test_the_plan_limits_snapshots_and_damaged_ones_never_displace_the_las
     await scene.protect("PRO", antinuke_enabled=False)
     (first,) = await eventually(scene.listed)
     await scene.snapshot()
-    with pytest.raises(Conflict, match="keeps 1 manual"):
+    with pytest.raises(Conflict, match="manual snapshots is 1"):
         await scene.snapshot()
     request = snapshots.NewSnapshot(guild_id=scene.id, replace_oldest=True)
     assert [

@@ -42,6 +42,12 @@ async def changed_guild(stage, plan):
     await scene.protect(plan, antinuke_enabled=False)
     await pass_days(stage, 0)
     await change(scene)
+
+    async def has_read_the_log():
+        """Or the install's own entry is stored after the clock has moved past its partition."""
+        return not await scene.sql("SELECT 1 FROM mirror_doubts")
+
+    await eventually(has_read_the_log)
     return scene
 
 
@@ -69,7 +75,7 @@ async def test_rows_go_with_their_partition_while_a_suspended_guild_keeps_its_ow
     plain, held = await changed_guild(stage, plan), await changed_guild(stage, plan)
     await stage.umbra.publish(samples.licensed(held.id, plan, "suspended"))
     await forbid_deleting_rows(plain)
-    kept = await timeline(held)
+    kept, rows = await timeline(held), len(await homes(held))
 
     await pass_days(stage, days - 0.01)
     assert len(await timeline(plain)) == 1
@@ -80,7 +86,7 @@ async def test_rows_go_with_their_partition_while_a_suspended_guild_keeps_its_ow
 
     await pass_days(stage, 50)
     assert await timeline(held) == kept
-    assert [name[-8:].isdigit() for name in await homes(held)] == [True, True]
+    assert [name[-8:].isdigit() for name in await homes(held)] == [True] * rows
 
 
 async def test_an_upgrade_keeps_rows_longer_and_a_downgrade_erases_them_sooner(stage):

@@ -70,7 +70,7 @@ async def _ping(url: str) -> None:
     """The URL is as good as a password, so no error that may hold it is logged."""
     try:
         timeout = aiohttp.ClientTimeout(total=_LOOK_EVERY_S)
-        async with aiohttp.request("GET", url, timeout=timeout) as response:
+        async with aiohttp.ClientSession(timeout=timeout) as session, session.get(url) as response:
             if not response.ok:
                 log.warning("The monitor at UMBRA_PING_URL answered %d", response.status)
     except (aiohttp.ClientError, TimeoutError) as error:
