@@ -24,8 +24,8 @@ from umbra_recovery.restore.previews import deleted_ids, deletes_channels, delet
 from umbra_recovery.restore.proposals import Proposal, load_proposal
 from umbra_recovery.restore.targets import propose_instant, propose_snapshot
 from umbra_recovery.structure.fields import names_in
+from umbra_recovery.sync.current_state import read_now
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.sync.reading import read_now
 from umbra_recovery.wording import FINDINGS, Finding
 
 _NAMES_SHOWN = 8

@@ -15,14 +15,21 @@ from umbra_contracts.events.guild import GuildDataErased
 from umbra_contracts.events.licensing import LicenseEvent
 from umbra_contracts.events.recovery import SnapshotsExpiring
 from umbra_recovery.context import Context
-from umbra_recovery.generated import absentees, channel_bin, images, incidents, mirror, restores
+from umbra_recovery.generated import (
+    channel_bin,
+    images,
+    incidents,
+    mirror,
+    restores,
+    returning_members,
+)
 from umbra_recovery.generated import snapshots as queries
-from umbra_recovery.generated.covers import drop_old_covers, erase_covers
-from umbra_recovery.generated.holds import mark_erased
+from umbra_recovery.generated.former_owners import mark_erased
 from umbra_recovery.generated.origins import drop_old_origins
+from umbra_recovery.generated.overlays import drop_old_overlays, erase_overlays
 from umbra_recovery.generated.partitions import drop_rows_filed_too_late, expire_journal
 from umbra_recovery.generated.rescue import drop_idle_rescue_keys
-from umbra_recovery.snapshot import holds, store
+from umbra_recovery.snapshot import former_owners, store
 from umbra_recovery.snapshot.images import prune_images
 from umbra_recovery.snapshot.retention import LONGEST_KEEP, Terms, supersedes
 from umbra_recovery.snapshot.store import terms_of
@@ -41,7 +48,11 @@ def register(context: Context) -> None:
     async def on_erasure(tx: Transaction, event: GuildDataErased, _: Envelope) -> None:
         # An owner cannot erase what is held for the one before them.
         is_by_owner = event.reason == "owner"
-        kept = await holds.held(tx.conn, event.guild_id, context.clock()) if is_by_owner else {}
+        kept = (
+            await former_owners.held(tx.conn, event.guild_id, context.clock())
+            if is_by_owner
+            else {}
+        )
         await erase(tx, event.guild_id, context.clock(), kept)
 
     runtime.jobs.add("snapshot-upkeep", partial(keep_up, context), every_s=900)
@@ -81,7 +92,7 @@ async def erase(tx: Transaction, guild_id: str, now: datetime, kept: Collection[
     await drop_idle_rescue_keys(tx.conn, guild_id=guild_id, owner_id="", now=now)
     await restores.erase_restores(tx.conn, guild_id=guild_id)
     await channel_bin.erase_bin(tx.conn, guild_id=guild_id)
-    await erase_covers(tx.conn, guild_id=guild_id)
+    await erase_overlays(tx.conn, guild_id=guild_id)
     await incidents.erase_incidents(tx.conn, guild_id=guild_id)
 
 
@@ -97,7 +108,7 @@ async def keep_up(context: Context) -> None:
 
 async def _keep_up(tx: Transaction, guild: KnownGuild, now: datetime) -> None:
     guild_id = guild.guild_id
-    await holds.finish_erasure(tx, guild_id, now)
+    await former_owners.finish_erasure(tx, guild_id, now)
     await drop_idle_rescue_keys(tx.conn, guild_id=guild_id, owner_id=guild.owner_id or "", now=now)
     stored = await terms_of(tx.conn, guild_id)
     kicked_at = guild.status_since if guild.status != "active" else None
@@ -150,9 +161,11 @@ async def _expire(tx: Transaction, guild_id: str, terms: Terms, now: datetime) -
         await incidents.drop_antinuke_actions(
             tx.conn, guild_id=guild_id, before=horizon.timestamp()
         )
-    await drop_old_covers(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
+    await drop_old_overlays(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
     await drop_old_origins(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
-    await absentees.drop_old_absentees(tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP)
+    await returning_members.drop_old_absentees(
+        tx.conn, guild_id=guild_id, before=now - LONGEST_KEEP
+    )
     if terms.limits == Limits() and not (await get_guild(tx.conn, guild_id)).allows(
         Feature.LIVE_SYNC
     ):
@@ -162,8 +175,11 @@ async def _expire(tx: Transaction, guild_id: str, terms: Terms, now: datetime) -
 
 
 async def _due_to_go(conn: Connection, guild_id: str, terms: Terms, at: datetime) -> list[Snapshot]:
-    held, snapshots = await holds.held(conn, guild_id, at), await store.newest_first(conn, guild_id)
-    return terms.uncovered([each for each in snapshots if each.id not in held], at)
+    held, snapshots = (
+        await former_owners.held(conn, guild_id, at),
+        await store.newest_first(conn, guild_id),
+    )
+    return terms.without_overlays([each for each in snapshots if each.id not in held], at)
 
 
 async def _is_last_good(conn: Connection, snapshot: Snapshot, later: list[Snapshot]) -> bool:

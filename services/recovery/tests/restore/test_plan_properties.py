@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Channel, GuildSettings, GuildState, Member, Overwrite, Role
 from umbra_discord.permissions import Permission, channel_permissions, guild_permissions
-from umbra_recovery.restore.merging import merged_bits, merged_overwrites
+from umbra_recovery.restore.overwrite_merge import merged_bits, merged_overwrites
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import ROLE_ORDER, Circumstances, Selection
 from umbra_recovery.restore.schedule import Schedule

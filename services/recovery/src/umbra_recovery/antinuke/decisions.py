@@ -21,11 +21,11 @@ from umbra_recovery.antinuke.record.advice import shown
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.record.reporting import Reporting
 from umbra_recovery.antinuke.record.suspects import publish_suspects
-from umbra_recovery.antinuke.undo.absentees import await_released
 from umbra_recovery.antinuke.undo.false_alarm import propose_revert, standing_undos
+from umbra_recovery.antinuke.undo.returning_members import await_released
 from umbra_recovery.context import Context
-from umbra_recovery.generated.absentees import drop_absentees_of
 from umbra_recovery.generated.incidents import set_incident_pending
+from umbra_recovery.generated.returning_members import drop_absentees_of
 from umbra_recovery.restore.id_map import newest_ids
 from umbra_recovery.restore.proposals import plan_for
 from umbra_recovery.structure.objects import name_of

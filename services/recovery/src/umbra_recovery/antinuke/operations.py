@@ -15,14 +15,14 @@ from umbra_contracts.guild_state import Member
 from umbra_contracts.incident import Severity, Suspect
 from umbra_recovery.antinuke.checkup.facts import MoreFacts, gather_facts
 from umbra_recovery.antinuke.checkup.findings import check
+from umbra_recovery.antinuke.guarded_guild import rules_of
 from umbra_recovery.antinuke.judge.patterns import PATTERNS, Rules
-from umbra_recovery.antinuke.judge.replay import as_things_stand, replay
+from umbra_recovery.antinuke.judge.rule_replay import as_things_stand, replay
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.advice import shown
-from umbra_recovery.antinuke.record.incident import tallied
+from umbra_recovery.antinuke.record.grouping import tallied
+from umbra_recovery.antinuke.record.reasons import in_words, reasons_for
 from umbra_recovery.antinuke.record.reporting import Reporting
-from umbra_recovery.antinuke.record.why import in_words, reasons_for
-from umbra_recovery.antinuke.watch import rules_of
 from umbra_recovery.context import Context
 from umbra_recovery.sync import journal
 from umbra_recovery.sync.mirror import Mirror

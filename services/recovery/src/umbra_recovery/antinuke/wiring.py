@@ -15,22 +15,22 @@ from umbra_recovery.antinuke.checkup.bot_power import BotPower
 from umbra_recovery.antinuke.checkup.facts import MoreFacts
 from umbra_recovery.antinuke.checkup.outages import report_outwards
 from umbra_recovery.antinuke.contain.containment import Containment
-from umbra_recovery.antinuke.contain.measures import Notes
-from umbra_recovery.antinuke.contain.regain import Regain
+from umbra_recovery.antinuke.contain.pending_measures import PendingMeasures
+from umbra_recovery.antinuke.contain.recontainment import Recontainment
 from umbra_recovery.antinuke.contain.response import Response
 from umbra_recovery.antinuke.decisions import Decisions
 from umbra_recovery.antinuke.guard import Guard
+from umbra_recovery.antinuke.guarded_guild import may_detect
+from umbra_recovery.antinuke.guarded_guilds import GuardedGuilds
 from umbra_recovery.antinuke.operations import Operations
-from umbra_recovery.antinuke.read import sightings
+from umbra_recovery.antinuke.read import observed_damage
+from umbra_recovery.antinuke.read.audit_lookup import AuditLookup
 from umbra_recovery.antinuke.read.feed import Feed
-from umbra_recovery.antinuke.read.inquiry import Inquiry
 from umbra_recovery.antinuke.read.origins import OriginSearch
 from umbra_recovery.antinuke.record.notices import Notices
 from umbra_recovery.antinuke.record.reporting import Reporting
 from umbra_recovery.antinuke.record.suspects import publish_suspects
 from umbra_recovery.antinuke.repairs import Repairs
-from umbra_recovery.antinuke.watch import may_detect
-from umbra_recovery.antinuke.watches import Watches
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.origins import mark_origins_lacking
@@ -42,30 +42,33 @@ from umbra_recovery.sync.mirror import Mirror
 def register(
     context: Context,
     mirror: Mirror,
-    notes: Notes,
+    pending: PendingMeasures,
     on_incident: Callable[[], None],
     more_facts: MoreFacts,
 ) -> None:
     runtime = context.runtime
-    watches, containment = Watches(context), Containment(context.rest, notes)
+    guilds, containment = GuardedGuilds(context), Containment(context.rest, pending)
 
     def on_recorded() -> None:
         on_incident()
         reporting.tasks.wake()
 
     response = Response(context, containment, on_recorded)
-    regain = Regain(context, containment, on_recorded)
-    feed = Feed(context, watches, Guard(context, response, regain))
-    reporting, bot_power = Reporting(context, mirror, regain.on_sight), BotPower(context, mirror)
-    mirror.observers += [sightings.observe, reporting.observe, bot_power.observe]
+    recontainment = Recontainment(context, containment, on_recorded)
+    feed = Feed(context, guilds, Guard(context, response, recontainment))
+    reporting, bot_power = (
+        Reporting(context, mirror, recontainment.on_sight),
+        BotPower(context, mirror),
+    )
+    mirror.observers += [observed_damage.observe, reporting.observe, bot_power.observe]
     for name, loop in {
         "incident reports": reporting.tasks.run,
         "power check": bot_power.tasks.run,
         "anti-nuke reader": feed.reader.run,
         "anti-nuke memory": feed.keep_forgetting,
-        "anti-nuke inquiry": Inquiry(context, feed, mirror).tasks.run,
+        "anti-nuke inquiry": AuditLookup(context, feed, mirror).tasks.run,
         "notices": Notices(context, mirror, reporting.tasks.wake).tasks.run,
-        "search for makers": OriginSearch(context, mirror, watches.reread_origins).tasks.run,
+        "search for makers": OriginSearch(context, mirror, guilds.reread_origins).tasks.run,
     }.items():
         runtime.add_loop("consumers", name, loop)
 
@@ -85,14 +88,14 @@ def register(
             await mark_origins_lacking(tx.conn, guild_id=guild_id)
         await set_reports_due(tx.conn, guild_ids=[guild_id], member_guild_ids=[], user_ids=[])
         await publish_suspects(tx, guild_id)
-        tx.after_commit(partial(watches.reread, guild_id))
+        tx.after_commit(partial(guilds.reread, guild_id))
 
     async def note_reach(tx: Transaction, event: OwnerReachChanged, _: Envelope) -> None:
         blocker_id = None if event.takes_dms or event.has_contact else event.owner_id
         await set_dm_blocker(tx.conn, guild_id=event.guild_id, dm_blocker_id=blocker_id)
 
     def on_decision(guild_id: str) -> None:
-        watches.reread(guild_id)
+        guilds.reread(guild_id)
         on_incident()
 
     for family in (GuildProfileEvent, LicenseEvent, GuildDataErased):

@@ -12,8 +12,8 @@ from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.guild_config import Preset, Thresholds
 from umbra_contracts.incident import Report
 from umbra_contracts.thresholds import format_windows, parse_windows
+from umbra_recovery.cli.arguments import id_or_latest
 from umbra_recovery.cli.jobs import print_notices
-from umbra_recovery.cli.typed import id_or_latest
 
 INCIDENT = click.argument("incident_id", type=id_or_latest("incident"))
 _SUMMARY = ("id", "severity", "pattern", "status", "detected_at", "suspects", "why")

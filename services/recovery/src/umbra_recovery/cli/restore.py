@@ -23,8 +23,8 @@ from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import GuildPageQuery
 from umbra_contracts.errors import NotFound
 from umbra_contracts.restore import ExtraChannels, Scope
+from umbra_recovery.cli.arguments import id_or_latest
 from umbra_recovery.cli.jobs import duration, print_notices, report, run_job
-from umbra_recovery.cli.typed import id_or_latest
 
 _CommandT = TypeVar("_CommandT", bound=Callable[..., Any])
 

@@ -9,8 +9,8 @@ from umbra_contracts.api import snapshots as api
 from umbra_contracts.api.lookup import Lookup
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.errors import TooLarge
+from umbra_recovery.cli.arguments import id_or_latest
 from umbra_recovery.cli.jobs import print_notices
-from umbra_recovery.cli.typed import id_or_latest
 
 _SNAPSHOT = click.argument("snapshot_id", type=id_or_latest("snapshot"))
 _LABEL = click.option("--label", help="A note to know it by.")

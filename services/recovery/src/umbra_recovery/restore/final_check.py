@@ -12,15 +12,15 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
 from umbra_recovery.generated.journal import list_changed_by_others
 from umbra_recovery.restore.bin import entries as bin_entries
-from umbra_recovery.restore.notes import NOT_READ, stored_losses
 from umbra_recovery.restore.planning.model import Plan
 from umbra_recovery.restore.proposals import Proposal, load_proposal, plan_for
 from umbra_recovery.restore.report import Record, what_is_left
+from umbra_recovery.restore.report_notes import NOT_READ, stored_losses
 from umbra_recovery.snapshot import store
 from umbra_recovery.structure.kinds.channel import OVERWRITES
+from umbra_recovery.sync.current_state import read_now
 from umbra_recovery.sync.listings import ONE_PAGE
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.sync.reading import read_now
 from umbra_recovery.wording import Finding
 
 _MOST_ASKED_AFTER = 20

@@ -22,7 +22,7 @@ from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Notice, RestoreSummary
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
-from umbra_recovery.restore import crowds, notes
+from umbra_recovery.restore import member_priority, report_notes
 from umbra_recovery.restore.bin import entries as bin_entries
 from umbra_recovery.restore.id_map import announce_new_ids
 from umbra_recovery.restore.proposals import Proposal
@@ -69,7 +69,7 @@ async def in_the_way(
     Nor does a restore that `spares_members`, if they are all that is left: it could otherwise
     open a channel that the earlier one keeps closed until they have their roles.
     """
-    for job in reversed(await crowds.work_left(conn, guild_id)):
+    for job in reversed(await member_priority.work_left(conn, guild_id)):
         if not (job.is_usable and (is_undo or (spares_members and not job.other_steps))):
             return await restores.get_job(conn, id=job.id)
     return None
@@ -107,7 +107,7 @@ async def describe(
 ) -> RestoreJob:
     """Its notes are in `locale`, or else in the language of whoever ran it."""
     counts = await restores.count_steps(conn, job_id=row.id)
-    open_jobs = await crowds.work_left(conn, row.guild_id)
+    open_jobs = await member_priority.work_left(conn, row.guild_id)
     job = RestoreJob(
         id=row.id,
         guild_id=row.guild_id,
@@ -127,9 +127,9 @@ async def describe(
         error=row.error,
         created_at=row.created_at,
         finished_at=row.finished_at,
-        earlier_members_left=crowds.earlier_members(open_jobs, row.id),
+        earlier_members_left=member_priority.earlier_members(open_jobs, row.id),
         purpose=cast(Purpose, row.purpose),
-        notes=await notes.notes_of(conn, row, locale),
+        notes=await report_notes.notes_of(conn, row, locale),
     )
     if row.finished_at:
         return job
@@ -196,8 +196,10 @@ async def end(
                 )
             )
         else:
-            open_jobs = await crowds.work_left(tx.conn, guild_id)
-            replaced = Counter(each.code for each in await notes.replacements_of(tx.conn, job))
+            open_jobs = await member_priority.work_left(tx.conn, guild_id)
+            replaced = Counter(
+                each.code for each in await report_notes.replacements_of(tx.conn, job)
+            )
             await tx.emit(
                 RestoreCompleted(
                     guild_id=guild_id,
@@ -206,9 +208,9 @@ async def end(
                     result_summary=summary,
                     skipped=skipped[:_SKIPPED_IN_EVENT],
                     incident_id=job.incident_id,
-                    earlier_members_left=crowds.earlier_members(open_jobs, job.id),
-                    new_webhook_urls=replaced[notes.NEW_URL],
-                    new_invite_codes=replaced[notes.NEW_CODE],
+                    earlier_members_left=member_priority.earlier_members(open_jobs, job.id),
+                    new_webhook_urls=replaced[report_notes.NEW_URL],
+                    new_invite_codes=replaced[report_notes.NEW_CODE],
                 )
             )
     _ended.add(1, {"status": status})

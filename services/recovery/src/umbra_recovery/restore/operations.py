@@ -24,11 +24,11 @@ from umbra_recovery.restore import jobs
 from umbra_recovery.restore.backlog import store_steps
 from umbra_recovery.restore.estimate import estimate_before_start_s, loads_of
 from umbra_recovery.restore.id_map import link
-from umbra_recovery.restore.notes import losses_of
 from umbra_recovery.restore.pace import pace_of
 from umbra_recovery.restore.planning.model import Plan
 from umbra_recovery.restore.previews import does_more, effects_of, preview_of, spares_members
 from umbra_recovery.restore.proposals import Proposal, pack, plan_for
+from umbra_recovery.restore.report_notes import losses_of
 from umbra_recovery.restore.workflow import RestoreWorkflow
 from umbra_recovery.snapshot import store
 from umbra_recovery.structure.kinds import KINDS

@@ -7,7 +7,7 @@ from umbra_contracts.api.snapshots import FieldChange
 from umbra_contracts.base import Locale
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.restore import Scope
-from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Plan
+from umbra_recovery.restore.planning.model import REMOVAL_SCOPES, Plan
 from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.structure.fields import Change, field_changes, names_in
 from umbra_recovery.structure.kinds import IN_CHANNELS, KINDS
@@ -16,7 +16,7 @@ from umbra_recovery.structure.objects import objects_of
 from umbra_recovery.structure.ordering import moved_between
 from umbra_recovery.wording import FINDINGS, told_apart
 
-_SCOPE_OF_KIND = {name: kind.scope for name, kind in KINDS.items()} | ERRAND_SCOPES
+_SCOPE_OF_KIND = {name: kind.scope for name, kind in KINDS.items()} | REMOVAL_SCOPES
 _SCOPE_OF_KIND["timeout"] = Scope.TIMEOUTS
 _SCOPE_OF_FIELDS: dict[tuple[str, ...], Scope] = {
     (OVERWRITES,): Scope.OVERWRITES,

@@ -6,7 +6,7 @@ from datetime import timedelta
 from umbra_contracts.events.recovery import RestoreUsable
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
-from umbra_recovery.restore import crowds
+from umbra_recovery.restore import member_priority
 from umbra_recovery.restore.estimate import Load, estimate_s
 from umbra_recovery.restore.pace import pace_of
 from umbra_recovery.restore.planning.step_list import LOCKED_OUT
@@ -19,9 +19,9 @@ async def record(
     context: Context, job: tables.RestoreJobsRow, left: Sequence[Load], *, has_become_usable: bool
 ) -> None:
     async with context.db.connection() as conn:
-        open_jobs = await crowds.work_left(conn, job.guild_id)
+        open_jobs = await member_priority.work_left(conn, job.guild_id)
     members, loads = [load for load in left if load.kind == "member"], left
-    if members and (ahead := crowds.members_ahead(open_jobs, job.id)):
+    if members and (ahead := member_priority.members_ahead(open_jobs, job.id)):
         loads = [Load(kind="member", bucket=members[-1].bucket, count=ahead), *left]
     seconds, now = estimate_s(loads, await pace_of(context.rest, job.guild_id)), context.clock()
     async with context.db.transaction(job.guild_id) as tx:
@@ -39,6 +39,6 @@ async def record(
                     members_locked_out=sum(x.count for x in members if LOCKED_OUT in x.gives),
                     other_steps_left=sum(load.count for load in left if load.kind != "member"),
                     estimate_s=round(seconds),
-                    earlier_members_left=crowds.earlier_members(open_jobs, job.id),
+                    earlier_members_left=member_priority.earlier_members(open_jobs, job.id),
                 )
             )

@@ -18,7 +18,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import restores
 from umbra_recovery.generated.images import list_image_keys
 from umbra_recovery.generated.journal import list_made_by
-from umbra_recovery.restore.errands import Sweep, errands_of
+from umbra_recovery.restore.backdoor_removal import Sweep, removals_of
 from umbra_recovery.restore.id_map import links_of
 from umbra_recovery.restore.planning import plan
 from umbra_recovery.restore.planning.model import Circumstances, Plan, Selection
@@ -106,7 +106,7 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
         liftable_bans=frozenset(current.bans or () if is_undo else ()),
         missing_images=frozenset(image_keys(proposal.target) - stored),
         is_undo=is_undo,
-        errands=await errands_of(context.rest, current, proposal.webhook_ids, proposal.sweep),
+        removals=await removals_of(context.rest, current, proposal.webhook_ids, proposal.sweep),
         binned=frozenset(binned),
         bins_extra_channels=proposal.bins_extra_channels,
         spam_channel_ids=frozenset(proposal.spam_channel_ids),

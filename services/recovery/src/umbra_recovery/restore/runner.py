@@ -16,7 +16,7 @@ from umbra_discord.calls import Written
 from umbra_discord.errors import DiscordRefused, DiscordUnavailable, RateLimited
 from umbra_recovery.context import Context
 from umbra_recovery.generated import restores, tables
-from umbra_recovery.restore import backlog, crowds, progress
+from umbra_recovery.restore import backlog, member_priority, progress
 from umbra_recovery.restore.bin.steps import BinSteps
 from umbra_recovery.restore.estimate import CALLS_PER_BUCKET, Load, loads_of
 from umbra_recovery.restore.id_map import announce_new_ids, link, newest_ids
@@ -144,9 +144,9 @@ class Runner:
             await announce_new_ids(tx, self._job.guild_id)
             job = await restores.get_job(tx.conn, id=self._job.id)
             if self._is_usable:
-                open_jobs = await crowds.work_left(tx.conn, self._job.guild_id)
-                self._gives_way = any(map(crowds.is_building, open_jobs))
-                self._members_give_way = crowds.must_give_way(open_jobs, self._job.id)
+                open_jobs = await member_priority.work_left(tx.conn, self._job.guild_id)
+                self._gives_way = any(map(member_priority.is_building, open_jobs))
+                self._members_give_way = member_priority.must_give_way(open_jobs, self._job.id)
                 self._sender.later_ids = await newest_ids(tx.conn, self._job.guild_id)
         return job is not None and job.status == "running"
 

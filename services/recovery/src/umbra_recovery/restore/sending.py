@@ -13,7 +13,7 @@ from umbra_discord.images import data_uri
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore.lost_replies import reason_of
-from umbra_recovery.restore.merging import merged_overwrites
+from umbra_recovery.restore.overwrite_merge import merged_overwrites
 from umbra_recovery.restore.planning.model import ROLE_ORDER, Step
 from umbra_recovery.restore.planning.safe_order import gives_more
 from umbra_recovery.structure.fields import merged_bits

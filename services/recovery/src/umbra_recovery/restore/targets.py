@@ -9,10 +9,10 @@ from umbra_recovery.context import Context
 from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.binned import without_binned
-from umbra_recovery.snapshot.covers import uncovered
+from umbra_recovery.snapshot.overlays import without_overlays
 from umbra_recovery.sync import journal
+from umbra_recovery.sync.current_state import read_now
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.sync.reading import read_now
 
 
 async def propose_snapshot(
@@ -38,5 +38,7 @@ async def propose_instant(
     async with context.db.transaction(guild_id) as tx:
         await journal.require_reach(tx.conn, guild_id, instant, zone)
         target = await journal.state_at(tx, guild_id, instant)
-        target = await uncovered(tx.conn, await without_binned(tx.conn, target, instant), instant)
+        target = await without_overlays(
+            tx.conn, await without_binned(tx.conn, target, instant), instant
+        )
     return await read_now(context, mirror, guild_id), Proposal(target=target, target_at=instant)

@@ -19,7 +19,7 @@ from umbra_recovery.generated.tables import ElevationApprovalsRow
 from umbra_recovery.shield.elevations import Elevations
 from umbra_recovery.shield.reading import read_structure
 from umbra_recovery.shield.switches import Switches
-from umbra_recovery.snapshot import covers as stored
+from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.structure.objects import name_of
 
 _FACTOR_NEWS_S = 2

@@ -16,7 +16,7 @@ from umbra_recovery.generated.shield import list_elevations_since, list_held_bot
 from umbra_recovery.shield.exposure import Exposure
 from umbra_recovery.shield.masks import reach_of
 from umbra_recovery.shield.reading import with_mirrored_staff
-from umbra_recovery.snapshot import covers as stored
+from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.structure.objects import name_of
 from umbra_recovery.sync import journal
 
@@ -26,18 +26,18 @@ _SENDS_A_BURST = DELETES_CHANNELS | int(Permission.MANAGE_GUILD)
 async def add_facts(context: Context, guild: KnownGuild, facts: Facts) -> None:
     guild_id, bot_id = guild.guild_id, context.rest.bot_id
     async with context.db.connection() as conn:
-        covers = await stored.load(conn, guild_id)
+        overlays = await stored.load(conn, guild_id)
         channels = (await journal.load_sections(conn, guild_id, ["channel"])).get("channel", {})
         facts.owner_has_factor = bool(await factor_ids_of(conn, guild.owner_id or ""))
         facts.held_bots = [each.name for each in await list_held_bots(conn, guild_id=guild_id)]
         elevations = await list_elevations_since(conn, guild_id=guild_id, since=context.clock())
-    facts.switches = {kind: cover.status for kind, cover in covers.items()}
+    facts.switches = {kind: overlay.status for kind, overlay in overlays.items()}
     facts.elevated = [each.name for each in elevations]
-    lockdown = stored.active(covers, "lockdown")
+    lockdown = stored.active(overlays, "lockdown")
     facts.are_invites_open = lockdown is not None and lockdown.is_settled and not lockdown.paused_at
     if facts.roles is None:
         return
-    shield = stored.active(covers, "shield")
+    shield = stored.active(overlays, "shield")
     if shield:
         # The mirror may not have heard of the last writes yet.
         with suppress(DiscordRefused, UmbraError):

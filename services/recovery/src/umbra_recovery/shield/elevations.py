@@ -32,7 +32,7 @@ from umbra_recovery.shield.former_power import FormerPower, Staff, read_staff
 from umbra_recovery.shield.masks import reach_of
 from umbra_recovery.shield.progress import ask_for_a_check
 from umbra_recovery.shield.reading import read_structure
-from umbra_recovery.snapshot import covers
+from umbra_recovery.snapshot import overlays
 from umbra_recovery.structure.objects import name_of
 from umbra_recovery.structure.ordering import role_order
 from umbra_recovery.sync.events import Changes
@@ -78,7 +78,7 @@ class Elevations:
         member = Named(id=user_id, name=name_of(staff.member))
         async with context.db.transaction(guild_id) as tx:
             # A lockdown may have begun meanwhile.
-            replace(staff, covers=await covers.load(tx.conn, guild_id)).require_shield()
+            replace(staff, overlays=await overlays.load(tx.conn, guild_id)).require_shield()
             if not await queries.start_elevation(
                 tx.conn,
                 id=elevation_id,

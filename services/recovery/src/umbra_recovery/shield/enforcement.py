@@ -25,17 +25,17 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import shield as queries
 from umbra_recovery.generated.tables import ElevationsRow, ShieldChecksRow
 from umbra_recovery.guild_tasks import GuildTasks
-from umbra_recovery.shield.describing import changes_of
-from umbra_recovery.shield.givers import giver_of_role, givers_of
+from umbra_recovery.shield.grant_attribution import giver_of_role, givers_of
 from umbra_recovery.shield.held_bots import HeldBots
-from umbra_recovery.shield.later_channels import cover_channels, write_changes
+from umbra_recovery.shield.later_channels import shield_new_channels, write_changes
+from umbra_recovery.shield.ledger_text import changes_of
 from umbra_recovery.shield.masks import SHIELDABLE, in_overwrites
 from umbra_recovery.shield.options import still_valid
 from umbra_recovery.shield.reading import reach_now, read_structure
-from umbra_recovery.shield.shielding import excepted_slots
+from umbra_recovery.shield.shield_permissions import excepted_slots
 from umbra_recovery.shield.switches import Switches
-from umbra_recovery.snapshot import covers as stored
-from umbra_recovery.snapshot.covers import Cover, active
+from umbra_recovery.snapshot import overlays as stored
+from umbra_recovery.snapshot.overlays import Overlay, active
 from umbra_recovery.structure.fields import bits
 from umbra_recovery.structure.ledger import Edit, Slot, redone, slots_of
 from umbra_recovery.structure.objects import Entry, name_of
@@ -117,10 +117,10 @@ class Enforcement:
     async def _enforce(self, guild_id: str, checks: Sequence[ShieldChecksRow]) -> bool:
         context, began_at = self._context, utc_now()
         user_ids = {each.item_id for each in checks if each.kind == "member"}
-        state, covers = await self._switches.load(
+        state, overlays = await self._switches.load(
             await read_structure(context, guild_id, *user_ids)
         )
-        if (shield := active(covers, "shield")) is None:
+        if (shield := active(overlays, "shield")) is None:
             return True
         verdict = await self._judge(state, shield, checks)
         for giver_id in {*verdict.taken, *verdict.roles_taken}:
@@ -132,12 +132,12 @@ class Enforcement:
         if not verdict.is_waiting:
             shield = replace(shield, checked_at=began_at)
         await self._switches.note_ledger(guild_id, shield)
-        if channel_ids and shield.is_settled and not (verdict.is_waiting or "lockdown" in covers):
-            await cover_channels(context, self._switches, state, shield, channel_ids)
+        if channel_ids and shield.is_settled and not (verdict.is_waiting or "lockdown" in overlays):
+            await shield_new_channels(context, self._switches, state, shield, channel_ids)
         return not verdict.is_waiting
 
     async def _judge(
-        self, state: GuildState, shield: Cover, checks: Sequence[ShieldChecksRow]
+        self, state: GuildState, shield: Overlay, checks: Sequence[ShieldChecksRow]
     ) -> _Verdict:
         context, owner_id, verdict = self._context, state.settings.owner_id, _Verdict()
         since = (shield.checked_at or shield.since) - _CLOCK_SKEW
@@ -182,7 +182,7 @@ class Enforcement:
         return verdict
 
     async def _handed_out(
-        self, state: GuildState, shield: Cover, verdict: _Verdict
+        self, state: GuildState, shield: Overlay, verdict: _Verdict
     ) -> AsyncIterator[Edit]:
         """Each takes all the shielded power of one slot that is not known to be the owner's."""
         reach = await reach_now(self._context, state)

@@ -13,9 +13,9 @@ from umbra_recovery.generated.shield import get_approval
 from umbra_recovery.generated.tables import ElevationApprovalsRow
 from umbra_recovery.shield.masks import ADMINISTRATOR, OF_CHANNELS, in_overwrites
 from umbra_recovery.shield.reading import read_structure
-from umbra_recovery.snapshot import covers as stored
+from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.snapshot.binned import without_binned
-from umbra_recovery.snapshot.covers import Covers, active
+from umbra_recovery.snapshot.overlays import Overlays, active
 
 
 class FormerPower(NamedTuple):
@@ -33,14 +33,14 @@ class FormerPower(NamedTuple):
 
 @dataclass(frozen=True)
 class Staff:
-    """One member, and the guild with and without its covers."""
+    """One member, and the guild with and without its overlays."""
 
     guild: KnownGuild
     member: Member
     state: GuildState
     own: GuildState
-    """Without covers, and without what is in the bin."""
-    covers: Covers
+    """Without overlays, and without what is in the bin."""
+    overlays: Overlays
     approval: ElevationApprovalsRow | None
     approved_role_ids: Collection[str]
     is_suspect: bool
@@ -51,11 +51,11 @@ class Staff:
                 "You are a suspect in an incident. The owner must release you first.",
                 code="suspect_refused",
             )
-        if not active(self.covers, "shield"):
+        if not active(self.overlays, "shield"):
             raise Conflict(
                 "The shield is off, so you have all your power on Discord.", code="shield_off"
             )
-        if active(self.covers, "lockdown"):
+        if active(self.overlays, "lockdown"):
             raise Conflict("The server is in a lockdown.", code="locked_down")
 
     def had(self, channel: Channel | None = None) -> int:
@@ -67,14 +67,14 @@ class Staff:
     @property
     def basis_role_ids(self) -> list[str]:
         """Their roles that the shield has taken something from."""
-        taken_from = {each.subject_id for each in self.covers["shield"].edits if each.taken}
+        taken_from = {each.subject_id for each in self.overlays["shield"].edits if each.taken}
         return [each for each in self.member.roles if each in taken_from]
 
     @property
     def approved_power(self) -> FormerPower:
         """Of the roles that they had at their approval. A colleague can hand out any other."""
         roles = [i for i in self.member.roles if not self.approval or i in self.approved_role_ids]
-        shield, user_id = active(self.covers, "shield"), self.member.id
+        shield, user_id = active(self.overlays, "shield"), self.member.id
         had = _permissions(self.own, user_id, roles, None)
         if shield is None:
             return FormerPower(0, {})
@@ -102,12 +102,12 @@ async def read_staff(context: Context, guild_id: str, user_id: str) -> Staff:
         raise Forbidden("You are not a member of this server.", code="not_a_member")
     is_suspect = user_id != guild.owner_id and user_id in await context.suspects(guild_id)
     async with context.db.connection() as conn:
-        own = await stored.uncovered(conn, await without_binned(conn, state))
-        covers = await stored.load_for(conn, state)
+        own = await stored.without_overlays(conn, await without_binned(conn, state))
+        overlays = await stored.load_for(conn, state)
         approval = await get_approval(conn, guild_id=guild_id, user_id=user_id)
         ids = await stored.ids_in(conn, state) if approval else {}
     approved = {ids.get(each, each) for each in approval.role_ids} if approval else set()
-    return Staff(guild, member, state, own, covers, approval, approved, is_suspect)
+    return Staff(guild, member, state, own, overlays, approval, approved, is_suspect)
 
 
 def _permissions(

@@ -24,12 +24,12 @@ from umbra_discord.permissions import DANGEROUS, permission_names
 from umbra_recovery.context import Context
 from umbra_recovery.generated import shield as queries
 from umbra_recovery.generated.tables import HeldBotsRow
+from umbra_recovery.shield.operations import ShieldOperations
 from umbra_recovery.shield.options import still_valid
 from umbra_recovery.shield.reading import read_with_staff
-from umbra_recovery.shield.shield_operations import ShieldOperations
 from umbra_recovery.shield.switches import Switches
-from umbra_recovery.snapshot import covers as stored
-from umbra_recovery.snapshot.covers import active
+from umbra_recovery.snapshot import overlays as stored
+from umbra_recovery.snapshot.overlays import active
 from umbra_recovery.structure.kinds.role import bot_of
 from umbra_recovery.structure.ledger import Edit, undone
 from umbra_recovery.sync.events import Changes
@@ -106,7 +106,7 @@ class HeldBots:
                 actor, guild, api.APPROVE_BOT, request, "approve_bot", row.name
             )
             current = await read_with_staff(context, self._mirror, guild_id)
-            visible, covers = await switches.load(current)
+            visible, overlays = await switches.load(current)
             given_back = [Edit(subject_id=row.role_id, before=(row.taken, 0))]
             is_excepted = request.is_excepted or bool(request.category_ids)
             events: list[Event] = [
@@ -114,10 +114,10 @@ class HeldBots:
                     guild_id=guild_id,
                     actor_id=actor.user_id,
                     bot=Named(id=row.bot_id, name=row.name),
-                    is_excepted=is_excepted and active(covers, "shield") is not None,
+                    is_excepted=is_excepted and active(overlays, "shield") is not None,
                 )
             ]
-            if shield := active(covers, "shield"):
+            if shield := active(overlays, "shield"):
                 async with context.db.connection() as conn:
                     options = still_valid(
                         shield.options, current, await stored.ids_in(conn, current)
@@ -126,7 +126,7 @@ class HeldBots:
                 bots += [
                     BotException(bot_id=row.bot_id, category_ids=request.category_ids)
                 ] * is_excepted
-                covers = await self._shield.covers_under(
+                overlays = await self._shield.overlays_under(
                     guild,
                     current,
                     replace(options, bots=bots),
@@ -134,11 +134,11 @@ class HeldBots:
                     keeps_grants=True,
                     given_back=given_back,
                 )
-            elif active(covers, "lockdown"):
+            elif active(overlays, "lockdown"):
                 armed = undone(visible, given_back)
-                covers["lockdown"] = switches.lockdown_over(guild, armed, covers, None)
+                overlays["lockdown"] = switches.lockdown_over(guild, armed, overlays, None)
             return await switches.switch(
-                current, covers, events, "approve_bot", actor, given_back=given_back
+                current, overlays, events, "approve_bot", actor, given_back=given_back
             )
 
     async def _disarm(self, row: HeldBotsRow) -> None:

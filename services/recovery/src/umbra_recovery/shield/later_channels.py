@@ -1,4 +1,4 @@
-"""Covers the channels that are made, or closed, after the shield has gone on."""
+"""Shields the channels that are made, or closed, after the shield has gone on."""
 
 from collections.abc import Collection
 
@@ -10,20 +10,20 @@ from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.shield.options import still_valid
 from umbra_recovery.shield.reading import reach_now, with_mirrored_staff
-from umbra_recovery.shield.shielding import shielded
+from umbra_recovery.shield.shield_permissions import shielded
 from umbra_recovery.shield.switches import Switches
-from umbra_recovery.snapshot import covers as stored
-from umbra_recovery.snapshot.covers import Cover
+from umbra_recovery.snapshot import overlays as stored
+from umbra_recovery.snapshot.overlays import Overlay
 from umbra_recovery.structure.ledger import Edit, Slot, edits_between, slots_of, undone
 
 _REASON = "Umbra's shield: former administrators keep their access"
 
 
-async def cover_channels(
+async def shield_new_channels(
     context: Context,
     switches: Switches,
     state: GuildState,
-    shield: Cover,
+    shield: Overlay,
     channel_ids: Collection[str],
 ) -> None:
     """Whatever such a channel allows or denies by now stays, so only access is added or removed."""

@@ -19,14 +19,14 @@ from umbra_discord.errors import DiscordRefused
 from umbra_discord.payloads.guild import Pauses
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.context import Context
-from umbra_recovery.shield.describing import changes_of
 from umbra_recovery.shield.elevations import Elevations
-from umbra_recovery.shield.locking import most_urgent
+from umbra_recovery.shield.ledger_text import changes_of
+from umbra_recovery.shield.lockdown_permissions import most_urgent
 from umbra_recovery.shield.masks import LOCKED, reach_of
 from umbra_recovery.shield.reading import read_structure
 from umbra_recovery.shield.switches import Switches
-from umbra_recovery.snapshot import covers as stored
-from umbra_recovery.snapshot.covers import Cover, active
+from umbra_recovery.snapshot import overlays as stored
+from umbra_recovery.snapshot.overlays import Overlay, active
 from umbra_recovery.structure.ledger import Edit, redone
 
 _PAUSE = timedelta(hours=23)
@@ -54,16 +54,16 @@ class Lockdowns:
         guild = await self._as_staff(actor, guild_id)
         guild = guild or await context.access.require(actor, guild_id)
         async with context.db.connection() as conn:
-            cover = await stored.latest(conn, guild_id, "lockdown")
-            job = await self._switches.job_of(conn, cover)
-        if cover is None or cover.status == "off":
+            overlay = await stored.latest(conn, guild_id, "lockdown")
+            job = await self._switches.job_of(conn, overlay)
+        if overlay is None or overlay.status == "off":
             return api.Lockdown(status="off", job=job)
         state = await self._switches.last_known(guild)
         return api.Lockdown(
-            status=cover.status,
-            since=cover.since,
-            started_by=cover.actor_id if cover.is_active else None,
-            roles_above=reach_of(state, context.rest.bot_id).above(state, cover.mask),
+            status=overlay.status,
+            since=overlay.since,
+            started_by=overlay.actor_id if overlay.is_active else None,
+            roles_above=reach_of(state, context.rest.bot_id).above(state, overlay.mask),
             job=job,
         )
 
@@ -91,26 +91,26 @@ class Lockdowns:
             read_structure(context, guild_id),
             context.rest.send(calls.get_guild(guild_id), urgent=True),
         )
-        visible, covers = await switches.load(current)
-        cover = switches.lockdown_over(guild, visible, covers, actor.user_id)
-        cover = replace(cover, earlier_pauses=cover.earlier_pauses or live.pauses)
+        visible, overlays = await switches.load(current)
+        overlay = switches.lockdown_over(guild, visible, overlays, actor.user_id)
+        overlay = replace(overlay, earlier_pauses=overlay.earlier_pauses or live.pauses)
         above = reach_of(current, context.rest.bot_id).above(current, LOCKED)
         started = LockdownStarted(
             guild_id=guild_id,
             actor_id=actor.user_id,
             roles_above=above,
-            changes=changes_of(current, cover.edits),
+            changes=changes_of(current, overlay.edits),
         )
-        events = [] if active(covers, "lockdown") else [started]
+        events = [] if active(overlays, "lockdown") else [started]
 
         async def strike() -> None:
-            for wave in most_urgent(guild_id, cover.edits):
+            for wave in most_urgent(guild_id, overlay.edits):
                 await asyncio.gather(*(self._edit_role(current, each) for each in wave))
-            await self.keep_pauses(guild_id, cover)
+            await self.keep_pauses(guild_id, overlay)
             self._elevations.tasks.wake()
 
         return await switches.switch(
-            current, covers | {"lockdown": cover}, events, "lockdown_on", actor, first=strike
+            current, overlays | {"lockdown": overlay}, events, "lockdown_on", actor, first=strike
         )
 
     async def lift(self, ref: GuildRef, actor: Actor) -> RestoreJob:
@@ -118,40 +118,40 @@ class Lockdowns:
         (await context.require_owner(actor, guild_id, "lift_lockdown")).require_installed()
         async with switches.turn(guild_id):
             current = await read_structure(context, guild_id)
-            _, covers = await switches.load(current)
+            _, overlays = await switches.load(current)
             lifted = LockdownLifted(guild_id=guild_id, actor_id=actor.user_id)
-            events = [lifted] if active(covers, "lockdown") else []
+            events = [lifted] if active(overlays, "lockdown") else []
             if events and not actor.is_operator:
                 await self._require_suspects_stopped(guild_id)
-            if earlier := covers.get("lockdown"):
+            if earlier := overlays.get("lockdown"):
                 await switches.require_no_restore(guild_id)
-                covers["lockdown"] = await switches.lifted(guild_id, earlier, actor)
+                overlays["lockdown"] = await switches.lifted(guild_id, earlier, actor)
 
             async def reopen() -> None:
-                if cover := covers.get("lockdown"):
-                    await self.keep_pauses(guild_id, cover)
+                if overlay := overlays.get("lockdown"):
+                    await self.keep_pauses(guild_id, overlay)
 
             return await switches.switch(
-                current, covers, events, "lockdown_off", actor, first=reopen
+                current, overlays, events, "lockdown_off", actor, first=reopen
             )
 
-    async def keep_pauses(self, guild_id: str, cover: Cover) -> None:
+    async def keep_pauses(self, guild_id: str, overlay: Overlay) -> None:
         """Pauses invites and DMs for another day, or puts them back as they were."""
         context, now = self._context, self._context.clock()
-        if cover.earlier_pauses is None:
+        if overlay.earlier_pauses is None:
             return
         wanted = Pauses(invites_disabled_until=now + _PAUSE, dms_disabled_until=now + _PAUSE)
-        if not cover.is_active:
-            wanted = cover.earlier_pauses.as_of(now)
+        if not overlay.is_active:
+            wanted = overlay.earlier_pauses.as_of(now)
         try:
             await context.rest.send(calls.set_pauses(guild_id, wanted), reason=_REASON, urgent=True)
         except Unavailable:
-            await self._switches.note_pauses(guild_id, cover, is_done=False)
+            await self._switches.note_pauses(guild_id, overlay, is_done=False)
         except DiscordRefused:
             # The checkup says so for as long as it lasts.
-            await self._switches.note_pauses(guild_id, cover, is_done=not cover.is_active)
+            await self._switches.note_pauses(guild_id, overlay, is_done=not overlay.is_active)
         else:
-            await self._switches.note_pauses(guild_id, cover, is_done=True)
+            await self._switches.note_pauses(guild_id, overlay, is_done=True)
 
     async def _require_suspects_stopped(self, guild_id: str) -> None:
         """Only those whom one press can stop, so that nobody is trapped in a lockdown."""

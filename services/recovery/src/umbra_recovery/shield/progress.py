@@ -1,4 +1,4 @@
-"""Keeps a cover's row true to its job and to Discord, and tells the other services who manages."""
+"""Updates an overlay's row from its job and from Discord, and publishes who the managers are."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -13,14 +13,14 @@ from umbra_contracts.restore import Notice
 from umbra_discord.permissions import Permission
 from umbra_recovery.context import Context
 from umbra_recovery.generated import shield as queries
-from umbra_recovery.generated.covers import end_cover
 from umbra_recovery.generated.incidents import list_distrusted_users
+from umbra_recovery.generated.overlays import end_overlay
 from umbra_recovery.generated.protection import set_manager_roles
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore.id_map import newest_ids
 from umbra_recovery.restore.proposals import Proposal
-from umbra_recovery.snapshot import covers as stored
-from umbra_recovery.snapshot.covers import Cover
+from umbra_recovery.snapshot import overlays as stored
+from umbra_recovery.snapshot.overlays import Overlay
 from umbra_recovery.structure.kinds.role import bot_of
 from umbra_recovery.structure.ledger import Edit
 from umbra_recovery.sync import journal
@@ -41,9 +41,9 @@ class Progress:
     ) -> None:
         if job.purpose in ("restore", "bin"):
             return
-        for cover in (await stored.load(tx.conn, job.guild_id)).values():
-            if not cover.is_settled:
-                await store(tx, job.guild_id, replace(cover, job_id=job.id), job.created_at)
+        for overlay in (await stored.load(tx.conn, job.guild_id)).values():
+            if not overlay.is_settled:
+                await store(tx, job.guild_id, replace(overlay, job_id=job.id), job.created_at)
         for role_id in proposal.released_role_ids:
             await queries.drop_held_bot(tx.conn, guild_id=job.guild_id, role_id=role_id)
 
@@ -52,12 +52,14 @@ class Progress:
         own = [c for c in (await stored.load(tx.conn, guild_id)).values() if c.job_id == job.id]
         is_cut = any(each.code == "more_left" for each in left)
         unfinished = {each.item_id for each in left}
-        for cover in own if job.status in ("completed", "partial") else ():
-            owed = [each for each in cover.owed if is_cut or each.item_id in unfinished]
-            if not cover.is_active:
-                owed += await _owed_to_suspects(tx, guild_id, cover.owed, owed)
-            is_settled = cover.is_active or job.status == "completed"
-            await store(tx, guild_id, replace(cover, owed=owed, is_settled=is_settled), now, cover)
+        for overlay in own if job.status in ("completed", "partial") else ():
+            owed = [each for each in overlay.owed if is_cut or each.item_id in unfinished]
+            if not overlay.is_active:
+                owed += await _owed_to_suspects(tx, guild_id, overlay.owed, owed)
+            is_settled = overlay.is_active or job.status == "completed"
+            await store(
+                tx, guild_id, replace(overlay, owed=owed, is_settled=is_settled), now, overlay
+            )
         if own and job.status != "completed":
             await tx.emit(
                 SwitchUnfinished(
@@ -82,28 +84,28 @@ async def ask_for_a_check(tx: Transaction, guild_id: str) -> None:
 
 
 async def store(
-    tx: Transaction, guild_id: str, cover: Cover, now: datetime, earlier: Cover | None = None
+    tx: Transaction, guild_id: str, overlay: Overlay, now: datetime, earlier: Overlay | None = None
 ) -> None:
     """With when it next needs upkeep. It ends if it has nothing left to do."""
-    is_jobless = cover.job_id is None and not cover.is_settled
-    due_at = cover.paused_at and cover.paused_at + _RENEW_PAUSE_AFTER
-    if is_jobless or (cover.earlier_pauses and cover.paused_at is None):
+    is_jobless = overlay.job_id is None and not overlay.is_settled
+    due_at = overlay.paused_at and overlay.paused_at + _RENEW_PAUSE_AFTER
+    if is_jobless or (overlay.earlier_pauses and overlay.paused_at is None):
         due_at = now + TRY_AGAIN_AFTER
-    is_over = cover.status == "off" and not (cover.owed or cover.earlier_pauses)
+    is_over = overlay.status == "off" and not (overlay.owed or overlay.earlier_pauses)
     if is_over and earlier:
         # For the instants at which it stood.
-        cover = replace(cover, owed=earlier.owed)
+        overlay = replace(overlay, owed=earlier.owed)
     await stored.save(
-        tx.conn, guild_id, replace(cover, due_at=now if cover.is_outdated else due_at), now
+        tx.conn, guild_id, replace(overlay, due_at=now if overlay.is_outdated else due_at), now
     )
     if is_over:
-        await end_cover(tx.conn, guild_id=guild_id, kind=cover.kind, ended_at=now)
+        await end_overlay(tx.conn, guild_id=guild_id, kind=overlay.kind, ended_at=now)
 
 
 async def publish_managers(tx: Transaction, guild_id: str) -> None:
     """If they have changed. The transaction must hold the guild's lock."""
-    covers = (await stored.load(tx.conn, guild_id)).values()
-    edits = [each for c in covers for each in (c.edits if c.is_settled else c.edits + c.owed)]
+    overlays = (await stored.load(tx.conn, guild_id)).values()
+    edits = [each for c in overlays for each in (c.edits if c.is_settled else c.edits + c.owed)]
     ids = {each.subject_id for each in edits if not each.channel_id and each.taken & _MANAGES}
     newest = await newest_ids(tx.conn, guild_id) if ids else {}
     role_ids = sorted({*ids, *(newest.get(each, each) for each in ids)})

@@ -12,14 +12,14 @@ from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as mirror_queries
-from umbra_recovery.generated.covers import list_elevation_roles
+from umbra_recovery.generated.overlays import list_elevation_roles
 from umbra_recovery.generated.shield import list_members_among
 from umbra_recovery.shield.exposure import armed_ids
 from umbra_recovery.shield.masks import Reach, reach_of
-from umbra_recovery.snapshot import covers
+from umbra_recovery.snapshot import overlays
 from umbra_recovery.structure.objects import decode
+from umbra_recovery.sync.current_state import read_now
 from umbra_recovery.sync.mirror import Mirror, is_synced
-from umbra_recovery.sync.reading import read_now
 
 
 async def read_structure(context: Context, guild_id: str, *user_ids: str) -> GuildState:
@@ -54,7 +54,7 @@ async def read_with_staff(context: Context, mirror: Mirror, guild_id: str) -> Gu
     """Its members are the bots, and whoever holds power or has an overwrite."""
     state = await read_now(context, mirror, guild_id, with_the_rest=False)
     async with context.db.connection() as conn:
-        own = await covers.uncovered(conn, replace(state, members=None))
+        own = await overlays.without_overlays(conn, replace(state, members=None))
     subjects = _subjects(state) | _subjects(own)
     members = {
         i: member

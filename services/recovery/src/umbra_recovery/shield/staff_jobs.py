@@ -24,7 +24,7 @@ from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.shield.elevations import described
 from umbra_recovery.shield.former_power import Staff, read_staff
 from umbra_recovery.shield.lockdowns import may_lock_down
-from umbra_recovery.snapshot.covers import active
+from umbra_recovery.snapshot.overlays import active
 
 _TYPES = {"text": ChannelType.TEXT, "voice": ChannelType.VOICE, "category": ChannelType.CATEGORY}
 _MOST_IN_AN_HOUR = {"make": 20, "bin": 5}
@@ -52,7 +52,7 @@ class StaffJobs:
         staff = await read_staff(context, ref.guild_id, user_id)
         async with context.db.connection() as conn:
             rows = await list_elevations_since(conn, guild_id=ref.guild_id, since=context.clock())
-        is_shielded = active(staff.covers, "shield") is not None
+        is_shielded = active(staff.overlays, "shield") is not None
         channels = sorted(staff.own.channels.values(), key=lambda each: each.position)
         managed = [each for each in channels if is_shielded and _manages(staff, each)]
         return api.StaffStanding(

@@ -20,9 +20,9 @@ from umbra_contracts.events.base import Event
 from umbra_contracts.guild_state import GuildSettings, GuildState
 from umbra_contracts.restore import Scope
 from umbra_contracts.shield import ShieldOptions
-from umbra_recovery.antinuke.record.planted import without_planted
+from umbra_recovery.antinuke.record.planted_permissions import without_planted
 from umbra_recovery.context import Context
-from umbra_recovery.generated.covers import end_cover
+from umbra_recovery.generated.overlays import end_overlay
 from umbra_recovery.generated.restores import get_job, get_restore_being_built
 from umbra_recovery.generated.shield import stop_elevations
 from umbra_recovery.generated.tables import RestoreJobsRow
@@ -30,41 +30,41 @@ from umbra_recovery.restore import jobs
 from umbra_recovery.restore.operations import Prepared, Restores
 from umbra_recovery.restore.planning.model import Selection
 from umbra_recovery.restore.proposals import Proposal
-from umbra_recovery.shield.locking import locked
+from umbra_recovery.shield.lockdown_permissions import locked
 from umbra_recovery.shield.masks import LOCKED, reach_of
 from umbra_recovery.shield.progress import publish_managers, store
 from umbra_recovery.shield.reading import read_structure
-from umbra_recovery.snapshot import covers as stored
+from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.snapshot.binned import without_binned
-from umbra_recovery.snapshot.covers import Cover, Covers, active, peeled
+from umbra_recovery.snapshot.overlays import Overlay, Overlays, active, peeled
 from umbra_recovery.structure.ledger import Edit, edits_between, redone, undone
 from umbra_recovery.sync import journal
 
 
-def target_of(current: GuildState, covers: Covers) -> GuildState:
-    state = peeled(current, covers, ["lockdown"])
-    if (shield := covers.get("shield")) and not shield.is_settled:
+def target_of(current: GuildState, overlays: Overlays) -> GuildState:
+    state = peeled(current, overlays, ["lockdown"])
+    if (shield := overlays.get("shield")) and not shield.is_settled:
         state = redone(undone(state, shield.owed), shield.edits)
-    return redone(state, lockdown.edits) if (lockdown := covers.get("lockdown")) else state
+    return redone(state, lockdown.edits) if (lockdown := overlays.get("lockdown")) else state
 
 
-def successor(earlier: Cover | None, cover: Cover) -> Cover:
+def successor(earlier: Overlay | None, overlay: Overlay) -> Overlay:
     """It owes whatever the earlier one has changed."""
     if earlier is None:
-        return cover
+        return overlay
     return replace(
-        cover,
+        overlay,
         owed=[*earlier.owed, *earlier.edits],
-        since=earlier.since if earlier.is_active == cover.is_active else cover.since,
+        since=earlier.since if earlier.is_active == overlay.is_active else overlay.since,
         earlier_pauses=earlier.earlier_pauses,
-        paused_at=earlier.paused_at if cover.is_active == earlier.is_active else None,
+        paused_at=earlier.paused_at if overlay.is_active == earlier.is_active else None,
     )
 
 
-def _ends_elevations(covers: Covers) -> str | None:
-    if active(covers, "lockdown"):
+def _ends_elevations(overlays: Overlays) -> str | None:
+    if active(overlays, "lockdown"):
         return "lockdown"
-    return None if active(covers, "shield") else "shield_off"
+    return None if active(overlays, "shield") else "shield_off"
 
 
 class Switches:
@@ -78,13 +78,13 @@ class Switches:
         async with jobs.holding(self._context, uuid5(NAMESPACE_OID, guild_id)):
             yield
 
-    async def load(self, current: GuildState) -> tuple[GuildState, Covers]:
-        """The guild without what is in the bin, and its covers."""
+    async def load(self, current: GuildState) -> tuple[GuildState, Overlays]:
+        """The guild without what is in the bin, and its overlays."""
         async with self._context.db.connection() as conn:
             return await without_binned(conn, current), await stored.load_for(conn, current)
 
     async def require_no_restore(self, guild_id: str) -> None:
-        """What it builds was planned under the covers as they are."""
+        """What it builds was planned under the overlays as they are."""
         async with self._context.db.connection() as conn:
             running = await get_restore_being_built(conn, guild_id=guild_id)
         if running:
@@ -95,15 +95,15 @@ class Switches:
             )
 
     def lockdown_over(
-        self, guild: KnownGuild, current: GuildState, covers: Covers, actor_id: str | None
-    ) -> Cover:
+        self, guild: KnownGuild, current: GuildState, overlays: Overlays, actor_id: str | None
+    ) -> Overlay:
         """One that fits the shield as it is to be."""
-        earlier = covers.get("lockdown")
-        shield: Covers = {kind: cover for kind, cover in covers.items() if kind == "shield"}
-        beneath = target_of(peeled(current, covers, ["lockdown"]), shield)
+        earlier = overlays.get("lockdown")
+        shield: Overlays = {kind: overlay for kind, overlay in overlays.items() if kind == "shield"}
+        beneath = target_of(peeled(current, overlays, ["lockdown"]), shield)
         reach = reach_of(current, self._context.rest.bot_id)
         after = locked(beneath, reach, guild.config.notification_channel_id)
-        cover = Cover(
+        overlay = Overlay(
             id=new_id(),
             kind="lockdown",
             is_active=True,
@@ -112,18 +112,18 @@ class Switches:
             actor_id=earlier.actor_id if earlier and earlier.is_active else actor_id,
             edits=edits_between(beneath, after),
         )
-        return successor(earlier, cover)
+        return successor(earlier, overlay)
 
     def with_shield(
-        self, guild: KnownGuild, current: GuildState, covers: Covers, shield: Cover
-    ) -> Covers:
-        covers = covers | {"shield": shield}
-        if active(covers, "lockdown"):
-            covers["lockdown"] = self.lockdown_over(guild, current, covers, None)
-        return covers
+        self, guild: KnownGuild, current: GuildState, overlays: Overlays, shield: Overlay
+    ) -> Overlays:
+        overlays = overlays | {"shield": shield}
+        if active(overlays, "lockdown"):
+            overlays["lockdown"] = self.lockdown_over(guild, current, overlays, None)
+        return overlays
 
-    async def lifted(self, guild_id: str, earlier: Cover, actor: Actor) -> Cover:
-        cover = Cover(
+    async def lifted(self, guild_id: str, earlier: Overlay, actor: Actor) -> Overlay:
+        overlay = Overlay(
             id=new_id(),
             kind=earlier.kind,
             is_active=False,
@@ -132,14 +132,16 @@ class Switches:
             actor_id=actor.user_id,
             options=earlier.options,
         )
-        cover, suspects = successor(earlier, cover), await self._context.suspects(guild_id)
+        overlay, suspects = successor(earlier, overlay), await self._context.suspects(guild_id)
         async with self._context.db.connection() as conn:
-            return replace(cover, owed=await without_planted(conn, guild_id, suspects, cover.owed))
+            return replace(
+                overlay, owed=await without_planted(conn, guild_id, suspects, overlay.owed)
+            )
 
     async def switch(
         self,
         current: GuildState,
-        covers: Covers,
+        overlays: Overlays,
         events: Sequence[Event],
         purpose: Purpose,
         actor: Actor,
@@ -150,7 +152,7 @@ class Switches:
     ) -> RestoreJob:
         """`first` comes between the ledger and the job. The caller has the turn."""
         guild_id = current.guild_id
-        running = await self._save(guild_id, covers, events)
+        running = await self._save(guild_id, overlays, events)
         for job in running:
             await self._restores.stop(job)
         if first:
@@ -169,8 +171,8 @@ class Switches:
         preview_id: UUID | None = None,
     ) -> RestoreJob:
         """Starts the job that takes the guild to what its ledgers say."""
-        _, covers = await self.load(current)
-        target = target_of(undone(current, given_back), covers)
+        _, overlays = await self.load(current)
+        target = target_of(undone(current, given_back), overlays)
         released = [each.subject_id for each in given_back]
         prepared = await self.prepare(current, target, purpose, released_role_ids=released)
         return await self._restores.start(prepared, actor, preview_id)
@@ -199,20 +201,20 @@ class Switches:
         )
         return await self._restores.prepare(current, proposal)
 
-    async def note_ledger(self, guild_id: str, shield: Cover) -> None:
+    async def note_ledger(self, guild_id: str, shield: Overlay) -> None:
         """A job may have ended meanwhile, so only these fields are written."""
         changed = {name: getattr(shield, name) for name in ("edits", "grants", "checked_at")}
         await self._update(guild_id, shield, changed)
 
-    async def note_pauses(self, guild_id: str, lockdown: Cover, *, is_done: bool) -> None:
+    async def note_pauses(self, guild_id: str, lockdown: Overlay, *, is_done: bool) -> None:
         now = self._context.clock()
         if is_done and not lockdown.is_active:
             await self._update(guild_id, lockdown, {"earlier_pauses": None})
         else:
             await self._update(guild_id, lockdown, {"paused_at": now if is_done else None})
 
-    async def job_of(self, conn: Connection, cover: Cover | None) -> RestoreJob | None:
-        row = await get_job(conn, id=cover.job_id) if cover and cover.job_id else None
+    async def job_of(self, conn: Connection, overlay: Overlay | None) -> RestoreJob | None:
+        row = await get_job(conn, id=overlay.job_id) if overlay and overlay.job_id else None
         return await jobs.describe(conn, row, self._context.clock()) if row else None
 
     async def last_known(self, guild: KnownGuild) -> GuildState:
@@ -229,14 +231,14 @@ class Switches:
             channels=sections.get("channel", {}),
         )
 
-    async def _update(self, guild_id: str, cover: Cover, changed: dict[str, object]) -> None:
+    async def _update(self, guild_id: str, overlay: Overlay, changed: dict[str, object]) -> None:
         async with self._context.db.transaction(guild_id) as tx:
-            now = (await stored.load(tx.conn, guild_id)).get(cover.kind)
-            if now and now.id == cover.id:
+            now = (await stored.load(tx.conn, guild_id)).get(overlay.kind)
+            if now and now.id == overlay.id:
                 await store(tx, guild_id, replace(now, **changed), self._context.clock())
 
     async def _save(
-        self, guild_id: str, covers: Covers, events: Sequence[Event]
+        self, guild_id: str, overlays: Overlays, events: Sequence[Event]
     ) -> list[RestoreJobsRow]:
         """Gives the jobs that are still switching. The next one takes their work over."""
         now, running = self._context.clock(), {}
@@ -247,14 +249,14 @@ class Switches:
                 if job and job.finished_at is None:
                     running[job.id] = job
                     await store(tx, guild_id, replace(earlier, job_id=None), now)
-                if kind in covers and covers[kind].id != earlier.id:
-                    await end_cover(tx.conn, guild_id=guild_id, kind=kind, ended_at=now)
-            for kind, cover in covers.items():
-                is_new = cover.job_id is None and not cover.is_settled
-                if is_new and (kind not in standing or standing[kind].id != cover.id):
-                    await store(tx, guild_id, cover, now)
+                if kind in overlays and overlays[kind].id != earlier.id:
+                    await end_overlay(tx.conn, guild_id=guild_id, kind=kind, ended_at=now)
+            for kind, overlay in overlays.items():
+                is_new = overlay.job_id is None and not overlay.is_settled
+                if is_new and (kind not in standing or standing[kind].id != overlay.id):
+                    await store(tx, guild_id, overlay, now)
             # Here, so that no crash can leave an elevation running.
-            if reason := _ends_elevations(covers):
+            if reason := _ends_elevations(overlays):
                 await stop_elevations(
                     tx.conn, guild_id=guild_id, user_ids=None, reason=reason, ended_by=None
                 )

@@ -1,4 +1,4 @@
-"""What a cover needs later: a job after a crash, a new pause of invites, or another pass."""
+"""What an overlay needs later: a job after a crash, a new pause of invites, or another pass."""
 
 from collections.abc import Sequence
 
@@ -12,14 +12,14 @@ from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.recovery import SuspectsChanged
 from umbra_contracts.restore import Notice
 from umbra_recovery.context import Context
-from umbra_recovery.generated.covers import list_guilds_with_cover_due
+from umbra_recovery.generated.overlays import list_guilds_with_overlay_due
 from umbra_recovery.generated.shield import stop_elevations
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.shield.lockdowns import Lockdowns
 from umbra_recovery.shield.reading import read_with_staff
 from umbra_recovery.shield.switches import Switches
-from umbra_recovery.snapshot import covers as stored
+from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.sync.mirror import Mirror
 
 _PURPOSES: dict[tuple[str, bool], Purpose] = {
@@ -43,15 +43,15 @@ class Upkeep:
         self._lockdowns = lockdowns
 
     async def on_suspects(self, tx: Transaction, event: SuspectsChanged, _: Envelope) -> None:
-        """A suspect's elevation ends, and someone who is released gets what a cover owes them."""
+        """A suspect's elevation ends, and a released member gets what an overlay owes them."""
         guild_id, now = event.guild_id, self._context.clock()
         await stop_elevations(
             tx.conn, guild_id=guild_id, user_ids=event.suspect_ids, reason="suspect", ended_by=None
         )
-        for cover in (await stored.load(tx.conn, guild_id)).values():
-            if cover.status == "off" and cover.owed:
-                cover = replace(cover, is_settled=False, job_id=None, due_at=now)
-                await stored.save(tx.conn, guild_id, cover, now)
+        for overlay in (await stored.load(tx.conn, guild_id)).values():
+            if overlay.status == "off" and overlay.owed:
+                overlay = replace(overlay, is_settled=False, job_id=None, due_at=now)
+                await stored.save(tx.conn, guild_id, overlay, now)
 
     async def note_end(self, tx: Transaction, job: RestoreJobsRow, _: Sequence[Notice]) -> None:
         """A restore that began before a lockdown has built what the lockdown would have taken."""
@@ -65,15 +65,15 @@ class Upkeep:
 
     async def _find_due(self) -> Sequence[str]:
         async with self._context.db.poll() as conn:
-            return await list_guilds_with_cover_due(conn, now=self._context.clock())
+            return await list_guilds_with_overlay_due(conn, now=self._context.clock())
 
     async def _tend(self, guild_id: str) -> None:
         context = self._context
         async with self._switches.turn(guild_id):
             async with context.db.connection() as conn:
-                guild, covers = await get_guild(conn, guild_id), await stored.load(conn, guild_id)
+                guild, overlays = await get_guild(conn, guild_id), await stored.load(conn, guild_id)
             now, actor = context.clock(), Actor(locale=guild.locale)
-            due = {kind: c for kind, c in covers.items() if c.due_at and c.due_at <= now}
+            due = {kind: c for kind, c in overlays.items() if c.due_at and c.due_at <= now}
             if lockdown := due.get("lockdown"):
                 if lockdown.is_outdated:
                     await self._lockdowns.lock(guild, actor)

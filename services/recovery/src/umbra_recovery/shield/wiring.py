@@ -13,9 +13,9 @@ from umbra_recovery.shield.elevations import Elevations
 from umbra_recovery.shield.enforcement import Enforcement
 from umbra_recovery.shield.held_bots import HeldBots
 from umbra_recovery.shield.lockdowns import Lockdowns
+from umbra_recovery.shield.operations import ShieldOperations
 from umbra_recovery.shield.progress import Progress, publish_managers
-from umbra_recovery.shield.restoring import note_restore
-from umbra_recovery.shield.shield_operations import ShieldOperations
+from umbra_recovery.shield.restore_targets import note_restore
 from umbra_recovery.shield.staff_jobs import StaffJobs
 from umbra_recovery.shield.switches import Switches
 from umbra_recovery.shield.upkeep import Upkeep

@@ -14,7 +14,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import images as image_queries
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import download_linked
-from umbra_recovery.snapshot.reading import read_apart
+from umbra_recovery.snapshot.reader_process import read_apart
 from umbra_recovery.snapshot.shortfalls import MOST_WARNINGS
 from umbra_recovery.wording import FINDINGS, Finding
 

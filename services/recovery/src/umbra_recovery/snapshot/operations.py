@@ -19,14 +19,14 @@ from umbra_discord.errors import DiscordUnavailable
 from umbra_discord.words import utc
 from umbra_recovery.context import Context
 from umbra_recovery.generated import mirror as mirror_queries
-from umbra_recovery.snapshot import damage, holds, store
+from umbra_recovery.snapshot import damage, former_owners, store
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import ALL_SECTIONS, images_in
-from umbra_recovery.sync import doubts
+from umbra_recovery.sync import rechecks
+from umbra_recovery.sync.current_state import read_now
 from umbra_recovery.sync.heartbeats import is_beating
 from umbra_recovery.sync.images import keep_images
 from umbra_recovery.sync.mirror import Mirror, is_synced
-from umbra_recovery.sync.reading import read_now
 
 
 def _at_limit(most: int) -> Conflict:
@@ -81,7 +81,7 @@ class Operations:
         self, conn: Connection, request: api.NewSnapshot, most: int
     ) -> api.Snapshot | None:
         """The one that a new snapshot would replace. A former owner's take up no room."""
-        held = await holds.held(conn, request.guild_id, self._context.clock())
+        held = await former_owners.held(conn, request.guild_id, self._context.clock())
         taken = await store.newest_first(conn, request.guild_id)
         kept = [each for each in taken if each.trigger == "manual" and each.id not in held]
         if len(kept) < most:
@@ -136,7 +136,9 @@ class Operations:
         async with self._context.db.connection() as conn:
             snapshot = await store.summary_of(conn, ref.guild_id, ref.snapshot_id)
             if not actor.is_operator:
-                await holds.refuse_held(conn, ref.guild_id, ref.snapshot_id, self._context.clock())
+                await former_owners.refuse_held(
+                    conn, ref.guild_id, ref.snapshot_id, self._context.clock()
+                )
         await self._may_destroy(actor, guild, api.DELETE_SNAPSHOT, ref, snapshot)
         async with self._context.db.transaction(ref.guild_id) as tx:
             # Later ones may have yet to be compared with it.
@@ -148,7 +150,7 @@ class Operations:
         guild = await self._context.access.require(actor, ref.guild_id)
         async with self._context.db.connection() as conn:
             mirror = await mirror_queries.get_mirror(conn, guild_id=ref.guild_id)
-            in_doubt = await doubts.kinds_in_doubt(conn, ref.guild_id)
+            in_doubt = await rechecks.kinds_in_doubt(conn, ref.guild_id)
             counts = await mirror_queries.count_mirror_objects(conn, guild_id=ref.guild_id)
             snapshots = await damage.judged(self._context, conn, ref.guild_id)
             is_heard = await is_beating(conn, ref.guild_id)
@@ -157,7 +159,7 @@ class Operations:
                 last = await store.with_present_warnings(conn, last, actor.locale)
         is_filled = is_synced(guild) and mirror is not None and not mirror.is_stale
         return api.SyncStatus(
-            live=is_filled and in_doubt.isdisjoint(doubts.WITH_GUILD),
+            live=is_filled and in_doubt.isdisjoint(rechecks.WITH_GUILD),
             is_heard=is_heard,
             in_doubt=[
                 kind.section

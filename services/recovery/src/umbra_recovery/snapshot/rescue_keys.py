@@ -20,7 +20,7 @@ from umbra_discord.access import Standing, require_known_owner
 from umbra_discord.words import utc
 from umbra_recovery.context import Context
 from umbra_recovery.generated import rescue as queries
-from umbra_recovery.snapshot import claims
+from umbra_recovery.snapshot import copy_access
 
 _KEY_BYTES = 20
 _MOST_MISSES = 5
@@ -123,7 +123,9 @@ class RescueKeys:
                 again_at=again_at,
             )
         key = await queries.find_rescue_key(tx.conn, key_hash=_hash_of(request.key))
-        claim = await claims.of_key(tx.conn, key.guild_id, key.owner_id, now, now) if key else None
+        claim = (
+            await copy_access.of_key(tx.conn, key.guild_id, key.owner_id, now, now) if key else None
+        )
         if key is None or claim is None:
             await queries.note_miss(tx.conn, user_id=user_id, at=now)
             return None
@@ -142,4 +144,4 @@ class RescueKeys:
         await queries.note_rescue_key_use(
             tx.conn, key_hash=key.key_hash, user_id=user_id, used_at=now
         )
-        return await claims.source_of(self._context, tx.conn, [claim])
+        return await copy_access.source_of(self._context, tx.conn, [claim])

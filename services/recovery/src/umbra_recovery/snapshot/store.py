@@ -23,8 +23,8 @@ from umbra_contracts.guild_state import Ban, GuildState, Member
 from umbra_contracts.restore import Notice, SnapshotTrigger
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.snapshot.binned import without_binned
-from umbra_recovery.snapshot.covers import uncovered
 from umbra_recovery.snapshot.document import Document, Packed, pack
+from umbra_recovery.snapshot.overlays import without_overlays
 from umbra_recovery.snapshot.retention import Terms
 from umbra_recovery.snapshot.shortfalls import PASSING, shortfalls_of
 
@@ -51,7 +51,7 @@ async def save(
 ) -> Snapshot:
     """Without `warnings`, it says itself what it lacks, by default in the guild's language."""
     if trigger != "import":
-        state = await uncovered(tx.conn, await without_binned(tx.conn, state, at), at)
+        state = await without_overlays(tx.conn, await without_binned(tx.conn, state, at), at)
     if warnings is None:
         locale = locale or (await get_guild(tx.conn, guild_id)).locale
         warnings = await shortfalls_of(tx.conn, state, locale)

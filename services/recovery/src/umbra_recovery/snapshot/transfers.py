@@ -13,7 +13,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import images as image_queries
 from umbra_recovery.generated import snapshots as queries
 from umbra_recovery.snapshot import store
-from umbra_recovery.snapshot.claims import Claim, claims_of, source_of
+from umbra_recovery.snapshot.copy_access import CopyAccess, copy_access_of, source_of
 from umbra_recovery.snapshot.files.formats import ExportFile
 from umbra_recovery.snapshot.images import image_keys
 from umbra_recovery.snapshot.imports import require_importer
@@ -39,8 +39,8 @@ class Transfers:
         context, source_id = self._context, request.source_guild_id
         await require_importer(context, request.guild_id, actor)
         async with context.db.connection() as conn:
-            claims = await claims_of(conn, actor.user_id or "", context.clock())
-        if not any(c.guild_id == source_id and c.covers(request.snapshot_id) for c in claims):
+            grants = await copy_access_of(conn, actor.user_id or "", context.clock())
+        if not any(c.guild_id == source_id and c.includes(request.snapshot_id) for c in grants):
             await context.require_owner(actor, source_id, "copy_snapshot", Standing.OWNER)
         async with context.db.connection() as conn:
             file = await _as_file(conn, source_id, request.snapshot_id)
@@ -59,11 +59,11 @@ class Transfers:
         context, user_id = self._context, actor.user_id or guild.profile.owner_discord_id
         async with context.db.connection() as conn:
             owned = await queries.list_guilds_owned_by(conn, owner_id=user_id)
-            claims = [Claim(each, "owner") for each in owned]
-            claims += await claims_of(conn, user_id, context.clock())
+            grants = [CopyAccess(each, "owner") for each in owned]
+            grants += await copy_access_of(conn, user_id, context.clock())
             found = [
-                await source_of(context, conn, [c for c in claims if c.guild_id == guild_id])
-                for guild_id in dict.fromkeys(claim.guild_id for claim in claims)
+                await source_of(context, conn, [c for c in grants if c.guild_id == guild_id])
+                for guild_id in dict.fromkeys(grant.guild_id for grant in grants)
                 if guild_id != ref.guild_id
             ]
         return Page(items=[each for each in found if each.snapshots])

@@ -6,8 +6,8 @@ from umbra_contracts.api import snapshots as api
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.guild import BotKicked, GuildOwnerChanged
 from umbra_recovery.context import Context
-from umbra_recovery.snapshot import holds, kicks
-from umbra_recovery.snapshot.first import FirstSnapshots
+from umbra_recovery.snapshot import bot_removal, former_owners
+from umbra_recovery.snapshot.first_snapshot import FirstSnapshots
 from umbra_recovery.snapshot.history import History
 from umbra_recovery.snapshot.imports import Imports
 from umbra_recovery.snapshot.operations import Operations
@@ -20,12 +20,12 @@ def register(context: Context, mirror: Mirror) -> None:
     runtime = context.runtime
 
     async def on_kick(tx: Transaction, event: BotKicked, envelope: Envelope) -> None:
-        await kicks.note_kick(tx, mirror, event.guild_id, envelope.occurred_at)
+        await bot_removal.note_kick(tx, mirror, event.guild_id, envelope.occurred_at)
 
     async def on_transfer(tx: Transaction, event: GuildOwnerChanged, envelope: Envelope) -> None:
-        await holds.hand_over(tx.conn, event, envelope.occurred_at)
+        await former_owners.hand_over(tx.conn, event, envelope.occurred_at)
 
-    mirror.on_kick.append(kicks.freeze)
+    mirror.on_kick.append(bot_removal.freeze)
     runtime.events.on(BotKicked, on_kick)
     runtime.events.on(GuildOwnerChanged, on_transfer)
 

@@ -14,7 +14,7 @@ from umbra_discord.feed.event import GatewayEvent
 from umbra_recovery.generated import mirror as queries
 from umbra_recovery.generated.tables import MirrorObjectsRow, MirrorsRow
 from umbra_recovery.structure.objects import PEOPLE, STRUCTURE, WITH_IMAGES, Objects, decode
-from umbra_recovery.sync import actors, doubts, journal
+from umbra_recovery.sync import actors, journal, rechecks
 from umbra_recovery.sync.events import REFERRED_TO, Changes, Update, updates_in
 
 Observer = Callable[[Transaction, Sequence[Changes]], Awaitable[None]]
@@ -70,7 +70,7 @@ async def apply_batch(
         await queries.touch_mirrors(tx.conn, touches=touches)
         _lag.record(time.time() - min(each[0].received_at for each in batch.values()))
     for changes in applied:
-        await doubts.add_outdated(tx.conn, changes.guild_id, changes.outdated, changes.at)
+        await rechecks.add_outdated(tx.conn, changes.guild_id, changes.outdated, changes.at)
     for changes in to_attribute:
         await attribute(tx.conn, changes)
     return applied

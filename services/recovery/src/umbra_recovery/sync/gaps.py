@@ -23,24 +23,24 @@ from umbra_discord.errors import DiscordRefused, RateLimited
 from umbra_discord.feed.event import PARTITIONS, GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_recovery.context import Context
-from umbra_recovery.generated import doubts as queries
 from umbra_recovery.generated import mirror as mirrors
+from umbra_recovery.generated import rechecks as queries
 from umbra_recovery.generated.tables import MirrorsRow
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.kind import Kind
-from umbra_recovery.sync import actors, batches, doubts
+from umbra_recovery.sync import actors, batches, rechecks
 from umbra_recovery.sync.attribution import KEPT_TYPES, meanings_of
-from umbra_recovery.sync.doubts import FEED, LOG, STRUCTURE, Doubt, Priority
 from umbra_recovery.sync.events import Changes, updates_in
 from umbra_recovery.sync.fetch import Fetched, fetch_guild, get_guild, is_forbidden
 from umbra_recovery.sync.listings import Listings
 from umbra_recovery.sync.merge import merge
+from umbra_recovery.sync.rechecks import FEED, LOG, STRUCTURE, Priority, Recheck
 
 log = logging.getLogger(__name__)
 
 _STAGES = (FEED, LOG, STRUCTURE)
 _AT_ONCE = {FEED: 32, LOG: 8, STRUCTURE: 4} | {
-    name: 1 if KINDS[name].shared_listing_limit else 8 for name in doubts.LISTED_APART
+    name: 1 if KINDS[name].shared_listing_limit else 8 for name in rechecks.LISTED_APART
 }
 _POLL_S, _SHORTEST_PAUSE_S = 1, 0.05
 _RETRY = timedelta(seconds=3)
@@ -83,18 +83,18 @@ class Gaps:
         self, tx: Transaction, mirror: MirrorsRow, event: GatewayEvent
     ) -> None:
         guild_id, at = mirror.guild_id, moment(event.received_at)
-        known = await queries.list_doubts(tx.conn, guild_id=guild_id)
-        answered = [doubt for doubt in known if doubt.subject in (FEED, STRUCTURE)]
-        since = min([mirror.heard_at, *(doubt.since for doubt in answered)])
-        await doubts.settle(tx.conn, *answered)
+        known = await queries.list_rechecks(tx.conn, guild_id=guild_id)
+        answered = [recheck for recheck in known if recheck.subject in (FEED, STRUCTURE)]
+        since = min([mirror.heard_at, *(recheck.since for recheck in answered)])
+        await rechecks.settle(tx.conn, *answered)
         guild = gateway.GUILD_CREATE.read(event)
         fetched = Fetched.of(guild) if guild else Fetched(guild_id)
         changes = await merge(tx.conn, fetched, (), since, at)
-        subjects = [LOG, *doubts.UNLOGGED]
-        if fetched.incomplete_kinds or not fetched.sections.keys() >= set(doubts.WITH_GUILD):
+        subjects = [LOG, *rechecks.UNLOGGED]
+        if fetched.incomplete_kinds or not fetched.sections.keys() >= set(rechecks.WITH_GUILD):
             subjects.append(STRUCTURE)
         priority = Priority.ACTIVE if changes.entries else Priority.QUIET
-        await doubts.add(tx.conn, [guild_id], subjects, since, at, priority)
+        await rechecks.add(tx.conn, [guild_id], subjects, since, at, priority)
         await mirrors.set_heard_at(tx.conn, guild_id=guild_id, heard_at=at)
         await self._observer(tx, [changes])
         tx.after_commit(self.wake)
@@ -106,14 +106,14 @@ class Gaps:
                 # Before the query, or work that ends meanwhile would be started again.
                 running = {key: work for key, work in running.items() if not work.task.done()}
                 busy = Counter(subject for _, subject in running)
-                for doubt in await self._find_due():
-                    key, is_awaited = (doubt.guild_id, doubt.subject), _is_awaited(doubt)
-                    has_room = is_awaited or busy[doubt.subject] < _AT_ONCE[doubt.subject]
+                for recheck in await self._find_due():
+                    key, is_awaited = (recheck.guild_id, recheck.subject), _is_awaited(recheck)
+                    has_room = is_awaited or busy[recheck.subject] < _AT_ONCE[recheck.subject]
                     if key not in running and has_room:
                         hurry = asyncio.Event()
-                        running[key] = _Work(asyncio.create_task(self._try(doubt, hurry)), hurry)
+                        running[key] = _Work(asyncio.create_task(self._try(recheck, hurry)), hurry)
                         running[key].task.add_done_callback(lambda _: self.wake())
-                        busy[doubt.subject] += 1
+                        busy[recheck.subject] += 1
                     if is_awaited:
                         running[key].hurry.set()
                 await asyncio.sleep(_SHORTEST_PAUSE_S)
@@ -121,9 +121,9 @@ class Gaps:
         finally:
             await cancel_all([work.task for work in running.values()])
 
-    async def _find_due(self) -> list[Doubt]:
+    async def _find_due(self) -> list[Recheck]:
         async with self._context.db.poll() as conn:
-            return await queries.list_due_doubts(
+            return await queries.list_due_rechecks(
                 conn,
                 subjects=list(_AT_ONCE),
                 stages=_STAGES,
@@ -133,22 +133,22 @@ class Gaps:
                 most=2 * max(_AT_ONCE.values()),
             )
 
-    async def _try(self, doubt: Doubt, hurry: asyncio.Event) -> None:
-        """A doubt that is left unsettled is tried again a little later."""
-        guild_id = doubt.guild_id
+    async def _try(self, recheck: Recheck, hurry: asyncio.Event) -> None:
+        """A recheck that is left unsettled is tried again a little later."""
+        guild_id = recheck.guild_id
         try:
-            if doubt.subject == FEED:
-                await self._ask_bot(doubt)
-            elif doubt.subject == LOG:
-                await self._read_log(doubt)
-            elif doubt.subject == STRUCTURE:
+            if recheck.subject == FEED:
+                await self._ask_bot(recheck)
+            elif recheck.subject == LOG:
+                await self._read_log(recheck)
+            elif recheck.subject == STRUCTURE:
                 await self._refresh(
-                    doubt,
+                    recheck,
                     lambda: fetch_guild(self._context, guild_id, (), self._listings.for_mirror),
                 )
             else:
                 await self._refresh(
-                    doubt, lambda: self._list(guild_id, KINDS[doubt.subject], hurry)
+                    recheck, lambda: self._list(guild_id, KINDS[recheck.subject], hurry)
                 )
         except (UmbraError, DiscordRefused) as error:
             log.warning("The gap of guild %s must wait: %s", guild_id, error)
@@ -157,54 +157,56 @@ class Gaps:
         try:
             async with self._context.db.connection() as conn:
                 due_at = utc_now() + _RETRY
-                await queries.postpone_doubt(
-                    conn, guild_id=guild_id, version=doubt.version, due_at=due_at
+                await queries.postpone_recheck(
+                    conn, guild_id=guild_id, version=recheck.version, due_at=due_at
                 )
         except Exception as error:
             report_failure(f"Closing the gap of guild {guild_id}", error)
 
-    async def _ask_bot(self, doubt: Doubt) -> None:
-        guild_id = doubt.guild_id
+    async def _ask_bot(self, recheck: Recheck) -> None:
+        guild_id = recheck.guild_id
         answer = await self._listings.bot.last_event_at(guild_id)
-        if answer is None and utc_now() < doubt.until + BOT_RETURNS_WITHIN:
+        if answer is None and utc_now() < recheck.until + BOT_RETURNS_WITHIN:
             return
-        has_missed = answer is None or moment(answer) > doubt.since
-        # The last event may be a GUILD_CREATE, which settles this doubt as it is read.
+        has_missed = answer is None or moment(answer) > recheck.since
+        # The last event may be a GUILD_CREATE, which settles this recheck as it is read.
         if has_missed and not await self._reader.catch_up(partition_of(guild_id), _CATCH_UP_S):
             return
         async with self._context.db.transaction(guild_id) as tx:
-            if await doubts.settle(tx.conn, doubt) and has_missed:
-                subjects, priority = [LOG, STRUCTURE, *doubts.UNLOGGED], doubt.priority
+            if await rechecks.settle(tx.conn, recheck) and has_missed:
+                subjects, priority = [LOG, STRUCTURE, *rechecks.UNLOGGED], recheck.priority
                 until = moment(answer) if answer else utc_now()
-                await doubts.add(tx.conn, [guild_id], subjects, doubt.since, until, priority)
+                await rechecks.add(tx.conn, [guild_id], subjects, recheck.since, until, priority)
                 if answer:
                     await mirrors.set_heard_at(tx.conn, guild_id=guild_id, heard_at=until)
 
-    async def _read_log(self, doubt: Doubt) -> None:
-        context, guild_id = self._context, doubt.guild_id
-        start = (doubt.since - _LATEST_EVENT).timestamp()
+    async def _read_log(self, recheck: Recheck) -> None:
+        context, guild_id = self._context, recheck.guild_id
+        start = (recheck.since - _LATEST_EVENT).timestamp()
         read = await entries_since(context.rest, guild_id, start, most_pages=AUDIT_PAGES)
         is_whole = read is not None and len(read) <= (AUDIT_PAGES - 1) * _PAGE
         entries = [entry for entry in read or () if entry.action_type in KEPT_TYPES]
         async with context.db.transaction(guild_id) as tx:
             mirror, now = await mirrors.get_mirror(tx.conn, guild_id=guild_id), utc_now()
-            if mirror is None or not await doubts.settle(tx.conn, doubt):
+            if mirror is None or not await rechecks.settle(tx.conn, recheck):
                 return
             news = [entry for entry in entries if entry.at >= mirror.journal_since]
             news = await actors.without_changes(tx.conn, guild_id, news)
             named = {kind for entry in news for kind, _ in meanings_of(entry)}
             if entries:
-                await actors.attribute(tx.conn, guild_id, doubt.since, now, entries)
+                await actors.attribute(tx.conn, guild_id, recheck.since, now, entries)
             if not is_whole:
                 await mirrors.set_log_lacks_until(tx.conn, guild_id=guild_id, log_lacks_until=now)
-            if doubt.until > mirror.fetched_at:
-                logged = [kind for kind in doubts.LOGGED if kind in named or not is_whole]
-                priority = max(doubt.priority, Priority.ACTIVE if named else Priority.QUIET)
-                await doubts.add(tx.conn, [guild_id], logged, doubt.since, doubt.until, priority)
-                await queries.raise_doubts(
+            if recheck.until > mirror.fetched_at:
+                logged = [kind for kind in rechecks.LOGGED if kind in named or not is_whole]
+                priority = max(recheck.priority, Priority.ACTIVE if named else Priority.QUIET)
+                await rechecks.add(
+                    tx.conn, [guild_id], logged, recheck.since, recheck.until, priority
+                )
+                await queries.prioritize_rechecks(
                     tx.conn,
                     guild_id=guild_id,
-                    subjects=[STRUCTURE, *doubts.UNLOGGED],
+                    subjects=[STRUCTURE, *rechecks.UNLOGGED],
                     priority=int(priority),
                 )
             if entries or not is_whole:
@@ -234,26 +236,28 @@ class Gaps:
             await get_guild(self._context.rest, guild_id)
         return Fetched(guild_id, {kind.name: listed})
 
-    async def _refresh(self, doubt: Doubt, fetch: Callable[[], Awaitable[Fetched | None]]) -> None:
-        guild_id, partition = doubt.guild_id, partition_of(doubt.guild_id)
-        events = self._recordings[guild_id, doubt.subject] = []
+    async def _refresh(
+        self, recheck: Recheck, fetch: Callable[[], Awaitable[Fetched | None]]
+    ) -> None:
+        guild_id, partition = recheck.guild_id, partition_of(recheck.guild_id)
+        events = self._recordings[guild_id, recheck.subject] = []
         try:
             fetched = await fetch()
             if fetched is None or not await self._reader.catch_up(partition, _CATCH_UP_S):
                 return
             async with self._context.db.transaction(guild_id) as tx:
                 subjects = await queries.list_open_subjects(tx.conn, guild_id=guild_id)
-                is_ours = partition in self._reader.partitions and doubt.subject in subjects
-                if is_ours and await doubts.settle(tx.conn, doubt):
+                is_ours = partition in self._reader.partitions and recheck.subject in subjects
+                if is_ours and await rechecks.settle(tx.conn, recheck):
                     later = list(updates_in(events))
-                    changes = await merge(tx.conn, fetched, later, doubt.since, utc_now())
-                    if doubt.subject in KINDS and KINDS[doubt.subject].is_fetched_on_news:
+                    changes = await merge(tx.conn, fetched, later, recheck.since, utc_now())
+                    if recheck.subject in KINDS and KINDS[recheck.subject].is_fetched_on_news:
                         # This is how it is always kept, and no sign of a gap in the feed.
                         changes.missed_since = None
                     await self._observer(tx, [changes])
         finally:
-            del self._recordings[guild_id, doubt.subject]
+            del self._recordings[guild_id, recheck.subject]
 
 
-def _is_awaited(doubt: Doubt) -> bool:
-    return doubt.priority >= Priority.AWAITED
+def _is_awaited(recheck: Recheck) -> bool:
+    return recheck.priority >= Priority.AWAITED

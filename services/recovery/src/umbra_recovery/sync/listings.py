@@ -25,7 +25,7 @@ from umbra_discord.payloads import Guild, Listing
 from umbra_recovery.context import Context
 from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.structure.kinds.kind import Kind
-from umbra_recovery.sync import actors, doubts, journal
+from umbra_recovery.sync import actors, journal, rechecks
 
 ONE_PAGE = 1000
 _PAGES_AT_ONCE = 10
@@ -156,7 +156,7 @@ class Listings:
             mirror = await get_mirror(tx.conn, guild_id=guild_id)
             if mirror is None or mirror.is_stale or mirror.heard_at < moment(last_event_at):
                 return None
-            if kind.name in await doubts.kinds_in_doubt(tx.conn, guild_id):
+            if kind.name in await rechecks.kinds_in_doubt(tx.conn, guild_id):
                 return None
             since, now = mirror.fetched_at, utc_now()
             told = await actors.stored_audit_entries(
@@ -165,8 +165,8 @@ class Listings:
             # Where entries have it listed again, they have already put it in doubt.
             told = [] if kind.is_outdated_by_audit else [*filter(kind.action_in, told)]
             if await actors.without_changes(tx.conn, guild_id, told, counting_missed=True):
-                await doubts.add(
-                    tx.conn, [guild_id], [kind.name], since, now, doubts.Priority.ACTIVE
+                await rechecks.add(
+                    tx.conn, [guild_id], [kind.name], since, now, rechecks.Priority.ACTIVE
                 )
                 return None
             sections = await journal.load_sections(tx.conn, guild_id, (kind.name, "sight"))

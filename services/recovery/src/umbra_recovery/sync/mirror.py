@@ -23,8 +23,8 @@ from umbra_discord.feed.event import GatewayEvent, partition_of
 from umbra_discord.feed.reader import FeedReader
 from umbra_discord.feed.writer import FORWARDED
 from umbra_recovery.context import Context
-from umbra_recovery.generated import doubts as doubt_queries
 from umbra_recovery.generated import mirror as queries
+from umbra_recovery.generated import rechecks as recheck_queries
 from umbra_recovery.generated.tables import MirrorsRow
 from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.structure.kinds import KINDS
@@ -36,14 +36,14 @@ from umbra_recovery.structure.objects import (
     flatten,
     images_in,
 )
-from umbra_recovery.sync import batches, doubts, journal
-from umbra_recovery.sync.doubts import FEED, LOG, STRUCTURE, Doubt, Priority
+from umbra_recovery.sync import batches, journal, rechecks
 from umbra_recovery.sync.events import Changes, updates_in
 from umbra_recovery.sync.fetch import Fetched, fetch_guild
 from umbra_recovery.sync.gaps import Gaps
 from umbra_recovery.sync.images import keep_images
 from umbra_recovery.sync.listings import Listings
 from umbra_recovery.sync.merge import merge
+from umbra_recovery.sync.rechecks import FEED, LOG, STRUCTURE, Priority, Recheck
 
 _REFETCH_AFTER = timedelta(hours=6)
 """On average. Discord may drop an event without any sign."""
@@ -104,15 +104,15 @@ class Mirror:
         return (await fetch_guild(self._context, guild_id, kinds, lister)).as_state()
 
     async def settle_people(self, guild_id: str, patience_s: float) -> bool:
-        """Has any doubt about members and bans settled first of all. False if one is left."""
+        """Has any recheck of members and bans settled first of all. False if one is left."""
         db, subjects = self._context.db, [FEED, LOG, STRUCTURE, *PEOPLE]
         with suppress(TimeoutError):
             async with asyncio.timeout(patience_s):
                 while True:
                     async with db.connection() as conn:
-                        if (await doubts.kinds_in_doubt(conn, guild_id)).isdisjoint(PEOPLE):
+                        if (await rechecks.kinds_in_doubt(conn, guild_id)).isdisjoint(PEOPLE):
                             return True
-                        await doubt_queries.raise_doubts(
+                        await recheck_queries.prioritize_rechecks(
                             conn,
                             guild_id=guild_id,
                             subjects=subjects,
@@ -152,7 +152,7 @@ class Mirror:
     async def _doubt_feed(self, guild_ids: list[str]) -> None:
         self._doubted.update(self._set_aside.keys() & guild_ids)
         async with self._context.db.transaction(*guild_ids) as tx:
-            await doubts.add(tx.conn, guild_ids, [FEED], None, utc_now())
+            await rechecks.add(tx.conn, guild_ids, [FEED], None, utc_now())
         self.gaps.wake()
 
     async def _on_events(self, events: list[GatewayEvent]) -> None:
@@ -271,7 +271,7 @@ class Mirror:
                 self._set_aside[guild_id], self._began_at[guild_id] = [], utc_now()
                 async with db.transaction(guild_id) as tx:
                     before = await queries.get_mirror(tx.conn, guild_id=guild_id)
-                    known = await doubt_queries.list_doubts(tx.conn, guild_id=guild_id)
+                    known = await recheck_queries.list_rechecks(tx.conn, guild_id=guild_id)
                     sight = (await journal.load(tx.conn, guild_id, ["sight"])).get(VISIBILITY)
                     # What is set aside would be lost in a crash.
                     await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=[guild_id])
@@ -353,7 +353,7 @@ class Mirror:
         batches.apply_updates(changes, recent)
         await journal.append(tx.conn, changes.entries)
         await batches.attribute(tx.conn, changes)
-        await doubts.add_outdated(tx.conn, guild_id, changes.outdated, changes.at)
+        await rechecks.add_outdated(tx.conn, guild_id, changes.outdated, changes.at)
         return changes
 
 
@@ -365,14 +365,14 @@ async def _save(tx: Transaction, guild_id: str, fetched_at: datetime) -> None:
 
 
 async def _doubt_the_rest(
-    tx: Transaction, fetched: Fetched, known: list[Doubt], since: datetime
+    tx: Transaction, fetched: Fetched, known: list[Recheck], since: datetime
 ) -> None:
     """A full fetch leaves only the audit log to be read, and any kind that it went without."""
     mirror = await queries.get_mirror(tx.conn, guild_id=fetched.guild_id)
     assert mirror is not None
     guild_id, until = mirror.guild_id, mirror.fetched_at
-    await doubts.settle(tx.conn, *known)
-    await doubts.add(tx.conn, [guild_id], [LOG, *KINDS.keys() - fetched.sections], since, until)
+    await rechecks.settle(tx.conn, *known)
+    await rechecks.add(tx.conn, [guild_id], [LOG, *KINDS.keys() - fetched.sections], since, until)
     await queries.set_heard_at(tx.conn, guild_id=guild_id, heard_at=until)
 
 

@@ -12,9 +12,9 @@ from umbra_recovery.antinuke.judge.scores import Scores
 from umbra_recovery.antinuke.judge.verdict import judge
 from umbra_recovery.antinuke.read.actions import action_of
 from umbra_recovery.antinuke.read.facts import Knowledge, with_facts
+from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.antinuke.read.joins import Joins
 from umbra_recovery.antinuke.read.origins import Origin
-from umbra_recovery.antinuke.read.view import GuildView
 
 START, VIEW, RULES = 1_800_000_000, 1 << 10, Rules({})
 
@@ -30,8 +30,8 @@ class Verdicts:
 class Paper:
     def __init__(self, size=50):
         self.now, self._serial = START, 0
-        self.view = GuildView(self.new_id(900), size=size)
-        self.known = Knowledge(self.view, {}, "1", people={})
+        self.cache = GuildCache(self.new_id(900), size=size)
+        self.known = Knowledge(self.cache, {}, "1", people={})
         self.verdicts, self.in_peace = Verdicts(), Verdicts()
         self.listeners = [self.verdicts]
         self.joins, self.actions_read = Joins(), 0
@@ -51,8 +51,8 @@ class Paper:
             managed=bool(bot_id),
             tags=tags,
         )
-        self.view.put_role(role)
-        self.view.holders[role.id] = holders
+        self.cache.put_role(role)
+        self.cache.holders[role.id] = holders
         return role.id
 
     def member(self, *roles, age_days=400, bot=False):
@@ -64,19 +64,19 @@ class Paper:
         return self.member(self.admin_role, **traits)
 
     def join(self):
-        if action := self.joins.count(self.view.guild_id, self.now):
+        if action := self.joins.count(self.cache.guild_id, self.now):
             self._judge(action)
         return self.member(age_days=0)
 
     def channel(self, age_days=400, *, kind=0, hidden=False, opener=None, maker=None):
-        overwrites = [Overwrite(id=self.view.guild_id, type=0, deny=str(VIEW))] * (
+        overwrites = [Overwrite(id=self.cache.guild_id, type=0, deny=str(VIEW))] * (
             hidden or bool(opener)
         )
         overwrites += [Overwrite(id=opener, type=1, allow=str(VIEW))] if opener else []
         channel = Channel(
             id=self.new_id(age_days), type=kind, name="c", permission_overwrites=tuple(overwrites)
         )
-        self.view.channels[channel.id] = channel
+        self.cache.channels[channel.id] = channel
         if maker:
             is_bot = self.known.people[maker].bot
             self.known.origins[channel.id] = Origin(
@@ -86,12 +86,12 @@ class Paper:
 
     def create(self, maker, **traits):
         channel_id = self.channel(0, maker=maker, **traits)
-        self._of_channel(maker, AuditType.CHANNEL_CREATE, self.view.channels[channel_id])
+        self._of_channel(maker, AuditType.CHANNEL_CREATE, self.cache.channels[channel_id])
         return channel_id
 
     def delete(self, actor, channel_id=None):
         channel_id = channel_id or self.channel()
-        self._of_channel(actor, AuditType.CHANNEL_DELETE, self.view.channels.pop(channel_id))
+        self._of_channel(actor, AuditType.CHANNEL_DELETE, self.cache.channels.pop(channel_id))
         self.known.origins.pop(channel_id, None)
 
     def remove(self, actor, user_id=None, how=AuditType.BAN):
@@ -108,7 +108,7 @@ class Paper:
             actor,
             AuditType.OVERWRITE_UPDATE,
             channel_id,
-            overwrite_id=subject_id or self.view.guild_id,
+            overwrite_id=subject_id or self.cache.guild_id,
             values=values,
             permissions_gained=allow[1] & ~allow[0],
         )
@@ -122,7 +122,7 @@ class Paper:
             target_id=target_id,
             **details,
         )
-        if action := action_of(entry, self.view):
+        if action := action_of(entry, self.cache):
             self._judge(action)
 
     def _of_channel(self, actor, action_type, channel):

@@ -241,7 +241,7 @@ ATTACKS = {
         lambda g, r: g.do(r, Type.MEMBER_ROLES, g.join(), roles_added=(g.admin_role,)), 4
     ),
     "everyone armed": repeated(
-        lambda g, r: g.do(r, Type.ROLE_UPDATE, g.view.guild_id, permissions_gained=8), 1
+        lambda g, r: g.do(r, Type.ROLE_UPDATE, g.cache.guild_id, permissions_gained=8), 1
     ),
     "armed in a private channel": repeated(
         lambda g, r: g.overwrite(r, g.channel(hidden=True), allow=(0, VIEW | MANAGE_CHANNELS)), 1

@@ -14,7 +14,7 @@ from umbra_recovery.antinuke.judge.scores import Scores
 from umbra_recovery.antinuke.judge.verdict import judge
 from umbra_recovery.antinuke.read.actions import Action, Facts
 from umbra_recovery.antinuke.read.audit_types import HARMLESS, KINDS, WEIGHED
-from umbra_recovery.antinuke.record.why import in_words, reasons_for
+from umbra_recovery.antinuke.record.reasons import in_words, reasons_for
 from umbra_recovery.structure.ordering import moved_between
 
 SPECIFICATION = Path(__file__).parents[6] / "shared/reference/discord-openapi.json"

@@ -15,19 +15,19 @@ from umbra_contracts.incident import Suspect
 from umbra_discord.audit_log import who_added
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.contain.containment import Containment
+from umbra_recovery.antinuke.guarded_guild import GuardedGuild, StoredState, contains
 from umbra_recovery.antinuke.judge.scores import Scores
 from umbra_recovery.antinuke.judge.trust import is_trusted
 from umbra_recovery.antinuke.judge.verdict import Hit
 from umbra_recovery.antinuke.read.actions import Action
-from umbra_recovery.antinuke.read.view import GuildView
+from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.incident import (
+from umbra_recovery.antinuke.record.grouping import (
     LOOK_BACK_S,
     ongoing,
 )
 from umbra_recovery.antinuke.record.recording import record_attack, record_stop
 from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.watch import Standing, Watch, contains
 from umbra_recovery.context import Context
 from umbra_recovery.sync import journal
 
@@ -49,28 +49,28 @@ class Response:
         self._containment = containment
         self._on_recorded = on_recorded
 
-    async def stop(self, watch: Watch, hit: Hit) -> None:
+    async def stop(self, guarded: GuardedGuild, hit: Hit) -> None:
         """What cannot wait: the suspects' roles, and the power that they gave to other roles."""
-        if not contains(watch.guild):
+        if not contains(guarded.guild):
             return
         if hit.is_exempt:
-            if watch.view.owner_id in hit.actor_ids:
-                self._containment.note_owner(watch.view)
+            if guarded.cache.owner_id in hit.actor_ids:
+                self._containment.note_owner(guarded.cache)
             return
         held = Counter(
             role_id
             for user_id in hit.actor_ids
-            if (member := watch.view.members.get(user_id))
+            if (member := guarded.cache.members.get(user_id))
             for role_id in member.roles
         )
         await side_by_side(
             *(
-                self._containment.suspend(watch.view, hit.actor_ids[0], role_id)
+                self._containment.suspend(guarded.cache, hit.actor_ids[0], role_id)
                 for role_id, holders in held.items()
                 if holders >= _CROWD
             ),
-            *(self._disarm(watch, user_id, hit.at) for user_id in hit.actor_ids),
-            *(self._revoke_role_grants(watch, user_id, hit) for user_id in hit.actor_ids),
+            *(self._disarm(guarded, user_id, hit.at) for user_id in hit.actor_ids),
+            *(self._revoke_role_grants(guarded, user_id, hit) for user_id in hit.actor_ids),
         )
 
     async def stop_on_request(
@@ -80,133 +80,133 @@ class Response:
         context, containment, guild_id = self._context, self._containment, record.incident.guild_id
         began_at = record.incident.started_at.timestamp()
         async with context.db.connection() as conn:
-            standing = await Standing.read(conn, guild_id)
+            stored = await StoredState.read(conn, guild_id)
             scores = Scores(await records.actions_since(conn, guild_id, began_at - LOOK_BACK_S))
             sections = await journal.load_sections(conn, guild_id, ["channel"])
-        watch = Watch(standing, await GuildView.fetch(context.rest, guild_id), scores)
-        watch.view.channels = sections.get("channel", {})
-        watch.adopt(standing)
+        guarded = GuardedGuild(stored, await GuildCache.fetch(context.rest, guild_id), scores)
+        guarded.cache.channels = sections.get("channel", {})
+        guarded.adopt(stored)
         hit = Hit(record.incident.pattern, began_at, record.last_action_at, tuple(user_ids))
         await side_by_side(
-            *(containment.disarm(watch.view, user_id) for user_id in user_ids),
-            *(self._revoke_role_grants(watch, user_id, hit) for user_id in user_ids),
+            *(containment.disarm(guarded.cache, user_id) for user_id in user_ids),
+            *(self._revoke_role_grants(guarded, user_id, hit) for user_id in user_ids),
         )
-        await self._revoke_the_rest(watch, hit, user_ids)
+        await self._revoke_the_rest(guarded, hit, user_ids)
         for user_id in user_ids if bans else ():
-            await containment.ban(watch.view, user_id)
-        measures = await containment.notes.unrecorded(guild_id, user_ids)
+            await containment.ban(guarded.cache, user_id)
+        measures = await containment.pending.unrecorded(guild_id, user_ids)
         async with context.db.transaction(guild_id) as tx:
             await record_stop(
-                tx, watch.guild, record.incident.id, user_ids, measures, context.clock(), actor_id
+                tx, guarded.guild, record.incident.id, user_ids, measures, context.clock(), actor_id
             )
-        await containment.notes.mark_recorded(guild_id, measures)
+        await containment.pending.mark_recorded(guild_id, measures)
 
-    async def follow_up(self, watch: Watch, hit: Hit, *, can_read_log: bool) -> None:
-        guild_id = watch.guild.guild_id
+    async def follow_up(self, guarded: GuardedGuild, hit: Hit, *, can_read_log: bool) -> None:
+        guild_id = guarded.guild.guild_id
         with span("antinuke respond", pattern=hit.pattern):
-            known = ongoing(watch.standing.incidents, hit, watch.guild)
+            known = ongoing(guarded.stored.incidents, hit, guarded.guild)
             described = {s.discord_user_id: s for s in known.incident.suspects} if known else {}
             suspects = [
-                described.get(u) or await self._describe(watch, u, hit) for u in hit.actor_ids
+                described.get(u) or await self._describe(guarded, u, hit) for u in hit.actor_ids
             ]
-            if adders := await self._repeat_adders(watch, hit, suspects):
-                await self.stop(watch, hit._replace(actor_ids=adders))
+            if adders := await self._repeat_adders(guarded, hit, suspects):
+                await self.stop(guarded, hit._replace(actor_ids=adders))
                 hit = hit._replace(actor_ids=(*hit.actor_ids, *adders))
-                suspects += [await self._describe(watch, each, hit) for each in adders]
-            if contains(watch.guild) and not hit.is_exempt:
+                suspects += [await self._describe(guarded, each, hit) for each in adders]
+            if contains(guarded.guild) and not hit.is_exempt:
                 await self._revoke_the_rest(
-                    watch, hit, [u for u in hit.actor_ids if u not in described]
+                    guarded, hit, [u for u in hit.actor_ids if u not in described]
                 )
-            measures = await self._containment.notes.unrecorded(guild_id, hit.actor_ids)
+            measures = await self._containment.pending.unrecorded(guild_id, hit.actor_ids)
             async with self._context.db.transaction(guild_id) as tx:
                 now = self._context.clock()
                 await record_attack(
-                    tx, watch, hit, suspects, measures, now, can_read_log=can_read_log
+                    tx, guarded, hit, suspects, measures, now, can_read_log=can_read_log
                 )
-                standing = await Standing.read(tx.conn, guild_id)
-            if standing.watched_since == watch.standing.watched_since:
-                watch.adopt(standing)
+                stored = await StoredState.read(tx.conn, guild_id)
+            if stored.watched_since == guarded.stored.watched_since:
+                guarded.adopt(stored)
             self._on_recorded()
-            await self._containment.notes.mark_recorded(guild_id, measures)
+            await self._containment.pending.mark_recorded(guild_id, measures)
 
-    async def _disarm(self, watch: Watch, user_id: str, hit_at: float) -> None:
-        succeeded = await self._containment.disarm(watch.view, user_id)
+    async def _disarm(self, guarded: GuardedGuild, user_id: str, hit_at: float) -> None:
+        succeeded = await self._containment.disarm(guarded.cache, user_id)
         if succeeded is not None:
             took_s = max(0, self._context.clock().timestamp() - hit_at)
             _containment_duration.record(
                 took_s, {"outcome": "contained" if succeeded else "failed"}
             )
 
-    def _grants(self, watch: Watch, user_id: str, hit: Hit) -> list[Action]:
-        done = watch.scores.actions_of([user_id], min(hit.since, hit.at - LOOK_BACK_S))
-        return [each for each in done if each.gives_power and each.id not in watch.taken_back]
+    def _grants(self, guarded: GuardedGuild, user_id: str, hit: Hit) -> list[Action]:
+        done = guarded.scores.actions_of([user_id], min(hit.since, hit.at - LOOK_BACK_S))
+        return [each for each in done if each.gives_power and each.id not in guarded.taken_back]
 
-    async def _revoke_role_grants(self, watch: Watch, user_id: str, hit: Hit) -> None:
-        by_role, view = defaultdict(list), watch.view
-        spared = (None, self._context.rest.bot_id, *watch.guild.config.antinuke_trusted_user_ids)
+    async def _revoke_role_grants(self, guarded: GuardedGuild, user_id: str, hit: Hit) -> None:
+        by_role, cache = defaultdict(list), guarded.cache
+        spared = (None, self._context.rest.bot_id, *guarded.guild.config.antinuke_trusted_user_ids)
         bot_roles = {
             bot_id: role
-            for role in view.roles.values()
+            for role in cache.roles.values()
             if (bot_id := role.tags.get("bot_id")) not in spared
         }
-        for action in self._grants(watch, user_id, hit):
+        for action in self._grants(guarded, user_id, hit):
             if action.granted and action.target_id and not action.subject_id:
                 by_role[action.target_id].append(action)
             elif action.kind == "bot_add" and (role := bot_roles.get(action.target_id)):
                 bits = int(role.permissions) & int(DANGEROUS)
                 by_role[role.id] += [replace(action, granted=bits)] if bits else []
-        watch.taken_back.update(action.id for actions in by_role.values() for action in actions)
+        guarded.taken_back.update(action.id for actions in by_role.values() for action in actions)
         await asyncio.gather(
-            *(self._containment.revoke_grants(view, user_id, *each) for each in by_role.items())
+            *(self._containment.revoke_grants(cache, user_id, *each) for each in by_role.items())
         )
 
-    async def _revoke_the_rest(self, watch: Watch, hit: Hit, new_ids: list[str]) -> None:
+    async def _revoke_the_rest(self, guarded: GuardedGuild, hit: Hit, new_ids: list[str]) -> None:
         """`new_ids` are those of the hit's suspects who have not been through this yet."""
-        containment, view = self._containment, watch.view
-        spared = {view.owner_id, *hit.actor_ids, *watch.guild.config.antinuke_trusted_user_ids}
-        work = [containment.revoke_invites(view, new_ids)] if new_ids else []
+        containment, cache = self._containment, guarded.cache
+        spared = {cache.owner_id, *hit.actor_ids, *guarded.guild.config.antinuke_trusted_user_ids}
+        work = [containment.revoke_invites(cache, new_ids)] if new_ids else []
         for user_id in hit.actor_ids:
-            grants = self._grants(watch, user_id, hit)
-            watch.taken_back.update(action.id for action in grants)
+            grants = self._grants(guarded, user_id, hit)
+            guarded.taken_back.update(action.id for action in grants)
             handouts = [each for each in grants if each.role_ids and each.target_id not in spared]
-            work += [containment.take_back(view, user_id, each) for each in handouts]
+            work += [containment.take_back(cache, user_id, each) for each in handouts]
             overwrites = [each for each in grants if each.subject_id]
             if user_id in new_ids or overwrites:
-                work.append(containment.revoke_overwrites(view, user_id, overwrites))
+                work.append(containment.revoke_overwrites(cache, user_id, overwrites))
             if user_id in new_ids:
-                work.append(containment.time_out(view, user_id))
+                work.append(containment.time_out(cache, user_id))
         await side_by_side(*work)
 
-    async def _describe(self, watch: Watch, user_id: str, hit: Hit) -> Suspect:
+    async def _describe(self, guarded: GuardedGuild, user_id: str, hit: Hit) -> Suspect:
         rest = self._context.rest
-        user = await watch.view.member(rest, user_id) or Member(id=user_id)
-        is_owner = user_id == watch.view.owner_id
+        user = await guarded.cache.member(rest, user_id) or Member(id=user_id)
+        is_owner = user_id == guarded.cache.owner_id
         return Suspect(
             discord_user_id=user_id,
             name=user.username,
             is_bot=user.bot,
-            added_by=await self._added_by(watch.view.guild_id, user_id) if user.bot else None,
-            trusted=await is_trusted(rest, watch, user_id, hit.at) if is_owner else hit.is_exempt,
+            added_by=await self._added_by(guarded.cache.guild_id, user_id) if user.bot else None,
+            trusted=await is_trusted(rest, guarded, user_id, hit.at) if is_owner else hit.is_exempt,
         )
 
     async def _repeat_adders(
-        self, watch: Watch, hit: Hit, suspects: list[Suspect]
+        self, guarded: GuardedGuild, hit: Hit, suspects: list[Suspect]
     ) -> tuple[str, ...]:
         """Whoever has added a second bot that attacks. For the first they are only named."""
-        unreleased = [each for each in watch.standing.incidents if each.released_at is None]
+        unreleased = [each for each in guarded.stored.incidents if each.released_at is None]
         bots = {
             (each.added_by, each.discord_user_id)
             for each in (*suspects, *(s for record in unreleased for s in record.incident.suspects))
             if not each.trusted
         }
         adders = Counter(adder_id for adder_id, _ in bots)
-        spared = {watch.view.owner_id, *watch.suspect_ids, *hit.actor_ids}
+        spared = {guarded.cache.owner_id, *guarded.suspect_ids, *hit.actor_ids}
         return tuple(
             [
                 adder_id
                 for adder_id in {each.added_by for each in suspects if not each.trusted}
                 if adder_id and adders[adder_id] > 1 and adder_id not in spared
-                if not await is_trusted(self._context.rest, watch, adder_id, hit.at)
+                if not await is_trusted(self._context.rest, guarded, adder_id, hit.at)
             ]
         )
 

@@ -7,7 +7,7 @@ from umbra_contracts.guild_state import ChannelType, Overwrite, OverwriteType
 from umbra_discord.payloads.audit import OVERWRITE_TYPES, AuditLogEntry, AuditType
 from umbra_discord.permissions import DANGEROUS, Permission, channel_permissions, is_private
 from umbra_recovery.antinuke.read.audit_types import KINDS, WEIGHED
-from umbra_recovery.antinuke.read.view import GuildView
+from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.sync.attribution import MEANINGS
 
 _DANGEROUS = int(DANGEROUS)
@@ -85,17 +85,17 @@ class Action(Model, omit_defaults=True):
         return bool(self.granted or self.role_ids) or self.kind == "bot_add"
 
 
-def action_of(entry: AuditLogEntry, view: GuildView) -> Action | None:
+def action_of(entry: AuditLogEntry, cache: GuildCache) -> Action | None:
     """With the facts that the entry itself gives. None for what neither judge nor undo needs."""
     action_type = entry.action_type
     if action_type not in WEIGHED and action_type not in MEANINGS:
         return None
     if action_type in OVERWRITE_TYPES:
-        details = _of_overwrite(entry, view)
+        details = _of_overwrite(entry, cache)
     elif action_type in KINDS:
-        details = {"kind": KINDS[action_type], **_of_plain(entry, view)}
+        details = {"kind": KINDS[action_type], **_of_plain(entry, cache)}
     else:
-        details = _of_edit(entry, view)
+        details = _of_edit(entry, cache)
     if details.get("count") == 0 or not ("kind" in details or action_type in MEANINGS):
         return None
     return Action(
@@ -111,7 +111,7 @@ def action_of(entry: AuditLogEntry, view: GuildView) -> Action | None:
     )
 
 
-def _of_plain(entry: AuditLogEntry, view: GuildView) -> _Details:
+def _of_plain(entry: AuditLogEntry, cache: GuildCache) -> _Details:
     match entry.action_type:
         case AuditType.PRUNE:
             return {
@@ -123,7 +123,7 @@ def _of_plain(entry: AuditLogEntry, view: GuildView) -> _Details:
         case AuditType.ROLE_DELETE:
             return {"facts": Facts(power=entry.permissions_lost & _DANGEROUS)}
         case AuditType.CHANNEL_CREATE | AuditType.CHANNEL_DELETE:
-            return {"facts": seclusion(view.guild_id, entry.channel_type, entry.overwrites)}
+            return {"facts": seclusion(cache.guild_id, entry.channel_type, entry.overwrites)}
     return {}
 
 
@@ -134,19 +134,19 @@ def seclusion(guild_id: str, channel_type: int | None, overwrites: tuple[Overwri
     )
 
 
-def _of_edit(entry: AuditLogEntry, view: GuildView) -> _Details:
+def _of_edit(entry: AuditLogEntry, cache: GuildCache) -> _Details:
     granted, timeouts = entry.permissions_gained & _DANGEROUS, entry.timeouts
-    if power := view.power_of(entry.roles_added):
+    if power := cache.power_of(entry.roles_added):
         return {
             "kind": "admin_grant" if power & Permission.ADMINISTRATOR else "handout",
-            "role_ids": tuple(each for each in entry.roles_added if view.power_of([each])),
+            "role_ids": tuple(each for each in entry.roles_added if cache.power_of([each])),
             "facts": Facts(power=power),
         }
-    if power := view.power_of(entry.invite_roles):
+    if power := cache.power_of(entry.invite_roles):
         return {"kind": "invite_grant", "facts": Facts(power=power)}
     if entry.is_self_change:
         return {}
-    if (power := view.power_of(entry.roles_removed)) or (
+    if (power := cache.power_of(entry.roles_removed)) or (
         entry.roles_removed and not entry.roles_added
     ):
         return {"kind": "role_strip", "facts": Facts(power=power)}
@@ -154,9 +154,9 @@ def _of_edit(entry: AuditLogEntry, view: GuildView) -> _Details:
         return {"kind": "timeout", "facts": Facts(lasts_s=(timeouts[1] - entry.at).total_seconds())}
     if granted:
         narrow = "admin_grant" if granted & Permission.ADMINISTRATOR else "role_armed"
-        return {"kind": "dangerous_grant" if view.is_wide(entry.target_id) else narrow}
-    if entry.permissions_lost & _USE and view.is_wide(entry.target_id):
-        return {"kind": "channel_lock", "count": max(len(view.channels), 1)}
+        return {"kind": "dangerous_grant" if cache.is_wide(entry.target_id) else narrow}
+    if entry.permissions_lost & _USE and cache.is_wide(entry.target_id):
+        return {"kind": "channel_lock", "count": max(len(cache.channels), 1)}
     if power := entry.permissions_lost & _DANGEROUS:
         return {"kind": "role_disarmed", "facts": Facts(power=power)}
     if lowered := _safeguards_lowered(entry):
@@ -178,25 +178,25 @@ def _safeguards_lowered(entry: AuditLogEntry) -> int:
     return lowered + ("COMMUNITY" in entry.features_lost) + 3 * has_lost_url
 
 
-def _of_overwrite(entry: AuditLogEntry, view: GuildView) -> _Details:
+def _of_overwrite(entry: AuditLogEntry, cache: GuildCache) -> _Details:
     if entry.is_part_of_creation:
         return {}
-    is_wide, granted = view.is_wide(entry.overwrite_id), entry.permissions_gained & _DANGEROUS
-    before, after = (_typical_access(entry, view, side) if is_wide else 0 for side in (0, 1))
+    is_wide, granted = cache.is_wide(entry.overwrite_id), entry.permissions_gained & _DANGEROUS
+    before, after = (_typical_access(entry, cache, side) if is_wide else 0 for side in (0, 1))
     if granted and is_wide:
         return {"kind": "dangerous_grant"}
     if after & ~before & _VIEW:
         # A category takes its channels along, under this one entry.
-        children = sum(each.parent_id == entry.target_id for each in view.channels.values())
+        children = sum(each.parent_id == entry.target_id for each in cache.channels.values())
         return {"kind": "channel_open", "count": children or 1}
     if granted:
         return {"kind": "overwrite_grant"}
     return {"kind": "channel_lock" if before & ~after else "overwrite_change"}
 
 
-def _typical_access(entry: AuditLogEntry, view: GuildView, side: int) -> int:
+def _typical_access(entry: AuditLogEntry, cache: GuildCache, side: int) -> int:
     """Of a member with the widely held roles, before (0) or after (1) the overwrite's change."""
-    channel = view.channels.get(entry.target_id or "")
+    channel = cache.channels.get(entry.target_id or "")
     overwrites = {each.id: each for each in channel.permission_overwrites} if channel else {}
     subject_id = entry.overwrite_id or ""
     known = overwrites.get(subject_id) or Overwrite(id=subject_id, type=OverwriteType.ROLE)
@@ -206,5 +206,5 @@ def _typical_access(entry: AuditLogEntry, view: GuildView, side: int) -> int:
     )
     if allow.isdecimal() and deny.isdecimal():
         overwrites[subject_id] = Overwrite(id=subject_id, type=known.type, allow=allow, deny=deny)
-    wide = [each for each in overwrites if each != view.guild_id and view.is_wide(each)]
-    return channel_permissions(view.guild_id, _USE, overwrites.values(), "", wide) & _USE
+    wide = [each for each in overwrites if each != cache.guild_id and cache.is_wide(each)]
+    return channel_permissions(cache.guild_id, _USE, overwrites.values(), "", wide) & _USE

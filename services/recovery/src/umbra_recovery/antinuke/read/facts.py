@@ -9,8 +9,8 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import Member
 from umbra_discord.snowflakes import created_at_ms
 from umbra_recovery.antinuke.read.actions import Action, seclusion
+from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.antinuke.read.origins import Origin
-from umbra_recovery.antinuke.read.view import GuildView
 
 OF_MEMBERS = frozenset({"kick", "ban", "timeout", "role_strip", "handout", "admin_grant", "rename"})
 """The kinds whose target may be a member."""
@@ -20,7 +20,7 @@ _IDLE_S = 3600
 
 @dataclass
 class Knowledge:
-    view: GuildView
+    cache: GuildCache
     origins: Mapping[str, Origin]
     bot_id: str
     suspect_ids: Collection[str] = ()
@@ -31,17 +31,17 @@ class Knowledge:
 
 
 def with_facts(action: Action, known: Knowledge) -> Action:
-    view, target_id = known.view, action.target_id
-    actor = view.members.get(action.actor_id or "") or known.people.get(action.actor_id or "")
-    found: dict[str, Any] = {"guild_size": max(view.size, 1)}
+    cache, target_id = known.cache, action.target_id
+    actor = cache.members.get(action.actor_id or "") or known.people.get(action.actor_id or "")
+    found: dict[str, Any] = {"guild_size": max(cache.size, 1)}
     if actor and actor.bot:
         is_settled = bool(actor.joined_at and action.at - actor.joined_at.timestamp() > _SETTLED_S)
         found |= {"by_bot": True, "by_settled_bot": is_settled}
     if target_id and target_id.isdecimal():
-        is_thing = target_id in view.holders or target_id in view.channels
+        is_thing = target_id in cache.holders or target_id in cache.channels
         if action.kind == "bot_add":
-            role = view.role_of_bot(target_id)
-            found |= {"is_bot": True, "power": view.power_of([role.id] if role else [])}
+            role = cache.role_of_bot(target_id)
+            found |= {"is_bot": True, "power": cache.power_of([role.id] if role else [])}
         elif action.kind in OF_MEMBERS and not is_thing:
             found |= _of_member(action, target_id, known)
         else:
@@ -61,12 +61,12 @@ def _of_member(action: Action, user_id: str, known: Knowledge) -> dict[str, Any]
         "is_bot": bool(member and member.bot),
     }
     if member and action.kind in ("kick", "ban", "timeout"):
-        found["power"] = known.view.power_of(member.roles)
+        found["power"] = known.cache.power_of(member.roles)
     return found
 
 
 def _of_thing(action: Action, item_id: str, known: Knowledge) -> dict[str, Any]:
-    view, origin, found = known.view, known.origins.get(item_id), dict[str, Any]()
+    cache, origin, found = known.cache, known.origins.get(item_id), dict[str, Any]()
     # What Umbra has made stands for something older, even before the link to that is stored.
     if not (origin and origin.maker_id == known.bot_id and origin.born_at is None):
         born_at = (origin and origin.born_at) or created_at_ms(item_id) / 1000
@@ -74,17 +74,17 @@ def _of_thing(action: Action, item_id: str, known: Knowledge) -> dict[str, Any]:
         if origin:
             is_own = origin.maker_id is not None and origin.maker_id == action.actor_id
             found |= {"is_own": is_own, "is_bot_made": origin.is_bot_made}
-    if (role_id := action.subject_id or item_id) in view.holders:
+    if (role_id := action.subject_id or item_id) in cache.holders:
         found |= {
-            "holders": view.size if role_id == view.guild_id else view.holders[role_id],
-            "is_wide": view.is_wide(role_id),
-            "is_bot": role_id in view.managed_ids,
+            "holders": cache.size if role_id == cache.guild_id else cache.holders[role_id],
+            "is_wide": cache.is_wide(role_id),
+            "is_bot": role_id in cache.managed_ids,
         }
         if action.subject_id:
-            found["power"] = view.power_of([role_id])
-    if (channel := view.channels.get(item_id)) and not action.facts.is_secluded:
-        was = seclusion(view.guild_id, channel.type, channel.permission_overwrites)
+            found["power"] = cache.power_of([role_id])
+    if (channel := cache.channels.get(item_id)) and not action.facts.is_secluded:
+        was = seclusion(cache.guild_id, channel.type, channel.permission_overwrites)
         found |= {"is_secluded": was.is_secluded, "is_personal": was.is_personal}
-    if item_id in view.last_written:
-        found["is_idle"] = view.last_written[item_id] < action.at - _IDLE_S
+    if item_id in cache.last_written:
+        found["is_idle"] = cache.last_written[item_id] < action.at - _IDLE_S
     return found

@@ -9,8 +9,8 @@ from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Locale
 from umbra_contracts.incident import Suspect, standing_failures
 from umbra_contracts.restore import Notice
+from umbra_recovery.antinuke.record.reasons import why
 from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.record.why import why
 from umbra_recovery.wording import ADVICE, Finding
 
 

@@ -16,9 +16,9 @@ from umbra_discord.feed.event import partition_of
 from umbra_recovery.antinuke.judge.verdict import SAME_ATTACK_S, Hit
 from umbra_recovery.antinuke.read.joins import JOIN
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.incident import extended, gathering, opened
+from umbra_recovery.antinuke.record.grouping import extended, gathering, opened
+from umbra_recovery.antinuke.record.reasons import why_in_each_language
 from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.record.why import why_in_each_language
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.guild_tasks import GuildTasks

@@ -12,11 +12,12 @@ from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.telemetry import meter, traceparent
 from umbra_contracts.events.recovery import AntiNukeActioned, AntiNukeTriggered
 from umbra_contracts.incident import Suspect
-from umbra_recovery.antinuke.contain.measures import Measure
+from umbra_recovery.antinuke.contain.pending_measures import Measure
+from umbra_recovery.antinuke.guarded_guild import GuardedGuild, contains, undoes
 from umbra_recovery.antinuke.judge.verdict import Hit
 from umbra_recovery.antinuke.read.joins import JOIN
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.incident import (
+from umbra_recovery.antinuke.record.grouping import (
     LOOK_BACK_S,
     distrusting,
     extended,
@@ -26,10 +27,9 @@ from umbra_recovery.antinuke.record.incident import (
     opened,
     with_measures,
 )
+from umbra_recovery.antinuke.record.reasons import why_in_each_language
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.record.suspects import publish_suspects
-from umbra_recovery.antinuke.record.why import why_in_each_language
-from umbra_recovery.antinuke.watch import Watch, contains, undoes
 from umbra_recovery.generated import incidents as queries
 
 _incidents = meter.create_counter("umbra.incidents", description="Attacks detected")
@@ -37,7 +37,7 @@ _incidents = meter.create_counter("umbra.incidents", description="Attacks detect
 
 async def record_attack(
     tx: Transaction,
-    watch: Watch,
+    guarded: GuardedGuild,
     hit: Hit,
     of_hit: list[Suspect],
     measures: list[Measure],
@@ -45,7 +45,7 @@ async def record_attack(
     *,
     can_read_log: bool,
 ) -> None:
-    guild = watch.guild
+    guild = guarded.guild
     attacks = await records.latest(tx.conn, guild.guild_id, "attack")
     known = ongoing(attacks, hit, guild)
     before = (
@@ -67,12 +67,12 @@ async def record_attack(
     )
     began_at = min(before.incident.started_at.timestamp(), hit.since) - 0.001
     since = min(began_at, hit.at - LOOK_BACK_S)
-    actions = watch.scores.actions_of([each.discord_user_id for each in suspects], since)
+    actions = guarded.scores.actions_of([each.discord_user_id for each in suspects], since)
     actions = [
         a for a in actions if not any(has_dealt_with(r, a) for r in attacks if r is not known)
     ]
     if before.has_unblamed_damage:
-        actions += [a for a in watch.scores.actions_of([None], began_at) if a.kind != JOIN]
+        actions += [a for a in guarded.scores.actions_of([None], began_at) if a.kind != JOIN]
     new = [measure for measure in measures if measure not in before.measures]
     record = extended(before, hit, suspects, sorted(actions, key=lambda a: a.at), new, now)
     await records.save(tx.conn, record)

@@ -11,7 +11,7 @@ from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Model
 from umbra_contracts.errors import NotFound
 from umbra_contracts.incident import Named, Repair, Severity
-from umbra_recovery.antinuke.contain.measures import Measure
+from umbra_recovery.antinuke.contain.pending_measures import Measure
 from umbra_recovery.antinuke.judge.patterns import DAY, HOUR
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.generated import incidents as queries

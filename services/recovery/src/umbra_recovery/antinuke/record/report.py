@@ -11,10 +11,10 @@ from umbra_contracts.api.restores import RestoreJob
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Member, PermanentInvite
 from umbra_contracts.incident import MOST_NAMED, Lost, Named, Repair, RepairKind, Report, Stage
 from umbra_discord.permissions import DANGEROUS, channel_permissions, guild_permissions, top_rank
-from umbra_recovery.antinuke.record.incident import distrusted
+from umbra_recovery.antinuke.guarded_guild import undoes
+from umbra_recovery.antinuke.record.grouping import distrusted
 from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.watch import undoes
-from umbra_recovery.restore.notes import NEW_CODE, NEW_URL
+from umbra_recovery.restore.report_notes import NEW_CODE, NEW_URL
 from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
 
 _UNDONE_BY_NOTHING = frozenset(
@@ -23,7 +23,7 @@ _UNDONE_BY_NOTHING = frozenset(
 
 
 @dataclass(frozen=True)
-class Casualty:
+class RemovedObject:
     """Something that the suspects deleted, or someone whom they threw out."""
 
     kind: str
@@ -40,8 +40,8 @@ class Situation:
     guild: KnownGuild
     bot_id: str
     state: GuildState | None
-    """Of people, it holds only the suspects, Umbra and the casualties. None without a mirror."""
-    casualties: Sequence[Casualty] | None
+    """Of people, it holds only the suspects, Umbra and those removed. None without a mirror."""
+    removed_objects: Sequence[RemovedObject] | None
     """None once the journal no longer reaches the incident."""
     new_ids: Mapping[str, str] = field(default_factory=dict)
     job: RestoreJob | None = None
@@ -193,17 +193,17 @@ def _of_false_alarm(record: Record, now: Situation) -> Report:
 
 def _with_damage(record: Record, now: Situation) -> Report:
     state = now.state
-    if state is None or now.casualties is None:
+    if state is None or now.removed_objects is None:
         earlier = record.incident.report
         of_people = [each for each in earlier.repairs if each.kind in ("member", "ban", "bot")]
         return Report(
             lost=earlier.lost, missing=earlier.missing, back=earlier.back, repairs=of_people
         )
     missing, back = Counter[str](), Counter[str]()
-    out: dict[RepairKind, list[Casualty]] = {"member": [], "ban": [], "bot": []}
+    out: dict[RepairKind, list[RemovedObject]] = {"member": [], "ban": [], "bot": []}
     has_undone = now.job is not None and now.job.finished_at is not None
     binned = {each.id for each in now.binned}
-    for each in (casualty for casualty in now.casualties if not casualty.is_their_own):
+    for each in (gone for gone in now.removed_objects if not gone.is_their_own):
         if each.kind in SECTIONS:
             new_id = now.new_ids.get(each.id)
             is_back = new_id in objects_of(state, each.kind) and new_id not in binned
@@ -214,7 +214,7 @@ def _with_damage(record: Record, now: Situation) -> Report:
             out["ban"].append(each)
         else:
             out["bot" if each.is_bot else "member"].append(each)
-    emptied = [each.name for each in now.casualties if each.had_messages]
+    emptied = [each.name for each in now.removed_objects if each.had_messages]
     lost = Lost(
         channels=len(emptied),
         members=sum(not each.is_bot for group in out.values() for each in group),
@@ -290,7 +290,7 @@ def _skipped(job: RestoreJob | None) -> list[Named]:
     return [Named(id=n.item_id or n.code, name=n.item_name or n.message) for n in notices]
 
 
-def _repair(kind: RepairKind, things: Collection[Named | Casualty]) -> Iterable[Repair]:
+def _repair(kind: RepairKind, things: Collection[Named | RemovedObject]) -> Iterable[Repair]:
     items = [Named(id=each.id, name=each.name) for each in list(things)[:MOST_NAMED]]
     return [Repair(kind=kind, count=len(things), items=items)] if things else []
 

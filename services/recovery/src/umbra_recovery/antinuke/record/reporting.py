@@ -22,18 +22,18 @@ from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import partition_of
 from umbra_discord.payloads import Listing, Webhook
 from umbra_discord.permissions import DANGEROUS
+from umbra_recovery.antinuke.guarded_guild import contains
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.casualties import casualties_of
-from umbra_recovery.antinuke.record.doubtful import doubtful_of
 from umbra_recovery.antinuke.record.exposed_webhooks import with_exposed_webhooks
-from umbra_recovery.antinuke.record.incident import distrusted
-from umbra_recovery.antinuke.record.planted import after_lockdown
+from umbra_recovery.antinuke.record.grouping import distrusted
+from umbra_recovery.antinuke.record.planted_permissions import after_lockdown
+from umbra_recovery.antinuke.record.possible_backdoors import possible_backdoors_of
+from umbra_recovery.antinuke.record.reasons import why_in_each_language
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.removed_objects import removed_by_suspects
 from umbra_recovery.antinuke.record.report import Situation, regained_by, rejoins_of, report_of
 from umbra_recovery.antinuke.record.suspects import publish_suspects
-from umbra_recovery.antinuke.record.why import why_in_each_language
 from umbra_recovery.antinuke.undo.edits import MARGIN
-from umbra_recovery.antinuke.watch import contains
 from umbra_recovery.context import Context
 from umbra_recovery.generated import reports as queries
 from umbra_recovery.generated.channel_bin import list_bin
@@ -151,7 +151,9 @@ class Reporting:
         dangerous = {role.id for role in roles.values() if int(role.permissions) & DANGEROUS}
         with suppress(Unavailable):
             if suspect_ids and roles:
-                return await doubtful_of(self._context.rest, record, suspect_ids, dangerous)
+                return await possible_backdoors_of(
+                    self._context.rest, record, suspect_ids, dangerous
+                )
         return None
 
     def _next_look(self, record: Record, situation: Situation) -> datetime | None:
@@ -205,7 +207,7 @@ class Reporting:
             guild,
             bot_id,
             state=None,
-            casualties=None,
+            removed_objects=None,
             job=await jobs.describe(conn, row, now) if row else None,
             is_restored_otherwise=bool(
                 await queries.has_restored_since(conn, guild_id=guild_id, since=last_action_at)
@@ -223,14 +225,20 @@ class Reporting:
         )
         deletions = [journal.entry_of(each) for each in rows]
         sections = await journal.load_sections(conn, guild_id, STRUCTURE)
-        casualties = await casualties_of(conn, record, deletions, sections)
-        user_ids = [bot_id, *record.suspect_ids, *(c.id for c in casualties if c.kind == "member")]
+        removed_objects = await removed_by_suspects(conn, record, deletions, sections)
+        user_ids = [
+            bot_id,
+            *record.suspect_ids,
+            *(c.id for c in removed_objects if c.kind == "member"),
+        ]
         user_ids += [item.id for each in record.doubtful or () for item in each.items]
         for kind in ("member", "ban"):
             sections[kind] = await journal.load_people(conn, guild_id, kind, user_ids)
         state = state_of(guild_id, sections)
         situation.state = await after_lockdown(conn, state, distrusted(record, guild))
-        situation.casualties = casualties if mirror.journal_since <= last_action_at else None
+        situation.removed_objects = (
+            removed_objects if mirror.journal_since <= last_action_at else None
+        )
         situation.new_ids = await newest_ids(conn, guild_id)
         removed = (
             await queries.count_removed(conn, guild_id=guild_id, incident_id=incident.id)

@@ -2,14 +2,14 @@
 
 from umbra_chassis.database import Database, Transaction
 from umbra_contracts.events.recovery import SuspectsChanged
-from umbra_recovery.antinuke.contain.measures import Notes
+from umbra_recovery.antinuke.contain.pending_measures import PendingMeasures
 from umbra_recovery.generated.incidents import list_distrusted_users
 from umbra_recovery.generated.protection import set_suspects
 
 
-async def unreleased_suspects(db: Database, notes: Notes, guild_id: str) -> set[str]:
+async def unreleased_suspects(db: Database, pending: PendingMeasures, guild_id: str) -> set[str]:
     """From the moment of the containment call, which comes before the incident's record."""
-    measures = await notes.unrecorded(guild_id)
+    measures = await pending.unrecorded(guild_id)
     async with db.connection() as conn:
         recorded = await list_distrusted_users(conn, guild_id=guild_id)
     stopped = (each.action.discord_user_id for each in measures if each.action.succeeded)

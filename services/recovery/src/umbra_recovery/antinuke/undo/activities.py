@@ -16,13 +16,13 @@ from umbra_contracts.base import Actor
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, NotFound, UmbraError, Unavailable
 from umbra_discord.errors import DiscordRefused
+from umbra_recovery.antinuke.guarded_guild import undoes
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.incident import distrusted
+from umbra_recovery.antinuke.record.grouping import distrusted
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.false_alarm import FalseAlarms
 from umbra_recovery.antinuke.undo.proposal import propose_undo
 from umbra_recovery.antinuke.undo.workflow import SNAPSHOT, UNDO, IncidentKey, IncidentWorkflow
-from umbra_recovery.antinuke.watch import undoes
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.mirror import get_mirror
@@ -30,8 +30,8 @@ from umbra_recovery.restore import jobs
 from umbra_recovery.restore.operations import Restores
 from umbra_recovery.snapshot import store
 from umbra_recovery.sync import journal
+from umbra_recovery.sync.current_state import count_people
 from umbra_recovery.sync.mirror import Mirror, is_synced
-from umbra_recovery.sync.reading import count_people
 from umbra_recovery.temporal import Start, heartbeats
 
 log = logging.getLogger(__name__)

@@ -20,8 +20,8 @@ from umbra_discord.errors import DiscordRefused
 from umbra_recovery.antinuke.contain.release import give_back
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.undo.backdoors import taking_back
 from umbra_recovery.antinuke.undo.revert import Undo, revert_target
-from umbra_recovery.antinuke.undo.sweep import taking_back
 from umbra_recovery.context import Context
 from umbra_recovery.generated.channel_bin import list_gone_from_bin
 from umbra_recovery.generated.reports import list_jobs_of_incident
@@ -34,8 +34,8 @@ from umbra_recovery.restore.proposals import Proposal, load_proposal
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.binned import without_binned
 from umbra_recovery.structure.references import lineages
+from umbra_recovery.sync.current_state import read_now
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.sync.reading import read_now
 
 _LOOK_AGAIN_S = 0.25
 

@@ -14,10 +14,10 @@ from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_discord.snowflakes import created_at_ms
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.undo.backdoors import sweep_of, without_bots
 from umbra_recovery.antinuke.undo.edits import MARGIN, edits_of
+from umbra_recovery.antinuke.undo.honest_edits import as_when_deleted, with_honest_edits
 from umbra_recovery.antinuke.undo.replacements import adopt_replacements
-from umbra_recovery.antinuke.undo.replay import as_when_deleted, with_honest_edits
-from umbra_recovery.antinuke.undo.sweep import sweep_of, without_bots
 from umbra_recovery.antinuke.undo.target import Edit, undo_target
 from umbra_recovery.antinuke.undo.unlogged import unlogged_edits
 from umbra_recovery.context import Context
@@ -26,8 +26,8 @@ from umbra_recovery.restore.id_map import newest_ids
 from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.snapshot.binned import without_binned
 from umbra_recovery.sync import actors, journal
+from umbra_recovery.sync.current_state import read_with_changes
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.sync.reading import read_with_changes
 
 _NEW_FOR = timedelta(days=7)
 

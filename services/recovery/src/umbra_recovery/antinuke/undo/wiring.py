@@ -1,8 +1,8 @@
 """Joins the undoing of incidents to the service."""
 
-from umbra_recovery.antinuke.undo.absentees import Absentees, await_absentees
 from umbra_recovery.antinuke.undo.activities import IncidentActivities
 from umbra_recovery.antinuke.undo.false_alarm import note_end, note_start
+from umbra_recovery.antinuke.undo.returning_members import ReturningMembers, await_removed_members
 from umbra_recovery.antinuke.undo.workflow import IncidentWorkflow
 from umbra_recovery.context import Context
 from umbra_recovery.restore.operations import Restores
@@ -13,10 +13,10 @@ from umbra_recovery.temporal import Temporal
 def register(context: Context, mirror: Mirror, restores: Restores, temporal: Temporal) -> None:
     activities, absentees = (
         IncidentActivities(context, mirror, restores),
-        Absentees(context, mirror),
+        ReturningMembers(context, mirror),
     )
     temporal.register(IncidentWorkflow, [activities.snapshot, activities.undo], activities.pending)
     mirror.observers.append(absentees.observe)
-    restores.observers.of_start += [note_start, await_absentees]
+    restores.observers.of_start += [note_start, await_removed_members]
     restores.observers.of_end.append(note_end)
     context.runtime.add_loop("consumers", "returning members", absentees.tasks.run)

@@ -26,7 +26,7 @@ from umbra_recovery.restore.bin import entries
 from umbra_recovery.restore.bin.entries import Entry
 from umbra_recovery.restore.id_map import links_of
 from umbra_recovery.restore.planning.write_channels import in_batches
-from umbra_recovery.snapshot.covers import without_lifted
+from umbra_recovery.snapshot.overlays import without_lifted
 from umbra_recovery.structure.kinds.channel import CHANNEL, MOST_CHILDREN, OVERWRITES
 from umbra_recovery.structure.kinds.role import bot_of
 from umbra_recovery.structure.references import lineages

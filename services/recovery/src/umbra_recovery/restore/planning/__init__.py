@@ -11,12 +11,12 @@ from umbra_recovery.restore.planning.disposal import note_removals, set_bin_asid
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
-from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Circumstances, Plan, Selection
-from umbra_recovery.restore.planning.newcomers import newcomer_changes
-from umbra_recovery.restore.planning.omissions import spare_omitted
+from umbra_recovery.restore.planning.mentions import with_event_mentions, with_mentions
+from umbra_recovery.restore.planning.model import REMOVAL_SCOPES, Circumstances, Plan, Selection
 from umbra_recovery.restore.planning.timeouts import timeout_changes
-from umbra_recovery.restore.planning.topics import with_event_mentions, with_mentions
 from umbra_recovery.restore.planning.unreadable import spare_unreadable
+from umbra_recovery.restore.planning.unstated import spare_omitted
+from umbra_recovery.restore.planning.welcome_features import newcomer_changes
 from umbra_recovery.restore.planning.writes import writes_for
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import SECTIONS, objects_of
@@ -38,8 +38,8 @@ def plan(current: GuildState, target: GuildState, scope: Selection, known: Circu
     planned = {(change.kind, change.item_id) for change in changes}
     changes += [
         change
-        for change, _ in known.errands
-        if ERRAND_SCOPES[change.kind] in draft.scopes and draft.chose(change.item_id)
+        for change, _ in known.removals
+        if REMOVAL_SCOPES[change.kind] in draft.scopes and draft.chose(change.item_id)
         if (change.kind, change.item_id) not in planned
     ]
     steps = writes_for(draft, goal, changes)

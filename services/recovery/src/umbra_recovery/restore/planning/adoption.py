@@ -8,7 +8,7 @@ from umbra_contracts.guild_state import ChannelType, GuildState, Role
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import DANGEROUS, Permission
 from umbra_recovery.restore.planning.model import Circumstances, Selection
-from umbra_recovery.restore.planning.namesakes import pair_namesakes
+from umbra_recovery.restore.planning.name_matching import pair_by_name
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import objects_of
 
@@ -31,7 +31,7 @@ def adopt(
         lost = [KINDS[kind].follow(each, lambda old: matches.get(old, old)) for each in lost]
         made = [each for each in made if each.creator_id not in known.withheld]
     if known.foreign:
-        return pair_namesakes(kind, lost, made, current, target, matches)
+        return pair_by_name(kind, lost, made, current, target, matches)
     if kind == "channel":
         return _channels(lost, made, matches)
     found = pairs(lost, made, KINDS[kind].likeness)

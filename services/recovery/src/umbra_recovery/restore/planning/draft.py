@@ -109,7 +109,7 @@ class Draft:
             ROLE_ORDER,
             CHANNEL_ORDER,
             *SINGLES.values(),
-            *(each.change.item_id for each in self.known.errands),
+            *(each.change.item_id for each in self.known.removals),
         }
         names = ItemNames(self.current, self.target)
         for state in (self.current, self.target):

@@ -5,6 +5,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from umbra_contracts.guild_state import GuildState
+from umbra_recovery.restore.planning.channel_objects import goal_in_channels
 from umbra_recovery.restore.planning.disposal import disposals_of
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal_channels import goal_channels, surviving_channel_ids
@@ -12,7 +13,6 @@ from umbra_recovery.restore.planning.goal_objects import goal_objects
 from umbra_recovery.restore.planning.goal_people import goal_bans, goal_members
 from umbra_recovery.restore.planning.goal_roles import goal_roles
 from umbra_recovery.restore.planning.goal_settings import goal_settings
-from umbra_recovery.restore.planning.in_channels import goal_in_channels
 from umbra_recovery.structure.kinds import IN_CHANNELS, PLAIN_KINDS
 from umbra_recovery.structure.kinds.settings import COMMUNITY_CHANNELS
 from umbra_recovery.structure.objects import objects_of

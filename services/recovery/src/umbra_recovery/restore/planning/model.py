@@ -27,14 +27,14 @@ class Selection(Model):
     """The items come from an earlier plan, and some may since have gone."""
 
 
-class Errand(NamedTuple):
+class Removal(NamedTuple):
     """The removal of something that a suspect brought in. A guild's state may not hold it."""
 
     change: Change
     call: Call[Any]
 
 
-ERRAND_SCOPES = {
+REMOVAL_SCOPES = {
     "webhook": Scope.WEBHOOKS,
     "invite": Scope.INVITES,
     "bot": Scope.MEMBER_ROLES,
@@ -57,7 +57,7 @@ class Circumstances:
     missing_images: frozenset[str] = frozenset()
     is_undo: bool = False
     """Members of the target who have left get their roles when they return."""
-    errands: Sequence[Errand] = ()
+    removals: Sequence[Removal] = ()
     binned: frozenset[str] = frozenset()
     """The guild's channels that are in the bin."""
     bins_extra_channels: bool = False

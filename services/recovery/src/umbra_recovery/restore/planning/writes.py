@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from umbra_contracts.guild_state import GuildState
 from umbra_discord import calls
+from umbra_recovery.restore.planning.channel_objects import write_in_channels
 from umbra_recovery.restore.planning.draft import Draft
-from umbra_recovery.restore.planning.in_channels import write_in_channels
-from umbra_recovery.restore.planning.model import ERRAND_SCOPES, Step
-from umbra_recovery.restore.planning.newcomers import write_newcomers
+from umbra_recovery.restore.planning.mentions import write_mentions
+from umbra_recovery.restore.planning.model import REMOVAL_SCOPES, Step
 from umbra_recovery.restore.planning.safe_order import SafeOrder
 from umbra_recovery.restore.planning.step_list import (
     BUILT,
@@ -24,7 +24,7 @@ from umbra_recovery.restore.planning.step_list import (
     StepList,
 )
 from umbra_recovery.restore.planning.timeouts import write_timeouts
-from umbra_recovery.restore.planning.topics import write_mentions
+from umbra_recovery.restore.planning.welcome_features import write_newcomers
 from umbra_recovery.restore.planning.write_channels import ChannelWriter
 from umbra_recovery.restore.planning.write_people import MemberWrites, write_bans
 from umbra_recovery.restore.planning.write_roles import delete_roles, disarm_crowds, write_roles
@@ -44,8 +44,8 @@ def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[St
     disarm_crowds(steps)
     safe_order = SafeOrder(steps.current, goal, draft.known.bot_id)
     waves = safe_order.waves()
-    planned = [change for change in changes if change.kind in ERRAND_SCOPES]
-    for change, call in draft.known.errands:
+    planned = [change for change in changes if change.kind in REMOVAL_SCOPES]
+    for change, call in draft.known.removals:
         if change in planned:
             # A bot takes its role along, which the order of roles still names.
             steps.add(change, call, after=[BUILT] if change.kind == "bot" else ())

@@ -11,10 +11,10 @@ from umbra_discord.audit_log import with_true_actors
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_recovery.antinuke.judge.patterns import Rules
 from umbra_recovery.antinuke.judge.scores import Scores
+from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.antinuke.read.origins import Origin
-from umbra_recovery.antinuke.read.view import GuildView
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.incident import distrusted
+from umbra_recovery.antinuke.record.grouping import distrusted
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.generated import incidents as queries
 
@@ -40,7 +40,7 @@ def rules_of(guild: KnownGuild) -> Rules:
 
 
 @dataclass(frozen=True)
-class Standing:
+class StoredState:
     """What Postgres says of the guild."""
 
     guild: KnownGuild
@@ -51,7 +51,7 @@ class Standing:
     read_at: float
 
     @classmethod
-    async def read(cls, conn: Connection, guild_id: str) -> "Standing":
+    async def read(cls, conn: Connection, guild_id: str) -> "StoredState":
         read_at, guild = time.monotonic(), await get_guild(conn, guild_id)
         if not may_detect(guild):
             return cls(guild, None, [], read_at)
@@ -60,9 +60,9 @@ class Standing:
 
 
 @dataclass
-class Watch:
-    standing: Standing
-    view: GuildView
+class GuardedGuild:
+    stored: StoredState
+    cache: GuildCache
     scores: Scores
     origins: dict[str, Origin] = field(default_factory=dict)
     lacks_links: bool = False
@@ -70,7 +70,7 @@ class Watch:
     rules: Rules = field(default_factory=lambda: Rules({}))
     suspect_ids: frozenset[str] = frozenset()
     changed_at: float = 0
-    """When this process last learnt that `standing` is out of date."""
+    """When this process last learnt that `stored` is out of date."""
     taken_back: set[str] = field(default_factory=set)
     """Actions whose grants have been revoked."""
     removals: list[AuditLogEntry] = field(default_factory=list)
@@ -78,7 +78,7 @@ class Watch:
 
     @property
     def guild(self) -> KnownGuild:
-        return self.standing.guild
+        return self.stored.guild
 
     def with_true_actors(self, entries: Sequence[AuditLogEntry]) -> dict[str, AuditLogEntry]:
         """By id, these entries and the earlier ones whose actor they reveal."""
@@ -92,14 +92,14 @@ class Watch:
             }
         return found
 
-    def adopt(self, standing: Standing) -> None:
-        self.standing, guild = standing, standing.guild
+    def adopt(self, stored: StoredState) -> None:
+        self.stored, guild = stored, stored.guild
         if (rules := rules_of(guild)) != self.rules:
             self.rules = rules
         self.suspect_ids = frozenset(guild.suspect_ids).union(
-            *(distrusted(record, guild) for record in standing.incidents)
+            *(distrusted(record, guild) for record in stored.incidents)
         )
-        for record in standing.incidents:
+        for record in stored.incidents:
             self.taken_back.update(cause for measure in record.measures for cause in measure.causes)
             if record.released_at:
                 self.scores.forgive([*record.suspect_ids, None], record.released_at)

@@ -20,7 +20,7 @@ from umbra_recovery.antinuke.read.origins import Origin
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.context import Context
-from umbra_recovery.generated import absentees as queries
+from umbra_recovery.generated import returning_members as queries
 from umbra_recovery.generated.origins import save_origins
 from umbra_recovery.generated.tables import AbsenteesRow, RestoreJobsRow
 from umbra_recovery.guild_tasks import GuildTasks
@@ -30,7 +30,7 @@ from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
 
 
-async def await_absentees(
+async def await_removed_members(
     tx: Transaction, job: RestoreJobsRow, proposal: Proposal, current: GuildState
 ) -> None:
     """As an undo starts, notes those of its target who are not in the guild."""
@@ -78,7 +78,7 @@ async def await_released(conn: Connection, record: Record, now: datetime) -> Non
         )
 
 
-class Absentees:
+class ReturningMembers:
     def __init__(self, context: Context, mirror: Mirror) -> None:
         self.tasks = GuildTasks("returning members", self._find_due, self._work_on, 1, retry_s=10)
         self._context = context

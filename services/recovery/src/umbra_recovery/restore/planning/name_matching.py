@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Omissions, Role
 from umbra_discord.permissions import role_rank
-from umbra_recovery.restore.planning.omissions import (
+from umbra_recovery.restore.planning.unstated import (
     is_omitted,
     stated_bits,
     unstated_fields,
@@ -27,7 +27,7 @@ _Agree = Callable[[Any, Any], bool]
 _TELLING = ("type", "topic", "nsfw", "rate_limit_per_user", "bitrate", "user_limit")
 
 
-def pair_namesakes(
+def pair_by_name(
     kind: str,
     lost: list[Any],
     made: list[Any],

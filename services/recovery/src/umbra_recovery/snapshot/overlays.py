@@ -1,4 +1,4 @@
-"""The shield and a lockdown are covers: laid over a guild's own permissions, and in no snapshot.
+"""The shield and a lockdown are overlays: laid over a guild's own permissions, and in no snapshot.
 
 This reads and stores them. The shield's floor decides what they do.
 """
@@ -17,20 +17,20 @@ from umbra_contracts.base import Model
 from umbra_contracts.guild_state import GuildState
 from umbra_contracts.shield import ShieldOptions
 from umbra_discord.payloads.guild import Pauses
-from umbra_recovery.generated import covers as queries
+from umbra_recovery.generated import overlays as queries
 from umbra_recovery.generated.restores import list_linked_ids
 from umbra_recovery.structure.ledger import Edit, undone, without_roles
 from umbra_recovery.structure.references import lineages
 
-CoverKind = Literal["shield", "lockdown"]
-_TOP_FIRST: tuple[CoverKind, ...] = ("lockdown", "shield")
+OverlayKind = Literal["shield", "lockdown"]
+_TOP_FIRST: tuple[OverlayKind, ...] = ("lockdown", "shield")
 
 
-class Cover(Model):
+class Overlay(Model):
     """One row for each switch. It is stored, so fields can only be added."""
 
     id: UUID
-    kind: CoverKind
+    kind: OverlayKind
     is_active: bool
     mask: int
     since: datetime
@@ -39,7 +39,7 @@ class Cover(Model):
     options: ShieldOptions = ShieldOptions()
     edits: list[Edit] = []
     owed: list[Edit] = []
-    """Those of the cover that it replaces, until they are known to have been taken back."""
+    """Those of the overlay that it replaces, until they are known to have been taken back."""
     grants: list[Edit] = []
     """Shielded power that the owner has handed out since."""
     checked_at: datetime | None = None
@@ -62,50 +62,50 @@ class Cover(Model):
         return "off" if self.is_settled else "lifting"
 
 
-Covers = dict[CoverKind, Cover]
+Overlays = dict[OverlayKind, Overlay]
 
 
-def active(covers: Covers, kind: CoverKind) -> Cover | None:
-    cover = covers.get(kind)
-    return cover if cover and cover.is_active else None
+def active(overlays: Overlays, kind: OverlayKind) -> Overlay | None:
+    overlay = overlays.get(kind)
+    return overlay if overlay and overlay.is_active else None
 
 
-async def load(conn: Connection, guild_id: str, at: datetime | None = None) -> Covers:
-    rows = await queries.list_covers(conn, guild_id=guild_id, instant=at)
-    return {each.kind: each for each in (msgspec.json.decode(r.body, type=Cover) for r in rows)}
+async def load(conn: Connection, guild_id: str, at: datetime | None = None) -> Overlays:
+    rows = await queries.list_overlays(conn, guild_id=guild_id, instant=at)
+    return {each.kind: each for each in (msgspec.json.decode(r.body, type=Overlay) for r in rows)}
 
 
-async def latest(conn: Connection, guild_id: str, kind: CoverKind) -> Cover | None:
+async def latest(conn: Connection, guild_id: str, kind: OverlayKind) -> Overlay | None:
     """Also one that has ended."""
-    row = await queries.get_latest_cover(conn, guild_id=guild_id, kind=kind)
-    return msgspec.json.decode(row.body, type=Cover) if row else None
+    row = await queries.get_latest_overlay(conn, guild_id=guild_id, kind=kind)
+    return msgspec.json.decode(row.body, type=Overlay) if row else None
 
 
-async def load_for(conn: Connection, state: GuildState, at: datetime | None = None) -> Covers:
+async def load_for(conn: Connection, state: GuildState, at: datetime | None = None) -> Overlays:
     """Under the ids that the state has, whatever has been recreated before or since."""
-    covers = await load(conn, state.guild_id, at)
-    ids = await ids_in(conn, state) if covers else {}
+    overlays = await load(conn, state.guild_id, at)
+    ids = await ids_in(conn, state) if overlays else {}
     return {
         kind: replace(
-            cover,
-            edits=followed(cover.edits, ids),
-            owed=followed(cover.owed, ids),
-            grants=followed(cover.grants, ids),
+            overlay,
+            edits=followed(overlay.edits, ids),
+            owed=followed(overlay.owed, ids),
+            grants=followed(overlay.grants, ids),
         )
-        for kind, cover in covers.items()
+        for kind, overlay in overlays.items()
     }
 
 
-async def save(conn: Connection, guild_id: str, cover: Cover, now: datetime) -> None:
-    await queries.save_cover(
+async def save(conn: Connection, guild_id: str, overlay: Overlay, now: datetime) -> None:
+    await queries.save_overlay(
         conn,
-        id=cover.id,
+        id=overlay.id,
         guild_id=guild_id,
-        kind=cover.kind,
-        is_active=cover.is_active,
-        mask=cover.mask,
-        body=cover,
-        due_at=cover.due_at,
+        kind=overlay.kind,
+        is_active=overlay.is_active,
+        mask=overlay.mask,
+        body=overlay,
+        due_at=overlay.due_at,
         since=now,
     )
 
@@ -134,15 +134,17 @@ def followed(edits: Iterable[Edit], ids: Mapping[str, str]) -> list[Edit]:
 
 
 def peeled(
-    state: GuildState, covers: Covers, kinds: Iterable[CoverKind] = _TOP_FIRST
+    state: GuildState, overlays: Overlays, kinds: Iterable[OverlayKind] = _TOP_FIRST
 ) -> GuildState:
     for kind in kinds:
-        if cover := covers.get(kind):
-            state = undone(undone(state, cover.edits), cover.owed)
+        if overlay := overlays.get(kind):
+            state = undone(undone(state, overlay.edits), overlay.owed)
     return state
 
 
-async def uncovered(conn: Connection, state: GuildState, at: datetime | None = None) -> GuildState:
+async def without_overlays(
+    conn: Connection, state: GuildState, at: datetime | None = None
+) -> GuildState:
     """The guild's own permissions. `at` is the state's time, if that is not now."""
     elevations = await queries.list_elevation_roles(conn, guild_id=state.guild_id)
     state = without_roles(state, [each.role_id for each in elevations])
@@ -150,7 +152,7 @@ async def uncovered(conn: Connection, state: GuildState, at: datetime | None = N
 
 
 async def without_lifted(conn: Connection, state: GuildState, at: datetime) -> GuildState:
-    """For what was put aside at that time: it loses the covers that have been lifted since."""
+    """For what was put aside at that time: it loses the overlays that have been lifted since."""
     standing = await load(conn, state.guild_id)
     lifted = [kind for kind in _TOP_FIRST if not active(standing, kind)]
     return peeled(state, await load_for(conn, state, at), lifted)

@@ -24,9 +24,9 @@ from umbra_recovery.restore.operations import Prepared, Restores
 from umbra_recovery.restore.previews import does_more
 from umbra_recovery.restore.proposals import load_proposal
 from umbra_recovery.shield.bot_needs import bot_needs
-from umbra_recovery.shield.describing import changes_of, spelled_out
 from umbra_recovery.shield.elevations import Elevations
 from umbra_recovery.shield.exposure import Exposure
+from umbra_recovery.shield.ledger_text import changes_of, spelled_out
 from umbra_recovery.shield.masks import reach_of, shield_mask
 from umbra_recovery.shield.options import checked, is_weaker, require_administrator, still_valid
 from umbra_recovery.shield.reading import (
@@ -35,10 +35,10 @@ from umbra_recovery.shield.reading import (
     read_with_staff,
     with_mirrored_staff,
 )
-from umbra_recovery.shield.shielding import shielded
+from umbra_recovery.shield.shield_permissions import shielded
 from umbra_recovery.shield.switches import Switches, successor, target_of
-from umbra_recovery.snapshot import covers as stored
-from umbra_recovery.snapshot.covers import Cover, Covers, active, peeled
+from umbra_recovery.snapshot import overlays as stored
+from umbra_recovery.snapshot.overlays import Overlay, Overlays, active, peeled
 from umbra_recovery.structure.ledger import Edit, edits_between, undone
 from umbra_recovery.structure.objects import name_of
 from umbra_recovery.sync.mirror import Mirror
@@ -76,23 +76,23 @@ class ShieldOperations:
         context, guild_id = self._context, ref.guild_id
         guild = await context.access.require(actor, guild_id)
         async with context.db.connection() as conn:
-            cover = await stored.latest(conn, guild_id, "shield")
-            job = await self._switches.job_of(conn, cover)
-        if cover is None:
+            overlay = await stored.latest(conn, guild_id, "shield")
+            job = await self._switches.job_of(conn, overlay)
+        if overlay is None:
             return api.Shield(status="off")
-        shield = api.Shield(status=cover.status, options=cover.options, job=job)
-        if cover.status == "off":
+        shield = api.Shield(status=overlay.status, options=overlay.options, job=job)
+        if overlay.status == "off":
             return shield
         state = await self._switches.last_known(guild)
         state = await with_mirrored_staff(context, state) or state
         async with context.db.connection() as conn:
-            cover = (await stored.load_for(conn, state)).get("shield", cover)
+            overlay = (await stored.load_for(conn, state)).get("shield", overlay)
         reach = reach_of(state, context.rest.bot_id)
         return replace(
             shield,
-            since=cover.since,
-            changes=changes_of(state, cover.edits or cover.owed, keeps=True),
-            roles_above=reach.above(state, cover.mask),
+            since=overlay.since,
+            changes=changes_of(state, overlay.edits or overlay.owed, keeps=True),
+            roles_above=reach.above(state, overlay.mask),
         )
 
     async def preview(self, request: api.ShieldRequest, actor: Actor) -> api.ShieldPreview:
@@ -106,9 +106,9 @@ class ShieldOperations:
             options = request.options or still_valid(
                 last, current, await stored.ids_in(conn, current)
             )
-        covers, prepared = await self._prepare(guild, current, options, actor)
-        shield, preview_id = covers["shield"], await self._restores.keep(prepared)
-        base = peeled(current, {k: replace(c, edits=[]) for k, c in covers.items()})
+        overlays, prepared = await self._prepare(guild, current, options, actor)
+        shield, preview_id = overlays["shield"], await self._restores.keep(prepared)
+        base = peeled(current, {k: replace(c, edits=[]) for k, c in overlays.items()})
         above = reach_of(current, context.rest.bot_id).above(base, shield.mask)
         needs = await bot_needs(context, base, shield.mask)
         excepted = {each.bot_id for each in shield.options.bots}
@@ -167,14 +167,14 @@ class ShieldOperations:
                 )
             await self._switches.require_no_restore(guild_id)
             current = await read_with_staff(context, self._mirror, guild_id)
-            covers, prepared = await self._prepare(guild, current, previewed.shield, actor)
+            overlays, prepared = await self._prepare(guild, current, previewed.shield, actor)
             is_resumed = earlier is not None and not earlier.is_settled
             if does_more(prepared.proposal.effects, previewed.effects) and not is_resumed:
                 raise Conflict(
                     "The server has changed, and the shield would now do more. Preview it again.",
                     code="preview_outdated",
                 )
-            shield, reach = covers["shield"], reach_of(current, context.rest.bot_id)
+            shield, reach = overlays["shield"], reach_of(current, context.rest.bot_id)
             event = ShieldRaised(
                 guild_id=guild_id,
                 actor_id=actor.user_id,
@@ -183,7 +183,7 @@ class ShieldOperations:
                 is_change=earlier is not None,
             )
             return await self._switches.switch(
-                current, covers, [event], "shield_on", actor, preview_id=ref.preview_id
+                current, overlays, [event], "shield_on", actor, preview_id=ref.preview_id
             )
 
     async def lift(self, ref: GuildRef, actor: Actor) -> RestoreJob:
@@ -192,23 +192,23 @@ class ShieldOperations:
         guild.require_installed()
         async with switches.turn(guild_id):
             current = await read_structure(context, guild_id)
-            _, covers = await switches.load(current)
+            _, overlays = await switches.load(current)
             events = []
-            if active(covers, "shield"):
+            if active(overlays, "shield"):
                 await context.runtime.proofs.require(
                     actor, guild, api.LIFT_SHIELD, ref, "shield_off"
                 )
                 events.append(ShieldLifted(guild_id=guild_id, actor_id=actor.user_id))
-            if earlier := covers.get("shield"):
+            if earlier := overlays.get("shield"):
                 await switches.require_no_restore(guild_id)
                 await self._elevations.stop(guild_id, None, "shield_off", actor.user_id)
                 current = await read_with_staff(context, self._mirror, guild_id)
-                visible, covers = await switches.load(current)
-                lifted = await switches.lifted(guild_id, covers.get("shield", earlier), actor)
-                covers = switches.with_shield(guild, visible, covers, lifted)
-            return await switches.switch(current, covers, events, "shield_off", actor)
+                visible, overlays = await switches.load(current)
+                lifted = await switches.lifted(guild_id, overlays.get("shield", earlier), actor)
+                overlays = switches.with_shield(guild, visible, overlays, lifted)
+            return await switches.switch(current, overlays, events, "shield_off", actor)
 
-    async def covers_under(
+    async def overlays_under(
         self,
         guild: KnownGuild,
         current: GuildState,
@@ -217,19 +217,19 @@ class ShieldOperations:
         *,
         keeps_grants: bool = False,
         given_back: Sequence[Edit] = (),
-    ) -> Covers:
+    ) -> Overlays:
         """The ledgers as they are once the shield stands with these options."""
-        visible, covers = await self._switches.load(current)
-        earlier, visible = covers.get("shield"), undone(visible, given_back)
+        visible, overlays = await self._switches.load(current)
+        earlier, visible = overlays.get("shield"), undone(visible, given_back)
         require_administrator(current, self._context.rest.bot_id)
-        base, reach = peeled(visible, covers), await reach_now(self._context, current)
+        base, reach = peeled(visible, overlays), await reach_now(self._context, current)
         options = checked(options, base, self._context.rest.bot_id)
         grants = earlier.grants if earlier and keeps_grants else []
         kept = {each.slot: each.after for each in grants}
         edits = await asyncio.to_thread(
             lambda: edits_between(base, shielded(base, options, reach, kept))
         )
-        shield = Cover(
+        shield = Overlay(
             id=new_id(),
             kind="shield",
             is_active=True,
@@ -240,14 +240,14 @@ class ShieldOperations:
             edits=edits,
             grants=grants,
         )
-        return self._switches.with_shield(guild, visible, covers, successor(earlier, shield))
+        return self._switches.with_shield(guild, visible, overlays, successor(earlier, shield))
 
     async def _prepare(
         self, guild: KnownGuild, current: GuildState, options: ShieldOptions, actor: Actor
-    ) -> tuple[Covers, Prepared]:
-        covers = await self.covers_under(guild, current, options, actor)
-        target, options = target_of(current, covers), covers["shield"].options
-        return covers, await self._switches.prepare(current, target, "shield_on", options)
+    ) -> tuple[Overlays, Prepared]:
+        overlays = await self.overlays_under(guild, current, options, actor)
+        target, options = target_of(current, overlays), overlays["shield"].options
+        return overlays, await self._switches.prepare(current, target, "shield_on", options)
 
 
 def _exposure(state: GuildState, bot_id: str, excepted: set[str], page: slice) -> api.Exposure:

@@ -1,4 +1,4 @@
-"""Lays the covers over a restore's target, so that no restore brings back what they have taken."""
+"""Applies the overlays to a restore's target, so that no restore gives back what they took."""
 
 import asyncio
 
@@ -8,15 +8,15 @@ from umbra_chassis.database import Database, Transaction
 from umbra_chassis.known_guilds import get_guild
 from umbra_chassis.sql import Connection
 from umbra_contracts.guild_state import GuildState
-from umbra_recovery.generated.covers import list_elevation_roles
+from umbra_recovery.generated.overlays import list_elevation_roles
 from umbra_recovery.generated.tables import RestoreJobsRow
 from umbra_recovery.restore.proposals import Proposal
-from umbra_recovery.shield.locking import locked
+from umbra_recovery.shield.lockdown_permissions import locked
 from umbra_recovery.shield.masks import Reach, reach_of
 from umbra_recovery.shield.options import still_valid
-from umbra_recovery.shield.shielding import shielded
-from umbra_recovery.snapshot import covers as stored
-from umbra_recovery.snapshot.covers import CoverKind, active, followed
+from umbra_recovery.shield.shield_permissions import shielded
+from umbra_recovery.snapshot import overlays as stored
+from umbra_recovery.snapshot.overlays import OverlayKind, active, followed
 from umbra_recovery.structure.kinds.channel import OVERWRITES, sorted_overwrites
 from umbra_recovery.structure.kinds.role import bot_of
 from umbra_recovery.structure.ledger import Edit, edits_between, slots_of, without_roles
@@ -24,7 +24,7 @@ from umbra_recovery.structure.ledger import Edit, edits_between, slots_of, witho
 _REWRITES = {"create", "permissions", OVERWRITES}
 
 
-async def covered_target(
+async def overlaid_target(
     db: Database, bot_id: str, current: GuildState, target: GuildState
 ) -> GuildState:
     async with db.connection() as conn:
@@ -34,9 +34,9 @@ async def covered_target(
 async def note_restore(
     bot_id: str, tx: Transaction, job: RestoreJobsRow, proposal: Proposal, current: GuildState
 ) -> None:
-    """What the covers keep from a restore is given back when they are lifted."""
+    """What the overlays keep from a restore is given back when they are lifted."""
     conn, guild_id = tx.conn, job.guild_id
-    if job.purpose != "restore" or not (covers := await stored.load_for(conn, current)):
+    if job.purpose != "restore" or not (overlays := await stored.load_for(conn, current)):
         return
     _, kept_back = await _covered(conn, bot_id, current, proposal.target)
     ids = await stored.ids_in(conn, current)
@@ -46,34 +46,38 @@ async def note_restore(
         if not _REWRITES.isdisjoint(effects)
     }
     for kind, new in kept_back.items():
-        cover, new = covers[kind], followed(new, ids)
-        # An undo's target is the guild as it is, covers and all. Any other has none.
+        overlay, new = overlays[kind], followed(new, ids)
+        # An undo's target is the guild as it is, overlays and all. Any other has none.
         if not proposal.is_undo:
             new = [each for each in new if each.item_id in rewritten]
-            cover = replace(cover, edits=[e for e in cover.edits if e.item_id not in rewritten])
-        await stored.save(conn, guild_id, replace(cover, edits=cover.edits + new), job.created_at)
+            overlay = replace(
+                overlay, edits=[e for e in overlay.edits if e.item_id not in rewritten]
+            )
+        await stored.save(
+            conn, guild_id, replace(overlay, edits=overlay.edits + new), job.created_at
+        )
 
 
 async def _covered(
     conn: Connection, bot_id: str, current: GuildState, target: GuildState
-) -> tuple[GuildState, dict[CoverKind, list[Edit]]]:
+) -> tuple[GuildState, dict[OverlayKind, list[Edit]]]:
     guild_id = current.guild_id
-    covers = await stored.load(conn, guild_id)
+    overlays = await stored.load(conn, guild_id)
     elevations = await list_elevation_roles(conn, guild_id=guild_id)
     target = without_roles(target, [each.role_id for each in elevations])
-    shield, lockdown = active(covers, "shield"), active(covers, "lockdown")
+    shield, lockdown = active(overlays, "shield"), active(overlays, "lockdown")
     if not (shield or lockdown):
         return target, {}
     ids = await stored.ids_in(conn, replace(target, guild_id=guild_id))
     ids[guild_id] = target.guild_id
     staff_channel_id = (await get_guild(conn, guild_id)).config.notification_channel_id or ""
 
-    def cover() -> tuple[GuildState, dict[CoverKind, list[Edit]]]:
+    def overlay() -> tuple[GuildState, dict[OverlayKind, list[Edit]]]:
         reach = _reach_in(target, current, bot_id, ids)
         # What is there now was not brought back, and stays if the target has it.
         kept = {(ids.get(c, c), ids.get(s, s)): held for (c, s), held in slots_of(current)}
         state = replace(target, members=target.members or current.members)
-        edits: dict[CoverKind, list[Edit]] = {}
+        edits: dict[OverlayKind, list[Edit]] = {}
         if shield:
             options = still_valid(shield.options, state, ids)
             before, state = state, shielded(state, options, reach, kept)
@@ -85,7 +89,7 @@ async def _covered(
         live = {each.role_id for each in elevations if each.is_open} & current.roles.keys()
         return _with_roles(replace(state, members=target.members), current, live), edits
 
-    return await asyncio.to_thread(cover)
+    return await asyncio.to_thread(overlay)
 
 
 def _reach_in(target: GuildState, current: GuildState, bot_id: str, ids: dict[str, str]) -> Reach:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import Channel, GuildState, OverwriteType
 from umbra_discord.permissions import DANGEROUS, Permission, is_private
 from umbra_recovery.shield.masks import ADMINISTRATOR, LOCKED, NAMED, POSTING, Reach
-from umbra_recovery.shield.shielding import allow_more
+from umbra_recovery.shield.shield_permissions import allow_more
 from umbra_recovery.structure.fields import bits
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.structure.ledger import Bits, Edit, Slot

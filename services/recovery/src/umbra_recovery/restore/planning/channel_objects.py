@@ -68,7 +68,7 @@ def _goes(
     known = draft.known
     if not _is_chosen(draft, item):
         return False
-    if any(errand.change.item_id == item.id for errand in known.errands):
+    if any(removal.change.item_id == item.id for removal in known.removals):
         return True
     if target is None or item.id in target or kind.is_lapse(item, None, known.now):
         return False
@@ -150,7 +150,7 @@ def write_in_channels(steps: StepList) -> None:
     for kind in IN_CHANNELS:
         room = f"room-for-{kind.name}"
         for change in steps.changes(kind.name, "delete"):
-            # An errand has no `before`, and brings its own call.
+            # A removal has no `before`, and brings its own call.
             if change.before:
                 steps.delete(change, gives=[room])
         for change in steps.changes(kind.name, "update"):

@@ -12,7 +12,7 @@ from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_discord.rest import DiscordRest
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.edits import MARGIN
-from umbra_recovery.restore.errands import Sweep, Timeout
+from umbra_recovery.restore.backdoor_removal import Sweep, Timeout
 
 
 async def sweep_of(

@@ -10,7 +10,7 @@ from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.payloads.invite import invite_id
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.restore.planning.model import Errand
+from umbra_recovery.restore.planning.model import Removal
 from umbra_recovery.structure.fields import Change
 from umbra_recovery.structure.objects import name_of
 
@@ -28,16 +28,16 @@ class Sweep(Model):
     timeouts: dict[str, Timeout] = {}
 
 
-async def errands_of(
+async def removals_of(
     rest: DiscordRest, current: GuildState, webhook_ids: Sequence[str], sweep: Sweep
-) -> list[Errand]:
+) -> list[Removal]:
     """For those that are still there."""
     guild_id, members = current.guild_id, current.members or {}
     # If they cannot be listed, their deletion is refused too, and so reported.
     live = {each: GuildWebhook(id=each) for each in webhook_ids}
     live = live if current.webhooks is None else current.webhooks
-    errands = [
-        Errand(_removal("webhook", each, name_of(live[each])), calls.delete_webhook(each))
+    removals = [
+        Removal(_removal("webhook", each, name_of(live[each])), calls.delete_webhook(each))
         for each in webhook_ids
         if each in live
     ]
@@ -46,13 +46,13 @@ async def errands_of(
             if invite.code in sweep.invite_codes:
                 # Previews and reports are shown, and the code would let anyone in.
                 change = _removal("invite", invite_id(invite.code), f"#{invite.channel_name or ''}")
-                errands.append(Errand(change, calls.delete_invite(invite.code)))
-    errands += [
-        Errand(_removal("bot", each, name_of(members[each])), calls.kick_member(guild_id, each))
+                removals.append(Removal(change, calls.delete_invite(invite.code)))
+    removals += [
+        Removal(_removal("bot", each, name_of(members[each])), calls.kick_member(guild_id, each))
         for each in sweep.bot_ids
         if each in members
     ]
-    return errands
+    return removals
 
 
 def _removal(kind: str, item_id: str, name: str) -> Change:

@@ -7,16 +7,16 @@ from umbra_chassis.clock import moment
 from umbra_chassis.sql import Connection
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.record.report import Casualty, holds_messages
+from umbra_recovery.antinuke.record.report import RemovedObject, holds_messages
 from umbra_recovery.antinuke.undo.edits import MARGIN
 from umbra_recovery.structure.objects import SECTIONS, Entry, Sections, name_of
 
 _ACTION_KINDS = {"channel_delete": "channel", "role_delete": "role"}
 
 
-async def casualties_of(
+async def removed_by_suspects(
     conn: Connection, record: Record, deletions: Sequence[Entry], sections: Sections
-) -> list[Casualty]:
+) -> list[RemovedObject]:
     """From the journal, and from the audit entries whose events never came."""
     began_at, suspect_ids = record.incident.started_at, record.suspect_ids
     ended_at = moment(record.honest_from or record.last_action_at) + MARGIN * (
@@ -45,7 +45,7 @@ async def casualties_of(
     # What they made themselves during the attack was nobody's loss, unless it was written in.
     own = {*suspect_ids, *(each.target_id for each in actions if each.kind.endswith("_create"))}
     found = {
-        entry.item_id: Casualty(
+        entry.item_id: RemovedObject(
             entry.kind,
             entry.item_id,
             name_of(entry.before),
@@ -70,7 +70,9 @@ async def casualties_of(
             and item_id not in found
             and (item := sections.get(kind, {}).get(item_id))
         ):
-            found[item_id] = Casualty(kind, item_id, item.name, had_messages=holds_messages(item))
+            found[item_id] = RemovedObject(
+                kind, item_id, item.name, had_messages=holds_messages(item)
+            )
     allowed = {each.target_id for each in actions if each.is_allowed}
     written_in = {
         a.target_id for a in actions if a.kind == "channel_delete" and not a.facts.is_idle

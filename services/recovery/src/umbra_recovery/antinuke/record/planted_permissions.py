@@ -1,4 +1,4 @@
-"""What the suspects get back when a cover is lifted, and what they do not."""
+"""What the suspects get back when an overlay is lifted, and what they do not."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -11,7 +11,7 @@ from umbra_contracts.guild_state import GuildState
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.damage_spans import damage_spans
 from umbra_recovery.generated.shield import list_power_entries_by
-from umbra_recovery.snapshot import covers
+from umbra_recovery.snapshot import overlays
 from umbra_recovery.structure.kinds.role import bot_of
 from umbra_recovery.structure.ledger import Edit, Slot, undone
 from umbra_recovery.structure.objects import Entry
@@ -24,7 +24,7 @@ async def after_lockdown(
     conn: Connection, state: GuildState, suspects: Collection[str]
 ) -> GuildState:
     """The guild once its lockdown is lifted. Until then, a suspect's power is only suspended."""
-    if (lockdown := (await covers.load_for(conn, state)).get("lockdown")) is None:
+    if (lockdown := (await overlays.load_for(conn, state)).get("lockdown")) is None:
         return state
     own = {*suspects, *(role.id for role in state.roles.values() if bot_of(role) in suspects)}
     edits = [each for each in (*lockdown.owed, *lockdown.edits) if each.subject_id not in own]

@@ -44,7 +44,7 @@ class Grant(NamedTuple):
 
 
 @dataclass
-class GuildView:
+class GuildCache:
     guild_id: str
     owner_id: str = ""
     roles: dict[str, Role] = field(default_factory=dict)
@@ -68,20 +68,20 @@ class GuildView:
     @classmethod
     async def fetch(cls, rest: DiscordRest, guild_id: str, user_id: str | None = None) -> Self:
         """With one member, fetched side by side."""
-        view = cls(guild_id)
+        cache = cls(guild_id)
         fetches: list[Any] = [
             rest.send(calls.get_guild(guild_id, with_counts=True), urgent=True),
             _count_holders(rest, guild_id),
         ]
         guild, holders, *_ = await asyncio.gather(
-            *fetches, *[view.member(rest, user_id)] if user_id else []
+            *fetches, *[cache.member(rest, user_id)] if user_id else []
         )
-        view.owner_id = guild.settings.owner_id or ""
-        view.size = guild.member_count or 0
+        cache.owner_id = guild.settings.owner_id or ""
+        cache.size = guild.member_count or 0
         for role in guild.roles.values():
-            view.put_role(role)
-        view.holders |= dict.fromkeys(view.roles, 1) if holders is None else holders
-        return view
+            cache.put_role(role)
+        cache.holders |= dict.fromkeys(cache.roles, 1) if holders is None else holders
+        return cache
 
     def put_role(self, role: Role) -> None:
         self.roles[role.id] = with_last_known(self.roles.get(role.id), role)

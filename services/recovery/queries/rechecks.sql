@@ -1,4 +1,4 @@
--- name: AddDoubts :exec
+-- name: AddRechecks :exec
 -- Without `since`, from the last event that each mirror has had.
 INSERT INTO mirror_doubts (guild_id, subject, since, until, priority, due_at)
 SELECT guild_id, subject, coalesce(sqlc.narg(since)::timestamptz, heard_at),
@@ -11,13 +11,13 @@ SET since = least(mirror_doubts.since, excluded.since),
     priority = greatest(mirror_doubts.priority, excluded.priority),
     due_at = excluded.due_at, version = excluded.version;
 
--- name: ListDoubts :many
+-- name: ListRechecks :many
 SELECT * FROM mirror_doubts WHERE guild_id = $1;
 
 -- name: ListOpenSubjects :many
 SELECT subject FROM open_doubts WHERE guild_id = $1;
 
--- name: ListDueDoubts :many
+-- name: ListDueRechecks :many
 -- The first of each subject. One waits while its guild has another that is earlier in `stages`.
 SELECT mirror_doubts.* FROM mirror_doubts WHERE (guild_id, subject) IN (
     SELECT due.guild_id, due.subject
@@ -36,13 +36,13 @@ SELECT mirror_doubts.* FROM mirror_doubts WHERE (guild_id, subject) IN (
 )
 ORDER BY priority DESC, version;
 
--- name: SettleDoubts :execrows
+-- name: SettleRechecks :execrows
 DELETE FROM mirror_doubts
 WHERE guild_id = sqlc.arg(guild_id) AND version = ANY(sqlc.arg(versions)::bigint[]);
 
--- name: PostponeDoubt :exec
+-- name: PostponeRecheck :exec
 UPDATE mirror_doubts SET due_at = $3 WHERE guild_id = $1 AND version = $2;
 
--- name: RaiseDoubts :exec
+-- name: PrioritizeRechecks :exec
 UPDATE mirror_doubts SET priority = greatest(priority, sqlc.arg(priority)::integer)
 WHERE guild_id = sqlc.arg(guild_id) AND subject = ANY(sqlc.arg(subjects)::text[]);

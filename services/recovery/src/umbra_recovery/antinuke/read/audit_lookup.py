@@ -1,4 +1,4 @@
-"""Looks into sightings: asks the audit log who did it, and failing that counts them as nobody's.
+"""Asks the audit log who caused the damage that the mirror saw, or else counts it as nobody's.
 
 After a gap the mirror reads the log, and what it has stored is judged without a second read.
 """
@@ -14,17 +14,17 @@ from umbra_discord.audit_log import entries_since
 from umbra_discord.payloads import AuditLogEntry
 from umbra_recovery.antinuke.read.actions import Action, action_of
 from umbra_recovery.antinuke.read.feed import Feed
+from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.antinuke.read.joins import JOIN
-from umbra_recovery.antinuke.read.sightings import GAP, HINT, HINTS_WORTH_ASKING
-from umbra_recovery.antinuke.read.view import GuildView
+from umbra_recovery.antinuke.read.observed_damage import GAP, HINT, HINTS_WORTH_ASKING
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
-from umbra_recovery.generated.doubts import list_open_subjects
 from umbra_recovery.generated.mirror import get_mirror
+from umbra_recovery.generated.rechecks import list_open_subjects
 from umbra_recovery.generated.restores import list_recent_writes
 from umbra_recovery.guild_tasks import GuildTasks
-from umbra_recovery.sync import actors, doubts, journal
+from umbra_recovery.sync import actors, journal, rechecks
 from umbra_recovery.sync.attribution import NEAR
 from umbra_recovery.sync.mirror import Mirror, is_synced
 
@@ -33,10 +33,10 @@ _GIVE_UP_AFTER_S = 5
 _HINT_LIFE_S = 30
 _MARGIN_S = 10
 _GAPS_AT_ONCE = 8
-_UNREAD = (doubts.FEED, doubts.LOG)
+_UNREAD = (rechecks.FEED, rechecks.LOG)
 
 
-class Inquiry:
+class AuditLookup:
     def __init__(self, context: Context, feed: Feed, mirror: Mirror) -> None:
         self.tasks = GuildTasks("inquiry", self._find_due, self._work_on, every_s=0.5, retry_s=1)
         self._context = context
@@ -134,7 +134,7 @@ class Inquiry:
             entry.id not in judged
             and entry.actor_id != self._context.rest.bot_id
             and entry.integration_type is None
-            and action_of(entry, GuildView(guild_id, roles=roles))
+            and action_of(entry, GuildCache(guild_id, roles=roles))
             for entry in entries
         )
         return sorted(entries, key=lambda entry: int(entry.id)) if has_news else []

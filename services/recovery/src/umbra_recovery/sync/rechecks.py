@@ -1,6 +1,6 @@
 """What a mirror may have missed in a gap, and has yet to find out.
 
-A doubt's subject is one of the three below, or the name of a kind that needs a listing of its own.
+Each is a recheck. Its subject is one of the three below, or a kind that is listed separately.
 """
 
 from collections.abc import Iterable
@@ -9,12 +9,12 @@ from enum import IntEnum
 
 from umbra_chassis.clock import utc_now
 from umbra_chassis.sql import Connection
-from umbra_recovery.generated import doubts as queries
+from umbra_recovery.generated import rechecks as queries
 from umbra_recovery.generated.mirror import get_mirror
 from umbra_recovery.generated.tables import MirrorDoubtsRow
 from umbra_recovery.structure.kinds import KINDS
 
-Doubt = MirrorDoubtsRow
+Recheck = MirrorDoubtsRow
 
 FEED = "feed"
 """The feed lost events, and the bot has yet to say whether any was this guild's."""
@@ -53,7 +53,7 @@ async def add(
 ) -> None:
     """Without `since`, from the last event that each mirror has had."""
     if subjects := list(subjects):
-        await queries.add_doubts(
+        await queries.add_rechecks(
             conn,
             guild_ids=list(guild_ids),
             subjects=subjects,
@@ -69,20 +69,20 @@ async def add_outdated(conn: Connection, guild_id: str, kinds: Iterable[str], at
     await add(conn, [guild_id], kinds, at - _NEWS_LAG, at, Priority.ACTIVE)
 
 
-async def settle(conn: Connection, *doubts: Doubt) -> bool:
+async def settle(conn: Connection, *rechecks: Recheck) -> bool:
     """False if another gap has come since they were read, or they are settled already."""
-    versions = [doubt.version for doubt in doubts]
-    return not doubts or bool(
-        await queries.settle_doubts(conn, guild_id=doubts[0].guild_id, versions=versions)
+    versions = [recheck.version for recheck in rechecks]
+    return not rechecks or bool(
+        await queries.settle_rechecks(conn, guild_id=rechecks[0].guild_id, versions=versions)
     )
 
 
 async def kinds_in_doubt(conn: Connection, guild_id: str) -> set[str]:
     kinds: set[str] = set()
     covered = {FEED: tuple(KINDS), LOG: LOGGED, STRUCTURE: WITH_GUILD}
-    for doubt in await queries.list_doubts(conn, guild_id=guild_id):
-        mirror = await get_mirror(conn, guild_id=guild_id) if doubt.subject == LOG else None
+    for recheck in await queries.list_rechecks(conn, guild_id=guild_id):
+        mirror = await get_mirror(conn, guild_id=guild_id) if recheck.subject == LOG else None
         # After a full fetch, the log is read only for the actors.
-        if mirror is None or doubt.until > mirror.fetched_at:
-            kinds.update(covered.get(doubt.subject, [doubt.subject]))
+        if mirror is None or recheck.until > mirror.fetched_at:
+            kinds.update(covered.get(recheck.subject, [recheck.subject]))
     return kinds

@@ -1,4 +1,4 @@
-"""Damage as the mirror sees it, which counts even when no audit entry says who did it."""
+"""What the mirror has seen damaged. Each such sighting counts, even without an audit entry."""
 
 from collections.abc import Iterable, Iterator, Sequence
 

@@ -10,7 +10,7 @@ from umbra_contracts.api.rescue import FORMER_OWNERS_TIME
 from umbra_contracts.errors import Conflict
 from umbra_contracts.events.guild import GuildOwnerChanged
 from umbra_discord.words import utc
-from umbra_recovery.generated import holds as queries
+from umbra_recovery.generated import former_owners as queries
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import prune_images
 

@@ -11,7 +11,7 @@ _MOST_SUSPECTS = 10
 _PAGE = 100
 
 
-async def doubtful_of(
+async def possible_backdoors_of(
     rest: DiscordRest, record: Record, suspect_ids: list[str], role_ids: set[str]
 ) -> list[Repair]:
     """The bots that they added, and those to whom they gave one of the dangerous `role_ids`, as far

@@ -29,17 +29,17 @@ class Measure(Model):
         return f"{action.kind}:{action.discord_user_id}:{action.target_ids}:{action.subject_id}"
 
 
-class Notes:
+class PendingMeasures:
     """A measure is stored in Redis as its call goes out, so a crash cannot lose what was taken."""
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
-        self._notes: defaultdict[str, dict[str, Measure]] = defaultdict(dict)
+        self._measures: defaultdict[str, dict[str, Measure]] = defaultdict(dict)
 
     def remember(self, guild_id: str, measure: Measure, failure: str | None = None) -> Measure:
         """In this process alone. Gives the measure with its outcome."""
         action = replace(measure.action, succeeded=not failure, failure=failure)
-        measure = self._notes[guild_id][measure.name] = replace(measure, action=action)
+        measure = self._measures[guild_id][measure.name] = replace(measure, action=action)
         return measure
 
     async def store(self, guild_id: str, measure: Measure) -> None:
@@ -57,16 +57,16 @@ class Notes:
         with suppress(RedisError):
             stored = await self._redis.hvals(_key(guild_id))
         noted = [msgspec.json.decode(note, type=Measure) for note in stored]
-        measures = {each.name: each for each in noted} | self._notes.get(guild_id, {})
+        measures = {each.name: each for each in noted} | self._measures.get(guild_id, {})
         return [
             m for m in measures.values() if user_ids is None or m.action.discord_user_id in user_ids
         ]
 
     async def mark_recorded(self, guild_id: str, measures: Sequence[Measure]) -> None:
         for measure in measures:
-            self._notes[guild_id].pop(measure.name, None)
-        if not self._notes[guild_id]:
-            del self._notes[guild_id]
+            self._measures[guild_id].pop(measure.name, None)
+        if not self._measures[guild_id]:
+            del self._measures[guild_id]
         if measures:
             with suppress(RedisError):
                 await self._redis.hdel(_key(guild_id), *(each.name for each in measures))
