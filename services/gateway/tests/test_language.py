@@ -13,14 +13,14 @@ from umbra_contracts.guild_state import Channel, GuildSettings, Role
 from umbra_contracts.incident import Stage
 from umbra_contracts.restore import Scope
 from umbra_discord.permissions import Permission
-from umbra_gateway.pages.language import Language
+from umbra_gateway.language import Language
 
 PACKAGE = Path(umbra_gateway.__file__).parent
 KOREAN = tomllib.loads((PACKAGE / "locales/ko.toml").read_text())
 
 
 def test_the_korean_catalogue_matches_the_templates():
-    sources = [*PACKAGE.glob("templates/**/*.html"), PACKAGE / "pages/language.py"]
+    sources = [*PACKAGE.glob("templates/**/*.html"), PACKAGE / "language.py"]
     text = "".join(source.read_text() for source in sources)
     used = {match[1] for match in re.findall(r"""(?:\b_|say)\((["'])(.+?)\1""", text)}
     assert used == KOREAN["sentences"].keys()

@@ -5,7 +5,7 @@ from yarl import URL
 
 from umbra_contracts.events.guild import BotInstalled
 from umbra_contracts.events.identity import IdentityEvent, UserErased
-from umbra_gateway.consent import local_path
+from umbra_gateway.oauth_flow import local_path
 from umbra_guild.service import SERVICE as GUILD_SERVICE
 from umbra_testkit import samples
 from umbra_testkit.waiting import eventually

@@ -92,9 +92,9 @@ def test_the_privacy_page_accounts_for_every_table():
     ("key", "period"),
     [
         ("contacts", "umbra_notification.contacts.changes:_FORMER_OWNERS_KEPT_FOR"),
-        ("contacts", "umbra_guild.removal:ABSENT_UNTIL_ERASED"),
+        ("contacts", "umbra_guild.installations.uninstall:ABSENT_UNTIL_ERASED"),
         ("join_link", "umbra_guild.members.consents:_FORGET_LEAVERS_AFTER"),
-        ("join_link", "umbra_guild.removal:ABSENT_UNTIL_ERASED"),
+        ("join_link", "umbra_guild.installations.uninstall:ABSENT_UNTIL_ERASED"),
         ("snapshots", "umbra_recovery.snapshot.retention:LONGEST_KEEP"),
         ("shield", "umbra_recovery.snapshot.retention:LONGEST_KEEP"),
         ("pending", "umbra_chassis.pending_actions:_KEPT_AFTER_END"),

@@ -4,7 +4,7 @@ import pytest
 
 from umbra_discord.feed.event import PARTITIONS
 from umbra_discord.feed.writer import FeedWriter
-from umbra_guild import gaps
+from umbra_guild.installations import feed_gaps
 from umbra_guild.members import tracking
 from umbra_guild.service import SERVICE
 from umbra_sandbox.accounts import APPLICATION_ID
@@ -15,7 +15,7 @@ from umbra_testkit.waiting import eventually
 @pytest.fixture
 def checked(monkeypatch):
     """The guilds that each of the two checks has finished with."""
-    done = {gaps.GapCheck: set(), tracking.MemberTracker: set()}
+    done = {feed_gaps.GapCheck: set(), tracking.MemberTracker: set()}
 
     def watch(kind, name):
         check = getattr(kind, name)
@@ -27,7 +27,7 @@ def checked(monkeypatch):
 
         monkeypatch.setattr(kind, name, watched)
 
-    watch(gaps.GapCheck, "_check")
+    watch(feed_gaps.GapCheck, "_check")
     watch(tracking.MemberTracker, "_catch_up_if_behind")
     return done
 
@@ -90,7 +90,7 @@ async def test_the_audit_log_is_read_for_those_newly_absent(settled, umbra, sand
 
 
 async def test_a_change_that_the_gap_hid_is_found(server, umbra, sandbox, history_is, monkeypatch):
-    monkeypatch.setattr(gaps, "_PATIENCE_S", 0)
+    monkeypatch.setattr(feed_gaps, "_PATIENCE_S", 0)
     heir = await sandbox.add_actor(server.id)
     await umbra.stop(server.runtime)
     await sandbox.transfer_ownership(server.id, heir.id)

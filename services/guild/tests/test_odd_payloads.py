@@ -4,7 +4,7 @@ from umbra_contracts.api.guild import GET_CONFIG_CHOICES
 from umbra_contracts.errors import Invalid
 from umbra_discord.feed.writer import FORWARDED
 from umbra_discord.payloads import read_guild
-from umbra_guild.install_check import profile_facts
+from umbra_guild.installations.check import profile_facts
 
 
 async def test_malformed_events_cost_nothing_else(server, sandbox, history_is, caplog):

@@ -7,8 +7,8 @@ from umbra_contracts.errors import Forbidden, Invalid
 from umbra_contracts.events.guild import GuildConfigUpdated
 from umbra_contracts.events.recovery import GuildObjectsRecreated, SuspectsChanged
 from umbra_contracts.guild_config import GuildConfig
-from umbra_guild import config
-from umbra_guild.weakening import weakened_fields
+from umbra_guild.config import values
+from umbra_guild.config.weakening import weakened_fields
 from umbra_testkit import samples
 from umbra_testkit.waiting import eventually
 
@@ -52,7 +52,7 @@ NOW = datetime(2030, 1, 1, tzinfo=UTC)
 )
 def test_what_weakens_protection(key, before, after, is_weaker):
     old, new = (
-        config.changed(GuildConfig(), {key: config.value_of(key, text, NOW)})
+        values.changed(GuildConfig(), {key: values.value_of(key, text, NOW)})
         for text in (before, after)
     )
     assert weakened_fields(old, new) == ([key.partition(".")[0]] if is_weaker else [])

@@ -10,14 +10,14 @@ from umbra_bot import replies
 from umbra_bot.commands import (
     antinuke,
     channel_bin,
-    decisions,
     elevation,
     held_bots,
+    incident_decisions,
+    incident_repairs,
     incidents,
     lockdown,
-    moves,
+    member_moves,
     pending,
-    repairs,
     restore,
     restores,
     setup,
@@ -41,23 +41,23 @@ _GUILD_ACTIONS: dict[ButtonAction, Handler] = {
 }
 _ACTIONS: dict[ButtonAction, Callable[[Invocation, UUID], Awaitable[Reply]]] = {
     ButtonAction.SHOW_INCIDENT: incidents.show,
-    ButtonAction.STOP_SUSPECTS: decisions.stop,
-    ButtonAction.BAN_SUSPECTS: decisions.ask_ban,
-    ButtonAction.CONFIRM_BAN: decisions.ban,
-    ButtonAction.RELEASE_SUSPECTS: decisions.ask_release,
-    ButtonAction.CONFIRM_RELEASE: decisions.release,
-    ButtonAction.FALSE_ALARM: decisions.ask_false_alarm,
-    ButtonAction.CONFIRM_FALSE_ALARM: decisions.dismiss,
-    ButtonAction.RESOLVE_INCIDENT: decisions.resolve,
-    ButtonAction.ACCEPT_NOTICE: decisions.accept,
-    ButtonAction.PAUSE_INVITES: decisions.pause_invites,
+    ButtonAction.STOP_SUSPECTS: incident_decisions.stop,
+    ButtonAction.BAN_SUSPECTS: incident_decisions.ask_ban,
+    ButtonAction.CONFIRM_BAN: incident_decisions.ban,
+    ButtonAction.RELEASE_SUSPECTS: incident_decisions.ask_release,
+    ButtonAction.CONFIRM_RELEASE: incident_decisions.release,
+    ButtonAction.FALSE_ALARM: incident_decisions.ask_false_alarm,
+    ButtonAction.CONFIRM_FALSE_ALARM: incident_decisions.dismiss,
+    ButtonAction.RESOLVE_INCIDENT: incident_decisions.resolve,
+    ButtonAction.ACCEPT_NOTICE: incident_decisions.accept,
+    ButtonAction.PAUSE_INVITES: incident_decisions.pause_invites,
     ButtonAction.UNDO_NOTICE: restore.preview_incident,
-    ButtonAction.RESTORE_MEMBERS: repairs.restore_members,
-    ButtonAction.SHOW_MEMBER_RESTORE: repairs.show_members,
-    ButtonAction.SHOW_MEMBER_MOVE: moves.show,
-    ButtonAction.CREATE_INVITE: repairs.create_invite,
-    ButtonAction.ROTATE_WEBHOOKS: repairs.ask_rotation,
-    ButtonAction.CONFIRM_ROTATION: repairs.rotate_webhooks,
+    ButtonAction.RESTORE_MEMBERS: incident_repairs.restore_members,
+    ButtonAction.SHOW_MEMBER_RESTORE: incident_repairs.show_members,
+    ButtonAction.SHOW_MEMBER_MOVE: member_moves.show,
+    ButtonAction.CREATE_INVITE: incident_repairs.create_invite,
+    ButtonAction.ROTATE_WEBHOOKS: incident_repairs.ask_rotation,
+    ButtonAction.CONFIRM_ROTATION: incident_repairs.rotate_webhooks,
     ButtonAction.UNDO_INCIDENT: restore.preview_incident,
     ButtonAction.PREVIEW_SNAPSHOT: restore.preview_snapshot,
     ButtonAction.CHOOSE_SNAPSHOT: restore.preview_snapshot,
@@ -108,7 +108,7 @@ async def _press(button: Button | None, typed: str, invocation: Invocation) -> R
         case ButtonAction.CHOOSE_INSTANT:
             return await restore.preview_instant(invocation, button.subject_id)
         case ButtonAction.CONFIRM_MEMBER_MOVE:
-            return await moves.start(invocation, button.subject_id)
+            return await member_moves.start(invocation, button.subject_id)
         case action if action in _GUILD_ACTIONS:
             return await _GUILD_ACTIONS[action](invocation)
         case ButtonAction.APPROVE_BOT:

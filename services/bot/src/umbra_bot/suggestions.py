@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import lightbulb
 
-from umbra_bot.changes import change_title, damaged_last, snapshot_title
+from umbra_bot.change_lines import change_title, damaged_last, snapshot_title
 from umbra_bot.dispatcher import Dispatcher
 from umbra_bot.invocation import Invocation
 from umbra_bot.options import Autocomplete

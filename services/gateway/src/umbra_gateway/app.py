@@ -16,13 +16,16 @@ from umbra_gateway.headers import SecurityHeaders
 from umbra_gateway.openapi import document
 from umbra_gateway.pages import (
     account,
+    audit,
+    billing,
     incidents,
-    management,
-    monitoring,
+    members,
+    overview,
     pending,
     policies,
     public,
     restores,
+    settings,
     setup,
     shield,
     snapshots,
@@ -32,16 +35,20 @@ from umbra_gateway.pages.rendering import STATIC, STATIC_PATH, render
 _AREAS = (
     public,
     account,
-    monitoring,
+    overview,
     setup,
     incidents,
     snapshots,
     restores,
     pending,
     shield,
-    management,
+    settings,
+    members,
+    billing,
+    audit,
+    policies,
 )
-PAGES = [page for area in (*_AREAS, policies) for page in area.PAGES]
+PAGES = [page for area in _AREAS for page in area.PAGES]
 
 
 def _answer_error(request: HttpRequest, error: Exception) -> Response[Any]:

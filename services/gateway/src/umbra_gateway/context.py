@@ -21,9 +21,10 @@ from umbra_gateway.billing_switch import BillingSwitch
 from umbra_gateway.factors.by_code import CodeProofs
 from umbra_gateway.factors.by_passkey import PasskeyProofs
 from umbra_gateway.factors.management import FactorManagement
-from umbra_gateway.levels import Levels
-from umbra_gateway.logins import Logins, Session
+from umbra_gateway.logins import Logins
+from umbra_gateway.protection_levels import Levels
 from umbra_gateway.rate_limit import RateLimit
+from umbra_gateway.session import Session
 from umbra_gateway.settings import GatewaySettings
 
 HttpRequest = Request[Any, Any, Any]

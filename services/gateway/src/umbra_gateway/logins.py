@@ -4,14 +4,13 @@ import hashlib
 import hmac
 import secrets
 from collections.abc import Collection
-from datetime import datetime, timedelta
-from uuid import UUID
+from datetime import timedelta
 
 import msgspec
 
 from umbra_chassis.database import Database, Transaction
 from umbra_chassis.ids import new_id
-from umbra_contracts.base import Locale, Model, Proof, Snowflake, locale_of
+from umbra_contracts.base import locale_of
 from umbra_contracts.events.base import user_key
 from umbra_contracts.events.identity import UserErased, UserRegistered, UserSessionCreated
 from umbra_discord.payloads import User
@@ -19,29 +18,9 @@ from umbra_discord.payloads.guild import PartialGuild
 from umbra_discord.permissions import Permission
 from umbra_gateway.factors.rules import fresh_proof
 from umbra_gateway.generated import logins as queries
+from umbra_gateway.session import ManagedGuild, Session
 
 _MANAGES = Permission.ADMINISTRATOR | Permission.MANAGE_GUILD
-
-
-class ManagedGuild(Model):
-    """A guild that the user managed when they logged in."""
-
-    id: Snowflake
-    name: str
-
-
-class Session(Model):
-    id: UUID
-    user_id: UUID
-    discord_user_id: str
-    name: str
-    locale: Locale
-    managed_guilds: list[ManagedGuild]
-    expires_at: datetime
-    csrf_token: str
-    has_factor: bool
-    proof: Proof | None
-    """This login's own, while it is fresh."""
 
 
 def is_managed(guild: PartialGuild) -> bool:

@@ -16,9 +16,9 @@ from umbra_gateway.factors.by_code import CodeProofs
 from umbra_gateway.factors.by_passkey import PasskeyProofs
 from umbra_gateway.factors.management import FactorManagement
 from umbra_gateway.factors.relying_party import RelyingParty
-from umbra_gateway.factors.sealing import Secrets
-from umbra_gateway.levels import Levels
+from umbra_gateway.factors.totp_secrets import Secrets
 from umbra_gateway.logins import Logins
+from umbra_gateway.protection_levels import Levels
 from umbra_gateway.rate_limit import RateLimit
 from umbra_gateway.settings import GatewaySettings
 

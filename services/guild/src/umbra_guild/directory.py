@@ -10,9 +10,10 @@ from umbra_contracts.api.guild import ERASE_GUILD_DATA, AccessLevel, Guild, Guil
 from umbra_contracts.base import Actor, Empty, GuildRef, Page
 from umbra_contracts.errors import Conflict, Forbidden, Unauthorized
 from umbra_discord.access import Standing, require_known_owner
-from umbra_guild import records, removal
+from umbra_guild import records
 from umbra_guild.access import GuildAccess
 from umbra_guild.generated import guilds
+from umbra_guild.installations import uninstall
 from umbra_guild.records import GuildRecord
 
 _LEVELS: dict[Standing, AccessLevel] = {Standing.OWNER: "owner", Standing.DELEGATE: "delegate"}
@@ -75,7 +76,7 @@ class Directory:
             record = await records.existing(tx.conn, ref.guild_id)
             if record.status == "active":
                 raise Conflict("Umbra is still in that server, so it is not deleted.")
-            await removal.delete(tx, record)
+            await uninstall.delete(tx, record)
         return await self.get(ref, actor)
 
     async def erase(self, ref: GuildRef, actor: Actor) -> Empty:
@@ -83,6 +84,6 @@ class Directory:
         require_known_owner(actor, known)
         await self.proofs.require(actor, known, ERASE_GUILD_DATA, ref, "erase_data")
         async with self.db.transaction(ref.guild_id) as tx:
-            reason: removal.ErasureReason = "operator" if actor.is_operator else "owner"
-            await removal.erase(tx, ref.guild_id, reason, actor.user_id)
+            reason: uninstall.ErasureReason = "operator" if actor.is_operator else "owner"
+            await uninstall.erase(tx, ref.guild_id, reason, actor.user_id)
         return Empty()

@@ -18,18 +18,20 @@ from umbra_discord.oauth import OAuth
 from umbra_discord.pending_access import serve_proofs
 from umbra_discord.rest import DiscordRest
 from umbra_discord.wiring import connect_domain
-from umbra_guild import records, removal
+from umbra_guild import records
 from umbra_guild.access import GuildAccess
-from umbra_guild.config_editor import ConfigEditor, follow_new_ids
+from umbra_guild.config.editor import ConfigEditor
+from umbra_guild.config.saving import follow_new_ids
 from umbra_guild.directory import Directory
-from umbra_guild.installations import Installations
+from umbra_guild.installations import uninstall
+from umbra_guild.installations.watcher import Installations
 from umbra_guild.members import replacements, tracking
 from umbra_guild.members.attacks import follow_attacks
 from umbra_guild.members.consents import Consents
 from umbra_guild.members.joining import WebJoin
-from umbra_guild.members.moves import MemberMoves
-from umbra_guild.members.restorer import MemberRestorer
-from umbra_guild.members.restores import MemberRestores
+from umbra_guild.members.move_jobs import MemberMoves
+from umbra_guild.members.restore_jobs import MemberRestores
+from umbra_guild.members.restore_worker import MemberRestorer
 from umbra_guild.members.tracking import MemberTracker
 from umbra_guild.settings import GuildSettings
 from umbra_guild.user_lookup import UserLookup
@@ -65,7 +67,7 @@ def _read_feed(
     runtime.add_loop("consumers", "guild sweep", installations.keep_sweeping)
     runtime.add_loop("consumers", "guild check", installations.keep_rechecking)
     runtime.add_loop("consumers", "gap check", installations.gaps.run)
-    runtime.add_loop("consumers", "member check", tracker.backlog.run)
+    runtime.add_loop("consumers", "member check", tracker.behind.run)
     runtime.add_loop("consumers", "removal check", tracker.unattributed.run)
 
 
@@ -77,7 +79,7 @@ def _serve_guilds(runtime: Runtime[GuildSettings], rest: DiscordRest, access: Gu
     runtime.events.on(UserErased, records.forget_user)
     runtime.events.on(GuildObjectsRecreated, follow_new_ids)
     runtime.jobs.add(
-        "erase-absent", partial(removal.erase_long_absent, runtime.db), every_s=_HOUR_S
+        "erase-absent", partial(uninstall.erase_long_absent, runtime.db), every_s=_HOUR_S
     )
     runtime.api.handle(guild_api.GET_GUILD, directory.get)
     runtime.api.handle(guild_api.LIST_GUILDS, directory.list)

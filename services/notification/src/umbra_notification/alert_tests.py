@@ -22,15 +22,15 @@ from umbra_discord.errors import DiscordRefused
 from umbra_discord.messages import Message, open_dm
 from umbra_discord.rest import DiscordRest
 from umbra_notification.channel_setup import ChannelSetup
-from umbra_notification.contacts import limits
+from umbra_notification.contacts import rate_limits
 from umbra_notification.contacts.operations import Contacts
 from umbra_notification.generated import alert_tests, contacts, guilds
 from umbra_notification.generated.tables import ContactsRow
 from umbra_notification.intake import IN_USE
+from umbra_notification.owner_reachability import note_dm
 from umbra_notification.preferences import locale_for
-from umbra_notification.reach import note_dm
 from umbra_notification.sending import lasting_cause
-from umbra_notification.wording import WORDS
+from umbra_notification.wording.phrases import WORDS
 
 Outcome = Literal["arrived", "refused", "unanswered"]
 
@@ -65,7 +65,7 @@ class AlertTests:
         guild = await self.access.require(actor, ref.guild_id, Standing.OWNER)
         guild.require_installed()
         owner_id, found = require_known_owner(actor, guild), await self.channels.state_of(guild)
-        await limits.count(self.db, {limits.TEST_ALERTS: guild.guild_id})
+        await rate_limits.count(self.db, {rate_limits.TEST_ALERTS: guild.guild_id})
         arrivals = await asyncio.gather(
             _arrival("dm", owner_id, "", self._dm(guild, owner_id)),
             *(

@@ -21,7 +21,7 @@ from umbra_discord.words import plain
 from umbra_notification.alert_channels import is_binned, is_for_staff
 from umbra_notification.contacts.errors import error
 from umbra_notification.generated import guilds
-from umbra_notification.wording import WORDS
+from umbra_notification.wording.phrases import WORDS
 
 _NAME = "umbra-alerts"
 _POSTING = Permission.VIEW_CHANNEL | Permission.SEND_MESSAGES | Permission.EMBED_LINKS

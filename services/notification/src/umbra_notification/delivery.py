@@ -19,11 +19,11 @@ from umbra_notification.contacts.sending import ContactSender
 from umbra_notification.generated import contacts, messages
 from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.intake import Intake
+from umbra_notification.owner_reachability import note_dm
 from umbra_notification.policies import policy_of
 from umbra_notification.preferences import preferences_of
-from umbra_notification.reach import note_dm
 from umbra_notification.sending import Sender, Undeliverable, Withheld
-from umbra_notification.wording import event_of
+from umbra_notification.wording.writer import event_of
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,8 @@ from umbra_notification.generated import alerts, messages
 from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.policies import FACTORS, NOTICE
 from umbra_notification.settings import NotificationSettings
-from umbra_notification.wording import WORDS, Writer, event_of
+from umbra_notification.wording.phrases import WORDS
+from umbra_notification.wording.writer import Writer, event_of
 
 
 @dataclass(frozen=True)

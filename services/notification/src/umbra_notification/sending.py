@@ -28,7 +28,8 @@ from umbra_notification.own_permissions import missing_permissions
 from umbra_notification.policies import NOTICE, policy_of
 from umbra_notification.preferences import locale_for
 from umbra_notification.settings import NotificationSettings
-from umbra_notification.wording import UPGRADES, WORDS, Writer
+from umbra_notification.wording.phrases import WORDS
+from umbra_notification.wording.writer import UPGRADES, Writer
 
 _OPENING_DMS_TOO_FAST = 40003
 _DMS_CLOSED = 50007

@@ -8,7 +8,7 @@ import msgspec
 
 from umbra_contracts.api.operation import Operation
 from umbra_contracts.base import Empty, GuildRef, Model, Page
-from umbra_contracts.events.notification import ContactKind
+from umbra_contracts.contact import ContactKind
 
 ContactState = Literal["unconfirmed", "working", "failing", "gone"]
 """`failing`: the last message did not get through, and the next is still tried. `gone`: Discord no

@@ -1,12 +1,10 @@
 """Events of the notification service."""
 
-from typing import Literal
 from uuid import UUID
 
 from umbra_contracts.base import Snowflake
+from umbra_contracts.contact import ContactKind
 from umbra_contracts.events.base import GuildEvent, UserEvent
-
-ContactKind = Literal["webhook", "email"]
 
 
 class OwnerReachChanged(GuildEvent):

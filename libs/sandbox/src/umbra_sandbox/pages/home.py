@@ -4,7 +4,8 @@ from pathlib import Path
 
 from aiohttp import web
 
-from umbra_sandbox.control.inputs import guild_of
+from umbra_sandbox.discord.errors import ApiError
+from umbra_sandbox.discord.simulation import SIMULATION
 
 routes = web.RouteTableDef()
 
@@ -20,4 +21,6 @@ async def home(_: web.Request) -> web.StreamResponse:
 
 @routes.get("/channels/{guild_id}")
 async def open_in_discord(request: web.Request) -> web.Response:
-    raise web.HTTPFound(f"/#{guild_of(request).id}")
+    if (guild_id := request.match_info["guild_id"]) not in request.app[SIMULATION].world.guilds:
+        raise ApiError(404, {"message": f"there is no guild {guild_id}"})
+    raise web.HTTPFound(f"/#{guild_id}")

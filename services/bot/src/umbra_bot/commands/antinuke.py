@@ -10,7 +10,7 @@ import lightbulb
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.commands import allowances, decisions, incidents, replay
+from umbra_bot.commands import allowances, incident_decisions, incidents, replay
 from umbra_bot.commands.guild import changed_config, switch_line
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
@@ -151,5 +151,5 @@ group.register(allowances.Trust)
 group.register(allowances.Untrust)
 group.register(replay.Replay)
 group.register(incidents.Incidents)
-group.register(decisions.Release)
-group.register(decisions.FalseAlarm)
+group.register(incident_decisions.Release)
+group.register(incident_decisions.FalseAlarm)

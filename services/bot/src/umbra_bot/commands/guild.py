@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.commands.moves import Members
+from umbra_bot.commands.member_moves import Members
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import guild

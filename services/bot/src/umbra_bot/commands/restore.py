@@ -10,7 +10,7 @@ from lightbulb import SlashCommand
 from msgspec.structs import replace
 
 from umbra_bot import options, progress, suggestions
-from umbra_bot.changes import change_line
+from umbra_bot.change_lines import change_line
 from umbra_bot.commands import restore_choices
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply

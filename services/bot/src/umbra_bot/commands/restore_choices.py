@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
-from umbra_bot.changes import snapshot_title
+from umbra_bot.change_lines import snapshot_title
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import incidents, snapshots
 from umbra_contracts.api.lookup import ways_back

@@ -7,7 +7,7 @@ import lightbulb
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.changes import change_line, damaged_last, snapshot_title
+from umbra_bot.change_lines import change_line, damaged_last, snapshot_title
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import snapshots as api

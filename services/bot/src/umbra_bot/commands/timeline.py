@@ -3,7 +3,7 @@
 from lightbulb import SlashCommand
 
 from umbra_bot import options
-from umbra_bot.changes import change_line
+from umbra_bot.change_lines import change_line
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import snapshots as api

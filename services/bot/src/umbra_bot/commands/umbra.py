@@ -8,7 +8,7 @@ import msgspec
 from lightbulb import SlashCommand
 
 from umbra_bot import options, suggestions
-from umbra_bot.changes import snapshot_title
+from umbra_bot.change_lines import snapshot_title
 from umbra_bot.commands.incidents import open_attacks
 from umbra_bot.commands.plan import plan_lines
 from umbra_bot.commands.setup import SetUp

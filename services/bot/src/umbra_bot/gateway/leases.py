@@ -85,7 +85,7 @@ class ShardLeases:
                 log.warning("Another process has taken shard %d", shard_id)
                 await cancel_all([self._running.pop(shard_id)[1]])
         elif is_running:
-            self._running[shard_id][0].thaw.confirm_lease(asked_at)
+            self._running[shard_id][0].freeze_guard.confirm_lease(asked_at)
         else:
             self._elsewhere_since.pop(shard_id, None)
             shard = new_shard(shard_id)

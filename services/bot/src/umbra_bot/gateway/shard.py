@@ -14,8 +14,8 @@ from hikari.impl import EventManagerImpl, GatewayShardImpl
 from redis.asyncio import Redis
 
 from umbra_bot.gateway.frames import load_frame
+from umbra_bot.gateway.freeze_guard import FreezeGuard
 from umbra_bot.gateway.identify import BAD_TOKEN, IdentifyGate
-from umbra_bot.gateway.thaw import ThawGate
 from umbra_chassis.loops import cancel_all
 from umbra_chassis.settings import StartupError
 from umbra_discord.feed.event import HEARTBEAT_EVERY_S
@@ -69,9 +69,9 @@ class Shard(GatewayShardImpl):
         shard_count: int,
     ) -> None:
         self._responder = Responder(redis, feed, self)
-        self.thaw = ThawGate(self._responder.take)
+        self.freeze_guard = FreezeGuard(self._responder.take)
         super().__init__(
-            event_manager=RawEvents(bot, self.thaw.take),
+            event_manager=RawEvents(bot, self.freeze_guard.take),
             event_factory=bot.event_factory,
             http_settings=bot.http_settings,
             proxy_settings=bot.proxy_settings,
@@ -115,7 +115,7 @@ class Shard(GatewayShardImpl):
 
     async def _tick(self) -> None:
         while True:
-            self.thaw.tick()
+            self.freeze_guard.tick()
             await asyncio.sleep(1)
 
     def _load(self, content: bytes | str) -> Any:

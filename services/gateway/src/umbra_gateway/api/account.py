@@ -7,7 +7,6 @@ from urllib.parse import quote
 from uuid import UUID
 
 from litestar import Response
-from litestar.datastructures import Cookie
 
 from umbra_contracts.api import billing, guild, members
 from umbra_contracts.base import Actor, Empty, GuildRef, Locale, Model, Page, PageSize, Snowflake
@@ -16,10 +15,11 @@ from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.oauth import GrantRejected
 from umbra_discord.payloads.guild import PartialGuild
-from umbra_gateway import consent
-from umbra_gateway.api.endpoint import JSON, Endpoint
+from umbra_gateway import oauth_flow
+from umbra_gateway.api.endpoint import JSON, Endpoint, redirect
 from umbra_gateway.context import SESSION_COOKIE, RequestContext
-from umbra_gateway.logins import ManagedGuild, is_managed
+from umbra_gateway.logins import is_managed
+from umbra_gateway.session import ManagedGuild
 
 LOGIN_PATH = "/api/v1/oauth/discord/login"
 
@@ -56,19 +56,15 @@ class Paging(Model):
     limit: PageSize = 200
 
 
-def redirect(location: str, *cookies: Cookie) -> Response[Any]:
-    return Response(b"", status_code=302, headers={"Location": location}, cookies=list(cookies))
-
-
 async def _start_login(context: RequestContext, login: Login) -> Response[Any]:
-    return redirect(*consent.start(context, next_path=consent.local_path(login.next)))
+    return redirect(*oauth_flow.start(context, next_path=oauth_flow.local_path(login.next)))
 
 
 async def _return_from_discord(context: RequestContext, callback: Callback) -> Response[Any]:
-    oauth_state = consent.check_state(context, callback.state)
+    oauth_state = oauth_flow.check_state(context, callback.state)
     if callback.code is None:
         raise Invalid("You declined on Discord, so nothing was done.", code="consent_declined")
-    redirect_uri = context.public_url(consent.CALLBACK_PATH)
+    redirect_uri = context.public_url(oauth_flow.CALLBACK_PATH)
     if oauth_state.join_slug:
         request = members.JoinRequest(
             slug=oauth_state.join_slug,

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_origin, get_type_hints
 
 import msgspec
 from litestar import Response, route
+from litestar.datastructures import Cookie
 from litestar.handlers import HTTPRouteHandler
 
 from umbra_chassis.telemetry import span
@@ -16,7 +17,7 @@ from umbra_contracts.api.operation import Operation, RequestT
 from umbra_contracts.base import Model
 from umbra_contracts.validation import invalid
 from umbra_gateway.context import HttpRequest, RequestContext
-from umbra_gateway.typed import completed
+from umbra_gateway.user_input import completed
 
 PREFIX = "/api/v1"
 JSON = "application/json"
@@ -95,6 +96,10 @@ def relay(
     return Endpoint(
         method, path, operation.summary, operation.request, operation.reply, run, status, anonymous
     )
+
+
+def redirect(location: str, *cookies: Cookie) -> Response[Any]:
+    return Response(b"", status_code=302, headers={"Location": location}, cookies=list(cookies))
 
 
 def litestar_path(template: str) -> str:

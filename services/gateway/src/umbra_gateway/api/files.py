@@ -14,7 +14,7 @@ from umbra_contracts.errors import Conflict
 from umbra_discord.by_hand import undo_list
 from umbra_gateway.api.endpoint import MAX_BODY_BYTES, Endpoint
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.language import Language
+from umbra_gateway.language import Language
 
 _BINARY = "application/octet-stream"
 _TEXT = "text/plain"

@@ -21,7 +21,7 @@ from umbra_gateway.factors import codes, rules
 from umbra_gateway.factors.models import FactorKind, Proven
 from umbra_gateway.generated import factors as queries
 from umbra_gateway.generated.tables import ChallengesRow, FactorsRow
-from umbra_gateway.logins import Session
+from umbra_gateway.session import Session
 
 Purpose = Literal["new_totp", "new_passkey", "passkey"]
 

@@ -6,9 +6,9 @@ from umbra_discord.words import utc
 from umbra_gateway.factors import codes, rules
 from umbra_gateway.factors.account import Login, locked_login
 from umbra_gateway.factors.models import Code, NewFactor, Proven, TotpEnrolment
-from umbra_gateway.factors.sealing import Secrets
+from umbra_gateway.factors.totp_secrets import Secrets
 from umbra_gateway.generated import factors as queries
-from umbra_gateway.logins import Session
+from umbra_gateway.session import Session
 
 
 class TooManyGuesses(UmbraError):

@@ -9,7 +9,7 @@ from umbra_gateway.factors.models import NewFactor, PasskeyAnswer, PasskeyOption
 from umbra_gateway.factors.relying_party import RelyingParty
 from umbra_gateway.generated import factors as queries
 from umbra_gateway.generated.tables import ChallengesRow
-from umbra_gateway.logins import Session
+from umbra_gateway.session import Session
 
 
 async def _spend(login: Login, purpose: Purpose) -> ChallengesRow:

@@ -16,7 +16,7 @@ from umbra_gateway.factors.account import Login, account_in, locked_account, loc
 from umbra_gateway.factors.models import Factor, FactorRef, Factors, RecoveryCodes, Renaming
 from umbra_gateway.generated import factors as queries
 from umbra_gateway.generated.tables import FactorsRow
-from umbra_gateway.logins import Session
+from umbra_gateway.session import Session
 
 
 def _find(login: Login, ref: FactorRef) -> FactorsRow:

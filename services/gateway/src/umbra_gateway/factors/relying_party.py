@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from umbra_contracts.errors import Conflict, Forbidden
 from umbra_gateway.generated.tables import FactorsRow
-from umbra_gateway.logins import Session
+from umbra_gateway.session import Session
 
 if TYPE_CHECKING:
     from webauthn.helpers.structs import PublicKeyCredentialDescriptor

@@ -10,7 +10,8 @@ from umbra_contracts.api import billing, incidents, members, notification
 from umbra_contracts.base import Empty, GuildPageQuery
 from umbra_gateway.api.account import Paging, my_guilds
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import Values, attempt, list_plans, page, panels, unfinished
+from umbra_gateway.pages.page import page
+from umbra_gateway.pages.panels import Values, attempt, list_plans, panels, unfinished
 from umbra_gateway.pages.rendering import items_of
 
 

@@ -6,7 +6,9 @@ from umbra_contracts.api import incidents, members
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_discord.oauth import install_url
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Values, page, panels
+from umbra_gateway.pages.frame import GUILD
+from umbra_gateway.pages.page import page
+from umbra_gateway.pages.panels import Values, panels
 
 _INCIDENT = GUILD + "/incidents/{incident_id}"
 

@@ -7,7 +7,9 @@ from umbra_contracts.base import GuildRef
 from umbra_contracts.errors import UmbraError
 from umbra_discord.pending_words import users_named
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page
+from umbra_gateway.pages.frame import GUILD
+from umbra_gateway.pages.page import page
+from umbra_gateway.pages.panels import Values, attempt, names_of
 
 
 async def _with_names(

@@ -5,7 +5,8 @@ from litestar.handlers import HTTPRouteHandler
 from umbra_contracts.base import Empty
 from umbra_contracts.errors import NotFound
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import Values, attempt, list_plans, page
+from umbra_gateway.pages.page import page
+from umbra_gateway.pages.panels import Values, attempt, list_plans
 from umbra_gateway.policies.texts import Name, filled
 
 

@@ -8,10 +8,12 @@ from msgspec import Meta
 
 from umbra_contracts.api import members
 from umbra_contracts.base import Empty, Locale
-from umbra_gateway import consent
-from umbra_gateway.api.account import LOGIN_PATH, Login, redirect
+from umbra_gateway import oauth_flow
+from umbra_gateway.api.account import LOGIN_PATH, Login
+from umbra_gateway.api.endpoint import redirect
 from umbra_gateway.context import LANGUAGE_COOKIE, THEME_COOKIE, RequestContext
-from umbra_gateway.pages.page import Values, list_plans, page, panels
+from umbra_gateway.pages.page import page
+from umbra_gateway.pages.panels import Values, list_plans, panels
 from umbra_gateway.pages.rendering import render
 
 _YEAR_S = 365 * 24 * 3600
@@ -41,7 +43,7 @@ async def landing(context: RequestContext, query: Empty) -> Values:
 
 @page("/login", "login", anonymous=True)
 async def login(context: RequestContext, query: Login) -> Values | Response[Any]:
-    wanted = consent.local_path(query.next)
+    wanted = oauth_flow.local_path(query.next)
     if context.session:
         return redirect(wanted)
     return {"login_url": f"{LOGIN_PATH}?{urlencode({'next': wanted})}"}
@@ -50,19 +52,21 @@ async def login(context: RequestContext, query: Login) -> Values | Response[Any]
 @page("/language", anonymous=True)
 async def language(context: RequestContext, query: LanguageChoice) -> Response[Any]:
     cookie = context.cookie(LANGUAGE_COOKIE, query.to, _YEAR_S)
-    return redirect(consent.local_path(query.next), cookie)
+    return redirect(oauth_flow.local_path(query.next), cookie)
 
 
 @page("/theme", anonymous=True)
 async def theme(context: RequestContext, query: ThemeChoice) -> Response[Any]:
-    return redirect(consent.local_path(query.next), context.cookie(THEME_COOKIE, query.to, _YEAR_S))
+    return redirect(
+        oauth_flow.local_path(query.next), context.cookie(THEME_COOKIE, query.to, _YEAR_S)
+    )
 
 
 @page("/join/{slug}", anonymous=True)
 async def join(context: RequestContext, query: Join) -> Response[Any]:
     server = await context.call_anonymously(members.GET_JOIN_PAGE, members.SlugRef(slug=query.slug))
-    consent_url, cookie = consent.start(context, join_slug=server.slug)
-    replacement_url, _ = consent.start(context, join_slug=server.slug, to_replacement=True)
+    consent_url, cookie = oauth_flow.start(context, join_slug=server.slug)
+    replacement_url, _ = oauth_flow.start(context, join_slug=server.slug, to_replacement=True)
     values = {
         "server": server,
         "consent_url": consent_url,

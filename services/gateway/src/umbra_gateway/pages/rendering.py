@@ -19,7 +19,7 @@ from umbra_discord.oauth import install_url
 from umbra_discord.permissions import permission_names
 from umbra_discord.words import utc
 from umbra_gateway.context import THEME_COOKIE, RequestContext
-from umbra_gateway.pages.language import Language
+from umbra_gateway.language import Language
 from umbra_gateway.settings import OPERATOR_DETAILS
 
 STATIC = Path(__file__).parent.parent / "static"

@@ -11,9 +11,11 @@ from umbra_contracts.api.restores import Preview, PreviewStep
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.errors import Invalid
 from umbra_contracts.restore import ExtraChannels, Scope
-from umbra_gateway.api.account import redirect
+from umbra_gateway.api.endpoint import redirect
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
+from umbra_gateway.pages.frame import GUILD
+from umbra_gateway.pages.page import page
+from umbra_gateway.pages.panels import Values, attempt, names_of, panels, unnamed
 from umbra_gateway.pages.rendering import items_of
 
 _MOST_LISTED = 500

@@ -4,7 +4,9 @@ from umbra_contracts.api import guild
 from umbra_contracts.base import GuildRef
 from umbra_gateway.api.setup import get_setup
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Values, WithCheckup, page, panels
+from umbra_gateway.pages.frame import GUILD
+from umbra_gateway.pages.page import WithCheckup, page
+from umbra_gateway.pages.panels import Values, panels
 
 
 @page(f"{GUILD}/setup", "setup")

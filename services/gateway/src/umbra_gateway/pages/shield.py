@@ -9,7 +9,9 @@ from umbra_contracts.base import GuildPageQuery, GuildRef, PageSize
 from umbra_contracts.shield import ShieldExtra, ShieldOptions
 from umbra_gateway.api.endpoint import parse
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Then, Values, WithCheckup, names_of, page, panels
+from umbra_gateway.pages.frame import GUILD
+from umbra_gateway.pages.page import Then, WithCheckup, page
+from umbra_gateway.pages.panels import Values, names_of, panels
 from umbra_gateway.pages.rendering import items_of
 
 

@@ -5,7 +5,9 @@ from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Role
 from umbra_discord.permissions import is_private, role_rank
 from umbra_gateway.context import RequestContext
-from umbra_gateway.pages.page import GUILD, Values, attempt, names_of, page, panels, unnamed
+from umbra_gateway.pages.frame import GUILD
+from umbra_gateway.pages.page import page
+from umbra_gateway.pages.panels import Values, attempt, names_of, panels, unnamed
 from umbra_gateway.pages.rendering import items_of
 
 

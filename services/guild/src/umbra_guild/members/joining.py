@@ -19,12 +19,12 @@ from umbra_discord.errors import DiscordRefused, RateLimited
 from umbra_discord.oauth import GrantRejected, OAuth, Tokens
 from umbra_discord.rest import DiscordRest
 from umbra_guild import records
+from umbra_guild.assignable_roles import GuildRoles
 from umbra_guild.generated import guilds, members
 from umbra_guild.members import member_state
 from umbra_guild.members.consents import Consents, set_replacement_consent, token_lock
 from umbra_guild.members.join_errors import JoinError, join_error_of
 from umbra_guild.records import GuildRecord
-from umbra_guild.roles import GuildRoles
 
 log = logging.getLogger(__name__)
 

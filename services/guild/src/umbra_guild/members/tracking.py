@@ -20,11 +20,11 @@ from umbra_discord.feed.client import BotClient, MemberList
 from umbra_discord.feed.event import GatewayEvent, partition_of
 from umbra_discord.payloads import AuditLogEntry
 from umbra_discord.rest import DiscordRest
-from umbra_guild.backlog import Backlog
+from umbra_guild.check_queue import CheckQueue
 from umbra_guild.generated import members
 from umbra_guild.generated.tables import MembersRow
-from umbra_guild.members import member_state, removals
-from umbra_guild.members.removals import Attribution
+from umbra_guild.members import attribution, member_state
+from umbra_guild.members.attribution import Attribution
 
 _BOT_PATIENCE_S = 60
 """For the bot to have the guild. After that the members are paged through by REST."""
@@ -40,8 +40,8 @@ class MemberTracker:
         self._bot = bot
         self._missed_until: dict[str, float] = {}
         self._listed_at: dict[str, float] = {}
-        self.backlog = Backlog("member check", self._catch_up_if_behind)
-        self.unattributed = Backlog("removal check", self._attribute_lately_removed)
+        self.behind = CheckQueue("member check", self._catch_up_if_behind)
+        self.unattributed = CheckQueue("removal check", self._attribute_lately_removed)
 
     async def on_events(self, batch: list[GatewayEvent]) -> None:
         by_guild: defaultdict[str, list[GatewayEvent]] = defaultdict(list)
@@ -68,13 +68,13 @@ class MemberTracker:
             listed = await self._bot.list_members(
                 guild_id, patience_s=_URGENT_TURN_PATIENCE_S, urgent=True
             ) or await self._list_by_rest(guild_id)
-            unexplained = [m for m in before.values() if removals.is_unexplained(m)]
+            unexplained = [m for m in before.values() if attribution.is_unexplained(m)]
             await self._apply_list(guild_id, before, listed, unexplained)
 
     def _fall_behind(self, guild_ids: list[str], until: float) -> None:
         for guild_id in guild_ids:
             self._missed_until[guild_id] = max(until, self._missed_until.get(guild_id, 0))
-        self.backlog.add(guild_ids)
+        self.behind.add(guild_ids)
 
     async def _catch_up_if_behind(self, guild_id: str, waited_s: float) -> bool:
         """It costs no REST call unless somebody is newly absent."""
@@ -111,7 +111,7 @@ class MemberTracker:
         entries = []
         if absent:
             since = min(member.joined_at for member in absent).timestamp() - 1
-            entries = await removals.read_removals(self._rest, guild_id, since)
+            entries = await attribution.read_removals(self._rest, guild_id, since)
         async with self._db.transaction(guild_id) as tx:
             # Before the list is applied, since only a departure that was seen has a time.
             await self._attribute(tx, guild_id, entries, [m.user_id for m in absent])
@@ -140,30 +140,32 @@ class MemberTracker:
         async with self._db.connection() as conn:
             absent = await members.list_absent(conn, guild_id=guild_id)
         if user_ids := [
-            m.user_id for m in absent if removals.is_unexplained(m) and (m.left_at or since) > since
+            m.user_id
+            for m in absent
+            if attribution.is_unexplained(m) and (m.left_at or since) > since
         ]:
-            entries = await removals.read_removals(self._rest, guild_id, since.timestamp())
+            entries = await attribution.read_removals(self._rest, guild_id, since.timestamp())
             async with self._db.transaction(guild_id) as tx:
                 await self._attribute(tx, guild_id, entries, user_ids)
-        return waited_s > removals.NEAR_A_PRUNE.total_seconds()
+        return waited_s > attribution.NEAR_A_PRUNE.total_seconds()
 
     async def _attribute(
         self, tx: Transaction, guild_id: str, entries: list[AuditLogEntry], user_ids: list[str]
     ) -> None:
         if not entries:
             return
-        attribution = await Attribution.load(tx.conn, guild_id, self._rest.bot_id)
+        rule = await Attribution.load(tx.conn, guild_id, self._rest.bot_id)
         absent = await members.list_absent(tx.conn, guild_id=guild_id)
-        own = removals.by_member(entries, absent)
+        own = attribution.by_member(entries, absent)
         for old in await members.list_among(tx.conn, guild_id=guild_id, user_ids=user_ids):
-            if (new := reduce(attribution.apply, own.get(old.user_id, ()), old)) != old:
+            if (new := reduce(rule.apply, own.get(old.user_id, ()), old)) != old:
                 await member_state.save(tx.conn, new)
 
     async def _apply_events(self, guild_id: str, events: list[GatewayEvent]) -> None:
         by_user: defaultdict[str, list[member_state.Change]] = defaultdict(list)
         for user_id, change in filter(None, map(member_state.change_in, events)):
             by_user[user_id].append(change)
-        entries = [e for e in map(AUDIT_ENTRY.read, events) if e and removals.is_removal(e)]
+        entries = [e for e in map(AUDIT_ENTRY.read, events) if e and attribution.is_removal(e)]
         if not (by_user or entries):
             return
         async with self._db.transaction(guild_id) as tx:
@@ -175,7 +177,7 @@ class MemberTracker:
                     await member_state.save(tx.conn, new)
             named = [entry for entry in entries if entry.target_id]
             await self._attribute(tx, guild_id, named, [e.target_id for e in named if e.target_id])
-        if any(map(removals.needs_whole_log, entries)):
+        if any(map(attribution.needs_whole_log, entries)):
             self.unattributed.add([guild_id])
 
 

@@ -7,6 +7,7 @@ from typing import Literal, cast
 from umbra_chassis.database import Transaction
 from umbra_chassis.ids import new_id
 from umbra_chassis.known_guilds import get_guild
+from umbra_contracts.contact import ContactKind
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.guild import BotKicked, GuildDataErased, GuildOwnerChanged
 from umbra_contracts.events.identity import UserErased
@@ -14,13 +15,12 @@ from umbra_contracts.events.notification import (
     ContactAdded,
     ContactEvent,
     ContactFailed,
-    ContactKind,
     ContactRemoved,
 )
 from umbra_notification.generated import contacts
 from umbra_notification.generated.tables import ContactsRow
 from umbra_notification.intake import IN_USE, Intake
-from umbra_notification.reach import note_contacts
+from umbra_notification.owner_reachability import note_contacts
 
 _FORMER_OWNERS_KEPT_FOR = timedelta(days=30)
 

@@ -4,7 +4,7 @@ from typing import Literal, TypeVar
 
 from umbra_contracts.errors import UmbraError
 from umbra_discord.words import plain
-from umbra_notification.wording import WORDS
+from umbra_notification.wording.phrases import WORDS
 
 ErrorT = TypeVar("ErrorT", bound=UmbraError)
 

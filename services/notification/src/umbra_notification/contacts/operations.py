@@ -17,12 +17,12 @@ from umbra_chassis.proofs import Proofs
 from umbra_chassis.sql import Connection
 from umbra_contracts.api import contacts as api
 from umbra_contracts.base import Actor, Empty, GuildRef
+from umbra_contracts.contact import ContactKind
 from umbra_contracts.errors import Conflict, Invalid, NotFound
-from umbra_contracts.events.notification import ContactKind
 from umbra_discord.access import Access, Standing
 from umbra_discord.messages import Message
 from umbra_discord.words import Words, code
-from umbra_notification.contacts import limits
+from umbra_notification.contacts import rate_limits
 from umbra_notification.contacts.changes import ContactChanges
 from umbra_notification.contacts.errors import Refused, error
 from umbra_notification.contacts.mail import Mailer, read_address
@@ -32,7 +32,8 @@ from umbra_notification.generated.tables import ContactsRow
 from umbra_notification.intake import IN_USE
 from umbra_notification.preferences import locale_for
 from umbra_notification.settings import NotificationSettings
-from umbra_notification.wording import WORDS, Writer
+from umbra_notification.wording.phrases import WORDS
+from umbra_notification.wording.writer import Writer
 
 _MOST = 5
 _CODE_LIFE = timedelta(days=1)
@@ -68,7 +69,7 @@ class Contacts:
         webhook = read_url(request.url, self.settings.discord_url)
         async with self.db.connection() as conn:
             await self._check_room(conn, guild, owner_id, webhook.id)
-        await limits.count(self.db, {limits.WEBHOOKS_TRIED: owner_id})
+        await rate_limits.count(self.db, {rate_limits.WEBHOOKS_TRIED: owner_id})
         with _as_error():
             found = await self.webhooks.look_up(webhook)
             if found.guild_id in (None, guild.guild_id):
@@ -90,13 +91,13 @@ class Contacts:
             elsewhere = await contacts.list_of_owner(conn, owner_id=owner_id)
         if any((each.address, each.state) == (address, "working") for each in elsewhere):
             return await self._save(guild, owner_id, actor, address, address)
-        mailbox = limits.mailbox_of(address)
-        await limits.count(
+        mailbox = rate_limits.mailbox_of(address)
+        await rate_limits.count(
             self.db,
             {
-                limits.CODES_TO_ADDRESS: mailbox,
-                limits.DAILY_CODES_TO_ADDRESS: mailbox,
-                limits.CODES_FROM_OWNER: owner_id,
+                rate_limits.CODES_TO_ADDRESS: mailbox,
+                rate_limits.DAILY_CODES_TO_ADDRESS: mailbox,
+                rate_limits.CODES_FROM_OWNER: owner_id,
             },
         )
         secret = "-".join("".join(secrets.choice(_CODE_LETTERS) for _ in range(5)) for _ in (1, 2))
@@ -128,7 +129,7 @@ class Contacts:
         guild, contact = await self._find(request, actor)
         if contact.state not in IN_USE:
             raise error(Conflict, f"contact_{contact.state}")
-        await limits.count(self.db, {limits.TESTS: contact.owner_id})
+        await rate_limits.count(self.db, {rate_limits.TESTS: contact.owner_id})
         await self.send_test(guild, contact)
         return _described(contact, "working")
 

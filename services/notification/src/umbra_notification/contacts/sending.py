@@ -15,7 +15,8 @@ from umbra_notification.generated.tables import ContactsRow, MessagesRow
 from umbra_notification.preferences import locale_for
 from umbra_notification.sending import Withheld
 from umbra_notification.settings import NotificationSettings
-from umbra_notification.wording import WORDS, Writer
+from umbra_notification.wording.phrases import WORDS
+from umbra_notification.wording.writer import Writer
 
 _HELD_FOR = timedelta(seconds=2 * LONGEST_SEND_S)
 

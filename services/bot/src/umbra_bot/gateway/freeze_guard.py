@@ -11,7 +11,7 @@ _FROZEN_FROM_S = 3
 """A little less than a lease."""
 
 
-class ThawGate:
+class FreezeGuard:
     def __init__(
         self, forward: Callable[[str, object], None], clock: Callable[[], float] = time.monotonic
     ) -> None:

@@ -4,7 +4,7 @@ from math import ceil
 from typing import get_args
 
 from umbra_contracts.guild_config import Allowance, GuildConfig, Preset, Thresholds, Window
-from umbra_guild.allowances import includes
+from umbra_guild.config.allowances import includes
 
 _SWITCHES = ("antinuke_enabled", "antinuke_auto_action", "antinuke_auto_restore", "hold_new_bots")
 _TRUST_LISTS = ("delegate_user_ids", "antinuke_trusted_user_ids", "antinuke_trusted_role_ids")

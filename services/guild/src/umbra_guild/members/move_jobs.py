@@ -22,7 +22,7 @@ from umbra_guild.access import GuildAccess
 from umbra_guild.generated import member_restores, members, replacements
 from umbra_guild.generated.tables import MembersRow
 from umbra_guild.members.replacements import copies_of, movable
-from umbra_guild.members.restores import existing_job
+from umbra_guild.members.restore_jobs import existing_job
 
 
 async def _movable_of(conn: Connection, lost_id: str) -> list[MembersRow]:

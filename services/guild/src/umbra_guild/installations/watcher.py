@@ -22,9 +22,9 @@ from umbra_discord.feed.event import GatewayEvent
 from umbra_discord.payloads import was_read
 from umbra_discord.rest import DiscordRest
 from umbra_guild import records
-from umbra_guild.gaps import GapCheck
 from umbra_guild.generated import guilds
-from umbra_guild.install_check import is_new_install, profile_facts, verify
+from umbra_guild.installations.check import is_new_install, profile_facts, verify
+from umbra_guild.installations.feed_gaps import GapCheck
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,9 @@ from umbra_contracts.api.all_pending import list_pending
 from umbra_contracts.base import GuildPageQuery, GuildRef
 from umbra_gateway.context import RequestContext
 from umbra_gateway.pages import chart
-from umbra_gateway.pages.page import GUILD, Values, WithCheckup, names_of, page, panels, unnamed
+from umbra_gateway.pages.frame import GUILD
+from umbra_gateway.pages.page import WithCheckup, page
+from umbra_gateway.pages.panels import Values, names_of, panels, unnamed
 from umbra_gateway.pages.rendering import items_of
 
 

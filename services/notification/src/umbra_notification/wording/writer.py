@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from urllib.parse import quote
 
 import msgspec
@@ -21,27 +20,23 @@ from umbra_contracts.events.guild import (
 from umbra_contracts.events.identity import SecondFactorsChanged
 from umbra_contracts.events.pending import PendingActionEvent
 from umbra_contracts.events.rescue import RescueKeyEvent
-from umbra_contracts.subscription import CARD_UNUSABLE
 from umbra_discord import reports
 from umbra_discord.alert import Alert
 from umbra_discord.by_hand import undo_list
 from umbra_discord.messages import Attachment, Message
 from umbra_discord.settings import DiscordSettings
-from umbra_discord.words import Words, Written, code, load_words, person
+from umbra_discord.words import Words, Written, person
 from umbra_notification.alerts import StoredAlert, first_report
 from umbra_notification.generated.tables import MessagesRow
 from umbra_notification.policies import FACTORS, NOTICE, undone_incident
-from umbra_notification.proof_wording import factors_message, pending_message, rescue_lines
-from umbra_notification.safety_wording import safety_lines
-from umbra_notification.shield_wording import TOLD, page_of, shield_buttons, shield_lines
+from umbra_notification.wording.billing import operator_lines, subscription_lines
+from umbra_notification.wording.phrases import actor_of
+from umbra_notification.wording.proofs import factors_message, pending_message, rescue_lines
+from umbra_notification.wording.restores import restore_lines
+from umbra_notification.wording.safety import safety_lines
+from umbra_notification.wording.shield import TOLD, page_of, shield_buttons, shield_lines
 
-WORDS = load_words(Path(__file__).parent / "locales")
 UPGRADES = (licensing.LicenseGranted, licensing.LicenseUpgraded)
-_NO_FAILED_CHARGE = {
-    billing.BACKUP_LOADED: "billing.backup_loaded",
-    billing.RECORDS_DIFFER: "billing.records_differ",
-    billing.RECORD_CORRECTED: "billing.record_corrected",
-}
 _SWITCHES = {
     "antinuke_enabled": ButtonAction.ENABLE_ANTINUKE,
     "antinuke_auto_action": ButtonAction.ENABLE_CONTAINMENT,
@@ -166,15 +161,10 @@ class Writer:
                 yield words("alert.details", url=self.page(page_of(event)))
             case MemberConsentNeeded():
                 yield words("welcome.consent_again", url=self.page("/members"))
-            case billing.PaymentNeedsOperator() if event.failure_code in _NO_FAILED_CHARGE:
-                yield words(_NO_FAILED_CHARGE[event.failure_code])
-                yield words("billing.reconcile", guild_id=code(event.guild_id))
             case billing.PaymentNeedsOperator():
-                yield words("billing.fault", failure=event.failure_code)
-                ids = {"guild_id": code(event.guild_id), "attempt": code(event.attempt_id)}
-                yield words("billing.fault_remedy", **ids)
+                yield from operator_lines(words, event)
             case billing.SubscriptionEvent():
-                yield from self._subscription(event)
+                yield from subscription_lines(words, event)
                 # Whoever is refunded may no longer be in the server.
                 is_refund = isinstance(event, billing.PaymentRefunded)
                 url = self.settings.link("account") if is_refund else self.page("/billing")
@@ -189,7 +179,8 @@ class Writer:
                 action = words.term("refused", event.action)
                 yield words("restore.refused", who=person(event.actor_id or ""), action=action)
             case recovery.RestoreEvent() if not isinstance(event, recovery.ChannelsBinned):
-                yield from self._restore(event)
+                report_url = self.page(f"/restores/{event.restore_job_id}")
+                yield from restore_lines(words, event, report_url)
                 if incident_id := undone_incident(event):
                     yield words("undo.see_alert", url=self.page(f"/incidents/{incident_id}"))
             case recovery.IncidentEvent():
@@ -232,59 +223,12 @@ class Writer:
         if isinstance(event, notification.ContactFailed):
             yield words("contact.gone" if event.is_gone else f"contact.{kind}_failing")
         else:
-            who = person(event.actor_id) if event.actor_id else words("safety.operator")
+            who = actor_of(words, event)
             change = "added" if isinstance(event, notification.ContactAdded) else "removed"
             yield words(f"contact.{kind}_{change}", who=who)
             if event.actor_id:
                 yield words("contact.not_you")
         yield words("contact.page", url=self.page("/settings/contacts"))
-
-    def _subscription(self, event: billing.SubscriptionEvent) -> Iterator[str]:
-        """No amount or card is named, since Discord's policy keeps financial data off it."""
-        words, subscription = self.words, event.subscription
-        match event:
-            case billing.SubscriptionStarted():
-                yield words("billing.started", plan=event.plan_code.title())
-                if subscription.next_charge_at:
-                    yield words("billing.renews", at=subscription.next_charge_at)
-            case billing.SubscriptionNotStarted():
-                yield words("billing.not_started")
-            case billing.PaymentFailed():
-                yield words("billing.declined", count=event.retry_count)
-                if event.failure_code in CARD_UNUSABLE:
-                    yield words("billing.card_unusable")
-                elif event.next_retry_at:
-                    yield words("billing.retry", at=event.next_retry_at)
-            case billing.PaymentFailedFinal():
-                yield words("billing.final")
-            case billing.PaymentRefunded():
-                yield words("billing.refunded")
-            case billing.SubscriptionCanceled() | billing.SubscriptionEnded():
-                if subscription.end_reason == "replaced":
-                    yield words("billing.replaced")
-                yield words("billing.no_charge")
-                is_later = subscription.cancel_at_period_end and subscription.status != "ended"
-                if is_later and subscription.current_period_end:
-                    yield words("billing.ends", at=subscription.current_period_end)
-            case billing.SubscriptionSuspended():
-                yield words.term("paused", event.reason)
-                yield words("billing.paused")
-            case billing.SubscriptionRolledBack():
-                yield words("billing.rolled_back")
-                if subscription.next_charge_at:
-                    yield words("billing.renews", at=subscription.next_charge_at)
-            case billing.SubscriptionResumed():
-                yield words("billing.resumed")
-            case billing.PlanUpgraded():
-                old, new = event.old_plan.title(), event.new_plan.title()
-                yield words("billing.upgraded", old=old, new=new)
-                if event.attempt_id:
-                    yield words("billing.difference_paid")
-            case billing.PlanUpgradeFailed():
-                yield words("billing.not_upgraded", new=event.new_plan.title())
-            case billing.PlanDowngraded():
-                old, new = event.old_plan.title(), event.new_plan.title()
-                yield words("billing.downgraded", old=old, new=new, at=event.effective_at)
 
     def _license(self, event: licensing.LicenseEvent) -> Iterator[str]:
         words, entitlement = self.words, event.entitlement
@@ -318,63 +262,6 @@ class Writer:
         if others := [name for name in missing if name != "VIEW_AUDIT_LOG"]:
             names = reports.permission_labels(self.words, others, len(others))
             yield self.words("permissions.others", names=names)
-
-    def _restore(self, event: recovery.RestoreEvent) -> Iterator[str]:
-        words = self.words
-        match event:
-            case recovery.RestoreStarted():
-                key = "restore.started_by" if event.actor_id else "restore.started"
-                yield words(key, who=person(event.actor_id or ""), count=event.step_count)
-            case recovery.RestoreWaiting():
-                cause = words.term("wait", event.reason)
-                yield words("restore.waits", cause=cause, at=event.resume_at)
-            case recovery.RestoreUsable():
-                yield from self._restore_goes_on(event)
-            # What an undo left may name a suspect, and this may be posted where anyone reads it.
-            case recovery.RestoreCompleted() if event.incident_id:
-                yield reports.summary_line(words, event.result_summary)
-                yield from self._earlier_restore(event.earlier_members_left)
-                if replaced := [*self._replaced(event)]:
-                    yield from replaced
-                    yield words(
-                        "restore.report", url=self.page(f"/restores/{event.restore_job_id}")
-                    )
-            case recovery.RestoreCompleted():
-                yield reports.summary_line(words, event.result_summary)
-                yield from self._earlier_restore(event.earlier_members_left)
-                yield from self._replaced(event)
-                yield words("restore.report", url=self.page(f"/restores/{event.restore_job_id}"))
-                yield from reports.notice_lines(event.skipped)
-            case recovery.RestoreFailed():
-                yield words("restore.failed", cause=event.error_summary)
-                yield words("restore.stays")
-            case recovery.RestoreCanceled():
-                yield reports.summary_line(words, event.result_summary)
-                yield words("restore.stays")
-
-    def _replaced(self, event: recovery.RestoreCompleted) -> Iterator[str]:
-        if event.new_webhook_urls:
-            yield self.words("restore.new_urls", count=event.new_webhook_urls)
-        if event.new_invite_codes:
-            yield self.words("restore.new_codes", count=event.new_invite_codes)
-
-    def _restore_goes_on(self, event: recovery.RestoreUsable) -> Iterator[str]:
-        words, waiting, locked_out = self.words, event.members_left, event.members_locked_out
-        is_usable = 2 * locked_out <= waiting and not event.earlier_members_left
-        yield words("restore.usable" if is_usable else "restore.structure_back")
-        if waiting:
-            yield words("restore.members_left", count=waiting)
-        if locked_out:
-            key = "restore.locked_out" if locked_out < waiting else "restore.all_locked_out"
-            yield words(key, count=locked_out)
-        if event.other_steps_left:
-            yield words("restore.others_left", count=event.other_steps_left)
-        yield words("restore.will_tell", duration=reports.duration(words, event.estimate_s))
-        yield from self._earlier_restore(event.earlier_members_left)
-
-    def _earlier_restore(self, members_left: int) -> Iterator[str]:
-        if members_left:
-            yield self.words("restore.earlier_goes_on", count=members_left)
 
     def page(self, path: str = "") -> Written:
         return self.settings.link(f"guilds/{self.guild.guild_id}{path}")

@@ -1,6 +1,6 @@
 """Changes to a guild's settings and slug."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from umbra_chassis.database import Database, Transaction
+from umbra_chassis.database import Database
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.proofs import Proofs
 from umbra_contracts.api.guild import (
@@ -26,9 +26,6 @@ from umbra_contracts.api.guild import (
 from umbra_contracts.base import Actor, GuildRef
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Forbidden, Invalid
-from umbra_contracts.events.base import Envelope
-from umbra_contracts.events.guild import GuildConfigUpdated
-from umbra_contracts.events.recovery import GuildObjectsRecreated
 from umbra_contracts.guild_config import GuildConfig
 from umbra_contracts.guild_state import ChannelType
 from umbra_discord import calls
@@ -36,14 +33,15 @@ from umbra_discord.access import Standing, refuse_suspect
 from umbra_discord.payloads import was_read
 from umbra_discord.permissions import role_rank
 from umbra_discord.rest import DiscordRest
-from umbra_guild import allowances, config, records, slugs
+from umbra_guild import records, slugs
 from umbra_guild.access import GuildAccess
+from umbra_guild.assignable_roles import GuildRoles
+from umbra_guild.config import allowances, values
+from umbra_guild.config.concurrent_edits import merged
+from umbra_guild.config.name_lookup import with_ids
+from umbra_guild.config.saving import save_and_publish, save_config
+from umbra_guild.config.weakening import weakened_fields, weakening_subject
 from umbra_guild.directory import Directory
-from umbra_guild.merging import merged
-from umbra_guild.named_settings import with_ids
-from umbra_guild.records import GuildRecord
-from umbra_guild.roles import GuildRoles
-from umbra_guild.weakening import weakened_fields, weakening_subject
 
 _FEATURES = {
     "antinuke_enabled": Feature.ANTINUKE_DETECT,
@@ -52,64 +50,7 @@ _FEATURES = {
     "hold_new_bots": Feature.HOLD_BOTS,
     "lockdown_role_id": Feature.LOCKDOWN,
 }
-_SINGLE_IDS = (
-    "notification_channel_id",
-    "alert_role_id",
-    "web_join_auto_role_id",
-    "lockdown_role_id",
-)
 _Changes = Callable[[GuildConfig, datetime], dict[str, Any]]
-
-
-async def _save_config(
-    tx: Transaction,
-    record: GuildRecord,
-    new: GuildConfig,
-    actor_id: str | None,
-    weakened: Sequence[str] = (),
-) -> None:
-    old = record.profile.config
-    fields = [key for key in old.__struct_fields__ if getattr(old, key) != getattr(new, key)]
-    changed = replace(record, profile=replace(record.profile, config=new))
-    await _publish(tx, changed, fields, actor_id, weakened)
-
-
-async def _publish(
-    tx: Transaction,
-    new: GuildRecord,
-    fields: list[str],
-    actor_id: str | None,
-    weakened: Sequence[str] = (),
-) -> None:
-    if fields:
-        await records.save(tx.conn, new)
-        await tx.emit(
-            GuildConfigUpdated(
-                actor_id=actor_id,
-                guild_id=new.guild_id,
-                profile=new.profile,
-                changed_fields=fields,
-                weakened_fields=list(weakened),
-            )
-        )
-
-
-async def follow_new_ids(tx: Transaction, event: GuildObjectsRecreated, _: Envelope) -> None:
-    if record := await records.load(tx.conn, event.guild_id):
-        old, new_ids = record.profile.config, event.new_ids
-        changes: dict[str, Any] = {
-            key: new_ids.get(getattr(old, key), getattr(old, key)) for key in _SINGLE_IDS
-        }
-        changes["antinuke_trusted_role_ids"] = [
-            new_ids.get(role_id, role_id) for role_id in old.antinuke_trusted_role_ids
-        ]
-        changes["antinuke_allowances"] = [
-            msgspec.to_builtins(
-                replace(each, role_id=new_ids.get(each.role_id or "", each.role_id))
-            )
-            for each in old.antinuke_allowances
-        ]
-        await _save_config(tx, record, config.changed(old, changes), None)
 
 
 def _text_channels(guild: GuildRoles) -> list[Choice]:
@@ -144,13 +85,13 @@ class ConfigEditor:
         self, change: ConfigChange, actor: Actor, typed: ConfigText | None = None
     ) -> GuildConfig:
         guild_id, changes = change.guild_id, change.changes
-        needed = max(map(config.standing_for, changes), default=Standing.MANAGER)
+        needed = max(map(values.standing_for, changes), default=Standing.MANAGER)
         _, known, standing = await self.access.require(guild_id, actor, needed)
         refuse_suspect(actor, known, standing)
         known.require_installed()
         asked = await with_ids(self.rest, guild_id, changes)
         changes = merged(known.config, asked, change.seen)
-        old, new = known.config, config.changed(known.config, changes)
+        old, new = known.config, values.changed(known.config, changes)
         for key, feature in _FEATURES.items():
             # Recovery enforces the plan anyway, so the operator may set these ahead of it.
             if changes.get(key) and not actor.is_operator:
@@ -179,7 +120,7 @@ class ConfigEditor:
         return await self._write(known, actor, lambda now, _: merged(now, asked, change.seen))
 
     async def allow(self, request: NewAllowance, actor: Actor) -> GuildConfig:
-        needed = config.standing_for("antinuke_allowances")
+        needed = values.standing_for("antinuke_allowances")
         _, known, standing = await self.access.require(request.guild_id, actor, needed)
         refuse_suspect(actor, known, standing)
         known.require_installed()
@@ -197,7 +138,7 @@ class ConfigEditor:
         self, known: KnownGuild, old: GuildConfig, actor: Actor, changes: _Changes
     ) -> GuildConfig:
         now = self.db.clock()
-        new = config.changed(old, changes(old, now))
+        new = values.changed(old, changes(old, now))
         new = replace(new, antinuke_allowances=allowances.running(new.antinuke_allowances, now))
         for each in new.antinuke_allowances:
             if each not in old.antinuke_allowances:
@@ -214,7 +155,7 @@ class ConfigEditor:
             record = await records.existing(tx.conn, known.guild_id)
             old = record.profile.config
             new = self._after(known, old, actor, changes)
-            await _save_config(tx, record, new, actor.user_id, weakened_fields(old, new))
+            await save_config(tx, record, new, actor.user_id, weakened_fields(old, new))
             return new
 
     async def set_from_text(self, text: ConfigText, actor: Actor) -> Guild:
@@ -222,7 +163,7 @@ class ConfigEditor:
             return await self.change_slug(
                 SlugChange(guild_id=text.guild_id, slug=text.value), actor
             )
-        changes = {text.key: config.value_of(text.key, text.value, self.db.clock())}
+        changes = {text.key: values.value_of(text.key, text.value, self.db.clock())}
         await self.update(ConfigChange(guild_id=text.guild_id, changes=changes), actor, text)
         return await self.directory.get(text, actor)
 
@@ -236,7 +177,7 @@ class ConfigEditor:
             else:
                 slug = await slugs.chosen_slug(tx, guild_id, change.slug)
             new = replace(record, profile=replace(record.profile, slug=slug))
-            await _publish(tx, new, ["slug"] if new != record else [], actor.user_id)
+            await save_and_publish(tx, new, ["slug"] if new != record else [], actor.user_id)
         return await self.directory.get(change, actor)
 
     async def _check_against_discord(

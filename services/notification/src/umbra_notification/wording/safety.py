@@ -9,6 +9,7 @@ from umbra_contracts.incident import Named
 from umbra_discord import reports
 from umbra_discord.text import shorten
 from umbra_discord.words import Words, Written, joined, person
+from umbra_notification.wording.phrases import actor_of
 
 _NAMES_SHOWN = 8
 _LONGEST_NAME = 40
@@ -16,7 +17,7 @@ _LONGEST_NAME = 40
 
 def safety_lines(words: Words, event: GuildEvent, repeats: int) -> Iterator[str]:
     """`repeats`: how many more events like it were gathered into the message."""
-    who = person(event.actor_id) if event.actor_id else words("safety.operator")
+    who = actor_of(words, event)
     match event:
         case GuildConfigUpdated():
             yield words("safety.weakened", who=who)

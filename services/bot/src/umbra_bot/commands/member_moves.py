@@ -4,7 +4,7 @@ from uuid import UUID
 
 from lightbulb import SlashCommand
 
-from umbra_bot.commands.repairs import outcome_lines, watched
+from umbra_bot.commands.incident_repairs import outcome_lines, watched
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import members

@@ -20,7 +20,7 @@ _WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=[A-Z])")
 class Language:
     def __init__(self, locale: Locale) -> None:
         self.locale = locale
-        self.words = load_words(Path(__file__).parent.parent / "locales")[locale]
+        self.words = load_words(Path(__file__).parent / "locales")[locale]
         self._phrases = self.words.phrases
         self.errors = self.words.section("errors")
 

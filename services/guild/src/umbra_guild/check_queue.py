@@ -14,7 +14,7 @@ Check = Callable[[str, float], Awaitable[bool]]
 """Takes a guild and the seconds for which it has waited. False means not yet."""
 
 
-class Backlog:
+class CheckQueue:
     def __init__(self, name: str, check: Check) -> None:
         self._name = name
         self._check = check

@@ -11,7 +11,7 @@ from umbra_contracts.guild_config import ANTINUKE_PATTERNS, GuildConfig, Preset
 from umbra_contracts.thresholds import parse_windows
 from umbra_contracts.validation import invalid
 from umbra_discord.access import Standing
-from umbra_guild import allowances
+from umbra_guild.config import allowances
 
 _THRESHOLD = "antinuke_thresholds."
 _SWITCH = dict.fromkeys(("true", "on", "yes", "1"), True) | dict.fromkeys(

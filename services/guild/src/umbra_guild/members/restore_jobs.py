@@ -23,7 +23,7 @@ from umbra_discord.access import Standing
 from umbra_guild.access import GuildAccess
 from umbra_guild.generated import authorizations, member_restores, members, tables
 from umbra_guild.members.member_state import with_states
-from umbra_guild.members.restorer import Outcome
+from umbra_guild.members.restore_worker import Outcome
 from umbra_guild.members.tracking import MemberTracker
 
 _CATCH_UP_S = 40

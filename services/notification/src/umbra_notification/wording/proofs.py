@@ -10,6 +10,7 @@ from umbra_discord.messages import Message
 from umbra_discord.pending_words import pending_lines
 from umbra_discord.words import Words, Written, person
 from umbra_notification.policies import NO_GUILD
+from umbra_notification.wording.phrases import actor_of
 
 
 def pending_message(words: Words, event: PendingActionEvent, name: str, url: Written) -> Message:
@@ -43,7 +44,7 @@ def factors_message(words: Words, event: SecondFactorsChanged, account_url: Writ
 
 
 def rescue_lines(words: Words, event: RescueKeyEvent) -> Iterator[str]:
-    who = person(event.actor_id) if event.actor_id else words("safety.operator")
+    who = actor_of(words, event)
     match event:
         case RescueKeyUsed():
             yield words("rescue.used", who=who, at=event.until)

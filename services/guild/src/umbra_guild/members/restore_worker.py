@@ -19,6 +19,7 @@ from umbra_discord.calls import AddedMember
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.rest import DiscordRest
 from umbra_guild import records
+from umbra_guild.assignable_roles import GuildRoles
 from umbra_guild.generated import member_restores, members, replacements
 from umbra_guild.generated.tables import MemberRestoreItemsRow as Item
 from umbra_guild.generated.tables import MembersRow
@@ -26,7 +27,6 @@ from umbra_guild.members import member_state
 from umbra_guild.members.consents import Consents
 from umbra_guild.members.join_errors import JoinError, join_error_of
 from umbra_guild.members.replacements import copies_of, movable
-from umbra_guild.roles import GuildRoles
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@ import pytest
 
 from umbra_contracts.errors import Conflict
 from umbra_contracts.guild_config import GuildConfig, Window
-from umbra_guild.merging import merged
+from umbra_guild.config.concurrent_edits import merged
 
 ONE, TWO = [{"count": 1, "seconds": 9}], [{"count": 2, "seconds": 9}]
 

@@ -7,6 +7,7 @@ from umbra_contracts.events import shield
 from umbra_contracts.events.base import GuildEvent
 from umbra_discord import reports
 from umbra_discord.words import Words, joined, person
+from umbra_notification.wording.phrases import actor_of
 
 TOLD = (
     shield.ShieldRaised,
@@ -25,7 +26,7 @@ _SHOWN = 6
 
 def shield_lines(words: Words, event: GuildEvent, repeats: int) -> Iterator[str]:
     """`repeats`: how many more events like it were gathered into the message."""
-    who = person(event.actor_id) if event.actor_id else words("safety.operator")
+    who = actor_of(words, event)
     match event:
         case shield.ShieldRaised():
             yield words("shield.changed" if event.is_change else "shield.raised", who=who)

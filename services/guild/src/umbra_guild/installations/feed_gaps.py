@@ -12,7 +12,7 @@ from umbra_chassis.database import Database
 from umbra_discord.feed.client import BotClient
 from umbra_discord.feed.event import GatewayEvent, partition_of
 from umbra_guild import records
-from umbra_guild.backlog import Backlog
+from umbra_guild.check_queue import CheckQueue
 from umbra_guild.generated import guilds
 
 _PATIENCE_S = 15
@@ -30,7 +30,7 @@ class GapCheck:
         self._in_doubt: dict[str, float] = {}
         """For each guild, the time of the last event that is known to follow no gap."""
         self._described_at = 0.0
-        self._backlog = Backlog("check", self._check)
+        self._queue = CheckQueue("check", self._check)
 
     def note_handled(self, batch: Iterable[GatewayEvent]) -> None:
         self._last_event_at.update((event.guild_id, event.received_at) for event in batch)
@@ -43,14 +43,14 @@ class GapCheck:
         own = [each for each in await self._active() if partition_of(each) == partition]
         for guild_id in own:
             self._in_doubt.setdefault(guild_id, self._last_event_at.get(guild_id, 0))
-        self._backlog.add(own)
+        self._queue.add(own)
 
     async def run(self) -> None:
         # The last process may have stopped with some still in doubt.
         active = await self._active()
         self._in_doubt |= dict.fromkeys(active, 0)
-        self._backlog.add(active)
-        await self._backlog.run()
+        self._queue.add(active)
+        await self._queue.run()
 
     async def _active(self) -> list[str]:
         async with self._db.connection() as conn:

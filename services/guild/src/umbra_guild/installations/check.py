@@ -18,8 +18,9 @@ from umbra_discord.payloads import Guild, was_read
 from umbra_discord.payloads.people import permissions_were_read
 from umbra_discord.permissions import lacking_for_umbra, permission_names
 from umbra_discord.rest import DiscordRest
-from umbra_guild import records, removal
+from umbra_guild import records
 from umbra_guild.generated import guilds
+from umbra_guild.installations import uninstall
 from umbra_guild.records import GuildRecord
 from umbra_guild.slugs import slug_from_name
 
@@ -44,7 +45,7 @@ async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
             old = await records.load(tx.conn, guild_id)
             if old and old.observed_at <= now:
                 unknown = refusal.code == Code.UNKNOWN_GUILD
-                await removal.note_absence(tx, old, now, unknown=unknown)
+                await uninstall.note_absence(tx, old, now, unknown=unknown)
         return
     joined_at = bot.joined_at
     async with db.connection() as conn:
@@ -55,7 +56,7 @@ async def verify(db: Database, rest: DiscordRest, guild_id: str) -> None:
         if old and old.observed_at > now:
             return
         if old and old.status == "active" and is_new_install(old, joined_at):
-            await removal.remove(tx, old, now)
+            await uninstall.remove(tx, old, now)
         installed_at = old.bot_installed_at if old and not is_new_install(old, joined_at) else None
         new = GuildRecord(
             id=old.id if old else new_id(),

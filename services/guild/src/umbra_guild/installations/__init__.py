@@ -1,0 +1,1 @@
+"""Keeps track of which guilds Umbra is in, and of who owns them."""
