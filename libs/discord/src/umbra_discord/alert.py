@@ -213,10 +213,7 @@ class Alert:
     def _named(self, names: Iterable[str], count: int, most: int) -> Written:
         """In brackets after a count, or nothing."""
         shown = [shorten(name, _LONGEST_NAME) for name in names][:most]
-        listed = joined(shown)
-        if count > len(shown):
-            listed = self.words("list.and_more", some=listed, count=count - len(shown))
-        return Written(f" ({listed})" if shown else "")
+        return Written(f" ({self.words.some(shown, most, total=count)})" if shown else "")
 
     def _button(self, action: ButtonAction) -> Button:
         return Button(action, self.incident.guild_id, str(self.incident.incident_id))

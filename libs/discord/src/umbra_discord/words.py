@@ -104,11 +104,13 @@ class Words:
         key = f"{section}.{name.lower()}"
         return self(key) if key in self.phrases else joined([name.replace("_", " ")])
 
-    def some(self, parts: Iterable[str], most: int) -> Written:
+    def some(self, parts: Iterable[str], most: int, *, total: int = 0) -> Written:
+        """Such as "a, b and 3 more". Give `total` if `parts` is itself only the first few."""
         listed = list(parts)
-        if len(listed) <= most:
-            return joined(listed)
-        return self("list.and_more", some=joined(listed[:most]), count=len(listed) - most)
+        shown = listed[:most]
+        if others := max(total, len(listed)) - len(shown):
+            return self("list.and_more", some=joined(shown), count=others)
+        return joined(shown)
 
 
 def load_words(folder: Path) -> dict[Locale, Words]:

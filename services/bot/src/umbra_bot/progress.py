@@ -5,12 +5,12 @@ may delete. After either, the progress moves to a DM. The buttons work with no h
 restart of the bot costs only the live updates.
 """
 
-import asyncio
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import replace
 
 from umbra_bot.invocation import Invocation, Reply
+from umbra_bot.polling import polls
 from umbra_contracts.api.restores import GET_RESTORE, RestoreJob, RestoreRef
 from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.errors import UmbraError, Unavailable
@@ -98,10 +98,8 @@ async def follow(invocation: Invocation, job: RestoreJob, show_reply: Show) -> N
     """Until the restore ends, the user may no longer see it, or there is nowhere to show it."""
     ref = RestoreRef(guild_id=invocation.guild_id, job_id=job.id)
     move_at = time.monotonic() + REPLY_LIFE_S
-    show, shown, pause_s = show_reply, view(invocation, job), _FIRST_PAUSE_S
-    while shown.follows:
-        await asyncio.sleep(pause_s)
-        pause_s = min(pause_s * 1.1, _LONGEST_PAUSE_S)
+    show, shown = show_reply, view(invocation, job)
+    async for _ in polls(_FIRST_PAUSE_S, _LONGEST_PAUSE_S):
         try:
             latest = view(invocation, await invocation.call(GET_RESTORE, ref))
         except Unavailable:
@@ -121,6 +119,8 @@ async def follow(invocation: Invocation, job: RestoreJob, show_reply: Show) -> N
             shown = latest
         else:
             # The notification service sends the report in any case.
+            return
+        if not shown.follows:
             return
 
 

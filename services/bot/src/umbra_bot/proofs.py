@@ -3,7 +3,6 @@
 The service keeps the call, so a restart of the bot costs only the edit of the reply.
 """
 
-import asyncio
 import time
 from contextlib import suppress
 from datetime import datetime
@@ -13,6 +12,7 @@ from uuid import UUID
 import msgspec
 
 from umbra_bot.invocation import Invocation, Reply
+from umbra_bot.polling import polls
 from umbra_bot.progress import REPLY_LIFE_S, Show
 from umbra_contracts.api.operation import Operation, ReplyT
 from umbra_contracts.api.pending import PENDING, PendingAction, PendingRef
@@ -51,14 +51,13 @@ async def await_proof(
         [invocation.button(ButtonAction.CANCEL_PENDING, ref.pending_id)],
     )
     await show(asking)
-    pause_s, give_up_at = _FIRST_PAUSE_S, time.monotonic() + REPLY_LIFE_S
-    while pending.ended_at is None:
-        if time.monotonic() > give_up_at:
-            raise Interrupted(asking)
-        await asyncio.sleep(pause_s)
-        pause_s = min(1.1 * pause_s, _LONGEST_PAUSE_S)
+    async for _ in polls(_FIRST_PAUSE_S, _LONGEST_PAUSE_S, until=time.monotonic() + REPLY_LIFE_S):
         with suppress(Unavailable):
             pending = await invocation.call(get, ref)
+        if pending.ended_at:
+            break
+    else:
+        raise Interrupted(asking)
     if pending.problem:
         raise UmbraError.from_problem(pending.problem)
     if pending.reply is None:

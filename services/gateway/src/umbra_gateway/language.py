@@ -42,9 +42,6 @@ class Language:
     def level(self, field: str, number: int) -> str:
         return number_label(self.words, field, number)
 
-    def channel_permission(self, name: str) -> str:
-        return plain(permission_labels(self.words, [name], in_channel=True))
-
     def harms(self, exposed: Exposed) -> list[tuple[str, str]]:
         return [(plain(what), plain(why)) for what, why in harms_by_cause(self.words, exposed)]
 

@@ -35,9 +35,8 @@ async def alert_channels(
             settings.public_updates_channel_id,
             settings.system_channel_id,
         ]
-    staff_ids = {rest.bot_id, guild.owner_id, *guild.config.delegate_user_ids}
     usable = {
-        channel.id: is_for_staff(guild_id, channel, roles, staff_ids)
+        channel.id: is_for_staff(guild, channel, roles, rest.bot_id)
         for channel in listed.values()
         if (channel.type == ChannelType.TEXT or channel.id == chosen_id)
         and not is_binned(channel, binned_ids, rest.bot_id)
@@ -67,9 +66,10 @@ def _was_made_during(alert: StoredAlert, channel_id: str) -> bool:
 
 
 def is_for_staff(
-    guild_id: str, channel: Channel, roles: Mapping[str, Role], staff_ids: Collection[str | None]
+    guild: KnownGuild, channel: Channel, roles: Mapping[str, Role], bot_id: str
 ) -> bool:
     """Staff hold a dangerous permission. A ticket, which lets one member in, is not theirs."""
+    guild_id, staff_ids = guild.guild_id, {bot_id, guild.owner_id, *guild.config.delegate_user_ids}
     if guild_id not in roles or not was_read(channel, "permission_overwrites"):
         return False
     overwrites = channel.permission_overwrites

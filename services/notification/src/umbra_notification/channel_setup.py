@@ -91,9 +91,8 @@ class ChannelSetup:
             roles = await rest.send(calls.list_roles(guild_id))
         except DiscordRefused:
             raise error(Conflict, "channels_unreadable") from None
-        staff_ids = {rest.bot_id, guild.owner_id, *guild.config.delegate_user_ids}
         return [
-            (channel, is_for_staff(guild_id, channel, roles, staff_ids))
+            (channel, is_for_staff(guild, channel, roles, rest.bot_id))
             for channel in channels.values()
             if not is_binned(channel, binned_ids, rest.bot_id)
         ]

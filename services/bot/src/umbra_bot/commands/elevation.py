@@ -1,6 +1,5 @@
 """`/elevate`, and the `/shield` commands that say who may elevate and who has."""
 
-import asyncio
 import time
 from functools import partial
 from uuid import UUID
@@ -11,6 +10,7 @@ from lightbulb import SlashCommand
 from umbra_bot import options
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
+from umbra_bot.polling import polls
 from umbra_bot.progress import REPLY_LIFE_S
 from umbra_contracts.api import shield as api
 from umbra_contracts.buttons import ButtonAction
@@ -34,10 +34,7 @@ def _running(invocation: Invocation, elevation: api.Elevation) -> Reply:
 
 async def _once_elevated(invocation: Invocation) -> Reply | None:
     """The page takes the proof and elevates, so a restart of the bot costs only this edit."""
-    gives_up_at, pause_s = time.monotonic() + REPLY_LIFE_S, _FIRST_PAUSE_S
-    while time.monotonic() < gives_up_at:
-        await asyncio.sleep(pause_s)
-        pause_s = min(pause_s * 1.1, _LONGEST_PAUSE_S)
+    async for _ in polls(_FIRST_PAUSE_S, _LONGEST_PAUSE_S, until=time.monotonic() + REPLY_LIFE_S):
         try:
             standing = await invocation.call(api.GET_STAFF_STANDING, invocation.guild)
         except Unavailable:

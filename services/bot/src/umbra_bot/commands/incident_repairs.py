@@ -10,7 +10,7 @@ from umbra_bot.invocation import Invocation, Reply
 from umbra_contracts.api import incidents, members
 from umbra_contracts.buttons import ButtonAction
 from umbra_contracts.errors import Conflict
-from umbra_discord.words import Words, Written, joined, person
+from umbra_discord.words import Words, Written, person
 
 _WATCHED_S = 10
 _PAUSE_S = 0.5
@@ -79,9 +79,7 @@ async def ask_rotation(invocation: Invocation, incident_id: UUID) -> Reply:
     exposed = next((each for each in incident.report.repairs if each.kind == "webhook"), None)
     if exposed is None:
         return Reply([say("webhooks.none")])
-    names = joined(each.name for each in exposed.items)
-    if others := exposed.count - len(exposed.items):
-        names = say("list.and_more", some=names, count=others)
+    names = say.some((each.name for each in exposed.items), len(exposed.items), total=exposed.count)
     return Reply(
         [say("webhooks.ask", count=exposed.count), say("webhooks.effect"), names],
         [invocation.confirmation(ButtonAction.CONFIRM_ROTATION, incident_id)],

@@ -1,6 +1,5 @@
 """`/umbra setup`: one step at a time. A button names its step, so the bot remembers nothing."""
 
-import asyncio
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -14,6 +13,7 @@ from umbra_bot.commands.guild import changed_config
 from umbra_bot.commands.incidents import open_attacks
 from umbra_bot.dispatcher import answers
 from umbra_bot.invocation import Invocation, Reply
+from umbra_bot.polling import polls
 from umbra_bot.progress import REPLY_LIFE_S
 from umbra_contracts.api.lookup import id_of
 from umbra_contracts.api.reach import SEND_TEST_ALERT
@@ -137,10 +137,8 @@ async def _ending(invocation: Invocation, setup: Setup, lines: list[str]) -> Rep
 
 async def _await_change(invocation: Invocation, shown: SetupStep, until: float) -> Reply | None:
     """Each look costs calls to Discord, so the pauses grow."""
-    place, pause_s = _STEPS.index(shown.name), _FIRST_PAUSE_S
-    while time.monotonic() < until:
-        await asyncio.sleep(pause_s)
-        pause_s = min(1.3 * pause_s, _LONGEST_PAUSE_S)
+    place = _STEPS.index(shown.name)
+    async for _ in polls(_FIRST_PAUSE_S, _LONGEST_PAUSE_S, growth=1.3, until=until):
         with suppress(Unavailable):
             if (setup := await _read(invocation)).steps[place] != shown:
                 return await _reply(invocation, setup, place, until)

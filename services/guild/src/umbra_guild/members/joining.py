@@ -131,11 +131,7 @@ class WebJoin:
         async with self.db.transaction(token_lock(user_id)) as tx:
             await tx.lock([guild_id])
             elsewhere = await members.list_of_user(tx.conn, user_id=user_id)
-            remembered = (
-                cap is None
-                or any(known.guild_id == guild_id for known in elsewhere)
-                or (await members.count_members(tx.conn, guild_id=guild_id) or 0) < cap
-            )
+            remembered = await member_state.has_room(tx.conn, guild_id, user_id, cap)
             # A new authorisation may end the tokens that other guilds rely on.
             if remembered or elsewhere:
                 await self.consents.store(tx, user_id, tokens)

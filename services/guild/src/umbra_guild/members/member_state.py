@@ -103,6 +103,15 @@ def change_in(event: GatewayEvent) -> tuple[str, Change] | None:
     return None
 
 
+async def has_room(conn: Connection, guild_id: str, user_id: str, cap: int | None) -> bool:
+    """Whether the plan's cap lets the guild remember this user. One it has already stays."""
+    return (
+        cap is None
+        or await members.get_member(conn, guild_id=guild_id, user_id=user_id) is not None
+        or (await members.count_members(conn, guild_id=guild_id) or 0) < cap
+    )
+
+
 async def save(conn: Connection, member: Member) -> None:
     await members.save_member(conn, **msgspec.structs.asdict(member))
 

@@ -231,6 +231,5 @@ async def _remember(conn: Connection, member: MembersRow) -> None:
     guild_id = member.guild_id
     entitlement = (await get_guild(conn, guild_id)).entitlement
     cap = entitlement.limits.web_join_members if entitlement else 0
-    is_known = await members.get_member(conn, guild_id=guild_id, user_id=member.user_id)
-    if is_known or cap is None or (await members.count_members(conn, guild_id=guild_id) or 0) < cap:
+    if await member_state.has_room(conn, guild_id, member.user_id, cap):
         await member_state.save(conn, member)

@@ -8,7 +8,7 @@ from umbra_contracts.events.guild import GuildConfigUpdated, GuildOwnerChanged
 from umbra_contracts.incident import Named
 from umbra_discord import reports
 from umbra_discord.text import shorten
-from umbra_discord.words import Words, Written, joined, person
+from umbra_discord.words import Words, Written, person
 from umbra_notification.wording.phrases import actor_of
 
 _NAMES_SHOWN = 8
@@ -56,6 +56,5 @@ def safety_lines(words: Words, event: GuildEvent, repeats: int) -> Iterator[str]
 
 
 def _names(words: Words, named: Sequence[Named], count: int = 0) -> Written:
-    shown = [shorten(each.name, _LONGEST_NAME) for each in named[:_NAMES_SHOWN]]
-    others = max(count, len(named)) - len(shown)
-    return words("list.and_more", some=joined(shown), count=others) if others else joined(shown)
+    names = (shorten(each.name, _LONGEST_NAME) for each in named)
+    return words.some(names, _NAMES_SHOWN, total=count)
