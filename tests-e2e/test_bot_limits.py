@@ -14,9 +14,10 @@ from umbra_testkit.waiting import eventually
 
 @pytest.fixture
 def open_chat(umbra, sandbox):
-    async def start(**bot_settings):
+    async def start(guild_settings=None, **bot_settings):
         await sandbox.settings(rate_limits=False)
-        for service in (GUILD, LICENSING, RECOVERY):
+        await umbra.start(GUILD, **guild_settings or {})
+        for service in (LICENSING, RECOVERY):
             await umbra.start(service)
         bot = await umbra.start(BOT, **bot_settings)
         for check in bot.readiness.values():
@@ -87,3 +88,11 @@ async def test_an_outage_while_commands_are_registered_is_only_a_warning(umbra, 
 
     logged = [each for each in caplog.records if "command registration" in each.getMessage()]
     assert {(each.levelname, each.exc_info) for each in logged} == {("WARNING", None)}
+
+
+async def test_without_a_login_the_checkup_sends_nobody_to_the_dashboard(open_chat):
+    chat = await open_chat({"discord_client_secret": ""})
+    advice = await chat.text("umbra checkup")
+    assert "The owner has no second factor" in advice
+    assert "until Umbra's operator turns login on" in advice
+    assert "dashboard" not in advice

@@ -140,3 +140,23 @@ async def test_a_self_hosted_umbra_offers_nothing_to_buy(
         assert not re.findall(paying, html), path
     assert "sdk.js" not in await owner.html(f"{base}/billing")
     assert "cards" not in await owner.html("/account")
+
+
+async def test_after_a_loaded_backup_the_payer_is_warned_and_confirms_with_the_same_card(
+    umbra, sandbox, running, owner, guild
+):
+    card = {"billing_key_id": await owner.add_card(sandbox)}
+    order = {"guild_id": guild.id, "plan_code": "pro", **card}
+    subscription = await owner.api("POST", "/subscriptions", order)
+
+    async def shown():
+        pages = [await owner.html(path) for path in (f"/guilds/{guild.id}/billing", "/account")]
+        return {("was loaded from a backup" in html, "Use this card" in html) for html in pages}
+
+    assert await shown() == {(False, False)}
+    # As `umbra-billing reconcile` leaves it. Billing's own tests get there from a real dump.
+    paused = """'{"suspensions": ["unconfirmed"]}'"""
+    await umbra.sql("billing", f"UPDATE subscriptions SET agreement = agreement || {paused}")
+    assert await shown() == {(True, True)}
+    await owner.api("PUT", f"/subscriptions/{subscription['id']}/billing-key", card)
+    assert await shown() == {(False, False)}

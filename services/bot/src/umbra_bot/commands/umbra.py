@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable
+from contextlib import suppress
 from typing import get_args
 
 import msgspec
@@ -19,11 +20,12 @@ from umbra_chassis.clock import utc_now
 from umbra_contracts.api import guild, incidents, licensing, notification, snapshots
 from umbra_contracts.base import Empty, Locale
 from umbra_contracts.buttons import ButtonAction
-from umbra_contracts.errors import UmbraError
+from umbra_contracts.errors import UmbraError, Unavailable
+from umbra_contracts.restore import Notice
 from umbra_contracts.zones import require_zone
 from umbra_discord import reports
 from umbra_discord.checkup import checkup_or_down
-from umbra_discord.words import fill, joined
+from umbra_discord.words import fill, joined, plain
 
 group = options.group("umbra")
 group.register(SetUp)
@@ -68,6 +70,16 @@ async def _checkup(invocation: Invocation) -> incidents.Checkup:
     return await checkup_or_down(call, invocation.actor.locale)
 
 
+async def _with_usable_remedy(invocation: Invocation, finding: Notice) -> Notice:
+    """Recovery is not given the client secret, so it cannot know that nobody can log in."""
+    if finding.code == "no_second_factor":
+        with suppress(Unavailable):
+            if not (await invocation.call(guild.GET_GUILD, invocation.guild)).has_login:
+                remedy = plain(invocation.say("status.factor_needs_login"))
+                return msgspec.structs.replace(finding, remedy=remedy)
+    return finding
+
+
 async def _level(invocation: Invocation) -> list[str]:
     checkup = await _checkup(invocation)
     return [invocation.say(f"level.{checkup.level}")]
@@ -96,12 +108,11 @@ class Checkup(SlashCommand, name="checkup", description="about.umbra_checkup", l
     @answers
     async def run(self, invocation: Invocation) -> Reply:
         checkup = await _checkup(invocation)
-        level, (attacks, buttons) = (
-            invocation.say(f"level.{checkup.level}"),
-            await open_attacks(invocation),
-        )
+        level = invocation.say(f"level.{checkup.level}")
+        findings = [await _with_usable_remedy(invocation, each) for each in checkup.findings]
+        attacks, buttons = await open_attacks(invocation)
         fixes = [invocation.button(_FIXES[f.code]) for f in checkup.findings if f.code in _FIXES]
-        return Reply([*attacks, level, *reports.notice_lines(checkup.findings)], [*buttons, *fixes])
+        return Reply([*attacks, level, *reports.notice_lines(findings)], [*buttons, *fixes])
 
 
 @group.register
