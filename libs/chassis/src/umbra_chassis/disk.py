@@ -1,4 +1,4 @@
-"""When a disk counts as full."""
+"""Measures free disk space, and says when a disk counts as full."""
 
 import shutil
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A service's own copy of which second factors each user has. It never asks back."""
+"""A service's own copy of which second factors each user has, kept up to date by events."""
 
 from uuid import UUID
 

@@ -1,4 +1,4 @@
-"""A service's own copy of each guild's profile, entitlement and suspects. It never asks back."""
+"""A service's own copy of each guild's profile, entitlement and suspects, kept by events."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -47,7 +47,7 @@ class KnownGuild:
 
     @property
     def locale(self) -> Locale:
-        """Of what Umbra says to the guild rather than to one person."""
+        """The language of what Umbra says to the guild rather than to one person."""
         return self.config.locale or locale_of(
             self.profile.preferred_locale if self.profile else None
         )

@@ -10,7 +10,7 @@ from umbra_chassis.loops import cancel_all
 from umbra_chassis.sql import Connection
 
 _SIGNS_OF_LIFE = 6
-"""Within the time that Postgres allows."""
+"""How many queries are sent within the idle time that Postgres allows."""
 
 
 @asynccontextmanager

@@ -1,4 +1,4 @@
-"""One JSON object a line, with the trace it belongs to and no secret in it."""
+"""Writes logs as one JSON object a line, with the trace's id and without secrets."""
 
 import logging
 import sys

@@ -1,4 +1,4 @@
-"""A stolen login is not enough: some calls need the owner's second factor, or else wait."""
+"""Makes a risky call need the owner's second factor, or else wait, in case a login is stolen."""
 
 import hashlib
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A service: what it is made of, and how its parts start and stop."""
+"""Defines a service, and starts and stops its parts."""
 
 import asyncio
 import gc

@@ -1,4 +1,4 @@
-"""What the generated query functions stand on."""
+"""The helpers that the generated query functions call."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar

@@ -1,4 +1,4 @@
-"""Channels and roles as people name them: by id, by mention or by name."""
+"""Finds a channel or a role by its id, its mention or its name."""
 
 import re
 import unicodedata

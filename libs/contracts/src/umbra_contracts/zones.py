@@ -1,4 +1,4 @@
-"""Time zones as people name them."""
+"""Finds a time zone by the name that a person gives it."""
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo

@@ -1,4 +1,4 @@
-"""An incident as one message: the alert that is kept up to date, and the reply to a command."""
+"""Writes an incident as one message, for the alert and for the reply to a command."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from umbra_discord.text import shorten
 from umbra_discord.words import Words, Written, joined, person, plain
 
 _NAMES_SHOWN = (12, 6, 3, 1, 0)
-"""Of each list. The first that fits in a message is taken, so no part is cut off."""
+"""How many names each list shows. The first count that fits in one message is taken."""
 _LONGEST_NAME = 40
 _BOTS_LINKED = 5
 _FALSE_ALARM = ("reverting", "false_alarm")

@@ -97,7 +97,7 @@ async def _pages(
     urgent: bool,
     filters: Mapping[str, int | str],
 ) -> list[tuple[calls.AuditLogPage, Any]] | None:
-    """Each as read, and as it came."""
+    """Gives each page both parsed and raw."""
     pages: list[tuple[calls.AuditLogPage, Any]] = []
     after = first_id_at(int(since * 1000))
     while len(pages) < most_pages:

@@ -1,4 +1,4 @@
-"""The owner's list for undoing the shield or a lockdown by hand, as a file."""
+"""Writes the file that tells an owner how to undo the shield or a lockdown by hand."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal

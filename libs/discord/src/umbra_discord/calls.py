@@ -94,7 +94,7 @@ class AddedMember(NamedTuple):
 
 
 def write(method: str, path: str, body: Any = None, file: bytes | None = None) -> Call[Written]:
-    """Also for a call of this module's that was stored, and is to be made now."""
+    """Builds a write. It also rebuilds a call that was stored as its method, path and body."""
     return Call(method, path, _created if method == "POST" else _written, body, file=file)
 
 
@@ -107,7 +107,7 @@ def under_new_ids(call: Call[T], follow: Callable[[str], str | None]) -> Call[T]
 
 
 def last_id_in(call: Call[Any]) -> str:
-    """That of the object which it is aimed at."""
+    """The id of the object that the call is aimed at."""
     return call.path.rpartition("/")[2]
 
 

@@ -1,4 +1,4 @@
-"""A checkup for the edges. A service that cannot answer cannot guard either."""
+"""Runs a checkup for the bot or the gateway. If recovery does not answer, the level is down."""
 
 import asyncio
 from collections.abc import Awaitable

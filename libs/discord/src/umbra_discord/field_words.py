@@ -1,4 +1,4 @@
-"""The value of a setting of a server, role or channel, as Discord shows it."""
+"""Words the value of a server's, role's or channel's setting as Discord shows it."""
 
 from umbra_discord.reports import duration
 from umbra_discord.words import Words

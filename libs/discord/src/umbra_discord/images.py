@@ -1,4 +1,4 @@
-"""Where Discord serves an image at full size, and how it takes one."""
+"""The paths at which Discord serves images at full size, and the form in which it takes one."""
 
 import base64
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What a pending action would do, in words."""
+"""Describes what a pending action would do."""
 
 from collections.abc import Mapping
 

@@ -101,7 +101,7 @@ class DiscordRest:
             raise DiscordUnavailable(route.name, "an unreadable reply") from None
 
     def turn_for(self, call: Call[Any], *, max_wait_s: float) -> AbstractAsyncContextManager[None]:
-        """For a read that the call depends on, and that must not be followed by a long wait."""
+        """Holds the call's place in its bucket, so that what is read meanwhile stays fresh."""
         return self.limiter.holding_place(Route.of(call.method, call.path), max_wait_s)
 
     async def get(self, path: str, **query: str | int) -> Any:

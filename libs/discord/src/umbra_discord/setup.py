@@ -1,4 +1,4 @@
-"""The guided set-up, for both edges. No progress is stored: the services are asked each time."""
+"""Reads the guided set-up for the bot and the gateway. No progress is stored."""
 
 import asyncio
 from collections.abc import Awaitable

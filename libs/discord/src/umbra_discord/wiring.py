@@ -1,4 +1,4 @@
-"""What a service's `assemble` starts with."""
+"""Connects a service to Discord, and the bot and the gateway also to the other services."""
 
 from umbra_chassis.known_guilds import follow_guilds
 from umbra_chassis.service import Runtime

@@ -1,4 +1,4 @@
-"""Umbra's own data, to a file and back. One dump covers every service, so they agree in time."""
+"""Backs up and loads Umbra's own data. One dump covers every service, so they agree in time."""
 
 import os
 import subprocess
@@ -28,7 +28,7 @@ def write_backup(admin_url: str, file: Path) -> None:
 
 
 def load_backup(admin_url: str, file: Path) -> None:
-    """Into schemas that exist and are empty. It loads all or nothing."""
+    """Loads all of the file or nothing, into schemas that exist and are empty."""
     with psycopg.connect(admin_url) as conn:
         if conn.execute("SELECT 1 FROM pg_tables WHERE schemaname = ANY(%s)", [_SCHEMAS]).rowcount:
             raise StartupError("This folder already holds data. Choose a new --data-dir.")

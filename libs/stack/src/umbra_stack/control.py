@@ -1,4 +1,4 @@
-"""Looks at, and stops, the `umbra up` that runs in a data folder."""
+"""Reports on, and stops, the `umbra up` that runs in a data folder."""
 
 import asyncio
 import os
@@ -83,7 +83,7 @@ async def read_status(data: DataDir) -> Status:
 
 
 def stop_stack(data: DataDir) -> bool:
-    """Whether there was one. It returns once every process has ended."""
+    """Returns once every process has ended, and says whether a stack was running."""
     if not (pid := data.supervisor_pid()):
         return False
     deadline = time.monotonic() + _STOP_PATIENCE_S
@@ -100,7 +100,7 @@ def stop_stack(data: DataDir) -> bool:
 
 
 def settings_in_force(data: DataDir) -> dict[str, str]:
-    """The running stack's, or else this environment's."""
+    """The settings of the running stack, or else those of this environment."""
     if why_not_running(data):
         return dict(os.environ)
     settings = dict(os.environ)

@@ -47,7 +47,7 @@ class DataDir:
                 self.stack_file.unlink(missing_ok=True)
 
     def supervisor_pid(self) -> int | None:
-        """The `umbra up` that runs here. Its lock ends with it, while its files outlive a crash."""
+        """The process id of the `umbra up` that holds the lock here. Files can outlive a crash."""
         try:
             lock = (self.path / "lock").open()
         except (FileNotFoundError, NotADirectoryError):

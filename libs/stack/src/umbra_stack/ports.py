@@ -1,4 +1,4 @@
-"""The ports of a data folder's processes."""
+"""Chooses a port for each process of a data folder."""
 
 from umbra_chassis.settings import StartupError
 from umbra_stack.data_dir import DataDir
@@ -8,7 +8,7 @@ PORTS_FILE = "ports.json"
 
 
 def choose_ports(data: DataDir, gateway_port: int, names: list[str]) -> dict[str, int]:
-    """The last run's where they are still free, so that links keep working."""
+    """Takes the last run's ports where they are still free, so that links keep working."""
     if gateway_port and not is_free(gateway_port):
         raise StartupError(f"Port {gateway_port} is already in use. Choose another with --port.")
     earlier: dict[str, int] = data.read_json(PORTS_FILE) or {}

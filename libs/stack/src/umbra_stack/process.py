@@ -65,7 +65,7 @@ def is_free(port: int) -> bool:
 def claim(port: int) -> bool:
     """Keeps other stacks off a free port for as long as this process lives.
 
-    A child takes seconds to start listening, so until then the UDP port of that number is the sign.
+    A child takes seconds to start listening, so until then the UDP port of that number marks it.
     """
     sign = socket.socket(type=socket.SOCK_DGRAM)
     try:

@@ -1,4 +1,4 @@
-"""Keeps real data from running on the simulated Discord, where it would only look protected."""
+"""Chooses between real Discord and the sandbox, and keeps real data off the sandbox."""
 
 import os
 import re

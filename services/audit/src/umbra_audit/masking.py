@@ -1,4 +1,4 @@
-"""What is never stored, and what is stored but not shown to everyone."""
+"""Masks secrets before an event is stored, and a payer's details when others read it."""
 
 import re
 from typing import Any

@@ -1,4 +1,4 @@
-"""Charges cards, once.
+"""Charges cards, and never twice for one order.
 
 An order is committed, with its id and idempotency key, before Toss hears of it, and a subscription
 has one open order at most. Until Toss has said what became of that order, all that anyone may do is

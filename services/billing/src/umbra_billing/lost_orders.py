@@ -1,4 +1,4 @@
-"""After a backup is loaded: finds at Toss what was charged since, and lets charging go on."""
+"""After a backup is loaded, finds the charges that Toss made since, and resumes charging."""
 
 import logging
 from dataclasses import dataclass
@@ -78,7 +78,7 @@ class LostOrders:
         return Empty()
 
     async def remind_operator(self) -> None:
-        """Daily for each subscription that is due. The event also keeps its licence alive."""
+        """Alerts once a day for each subscription that is due, which also keeps its licence."""
         now = self.db.clock()
         async with self.db.connection() as conn:
             if await reconciliation.get_uncleared_load(conn) is None:

@@ -1,4 +1,4 @@
-"""Refunds. Like a charge, each is committed before Toss is called, and then seen through."""
+"""Makes refunds. Each is saved before Toss is called, and checked until its outcome is known."""
 
 from dataclasses import dataclass
 from datetime import timedelta

@@ -1,4 +1,4 @@
-"""What payers and the operator ask of a subscription, and what a guild's events do to it."""
+"""Starts, changes and ends subscriptions, on request or when something happens to the guild."""
 
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager, suppress
@@ -179,7 +179,7 @@ class Subscriptions:
             return ended[0].view()
 
     async def _charge(self, order: Attempt) -> Subscription:
-        """For a payer who is waiting. It also returns when the outcome is not known yet."""
+        """Charges while the payer waits, and returns even if the outcome is not known yet."""
         await self.collector.charge(order)
         async with self.db.connection() as conn:
             order = await ledger.attempt(conn, order.id)
@@ -237,7 +237,7 @@ class Subscriptions:
             yield tx, await ledger.agreement(tx.conn, found.id)
 
     async def _save(self, tx: Transaction, change: Change, actor: Actor) -> Subscription:
-        """Where the paid period is already over, there is no end of it to wait for."""
+        """A change that waits for the period's end applies at once if that end has passed."""
         if not await is_unsettled(tx.conn, change.agreement.id):
             change = change.then(lifecycle.close_period(change.agreement, self.db.clock()))
         return (await ledger.save(tx, change, actor.user_id)).view()

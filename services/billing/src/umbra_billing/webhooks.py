@@ -1,4 +1,4 @@
-"""Toss's webhooks are unsigned, so one is only ever a reason to ask Toss about an order."""
+"""Receives Toss's webhooks. They are unsigned, so each only prompts a look-up of its order."""
 
 import hashlib
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Snapshots and changes to a guild, one line each."""
+"""Describes a snapshot, or a change to a guild, in one line."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""An error in the user's language."""
+"""Explains an error in the user's language."""
 
 from contextlib import suppress
 

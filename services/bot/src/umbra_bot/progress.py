@@ -95,7 +95,7 @@ def _report(invocation: Invocation, job: RestoreJob) -> Iterator[str]:
 
 
 async def follow(invocation: Invocation, job: RestoreJob, show_reply: Show) -> None:
-    """Until the restore ends, the user may no longer see it, or there is nowhere to show it."""
+    """Updates the reply until the job ends, the user loses access, or it cannot be shown."""
     ref = RestoreRef(guild_id=invocation.guild_id, job_id=job.id)
     move_at = time.monotonic() + REPLY_LIFE_S
     show, shown = show_reply, view(invocation, job)

@@ -1,4 +1,4 @@
-"""A call that needs the owner's proof: the reply gives the link, and the command then goes on.
+"""Asks for the owner's second factor when a call needs it, and then resumes the command.
 
 The service keeps the call, so a restart of the bot costs only the edit of the reply.
 """

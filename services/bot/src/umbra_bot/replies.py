@@ -1,4 +1,4 @@
-"""Puts a reply on Discord, where only the person who asked can see it."""
+"""Sends the reply to an interaction, which only the person who asked can see."""
 
 import logging
 from typing import Any

@@ -122,7 +122,7 @@ async def _answer_interactions(
 
 
 def _is_refusal(error: Exception) -> bool:
-    """Of the commands themselves. Any other failure is an outage, and passes."""
+    """Whether Discord refuses the commands themselves. Any other failure is a passing outage."""
     return isinstance(error, hikari.BadRequestError | hikari.NotFoundError)
 
 

@@ -70,7 +70,7 @@ class RequestContext:
         address = request.client.host if request.client else "unknown"
         caller = context.session.discord_user_id if context.session else address
         if context.session and context.session.has_factor:
-            # Or a thief's login could use up the requests that the owner needs for a proof.
+            # Counted by login, so that a thief cannot use up the requests that a proof needs.
             caller = str(context.session.id)
         await context.gateway.rate_limit.count(caller)
         return context
@@ -110,13 +110,14 @@ class RequestContext:
         return await self.gateway.services.call(operation, request, actor, file)
 
     async def glance(self, operation: Operation[RequestT, ReplyT], request: RequestT) -> ReplyT:
+        """As `call`, within the panel timeout."""
         return await self.briefly(self.call(operation, request))
 
     async def checkup(self, ref: GuildRef) -> Checkup:
         return await checkup_or_down(self.glance(RUN_CHECKUP, ref), self.locale)
 
     async def briefly(self, call: Awaitable[T]) -> T:
-        """For one part of an answer, which must not hold up the rest for long."""
+        """Gives up after the panel timeout, so that one part of an answer holds up no other."""
         try:
             async with asyncio.timeout(self.gateway.settings.panel_timeout_s):
                 return await call
@@ -126,7 +127,7 @@ class RequestContext:
     async def call_anonymously(
         self, operation: Operation[RequestT, ReplyT], request: RequestT
     ) -> ReplyT:
-        """With the operator's standing, so only for what is open to everyone."""
+        """Calls with the operator's rights, so use it only for what is open to everyone."""
         return await self.gateway.services.call(operation, request, Actor(locale=self.locale))
 
     def public_url(self, path: str) -> str:

@@ -1,4 +1,4 @@
-"""Many guilds' levels of protection. A checkup asks Discord, so each is kept for a while."""
+"""Adds each guild's level of protection to a list. Checkups call Discord, so they are cached."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence

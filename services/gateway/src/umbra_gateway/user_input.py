@@ -1,4 +1,4 @@
-"""Completes what a person typed: the ids of `latest` and of names, and the zone of a time."""
+"""Resolves what a person typed: `latest` and names become ids, and a time gets its zone."""
 
 from contextlib import suppress
 from typing import Any

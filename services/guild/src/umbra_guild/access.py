@@ -1,4 +1,4 @@
-"""Loads a guild for a request, and refuses an actor who lacks the standing."""
+"""Loads a guild for a request, and refuses a caller who may not make that request."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Which roles Umbra will hand to someone on nothing more than their own consent."""
+"""Decides which roles are safe to give to someone who joins by link or is brought back."""
 
 from dataclasses import dataclass
 

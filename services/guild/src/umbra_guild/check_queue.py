@@ -1,4 +1,4 @@
-"""Guilds that are waiting to be checked, for several workers to take from."""
+"""A queue of guilds to check, with its own workers. A check that is not done is tried again."""
 
 import asyncio
 import time

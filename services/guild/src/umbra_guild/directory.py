@@ -1,4 +1,4 @@
-"""Guilds as owners, managers and the operator see them, and the end of their keeping."""
+"""Shows and lists guilds, marks one as deleted, and erases its data on request."""
 
 from dataclasses import dataclass
 
@@ -53,7 +53,7 @@ class Directory:
             return await _shown(conn, record, standing, self.has_login)
 
     async def list(self, query: GuildQuery, actor: Actor) -> Page[Guild]:
-        """A page may be short: Discord has the last word on each guild that is named."""
+        """A page may be short, since a guild that the caller may no longer see is left out."""
         after, most = query.cursor or "", query.limit + 1
         async with self.db.connection() as conn:
             if actor.is_operator and not query.guild_ids:

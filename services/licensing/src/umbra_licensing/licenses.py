@@ -1,4 +1,4 @@
-"""Works a guild's licence out afresh from the latest facts, and publishes what changed."""
+"""Recomputes a guild's licence from the latest facts, and publishes what changed."""
 
 import hashlib
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Where in a guild an alert may be posted, and whether only staff would read it there."""
+"""Chooses the channels where an alert may be posted, and says which only staff can read."""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -18,7 +18,7 @@ from umbra_notification.alerts import StoredAlert
 async def alert_channels(
     rest: DiscordRest, guild: KnownGuild, alert: StoredAlert | None, binned_ids: Collection[str]
 ) -> dict[str, bool]:
-    """By id, whether each is for staff alone. The chosen one is first, then those that are."""
+    """Maps each usable channel to whether only staff read it: the chosen one first, then those."""
     guild_id, chosen_id = guild.guild_id, guild.config.notification_channel_id
     try:
         listed = await rest.send(calls.list_channels(guild_id))
@@ -51,7 +51,7 @@ async def alert_channels(
 
 
 def is_binned(channel: Channel, binned_ids: Collection[str], bot_id: str) -> bool:
-    """An event names only the first few. The rest are in no category, and let nobody in."""
+    """An event lists only the first few binned channels. The rest are known by their overwrites."""
     overwrites = [each for each in channel.permission_overwrites if each.id != bot_id]
     looks_binned = (
         overwrites and not channel.parent_id and not any(int(o.allow) for o in overwrites)

@@ -1,4 +1,4 @@
-"""Keeps what each incident's alert says, and has its copies edited when that changes."""
+"""Stores each incident's alert, and queues an edit of its sent copies when it changes."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta

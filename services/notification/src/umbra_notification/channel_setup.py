@@ -1,4 +1,4 @@
-"""How a guild's alert channel stands, and making a private one on request."""
+"""Reports whether a guild's alert channel is private, and creates a private one on request."""
 
 from dataclasses import dataclass
 

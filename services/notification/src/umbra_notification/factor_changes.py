@@ -23,7 +23,7 @@ class FactorChanges:
     queued: Wakeup
 
     async def tell(self, tx: Transaction, event: SecondFactorsChanged, envelope: Envelope) -> None:
-        """Also at each outside contact, of whichever guild."""
+        """Queues a DM, an inbox entry and a message to each of the user's outside contacts."""
         own = await contacts.list_of_owner(tx.conn, owner_id=event.discord_user_id)
         outside = {each.address.lower(): each for each in own if each.state in IN_USE}
         ways: list[tuple[str, ContactsRow | None]] = [("dm", None), ("dashboard", None)]

@@ -1,4 +1,4 @@
-"""Turns an event into one row for each recipient, in the event's own transaction."""
+"""Queues an event's messages, one row for each recipient, in the event's own transaction."""
 
 from dataclasses import dataclass
 from datetime import timedelta

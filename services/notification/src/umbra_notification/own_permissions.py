@@ -1,4 +1,4 @@
-"""What Umbra may do in a guild, as Discord says now."""
+"""Asks Discord which of the permissions that Umbra needs are missing in a guild."""
 
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused

@@ -1,4 +1,4 @@
-"""Tells other services whether a guild's owner takes Umbra's DMs, or has another way to hear."""
+"""Tells other services whether Umbra can reach a guild's owner, by DM or outside contact."""
 
 from umbra_chassis.database import Transaction
 from umbra_chassis.known_guilds import get_guild
@@ -22,7 +22,7 @@ async def note_dm(tx: Transaction, guild_id: str, user_id: str, *, went_through:
 
 
 async def note_contacts(tx: Transaction, guild_id: str) -> None:
-    """They matter only while DMs are refused."""
+    """Tells of a change to the owner's contacts, which matters only while DMs are refused."""
     if owner_id := await guilds.get_unreachable(tx.conn, guild_id=guild_id):
         await _emit(tx, guild_id, owner_id, takes_dms=False)
 

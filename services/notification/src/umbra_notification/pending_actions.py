@@ -50,7 +50,7 @@ class Announcements:
                         await self._tell(tx, row.event_id, event, user_id)
 
     async def close(self, tx: Transaction, event: PendingActionEnded, envelope: Envelope) -> None:
-        """An edit makes no sound, so the owner and the asker hear of what they did not decide."""
+        """An edit notifies nobody, so the owner and the asker get a DM unless they decided it."""
         await queries.drop_untold(tx.conn, pending_id=event.pending_id)
         told = await queries.rewrite_announcements(
             tx.conn, ended=event, guild_id=event.guild_id, pending_id=str(event.pending_id)

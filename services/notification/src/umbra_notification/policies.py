@@ -1,4 +1,4 @@
-"""Which events are told, to whom, and by which ways."""
+"""Decides which events become messages, who gets them, and whether by DM or in a channel."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -140,7 +140,7 @@ def is_news(event: GuildEvent, owner_id: str | None, *, end_is_awaited: bool = F
     `end_is_awaited`: an earlier message about this restore promised to tell of its end.
     """
     match event:
-        # The alert tells of an undo, but an edit makes no sound.
+        # The alert is edited to tell of an undo, but an edit notifies nobody.
         case recovery.RestoreCompleted() if event.incident_id:
             has_new_links = bool(event.new_webhook_urls or event.new_invite_codes)
             return (

@@ -1,4 +1,4 @@
-"""The operator's view of the bus, and its housekeeping."""
+"""The operator's operations on the outbox and the dead letters, and their clean-up."""
 
 from datetime import timedelta
 

@@ -18,7 +18,7 @@ from umbra_contracts.events.base import Envelope
 log = logging.getLogger(__name__)
 
 RETRY_DELAYS_S = (0.2, 1, 5, 60, 300, 900, 3600, 3600, 3600)
-"""After each failure. The one after the last makes a dead letter."""
+"""The pause after each failure. One more failure makes the event a dead letter."""
 _POLL_INTERVAL_S = 2.0
 
 

@@ -37,7 +37,7 @@ class Relay:
                 await self._database.emitted.wait(max(0, self._repair_due - time.monotonic()))
 
     async def listen_for_hints(self) -> None:
-        """From processes that run no relay, and from consumers that miss an event."""
+        """Hints come from processes that run no relay, and from consumers that miss an event."""
         async with self._redis.pubsub(ignore_subscribe_messages=True) as hints:
             await hints.subscribe(self._stream.wake_channel)
             while True:

@@ -39,7 +39,7 @@ class Subscriptions:
             self._handlers[name].append(handler)
 
     def on_every_event(self, handler: RawHandler) -> None:
-        """Also for types that this version does not know."""
+        """The handler also gets events of types that this version does not know."""
         self._raw_handlers.append(handler)
 
     @property

@@ -1,4 +1,4 @@
-"""How a command line finds the services: by their URL settings, or in `umbra up`'s folder."""
+"""Finds the services for a command line, by their URL settings or in `umbra up`'s folder."""
 
 import json
 import os

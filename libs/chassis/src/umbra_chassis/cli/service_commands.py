@@ -1,4 +1,4 @@
-"""The commands that every service has: serve, migrate, and the care of its events."""
+"""The commands that every service has, to serve, to migrate and to manage its events."""
 
 import importlib
 from typing import Any

@@ -1,4 +1,4 @@
-"""A guild's pending actions as one list, for the edges. Several services keep them."""
+"""Gathers a guild's pending actions from the services that keep them."""
 
 import asyncio
 

@@ -1,4 +1,4 @@
-"""The recovery service: channels that a restore has hidden, where it would have deleted them."""
+"""The recovery service: channels that a restore has hidden instead of deleting them."""
 
 from datetime import datetime
 from uuid import UUID

@@ -1,4 +1,4 @@
-"""From what a person types in an id's place to the id, for the edges and the CLIs."""
+"""Turns what a person types in place of an id, such as a name or `latest`, into the id."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -41,7 +41,7 @@ def bill_due(agreement: Agreement, now: datetime) -> Bill | None:
 
 
 def period_bought(old: Agreement, attempt: Attempt, now: datetime) -> datetime:
-    """Its end. The first month runs from the moment the guild gets its plan, however late."""
+    """The end of the period paid for. The first month starts when the guild gets its plan."""
     return attempt.covers_until if old.schedule else months_after(now, 1)
 
 

@@ -1,4 +1,4 @@
-"""What the payer, the guild's fate and the end of a period do to a subscription."""
+"""How a subscription changes when its payer acts, Umbra leaves the guild, or a period ends."""
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
@@ -131,7 +131,7 @@ def after_load(old: Agreement, loaded_at: datetime, now: datetime) -> Change:
 
 
 def is_abandoned(agreement: Agreement, now: datetime) -> bool:
-    """Out of paid time and waiting for a card. Its payer must not keep others from paying."""
+    """Whether it is out of paid time and waits for a card, so that someone else may pay."""
     schedule = agreement.schedule
     is_waiting = agreement.card_id is None or UNCONFIRMED in agreement.suspensions
     return is_waiting and schedule is not None and schedule.paid_until <= now

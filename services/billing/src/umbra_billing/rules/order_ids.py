@@ -12,7 +12,7 @@ from umbra_billing.rules.periods import months_between
 
 
 def series(agreement: Agreement, covers_until: datetime, *, is_upgrade: bool) -> str:
-    """What the tries for one period share. An id is this and the number of the try."""
+    """The prefix of one period's order ids. An id is this prefix and the number of the try."""
     schedule = agreement.schedule
     period = months_between(schedule.anchor, covers_until) if schedule else 1
     return f"umbra-{agreement.id.hex}-{period}-{'u' if is_upgrade else 't'}"

@@ -144,7 +144,7 @@ def unpaid_by_reply(reply: Refused, attempt: Attempt) -> Unpaid | None:
     """None is an unknown outcome, which is what any unlisted code means."""
     if reply.code in DECLINES:
         return Unpaid("declined", reply.code)
-    # Such a request is turned away at the door, which says nothing of another send of the order.
+    # Toss refused this request unread, but an earlier send of the order may have been charged.
     if reply.code in OUR_FAULTS and attempt.sends == 1:
         return Unpaid("failed", reply.code)
     return None

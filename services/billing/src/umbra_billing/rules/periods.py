@@ -1,4 +1,4 @@
-"""Months that keep their day: 31 January, 28 February, 31 March."""
+"""Works out billing months, which keep their day: 31 January, 28 February, 31 March."""
 
 import calendar
 from datetime import UTC, datetime, timedelta

@@ -1,4 +1,4 @@
-"""The `/antinuke` commands that spare someone: trust, and allowances for a big job."""
+"""`/antinuke allow`, `trust` and `untrust`, which say whom anti-nuke spares."""
 
 from collections.abc import Iterator
 

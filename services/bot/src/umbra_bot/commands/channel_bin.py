@@ -1,4 +1,4 @@
-"""`/bin`: channels that a restore has hidden, where it would have deleted them."""
+"""`/bin`: the channels that a restore has hidden instead of deleting them."""
 
 from lightbulb import SlashCommand
 

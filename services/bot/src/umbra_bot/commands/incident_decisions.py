@@ -1,4 +1,4 @@
-"""What the owner decides about an incident's suspects. All but Stop ask first."""
+"""The owner's decisions on an incident, such as to stop, ban or release its suspects."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -23,7 +23,7 @@ _ATTACKS_SHOWN = 3
 
 
 async def view(invocation: Invocation, incident: api.Incident) -> Reply:
-    """As its alert says it. An attack must be readable while the guild service is down."""
+    """Shows the incident as its alert does, also while the guild service is down."""
     found, summary = None, None
     with suppress(Unavailable):
         found = await invocation.call(guild.GET_GUILD, invocation.guild)
@@ -103,7 +103,7 @@ class Incidents(SlashCommand, name="incidents", description="about.incidents", l
 
 
 async def open_attacks(invocation: Invocation) -> tuple[list[str], list[Button]]:
-    """A level must not be read alone while an attack is not over. It says if recovery is down."""
+    """The unfinished attacks, to show beside a level. The level itself tells of an outage."""
     say, found = invocation.say, []
     with suppress(UmbraError):
         found = await unfinished(invocation)

@@ -1,4 +1,4 @@
-"""`/guild members`: the members of a lost server, into the one that replaces it."""
+"""`/guild members`: brings a lost server's members into the server that replaces it."""
 
 from uuid import UUID
 

@@ -1,4 +1,4 @@
-"""What anti-nuke would have done with the server's history."""
+"""`/antinuke replay`: shows what anti-nuke would have done with the server's history."""
 
 from lightbulb import SlashCommand
 

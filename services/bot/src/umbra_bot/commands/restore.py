@@ -160,5 +160,5 @@ async def confirm_by_name(invocation: Invocation, preview_id: UUID, typed: str) 
 
 
 def _comparable(name: str) -> list[str]:
-    """Copied from the preview, it has the invisible character that disarms a mention."""
+    """A name that is copied from the preview has the invisible character that disarms mentions."""
     return name.replace("\u200b", "").casefold().split()

@@ -1,4 +1,4 @@
-"""What `/restore` asks when it is not told where to go back to, or not clearly."""
+"""The choices that `/restore` offers when its target is missing or ambiguous."""
 
 import asyncio
 from collections.abc import Iterable

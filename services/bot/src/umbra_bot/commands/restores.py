@@ -1,4 +1,4 @@
-"""`/restores`: those under way and past. Without an id, a command means the latest."""
+"""`/restores`: lists, cancels and undoes restores. Without an id, it takes the latest."""
 
 from uuid import UUID
 

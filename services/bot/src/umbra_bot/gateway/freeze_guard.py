@@ -1,4 +1,4 @@
-"""Holds a shard's events back after the process was frozen, until its lease is known to stand.
+"""Holds back a shard's events after the process was frozen, until its lease is confirmed.
 
 Another process may have taken the shard over, and forwarded newer events. The old ones that
 waited in this one's socket would then put the mirror back in time.
@@ -36,7 +36,7 @@ class FreezeGuard:
             self._held.append((name, payload))
 
     def confirm_lease(self, asked_at: float) -> None:
-        """An answer to a question from before the freeze proves nothing."""
+        """Releases the held events, unless the lease was asked for before the freeze ended."""
         self.tick()
         if self._thawed_at is not None and asked_at >= self._thawed_at:
             held, self._held, self._thawed_at = self._held, [], None

@@ -1,4 +1,4 @@
-"""Rations new gateway sessions.
+"""Limits how fast new gateway sessions are started.
 
 Discord allows a number of identifies a day, and resets the token of a bot that uses them up. The
 count is Discord's own, so it holds across crashes, processes and a wiped Redis. The first quarter

@@ -1,4 +1,4 @@
-"""The endpoints whose body is a file or someone else's document."""
+"""The endpoints that upload or download a file, and the one that takes Toss's webhooks."""
 
 from collections.abc import AsyncIterator
 from typing import Any

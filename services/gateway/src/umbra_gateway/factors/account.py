@@ -1,4 +1,4 @@
-"""One user's factors, held under that user's lock.
+"""Reads and changes one user's second factors, under that user's lock.
 
 Every decision is made on what is read under the lock, never on what the request's session said a
 moment before. So a code works once, and two logins cannot both enrol a first factor.

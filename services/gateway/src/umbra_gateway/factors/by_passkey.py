@@ -1,4 +1,4 @@
-"""Enrolling a passkey, and proving by one. A signature cannot be guessed, so none is counted."""
+"""Enrols a passkey, and checks a proof by one. Failures are not counted: none is a guess."""
 
 import secrets
 

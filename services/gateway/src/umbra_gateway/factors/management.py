@@ -43,7 +43,7 @@ class FactorManagement:
     async def rename(self, session: Session, renaming: Renaming) -> Factors:
         async with locked_login(self._db, session) as login:
             factor = _find(login, renaming)
-            # Or a thief could swap two names, and have the owner remove the wrong one.
+            # Without a proof, a thief could swap two names and have the wrong factor removed.
             login.require_proof()
             await queries.rename_factor(login.tx.conn, id=factor.id, name=renaming.name)
         return await self.show(session)
@@ -92,7 +92,7 @@ class FactorManagement:
     async def cancel_opposed_reset(
         self, tx: Transaction, event: FactorResetOpposed, envelope: Envelope
     ) -> None:
-        """Not one that was asked for since."""
+        """A reset that was asked for after the objection stays."""
         account = await account_in(tx, event.discord_user_id, self._db.clock())
         due_at = await account.reset_at() if account else None
         if account and due_at and due_at - rules.RESET_WAIT <= envelope.occurred_at:

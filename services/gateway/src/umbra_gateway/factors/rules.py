@@ -1,4 +1,4 @@
-"""How long things last, and how many guesses an account gets."""
+"""The lifetimes of proofs and challenges, and the limit on wrong codes."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta

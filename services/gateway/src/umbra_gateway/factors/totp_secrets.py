@@ -1,4 +1,4 @@
-"""Authenticators' secrets at rest."""
+"""Encrypts the secrets of authenticator apps, and rotates their keys."""
 
 from uuid import UUID
 

@@ -1,4 +1,4 @@
-"""How a page is declared, and how its panels are fetched."""
+"""Declares a page: reads its query, checks the login, loads its values and renders it."""
 
 import asyncio
 from collections.abc import Awaitable, Callable

@@ -58,7 +58,7 @@ def unnamed(changes: Iterable[Change | PreviewStep]) -> list[str]:
 async def names_of(
     context: RequestContext, guild_id: str, user_ids: Iterable[str | None]
 ) -> dict[str, str]:
-    """As many as can be had. A page shows the id of the rest."""
+    """Looks up as many users' names as it can. A page shows the ids of the rest."""
     wanted = [each for each in dict.fromkeys(user_ids) if each][:_MOST_NAMES]
     if not wanted:
         return {}

@@ -1,4 +1,4 @@
-"""A guild's pages for settings, members, billing and the audit log."""
+"""A guild's pages for its settings, its outside contacts and anti-nuke."""
 
 from umbra_contracts.api import contacts, guild, incidents
 from umbra_contracts.base import GuildRef

@@ -1,1 +1,1 @@
-"""The privacy, terms, refund and support pages' texts, and the business that they speak for."""
+"""The texts of the privacy, terms, refund and support pages."""

@@ -1,4 +1,4 @@
-"""Reads, checks and changes who is allowed a big job. Pure."""
+"""Parses, checks and changes allowances, which let someone do bulk work without an alert."""
 
 import re
 from collections.abc import Collection, Iterable

@@ -1,4 +1,4 @@
-"""Changes to a guild's settings and slug."""
+"""Handles requests to change a guild's settings or its slug."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -142,7 +142,7 @@ class ConfigEditor:
         new = replace(new, antinuke_allowances=allowances.running(new.antinuke_allowances, now))
         for each in new.antinuke_allowances:
             if each not in old.antinuke_allowances:
-                # It silences every alert, so a stolen delegate must not be able to give one.
+                # An allowance silences alerts, so a delegate's stolen login must not give one.
                 if not actor.is_operator and actor.user_id != known.owner_id:
                     raise Forbidden(
                         "Only the server's owner may give an allowance.", code="owner_only"

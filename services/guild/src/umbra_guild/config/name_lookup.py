@@ -1,4 +1,4 @@
-"""Puts ids in the place of the names and mentions in a change of settings."""
+"""Replaces the names and mentions in a change of settings with ids."""
 
 from typing import Any
 

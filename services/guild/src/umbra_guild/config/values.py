@@ -1,4 +1,4 @@
-"""Reads and checks changes to a guild's settings."""
+"""Parses a setting as a person types it, and checks the settings that result."""
 
 import re
 from datetime import datetime

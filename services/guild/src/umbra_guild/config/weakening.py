@@ -1,4 +1,4 @@
-"""Which changes of settings leave a guild less protected. Pure."""
+"""Works out which changes of settings leave a guild less protected."""
 
 from math import ceil
 from typing import get_args
@@ -16,7 +16,7 @@ def weakened_fields(old: GuildConfig, new: GuildConfig) -> list[str]:
     found = [key for key in _SWITCHES if getattr(old, key) and not getattr(new, key)]
     found += [key for key in _TRUST_LISTS if set(getattr(new, key)) - set(getattr(old, key))]
     found += [key for key in _ALERT_TARGETS if getattr(old, key) not in (None, getattr(new, key))]
-    # Its holders can silence the server.
+    # Whoever holds that role can lock the server down.
     if new.lockdown_role_id not in (None, old.lockdown_role_id):
         found.append("lockdown_role_id")
     if _lets_more_through(old.antinuke_thresholds, new.antinuke_thresholds):

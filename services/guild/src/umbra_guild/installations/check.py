@@ -81,7 +81,7 @@ def is_new_install(old: GuildRecord | None, joined_at: datetime | None) -> bool:
 
 
 def profile_facts(guild: Guild) -> dict[str, Any]:
-    """Without those that could not be read, which then stay as they were."""
+    """Leaves out the fields that could not be read, so that their stored values stay."""
     settings = guild.settings
     return {
         fact: getattr(settings, field)
@@ -99,7 +99,7 @@ async def _profile(tx: Transaction, old: GuildRecord | None, guild: Guild) -> Gu
         name = facts.setdefault("name", guild.id)
         return GuildProfile(slug=await slug_from_name(tx, guild.id, name), **facts)
     if owner_id not in (None, old.profile.owner_discord_id):
-        # The old owner named them, and the new one has not.
+        # The former owner chose whom to trust, so the new owner starts with nobody.
         facts["config"] = replace(
             old.profile.config,
             delegate_user_ids=[],

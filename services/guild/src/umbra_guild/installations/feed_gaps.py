@@ -1,7 +1,7 @@
 """After a gap in the feed, finds the guilds whose events it may have hidden.
 
 The bot knows when each guild last had an event, and a new connection describes every guild again.
-Both are free, so Discord is asked only about a guild for which neither vouches.
+Both cost no call, so Discord is asked only about a guild that neither shows to be unchanged.
 """
 
 import time
@@ -16,7 +16,7 @@ from umbra_guild.check_queue import CheckQueue
 from umbra_guild.generated import guilds
 
 _PATIENCE_S = 15
-"""For the bot to connect, or to describe the next guild."""
+"""How long to wait for the bot to connect, or to describe the next guild."""
 
 
 class GapCheck:

@@ -1,4 +1,4 @@
-"""What follows when Umbra is out of a guild: removal, deletion, and at last erasure."""
+"""Marks a guild as removed when Umbra leaves it, later as deleted, and at last erases it."""
 
 from datetime import datetime, timedelta
 from typing import Literal

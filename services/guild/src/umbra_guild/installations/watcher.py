@@ -71,7 +71,7 @@ class Installations:
             await asyncio.sleep(_SWEEP_DELAY_S)
 
     async def keep_rechecking(self) -> None:
-        """Each guild once a day, and those for which Discord did not answer until it does."""
+        """Checks each guild once a day, and retries those for which Discord did not answer."""
         retry_at = 0.0
         while True:
             if self._unanswered and time.monotonic() >= retry_at:

@@ -1,4 +1,4 @@
-"""Who was a suspect, and when, as recovery's events tell it."""
+"""Records who was a suspect in each attack, and when, from recovery's events."""
 
 from umbra_chassis.bus.subscriptions import Subscriptions
 from umbra_chassis.database import Transaction

@@ -1,4 +1,4 @@
-"""Who kicked, banned or pruned a remembered member, from the audit log."""
+"""Finds in the audit log who kicked, banned or pruned a remembered member."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ from umbra_guild.generated.tables import MembersRow as Member
 from umbra_guild.members.member_state import SAME_MOMENT, was_kicked
 
 NEAR_A_PRUNE = timedelta(seconds=5)
-"""A prune names nobody, so those who left this near to its entry are taken for the pruned."""
+"""A prune names no members, so those who left this close to its entry count as pruned."""
 _PAGE = 100
 _KINDS = (AuditType.KICK, AuditType.BAN, AuditType.PRUNE)
 
@@ -29,7 +29,7 @@ def is_removal(entry: AuditLogEntry) -> bool:
 
 
 def needs_whole_log(entry: AuditLogEntry) -> bool:
-    """Only the entries around it say who did it."""
+    """Whether only the entries around this one can say who did it."""
     return entry.action_type == AuditType.PRUNE or entry.actor_id is None
 
 

@@ -53,7 +53,7 @@ def state_of(member: Member, guild_attacks: Sequence[Attack]) -> State:
 
 
 def was_kicked(member: Member) -> bool:
-    """Or pruned, since they last joined."""
+    """Whether they were kicked or pruned since they last joined."""
     return bool(member.kicked_at and member.kicked_at >= _to_the_millisecond(member.joined_at))
 
 

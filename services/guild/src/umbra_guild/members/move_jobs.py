@@ -85,7 +85,7 @@ class MemberMoves:
         owner_id = actor.user_id or record.profile.owner_discord_id
         async with self.db.connection() as conn:
             name = (await _lost_guild(conn, lost_id, owner_id)).profile.name
-        # It uses their consents up, and a kick is all that it takes to make a server lost.
+        # A move uses up the members' consents, and a thief can make a server lost by kicking Umbra.
         require_known_owner(actor, known)
         await self.proofs.require(actor, known, START_MEMBER_MOVE, move, "move_members", name)
         async with self.db.transaction() as tx:

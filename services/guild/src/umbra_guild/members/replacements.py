@@ -1,4 +1,4 @@
-"""What a guild that replaces a lost one takes from it: which members, and with which roles."""
+"""Works out which members and roles a new guild takes over from the lost one that it replaces."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from umbra_guild.members.member_state import state_of
 
 
 async def movable(conn: Connection, lost_id: str, consenting: Sequence[Member]) -> list[Member]:
-    """Those who were in to the end, or whom an attacker threw out. Never a suspect."""
+    """The members who stayed to the end or whom an attacker threw out, but never a suspect."""
     known = await attacks.list_attacks(conn, guild_ids=[lost_id])
     suspects = {user_id for attack in known for user_id in attack.suspect_ids}
     suspects.update((await get_guild(conn, lost_id)).suspect_ids)
@@ -30,7 +30,7 @@ async def movable(conn: Connection, lost_id: str, consenting: Sequence[Member]) 
 
 
 async def copies_of(conn: Connection, lost_id: str, guild_id: str) -> dict[str, str]:
-    """By id in the lost guild, the id of its copy. The snapshot may be older than a role's id."""
+    """Maps ids in the lost guild to those of their copies, also for roles that it had remade."""
     copies = {
         r.old_id: r.new_id for r in await replacements.list_recreated(conn, guild_id=guild_id)
     }

@@ -1,4 +1,4 @@
-"""Brings members back, one claimed row at a time, so any replica can carry a job on."""
+"""Adds members back to a guild. It claims one row at a time, so any replica can go on."""
 
 import logging
 from datetime import timedelta
@@ -129,7 +129,7 @@ class MemberRestorer:
                     )
 
     async def _bring_over(self, item: Item, guild_id: str) -> None:
-        """From the lost guild, which is the item's own, into the one that replaces it."""
+        """Moves a member from the item's guild, which is lost, into the one that replaces it."""
         user_id = item.user_id
         async with self._db.connection() as conn:
             obstacle = await _obstacle(conn, item, guild_id)
@@ -209,7 +209,7 @@ class MemberRestorer:
 
 
 async def _obstacle(conn: Connection, item: Item, guild_id: str) -> Outcome | None:
-    """Asked at each member's turn, since a job can take hours."""
+    """Why the member cannot be moved. It is checked at their turn, since a job can take hours."""
     lost_id, user_id = item.guild_id, item.user_id
     if (await records.existing(conn, lost_id)).status == "active":
         return "not_lost"
@@ -227,7 +227,7 @@ async def _obstacle(conn: Connection, item: Item, guild_id: str) -> Outcome | No
 
 
 async def _remember(conn: Connection, member: MembersRow) -> None:
-    """As after a join by link, within the plan's cap."""
+    """Remembers a moved member as if they had joined by link, if the plan has room."""
     guild_id = member.guild_id
     entitlement = (await get_guild(conn, guild_id)).entitlement
     cap = entitlement.limits.web_join_members if entitlement else 0

@@ -27,7 +27,7 @@ from umbra_guild.members import attribution, member_state
 from umbra_guild.members.attribution import Attribution
 
 _BOT_PATIENCE_S = 60
-"""For the bot to have the guild. After that the members are paged through by REST."""
+"""How long to wait for the bot to have the guild. After that the members are listed by REST."""
 _TURN_PATIENCE_S, _URGENT_TURN_PATIENCE_S = 900, 3
 _CLOCK_SKEW_S = 2
 _LATELY = timedelta(minutes=10)
@@ -63,7 +63,7 @@ class MemberTracker:
         self._fall_behind([g for g in followed if partition_of(g) == partition], time.time())
 
     async def catch_up(self, guild_id: str) -> None:
-        """For someone who is waiting: finds who is there, and why each of the others is not."""
+        """Finds at once which remembered members are in the guild, and why the others left."""
         if before := await self._remembered(guild_id):
             listed = await self._bot.list_members(
                 guild_id, patience_s=_URGENT_TURN_PATIENCE_S, urgent=True

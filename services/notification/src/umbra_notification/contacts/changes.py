@@ -1,4 +1,4 @@
-"""What follows when a contact is added, fails, recovers or goes, and when its guild does."""
+"""Records and announces that a contact was added, failed, recovered or was removed."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -33,7 +33,7 @@ class ContactChanges:
         await self._announce(tx, _event(ContactAdded, contact, actor_id))
 
     async def remove(self, tx: Transaction, contact: ContactsRow, actor_id: str | None) -> None:
-        """It is told too, since whoever removed it may be a thief."""
+        """The removed contact is told too, since whoever removed it may be a thief."""
         event = _event(ContactRemoved, contact, actor_id)
         await self._retire(tx, contact, event)
         if contact.state in IN_USE:
@@ -55,7 +55,7 @@ class ContactChanges:
             await self._announce(tx, _event(ContactFailed, contact, None, is_gone=state == "gone"))
 
     async def tell_of_kick(self, tx: Transaction, event: BotKicked, envelope: Envelope) -> None:
-        """The DM about it is the licence's, which can be muted and seldom gets through."""
+        """The only DM about a kick is about the licence. It can be muted, and seldom arrives."""
         await self.intake.queue_outside(tx, envelope.id, event, event.profile.owner_discord_id)
 
     async def note_transfer(self, tx: Transaction, event: GuildOwnerChanged, _: Envelope) -> None:
@@ -68,7 +68,7 @@ class ContactChanges:
             )
 
     async def erase_guild(self, tx: Transaction, event: GuildDataErased, _: Envelope) -> None:
-        """While Umbra is in the guild they stay, as its settings do."""
+        """The contacts stay while Umbra is in the guild, as its settings do."""
         if (await get_guild(tx.conn, event.guild_id)).status != "active":
             await contacts.remove_of_guild(tx.conn, guild_id=event.guild_id)
             await contacts.sweep(tx.conn, now=self.intake.clock())

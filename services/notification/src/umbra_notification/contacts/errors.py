@@ -1,4 +1,4 @@
-"""How adding a contact, or writing to one, fails."""
+"""The errors of adding a contact and of writing to one."""
 
 from typing import Literal, TypeVar
 

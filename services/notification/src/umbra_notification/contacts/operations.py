@@ -1,5 +1,7 @@
-"""The owner's operations on their contacts. There is no replacing one but by adding and removing,
-so no request that waits for a proof ever holds a token.
+"""The owner's operations on their contacts.
+
+A contact cannot be edited, only added and removed. So a request that waits for the owner's proof
+never holds a webhook's token.
 """
 
 import hashlib

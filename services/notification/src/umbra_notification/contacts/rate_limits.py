@@ -1,4 +1,4 @@
-"""How often someone can have Umbra write to an address, or try a webhook."""
+"""Limits how often someone can have Umbra write to an address, or try a webhook."""
 
 import hashlib
 from datetime import timedelta

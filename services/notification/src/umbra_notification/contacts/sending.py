@@ -1,4 +1,4 @@
-"""Sends one message to a contact. Neither way has a nonce, so a crash may send a second copy."""
+"""Sends one message to a contact. A crash may send a second copy, since there is no nonce."""
 
 from dataclasses import dataclass
 from datetime import timedelta

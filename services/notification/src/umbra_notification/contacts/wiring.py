@@ -1,4 +1,4 @@
-"""The contacts' share of `assemble`."""
+"""Registers the contacts' event handlers, operations and jobs."""
 
 from umbra_chassis.service import Runtime
 from umbra_contracts.api import contacts as api

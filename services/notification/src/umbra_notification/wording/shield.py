@@ -69,7 +69,7 @@ def shield_lines(words: Words, event: GuildEvent, repeats: int) -> Iterator[str]
 
 
 def page_of(event: GuildEvent) -> str:
-    """Its place among the guild's pages."""
+    """The path of the guild's page that the event's message links to."""
     match event:
         case shield.LockdownStarted() | shield.LockdownLifted():
             return "/lockdown"

@@ -1,4 +1,4 @@
-"""What each event says to a person. The phrases are in `locales/`."""
+"""Writes the message for an event or an alert, with its title and its buttons."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
