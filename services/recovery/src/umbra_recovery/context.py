@@ -18,6 +18,13 @@ from umbra_discord.rest import DiscordRest
 from umbra_recovery.settings import RecoverySettings
 
 
+def suspect_refused() -> Forbidden:
+    return Forbidden(
+        "You are a suspect in an incident. The owner must release you first.",
+        code="suspect_refused",
+    )
+
+
 @dataclass(frozen=True)
 class Context:
     runtime: Runtime[RecoverySettings]
@@ -27,7 +34,7 @@ class Context:
     """By guild, the people from whom all power is withheld. The top floor says who they are."""
     damage_spans: Callable[[Connection, str], Awaitable[list[tuple[datetime, datetime]]]]
     """By guild, from when until when it was damaged. The top floor says that too."""
-    covered: Callable[[GuildState, GuildState], Awaitable[GuildState]]
+    overlaid: Callable[[GuildState, GuildState], Awaitable[GuildState]]
     """For the guild as it is, a restore's target as the shield and a lockdown leave it."""
 
     @property
@@ -56,7 +63,4 @@ class Context:
 
     async def _refuse_suspect(self, actor: Actor, guild_id: str) -> None:
         if actor.user_id in await self.suspects(guild_id):
-            raise Forbidden(
-                "You are a suspect in an incident. The owner must release you first.",
-                code="suspect_refused",
-            )
+            raise suspect_refused()

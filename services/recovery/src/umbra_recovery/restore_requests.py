@@ -26,7 +26,7 @@ from umbra_recovery.restore.targets import propose_instant, propose_snapshot
 from umbra_recovery.structure.fields import names_in
 from umbra_recovery.sync.current_state import read_now
 from umbra_recovery.sync.mirror import Mirror
-from umbra_recovery.wording import FINDINGS, Finding
+from umbra_recovery.wording import FINDINGS, Finding, by_severity
 
 _NAMES_SHOWN = 8
 
@@ -151,5 +151,4 @@ def _with_zone_notice(preview: api.Preview, zone_name: str | None, actor: Actor)
     else:
         finding = Finding(code="operator_zone_unknown" if actor.is_operator else "zone_unknown")
     notices = [FINDINGS.notice(finding, actor.locale), *preview.warnings]
-    gravity = ("critical", "warning", "info").index
-    return replace(preview, warnings=sorted(notices, key=lambda each: gravity(each.severity)))
+    return replace(preview, warnings=by_severity(notices))

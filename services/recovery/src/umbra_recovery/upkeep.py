@@ -175,11 +175,9 @@ async def _expire(tx: Transaction, guild_id: str, terms: Terms, now: datetime) -
 
 
 async def _due_to_go(conn: Connection, guild_id: str, terms: Terms, at: datetime) -> list[Snapshot]:
-    held, snapshots = (
-        await former_owners.held(conn, guild_id, at),
-        await store.newest_first(conn, guild_id),
-    )
-    return terms.without_overlays([each for each in snapshots if each.id not in held], at)
+    held = await former_owners.held(conn, guild_id, at)
+    snapshots = await store.newest_first(conn, guild_id)
+    return terms.not_kept([each for each in snapshots if each.id not in held], at)
 
 
 async def _is_last_good(conn: Connection, snapshot: Snapshot, later: list[Snapshot]) -> bool:

@@ -1,7 +1,7 @@
 """Notices: what is the matter, and what to do about it. The phrases are in `locales/`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -53,6 +53,11 @@ def told_apart(findings: Sequence[Finding]) -> list[Finding]:
         else each
         for each in findings
     ]
+
+
+def by_severity(notices: Iterable[Notice]) -> list[Notice]:
+    """Sorts the notices with the gravest first."""
+    return sorted(notices, key=lambda each: ("critical", "warning", "info").index(each.severity))
 
 
 def _labelled(finding: Finding, words: Words) -> str:

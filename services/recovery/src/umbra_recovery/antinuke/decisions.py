@@ -65,7 +65,7 @@ class Decisions:
         if record.incident.status not in ("released", "false_alarm"):
             if _holds_someone(record, guild):
                 await self._require_proof(ref, actor, guild, record, "release_incident")
-            await give_back(self._context, record, [m for m in record.measures if not m.causes])
+            await give_back(self._context, record, record.own_power_taken)
             await self._close(ref, actor, "released")
         return await self._shown(ref, guild, actor)
 
@@ -104,13 +104,13 @@ class Decisions:
         async with context.db.connection() as conn:
             record = await records.get(conn, guild_id, ref.incident_id)
             undos, new_ids = await standing_undos(conn, record), await newest_ids(conn, guild_id)
-            roles = (await journal.load_sections(conn, guild_id, ["role"])).get("role", {})
+            roles = await journal.load_section(conn, guild_id, "role")
             subjects = [each.action.subject_id or "" for each in record.measures]
             people = await journal.load_people(conn, guild_id, "member", subjects)
         names = {each.id: name_of(each) for each in (*roles.values(), *people.values())}
         names |= {old: names[new] for old, new in new_ids.items() if new in names}
         names |= {s.discord_user_id: s.name for s in record.incident.suspects if s.name}
-        release = who_gets_what(record, [m for m in record.measures if not m.causes], names)
+        release = who_gets_what(record, record.own_power_taken, names)
         counts: Counter[Any] = Counter()
         returned, removed = [], []
         with suppress(NotFound):

@@ -31,6 +31,7 @@ from umbra_recovery.antinuke.record.notices import Notices
 from umbra_recovery.antinuke.record.reporting import Reporting
 from umbra_recovery.antinuke.record.suspects import publish_suspects
 from umbra_recovery.antinuke.repairs import Repairs
+from umbra_recovery.antinuke.rule_operations import RuleOperations
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.origins import mark_origins_lacking
@@ -56,10 +57,8 @@ def register(
     response = Response(context, containment, on_recorded)
     recontainment = Recontainment(context, containment, on_recorded)
     feed = Feed(context, guilds, Guard(context, response, recontainment))
-    reporting, bot_power = (
-        Reporting(context, mirror, recontainment.on_sight),
-        BotPower(context, mirror),
-    )
+    reporting = Reporting(context, mirror, recontainment.on_sight)
+    bot_power = BotPower(context, mirror)
     mirror.observers += [observed_damage.observe, reporting.observe, bot_power.observe]
     for name, loop in {
         "incident reports": reporting.tasks.run,
@@ -104,7 +103,7 @@ def register(
     runtime.events.on(OwnerReachChanged, note_reach)
 
     operations = Operations(context, mirror, reporting, more_facts)
-    repairs = Repairs(context, reporting)
+    repairs, rules = Repairs(context, reporting), RuleOperations(context)
     decisions = Decisions(context, mirror, response, reporting, on_decision)
     runtime.api.handle(api.LIST_INCIDENTS, operations.list)
     runtime.api.handle(api.LIST_ATTACKS, partial(operations.list, severity="attack"))
@@ -119,5 +118,5 @@ def register(
     runtime.api.handle(api.PAUSE_INVITES, repairs.pause_invites)
     runtime.api.handle(api.ROTATE_WEBHOOKS, repairs.rotate_webhooks)
     runtime.api.handle(api.RUN_CHECKUP, operations.checkup)
-    runtime.api.handle(api.GET_RULES, operations.rules)
-    runtime.api.handle(api.REPLAY_RULES, operations.replay)
+    runtime.api.handle(api.GET_RULES, rules.get)
+    runtime.api.handle(api.REPLAY_RULES, rules.replay)

@@ -37,7 +37,7 @@ async def removals_of(
     live = {each: GuildWebhook(id=each) for each in webhook_ids}
     live = live if current.webhooks is None else current.webhooks
     removals = [
-        Removal(_removal("webhook", each, name_of(live[each])), calls.delete_webhook(each))
+        Removal(_deletion("webhook", each, name_of(live[each])), calls.delete_webhook(each))
         for each in webhook_ids
         if each in live
     ]
@@ -45,15 +45,17 @@ async def removals_of(
         for invite in await rest.send(calls.list_invites(guild_id)) if sweep.invite_codes else ():
             if invite.code in sweep.invite_codes:
                 # Previews and reports are shown, and the code would let anyone in.
-                change = _removal("invite", invite_id(invite.code), f"#{invite.channel_name or ''}")
+                change = _deletion(
+                    "invite", invite_id(invite.code), f"#{invite.channel_name or ''}"
+                )
                 removals.append(Removal(change, calls.delete_invite(invite.code)))
     removals += [
-        Removal(_removal("bot", each, name_of(members[each])), calls.kick_member(guild_id, each))
+        Removal(_deletion("bot", each, name_of(members[each])), calls.kick_member(guild_id, each))
         for each in sweep.bot_ids
         if each in members
     ]
     return removals
 
 
-def _removal(kind: str, item_id: str, name: str) -> Change:
+def _deletion(kind: str, item_id: str, name: str) -> Change:
     return Change(action="delete", kind=kind, item_id=item_id, name=name)

@@ -14,7 +14,7 @@ from umbra_recovery.generated.journal import list_changed_by_others
 from umbra_recovery.restore.bin import entries as bin_entries
 from umbra_recovery.restore.planning.model import Plan
 from umbra_recovery.restore.proposals import Proposal, load_proposal, plan_for
-from umbra_recovery.restore.report import Record, what_is_left
+from umbra_recovery.restore.report import JobOutcome, what_is_left
 from umbra_recovery.restore.report_notes import NOT_READ, stored_losses
 from umbra_recovery.snapshot import store
 from umbra_recovery.structure.kinds.channel import OVERWRITES
@@ -48,13 +48,13 @@ async def check(context: Context, mirror: Mirror, job: tables.RestoreJobsRow) ->
     # The check's own look may find the ration spent, and then the steps' outcomes must do.
     unread = [each for each in stored_losses(job) if each.code == NOT_READ]
     return (
-        visible + unread + what_is_left(plan, await _record(context, mirror, job, proposal, plan))
+        visible + unread + what_is_left(plan, await _outcome(context, mirror, job, proposal, plan))
     )
 
 
-async def _record(
+async def _outcome(
     context: Context, mirror: Mirror, job: tables.RestoreJobsRow, proposal: Proposal, plan: Plan
-) -> Record:
+) -> JobOutcome:
     guild_id, before = job.guild_id, None
     if plan.changes:
         await mirror.catch_up(guild_id, _CATCH_UP_S)
@@ -67,7 +67,7 @@ async def _record(
         if plan.changes and job.pre_restore_snapshot_id:
             with suppress(NotFound):
                 _, before = await store.load(conn, guild_id, job.pre_restore_snapshot_id)
-    return Record(
+    return JobOutcome(
         planned=proposal.effects,
         before=before,
         skipped={(row.kind, row.item_id): row.refusal for row in skipped},

@@ -14,7 +14,7 @@ from umbra_recovery.structure.kinds import IN_CHANNELS, KINDS
 from umbra_recovery.structure.kinds.channel import OVERWRITES
 from umbra_recovery.structure.objects import objects_of
 from umbra_recovery.structure.ordering import moved_between
-from umbra_recovery.wording import FINDINGS, told_apart
+from umbra_recovery.wording import FINDINGS, by_severity, told_apart
 
 _SCOPE_OF_KIND = {name: kind.scope for name, kind in KINDS.items()} | REMOVAL_SCOPES
 _SCOPE_OF_KIND["timeout"] = Scope.TIMEOUTS
@@ -23,7 +23,6 @@ _SCOPE_OF_FIELDS: dict[tuple[str, ...], Scope] = {
     ("nick",): Scope.NICKNAMES,
 }
 _REMOVES_MUCH = ("removes_many_channels", "removes_many_roles")
-_SEVERITIES = ("critical", "warning", "info")
 
 
 def preview_of(
@@ -54,7 +53,7 @@ def preview_of(
         guild_id=current.guild_id,
         target_at=proposal.target_at,
         steps=steps,
-        warnings=sorted(warnings, key=lambda warning: _SEVERITIES.index(warning.severity)),
+        warnings=by_severity(warnings),
         estimate_s=estimate_s,
         extra_channels="bin" if proposal.bins_extra_channels else "delete",
         confirm_name=current.settings.name if removes_much else None,

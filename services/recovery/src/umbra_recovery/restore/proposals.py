@@ -120,7 +120,7 @@ async def plan_for(context: Context, proposal: Proposal, current: GuildState) ->
     )
     target = proposal.target
     if proposal.purpose == "restore":
-        target = await context.covered(current, target)
+        target = await context.overlaid(current, target)
     found = await asyncio.to_thread(plan, current, target, proposal.selection, known)
     found.findings.extend(proposal.findings)
     return found

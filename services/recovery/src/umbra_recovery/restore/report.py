@@ -43,7 +43,7 @@ _SHORTFALLS = {
 
 
 @dataclass(frozen=True)
-class Record:
+class JobOutcome:
     """What is known of how the restore went."""
 
     planned: Mapping[str, Collection[str]]
@@ -57,50 +57,50 @@ class Record:
     """As far as the audit log has told."""
 
 
-def what_is_left(plan: Plan, record: Record) -> list[Finding]:
-    planned_id = {new: old for old, new in record.created.items() if new}
+def what_is_left(plan: Plan, outcome: JobOutcome) -> list[Finding]:
+    planned_id = {new: old for old, new in outcome.created.items() if new}
     findings = [
         finding
         for finding in plan.findings
-        if finding.code in _SHORTFALLS and finding.item_id not in record.changed_by_others
+        if finding.code in _SHORTFALLS and finding.item_id not in outcome.changed_by_others
     ]
 
     def key_of(change: Change) -> tuple[str, str]:
         return change.kind, planned_id.get(change.item_id, change.item_id)
 
     def effects_on(change: Change) -> Collection[str]:
-        return record.planned.get(" ".join(key_of(change)), ())
+        return outcome.planned.get(" ".join(key_of(change)), ())
 
     deleted_since = {
         change.item_id
         for change in plan.changes
         if change.action == "create"
-        if record.created.get(change.item_id) or "create" not in effects_on(change)
+        if outcome.created.get(change.item_id) or "create" not in effects_on(change)
     }
     disordered = {change.kind for change in plan.changes if change.item_id in deleted_since}
     for change in plan.changes:
         key = key_of(change)
-        is_skipped = key in record.skipped
+        is_skipped = key in outcome.skipped
         if not effects_on(change) or change.item_id in deleted_since:
             continue
         # A large guild's mirror may not show a timeout yet, so only a refusal tells of one.
         if (
-            change.item_id in record.changed_by_others or change.kind == "timeout"
+            change.item_id in outcome.changed_by_others or change.kind == "timeout"
         ) and not is_skipped:
             continue
         if change.action == "reorder" and change.kind in disordered:
             continue
-        before = None if is_skipped else record.before
+        before = None if is_skipped else outcome.before
         if _is_for_newcomers(change):
             # It is written whole, so any other difference is someone's later change.
             if not is_skipped:
                 continue
         elif change.action == "update" and not _is_unwritten(change, before, deleted_since):
             continue
-        findings.append(_left_undone(change, record.skipped.get(key)))
+        findings.append(_left_undone(change, outcome.skipped.get(key)))
     return findings + [
         Finding(code="refused", item_id=kind, name=kind, detail=cause)
-        for (kind, _), cause in record.skipped.items()
+        for (kind, _), cause in outcome.skipped.items()
         if cause and kind in KINDS and KINDS[kind].listing_window_s
         if getattr(plan.goal, KINDS[kind].section) is None
     ]

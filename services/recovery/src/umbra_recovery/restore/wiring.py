@@ -28,5 +28,5 @@ def register(context: Context, mirror: Mirror, temporal: Temporal) -> Restores:
     runtime.api.handle(channel_bin.RESTORE_FROM_BIN, bin_operations.restore)
     runtime.api.handle(channel_bin.DELETE_FROM_BIN, bin_operations.delete)
     runtime.jobs.add("bin-expiry", partial(expiry.expire, context), every_s=60)
-    mirror.observers.append(expiry.doubt_changed)
+    mirror.observers.append(expiry.flag_changed)
     return restores

@@ -18,7 +18,6 @@ from umbra_recovery.shield.masks import reach_of
 from umbra_recovery.shield.reading import with_mirrored_staff
 from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.structure.objects import name_of
-from umbra_recovery.sync import journal
 
 _SENDS_A_BURST = DELETES_CHANNELS | int(Permission.MANAGE_GUILD)
 
@@ -27,7 +26,6 @@ async def add_facts(context: Context, guild: KnownGuild, facts: Facts) -> None:
     guild_id, bot_id = guild.guild_id, context.rest.bot_id
     async with context.db.connection() as conn:
         overlays = await stored.load(conn, guild_id)
-        channels = (await journal.load_sections(conn, guild_id, ["channel"])).get("channel", {})
         facts.owner_has_factor = bool(await factor_ids_of(conn, guild.owner_id or ""))
         facts.held_bots = [each.name for each in await list_held_bots(conn, guild_id=guild_id)]
         elevations = await list_elevations_since(conn, guild_id=guild_id, since=context.clock())
@@ -37,16 +35,16 @@ async def add_facts(context: Context, guild: KnownGuild, facts: Facts) -> None:
     facts.are_invites_open = lockdown is not None and lockdown.is_settled and not lockdown.paused_at
     if facts.roles is None:
         return
-    shield = stored.active(overlays, "shield")
+    shield, channels = stored.active(overlays, "shield"), facts.channels
     if shield:
         # The mirror may not have heard of the last writes yet.
         with suppress(DiscordRefused, UmbraError):
-            channels = dict(await context.rest.send(calls.list_channels(guild_id)))
+            channels = await context.rest.send(calls.list_channels(guild_id))
     state = GuildState(
         guild_id=guild_id,
         settings=GuildSettings(name="", owner_id=guild.owner_id),
         roles=dict(facts.roles),
-        channels=channels,
+        channels=dict(channels),
         members={bot_id: Member(id=bot_id, roles=tuple(facts.bot_roles))},
     )
     reach = reach_of(state, bot_id)
@@ -56,10 +54,12 @@ async def add_facts(context: Context, guild: KnownGuild, facts: Facts) -> None:
             for role in state.roles.values()
             if int(role.permissions) & _SENDS_A_BURST and role.id not in reach.own_ids
         ]
-        facts.bursters = [role.name if role.id == guild_id else f"@{role.name}" for role in armed]
+        facts.can_delete_channels = [
+            role.name if role.id == guild_id else f"@{role.name}" for role in armed
+        ]
         return
     spared = {*reach.own_ids, *(each.bot_id for each in (shield.options.bots if shield else ()))}
     ranking = await asyncio.to_thread(lambda: Exposure(staffed).ranking(spared))
-    facts.bursters = [name_of(member) for member, power in ranking if power.channels]
+    facts.can_delete_channels = [name_of(member) for member, power in ranking if power.channels]
     facts.knows_members = True
     facts.roles_out_of_reach = reach.above(staffed, _SENDS_A_BURST)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
-from typing import Literal, cast
+from typing import Any, Literal, cast
 from uuid import UUID
 
 from umbra_chassis.api import require_user
@@ -19,7 +19,7 @@ from umbra_contracts.api import shield as api
 from umbra_contracts.base import Actor, GuildPageQuery, Page
 from umbra_contracts.errors import Conflict, Forbidden, NotFound
 from umbra_contracts.events.shield import ElevationEnded, ElevationStarted
-from umbra_contracts.guild_state import Overwrite, OverwriteType
+from umbra_contracts.guild_state import GuildState, Overwrite, OverwriteType
 from umbra_contracts.restore import Named
 from umbra_discord import calls
 from umbra_discord.errors import Code, DiscordRefused
@@ -56,6 +56,17 @@ def described(row: ElevationsRow) -> api.Elevation:
 
 def _role_name(elevation_id: UUID) -> str:
     return f"Umbra elevation {elevation_id.hex[-8:]}"
+
+
+def _movable_roles(state: GuildState, bot_id: str) -> list[str]:
+    """The roles below Umbra's own, from the lowest up."""
+    reach = reach_of(state, bot_id)
+    return [each for each in role_order(state) if each not in reach.above_ids | reach.own_ids]
+
+
+def _reorder(guild_id: str, role_ids: Sequence[str]) -> calls.Call[Any]:
+    moves = [{"id": each, "position": n} for n, each in enumerate(role_ids, 1)]
+    return calls.move_roles(guild_id, moves)
 
 
 class Elevations:
@@ -208,10 +219,7 @@ class Elevations:
             await rest.send(calls.delete_role(guild_id, role_id), reason=reason)
             raise Conflict("The elevation was ended before it began.", code="elevation_ended")
         # On top, since anyone with Manage Roles can take a role that is below their own.
-        reach = reach_of(state, rest.bot_id)
-        below = [each for each in role_order(state) if each not in reach.above_ids | reach.own_ids]
-        moves = [{"id": each, "position": n} for n, each in enumerate([*below, role_id], 1)]
-        writes = [calls.move_roles(guild_id, moves)]
+        writes = [_reorder(guild_id, [*_movable_roles(state, rest.bot_id), role_id])]
         if power.in_guild:
             writes.append(calls.edit_role(guild_id, role_id, {"permissions": str(power.in_guild)}))
         writes += [
@@ -273,16 +281,14 @@ class Elevations:
         state = await read_structure(self._context, row.guild_id, row.user_id)
         if (member := (state.members or {}).get(row.user_id)) is None:
             return
-        reach = reach_of(state, rest.bot_id)
-        order = [each for each in role_order(state) if each not in reach.above_ids | reach.own_ids]
+        order = _movable_roles(state, rest.bot_id)
         lowest = next(
             (n for n, each in enumerate(order) if each in row.senior_role_ids), len(order)
         )
         risen = [each for each in order[lowest:] if each in member.roles]
         if risen := [each for each in risen if each not in row.senior_role_ids]:
             order = [*order[:lowest], *risen, *(i for i in order[lowest:] if i not in risen)]
-            moves = [{"id": each, "position": n} for n, each in enumerate(order, 1)]
-            await rest.send(calls.move_roles(row.guild_id, moves), reason=reason)
+            await rest.send(_reorder(row.guild_id, order), reason=reason)
 
     async def _get(self, guild_id: str, elevation_id: UUID) -> ElevationsRow:
         async with self._context.db.connection() as conn:

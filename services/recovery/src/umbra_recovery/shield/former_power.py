@@ -8,7 +8,7 @@ from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_contracts.errors import Conflict, Forbidden
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Member
 from umbra_discord.permissions import EVERYTHING, channel_permissions, guild_permissions
-from umbra_recovery.context import Context
+from umbra_recovery.context import Context, suspect_refused
 from umbra_recovery.generated.shield import get_approval
 from umbra_recovery.generated.tables import ElevationApprovalsRow
 from umbra_recovery.shield.masks import ADMINISTRATOR, OF_CHANNELS, in_overwrites
@@ -47,10 +47,7 @@ class Staff:
 
     def require_shield(self) -> None:
         if self.is_suspect:
-            raise Forbidden(
-                "You are a suspect in an incident. The owner must release you first.",
-                code="suspect_refused",
-            )
+            raise suspect_refused()
         if not active(self.overlays, "shield"):
             raise Conflict(
                 "The shield is off, so you have all your power on Discord.", code="shield_off"

@@ -6,7 +6,7 @@ from umbra_contracts.guild_state import GuildState, Role
 from umbra_contracts.restore import Named
 from umbra_contracts.shield import ShieldExtra, ShieldOptions
 from umbra_discord.permissions import DANGEROUS, Permission, guild_permissions, role_rank, top_rank
-from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.kinds.role import roles_of_bots
 
 NAMED = int(sum(Permission))
 ADMINISTRATOR = int(Permission.ADMINISTRATOR)
@@ -81,7 +81,7 @@ class Reach(NamedTuple):
 
 
 def reach_of(state: GuildState, bot_id: str) -> Reach:
-    own = {role.id for role in state.roles.values() if bot_of(role) == bot_id}
+    own = roles_of_bots(state.roles, [bot_id])
     bot = (state.members or {}).get(bot_id)
     rank = top_rank(state.guild_id, state.roles, [*own, *(bot.roles if bot else ())])
     above = {

@@ -1,4 +1,4 @@
-"""Exposure, and previewing, raising and lifting the shield."""
+"""Previewing, raising and lifting the shield."""
 
 import asyncio
 from collections.abc import Sequence
@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from umbra_chassis.ids import new_id
 from umbra_chassis.known_guilds import KnownGuild
-from umbra_chassis.paging import bad_cursor, read_cursor
 from umbra_contracts.api import shield as api
 from umbra_contracts.api.restores import PreviewRef, RestoreJob
 from umbra_contracts.base import Actor, GuildRef
@@ -18,14 +17,12 @@ from umbra_contracts.guild_state import ChannelType, GuildState
 from umbra_contracts.restore import Named
 from umbra_contracts.shield import ShieldOptions
 from umbra_discord.access import Standing
-from umbra_discord.permissions import top_rank
 from umbra_recovery.context import Context
 from umbra_recovery.restore.operations import Prepared, Restores
 from umbra_recovery.restore.previews import does_more
 from umbra_recovery.restore.proposals import load_proposal
 from umbra_recovery.shield.bot_needs import bot_needs
 from umbra_recovery.shield.elevations import Elevations
-from umbra_recovery.shield.exposure import Exposure
 from umbra_recovery.shield.ledger_text import changes_of, spelled_out
 from umbra_recovery.shield.masks import reach_of, shield_mask
 from umbra_recovery.shield.options import checked, is_weaker, require_administrator, still_valid
@@ -40,7 +37,6 @@ from umbra_recovery.shield.switches import Switches, successor, target_of
 from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.snapshot.overlays import Overlay, Overlays, active, peeled
 from umbra_recovery.structure.ledger import Edit, edits_between, undone
-from umbra_recovery.structure.objects import name_of
 from umbra_recovery.sync.mirror import Mirror
 from umbra_recovery.wording import FINDINGS, Finding
 
@@ -59,18 +55,6 @@ class ShieldOperations:
         self._restores = restores
         self._switches = switches
         self._elevations = elevations
-
-    async def exposure(self, query: api.ExposureQuery, actor: Actor) -> api.Exposure:
-        context = self._context
-        (await context.access.require(actor, query.guild_id)).require_installed()
-        if (start := read_cursor(query.cursor, int) or 0) < 0:
-            raise bad_cursor()
-        state = await read_with_staff(context, self._mirror, query.guild_id)
-        async with context.db.connection() as conn:
-            shield = active(await stored.load(conn, query.guild_id), "shield")
-        excepted = {each.bot_id for each in shield.options.bots} if shield else set()
-        page = slice(start, start + query.limit)
-        return await asyncio.to_thread(_exposure, state, context.rest.bot_id, excepted, page)
 
     async def get(self, ref: GuildRef, actor: Actor) -> api.Shield:
         context, guild_id = self._context, ref.guild_id
@@ -201,6 +185,8 @@ class ShieldOperations:
                 events.append(ShieldLifted(guild_id=guild_id, actor_id=actor.user_id))
             if earlier := overlays.get("shield"):
                 await switches.require_no_restore(guild_id)
+                # The switch would only mark them as due. Their roles must be gone before the
+                # guild is read, and their end is credited to whoever lifts the shield.
                 await self._elevations.stop(guild_id, None, "shield_off", actor.user_id)
                 current = await read_with_staff(context, self._mirror, guild_id)
                 visible, overlays = await switches.load(current)
@@ -248,32 +234,3 @@ class ShieldOperations:
         overlays = await self.overlays_under(guild, current, options, actor)
         target, options = target_of(current, overlays), overlays["shield"].options
         return overlays, await self._switches.prepare(current, target, "shield_on", options)
-
-
-def _exposure(state: GuildState, bot_id: str, excepted: set[str], page: slice) -> api.Exposure:
-    if state.members is None:
-        raise Conflict(
-            "Discord does not let Umbra list this server's members.", code="members_unreadable"
-        )
-    exposure, guild_id = Exposure(state), state.guild_id
-    ranking = exposure.ranking({bot_id, state.settings.owner_id or ""})
-    umbra = state.members.get(bot_id)
-    rank = top_rank(guild_id, state.roles, umbra.roles if umbra else ())
-    return api.Exposure(
-        items=[
-            api.Exposed(
-                discord_user_id=member.id,
-                name=name_of(member),
-                is_bot=member.bot,
-                can=list(power.can),
-                channels=power.channels,
-                sources=exposure.sources(member),
-                outranks_umbra=top_rank(guild_id, state.roles, member.roles) >= rank,
-                is_excepted=member.id in excepted,
-            )
-            for member, power in ranking[page]
-        ],
-        next_cursor=str(page.stop) if page.stop < len(ranking) else None,
-        total=len(ranking),
-        can_delete_channels=sum(power.channels > 0 for _, power in ranking),
-    )

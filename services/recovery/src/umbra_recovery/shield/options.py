@@ -7,7 +7,7 @@ from umbra_contracts.guild_state import ChannelType, GuildState
 from umbra_contracts.shield import BotException, ShieldOptions
 from umbra_discord.permissions import guild_permissions
 from umbra_recovery.shield.masks import ADMINISTRATOR, shield_mask
-from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.kinds.role import bot_of, roles_of_bots
 from umbra_recovery.structure.objects import name_of
 
 
@@ -40,7 +40,7 @@ def checked(options: ShieldOptions, state: GuildState, umbra_id: str) -> ShieldO
                     code="not_a_category",
                     category_id=category_id,
                 )
-        has_role = any(bot_of(role) == bot_id for role in state.roles.values())
+        has_role = bool(roles_of_bots(state.roles, [bot_id]))
         power = guild_permissions(state.guild_id, state.roles, bot.roles) & shield_mask(options)
         if power and not (has_role or exception.category_ids):
             raise Invalid(

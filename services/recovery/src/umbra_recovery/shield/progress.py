@@ -21,7 +21,7 @@ from umbra_recovery.restore.id_map import newest_ids
 from umbra_recovery.restore.proposals import Proposal
 from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.snapshot.overlays import Overlay
-from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.kinds.role import roles_of_bots
 from umbra_recovery.structure.ledger import Edit
 from umbra_recovery.sync import journal
 
@@ -32,7 +32,7 @@ _MANAGES = int(Permission.ADMINISTRATOR | Permission.MANAGE_GUILD)
 _SKIPPED_IN_EVENT = 10
 
 
-class Progress:
+class SwitchProgress:
     def __init__(self, context: Context) -> None:
         self._context = context
 
@@ -119,6 +119,6 @@ async def _owed_to_suspects(
     """No job gives a suspect anything back. It waits for their release."""
     if not (suspects := set(await list_distrusted_users(tx.conn, guild_id=guild_id))):
         return []
-    roles = (await journal.load_sections(tx.conn, guild_id, ["role"])).get("role", {})
-    subjects = suspects | {role.id for role in roles.values() if bot_of(role) in suspects}
+    roles = await journal.load_section(tx.conn, guild_id, "role")
+    subjects = suspects | roles_of_bots(roles, suspects)
     return [each for each in owed if each.subject_id in subjects and each not in known]

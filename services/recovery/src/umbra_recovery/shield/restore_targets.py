@@ -18,7 +18,7 @@ from umbra_recovery.shield.shield_permissions import shielded
 from umbra_recovery.snapshot import overlays as stored
 from umbra_recovery.snapshot.overlays import OverlayKind, active, followed
 from umbra_recovery.structure.kinds.channel import OVERWRITES, sorted_overwrites
-from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.kinds.role import roles_of_bots
 from umbra_recovery.structure.ledger import Edit, edits_between, slots_of, without_roles
 
 _REWRITES = {"create", "permissions", OVERWRITES}
@@ -28,7 +28,7 @@ async def overlaid_target(
     db: Database, bot_id: str, current: GuildState, target: GuildState
 ) -> GuildState:
     async with db.connection() as conn:
-        return (await _covered(conn, bot_id, current, target))[0]
+        return (await _overlaid(conn, bot_id, current, target))[0]
 
 
 async def note_restore(
@@ -38,7 +38,7 @@ async def note_restore(
     conn, guild_id = tx.conn, job.guild_id
     if job.purpose != "restore" or not (overlays := await stored.load_for(conn, current)):
         return
-    _, kept_back = await _covered(conn, bot_id, current, proposal.target)
+    _, kept_back = await _overlaid(conn, bot_id, current, proposal.target)
     ids = await stored.ids_in(conn, current)
     rewritten = {
         key.partition(" ")[2]
@@ -58,7 +58,7 @@ async def note_restore(
         )
 
 
-async def _covered(
+async def _overlaid(
     conn: Connection, bot_id: str, current: GuildState, target: GuildState
 ) -> tuple[GuildState, dict[OverlayKind, list[Edit]]]:
     guild_id = current.guild_id
@@ -72,7 +72,7 @@ async def _covered(
     ids[guild_id] = target.guild_id
     staff_channel_id = (await get_guild(conn, guild_id)).config.notification_channel_id or ""
 
-    def overlay() -> tuple[GuildState, dict[OverlayKind, list[Edit]]]:
+    def apply() -> tuple[GuildState, dict[OverlayKind, list[Edit]]]:
         reach = _reach_in(target, current, bot_id, ids)
         # What is there now was not brought back, and stays if the target has it.
         kept = {(ids.get(c, c), ids.get(s, s)): held for (c, s), held in slots_of(current)}
@@ -89,12 +89,12 @@ async def _covered(
         live = {each.role_id for each in elevations if each.is_open} & current.roles.keys()
         return _with_roles(replace(state, members=target.members), current, live), edits
 
-    return await asyncio.to_thread(overlay)
+    return await asyncio.to_thread(apply)
 
 
 def _reach_in(target: GuildState, current: GuildState, bot_id: str, ids: dict[str, str]) -> Reach:
     now = reach_of(current, bot_id)
-    own = {role.id for role in target.roles.values() if bot_of(role) == bot_id}
+    own = roles_of_bots(target.roles, [bot_id])
     return Reach(now.own_ids | own, frozenset(ids.get(each, each) for each in now.above_ids))
 
 

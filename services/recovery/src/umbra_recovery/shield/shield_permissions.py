@@ -23,7 +23,7 @@ from umbra_recovery.shield.masks import (
 )
 from umbra_recovery.structure.fields import bits
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
-from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.kinds.role import bot_of, roles_of_bots
 from umbra_recovery.structure.ledger import Bits, Slot
 
 _MANAGE_ROLES = int(Permission.MANAGE_ROLES)
@@ -48,7 +48,7 @@ def excepted_slots(state: GuildState, options: ShieldOptions) -> set[Slot]:
     """Where the owner's exceptions let a bot have shielded power."""
     slots: set[Slot] = set()
     for bot in options.bots:
-        subjects = [bot.bot_id, *(r.id for r in state.roles.values() if bot_of(r) == bot.bot_id)]
+        subjects = [bot.bot_id, *roles_of_bots(state.roles, [bot.bot_id])]
         places = [c.id for c in state.channels.values() if _is_within(c, bot.category_ids)]
         places += [] if bot.category_ids else [""]
         slots.update((place, subject) for place in places for subject in subjects)

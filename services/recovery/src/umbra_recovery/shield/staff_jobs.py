@@ -1,5 +1,7 @@
 """Everyday jobs that Umbra does for staff under the shield. Neither can lose anything."""
 
+from typing import Literal
+
 import msgspec
 from msgspec.structs import replace
 
@@ -146,7 +148,9 @@ class StaffJobs:
         staff.require_shield()
         return staff
 
-    async def _allow(self, staff: Staff, channel: Channel | None, job: str) -> None:
+    async def _allow(
+        self, staff: Staff, channel: Channel | None, job: Literal["make", "bin"]
+    ) -> None:
         if not _manages(staff, channel):
             raise _not_staff()
         key = f"umbra:staff-jobs:{job}:{staff.state.guild_id}"

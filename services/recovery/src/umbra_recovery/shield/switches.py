@@ -30,6 +30,7 @@ from umbra_recovery.restore import jobs
 from umbra_recovery.restore.operations import Prepared, Restores
 from umbra_recovery.restore.planning.model import Selection
 from umbra_recovery.restore.proposals import Proposal
+from umbra_recovery.shield.elevations import Reason
 from umbra_recovery.shield.lockdown_permissions import locked
 from umbra_recovery.shield.masks import LOCKED, reach_of
 from umbra_recovery.shield.progress import publish_managers, store
@@ -61,7 +62,7 @@ def successor(earlier: Overlay | None, overlay: Overlay) -> Overlay:
     )
 
 
-def _ends_elevations(overlays: Overlays) -> str | None:
+def _ends_elevations(overlays: Overlays) -> Reason | None:
     if active(overlays, "lockdown"):
         return "lockdown"
     return None if active(overlays, "shield") else "shield_off"

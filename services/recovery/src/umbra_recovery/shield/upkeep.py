@@ -20,9 +20,10 @@ from umbra_recovery.shield.lockdowns import Lockdowns
 from umbra_recovery.shield.reading import read_with_staff
 from umbra_recovery.shield.switches import Switches
 from umbra_recovery.snapshot import overlays as stored
+from umbra_recovery.snapshot.overlays import OverlayKind
 from umbra_recovery.sync.mirror import Mirror
 
-_PURPOSES: dict[tuple[str, bool], Purpose] = {
+_PURPOSES: dict[tuple[OverlayKind, bool], Purpose] = {
     ("shield", True): "shield_on",
     ("shield", False): "shield_off",
     ("lockdown", True): "lockdown_on",
@@ -30,12 +31,12 @@ _PURPOSES: dict[tuple[str, bool], Purpose] = {
 }
 
 
-class Upkeep:
+class OverlayUpkeep:
     def __init__(
         self, context: Context, mirror: Mirror, switches: Switches, lockdowns: Lockdowns
     ) -> None:
         self.tasks = GuildTasks(
-            "covers", self._find_due, self._tend, every_s=2, retry_s=5, at_once=8
+            "covers", self._find_due, self._work_on, every_s=2, retry_s=5, at_once=8
         )
         self._context = context
         self._mirror = mirror
@@ -67,7 +68,7 @@ class Upkeep:
         async with self._context.db.poll() as conn:
             return await list_guilds_with_overlay_due(conn, now=self._context.clock())
 
-    async def _tend(self, guild_id: str) -> None:
+    async def _work_on(self, guild_id: str) -> None:
         context = self._context
         async with self._switches.turn(guild_id):
             async with context.db.connection() as conn:

@@ -11,28 +11,27 @@ from umbra_recovery.restore.operations import Restores
 from umbra_recovery.shield.approvals import Approvals
 from umbra_recovery.shield.elevations import Elevations
 from umbra_recovery.shield.enforcement import Enforcement
+from umbra_recovery.shield.exposure_report import get_exposure
 from umbra_recovery.shield.held_bots import HeldBots
 from umbra_recovery.shield.lockdowns import Lockdowns
 from umbra_recovery.shield.operations import ShieldOperations
-from umbra_recovery.shield.progress import Progress, publish_managers
+from umbra_recovery.shield.progress import SwitchProgress, publish_managers
 from umbra_recovery.shield.restore_targets import note_restore
 from umbra_recovery.shield.staff_jobs import StaffJobs
 from umbra_recovery.shield.switches import Switches
-from umbra_recovery.shield.upkeep import Upkeep
+from umbra_recovery.shield.upkeep import OverlayUpkeep
 from umbra_recovery.sync.mirror import Mirror
 
 
 def register(context: Context, mirror: Mirror, restores: Restores) -> None:
-    runtime, progress = context.runtime, Progress(context)
+    runtime, progress = context.runtime, SwitchProgress(context)
     switches, elevations = Switches(context, restores), Elevations(context)
     shield = ShieldOperations(context, mirror, restores, switches, elevations)
-    lockdowns, approvals = (
-        Lockdowns(context, switches, elevations),
-        Approvals(context, switches, elevations),
-    )
+    lockdowns = Lockdowns(context, switches, elevations)
+    approvals = Approvals(context, switches, elevations)
     held_bots, staff = HeldBots(context, mirror, switches, shield), StaffJobs(context, restores)
     enforcement = Enforcement(context, switches, held_bots)
-    upkeep = Upkeep(context, mirror, switches, lockdowns)
+    upkeep = OverlayUpkeep(context, mirror, switches, lockdowns)
 
     async def on_recreated(tx: Transaction, event: GuildObjectsRecreated, _: Envelope) -> None:
         await publish_managers(tx, event.guild_id)
@@ -47,7 +46,7 @@ def register(context: Context, mirror: Mirror, restores: Restores) -> None:
     runtime.add_loop("consumers", "covers", upkeep.tasks.run)
 
     handle = runtime.api.handle
-    handle(api.GET_EXPOSURE, shield.exposure)
+    handle(api.GET_EXPOSURE, partial(get_exposure, context, mirror))
     handle(api.GET_SHIELD, shield.get)
     handle(api.PREVIEW_SHIELD, shield.preview)
     handle(api.RAISE_SHIELD, shield.raise_)

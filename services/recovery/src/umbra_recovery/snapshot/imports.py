@@ -15,7 +15,7 @@ from umbra_recovery.generated import images as image_queries
 from umbra_recovery.snapshot import store
 from umbra_recovery.snapshot.images import download_linked
 from umbra_recovery.snapshot.reader_process import read_apart
-from umbra_recovery.snapshot.shortfalls import MOST_WARNINGS
+from umbra_recovery.snapshot.shortfalls import as_warnings
 from umbra_recovery.wording import FINDINGS, Finding
 
 _GRAVITY = {"critical": 0, None: 1, "info": 2}
@@ -36,11 +36,7 @@ def gravest_first(findings: list[Finding], locale: Locale) -> list[Notice]:
         seen[finding.code] += 1
         return _GRAVITY[FINDINGS.severities.get(finding.code)], seen[finding.code]
 
-    ranked = sorted(findings, key=rank)
-    if len(ranked) > MOST_WARNINGS:
-        left_out = len(ranked) - MOST_WARNINGS + 1
-        ranked[MOST_WARNINGS - 1 :] = [Finding(code="more_warnings", detail=str(left_out))]
-    return [FINDINGS.notice(finding, locale) for finding in ranked]
+    return as_warnings(sorted(findings, key=rank), "more_warnings", locale)
 
 
 class Imports:

@@ -11,22 +11,18 @@ from umbra_chassis.paging import page_by_id, read_cursor
 from umbra_chassis.sql import Connection
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.api.operation import Operation, RequestT
-from umbra_contracts.base import Actor, Empty, GuildPageQuery, GuildRef, Page
+from umbra_contracts.base import Actor, Empty, GuildPageQuery, Page
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict
 from umbra_discord.access import require_known_owner
 from umbra_discord.errors import DiscordUnavailable
 from umbra_discord.words import utc
 from umbra_recovery.context import Context
-from umbra_recovery.generated import mirror as mirror_queries
 from umbra_recovery.snapshot import damage, former_owners, store
-from umbra_recovery.structure.kinds import KINDS
-from umbra_recovery.structure.objects import ALL_SECTIONS, images_in
-from umbra_recovery.sync import rechecks
+from umbra_recovery.structure.objects import images_in
 from umbra_recovery.sync.current_state import read_now
-from umbra_recovery.sync.heartbeats import is_beating
 from umbra_recovery.sync.images import keep_images
-from umbra_recovery.sync.mirror import Mirror, is_synced
+from umbra_recovery.sync.mirror import Mirror
 
 
 def _at_limit(most: int) -> Conflict:
@@ -145,33 +141,3 @@ class Operations:
             await damage.judged(self._context, tx.conn, ref.guild_id)
             await store.drop(tx, ref.guild_id, ref.snapshot_id, "requested", actor.user_id)
         return Empty()
-
-    async def status(self, ref: GuildRef, actor: Actor) -> api.SyncStatus:
-        guild = await self._context.access.require(actor, ref.guild_id)
-        async with self._context.db.connection() as conn:
-            mirror = await mirror_queries.get_mirror(conn, guild_id=ref.guild_id)
-            in_doubt = await rechecks.kinds_in_doubt(conn, ref.guild_id)
-            counts = await mirror_queries.count_mirror_objects(conn, guild_id=ref.guild_id)
-            snapshots = await damage.judged(self._context, conn, ref.guild_id)
-            is_heard = await is_beating(conn, ref.guild_id)
-            terms = await store.terms_of(conn, ref.guild_id)
-            if last := damage.last_good(snapshots):
-                last = await store.with_present_warnings(conn, last, actor.locale)
-        is_filled = is_synced(guild) and mirror is not None and not mirror.is_stale
-        return api.SyncStatus(
-            live=is_filled and in_doubt.isdisjoint(rechecks.WITH_GUILD),
-            is_heard=is_heard,
-            in_doubt=[
-                kind.section
-                for name, kind in KINDS.items()
-                if name in in_doubt and name != "settings"
-            ],
-            synced_at=mirror.synced_at if mirror else None,
-            journal_since=mirror.journal_since if mirror else None,
-            counts={
-                ALL_SECTIONS[row.kind]: row.objects for row in counts if row.kind in ALL_SECTIONS
-            },
-            last_snapshot=last,
-            images_pending=mirror is not None and mirror.lacks_images,
-            snapshots_drop_at=terms.drop_at if snapshots else None,
-        )

@@ -123,10 +123,10 @@ class RescueKeys:
                 again_at=again_at,
             )
         key = await queries.find_rescue_key(tx.conn, key_hash=_hash_of(request.key))
-        claim = (
+        grant = (
             await copy_access.of_key(tx.conn, key.guild_id, key.owner_id, now, now) if key else None
         )
-        if key is None or claim is None:
+        if key is None or grant is None:
             await queries.note_miss(tx.conn, user_id=user_id, at=now)
             return None
         if key.guild_id == request.guild_id:
@@ -138,10 +138,10 @@ class RescueKeys:
                 guild_id=key.guild_id,
                 actor_id=user_id,
                 owner_id=key.owner_id,
-                until=claim.until or now,
+                until=grant.until or now,
             )
         )
         await queries.note_rescue_key_use(
             tx.conn, key_hash=key.key_hash, user_id=user_id, used_at=now
         )
-        return await copy_access.source_of(self._context, tx.conn, [claim])
+        return await copy_access.source_of(self._context, tx.conn, [grant])

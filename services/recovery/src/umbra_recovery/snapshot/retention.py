@@ -58,7 +58,7 @@ class Terms(Model):
         is_held = self.drop_at or (self.held_until and now < self.held_until)
         return None if is_held else now - timedelta(days=self.limits.retention_days)
 
-    def without_overlays(self, newest_first: Sequence[Snapshot], now: datetime) -> list[Snapshot]:
+    def not_kept(self, newest_first: Sequence[Snapshot], now: datetime) -> list[Snapshot]:
         if self.limits == Limits():
             return list(newest_first)
         manual = [each for each in newest_first if each.trigger == "manual"]

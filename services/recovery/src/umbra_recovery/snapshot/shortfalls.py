@@ -50,7 +50,12 @@ async def shortfalls_of(conn: Connection, state: GuildState, locale: Locale) -> 
         for name, kind in KINDS.items()
         if kind.listing_window_s and state.vanity_url and getattr(state, kind.section) is None
     ]
+    return as_warnings(findings, "more_not_saved", locale)
+
+
+def as_warnings(findings: list[Finding], code_for_rest: str, locale: Locale) -> list[Notice]:
+    """Puts the findings into words. If there are too many, the last warning counts the rest."""
     if len(findings) > MOST_WARNINGS:
-        left_out = len(findings) - MOST_WARNINGS + 1
-        findings[MOST_WARNINGS - 1 :] = [Finding(code="more_not_saved", detail=str(left_out))]
+        rest = Finding(code=code_for_rest, detail=str(len(findings) - MOST_WARNINGS + 1))
+        findings = [*findings[: MOST_WARNINGS - 1], rest]
     return [FINDINGS.notice(finding, locale) for finding in findings]

@@ -5,6 +5,7 @@ import logging
 import zlib
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Literal
 from uuid import UUID
 
 import msgspec
@@ -30,6 +31,7 @@ from umbra_recovery.snapshot.shortfalls import PASSING, shortfalls_of
 
 log = logging.getLogger(__name__)
 
+DropReason = Literal["requested", "replaced", "retention", "erased"]
 _People = tuple[dict[str, Member] | None, dict[str, Ban] | None]
 
 
@@ -160,7 +162,11 @@ async def latest_at(conn: Connection, guild_id: str, trigger: SnapshotTrigger) -
 
 
 async def drop(
-    tx: Transaction, guild_id: str, snapshot_id: UUID, reason: str, actor_id: str | None = None
+    tx: Transaction,
+    guild_id: str,
+    snapshot_id: UUID,
+    reason: DropReason,
+    actor_id: str | None = None,
 ) -> None:
     if not await queries.drop_snapshot(tx.conn, guild_id=guild_id, id=snapshot_id):
         raise _not_found(snapshot_id)

@@ -1,5 +1,7 @@
 """Joins snapshots and the timeline to the service."""
 
+from functools import partial
+
 from umbra_chassis.database import Transaction
 from umbra_contracts.api import rescue
 from umbra_contracts.api import snapshots as api
@@ -12,6 +14,7 @@ from umbra_recovery.snapshot.history import History
 from umbra_recovery.snapshot.imports import Imports
 from umbra_recovery.snapshot.operations import Operations
 from umbra_recovery.snapshot.rescue_keys import RescueKeys
+from umbra_recovery.snapshot.sync_status import get_sync_status
 from umbra_recovery.snapshot.transfers import Transfers
 from umbra_recovery.sync.mirror import Mirror
 
@@ -32,7 +35,7 @@ def register(context: Context, mirror: Mirror) -> None:
     runtime.add_loop("workers", "first snapshots", FirstSnapshots(context).tasks.run)
 
     operations = Operations(context, mirror)
-    runtime.api.handle(api.GET_SYNC_STATUS, operations.status)
+    runtime.api.handle(api.GET_SYNC_STATUS, partial(get_sync_status, context))
     runtime.api.handle(api.CREATE_SNAPSHOT, operations.create)
     runtime.api.handle(api.LIST_SNAPSHOTS, operations.list)
     runtime.api.handle(api.GET_SNAPSHOT, operations.get)

@@ -30,7 +30,7 @@ NEAR = timedelta(seconds=5)
 """How far apart a change and its entry may be, when nothing else pairs them."""
 _LONGEST_DELAY = timedelta(minutes=5)
 """A resumed gateway session delivers events this late."""
-_PRUNE_LASTS = timedelta(minutes=1)
+PRUNE_LASTS = timedelta(minutes=1)
 _WHOLE = ""
 _BY_FACET = [name for name, kind in KINDS.items() if kind.audit_names_fields]
 _NEVER_LOGGED = ("position", "username", "joined_at")
@@ -70,10 +70,11 @@ def audit_entries_behind(
 
     A change that only a fetch revealed may be the sum of several actions, and goes to the last.
     """
-    return [
-        max(each.values(), key=lambda cause: int(cause.id), default=None)
-        for each in causes_by_facet(entries, causes)
-    ]
+    return [latest_of(each.values()) for each in causes_by_facet(entries, causes)]
+
+
+def latest_of(causes: Iterable[AuditLogEntry]) -> AuditLogEntry | None:
+    return max(causes, key=lambda cause: int(cause.id), default=None)
 
 
 def last_channels(entry: Entry, causes: Iterable[AuditLogEntry]) -> list[str]:
@@ -89,7 +90,7 @@ def last_channels(entry: Entry, causes: Iterable[AuditLogEntry]) -> list[str]:
         if (cause.action_type, cause.target_id) == (AuditType.WEBHOOK_UPDATE, entry.item_id)
         if "channel_id" in cause.values
     ]
-    last = max(moves, key=lambda cause: int(cause.id), default=None)
+    last = latest_of(moves)
     return [str(last.values["channel_id"][1]), seen_in] if last else [seen_in]
 
 
@@ -174,7 +175,7 @@ def _shared(entry: Entry, by_key: dict[_Key, list[AuditLogEntry]]) -> AuditLogEn
     keys: list[_Key] = []
     delay = NEAR
     if (entry.kind, entry.action) == ("member", "delete"):
-        keys, delay = [("member", "delete", None, _WHOLE)], _PRUNE_LASTS
+        keys, delay = [("member", "delete", None, _WHOLE)], PRUNE_LASTS
     elif (entry.kind, entry.action) == ("channel", "update"):
         # Discord does not say whether such an entry's target is the channel or the subject.
         keys = [

@@ -62,7 +62,6 @@ def _readers() -> dict[str, list[_Reader]]:
 
 
 _READERS = _readers()
-EVENT_NAMES = (*_READERS, events.GUILD_CREATE.name, events.AUDIT_ENTRY.name)
 
 
 def updates_in(batch: Iterable[GatewayEvent]) -> Iterator[Update]:

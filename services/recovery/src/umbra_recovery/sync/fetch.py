@@ -120,10 +120,11 @@ async def _hidden_channels(context: Context, guild: Guild, fetched: Fetched) -> 
         known = await journal.load(conn, guild.id, ("channel", "sight"))
     known_ids = {*known.pop(VISIBILITY, Visibility()).hidden_channel_ids, *(i for _, i in known)}
     missing = sorted(known_ids.difference(fetched.sections["channel"] or ()))
-    return tuple([channel_id for channel_id in missing if await _exists(rest, channel_id)])
+    return tuple([channel_id for channel_id in missing if await channel_exists(rest, channel_id)])
 
 
-async def _exists(rest: DiscordRest, channel_id: str) -> bool:
+async def channel_exists(rest: DiscordRest, channel_id: str) -> bool:
+    """Also true of a channel that Umbra may not view, which Discord's list leaves out."""
     try:
         await rest.send(calls.get_channel(channel_id))
     except DiscordRefused as refusal:

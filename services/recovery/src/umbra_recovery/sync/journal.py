@@ -39,6 +39,11 @@ async def load_sections(conn: Connection, guild_id: str, kinds: Sequence[str]) -
     return {kind: section for kind, section in sections.items() if kind in kinds}
 
 
+async def load_section(conn: Connection, guild_id: str, kind: str) -> dict[str, Any]:
+    """The mirror's objects of one kind, by id."""
+    return (await load_sections(conn, guild_id, [kind])).get(kind, {})
+
+
 async def load(conn: Connection, guild_id: str, kinds: Sequence[str] = tuple(TYPES)) -> Objects:
     sections = await load_sections(conn, guild_id, kinds)
     return {(kind, i): item for kind, section in sections.items() for i, item in section.items()}

@@ -76,7 +76,7 @@ class Mirror:
         self._spread_at = 0.0
         self._set_aside: dict[str, list[GatewayEvent]] = {}
         self._began_at: dict[str, datetime] = {}
-        self._doubted: set[str] = set()
+        self._had_gap: set[str] = set()
         """Guilds that had a gap while they were being fetched."""
         self._deletions: deque[GatewayEvent] = deque(maxlen=_DELETIONS_REMEMBERED)
         """Of channels, in case an attack begins just before a guild's first fetch."""
@@ -124,6 +124,11 @@ class Mirror:
                     await asyncio.sleep(_LOOK_AGAIN_S)
         return False
 
+    def own_guilds(self, guild_ids: Iterable[str]) -> list[str]:
+        """Keeps the guilds whose partition of the feed this replica reads."""
+        held = self.reader.partitions
+        return [guild_id for guild_id in guild_ids if partition_of(guild_id) in held]
+
     async def is_hearing(self, guild_id: str) -> bool:
         """Whether the bot says that one of its connections has the guild."""
         return await self._listings.last_event_at(guild_id) is not None
@@ -134,7 +139,7 @@ class Mirror:
 
     async def mark_stale(self, guild_ids: Iterable[str]) -> None:
         guild_ids = list(guild_ids)
-        self._doubted.update(self._set_aside.keys() & guild_ids)
+        self._had_gap.update(self._set_aside.keys() & guild_ids)
         async with self._context.db.transaction(*guild_ids) as tx:
             await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=guild_ids)
         self.tasks.wake()
@@ -147,10 +152,10 @@ class Mirror:
     async def _on_gap(self, partition: int) -> None:
         async with self._context.db.connection() as conn:
             known = {*await queries.list_mirrored_guilds(conn), *self._set_aside}
-        await self._doubt_feed([each for each in known if partition_of(each) == partition])
+        await self._recheck_feed([each for each in known if partition_of(each) == partition])
 
-    async def _doubt_feed(self, guild_ids: list[str]) -> None:
-        self._doubted.update(self._set_aside.keys() & guild_ids)
+    async def _recheck_feed(self, guild_ids: list[str]) -> None:
+        self._had_gap.update(self._set_aside.keys() & guild_ids)
         async with self._context.db.transaction(*guild_ids) as tx:
             await rechecks.add(tx.conn, guild_ids, [FEED], None, utc_now())
         self.gaps.wake()
@@ -176,7 +181,7 @@ class Mirror:
         """An event about the bot's own session, or its place in a guild."""
         guild_id, at = event.guild_id, moment(event.received_at)
         if event.name == "READY":
-            await self._doubt_feed(gateway.READY.read(event) or [])
+            await self._recheck_feed(gateway.READY.read(event) or [])
         elif event.name == "GUILD_CREATE":
             await self._on_guild_create(event)
         elif (gone := gateway.GUILD_DELETE.read(event)) and not gone.unavailable:
@@ -190,7 +195,7 @@ class Mirror:
             if guild_id in self._set_aside:
                 self._set_aside[guild_id].append(event)
                 if at >= self._began_at[guild_id]:
-                    self._doubted.add(guild_id)
+                    self._had_gap.add(guild_id)
             elif mirror is None or at < mirror.fetched_at:
                 pass
             elif not (mirror.is_stale or mirror.kicked_at or _has_rejoined(mirror, event)):
@@ -219,7 +224,7 @@ class Mirror:
             tx.after_commit(self.tasks.wake)
 
     async def _find_due(self) -> list[str]:
-        now, held = utc_now(), self.reader.partitions
+        now = utc_now()
         async with self._context.db.poll() as conn:
             if time.monotonic() >= self._spread_at:
                 await queries.spread_overdue_refetches(
@@ -227,7 +232,7 @@ class Mirror:
                 )
                 self._spread_at = time.monotonic() + _SPREAD_EVERY_S
             due = await queries.list_guilds_to_tend(conn, now=now)
-        return [guild_id for guild_id in due if partition_of(guild_id) in held]
+        return self.own_guilds(due)
 
     async def _work_on(self, guild_id: str) -> None:
         """One thing at a time: the guild stays due until all are done."""
@@ -275,7 +280,7 @@ class Mirror:
                     sight = (await journal.load(tx.conn, guild_id, ["sight"])).get(VISIBILITY)
                     # What is set aside would be lost in a crash.
                     await queries.set_mirrors_stale(tx.conn, is_stale=True, guild_ids=[guild_id])
-                self._doubted.discard(guild_id)
+                self._had_gap.discard(guild_id)
                 began = self._began_at[guild_id] = utc_now()
                 is_routine = before is not None and not (before.is_stale or known)
                 # A kind that Umbra might not list before is asked for again.
@@ -296,11 +301,11 @@ class Mirror:
                 if changes.missed_since or not is_routine:
                     since = min([changes.missed_since or began, *(each.since for each in known)])
                     since = min(since, before.heard_at) if before else since
-                    await _doubt_the_rest(tx, fetched, known, since)
+                    await _recheck_the_rest(tx, fetched, known, since)
                 await self._tell_observers(tx, [changes])
             await self._apply_set_aside(guild_id)
             async with db.transaction(guild_id) as tx:
-                is_stale = guild_id in self._doubted or partition_of(guild_id) not in (
+                is_stale = guild_id in self._had_gap or partition_of(guild_id) not in (
                     self.reader.partitions
                 )
                 await queries.set_mirrors_stale(tx.conn, is_stale=is_stale, guild_ids=[guild_id])
@@ -364,7 +369,7 @@ async def _save(tx: Transaction, guild_id: str, fetched_at: datetime) -> None:
     )
 
 
-async def _doubt_the_rest(
+async def _recheck_the_rest(
     tx: Transaction, fetched: Fetched, known: list[Recheck], since: datetime
 ) -> None:
     """A full fetch leaves only the audit log to be read, and any kind that it went without."""

@@ -12,7 +12,6 @@ from umbra_contracts.base import Model
 from umbra_contracts.events.recovery import BotPowerLost
 from umbra_contracts.guild_state import Role
 from umbra_contracts.incident import Named
-from umbra_discord.feed.event import partition_of
 from umbra_discord.permissions import (
     DANGEROUS,
     NEEDED_WITHOUT_ADMINISTRATOR,
@@ -78,7 +77,7 @@ class BotPower:
     async def _find_due(self) -> list[str]:
         async with self._context.db.poll() as conn:
             due = await queries.list_guilds_with_power_due(conn, now=utc_now())
-        return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
+        return self._mirror.own_guilds(due)
 
     async def _check(self, guild_id: str) -> None:
         await self._mirror.catch_up(guild_id, patience_s=1)
@@ -102,7 +101,7 @@ class BotPower:
 
     async def _power(self, conn: Connection, guild_id: str) -> Power | None:
         bot_id = self._context.rest.bot_id
-        roles = (await journal.load_sections(conn, guild_id, ["role"])).get("role", {})
+        roles = await journal.load_section(conn, guild_id, "role")
         bot = (await journal.load_people(conn, guild_id, "member", [bot_id])).get(bot_id)
         if bot is None:
             return None

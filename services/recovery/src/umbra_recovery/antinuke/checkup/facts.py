@@ -50,7 +50,7 @@ async def gather_facts(
         facts.hears_events = facts.hears_events and await is_beating(conn, guild_id)
         good = damage.last_good(await damage.judged(context, conn, guild_id))
         facts.has_snapshot = good is not None
-        channels = (await journal.load_sections(conn, guild_id, ["channel"])).get("channel", {})
+        facts.channels = channels = await journal.load_section(conn, guild_id, "channel")
         if good and is_mirrored and facts.roles is not None:
             with suppress(NotFound):
                 was = await store.structure_of(conn, guild_id, good.id)

@@ -8,7 +8,7 @@ from umbra_contracts.api.incidents import Checkup, Level
 from umbra_contracts.api.shield import SwitchStatus
 from umbra_contracts.base import Locale
 from umbra_contracts.entitlement import Feature
-from umbra_contracts.guild_state import Role
+from umbra_contracts.guild_state import Channel, Role
 from umbra_contracts.restore import Named
 from umbra_discord.permissions import (
     DANGEROUS,
@@ -19,7 +19,8 @@ from umbra_discord.permissions import (
 )
 from umbra_recovery.antinuke.checkup.bot_power import outranking_roles
 from umbra_recovery.antinuke.guarded_guild import contains
-from umbra_recovery.wording import WEAKNESSES, Finding
+from umbra_recovery.snapshot.overlays import OverlayKind
+from umbra_recovery.wording import WEAKNESSES, Finding, by_severity
 
 _OFF = {"plan_without_antinuke", "protection_off"}
 _DOWN = {
@@ -30,7 +31,6 @@ _DOWN = {
     "missing_permissions",
     "needs_2fa",
 }
-_SEVERITIES = ("critical", "warning", "info")
 _MOST_NAMED = 10
 DELETES_CHANNELS = int(Permission.ADMINISTRATOR | Permission.MANAGE_CHANNELS)
 
@@ -40,6 +40,8 @@ class Facts:
     roles: Mapping[str, Role] | None = None
     """None if Discord would not say."""
     bot_roles: Sequence[str] = ()
+    channels: Mapping[str, Channel] = field(default_factory=dict)
+    """As the mirror has them."""
     hears_events: bool = False
     is_watching: bool = False
     """The mirror has been filled, and the guard has heard that it is switched on."""
@@ -47,11 +49,10 @@ class Facts:
     has_snapshot: bool = False
     lacks_much: bool = False
     reaches_owner: bool = True
-    bursters: Sequence[str] = field(default_factory=list)
+    can_delete_channels: Sequence[str] = field(default_factory=list)
     """By name, who can delete channels. Without a mirror, the roles that let them."""
     owner_has_factor: bool = True
-    switches: Mapping[str, SwitchStatus] = field(default_factory=dict)
-    """Of the `shield` and the `lockdown`."""
+    switches: Mapping[OverlayKind, SwitchStatus] = field(default_factory=dict)
     are_invites_open: bool = False
     """In a lockdown."""
     roles_out_of_reach: Sequence[Named] = ()
@@ -62,7 +63,7 @@ class Facts:
 
     @property
     def is_shielded(self) -> bool:
-        is_open = self.bursters or self.elevated or self.roles_out_of_reach
+        is_open = self.can_delete_channels or self.elevated or self.roles_out_of_reach
         return self.switches.get("shield") == "on" and self.knows_members and not is_open
 
 
@@ -78,8 +79,7 @@ def check(guild: KnownGuild, facts: Facts, locale: Locale) -> Checkup:
         level = "shielded"
     if codes & (_OFF | _DOWN):
         level = "off" if codes & _OFF and "bot_absent" not in codes else "down"
-    notices = [WEAKNESSES.notice(finding, locale) for finding in found]
-    notices.sort(key=lambda notice: _SEVERITIES.index(notice.severity))
+    notices = by_severity(WEAKNESSES.notice(finding, locale) for finding in found)
     own = guild_permissions(guild.guild_id, facts.roles or {}, facts.bot_roles)
     return Checkup(
         protected=level in ("reacting", "shielded"),
@@ -122,9 +122,9 @@ def _weaknesses(guild: KnownGuild, facts: Facts) -> Iterator[Finding]:
         yield Finding(code="server_unreadable")
     else:
         yield from _of_roles(guild.guild_id, facts.roles, facts.bot_roles)
-    if facts.bursters:
-        count = str(len(facts.bursters))
-        yield Finding(code="burst_possible", name=_some(facts.bursters), detail=count)
+    if facts.can_delete_channels:
+        count = str(len(facts.can_delete_channels))
+        yield Finding(code="burst_possible", name=_some(facts.can_delete_channels), detail=count)
     yield from _of_prevention(facts)
     if not facts.has_snapshot:
         yield Finding(code="no_snapshot")

@@ -45,9 +45,7 @@ def _advice_for(record: Record, guild: KnownGuild, locale: Locale) -> list[Notic
 
 def _about(suspect: Suspect, record: Record, guild: KnownGuild) -> Iterator[str]:
     user_id = suspect.discord_user_id
-    own = [
-        m.action for m in record.measures if not m.causes and m.action.discord_user_id == user_id
-    ]
+    own = [m.action for m in record.own_power_taken if m.action.discord_user_id == user_id]
     if user_id == guild.owner_id:
         yield "is_owner"
     elif user_id not in record.incident.report.armed_ids:

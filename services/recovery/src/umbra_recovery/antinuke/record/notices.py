@@ -12,7 +12,6 @@ from umbra_chassis.sql import Connection
 from umbra_contracts.events.recovery import AntiNukeNoticed
 from umbra_contracts.guild_state import Member
 from umbra_contracts.incident import Suspect
-from umbra_discord.feed.event import partition_of
 from umbra_recovery.antinuke.judge.verdict import SAME_ATTACK_S, Hit
 from umbra_recovery.antinuke.read.joins import JOIN
 from umbra_recovery.antinuke.record import records
@@ -45,7 +44,7 @@ class Notices:
     async def _find_due(self) -> list[str]:
         async with self._context.db.poll() as conn:
             due = await queries.list_guilds_with_notices_due(conn, now=self._context.clock())
-        return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
+        return self._mirror.own_guilds(due)
 
     async def _work_on(self, guild_id: str) -> None:
         async with self._context.db.transaction(guild_id) as tx:

@@ -12,7 +12,7 @@ from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.damage_spans import damage_spans
 from umbra_recovery.generated.shield import list_power_entries_by
 from umbra_recovery.snapshot import overlays
-from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.kinds.role import roles_of_bots
 from umbra_recovery.structure.ledger import Edit, Slot, undone
 from umbra_recovery.structure.objects import Entry
 from umbra_recovery.sync import journal
@@ -26,7 +26,7 @@ async def after_lockdown(
     """The guild once its lockdown is lifted. Until then, a suspect's power is only suspended."""
     if (lockdown := (await overlays.load_for(conn, state)).get("lockdown")) is None:
         return state
-    own = {*suspects, *(role.id for role in state.roles.values() if bot_of(role) in suspects)}
+    own = {*suspects, *roles_of_bots(state.roles, suspects)}
     edits = [each for each in (*lockdown.owed, *lockdown.edits) if each.subject_id not in own]
     return undone(state, await without_planted(conn, state.guild_id, suspects, edits))
 

@@ -78,6 +78,11 @@ class Record(Model):
         return [*self.suspect_ids] or [None]
 
     @property
+    def own_power_taken(self) -> list[Measure]:
+        """The measures that took a suspect's own power. The others took back what they gave."""
+        return [measure for measure in self.measures if not measure.causes]
+
+    @property
     def is_notice(self) -> bool:
         return self.incident.severity == "notice"
 

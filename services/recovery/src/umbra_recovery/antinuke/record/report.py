@@ -68,7 +68,7 @@ def report_of(record: Record, now: Situation) -> Report:
     report = _with_suspects(_with_damage(record, now), record, now)
     if record.is_notice:
         return _of_notice(report, record, now)
-    is_running = now.job is not None and now.job.finished_at is None
+    is_running = _is_running(now.job)
     is_undo = now.job is not None and now.job.id not in record.revert_job_ids
     has_undone = (
         is_undo and now.job is not None and now.job.status in ("completed", "partial")
@@ -101,9 +101,13 @@ def report_of(record: Record, now: Situation) -> Report:
     )
 
 
+def _is_running(job: RestoreJob | None) -> bool:
+    return job is not None and job.finished_at is None
+
+
 def _of_notice(report: Report, record: Record, now: Situation) -> Report:
     """Nobody is a suspect, and nothing is asked of the owner."""
-    is_running = now.job is not None and now.job.finished_at is None
+    is_running = _is_running(now.job)
     is_open = (
         record.incident.status == "open" and record.resolved_revision is None and not now.is_old
     )
@@ -139,9 +143,7 @@ def rejoins_of(record: Record, state: GuildState) -> dict[str, str]:
 
 def regained_by(record: Record, report: Report, state: GuildState) -> list[str]:
     """Those who were contained, and now have more power than any member has."""
-    contained = {
-        m.action.discord_user_id for m in record.measures if m.action.succeeded and not m.causes
-    }
+    contained = {m.action.discord_user_id for m in record.own_power_taken if m.action.succeeded}
     armed = contained.intersection(report.armed_ids if report.can_stop else ())
     common = power_of(state, Member(id="")) if armed else 0
     members = state.members or {}
@@ -161,7 +163,7 @@ def _will_undo(record: Record, guild: KnownGuild) -> bool:
 
 def _of_false_alarm(record: Record, now: Situation) -> Report:
     job = now.job if now.job and now.job.id in record.revert_job_ids else None
-    is_running = job is not None and job.finished_at is None
+    is_running = _is_running(job)
     irreplaceable = [*record.not_taken_back, *_skipped(job)]
     taken = record.incident.actions_taken
     kicked = {
@@ -252,14 +254,14 @@ def _with_suspects(report: Report, record: Record, now: Situation) -> Report:
 def _repairs(record: Record, now: Situation) -> list[Repair]:
     return [
         *_repair("webhook", record.exposed_webhooks or ()),
-        *_still_doubtful(record, now.state),
+        *_open_backdoors(record, now.state),
         *_repair("binned_channel", now.binned),
         *_repair("not_restored", _skipped(now.job)),
         *_repair("new_link", _new_links(now.job)),
     ]
 
 
-def _still_doubtful(record: Record, state: GuildState | None) -> Iterable[Repair]:
+def _open_backdoors(record: Record, state: GuildState | None) -> Iterable[Repair]:
     if state is None or record.released_at is not None:
         return
     members = state.members or {}

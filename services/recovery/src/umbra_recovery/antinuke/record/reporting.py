@@ -19,9 +19,7 @@ from umbra_contracts.guild_state import Channel, GuildState
 from umbra_contracts.incident import Named, Repair
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
-from umbra_discord.feed.event import partition_of
 from umbra_discord.payloads import Listing, Webhook
-from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.guarded_guild import contains
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.exposed_webhooks import with_exposed_webhooks
@@ -43,12 +41,13 @@ from umbra_recovery.guild_tasks import GuildTasks
 from umbra_recovery.restore import jobs
 from umbra_recovery.restore.id_map import newest_ids
 from umbra_recovery.snapshot.binned import binned_ids
+from umbra_recovery.structure.kinds.role import dangerous_roles
 from umbra_recovery.structure.objects import STRUCTURE, Entry, state_of
 from umbra_recovery.sync import journal
+from umbra_recovery.sync.attribution import PRUNE_LASTS
 from umbra_recovery.sync.events import Changes
 from umbra_recovery.sync.mirror import Mirror
 
-_PRUNE_LASTS = timedelta(minutes=1)
 _FOLLOWED_FOR = timedelta(days=30)
 """After that, what is left to mend is no longer asked for."""
 _NOTICE_STANDS_FOR = timedelta(days=7)
@@ -95,7 +94,7 @@ class Reporting:
         await self._mirror.catch_up(guild_id, patience_s=1)
         async with context.db.connection() as conn:
             record = await records.get(conn, guild_id, incident_id)
-        webhooks, doubtful = await self._webhooks(record), await self._doubtful(record)
+        webhooks, doubtful = await self._webhooks(record), await self._possible_backdoors(record)
         async with context.db.transaction(guild_id) as tx:
             record = await records.get(tx.conn, guild_id, incident_id)
             record = record if doubtful is None else replace(record, doubtful=doubtful)
@@ -140,15 +139,15 @@ class Reporting:
                 await self._on_regained(guild_id, user_ids)
         return record
 
-    async def _doubtful(self, record: Record) -> list[Repair] | None:
+    async def _possible_backdoors(self, record: Record) -> list[Repair] | None:
         """None if it is known, does not matter, or cannot be had just now."""
         if record.doubtful is not None or record.is_notice or record.released_at:
             return None
         guild_id = record.incident.guild_id
         async with self._context.db.connection() as conn:
             suspect_ids = sorted(distrusted(record, await get_guild(conn, guild_id)))
-            roles = (await journal.load_sections(conn, guild_id, ["role"])).get("role", {})
-        dangerous = {role.id for role in roles.values() if int(role.permissions) & DANGEROUS}
+            roles = await journal.load_section(conn, guild_id, "role")
+        dangerous = dangerous_roles(roles)
         with suppress(Unavailable):
             if suspect_ids and roles:
                 return await possible_backdoors_of(
@@ -172,7 +171,7 @@ class Reporting:
     async def _find_due(self) -> list[str]:
         async with self._context.db.poll() as conn:
             due = await queries.list_guilds_with_reports_due(conn)
-        return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
+        return self._mirror.own_guilds(due)
 
     async def _work_on(self, guild_id: str) -> None:
         await self.refresh_due(guild_id)
@@ -221,7 +220,7 @@ class Reporting:
             conn,
             guild_id=guild_id,
             since=incident.started_at - MARGIN,
-            until=last_action_at + _PRUNE_LASTS,
+            until=last_action_at + PRUNE_LASTS,
         )
         deletions = [journal.entry_of(each) for each in rows]
         sections = await journal.load_sections(conn, guild_id, STRUCTURE)

@@ -14,7 +14,7 @@ from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.undo.target import MOVES, SOMEONE_ELSE, Edit
 from umbra_recovery.structure.objects import HOLDERS, PEOPLE, SINGLES, Entry
 from umbra_recovery.structure.parts import Part, lost_references, parts_of, with_parts
-from umbra_recovery.sync.attribution import causes_by_facet, last_channels
+from umbra_recovery.sync.attribution import causes_by_facet, last_channels, latest_of
 
 MARGIN = timedelta(seconds=2)
 """For the gap between an audit entry's time and its event's."""
@@ -28,7 +28,7 @@ def edits_of(
 ) -> list[Edit]:
     """Oldest first. `own_moves` are the kinds and times of the reorders that Umbra has made."""
     causes = causes_by_facet(entries, log)
-    latest = [max(each.values(), key=lambda c: int(c.id), default=None) for each in causes]
+    latest = [latest_of(each.values()) for each in causes]
     attack = _Attack(record, entries, latest, own_moves)
     deletions = {
         entry.item_id: (

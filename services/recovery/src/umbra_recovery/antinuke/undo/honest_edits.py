@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from umbra_contracts.guild_state import GuildState, Member, Overwrite
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_discord.payloads.audit import OVERWRITE_TYPES
+from umbra_recovery.structure.fields import merged_bits
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.structure.objects import objects_of
@@ -132,5 +133,4 @@ def _flipped(held: str, old: object, new: object) -> str:
     """With the bits that differ between the two as the second has them."""
     if not all(str(each or 0).isdecimal() for each in (old, new)):
         return held
-    before, after = int(str(old or 0)), int(str(new or 0))
-    return str(int(held) & ~(before ^ after) | after & (before ^ after))
+    return str(merged_bits(int(str(old or 0)), int(str(new or 0)), int(held)))

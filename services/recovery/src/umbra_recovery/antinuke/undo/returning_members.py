@@ -14,7 +14,6 @@ from umbra_contracts.guild_state import GuildState, Member
 from umbra_contracts.restore import Scope
 from umbra_discord import calls
 from umbra_discord.errors import Code, DiscordRefused
-from umbra_discord.feed.event import partition_of
 from umbra_recovery.antinuke.contain.release import give_back, still_held
 from umbra_recovery.antinuke.read.origins import Origin
 from umbra_recovery.antinuke.record import records
@@ -34,22 +33,20 @@ async def await_removed_members(
     tx: Transaction, job: RestoreJobsRow, proposal: Proposal, current: GuildState
 ) -> None:
     """As an undo starts, notes those of its target who are not in the guild."""
-    selection, guild_id, target = (
-        proposal.selection,
-        current.guild_id,
-        proposal.target.members or {},
-    )
+    selection, guild_id = proposal.selection, current.guild_id
     if proposal.undo_of is None or Scope.MEMBER_ROLES not in (selection.scopes or Scope):
         return
+    target = proposal.target.members or {}
+    gone = [target[each] for each in target.keys() - (current.members or {}).keys()]
     absent = [
         member
-        for member in map(target.__getitem__, target.keys() - (current.members or {}).keys())
+        for member in gone
         if (member.roles or member.nick) and (not selection.items or member.id in selection.items)
     ]
     # Whoever comes back is no newcomer, and must not be banned again for free.
     origins = [
         Origin(item_id=each.id, kind="member", born_at=each.joined_at.timestamp())
-        for each in map(target.__getitem__, target.keys() - (current.members or {}).keys())
+        for each in gone
         if each.joined_at
     ]
     if origins:
@@ -69,8 +66,8 @@ async def await_removed_members(
 
 async def await_released(conn: Connection, record: Record, now: datetime) -> None:
     """A suspect who has left, or was banned, gets back on returning what release could not give."""
-    own = [each for each in record.measures if not each.causes]
-    owed = {measure.action.discord_user_id or "" for _, measure, _ in still_held(record, own)}
+    held = still_held(record, record.own_power_taken)
+    owed = {measure.action.discord_user_id or "" for _, measure, _ in held}
     guild_id = record.incident.guild_id
     if absent := [Member(id=each) for each in owed]:
         await queries.add_absentees(
@@ -93,7 +90,7 @@ class ReturningMembers:
     async def _find_due(self) -> list[str]:
         async with self._context.db.poll() as conn:
             due = await queries.list_guilds_with_returnees(conn)
-        return [each for each in due if partition_of(each) in self._mirror.reader.partitions]
+        return self._mirror.own_guilds(due)
 
     async def _work_on(self, guild_id: str) -> None:
         async with self._context.db.connection() as conn:
@@ -135,9 +132,7 @@ class ReturningMembers:
         with suppress(NotFound, Conflict):
             async with self._context.db.connection() as conn:
                 record = await records.get(conn, guild_id, row.incident_id)
-            own = [
-                m for m in record.measures if m.action.discord_user_id == member.id and not m.causes
-            ]
+            own = [m for m in record.own_power_taken if m.action.discord_user_id == member.id]
             if own and record.released_at:
                 await give_back(self._context, record, own)
         given = []

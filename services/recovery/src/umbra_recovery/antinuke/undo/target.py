@@ -14,6 +14,7 @@ from umbra_contracts.guild_state import (
     Role,
 )
 from umbra_discord.permissions import DANGEROUS, role_rank
+from umbra_recovery.structure.fields import merged_bits
 from umbra_recovery.structure.kinds.channel import sorted_overwrites
 from umbra_recovery.structure.objects import (
     ALL_SECTIONS,
@@ -148,8 +149,7 @@ def _reverted(now: Any, before: Any, after: Any) -> Any:
                     merged |= {o.id: o for o in old if o.id == made.id}
             value = sorted_overwrites(merged.values())
         elif name == "permissions":
-            flipped = int(old) ^ int(new)
-            value = str(int(held) & ~flipped | int(old) & flipped)
+            value = str(merged_bits(int(new), int(old), int(held)))
         elif held == new:
             value = old
         fields[name] = value

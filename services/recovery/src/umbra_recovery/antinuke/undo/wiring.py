@@ -11,12 +11,10 @@ from umbra_recovery.temporal import Temporal
 
 
 def register(context: Context, mirror: Mirror, restores: Restores, temporal: Temporal) -> None:
-    activities, absentees = (
-        IncidentActivities(context, mirror, restores),
-        ReturningMembers(context, mirror),
-    )
+    activities = IncidentActivities(context, mirror, restores)
+    returning = ReturningMembers(context, mirror)
     temporal.register(IncidentWorkflow, [activities.snapshot, activities.undo], activities.pending)
-    mirror.observers.append(absentees.observe)
+    mirror.observers.append(returning.observe)
     restores.observers.of_start += [note_start, await_removed_members]
     restores.observers.of_end.append(note_end)
-    context.runtime.add_loop("consumers", "returning members", absentees.tasks.run)
+    context.runtime.add_loop("consumers", "returning members", returning.tasks.run)

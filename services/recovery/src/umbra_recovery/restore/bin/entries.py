@@ -12,50 +12,50 @@ from umbra_contracts.events.recovery import ChannelLeftBin, ChannelsBinned
 from umbra_contracts.guild_state import Channel
 from umbra_contracts.restore import Named
 from umbra_discord import calls
-from umbra_discord.errors import DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.generated import channel_bin as queries
 from umbra_recovery.generated import restores
 from umbra_recovery.generated.tables import BinnedChannelsRow, RestoreJobsRow
 from umbra_recovery.structure.bin_form import Form, binned_among
+from umbra_recovery.sync.fetch import channel_exists
 
 Outcome = Literal["restored", "deleted", "expired"]
 
 _MOST_NAMED = 25
 
 
-class Entry(NamedTuple):
+class BinEntry(NamedTuple):
     row: BinnedChannelsRow
     channel: Channel
     """As it was before it was binned."""
     form: Form
 
 
-def _entry_of(row: BinnedChannelsRow) -> Entry:
+def _entry_of(row: BinnedChannelsRow) -> BinEntry:
     decode = msgspec.json.decode
-    return Entry(row, decode(row.channel, type=Channel), decode(row.overwrites, type=Form))
+    return BinEntry(row, decode(row.channel, type=Channel), decode(row.overwrites, type=Form))
 
 
-async def stored(conn: Connection, guild_id: str) -> list[Entry]:
+async def stored(conn: Connection, guild_id: str) -> list[BinEntry]:
     """Newest first. Some may have been opened or deleted by hand a moment ago."""
     return [_entry_of(row) for row in await queries.list_bin(conn, guild_id=guild_id)]
 
 
-async def get(conn: Connection, guild_id: str, channel_id: str) -> Entry | None:
+async def get(conn: Connection, guild_id: str, channel_id: str) -> BinEntry | None:
     row = await queries.get_from_bin(conn, guild_id=guild_id, channel_id=channel_id)
     return _entry_of(row) if row else None
 
 
-async def of_job(conn: Connection, job: RestoreJobsRow) -> list[Entry]:
+async def of_job(conn: Connection, job: RestoreJobsRow) -> list[BinEntry]:
     return [each for each in await stored(conn, job.guild_id) if each.row.restore_job_id == job.id]
 
 
-def named(entries: Sequence[Entry]) -> list[Named]:
+def named(entries: Sequence[BinEntry]) -> list[Named]:
     return [Named(id=each.channel.id, name=each.channel.name) for each in entries[:_MOST_NAMED]]
 
 
 async def leave(
-    context: Context, entry: Entry, outcome: Outcome | None, actor_id: str | None = None
+    context: Context, entry: BinEntry, outcome: Outcome | None, actor_id: str | None = None
 ) -> None:
     """Without an outcome nobody is told, for a channel that was never announced as binned."""
     row = entry.row
@@ -77,7 +77,9 @@ async def leave(
             )
 
 
-async def verified(context: Context, guild_id: str, restored: Collection[str] = ()) -> list[Entry]:
+async def verified(
+    context: Context, guild_id: str, restored: Collection[str] = ()
+) -> list[BinEntry]:
     """What is in the bin now. The rows of the rest are closed, as are those of `restored`."""
     async with context.db.connection() as conn:
         entries = await stored(conn, guild_id)
@@ -90,20 +92,13 @@ async def verified(context: Context, guild_id: str, restored: Collection[str] = 
     kept = []
     for entry in entries:
         channel_id = entry.channel.id
-        if channel_id in binned or (channel_id not in live and await _exists(context, channel_id)):
+        if channel_id in binned or (
+            channel_id not in live and await channel_exists(context.rest, channel_id)
+        ):
             kept.append(entry)
         elif channel_id not in being_hidden:
             await leave(context, entry, "restored" if channel_id in live else "deleted")
     return kept
-
-
-async def _exists(context: Context, channel_id: str) -> bool:
-    """Discord's list lacks what Umbra may not view."""
-    try:
-        await context.rest.send(calls.get_channel(channel_id))
-    except DiscordRefused as refusal:
-        return refusal.status != 404
-    return True
 
 
 async def announce(tx: Transaction, job: RestoreJobsRow) -> None:

@@ -14,7 +14,7 @@ from umbra_recovery.context import Context
 from umbra_recovery.generated import channel_bin as queries
 from umbra_recovery.generated.restores import get_open_job
 from umbra_recovery.restore.bin import entries
-from umbra_recovery.restore.bin.entries import Entry
+from umbra_recovery.restore.bin.entries import BinEntry
 from umbra_recovery.snapshot.retention import LONGEST_KEEP
 from umbra_recovery.structure.bin_form import has_form
 from umbra_recovery.sync.events import Changes
@@ -28,7 +28,7 @@ _GATHERED = timedelta(hours=1)
 """One notice covers the channels whose times are this close."""
 
 
-async def doubt_changed(tx: Transaction, applied: Sequence[Changes]) -> None:
+async def flag_changed(tx: Transaction, applied: Sequence[Changes]) -> None:
     """Notices a channel that is opened or deleted by hand, even if nobody looks into the bin."""
     changed = [
         entry
@@ -67,7 +67,7 @@ async def _expire(context: Context, guild_id: str, now: datetime) -> None:
         await queries.clear_bin_doubts(conn, guild_id=guild_id)
         # A notice from before Umbra was last added could not be acted on.
         void_before = (await get_guild(conn, guild_id)).status_since
-    untold: dict[Entry, datetime] = {}
+    untold: dict[BinEntry, datetime] = {}
     for entry in reversed(await entries.verified(context, guild_id)):
         delete_at, notified_at = entry.row.delete_at, entry.row.notified_at
         if delete_at is None:
@@ -83,7 +83,7 @@ async def _expire(context: Context, guild_id: str, now: datetime) -> None:
 
 
 async def _tell(
-    context: Context, guild_id: str, soon: dict[Entry, datetime], void_before: datetime | None
+    context: Context, guild_id: str, soon: dict[BinEntry, datetime], void_before: datetime | None
 ) -> None:
     now = context.clock()
     delete_at = max(now + _NOTICE, *soon.values())
@@ -106,7 +106,7 @@ async def _tell(
             )
 
 
-async def _delete(context: Context, entry: Entry) -> None:
+async def _delete(context: Context, entry: BinEntry) -> None:
     """It is read again, since it may have been put back while others were being deleted."""
     channel_id, reason = entry.channel.id, "Its time in Umbra's bin is over"
     try:

@@ -23,12 +23,12 @@ from umbra_discord.access import Standing
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_recovery.context import Context
 from umbra_recovery.restore.bin import entries
-from umbra_recovery.restore.bin.entries import Entry
+from umbra_recovery.restore.bin.entries import BinEntry
 from umbra_recovery.restore.id_map import links_of
 from umbra_recovery.restore.planning.write_channels import in_batches
 from umbra_recovery.snapshot.overlays import without_lifted
 from umbra_recovery.structure.kinds.channel import CHANNEL, MOST_CHILDREN, OVERWRITES
-from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.kinds.role import roles_of_bots
 from umbra_recovery.structure.references import lineages
 
 _LONGEST_WAIT_S = 20
@@ -70,13 +70,13 @@ class BinOperations:
         await entries.leave(context, entry, "deleted", actor.user_id)
         return Empty()
 
-    async def _binned(self, ref: api.BinRef) -> dict[str, Entry]:
+    async def _binned(self, ref: api.BinRef) -> dict[str, BinEntry]:
         found = {e.channel.id: e for e in await entries.verified(self._context, ref.guild_id)}
         if ref.channel_id not in found:
             raise NotFound(f"Channel {ref.channel_id} is not in the bin.", code="not_in_bin")
         return found
 
-    async def _put_back(self, entry: Entry, binned: dict[str, Entry], actor: Actor) -> None:
+    async def _put_back(self, entry: BinEntry, binned: dict[str, BinEntry], actor: Actor) -> None:
         rest, guild_id = self._context.rest, entry.row.guild_id
         channel = await self._as_it_can_be(entry)
         if channel.parent_id in binned:
@@ -99,13 +99,13 @@ class BinOperations:
             await self._write(guild_id, channel, reason)
         await entries.leave(self._context, entry, "restored", actor.user_id)
 
-    async def _as_it_can_be(self, entry: Entry) -> Channel:
+    async def _as_it_can_be(self, entry: BinEntry) -> Channel:
         """Under the ids of what has been recreated since, and with nothing for a suspect."""
         context, guild_id = self._context, entry.row.guild_id
         roles = await context.rest.send(calls.list_roles(guild_id))
         channels = await context.rest.send(calls.list_channels(guild_id))
         withheld = await context.suspects(guild_id)
-        withheld = withheld | {role.id for role in roles.values() if bot_of(role) in withheld}
+        withheld = withheld | roles_of_bots(roles, withheld)
         async with context.db.connection() as conn:
             lineage = lineages(await links_of(conn, guild_id))
             alone = GuildState(
@@ -161,7 +161,7 @@ def _reason(what: str, actor: Actor) -> str:
     return f"{what} by {f'user {actor.user_id}' if actor.user_id else 'the operator'}"
 
 
-def _described(entry: Entry) -> api.BinnedChannel:
+def _described(entry: BinEntry) -> api.BinnedChannel:
     row = entry.row
     return api.BinnedChannel(
         channel_id=row.channel_id,

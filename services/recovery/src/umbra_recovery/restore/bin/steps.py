@@ -121,7 +121,7 @@ class BinSteps:
         live = await self._call(calls.list_channels(self._job.guild_id))
         return any(each.parent_id == channel.id for each in live.values())
 
-    async def _entry(self, channel_id: str) -> entries.Entry | None:
+    async def _entry(self, channel_id: str) -> entries.BinEntry | None:
         async with self._context.db.connection() as conn:
             return await entries.get(conn, self._job.guild_id, channel_id)
 

@@ -11,12 +11,12 @@ from umbra_recovery.restore.planning.disposal import note_removals, set_bin_asid
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.goal import set_goal
 from umbra_recovery.restore.planning.matching import match
-from umbra_recovery.restore.planning.mentions import with_event_mentions, with_mentions
+from umbra_recovery.restore.planning.mentions import with_mentions
 from umbra_recovery.restore.planning.model import REMOVAL_SCOPES, Circumstances, Plan, Selection
 from umbra_recovery.restore.planning.timeouts import timeout_changes
 from umbra_recovery.restore.planning.unreadable import spare_unreadable
 from umbra_recovery.restore.planning.unstated import spare_omitted
-from umbra_recovery.restore.planning.welcome_features import newcomer_changes
+from umbra_recovery.restore.planning.welcome_features import welcome_changes
 from umbra_recovery.restore.planning.writes import writes_for
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.objects import SECTIONS, objects_of
@@ -33,8 +33,7 @@ def plan(current: GuildState, target: GuildState, scope: Selection, known: Circu
     note_removals(draft, goal)
     _note_adoptions(draft, set(adopted.values()))
     changes = with_mentions(draft, goal, changes_between(draft.current, goal))
-    changes = with_event_mentions(draft, goal, changes)
-    changes += [*newcomer_changes(draft, goal), *timeout_changes(draft, goal)]
+    changes += [*welcome_changes(draft, goal), *timeout_changes(draft, goal)]
     planned = {(change.kind, change.item_id) for change in changes}
     changes += [
         change

@@ -23,7 +23,7 @@ from umbra_recovery.restore.planning.model import (
 )
 from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.kinds.kind import Kind
-from umbra_recovery.structure.kinds.role import bot_of
+from umbra_recovery.structure.kinds.role import roles_of_bots
 from umbra_recovery.structure.objects import SECTIONS, SINGLES, name_of, objects_of
 from umbra_recovery.wording import Finding
 
@@ -59,7 +59,7 @@ class Draft:
         """The channels that come back from the bin."""
         self.disposals: dict[str, Disposal] = {}
         bot = (current.members or {}).get(known.bot_id)
-        self.bot_roles = {r.id for r in current.roles.values() if bot_of(r) == known.bot_id}
+        self.bot_roles = roles_of_bots(current.roles, [known.bot_id])
         self.bot_roles.update(bot.roles if bot else ())
         self.held = guild_permissions(self.guild_id, current.roles, self.bot_roles)
         self.is_administrator = bool(self.held & Permission.ADMINISTRATOR)

@@ -7,12 +7,9 @@ from msgspec.structs import replace
 
 from umbra_contracts.guild_state import Ban, Member, Role
 from umbra_contracts.restore import Scope
-from umbra_discord.permissions import DANGEROUS, top_rank
+from umbra_discord.permissions import top_rank
 from umbra_recovery.restore.planning.draft import Draft
-
-
-def dangerous_roles(roles: dict[str, Role]) -> set[str]:
-    return {role.id for role in roles.values() if int(role.permissions) & int(DANGEROUS)}
+from umbra_recovery.structure.kinds.role import dangerous_roles
 
 
 def goal_members(draft: Draft, roles: dict[str, Role]) -> dict[str, Member] | None:

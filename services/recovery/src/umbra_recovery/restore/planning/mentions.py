@@ -8,71 +8,55 @@ from umbra_discord.permissions import Permission
 from umbra_recovery.restore.planning.draft import Draft
 from umbra_recovery.restore.planning.step_list import StepList
 from umbra_recovery.structure.fields import Change
-from umbra_recovery.structure.kinds.channel import CHANNEL
+from umbra_recovery.structure.kinds import KINDS
 from umbra_recovery.structure.mentions import mentions_in
+from umbra_recovery.structure.objects import objects_of
 
 
 def with_mentions(draft: Draft, goal: GuildState, changes: list[Change]) -> list[Change]:
-    """A surviving channel's topic changes too, though in the plan it still reads the same."""
-    if Scope.CHANNELS not in draft.scopes or not draft.held & Permission.MANAGE_CHANNELS:
-        return changes
+    """Adds an edit for each surviving topic or event description that mentions something recreated.
+
+    In the plan such a text reads the same as before, because the new ids do not exist yet.
+    """
+    changes = list(changes)
+    if Scope.CHANNELS in draft.scopes and draft.held & Permission.MANAGE_CHANNELS:
+        count = _add_edits(draft.current, goal, changes, "channel", "topic")
+        if count:
+            draft.note("mentions_follow", detail=count)
+    if Scope.EVENTS in draft.scopes and draft.held & Permission.MANAGE_EVENTS:
+        _add_edits(draft.current, goal, changes, "scheduled_event", "description")
+    return changes
+
+
+def _add_edits(
+    current: GuildState, goal: GuildState, changes: list[Change], kind: str, field: str
+) -> int:
+    """Adds to `changes`, and returns how many texts need the edit."""
     new = {c.item_id for c in changes if c.action == "create" and c.kind != "ban"}
-    edits = {c.item_id: n for n, c in enumerate(changes) if c.kind == "channel"}
-    changes, count = list(changes), 0
-    for channel in goal.channels.values():
-        live = draft.current.channels.get(channel.id)
-        if not live or "topic" not in CHANNEL.writable_fields(channel):
+    places = {c.item_id: n for n, c in enumerate(changes) if c.kind == kind}
+    count = 0
+    for item in objects_of(goal, kind).values():
+        live, text = objects_of(current, kind).get(item.id), getattr(item, field)
+        if not live or field not in KINDS[kind].writable_fields(item):
             continue
-        if new.isdisjoint(mentions_in(channel.topic)) or live.topic != channel.topic:
+        if getattr(live, field) != text or new.isdisjoint(mentions_in(text)):
             continue
         count += 1
-        if (place := edits.get(channel.id)) is not None:
-            changes[place] = replace(changes[place], fields=(*changes[place].fields, "topic"))
+        if (place := places.get(item.id)) is not None:
+            changes[place] = replace(changes[place], fields=(*changes[place].fields, field))
         else:
             changes.append(
                 Change(
                     action="update",
-                    kind="channel",
-                    item_id=channel.id,
-                    name=channel.name,
+                    kind=kind,
+                    item_id=item.id,
+                    name=item.name,
                     before=live,
-                    after=channel,
-                    fields=("topic",),
+                    after=item,
+                    fields=(field,),
                 )
             )
-    if count:
-        draft.note("mentions_follow", detail=count)
-    return changes
-
-
-def with_event_mentions(draft: Draft, goal: GuildState, changes: list[Change]) -> list[Change]:
-    """So does a surviving event's description."""
-    if Scope.EVENTS not in draft.scopes or not draft.held & Permission.MANAGE_EVENTS:
-        return changes
-    new = {c.item_id for c in changes if c.action == "create" and c.kind != "ban"}
-    edits = {c.item_id: n for n, c in enumerate(changes) if c.kind == "scheduled_event"}
-    changes = list(changes)
-    for event in (goal.scheduled_events or {}).values():
-        live = (draft.current.scheduled_events or {}).get(event.id)
-        if not live or live.description != event.description:
-            continue
-        if new.isdisjoint(mentions_in(event.description)):
-            continue
-        if (place := edits.get(event.id)) is not None:
-            changes[place] = replace(changes[place], fields=(*changes[place].fields, "description"))
-        else:
-            changes.append(
-                Change(
-                    action="update",
-                    kind="scheduled_event",
-                    item_id=event.id,
-                    name=event.name,
-                    before=live,
-                    after=event,
-                    fields=("description",),
-                )
-            )
-    return changes
+    return count
 
 
 def write_mentions(steps: StepList) -> None:

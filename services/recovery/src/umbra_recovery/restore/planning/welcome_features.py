@@ -28,7 +28,7 @@ class _SwitchedScreen(WelcomeScreen):
     enabled: bool = False
 
 
-def newcomer_changes(draft: Draft, goal: GuildState) -> Iterator[Change]:
+def welcome_changes(draft: Draft, goal: GuildState) -> Iterator[Change]:
     _note_vanity_url(draft)
     existing = ids_in(goal)
     returning = existing - ids_in(draft.current)
@@ -112,7 +112,7 @@ def _under_live_ids(wanted: Sequence[Any], live: Sequence[Any]) -> Iterator[tupl
         yield replace(part, id=same.id) if same else part, same
 
 
-def write_newcomers(steps: StepList) -> None:
+def write_welcome_features(steps: StepList) -> None:
     for kind in _WRITABLE:
         for change in steps.changes(kind.name, "update"):
             unread = change.before.unreadable or ()

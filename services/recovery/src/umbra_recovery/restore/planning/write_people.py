@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from umbra_contracts.guild_state import Member
 from umbra_discord import calls
-from umbra_recovery.restore.planning.goal_people import dangerous_roles
 from umbra_recovery.restore.planning.model import Step
 from umbra_recovery.restore.planning.safe_order import Profile, SafeOrder, Wave
 from umbra_recovery.restore.planning.step_list import (
@@ -19,6 +18,7 @@ from umbra_recovery.restore.planning.step_list import (
     users_token,
     wave_token,
 )
+from umbra_recovery.structure.kinds.role import dangerous_roles
 from umbra_recovery.structure.objects import name_of
 
 _TIERS = (STAFF, AWAITED, LOCKED_OUT)

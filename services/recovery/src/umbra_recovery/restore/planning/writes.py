@@ -24,7 +24,7 @@ from umbra_recovery.restore.planning.step_list import (
     StepList,
 )
 from umbra_recovery.restore.planning.timeouts import write_timeouts
-from umbra_recovery.restore.planning.welcome_features import write_newcomers
+from umbra_recovery.restore.planning.welcome_features import write_welcome_features
 from umbra_recovery.restore.planning.write_channels import ChannelWriter
 from umbra_recovery.restore.planning.write_people import MemberWrites, write_bans
 from umbra_recovery.restore.planning.write_roles import delete_roles, disarm_crowds, write_roles
@@ -62,7 +62,7 @@ def writes_for(draft: Draft, goal: GuildState, changes: list[Change]) -> list[St
     for kind in slow:
         _write_plain(steps, kind)
     write_in_channels(steps)
-    write_newcomers(steps)
+    write_welcome_features(steps)
     write_timeouts(steps)
     write_mentions(steps)
     write_bans(steps)

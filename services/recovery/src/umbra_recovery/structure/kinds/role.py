@@ -1,12 +1,12 @@
 """Roles."""
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable, Mapping
 
 from umbra_contracts.guild_state import Role
 from umbra_contracts.restore import Scope
 from umbra_discord import calls, events, images
 from umbra_discord.payloads import AuditType, Guild, Listing
-from umbra_discord.permissions import Permission
+from umbra_discord.permissions import DANGEROUS, Permission
 from umbra_recovery.structure.kinds.kind import Image, Kind, audit_triple
 
 MOST_ROLES = 250
@@ -14,6 +14,15 @@ MOST_ROLES = 250
 
 def bot_of(role: Role) -> str | None:
     return role.tags.get("bot_id") if role.managed else None
+
+
+def roles_of_bots(roles: Mapping[str, Role], user_ids: Container[str]) -> set[str]:
+    """The ids of the roles that Discord manages for the bots among these users."""
+    return {role.id for role in roles.values() if (bot_id := bot_of(role)) and bot_id in user_ids}
+
+
+def dangerous_roles(roles: Mapping[str, Role]) -> set[str]:
+    return {role.id for role in roles.values() if int(role.permissions) & int(DANGEROUS)}
 
 
 class RoleKind(Kind[Role]):
