@@ -502,10 +502,6 @@ def delete_invite(code: str) -> Call[Written]:
     return write("DELETE", f"/invites/{quote(code, safe='')}")
 
 
-def pause_invites_and_dms(guild_id: str, until: datetime) -> Call[Written]:
-    return set_pauses(guild_id, Pauses(invites_disabled_until=until, dms_disabled_until=until))
-
-
 def set_pauses(guild_id: str, pauses: Pauses) -> Call[Written]:
     return write("PUT", f"/guilds/{guild_id}/incident-actions", msgspec.to_builtins(pauses))
 

@@ -81,6 +81,18 @@ async def test_the_gravest_part_needs_no_temporal_and_the_pause_is_renewed(scene
     await eventually(is_paused)
 
 
+async def test_pausing_invites_for_an_incident_does_not_shorten_a_lockdowns_pause(scene, shield):
+    await scene.delete_channels(scene.rogue, 1)
+    await scene.incident(severity="notice")
+    await shield.start(api.START_LOCKDOWN)
+    before = await pauses(scene)
+
+    pause = await scene.umbra.call(incidents.PAUSE_INVITES, scene.incident_ref)
+
+    assert await pauses(scene) == before
+    assert pause.until == datetime.fromisoformat(before["invites_disabled_until"])
+
+
 async def test_the_shield_and_a_lockdown_come_and_go_in_any_order(scene, shield):
     original = await scene.read()
     steps = {

@@ -10,6 +10,7 @@ from umbra_contracts.guild_state import ChannelType
 from umbra_discord import calls, images
 from umbra_discord.errors import DiscordRefused, DiscordUnavailable
 from umbra_discord.payloads import Webhook
+from umbra_discord.payloads.guild import Pauses
 from umbra_discord.permissions import is_private
 from umbra_discord.snowflakes import created_at_ms
 from umbra_recovery.antinuke.record import records
@@ -70,14 +71,20 @@ class Repairs:
         async with context.db.connection() as conn:
             await records.get(conn, ref.guild_id, ref.incident_id)
         guild.require_installed()
-        call = calls.pause_invites_and_dms(ref.guild_id, until)
         try:
+            # A longer pause, such as a lockdown's, must not be cut short.
+            live = (await context.rest.send(calls.get_guild(ref.guild_id))).pauses
+            invites = max(until, live.invites_disabled_until or until)
+            dms = max(until, live.dms_disabled_until or until)
+            call = calls.set_pauses(
+                ref.guild_id, Pauses(invites_disabled_until=invites, dms_disabled_until=dms)
+            )
             await context.rest.send(call, reason=f"Umbra incident {ref.incident_id}", max_wait_s=20)
         except DiscordRefused as refusal:
             raise Conflict(
                 f"Discord refuses to pause invites: {refusal.message}.", code="pause_refused"
             ) from None
-        return api.InvitePause(until=until)
+        return api.InvitePause(until=min(invites, dms))
 
     async def rotate_webhooks(self, ref: api.IncidentRef, actor: Actor) -> api.Incident:
         context, guild_id = self._context, ref.guild_id
