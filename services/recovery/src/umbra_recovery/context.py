@@ -31,11 +31,11 @@ class Context:
     rest: DiscordRest
     access: Access
     suspects: Callable[[str], Awaitable[set[str]]]
-    """By guild, the people from whom all power is withheld. The top floor says who they are."""
+    """Returns a guild's suspects, who get no power back. Anti-nuke provides it."""
     damage_spans: Callable[[Connection, str], Awaitable[list[tuple[datetime, datetime]]]]
-    """By guild, from when until when it was damaged. The top floor says that too."""
+    """Returns the start and end of each time that a guild was damaged. Anti-nuke provides it."""
     overlaid: Callable[[GuildState, GuildState], Awaitable[GuildState]]
-    """For the guild as it is, a restore's target as the shield and a lockdown leave it."""
+    """Applies the shield and a lockdown to a restore's target. Takes the guild, then the target."""
 
     @property
     def db(self) -> Database:
@@ -48,7 +48,7 @@ class Context:
     async def require_owner(
         self, actor: Actor, guild_id: str, action: str, needed: Standing = Standing.DELEGATE
     ) -> KnownGuild:
-        """The owner, or someone the owner has named who is no suspect. A refusal is audited."""
+        """Admits the owner, or a delegate who is not a suspect. A refusal is audited."""
         try:
             guild = await self.access.require(actor, guild_id, needed)
             if actor.user_id in guild.config.delegate_user_ids:

@@ -1,4 +1,4 @@
-"""Work that is found from the tables, and done in a task for each guild."""
+"""Polls the database for guilds that have work due, and runs one task for each."""
 
 import asyncio
 import logging
@@ -24,7 +24,7 @@ class GuildTasks:
     every_s: float
     retry_s: float
     at_once: int | None = None
-    """For work that may fall due in every guild together, and would take all connections."""
+    """The most tasks at a time. Set it where work may fall due in every guild together."""
     _due: Wakeup = field(default_factory=Wakeup)
 
     def wake(self) -> None:

@@ -1,4 +1,4 @@
-"""Requests to preview and start a restore. Each names a target that a floor provides."""
+"""Answers requests to preview and start a restore to a snapshot or a time, or an undo."""
 
 from contextlib import suppress
 

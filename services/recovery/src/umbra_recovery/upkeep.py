@@ -1,4 +1,4 @@
-"""Daily snapshots, and the end of what has been kept long enough, on every floor."""
+"""Takes the daily snapshots, and deletes what has outlived its retention or must be erased."""
 
 from collections.abc import Collection
 from datetime import datetime, timedelta
@@ -76,9 +76,9 @@ async def follow_license(tx: Transaction, event: LicenseEvent, now: datetime) ->
 
 
 async def erase(tx: Transaction, guild_id: str, now: datetime, kept: Collection[UUID] = ()) -> None:
-    """Everything that recovery holds of the guild's content.
+    """Deletes everything that recovery holds of the guild's content.
 
-    What is in the bin stays while Umbra is in the guild, or nothing could open those channels.
+    The bin's rows stay while Umbra is in the guild, or nothing could open those channels again.
     """
     for snapshot in await store.newest_first(tx.conn, guild_id):
         if snapshot.id not in kept:
@@ -134,7 +134,7 @@ def _journal_horizon(terms: Terms, now: datetime) -> datetime | None:
 
 
 async def _take_daily(tx: Transaction, guild: KnownGuild, now: datetime) -> bool:
-    """True once a day, also on a plan that has no daily snapshots."""
+    """Takes the daily snapshot if the plan has one. Returns True once a day on every plan."""
     guild_id = guild.guild_id
     if not await queries.claim_day(tx.conn, guild_id=guild_id, now=now, due_before=now - _DAY):
         return False

@@ -1,4 +1,7 @@
-"""Notices: what is the matter, and what to do about it. The phrases are in `locales/`."""
+"""Turns findings into notices, which say what is wrong and what to do about it.
+
+The phrases are in `locales/`.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -45,7 +48,7 @@ class _Detail(str):
 
 
 def told_apart(findings: Sequence[Finding]) -> list[Finding]:
-    """Webhooks whose notices would read the same get their ids, which are part of their URLs."""
+    """Adds its id to the name of each webhook whose notice would read the same as another's."""
     alike = Counter((each.code, each.name, each.detail) for each in findings)
     return [
         replace(each, name=f"{each.name} ({each.item_id})")
@@ -72,10 +75,10 @@ def _labelled(finding: Finding, words: Words) -> str:
 class Wording:
     section: str
     severities: Mapping[str, Literal["info", "critical"]]
-    """By code. Any other is a warning."""
+    """The severity of each code. A code that is not listed is a warning."""
 
     def notice(self, finding: Finding, locale: Locale) -> Notice:
-        """In plain text, which whoever shows it must escape."""
+        """Puts a finding into words. They are plain text, which whoever shows them must escape."""
         phrases, key = WORDS[locale].phrases, f"{self.section}.{finding.code}"
         # What a guild has one of has no name but that of its kind.
         is_kind = finding.item_id and finding.name in ("", finding.item_id)
@@ -92,7 +95,7 @@ class Wording:
 
 
 def listed_phrases(section: str, counts: Sequence[tuple[str, int]], locale: Locale) -> str:
-    """As one clause of plain text."""
+    """Joins counted phrases into one clause of plain text."""
     words = WORDS[locale]
     *first, last = [plain(words(f"{section}.{code}", count=count)) for code, count in counts] or [
         ""
@@ -133,7 +136,7 @@ FINDINGS = Wording(
         "copy_category_missing": "critical",
     },
 )
-"""Of a preview, a restore's report or an import."""
+"""The wording of a preview, a restore's report and an import."""
 ADVICE = Wording(
     "advice",
     {
@@ -148,7 +151,7 @@ ADVICE = Wording(
         "undo_on_request": "info",
     },
 )
-"""Of an incident."""
+"""The wording of the advice in an incident."""
 WEAKNESSES = Wording(
     "weakness",
     {
@@ -168,4 +171,4 @@ WEAKNESSES = Wording(
         "no_second_factor": "info",
     },
 )
-"""Of a checkup."""
+"""The wording of a checkup."""

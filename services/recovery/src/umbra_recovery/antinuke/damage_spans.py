@@ -1,4 +1,4 @@
-"""When the damage of a guild's attacks stood. A snapshot from such a time is no way back."""
+"""Finds the times during which attacks left a guild damaged. Snapshots of them hold damage."""
 
 from datetime import datetime
 
@@ -12,7 +12,7 @@ _MOST_READ = 200
 
 
 async def damage_spans(conn: Connection, guild_id: str) -> list[tuple[datetime, datetime]]:
-    """Each ends with the attack's undo, or with a restore to a time before it."""
+    """Each span ends with the attack's undo, or with a restore to a time before the attack."""
     attacks = [
         record
         for record in await records.latest(conn, guild_id, "attack", _MOST_READ)

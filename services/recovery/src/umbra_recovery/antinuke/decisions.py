@@ -34,7 +34,7 @@ from umbra_recovery.sync.mirror import Mirror
 
 
 def _holds_someone(record: Record, guild: KnownGuild) -> bool:
-    """So ending it gives a suspect power, or standing, again."""
+    """Whether ending the incident would give a suspect their power or their delegacy back."""
     has_suspects = not record.is_notice and bool(set(record.suspect_ids) - {guild.owner_id})
     return record.released_at is None and (has_suspects or bool(record.measures))
 
@@ -70,7 +70,10 @@ class Decisions:
         return await self._shown(ref, guild, actor)
 
     async def dismiss(self, ref: api.IncidentRef, actor: Actor) -> api.Incident:
-        """Their roles come back now. The workflow takes back any undo, and then the rest."""
+        """Marks a false alarm.
+
+        Roles come back now, and the workflow takes back any undo and the rest.
+        """
         guild, record = await self._open(ref, actor, "dismiss_incident")
         if record.incident.status != "false_alarm":
             async with self._context.db.connection() as conn:

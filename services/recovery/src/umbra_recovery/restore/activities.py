@@ -117,7 +117,7 @@ class RestoreActivities:
             await self._end(job, "partial" if left else "completed", left=left)
 
     async def _reopen_members(self, job: tables.RestoreJobsRow) -> bool:
-        """Whoever had their turn while a role was deleted gets another, once that is back."""
+        """Reopens the steps of members written while a role was deleted, once it is back."""
         async with self._context.db.connection() as conn:
             return bool(
                 await restores.reopen_member_steps(conn, job_id=job.id, guild_id=job.guild_id)

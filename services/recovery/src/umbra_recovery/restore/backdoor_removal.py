@@ -31,7 +31,7 @@ class Sweep(Model):
 async def removals_of(
     rest: DiscordRest, current: GuildState, webhook_ids: Sequence[str], sweep: Sweep
 ) -> list[Removal]:
-    """For those that are still there."""
+    """Builds the removal of each webhook, invite and bot that is still there."""
     guild_id, members = current.guild_id, current.members or {}
     # If they cannot be listed, their deletion is refused too, and so reported.
     live = {each: GuildWebhook(id=each) for each in webhook_ids}

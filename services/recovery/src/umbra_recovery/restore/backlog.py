@@ -1,6 +1,6 @@
-"""A crowd's steps, packed in pages until their turn comes.
+"""Keeps the steps of very many members in compressed pages until their turn comes.
 
-A row for each of 100,000 would keep the first channel waiting for seconds, and every batch of the
+With a row for each of 100,000, the first channel would wait for seconds, and every batch of the
 restore would read them all again.
 """
 
@@ -35,13 +35,13 @@ async def store_steps(conn: Connection, job_id: UUID, steps: Sequence[Step]) -> 
 
 
 async def loads_in_backlog(conn: Connection, job_id: UUID) -> list[list[Load]]:
-    """Page by page."""
+    """The loads of the steps that are still packed, in one list for each page."""
     rows = await restores.list_backlog_loads(conn, job_id=job_id)
     return [msgspec.json.decode(row, type=list[Load]) for row in rows]
 
 
 async def unpack_next(conn: Connection, job_id: UUID) -> dict[int, Step]:
-    """By number. Call it in a transaction."""
+    """Turns the next page into rows, and returns its steps by number. Call it in a transaction."""
     if (page := await restores.take_backlog_page(conn, job_id=job_id)) is None:
         return {}
     steps = msgspec.json.decode(zlib.decompress(page.steps), type=list[Step])

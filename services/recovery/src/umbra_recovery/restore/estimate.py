@@ -14,7 +14,7 @@ from umbra_recovery.restore.planning.model import Step
 
 CALLS_PER_BUCKET = 10
 _WORK_PER_CALL_S = 0.004
-"""Umbra's own, mostly to record the step."""
+"""Umbra's own time for each call, mostly spent on recording the step."""
 _CHECK_ROUND_TRIPS, _CHECK_S, _CHECK_PER_MEMBER_S = 2, 0.15, 6e-6
 _START_S = 0.4
 """From a job's acceptance until its workflow makes the first call."""
@@ -51,13 +51,13 @@ def loads_of(steps: Iterable[Step]) -> list[Load]:
 @dataclass(frozen=True)
 class Pace:
     allowance: Callable[[str], Allowance | None]
-    """By bucket. None is no limit."""
+    """Returns a bucket's rate limit, or None if it has none."""
     round_trip_s: float
     calls_per_second: int
 
 
 class _Bucket:
-    """A window opens with its first call."""
+    """Simulates one rate-limit bucket, whose window opens with its first call."""
 
     def __init__(self, allowance: Allowance | None, call_s: float) -> None:
         self._allowance = allowance
@@ -68,7 +68,7 @@ class _Bucket:
         """When each of the calls that may be under way at once is free again."""
 
     def take(self, ready_at: float, count: int) -> float:
-        """When the last of so many calls has ended."""
+        """Makes `count` calls, and returns when the last of them ends."""
         ended_at = ready_at
         while count:
             at = max(ready_at, self._slots[0])
@@ -94,7 +94,7 @@ class _Bucket:
 
 
 def estimate_s(loads: Sequence[Load], pace: Pace, members: int = 0) -> float:
-    """With the final check, for a guild of so many members."""
+    """Estimates the seconds that the steps and the final check take in a guild of this size."""
     call_s = pace.round_trip_s + _WORK_PER_CALL_S
     buckets = {name: _Bucket(pace.allowance(name), call_s) for name in {x.bucket for x in loads}}
     givers = Counter(token for load in loads for token in load.gives)
@@ -122,7 +122,7 @@ def estimate_s(loads: Sequence[Load], pace: Pace, members: int = 0) -> float:
 
 
 def estimate_before_start_s(loads: Sequence[Load], pace: Pace, members: int = 0) -> float:
-    """What is left of a present window is not counted on, since that may close before the start."""
+    """Estimates a job that has yet to start. Open rate-limit windows may have closed by then."""
 
     def afresh(bucket: str) -> Allowance | None:
         allowance = pace.allowance(bucket)

@@ -16,7 +16,7 @@ async def links_of(conn: Connection, guild_id: str) -> list[tuple[str, str]]:
 
 
 async def newest_ids(conn: Connection, guild_id: str) -> dict[str, str]:
-    """By each id that an object has had, its latest."""
+    """Maps each id that an object has had to its latest."""
     lineage = lineages(await links_of(conn, guild_id))
     return {old: ids[-1] for old, ids in lineage.items() if old != ids[-1] and old.isdigit()}
 

@@ -1,4 +1,4 @@
-"""The instant that a person names. Where it could be either of two, they are asked."""
+"""Reads the instant that a person names. If it could be either of two, they are asked."""
 
 import asyncio
 import json
@@ -38,7 +38,7 @@ class Reading(NamedTuple):
 
 
 def in_zone(wall: datetime, zone: tzinfo) -> list[datetime]:
-    """The same instant twice, except in the hour in which the clocks change."""
+    """Both readings of a wall-clock time. They differ only in the hour when the clocks change."""
     return [wall.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1)]
 
 
@@ -55,7 +55,7 @@ class InstantReader:
         return only_one(text, meant, now, zone)
 
     async def _in_words(self, text: str, now: datetime, zone: tzinfo) -> list[Reading]:
-        """In a process of its own: this one guards, and must neither stall nor grow."""
+        """Reads it in a child process. This one guards servers, and must neither stall nor grow."""
         try:
             async with asyncio.timeout(_PATIENCE_S), self._turn:
                 answer = await _ask_child(json.dumps([text, now.isoformat(), str(zone)]))
@@ -83,7 +83,7 @@ async def _ask_child(question: str) -> bytes:
 
 
 def _exactly(text: str, now: datetime, zone: tzinfo) -> list[Reading]:
-    """The forms that programs write."""
+    """Reads a Discord timestamp, a Unix time, an ISO time, or a span such as `10m ago`."""
     if stamp := _DISCORD.fullmatch(text.lower()):
         seconds = int(stamp[3]) / 1000 if stamp[3] else float(stamp[1] or stamp[2])
         return [Reading(moment(seconds), False)]

@@ -51,7 +51,7 @@ class Observers:
     of_end: list[
         Callable[[Transaction, tables.RestoreJobsRow, Sequence[Notice]], Awaitable[None]]
     ] = field(default_factory=list)
-    """Also with what the job has left undone."""
+    """These also get what the job has left undone."""
 
 
 async def get(conn: Connection, guild_id: str, job_id: UUID) -> tables.RestoreJobsRow:
@@ -64,10 +64,11 @@ async def get(conn: Connection, guild_id: str, job_id: UUID) -> tables.RestoreJo
 async def in_the_way(
     conn: Connection, guild_id: str, *, is_undo: bool, spares_members: bool = False
 ) -> tables.RestoreJobsRow | None:
-    """An earlier restore's last members may take a day, and an undo does not wait for them.
+    """Finds the job that a new one must wait for, if there is any.
 
-    Nor does a restore that `spares_members`, if they are all that is left: it could otherwise
-    open a channel that the earlier one keeps closed until they have their roles.
+    An earlier restore's last members may take a day, and an undo does not wait for them. Nor does
+    a restore that `spares_members`, but only if they are all that is left. Otherwise it could open
+    a channel that the earlier restore keeps closed until they have their roles.
     """
     for job in reversed(await member_priority.work_left(conn, guild_id)):
         if not (job.is_usable and (is_undo or (spares_members and not job.other_steps))):
@@ -154,7 +155,7 @@ async def end(
     left: Sequence[Finding] = (),
     error: str | None = None,
 ) -> None:
-    """Does nothing to a job that has ended."""
+    """Ends the job and announces it. It does nothing to a job that has ended already."""
     guild_id, now = job.guild_id, context.clock()
     skipped = notices_of([*left], locale_of(job.locale))
     async with context.db.transaction(guild_id) as tx:

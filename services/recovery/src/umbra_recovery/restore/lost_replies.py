@@ -59,7 +59,7 @@ class LostReplies:
         ]
 
     async def logged(self) -> dict[str, AuditLogEntry] | None:
-        """By id, what the audit log says the job has made. None if Umbra may not read it."""
+        """The audit entries of what the job made, by id. None if Umbra may not read the log."""
         rest, job = self._rest, self._job
         since = job.created_at.timestamp() - _MARGIN_S
         entries = await entries_since(rest, job.guild_id, since, user_id=rest.bot_id)
@@ -74,7 +74,7 @@ class LostReplies:
 
 
 def _made_with(kind: Kind[Any], item: Any) -> Hashable:
-    """What the create of something that lives in a channel decides."""
+    """The fields that a create decides, for an object that lives in a channel."""
     if isinstance(item, PermanentInvite):
         return item.channel_id, item.temporary, item.role_ids
     return item.channel_id, kind.likeness(item)

@@ -14,11 +14,11 @@ from umbra_recovery.restore.planning.step_list import AWAITED, LOCKED_OUT, STAFF
 WorkLeft = restores.ListWorkLeftRow
 
 _HANDFUL = 60
-"""About a minute's worth."""
+"""Discord takes about a minute to write this many members."""
 
 
 async def work_left(conn: Connection, guild_id: str) -> Sequence[WorkLeft]:
-    """Of each job that has not ended."""
+    """What is left to do in each of the guild's jobs that has not ended."""
     return await restores.list_work_left(
         conn, guild_id=guild_id, locked_out=LOCKED_OUT, tiers=[STAFF, AWAITED, LOCKED_OUT]
     )
@@ -29,7 +29,7 @@ def earlier_members(jobs: Sequence[WorkLeft], job_id: UUID) -> int:
 
 
 def is_building(job: WorkLeft) -> bool:
-    """Every other job stands still for it, even in a wait for roles that they may be giving."""
+    """Whether the other jobs must stand still for this one, even while it waits to create roles."""
     return not job.is_usable and job.waiting_reason in (None, "role_creation")
 
 

@@ -66,7 +66,7 @@ class Restores:
         return Prepared(current, proposal, plan, seconds, await pack(proposal))
 
     async def keep(self, prepared: Prepared) -> UUID:
-        """Gives the id of its preview."""
+        """Stores the proposal as a preview, and returns the preview's id."""
         preview_id, guild_id, now = new_id(), prepared.current.guild_id, self._context.clock()
         async with self._context.db.connection() as conn:
             await restores.save_preview(
@@ -84,7 +84,7 @@ class Restores:
     async def start_previewed(
         self, ref: PreviewRef, current: GuildState, proposal: Proposal, actor: Actor
     ) -> RestoreJob:
-        """Only if it would do no more than its preview showed."""
+        """Starts the restore, but only if it would do no more than its preview showed."""
         previewed = proposal.effects
         prepared = await self.prepare(current, proposal)
         if does_more(proposal.effects, previewed):
@@ -168,7 +168,10 @@ class Restores:
     async def already_started(
         self, conn: Connection, ref: PreviewRef, proposal: Proposal
     ) -> RestoreJob | None:
-        """The job of this preview. Raises if another is in the way."""
+        """Returns the job that this preview has started, if any.
+
+        Raises if another is in the way.
+        """
         running = await jobs.in_the_way(
             conn, ref.guild_id, is_undo=proposal.is_undo, spares_members=spares_members(proposal)
         )
@@ -218,7 +221,7 @@ class Restores:
         return await self.get(ref, actor)
 
     async def stop(self, job: tables.RestoreJobsRow) -> None:
-        """The calls under way are let finish, so that what they create is known."""
+        """Cancels the job. Calls under way may finish, so that Umbra knows what they created."""
         context = self._context
         async with context.db.connection() as conn:
             await restores.set_job_wait(
@@ -239,7 +242,10 @@ class Restores:
             await restores.prune_previews(conn, before=self._context.clock() - _PREVIEW_LIFE)
 
     async def _keep_images_at_risk(self, guild_id: str, plan: Plan) -> None:
-        """The snapshot before the restore says so if it could not get one."""
+        """Saves the images that the plan replaces.
+
+        The snapshot before it names any that are missing.
+        """
         images = [
             image
             for change in plan.changes

@@ -1,4 +1,4 @@
-"""A plan as its reader sees it, and whether a later plan goes beyond that."""
+"""Turns a plan into a preview, and checks whether a later plan does more than that showed."""
 
 from uuid import UUID
 
@@ -95,7 +95,7 @@ def does_more(effects: dict[str, list[str]], previewed: dict[str, list[str]]) ->
 
 
 def spares_members(proposal: Proposal) -> bool:
-    """It writes no member, and deletes no role that another restore may be giving back."""
+    """Whether it writes no member, and deletes no role that another restore may be giving back."""
     return not any(
         key.startswith("member ") or (key.startswith("role ") and "delete" in effects)
         for key, effects in proposal.effects.items()
@@ -103,7 +103,7 @@ def spares_members(proposal: Proposal) -> bool:
 
 
 def deletes_channels(proposal: Proposal) -> bool:
-    """As it was previewed, and other than spam."""
+    """Whether the preview showed the deletion of a channel other than spam."""
     return not proposal.bins_extra_channels and any(
         key.startswith("channel ") and "delete" in effects
         for key, effects in proposal.effects.items()
@@ -124,7 +124,7 @@ def deleted_ids(proposal: Proposal) -> list[str]:
 
 
 def deletes_from_channels(proposal: Proposal) -> bool:
-    """Webhooks, invites or events, which only the choice of `delete` lets it."""
+    """Whether it deletes webhooks, invites or events, which it does only if `delete` was chosen."""
     kinds = {kind.name for kind in IN_CHANNELS}
     return not proposal.bins_extra_channels and any(
         key.partition(" ")[0] in kinds and "delete" in effects

@@ -12,7 +12,7 @@ from umbra_recovery.restore.pace import pace_of
 from umbra_recovery.restore.planning.step_list import LOCKED_OUT
 
 _WORTH_TELLING_S = 10
-"""If the end is nearer, the news of that will do."""
+"""If the restore ends sooner than this, the owner is told only of its end."""
 
 
 async def record(

@@ -52,15 +52,15 @@ class Proposal(msgspec.Struct, kw_only=True):
     links: list[tuple[str, str]] = []
     """Objects of the target, each with the live one that people have made in its place."""
     webhook_ids: list[str] = []
-    """To be deleted."""
+    """The webhooks to delete."""
     sweep: Sweep = Sweep()
     findings: list[Finding] = []
     """What its proposer has to tell, besides what the plan finds."""
     purpose: Purpose = "restore"
     shield: ShieldOptions | None = None
-    """For a preview of the shield."""
+    """The options, if this is a preview of the shield."""
     released_role_ids: list[str] = []
-    """Of held bots that get their power back."""
+    """The roles of the held bots that get their power back."""
     effects: dict[str, list[str]] = {}
     """What the preview showed: by kind and id, what would happen to the object."""
 

@@ -39,7 +39,7 @@ _SHORTFALLS = {
     "vanity_url_differs",
     "timeout_above_bot",
 }
-"""These leave part of the target undone, so a restore with one of them is partial."""
+"""The findings that leave part of the target undone, and so make a restore partial."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,14 @@ class JobOutcome:
     """What is known of how the restore went."""
 
     planned: Mapping[str, Collection[str]]
-    """By kind and id, what it was to do."""
+    """What the restore was to do, by kind and id."""
     before: GuildState | None
     """None if the snapshot from before it is gone."""
     skipped: Mapping[tuple[str, str], str | None]
     """By kind and id, Discord's refusal, if that is why a step was left out."""
     created: Mapping[str, str | None]
     changed_by_others: Collection[str]
-    """As far as the audit log has told."""
+    """The objects that others changed meanwhile, as far as the audit log has told."""
 
 
 def what_is_left(plan: Plan, outcome: JobOutcome) -> list[Finding]:

@@ -80,9 +80,9 @@ class Runner:
         self._pages = deque(pages)
         self._is_usable = job.usable_at is not None
         self._gives_way = False
-        """To a later job, until that has made the guild usable."""
+        """This job is waiting for a later one to make the guild usable."""
         self._members_give_way = False
-        """To another job's, which share their limit."""
+        """This job's members are waiting for another job's, which share their rate limit."""
         self._job = job
         self._sender = sender
         self._bin = BinSteps(context, job)
@@ -241,7 +241,10 @@ class Runner:
                 await self._mark(number, "skipped", f"{refusal.message} (code {refusal.code})")
 
     async def _create(self, number: int, step: Step) -> None:
-        """Namesakes take turns, and only one is ever in doubt, so none takes another's object."""
+        """Objects of the same name are created one at a time.
+
+        So only one of them can have lost its reply, and no step claims another's object.
+        """
         async with self._namesakes[_likeness(step)]:
             for earlier in sorted(self._in_doubt):
                 other = self._schedule.steps.get(earlier)

@@ -50,9 +50,12 @@ class Sender:
         load_image: Callable[[str], Awaitable[bytes | None]],
     ) -> None:
         self.new_ids = new_ids
-        """By planned id, each object that the restore creates. None until it exists."""
+        """The new id of each object that the restore creates, by planned id.
+
+        None until it exists.
+        """
         self.later_ids: dict[str, str] = {}
-        """Of what a later restore has recreated while this one was still running."""
+        """The new ids of what a later restore has recreated while this one was still running."""
         self._rest = rest
         self._guild_id = job.guild_id
         self._reason = reason_of(job)
@@ -197,7 +200,7 @@ class Sender:
         return live, merged_overwrites(before, wanted, live.permission_overwrites)
 
     async def _send_one_by_one(self, live: Channel, merged: dict[str, Overwrite]) -> None:
-        """Those that only take away go first."""
+        """Writes the overwrites one by one, beginning with those that only take away."""
         now = {each.id: each for each in live.permission_overwrites}
         differing = [each for each in now | merged if now.get(each) != merged.get(each)]
         differing.sort(

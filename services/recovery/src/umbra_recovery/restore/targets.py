@@ -18,7 +18,7 @@ from umbra_recovery.sync.mirror import Mirror
 async def propose_snapshot(
     context: Context, mirror: Mirror, guild_id: str, snapshot_id: UUID
 ) -> tuple[GuildState, Proposal]:
-    """The guild as it is, and where it should go."""
+    """Returns the guild, and a proposal to restore it to the snapshot."""
 
     async def propose() -> Proposal:
         async with context.db.connection() as conn:

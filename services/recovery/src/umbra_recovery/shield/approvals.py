@@ -1,4 +1,4 @@
-"""Whose second factors the owner has approved for elevation."""
+"""The owner's approvals, which say whose second factors may be used for elevation."""
 
 import asyncio
 from contextlib import suppress

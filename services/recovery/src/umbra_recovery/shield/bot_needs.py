@@ -11,7 +11,7 @@ from umbra_recovery.structure.objects import name_of
 
 
 async def bot_needs(context: Context, state: GuildState, mask: int) -> list[BotNeed]:
-    """The busiest first. The state is the guild's own, without the shield."""
+    """Lists the bots, the busiest first. `state` is the guild without the shield."""
     bots = [m for m in (state.members or {}).values() if m.bot and m.id != context.rest.bot_id]
     async with context.db.connection() as conn:
         rows = await count_channel_changes_by(

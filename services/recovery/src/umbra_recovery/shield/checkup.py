@@ -1,4 +1,4 @@
-"""What the checkup learns from this floor: who could send a burst, and whether the shield holds."""
+"""Adds to the checkup who can delete channels, and whether the shield holds."""
 
 import asyncio
 from contextlib import suppress

@@ -135,7 +135,7 @@ class Elevations:
         return page_by_id([described(row) for row in rows], query.limit)
 
     async def end(self, ref: api.ElevationRef, actor: Actor) -> api.Elevation:
-        """One's own, or anyone's for the owner and a delegate."""
+        """Members may end their own elevation. The owner and delegates may end anyone's."""
         async with self._context.db.connection() as conn:
             own = await queries.get_elevation(conn, guild_id=ref.guild_id, id=ref.elevation_id)
         if own is None or own.user_id != actor.user_id:
@@ -154,7 +154,10 @@ class Elevations:
         *,
         waits: bool = True,
     ) -> bool:
-        """Of these members, or of all. False if none was running."""
+        """Ends the elevations of these members, or all if None.
+
+        Returns False if none was running.
+        """
         async with self._context.db.connection() as conn:
             rows = await queries.stop_elevations(
                 conn, guild_id=guild_id, user_ids=user_ids, reason=reason, ended_by=actor_id
@@ -276,7 +279,7 @@ class Elevations:
                 )
 
     async def _keep_rank(self, row: ElevationsRow, reason: str) -> None:
-        """From the top they could move a role of theirs above their seniors'. It goes back down."""
+        """Moves back down any role of theirs that they raised above a senior's meanwhile."""
         rest = self._context.rest
         state = await read_structure(self._context, row.guild_id, row.user_id)
         if (member := (state.members or {}).get(row.user_id)) is None:

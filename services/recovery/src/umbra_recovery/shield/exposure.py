@@ -44,7 +44,7 @@ _Sets = dict[int, int]
 class Power(NamedTuple):
     can: tuple[Harm, ...]
     channels: int
-    """How many they can delete."""
+    """How many channels they can delete."""
 
     @property
     def gravity(self) -> tuple[int, list[bool]]:
@@ -57,12 +57,12 @@ class _Person(NamedTuple):
     roles: tuple[str, ...]
     rank: tuple[int, int]
     user_id: str
-    """Empty if no overwrite names them."""
+    """The member's id if an overwrite names them, and otherwise empty."""
     is_bot: bool
 
 
 def armed_ids(state: GuildState) -> set[str]:
-    """The roles and the members without which nobody can do harm."""
+    """The ids of the roles and members that a harmful permission is given to."""
     ids = {role.id for role in state.roles.values() if int(role.permissions) & HARMFUL}
     overwrites = (o for each in state.channels.values() for o in each.permission_overwrites)
     return ids | {each.id for each in overwrites if int(each.allow) & HARMFUL}
@@ -101,7 +101,7 @@ class Exposure:
         self._summed = cache(self._sum_of)
 
     def ranking(self, spared_ids: Collection[str]) -> list[tuple[Member, Power]]:
-        """The worst first."""
+        """Lists the members who can do harm, the worst first."""
         armed, found = self._armed, []
         person_of = cache(self._person)
         for member in (self._state.members or {}).values():
@@ -154,7 +154,7 @@ class Exposure:
         return _Person(telling, top_rank(self._everyone, roles, role_ids), user_id, is_bot)
 
     def _roles_below(self, rank: tuple[int, int]) -> tuple[str, ...]:
-        """Those that can be given, taken and deleted from that rank."""
+        """The roles that someone of this rank can give, take and delete."""
         below = (role for role in self._ladder if role_rank(role) < rank and not role.managed)
         return tuple(role.id for role in below if role.id != self._everyone)
 
@@ -176,7 +176,7 @@ class Exposure:
         return Power(can, harms.get("delete_channels", 0).bit_count())
 
     def _harms(self, person: _Person, *, climbs: bool, edits: bool) -> dict[Harm, int]:
-        """With the channels that each can be done in."""
+        """The harms that the person can do, each with the channels that it can be done in."""
         base, allows, denies = self._summed(person.roles)
         base |= self._summed((self._everyone,))[0]
         lower = self._lower(person.rank)

@@ -21,7 +21,10 @@ from umbra_recovery.snapshot.overlays import Overlays, active
 class FormerPower(NamedTuple):
     in_guild: int
     in_channels: dict[str, int]
-    """What only an overwrite gave them. Categories come last, or Discord would copy theirs."""
+    """The permissions that only an overwrite gave them, by channel.
+
+    Categories come last, or Discord would copy their overwrites to their channels.
+    """
 
     @property
     def all(self) -> int:
@@ -39,7 +42,7 @@ class Staff:
     member: Member
     state: GuildState
     own: GuildState
-    """Without overlays, and without what is in the bin."""
+    """The guild without its overlays, and without the channels in the bin."""
     overlays: Overlays
     approval: ElevationApprovalsRow | None
     approved_role_ids: Collection[str]
@@ -56,7 +59,7 @@ class Staff:
             raise Conflict("The server is in a lockdown.", code="locked_down")
 
     def had(self, channel: Channel | None = None) -> int:
-        """In the guild, or in one channel."""
+        """The permissions that they would have without overlays, in the guild or in one channel."""
         if self.member.id == self.own.settings.owner_id:
             return EVERYTHING
         return _permissions(self.own, self.member.id, self.member.roles, channel)
@@ -69,7 +72,10 @@ class Staff:
 
     @property
     def approved_power(self) -> FormerPower:
-        """Of the roles that they had at their approval. A colleague can hand out any other."""
+        """The power of the roles that they held when approved.
+
+        A colleague could give them any other.
+        """
         roles = [i for i in self.member.roles if not self.approval or i in self.approved_role_ids]
         shield, user_id = active(self.overlays, "shield"), self.member.id
         had = _permissions(self.own, user_id, roles, None)

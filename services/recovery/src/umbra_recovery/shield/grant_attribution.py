@@ -10,7 +10,10 @@ from umbra_recovery.structure.ledger import Slot
 def givers_of(
     state: GuildState, entries: Sequence[AuditLogEntry], slot: Slot, bits: int
 ) -> Iterator[tuple[str | None, int]]:
-    """Each with the bits that they gave last. None has the rest. The entries are oldest first."""
+    """Yields each giver with the bits that they gave last, and None with any that are left.
+
+    `entries` run oldest first.
+    """
     channel_id, subject_id = slot
     # Discord copies a category's change to its synced channels, and logs only the category.
     places = {channel_id, channel_id and state.channels[channel_id].parent_id, subject_id}

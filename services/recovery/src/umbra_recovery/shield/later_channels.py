@@ -26,7 +26,7 @@ async def shield_new_channels(
     shield: Overlay,
     channel_ids: Collection[str],
 ) -> None:
-    """Whatever such a channel allows or denies by now stays, so only access is added or removed."""
+    """What such a channel allows or denies by now stays. Only access is added or removed."""
     chosen = {i: c for i, c in state.channels.items() if i in channel_ids}
     edits = [*shield.edits, *_inherited(state, shield.edits, chosen)]
     base = undone(state, edits)
@@ -49,7 +49,7 @@ async def shield_new_channels(
 async def write_changes(
     context: Context, before: GuildState, after: GuildState, reason: str
 ) -> set[Slot]:
-    """For a few, at once. Gives those that Discord refused."""
+    """Writes a few changes at once, without a job. Returns the slots that Discord refused."""
 
     def turn(edit: Edit) -> int:
         # A category's overwrites are copied to the channels that still match it.

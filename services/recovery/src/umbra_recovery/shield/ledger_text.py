@@ -1,4 +1,4 @@
-"""A ledger as the owner reads it."""
+"""Turns an overlay's ledger of edits into the changes that the owner is shown."""
 
 from collections.abc import Iterable
 
@@ -15,7 +15,7 @@ from umbra_recovery.structure.objects import name_of
 def changes_of(
     state: GuildState, edits: Iterable[Edit], *, keeps: bool = False
 ) -> list[PowerChange]:
-    """Those that take something: roles from the top down, then overwrites."""
+    """Lists the edits that take something away: roles from the top down, then overwrites."""
     ranks = {role.id: n for n, role in enumerate(sorted(state.roles.values(), key=role_rank))}
     taking = [
         edit
@@ -44,7 +44,7 @@ def changes_of(
 
 
 def spelled_out(change: PowerChange) -> PowerChange:
-    """With what a role loses along with Administrator."""
+    """Adds the permissions that a role loses along with Administrator."""
     if change.channel_id or "ADMINISTRATOR" not in change.loses:
         return change
     others = [

@@ -37,7 +37,7 @@ _NO_WAIT_S = 1
 async def may_lock_down(
     context: Context, guild: KnownGuild, state: GuildState, user_id: str
 ) -> bool:
-    """As the holder of the role that the owner has chosen."""
+    """Whether they hold the role that the owner has chosen for lockdowns, and are not a suspect."""
     member = (state.members or {}).get(user_id)
     is_staff = member is not None and guild.config.lockdown_role_id in member.roles
     return is_staff and user_id not in await context.suspects(guild.guild_id)
@@ -85,7 +85,7 @@ class Lockdowns:
             return await self.lock(guild, actor)
 
     async def lock(self, guild: KnownGuild, actor: Actor) -> RestoreJob:
-        """Again if one stands, which takes what has been given since. The caller has the turn."""
+        """Starts a lockdown, or renews one to take what was given since. Hold the guild's turn."""
         context, guild_id, switches = self._context, guild.guild_id, self._switches
         current, live = await asyncio.gather(
             read_structure(context, guild_id),
@@ -154,7 +154,10 @@ class Lockdowns:
             await self._switches.note_pauses(guild_id, overlay, is_done=True)
 
     async def _require_suspects_stopped(self, guild_id: str) -> None:
-        """Only those whom one press can stop, so that nobody is trapped in a lockdown."""
+        """Refuses while a suspect whom Umbra can stop is still free.
+
+        Other suspects do not count, or the lockdown could never be lifted.
+        """
         async with self._context.db.connection() as conn:
             attacks = [each.incident for each in await records.latest(conn, guild_id, "attack")]
         for incident in attacks:
@@ -167,7 +170,7 @@ class Lockdowns:
                 )
 
     async def _edit_role(self, current: GuildState, edit: Edit) -> None:
-        """The job does it again if this fails, and reports a refusal."""
+        """Edits one role ahead of the job. If this fails, the job tries again and reports it."""
         role = redone(current, [edit]).roles[edit.subject_id]
         if role != current.roles[role.id]:
             call = calls.edit_role(current.guild_id, role.id, {"permissions": role.permissions})

@@ -33,7 +33,7 @@ OF_CHANNELS = int(
     | Permission.MANAGE_THREADS
     | Permission.MENTION_EVERYONE
 )
-"""Those of them that an overwrite can give."""
+"""The shieldable permissions that an overwrite can give."""
 POSTING = int(
     Permission.SEND_MESSAGES
     | Permission.SEND_MESSAGES_IN_THREADS
@@ -45,7 +45,7 @@ LOCKED = POSTING | int(DANGEROUS | Permission.CREATE_INSTANT_INVITE)
 
 
 def shield_mask(options: ShieldOptions) -> int:
-    """For roles."""
+    """The permissions that the shield takes off roles."""
     return int(_ALWAYS) | sum({_EXTRAS[each] for each in options.also})
 
 
@@ -60,16 +60,17 @@ class Reach(NamedTuple):
     own_ids: frozenset[str]
     """Umbra, its own role and the owner."""
     above_ids: frozenset[str]
-    """Roles that it cannot edit."""
+    """The roles that Umbra cannot edit."""
 
     def spares(self, role: Role) -> bool:
         is_unread = "permissions" in (role.unreadable or ())
         return role.id in self.own_ids or role.id in self.above_ids or is_unread
 
     def above(self, state: GuildState, mask: int) -> list[Named]:
-        """From the top down, those that keep some of these permissions, or whose holders are staff.
+        """Lists the roles above Umbra that have one of these permissions, or that staff hold.
 
         Even a role with no permission puts its holder out of Umbra's reach, and lets them kick it.
+        The highest role comes first.
         """
         ids = {each for each in self.above_ids if int(state.roles[each].permissions) & mask}
         for member in (state.members or {}).values():

@@ -12,7 +12,7 @@ from umbra_recovery.structure.objects import name_of
 
 
 def require_administrator(state: GuildState, bot_id: str) -> None:
-    """On its own role, since the shield takes it off any role that others could be given."""
+    """Umbra needs it on its own role, as the shield takes it off roles that others can hold."""
     own = (role for role in state.roles.values() if bot_of(role) == bot_id)
     if not any(int(role.permissions) & ADMINISTRATOR for role in own):
         raise Conflict(
@@ -23,7 +23,7 @@ def require_administrator(state: GuildState, bot_id: str) -> None:
 
 
 def checked(options: ShieldOptions, state: GuildState, umbra_id: str) -> ShieldOptions:
-    """In order, and without what is said twice."""
+    """Validates the options, and returns them sorted and without repeats."""
     members, bots = state.members or {}, {each.bot_id: each for each in options.bots}
     for bot_id, exception in bots.items():
         bot = members.get(bot_id)
@@ -53,7 +53,10 @@ def checked(options: ShieldOptions, state: GuildState, umbra_id: str) -> ShieldO
 
 
 def still_valid(options: ShieldOptions, state: GuildState, ids: dict[str, str]) -> ShieldOptions:
-    """Stored options, less the bots and categories that are gone. `ids` follows what came back."""
+    """Drops the bots and categories that are gone.
+
+    `ids` maps old ids to those of recreated ones.
+    """
     bots = []
     for each in options.bots:
         followed = (ids.get(i, i) for i in each.category_ids)

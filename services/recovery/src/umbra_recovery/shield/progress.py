@@ -77,7 +77,7 @@ class SwitchProgress:
 
 
 async def ask_for_a_check(tx: Transaction, guild_id: str) -> None:
-    """Of every role and overwrite, if the shield stands."""
+    """Has every role and overwrite checked, if the shield stands."""
     await queries.add_shield_checks(
         tx.conn, guild_ids=[guild_id], kinds=["power"], item_ids=[""], role_ids=[""], now=utc_now()
     )
@@ -86,7 +86,7 @@ async def ask_for_a_check(tx: Transaction, guild_id: str) -> None:
 async def store(
     tx: Transaction, guild_id: str, overlay: Overlay, now: datetime, earlier: Overlay | None = None
 ) -> None:
-    """With when it next needs upkeep. It ends if it has nothing left to do."""
+    """Stores the overlay with the time of its next upkeep, and ends it if nothing is left to do."""
     is_jobless = overlay.job_id is None and not overlay.is_settled
     due_at = overlay.paused_at and overlay.paused_at + _RENEW_PAUSE_AFTER
     if is_jobless or (overlay.earlier_pauses and overlay.paused_at is None):
@@ -103,7 +103,7 @@ async def store(
 
 
 async def publish_managers(tx: Transaction, guild_id: str) -> None:
-    """If they have changed. The transaction must hold the guild's lock."""
+    """Publishes the manager roles if they changed. The transaction must hold the guild's lock."""
     overlays = (await stored.load(tx.conn, guild_id)).values()
     edits = [each for c in overlays for each in (c.edits if c.is_settled else c.edits + c.owed)]
     ids = {each.subject_id for each in edits if not each.channel_id and each.taken & _MANAGES}
@@ -116,7 +116,7 @@ async def publish_managers(tx: Transaction, guild_id: str) -> None:
 async def _owed_to_suspects(
     tx: Transaction, guild_id: str, owed: list[Edit], known: list[Edit]
 ) -> list[Edit]:
-    """No job gives a suspect anything back. It waits for their release."""
+    """The edits that stay owed to suspects. No job gives them anything back until their release."""
     if not (suspects := set(await list_distrusted_users(tx.conn, guild_id=guild_id))):
         return []
     roles = await journal.load_section(tx.conn, guild_id, "role")

@@ -23,7 +23,7 @@ from umbra_recovery.sync.mirror import Mirror, is_synced
 
 
 async def read_structure(context: Context, guild_id: str, *user_ids: str) -> GuildState:
-    """From Discord. Its members are Umbra, and those of `user_ids` who are in the guild."""
+    """Reads roles and channels from Discord. The only members are Umbra and those of `user_ids`."""
     rest = context.rest
 
     async def member(user_id: str) -> Member | None:
@@ -51,7 +51,7 @@ async def read_structure(context: Context, guild_id: str, *user_ids: str) -> Gui
 
 
 async def read_with_staff(context: Context, mirror: Mirror, guild_id: str) -> GuildState:
-    """Its members are the bots, and whoever holds power or has an overwrite."""
+    """Reads the guild. The only members are bots, and those who hold power or have an overwrite."""
     state = await read_now(context, mirror, guild_id, with_the_rest=False)
     async with context.db.connection() as conn:
         own = await overlays.without_overlays(conn, replace(state, members=None))
@@ -77,7 +77,10 @@ async def read_with_staff(context: Context, mirror: Mirror, guild_id: str) -> Gu
 async def with_mirrored_staff(
     context: Context, state: GuildState, also: Collection[str] = ()
 ) -> GuildState | None:
-    """With the mirror's members who hold power in that state. None if there is no mirror."""
+    """Adds the mirror's members who hold power in that state.
+
+    Returns None if there is no mirror.
+    """
     guild_id, subjects = state.guild_id, {*armed_ids(state), *also}
     async with context.db.connection() as conn:
         is_live = is_synced(await get_guild(conn, guild_id))
@@ -95,7 +98,7 @@ async def with_mirrored_staff(
 
 
 async def reach_now(context: Context, state: GuildState) -> Reach:
-    """The role of an elevation counts as Umbra's own."""
+    """Like `reach_of`, but the role of a running elevation counts as Umbra's own."""
     async with context.db.connection() as conn:
         elevations = await list_elevation_roles(conn, guild_id=state.guild_id)
     reach = reach_of(state, context.rest.bot_id)

@@ -99,7 +99,7 @@ def _reach_in(target: GuildState, current: GuildState, bot_id: str, ids: dict[st
 
 
 def _with_roles(target: GuildState, current: GuildState, role_ids: set[str]) -> GuildState:
-    """With these roles as they are now, so that a restore leaves an elevation alone."""
+    """Copies these roles from the guild to the target, so that a restore spares elevations."""
     if not role_ids:
         return target
     channels, members = dict(target.channels), target.members and dict(target.members)

@@ -30,7 +30,7 @@ from umbra_recovery.snapshot.overlays import active
 
 _TYPES = {"text": ChannelType.TEXT, "voice": ChannelType.VOICE, "category": ChannelType.CATEGORY}
 _MOST_IN_AN_HOUR = {"make": 20, "bin": 5}
-"""For the whole guild, since a stolen login can ask for these too."""
+"""These limits are for the whole guild, since a stolen login can ask for these jobs too."""
 _HOUR_S = 3600
 
 
@@ -105,7 +105,7 @@ class StaffJobs:
         return channel
 
     async def bin_channel(self, ref: api.ChannelRef, actor: Actor) -> RestoreJob:
-        """It stays in the bin until the owner decides."""
+        """Puts a channel into the bin, where it stays until the owner decides."""
         staff = await self._staff(ref.guild_id, actor)
         channel = staff.own.channels.get(ref.channel_id)
         if channel is None or channel.type == ChannelType.CATEGORY:

@@ -50,7 +50,7 @@ def target_of(current: GuildState, overlays: Overlays) -> GuildState:
 
 
 def successor(earlier: Overlay | None, overlay: Overlay) -> Overlay:
-    """It owes whatever the earlier one has changed."""
+    """Makes `overlay` replace `earlier`, whose edits it then has to take back."""
     if earlier is None:
         return overlay
     return replace(
@@ -75,7 +75,7 @@ class Switches:
 
     @asynccontextmanager
     async def turn(self, guild_id: str) -> AsyncIterator[None]:
-        """One switch at a time, on any replica."""
+        """Holds the guild's turn, so that only one switch runs at a time across all replicas."""
         async with jobs.holding(self._context, uuid5(NAMESPACE_OID, guild_id)):
             yield
 
@@ -85,7 +85,7 @@ class Switches:
             return await without_binned(conn, current), await stored.load_for(conn, current)
 
     async def require_no_restore(self, guild_id: str) -> None:
-        """What it builds was planned under the overlays as they are."""
+        """Refuses while a restore is building, as it was planned under the present overlays."""
         async with self._context.db.connection() as conn:
             running = await get_restore_being_built(conn, guild_id=guild_id)
         if running:
@@ -98,7 +98,7 @@ class Switches:
     def lockdown_over(
         self, guild: KnownGuild, current: GuildState, overlays: Overlays, actor_id: str | None
     ) -> Overlay:
-        """One that fits the shield as it is to be."""
+        """Works out a lockdown that fits the shield as it is to be."""
         earlier = overlays.get("lockdown")
         shield: Overlays = {kind: overlay for kind, overlay in overlays.items() if kind == "shield"}
         beneath = target_of(peeled(current, overlays, ["lockdown"]), shield)
@@ -151,7 +151,7 @@ class Switches:
         given_back: Sequence[Edit] = (),
         preview_id: UUID | None = None,
     ) -> RestoreJob:
-        """`first` comes between the ledger and the job. The caller has the turn."""
+        """Stores the ledgers, calls `first`, and starts the job. The caller must hold the turn."""
         guild_id = current.guild_id
         running = await self._save(guild_id, overlays, events)
         for job in running:
@@ -203,7 +203,7 @@ class Switches:
         return await self._restores.prepare(current, proposal)
 
     async def note_ledger(self, guild_id: str, shield: Overlay) -> None:
-        """A job may have ended meanwhile, so only these fields are written."""
+        """Stores only the ledger's fields, since the overlay's job may have ended meanwhile."""
         changed = {name: getattr(shield, name) for name in ("edits", "grants", "checked_at")}
         await self._update(guild_id, shield, changed)
 
@@ -219,7 +219,7 @@ class Switches:
         return await jobs.describe(conn, row, self._context.clock()) if row else None
 
     async def last_known(self, guild: KnownGuild) -> GuildState:
-        """For names. They come from the mirror if Discord will not say, as after a kick."""
+        """Reads roles and channels for their names. After a kick, they come from the mirror."""
         with suppress(UmbraError):
             guild.require_installed()
             return await read_structure(self._context, guild.guild_id)
@@ -241,7 +241,10 @@ class Switches:
     async def _save(
         self, guild_id: str, overlays: Overlays, events: Sequence[Event]
     ) -> list[RestoreJobsRow]:
-        """Gives the jobs that are still switching. The next one takes their work over."""
+        """Stores the overlays.
+
+        Returns the jobs still switching, whose work the next job takes over.
+        """
         now, running = self._context.clock(), {}
         async with self._context.db.transaction(guild_id) as tx:
             standing = await stored.load(tx.conn, guild_id)

@@ -1,4 +1,4 @@
-"""What an overlay needs later: a job after a crash, a new pause of invites, or another pass."""
+"""Does an overlay's later work: restarting its job, renewing its pause, or applying it again."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Joins the shield's floor to the recovery service."""
+"""Joins the shield, elevation and lockdown to the recovery service."""
 
 from functools import partial
 

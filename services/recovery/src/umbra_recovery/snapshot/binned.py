@@ -21,6 +21,6 @@ async def binned_ids(conn: Connection, state: GuildState, at: datetime | None = 
 async def without_binned(
     conn: Connection, state: GuildState, at: datetime | None = None
 ) -> GuildState:
-    """For a target. The planner takes the guild itself whole, since the bin counts against caps."""
+    """Drops the binned channels from a target. The guild keeps them, as they count against caps."""
     binned = await binned_ids(conn, state, at)
     return replace(state, channels={i: c for i, c in state.channels.items() if i not in binned})

@@ -20,7 +20,7 @@ class CopyAccess:
     right: CopyRight
     until: datetime | None = None
     snapshot_ids: Collection[UUID] | None = None
-    """None is all of them."""
+    """The snapshots that may be copied. None means all of them."""
 
     def includes(self, snapshot_id: UUID) -> bool:
         return self.snapshot_ids is None or snapshot_id in self.snapshot_ids

@@ -1,4 +1,4 @@
-"""Which snapshots hold damage, and so are no way back."""
+"""Finds the snapshots that hold damage, and so must not be offered as the last good one."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -58,14 +58,17 @@ def last_good(snapshots: Iterable[Snapshot]) -> Snapshot | None:
 
 
 def _may_be_last(snapshot: Snapshot) -> bool:
-    """An import is not of this guild, and someone wanted to leave what came before a restore."""
+    """An import is not of this guild, and a pre-restore snapshot holds what someone wanted gone."""
     return snapshot.trigger not in ("import", "pre_restore")
 
 
 async def _has_lost(
     conn: Connection, snapshot: Snapshot, good: Snapshot | None, losing_since: datetime | None
 ) -> bool:
-    """With the last good one gone, a loss is taken to stand."""
+    """Whether much was lost since the last good snapshot.
+
+    If that is gone, an earlier loss stands.
+    """
     if good:
         with suppress(NotFound):
             later = await store.structure_of(conn, snapshot.guild_id, snapshot.id)

@@ -1,5 +1,8 @@
-"""After a transfer, the former owner's snapshots are held: they can copy them, and no user can
-destroy them. So handing the guild to an account without a second factor gains a thief nothing."""
+"""Holds a former owner's snapshots after the guild changes hands.
+
+The former owner can still copy them, and no user can destroy them. So a thief gains nothing by
+handing the guild to an account without a second factor.
+"""
 
 from datetime import datetime
 from uuid import UUID
@@ -27,7 +30,7 @@ async def hand_over(conn: Connection, event: GuildOwnerChanged, at: datetime) ->
 
 
 async def held(conn: Connection, guild_id: str, now: datetime) -> dict[UUID, datetime]:
-    """By snapshot, until when."""
+    """Returns when each hold ends, by snapshot."""
     rows = await queries.list_holds(conn, guild_id=guild_id, now=now)
     return {row.id: row.held_until for row in rows}
 
@@ -42,7 +45,7 @@ async def refuse_held(conn: Connection, guild_id: str, snapshot_id: UUID, now: d
 
 
 async def finish_erasure(tx: Transaction, guild_id: str, now: datetime) -> None:
-    """Of the snapshots that were held when the guild's data was erased."""
+    """Deletes the snapshots that an erasure had to leave, once their hold has ended."""
     if due := await queries.list_erased_and_free(tx.conn, guild_id=guild_id, now=now):
         for snapshot_id in due:
             await store.drop(tx, guild_id, snapshot_id, "erased")

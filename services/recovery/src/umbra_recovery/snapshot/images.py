@@ -1,4 +1,4 @@
-"""The images that an imported file links to, and those that nothing needs any more."""
+"""Downloads the images that an imported file links to, and prunes those that nothing needs."""
 
 import re
 from collections.abc import AsyncIterator, Mapping
@@ -50,7 +50,7 @@ async def download_linked(
 
 
 async def prune_images(conn: Connection, guild_id: str) -> None:
-    """Drops those that neither the mirror, the journal nor a snapshot names."""
+    """Drops the images that neither the mirror, the journal nor a snapshot names."""
     unused = set(await queries.list_image_keys(conn, guild_id=guild_id))
     if holders := await journal.load(conn, guild_id, (*WITH_IMAGES, "sight")):
         unused -= image_keys(assemble(guild_id, holders))

@@ -76,7 +76,10 @@ class Operations:
     async def _in_the_way(
         self, conn: Connection, request: api.NewSnapshot, most: int
     ) -> api.Snapshot | None:
-        """The one that a new snapshot would replace. A former owner's take up no room."""
+        """Finds the snapshot that a new one would replace.
+
+        A former owner's do not count to the limit.
+        """
         held = await former_owners.held(conn, request.guild_id, self._context.clock())
         taken = await store.newest_first(conn, request.guild_id)
         kept = [each for each in taken if each.trigger == "manual" and each.id not in held]

@@ -1,6 +1,7 @@
-"""The shield and a lockdown are overlays: laid over a guild's own permissions, and in no snapshot.
+"""Reads and stores overlays: the shield, and a lockdown.
 
-This reads and stores them. The shield's floor decides what they do.
+An overlay changes a guild's permissions for a while, and keeps a ledger of its edits so that they
+can be taken back. No snapshot holds one. What they change is decided in `shield/`.
 """
 
 from collections.abc import Iterable, Mapping
@@ -39,13 +40,13 @@ class Overlay(Model):
     options: ShieldOptions = ShieldOptions()
     edits: list[Edit] = []
     owed: list[Edit] = []
-    """Those of the overlay that it replaces, until they are known to have been taken back."""
+    """The edits of the overlay that it replaces, until they are known to have been taken back."""
     grants: list[Edit] = []
     """Shielded power that the owner has handed out since."""
     checked_at: datetime | None = None
-    """Until then, all that was handed out has been looked at."""
+    """All power that was handed out before this time has been checked."""
     earlier_pauses: Pauses | None = None
-    """For a lockdown, until they are back."""
+    """The pauses of invites and DMs from before a lockdown, until they have been put back."""
     paused_at: datetime | None = None
     """When a lockdown last paused invites and DMs. None if that has yet to work."""
     is_outdated: bool = False
@@ -76,13 +77,13 @@ async def load(conn: Connection, guild_id: str, at: datetime | None = None) -> O
 
 
 async def latest(conn: Connection, guild_id: str, kind: OverlayKind) -> Overlay | None:
-    """Also one that has ended."""
+    """The latest overlay of this kind, even if it has ended."""
     row = await queries.get_latest_overlay(conn, guild_id=guild_id, kind=kind)
     return msgspec.json.decode(row.body, type=Overlay) if row else None
 
 
 async def load_for(conn: Connection, state: GuildState, at: datetime | None = None) -> Overlays:
-    """Under the ids that the state has, whatever has been recreated before or since."""
+    """Loads the overlays under the ids that the state has, whatever has been recreated."""
     overlays = await load(conn, state.guild_id, at)
     ids = await ids_in(conn, state) if overlays else {}
     return {
@@ -111,7 +112,7 @@ async def save(conn: Connection, guild_id: str, overlay: Overlay, now: datetime)
 
 
 async def ids_in(conn: Connection, state: GuildState) -> dict[str, str]:
-    """By each other id that one of the state's roles or channels has had, its id there."""
+    """Maps every other id that one of the state's roles or channels has had to its id there."""
     links = await list_linked_ids(conn, guild_id=state.guild_id)
     present = state.roles.keys() | state.channels.keys()
     return {
@@ -152,7 +153,7 @@ async def without_overlays(
 
 
 async def without_lifted(conn: Connection, state: GuildState, at: datetime) -> GuildState:
-    """For what was put aside at that time: it loses the overlays that have been lifted since."""
+    """Takes off a state from that time the overlays that have been lifted since."""
     standing = await load(conn, state.guild_id)
     lifted = [kind for kind in _TOP_FIRST if not active(standing, kind)]
     return peeled(state, await load_for(conn, state, at), lifted)

@@ -22,7 +22,7 @@ _FEWEST_LOST = 3
 
 class Terms(Model):
     limits: Limits
-    """Those in force."""
+    """The limits in force."""
     next_limits: Limits | None = None
     drop_at: datetime | None = None
     """When the lower `next_limits` take over."""
@@ -54,7 +54,10 @@ class Terms(Model):
         return self
 
     def horizon(self, now: datetime) -> datetime | None:
-        """What is older has outlived its retention. Nothing has while a warning runs."""
+        """Anything older than this has outlived its retention.
+
+        None while a warning or a hold runs.
+        """
         is_held = self.drop_at or (self.held_until and now < self.held_until)
         return None if is_held else now - timedelta(days=self.limits.retention_days)
 

@@ -51,7 +51,7 @@ async def save(
     warnings: Sequence[Notice] | None = None,
     locale: Locale | None = None,
 ) -> Snapshot:
-    """Without `warnings`, it says itself what it lacks, by default in the guild's language."""
+    """Saves a snapshot. Without `warnings` it lists what it lacks, in `locale` or the guild's."""
     if trigger != "import":
         state = await without_overlays(tx.conn, await without_binned(tx.conn, state, at), at)
     if warnings is None:
@@ -104,7 +104,10 @@ async def save_packed(
 async def save_if_it_fits(
     tx: Transaction, state: GuildState, trigger: SnapshotTrigger, at: datetime
 ) -> Snapshot | None:
-    """For one that nobody asked for, and so nobody can be told of its refusal."""
+    """Saves an automatic snapshot.
+
+    There is nobody to tell if it is too large, so that is logged.
+    """
     try:
         return await save(tx, state.guild_id, state, trigger, at)
     except TooLarge as error:
@@ -120,7 +123,7 @@ async def document_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> byt
 
 
 async def structure_of(conn: Connection, guild_id: str, snapshot_id: UUID) -> GuildState:
-    """Without members and bans."""
+    """Loads a snapshot's state without its members and bans."""
     return msgspec.json.decode(await document_of(conn, guild_id, snapshot_id), type=Document).state
 
 

@@ -80,12 +80,12 @@ def redone(state: GuildState, edits: Iterable[Edit]) -> GuildState:
 
 
 def undone(state: GuildState, edits: Sequence[Edit]) -> GuildState:
-    """Doing it twice, or where only some of the edits were made, comes to the same."""
+    """Takes the edits back. It is safe to repeat, and safe if only some of them were made."""
     return _applied(state, reversed(edits), is_undo=True) if edits else state
 
 
 def without_roles(state: GuildState, role_ids: Collection[str]) -> GuildState:
-    """As if they had been deleted."""
+    """The state as if these roles had been deleted."""
     if not (gone := state.roles.keys() & role_ids):
         return state
     return replace(

@@ -104,7 +104,7 @@ SET_FIELDS = (
     "role_ids",
     "default_channel_ids",
 )
-"""Those whose order means nothing. They are kept sorted."""
+"""The fields whose order means nothing. They are kept sorted."""
 _LIST_DECODERS = {kind: msgspec.json.Decoder(list[shape]) for kind, shape in TYPES.items()}  # type: ignore[valid-type]
 _DECODERS = {
     k: msgspec.json.Decoder(shape | None) for k, shape in (TYPES | {HOLDERS: Holders}).items()
@@ -125,7 +125,7 @@ def name_of(item: Any) -> str:
 
 
 def images_in(state: GuildState) -> Iterator[tuple[Any, Image]]:
-    """Each with the object that shows it."""
+    """Yields each image with the object that shows it."""
     for kind in WITH_IMAGES:
         for item in objects_of(state, kind).values():
             yield from ((item, each) for each in KINDS[kind].images(state.guild_id, item).values())

@@ -29,7 +29,7 @@ _decode = msgspec.json.Decoder(AuditLogEntry).decode
 async def stored_audit_entries(
     conn: Connection, guild_id: str, since: datetime, until: datetime, types: Iterable[int] = ()
 ) -> list[AuditLogEntry]:
-    """As Discord attributes them. Of all types, unless some are given."""
+    """Lists stored entries with the actors that Discord named. With no `types`, it lists all."""
     rows = await queries.list_audit_entries(
         conn, guild_id=guild_id, since=since, until=until, types=[*map(int, types)]
     )
@@ -43,7 +43,10 @@ async def without_changes(
     *,
     counting_missed: bool = False,
 ) -> list[AuditLogEntry]:
-    """Those whose change no event has told of, nor, with `counting_missed`, a fetch."""
+    """Keeps the entries whose change no event told of.
+
+    With `counting_missed`, a fetch counts too.
+    """
     if not entries:
         return []
     rows = await queries.list_journal_to_attribute(
@@ -78,7 +81,10 @@ async def attribute(
     new: Sequence[AuditLogEntry],
     user_ids: Iterable[str] = (),
 ) -> None:
-    """Of members' changes, only those of `user_ids` and of the entries' targets are looked at."""
+    """Stores new entries and matches them to changes.
+
+    It looks at a member's changes only if `user_ids` or an entry's target names that member.
+    """
     if new:
         await queries.save_audit_entries(conn, guild_id=guild_id, entries=new)
     since, until = min([since, *(each.at for each in new)]) - LOOK_BACK, until + NEAR

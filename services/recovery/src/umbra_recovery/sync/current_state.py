@@ -52,7 +52,7 @@ async def read_now(
 async def read_with_changes(
     context: Context, mirror: Mirror, guild_id: str, since: datetime
 ) -> tuple[GuildState, list[Entry]]:
-    """Also what has changed since then, with what the journal has yet to hear of."""
+    """Reads the guild and its changes since then, even those that the journal still lacks."""
     if found := await _with_mirrored_people(context, mirror, guild_id, since):
         current, mirrored, entries = found
         before, now = (replace(each, members=None, bans=None) for each in (mirrored, current))

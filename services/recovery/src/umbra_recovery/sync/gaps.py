@@ -75,7 +75,10 @@ class Gaps:
         self._due.set()
 
     def record(self, batch: Mapping[str, Sequence[GatewayEvent]]) -> None:
-        """Every batch, under its guilds' locks. A listing under way may be older than these."""
+        """Call it with every batch, under its guilds' locks.
+
+        A running listing may lack these events.
+        """
         for (guild_id, _), events in self._recordings.items():
             events += batch.get(guild_id, ())
 

@@ -66,7 +66,7 @@ async def mirrored(conn: Connection, guild_id: str) -> GuildState | None:
 
 
 async def put(conn: Connection, objects: Mapping[tuple[str, str, str], Any]) -> None:
-    """By guild, kind and id. None removes the object."""
+    """Writes objects to the mirror, by guild, kind and id. None removes the object."""
     if kept := [(*key, item) for key, item in objects.items() if item is not None]:
         await queries.put_mirror_objects(conn, objects=kept)
     if gone := [key for key, item in objects.items() if item is None]:

@@ -39,7 +39,7 @@ _LONGEST_WAIT_S = 11
 
 
 def seconds_by_rest(people: int) -> float:
-    """And so, how long chunks are worth waiting for."""
+    """How long REST takes to list so many people, and so how long chunks are worth waiting for."""
     return max(_SHORTEST_PATIENCE_S, people / ONE_PAGE - _PAGES_AT_ONCE)
 
 
@@ -62,7 +62,10 @@ class Listings:
     async def for_user(
         self, guild: Guild, kind: Kind[Any], *, after_writes: bool
     ) -> Listing[Any] | None:
-        """`after_writes`: the mirror may not have heard of them yet, so Discord is tried first."""
+        """Lists a kind for a waiting user.
+
+        With `after_writes`, Discord is tried before the mirror.
+        """
         if kind.shared_listing_limit is None and kind.listing_window_s is None:
             return await self._list(guild, kind, in_chunks=(guild.member_count or 0) >= ONE_PAGE)
         if await self._is_due_a_look(guild.id, kind) or after_writes:
@@ -89,7 +92,10 @@ class Listings:
         return await self._if_rationed(guild.id, kind)
 
     async def in_turn(self, guild_id: str, kind: Kind[Any]) -> Listing[Any]:
-        """By REST, however long a shared ration takes. The guild's own raises `RateLimited`."""
+        """Lists by REST, and waits for a shared limit.
+
+        A limit of the guild's raises `RateLimited`.
+        """
         if kind.listing_window_s:
             return await self._ask(guild_id, kind, max_wait_s=_BRIEFLY_S)
         if kind.shared_listing_limit is None:
@@ -101,7 +107,7 @@ class Listings:
         return listed
 
     async def last_event_at(self, guild_id: str) -> float | None:
-        """For a user, who cannot wait to find out that no connection has the guild."""
+        """Asks the bot when the guild's last event came. It gives up soon, as a user waits."""
         with suppress(TimeoutError):
             async with asyncio.timeout(_ASK_BOT_S):
                 return await self.bot.last_event_at(guild_id)
@@ -148,7 +154,7 @@ class Listings:
             return None
 
     async def _mirrored(self, guild_id: str, kind: Kind[Any]) -> Listing[Any] | None:
-        """Only if the mirror has had every event, and no audit entry tells of one that is lost."""
+        """Lists from the mirror, but only if it has had every event and the audit log agrees."""
         last_event_at = await self.last_event_at(guild_id)
         if not (last_event_at and await self._reader.catch_up(partition_of(guild_id), _ASK_BOT_S)):
             return None

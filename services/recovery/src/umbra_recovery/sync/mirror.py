@@ -46,7 +46,7 @@ from umbra_recovery.sync.merge import merge
 from umbra_recovery.sync.rechecks import FEED, LOG, STRUCTURE, Priority, Recheck
 
 _REFETCH_AFTER = timedelta(hours=6)
-"""On average. Discord may drop an event without any sign."""
+"""The average time between full fetches. Discord may drop an event without any sign."""
 _OVERDUE = timedelta(minutes=5)
 """Refetches that fell due during downtime are spread out again, or all would come at once."""
 _SPREAD_EVERY_S = 60
@@ -79,7 +79,7 @@ class Mirror:
         self._had_gap: set[str] = set()
         """Guilds that had a gap while they were being fetched."""
         self._deletions: deque[GatewayEvent] = deque(maxlen=_DELETIONS_REMEMBERED)
-        """Of channels, in case an attack begins just before a guild's first fetch."""
+        """The latest channel deletions, in case an attack begins just before a first fetch."""
         self._fetches = asyncio.Semaphore(_FETCHES_AT_ONCE)
 
     async def fetch(
@@ -104,7 +104,7 @@ class Mirror:
         return (await fetch_guild(self._context, guild_id, kinds, lister)).as_state()
 
     async def settle_people(self, guild_id: str, patience_s: float) -> bool:
-        """Has any recheck of members and bans settled first of all. False if one is left."""
+        """Hurries and awaits the rechecks of members and bans. Returns False if one is left."""
         db, subjects = self._context.db, [FEED, LOG, STRUCTURE, *PEOPLE]
         with suppress(TimeoutError):
             async with asyncio.timeout(patience_s):

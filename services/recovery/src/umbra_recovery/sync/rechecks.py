@@ -28,7 +28,7 @@ LISTED_APART = tuple(name for name in KINDS if name not in WITH_GUILD)
 UNLOGGED = tuple(name for name in LISTED_APART if KINDS[name].changes_unlogged)
 """Any gap puts these in doubt."""
 LOGGED = tuple(name for name in LISTED_APART if name not in UNLOGGED)
-"""These only if the log names them."""
+"""A gap puts these in doubt only if the audit log names them."""
 
 _LOG_LAG = timedelta(seconds=1.5)
 """An entry takes a moment to show in the log."""
@@ -51,7 +51,7 @@ async def add(
     until: datetime,
     priority: int = Priority.QUIET,
 ) -> None:
-    """Without `since`, from the last event that each mirror has had."""
+    """Adds rechecks. Without `since`, each starts at the last event that its mirror has had."""
     if subjects := list(subjects):
         await queries.add_rechecks(
             conn,
@@ -65,12 +65,12 @@ async def add(
 
 
 async def add_outdated(conn: Connection, guild_id: str, kinds: Iterable[str], at: datetime) -> None:
-    """For those of which an event has said only that they changed."""
+    """Adds rechecks for kinds of which an event has said only that they changed."""
     await add(conn, [guild_id], kinds, at - _NEWS_LAG, at, Priority.ACTIVE)
 
 
 async def settle(conn: Connection, *rechecks: Recheck) -> bool:
-    """False if another gap has come since they were read, or they are settled already."""
+    """Closes the rechecks. Returns False if they are closed already, or another gap has come."""
     versions = [recheck.version for recheck in rechecks]
     return not rechecks or bool(
         await queries.settle_rechecks(conn, guild_id=rechecks[0].guild_id, versions=versions)

@@ -112,7 +112,7 @@ class BotPower:
         )
 
     async def _editor(self, conn: Connection, guild_id: str) -> str | None:
-        """Without View Audit Log, which may be what was lost, nobody is known."""
+        """Who last changed Umbra's power. That is unknown if it has lost View Audit Log."""
         bot_id = self._context.rest.bot_id
         for entry in reversed(await journal.entries_after(conn, guild_id, utc_now() - _RECENT)):
             is_own_role = (

@@ -23,7 +23,7 @@ from umbra_recovery.sync.heartbeats import is_beating
 from umbra_recovery.sync.mirror import Mirror, is_synced
 
 MoreFacts = Callable[[KnownGuild, Facts], Awaitable[None]]
-"""Adds what the shield's floor knows."""
+"""Adds the facts about the shield, which is a layer above anti-nuke."""
 
 
 async def gather_facts(
@@ -65,7 +65,7 @@ async def gather_facts(
 
 
 async def _lacks_2fa(rest: DiscordRest, guild_id: str) -> bool:
-    """Lifting a ban of Umbra itself changes nothing, and is refused as containment would be."""
+    """Finds out by unbanning Umbra, which changes nothing but is refused as containment is."""
     try:
         await rest.send(calls.unban(guild_id, rest.bot_id))
     except DiscordRefused as refusal:

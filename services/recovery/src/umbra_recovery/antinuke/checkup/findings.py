@@ -50,13 +50,13 @@ class Facts:
     lacks_much: bool = False
     reaches_owner: bool = True
     can_delete_channels: Sequence[str] = field(default_factory=list)
-    """By name, who can delete channels. Without a mirror, the roles that let them."""
+    """The names of those who can delete channels. Without a mirror, those of the roles that can."""
     owner_has_factor: bool = True
     switches: Mapping[OverlayKind, SwitchStatus] = field(default_factory=dict)
     are_invites_open: bool = False
-    """In a lockdown."""
+    """A lockdown stands, but Discord has not paused invites."""
     roles_out_of_reach: Sequence[Named] = ()
-    """Those above Umbra that can send a burst, or that staff hold."""
+    """The roles above Umbra that can delete channels, or that staff hold."""
     elevated: Sequence[str] = ()
     held_bots: Sequence[str] = ()
     knows_members: bool = False

@@ -19,7 +19,7 @@ from umbra_recovery.sync.heartbeats import STOPPED_AFTER, last_heard
 log = logging.getLogger(__name__)
 
 _FRESH = timedelta(seconds=10)
-"""An older one was waiting in a backlog, and says nothing of now."""
+"""An older heartbeat has waited in a backlog, and says nothing about the present."""
 _WORTH_TELLING = timedelta(seconds=60)
 _LOOK_EVERY_S = 10
 _NEVER_S = 1e9
@@ -52,7 +52,7 @@ async def note_heartbeat(context: Context, event: GatewayEvent) -> None:
 
 
 async def report_outwards(context: Context) -> None:
-    """As a gauge, and by a ping that is sent only while every shard is heard."""
+    """Reports the heartbeats' age as a gauge, and pings the monitor while every shard is heard."""
     settings, ping_at = context.runtime.settings, utc_now()
     while True:
         async with context.db.poll() as conn:

@@ -18,7 +18,7 @@ undone, but attackers do the `hostile` things far more often than staff do."""
 class Pattern(NamedTuple):
     nature: Nature
     limits: tuple[int, ...]
-    """Of actions at full weight: in a minute, in an hour, and for lasting harm in a day."""
+    """How many actions at full weight in a minute, in an hour and, for lasting harm, in a day."""
 
 
 PATTERNS = {
@@ -82,12 +82,12 @@ _FACTORS: dict[Preset, float] = {"relaxed": 2, "balanced": 1, "strict": 2 / 3}
 
 
 def is_counted(action: Action) -> bool:
-    """Others are only remembered, as evidence."""
+    """Whether the action counts towards a pattern. Any other is only kept as evidence."""
     return action.kind in _OF_KIND
 
 
 def pattern_of(action: Action) -> str:
-    """Empty if it is not counted."""
+    """The action's pattern, or an empty string if it is not counted."""
     if action.facts.is_bot and action.kind in ("kick", "ban"):
         return "mass_integration_delete"
     return _OF_KIND.get(action.kind, "")

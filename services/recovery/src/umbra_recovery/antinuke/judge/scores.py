@@ -29,7 +29,7 @@ class Scores:
         self._ids: set[str] = set()
         self._all: defaultdict[str | None, list[Scored]] = defaultdict(list)
         self._harmful: defaultdict[str | None, list[Scored]] = defaultdict(list)
-        """Both by actor, in order of time."""
+        """Both lists are kept by actor, in order of time."""
         self._brief: deque[Scored] = deque()
         self._long: deque[Scored] = deque()
         self._forgiven: dict[str | None, float] = {}

@@ -31,7 +31,7 @@ _FULL = 0.999
 _NOTICE_FROM = 0.75
 _MOST_OF_CLUTTER, _MOST_OF_ONE_HOSTILE, _MOST_OF_SLIGHT = 0.15, 0.4, 0.6
 _MOST_OF_OWN_PATTERN = 0.7
-"""Its own thresholds say when it is enough by itself."""
+"""The cap on the share of a pattern with its own thresholds, which alone say when it suffices."""
 _MOST_LATER_ACTIONS = 10
 
 
@@ -66,7 +66,7 @@ class _Span(NamedTuple):
     done: Sequence[Scored]
     lasting: dict[str, float]
     slight: dict[str, float]
-    """Both are shares, by pattern."""
+    """Both hold a share for each pattern."""
 
     @property
     def total(self) -> float:
@@ -162,7 +162,7 @@ class _Case:
         return None
 
     def _of_a_gang(self) -> Hit | None:
-        """The whole server's score."""
+        """Adds up the shares of several actors who each stay under the limits."""
         at = self._new.at
         for window in self._rules.windows(COORDINATED):
             seconds, leasts = window.seconds, _accomplice_shares(window.seconds)
@@ -230,7 +230,10 @@ class _Case:
         return None
 
     def _spans(self, seconds: int) -> list[_Span]:
-        """The actor's, of that length, in which the new action counts. Several if it came late."""
+        """The actor's spans of that length that hold the new action.
+
+        A late action is in several.
+        """
         if seconds not in self._own_spans:
             at, spans = self._new.at, []
             if _counted(self._new.harm, seconds):

@@ -66,7 +66,7 @@ def _age(facts: Facts) -> float:
 
 
 def _worth(facts: Facts) -> float:
-    """Of a channel, from 0 for one that nobody would miss to 1."""
+    """A channel's worth, from 0 for one that nobody would miss to 1."""
     age = _age(facts)
     if age < HOUR or (facts.is_own and age < DAY):
         return 0
@@ -119,7 +119,7 @@ def _purge(action: Action, past: Past) -> Harm:
 
 
 def _standing(facts: Facts) -> float:
-    """Of a member: 0 for a newcomer, 1 for an established one, 2 for staff."""
+    """A member's standing: 0 for a newcomer, 1 for an established member and 2 for staff."""
     if facts.is_stranger or facts.is_suspect or _age(facts) < DAY:
         return 0
     if facts.power:
@@ -215,7 +215,7 @@ def _invite_grant(action: Action, _: Past) -> Harm:
 
 
 def _wide_grant(action: Action, _: Past) -> Harm:
-    """One is enough, under any preset."""
+    """Weighs dangerous power given to many. One such grant is an attack under any preset."""
     if action.subject_id is None or (action.granted & GRAVE and _worth(action.facts) == 1):
         return Harm(100)
     return Harm(_worth(action.facts) / 2, is_notable=_worth(action.facts) == 1)

@@ -1,4 +1,4 @@
-"""How hits become incidents: one attack is one incident. Nothing here does any I/O."""
+"""Groups the judge's hits into incidents, so that one attack is one incident. No I/O."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -24,7 +24,10 @@ _MOST_EVIDENCE = 500
 
 
 def distrusted(record: Record, guild: KnownGuild) -> set[str]:
-    """Its suspects, but for the owner, the trusted and the released. A notice has none."""
+    """The incident's suspects, except the owner, the trusted and the released.
+
+    A notice has none.
+    """
     if record.released_at is not None or record.is_notice:
         return set()
     suspects = {each.discord_user_id for each in record.incident.suspects if not each.trusted}
@@ -50,7 +53,7 @@ def ongoing(latest: Sequence[Record], hit: Hit, guild: KnownGuild) -> Record | N
 
 
 def has_dealt_with(earlier: Record, action: Action) -> bool:
-    """So a second wave does not count the first one's damage again."""
+    """Whether an earlier incident's undo dealt with the action, so that it must not count again."""
     is_theirs = action.actor_id in earlier.suspect_ids
     return is_theirs and earlier.undone_at is not None and action.at <= earlier.last_action_at
 
@@ -146,7 +149,7 @@ def with_measures(record: Record, measures: Sequence[Measure], now: datetime) ->
 
 
 def distrusting(record: Record, user_ids: Sequence[str]) -> Record:
-    """Whom the owner stops by hand, they no longer trust."""
+    """Takes the trust from suspects whom the owner has stopped by hand."""
     return record.with_incident(
         severity="attack",
         suspects=[

@@ -1,4 +1,4 @@
-"""What the suspects get back when an overlay is lifted, and what they do not."""
+"""Keeps the lifting of an overlay from giving back permissions that suspects handed out."""
 
 from collections import defaultdict
 from collections.abc import Collection

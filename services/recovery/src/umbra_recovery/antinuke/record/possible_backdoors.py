@@ -1,4 +1,7 @@
-"""What the suspects did before their attack that may be a way back in. Only a person can tell."""
+"""Finds what the suspects did before their attack that may let them back in.
+
+Only a person can tell whether it was honest, so the report lists it and nothing undoes it.
+"""
 
 from umbra_contracts.incident import Named, Repair
 from umbra_discord import calls
@@ -14,8 +17,10 @@ _PAGE = 100
 async def possible_backdoors_of(
     rest: DiscordRest, record: Record, suspect_ids: list[str], role_ids: set[str]
 ) -> list[Repair]:
-    """The bots that they added, and those to whom they gave one of the dangerous `role_ids`, as far
-    as the audit log's 45 days and its latest hundred such entries reach."""
+    """Lists the bots that they added, and the members whom they gave one of `role_ids`.
+
+    It reads the latest hundred entries of each type. The audit log reaches back 45 days.
+    """
     entries: list[AuditLogEntry] = []
     for user_id in suspect_ids[:_MOST_SUSPECTS]:
         for action_type in (AuditType.BOT_ADD, AuditType.MEMBER_ROLES):

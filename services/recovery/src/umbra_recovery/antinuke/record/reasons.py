@@ -16,7 +16,7 @@ _AGES = {"year": 365 * DAY, "month": 31 * DAY, "week": 7 * DAY}
 
 
 def reasons_for(actions: Sequence[Action]) -> list[Reason]:
-    """The gravest first. If nothing did harm, a threshold of the guild's own has counted it."""
+    """Lists the gravest reason first. If nothing did harm, it lists what a threshold counted."""
     counted = [(each, weigh(each, Past())) for each in actions if is_counted(each)]
     harmful = [pair for pair in counted if pair[1].amount]
     groups: defaultdict[str, list[Action]] = defaultdict(list)
@@ -33,7 +33,7 @@ def reasons_for(actions: Sequence[Action]) -> list[Reason]:
 
 
 def why(record: Record, locale: Locale) -> str:
-    """An incident of an earlier release has only its counts."""
+    """Puts the reasons into words. An incident of an earlier release has only its counts."""
     counts = sorted(record.incident.damage.items(), key=lambda pair: -pair[1])[:_MOST_REASONS]
     return in_words(record.reasons or [Reason(code=kind, count=n) for kind, n in counts], locale)
 

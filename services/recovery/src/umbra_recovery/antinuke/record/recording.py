@@ -93,7 +93,7 @@ async def record_stop(
     now: datetime,
     actor_id: str | None,
 ) -> None:
-    """On the owner's request, which also makes an attack of a notice."""
+    """Records a stop that the owner asked for. This also turns a notice into an attack."""
     before = await records.get(tx.conn, guild.guild_id, incident_id)
     record = distrusting(with_measures(before, measures, now), user_ids)
     await records.save(tx.conn, record)

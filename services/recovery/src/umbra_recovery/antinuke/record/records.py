@@ -35,14 +35,14 @@ class Record(Model):
     revision: int = 0
     """Counts the times that more of the attack became known."""
     undone_revision: int | None = None
-    """The one that the automatic undo has dealt with."""
+    """The revision that the automatic undo has dealt with."""
     undone_at: float | None = None
     """When its first undo began. What the suspects do after that is another attack."""
     traceparent: str | None = None
     started_revision: int | None = None
-    """The one that the latest undo, automatic or not, began with."""
+    """The revision that the latest undo, automatic or not, began with."""
     resolved_revision: int | None = None
-    """The one at which the owner said that the rest may stay as it is."""
+    """The revision at which the owner said that the rest may stay as it is."""
     returned: list[str] = []
     """The parts of `measures` that have been given back."""
     lists_returned: bool = False
@@ -60,11 +60,11 @@ class Record(Model):
     doubtful: list[Repair] | None = None
     """What the suspects did before the attack that may be a way back in. None until it is read."""
     rejoins: list[str] = []
-    """Those of its suspects that have been answered with a new timeout."""
+    """The suspects' rejoins that have been answered with a new timeout."""
     is_being_released: bool = False
-    """So what its suspects now hold is not taken again."""
+    """While this is set, power that its suspects regain is not taken again."""
     is_urgent: bool = False
-    """Of a notice: it has gone by DM."""
+    """Set on a notice that has been sent by DM."""
     published: str = ""
     """The digest of its last `IncidentUpdated`."""
 
@@ -124,7 +124,7 @@ async def holding(conn: Connection, guild_id: str, user_id: str) -> Record | Non
 
 
 async def save(conn: Connection, record: Record) -> None:
-    """Its report is then due."""
+    """Stores the record, and makes its report due."""
     incident = record.incident
     await queries.save_incident(
         conn, id=incident.id, guild_id=incident.guild_id, record=record, is_notice=record.is_notice

@@ -40,7 +40,7 @@ class Situation:
     guild: KnownGuild
     bot_id: str
     state: GuildState | None
-    """Of people, it holds only the suspects, Umbra and those removed. None without a mirror."""
+    """Its only members are the suspects, Umbra and those thrown out. None without a mirror."""
     removed_objects: Sequence[RemovedObject] | None
     """None once the journal no longer reaches the incident."""
     new_ids: Mapping[str, str] = field(default_factory=dict)
@@ -127,7 +127,7 @@ def _of_notice(report: Report, record: Record, now: Situation) -> Report:
 
 
 def rejoins_of(record: Record, state: GuildState) -> dict[str, str]:
-    """By a key for each, the contained suspects who have joined again since Umbra last looked."""
+    """Finds the contained suspects who have joined again since Umbra last looked, by rejoin."""
     contained_at, members = record.incident.contained_at, state.members or {}
     if contained_at is None or record.released_at:
         return {}
@@ -142,7 +142,7 @@ def rejoins_of(record: Record, state: GuildState) -> dict[str, str]:
 
 
 def regained_by(record: Record, report: Report, state: GuildState) -> list[str]:
-    """Those who were contained, and now have more power than any member has."""
+    """Finds the contained suspects who now have dangerous power beyond that of @everyone."""
     contained = {m.action.discord_user_id for m in record.own_power_taken if m.action.succeeded}
     armed = contained.intersection(report.armed_ids if report.can_stop else ())
     common = power_of(state, Member(id="")) if armed else 0

@@ -67,7 +67,7 @@ class Reporting:
         self._mirror = mirror
 
     async def observe(self, tx: Transaction, applied: Sequence[Changes]) -> None:
-        """Of members' edits, which are most events, only a suspect's can change a report."""
+        """Makes reports due. Most events edit a member, and only a suspect's edit can matter."""
         entries = [entry for changes in applied for entry in changes.entries]
         edits = [e for e in entries if e.kind == "member" and e.action == "update"]
         others = {e.guild_id for e in entries if e.kind != "member" or e.action != "update"}
@@ -140,7 +140,7 @@ class Reporting:
         return record
 
     async def _possible_backdoors(self, record: Record) -> list[Repair] | None:
-        """None if it is known, does not matter, or cannot be had just now."""
+        """Returns None if they are known already, do not matter, or cannot be read just now."""
         if record.doubtful is not None or record.is_notice or record.released_at:
             return None
         guild_id = record.incident.guild_id
@@ -178,7 +178,7 @@ class Reporting:
         await asyncio.sleep(_SHORTEST_PAUSE_S)
 
     async def _webhooks(self, record: Record) -> Listing[Webhook] | None:
-        """None if they do not matter, or cannot be had just now."""
+        """Returns None if the webhooks do not matter, or cannot be listed just now."""
         is_settled = record.could_read_webhooks and record.exposed_webhooks == []
         if (
             is_settled
@@ -196,7 +196,7 @@ class Reporting:
         return None
 
     async def _situation(self, conn: Connection, record: Record) -> tuple[Situation, list[Entry]]:
-        """Also the journal's deletions of that time."""
+        """Gathers what the report needs. It also returns the journal's deletions of that time."""
         incident, bot_id, now = record.incident, self._context.rest.bot_id, self._context.clock()
         guild_id, last_action_at = incident.guild_id, moment(record.last_action_at)
         job_id = record.latest_job_id or incident.restore_job_id

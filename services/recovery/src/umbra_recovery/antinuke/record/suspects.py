@@ -1,4 +1,4 @@
-"""Who gets nothing back from a restore, and has no standing as a delegate."""
+"""A guild's suspects. A restore gives them nothing back, and they cannot act as delegates."""
 
 from umbra_chassis.database import Database, Transaction
 from umbra_contracts.events.recovery import SuspectsChanged
@@ -8,7 +8,7 @@ from umbra_recovery.generated.protection import set_suspects
 
 
 async def unreleased_suspects(db: Database, pending: PendingMeasures, guild_id: str) -> set[str]:
-    """From the moment of the containment call, which comes before the incident's record."""
+    """Someone counts from the containment call on, which comes before the incident is recorded."""
     measures = await pending.unrecorded(guild_id)
     async with db.connection() as conn:
         recorded = await list_distrusted_users(conn, guild_id=guild_id)
@@ -17,7 +17,7 @@ async def unreleased_suspects(db: Database, pending: PendingMeasures, guild_id: 
 
 
 async def publish_suspects(tx: Transaction, guild_id: str) -> None:
-    """For the other services, if they have changed. The transaction must hold the guild's lock."""
+    """Tells the other services of a change. The transaction must hold the guild's lock."""
     suspect_ids = sorted(await list_distrusted_users(tx.conn, guild_id=guild_id))
     if await set_suspects(tx.conn, guild_id=guild_id, suspect_ids=suspect_ids):
         await tx.emit(SuspectsChanged(guild_id=guild_id, suspect_ids=suspect_ids))

@@ -63,7 +63,10 @@ class IncidentActivities:
 
     @activity.defn(name=SNAPSHOT)
     async def snapshot(self, key: IncidentKey) -> None:
-        """The guild just before the first action. One taken now would hold the damage."""
+        """Snapshots the guild as it was before the first action.
+
+        As it is now, it holds the damage.
+        """
         async with self._working_on(key) as record:
             if record is None or record.incident.snapshot_id:
                 return

@@ -1,4 +1,4 @@
-"""The ways back in that the suspects opened in their attack, and the timeouts that they gave."""
+"""Finds the invites, bots and timeouts that the suspects added in their attack."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -18,7 +18,7 @@ from umbra_recovery.restore.backdoor_removal import Sweep, Timeout
 async def sweep_of(
     rest: DiscordRest, record: Record, log: Sequence[AuditLogEntry], withheld: Collection[str]
 ) -> Sweep:
-    """`log` runs oldest first. The `withheld` keep their timeouts."""
+    """`log` runs oldest first. The members in `withheld` keep their timeouts."""
     began_at = record.incident.started_at
     theirs = [e for e in log if e.actor_id in record.suspect_ids]
     codes = []
@@ -52,7 +52,7 @@ def without_bots(target: GuildState, bot_ids: Collection[str]) -> GuildState:
 
 
 def taking_back(sweeps: Sequence[Sweep]) -> Sweep:
-    """Of a sweep, only the timeouts can be put back."""
+    """The sweep that reverses these sweeps. Only timeouts can be put back."""
     return Sweep(
         timeouts={
             user_id: Timeout(now=each.wanted, wanted=each.now)

@@ -26,7 +26,7 @@ def edits_of(
     log: Sequence[AuditLogEntry],
     own_moves: Sequence[tuple[str, datetime]],
 ) -> list[Edit]:
-    """Oldest first. `own_moves` are the kinds and times of the reorders that Umbra has made."""
+    """Lists the edits, oldest first. `own_moves` has the kind and time of each reorder by Umbra."""
     causes = causes_by_facet(entries, log)
     latest = [latest_of(each.values()) for each in causes]
     attack = _Attack(record, entries, latest, own_moves)
@@ -81,7 +81,10 @@ def edits_of(
 
 
 class _Attack:
-    """What nobody is known to have done may be part of the attack only while that lasted."""
+    """Decides who made a change.
+
+    One with no known actor may be the attack's only while it lasted.
+    """
 
     def __init__(
         self,

@@ -43,7 +43,7 @@ _LOOK_AGAIN_S = 0.25
 async def note_start(
     tx: Transaction, job: RestoreJobsRow, proposal: Proposal, _: GuildState
 ) -> None:
-    """Of an undo, or of a restore that takes one back."""
+    """Notes on the incident that an undo has started, or a restore that takes one back."""
     if job.incident_id is None:
         return
     conn = tx.conn
@@ -82,7 +82,7 @@ async def note_end(tx: Transaction, job: RestoreJobsRow, _: Sequence[Notice]) ->
 
 
 async def standing_undos(conn: Connection, record: Record) -> list[RestoreJobsRow]:
-    """Oldest first, those that no false alarm has taken back."""
+    """The incident's undos that no false alarm has taken back, oldest first."""
     incident, done = record.incident, {*record.revert_job_ids, *record.reverted_job_ids}
     rows = await list_jobs_of_incident(conn, guild_id=incident.guild_id, incident_id=incident.id)
     return [row for row in rows if row.id not in done]
@@ -91,7 +91,10 @@ async def standing_undos(conn: Connection, record: Record) -> list[RestoreJobsRo
 async def propose_revert(
     context: Context, mirror: Mirror, guild_id: str, job_ids: Sequence[UUID]
 ) -> tuple[GuildState, Proposal]:
-    """The guild as it is, and without what these undos did. `NotFound` if that has expired."""
+    """Returns the guild, and a proposal that reverses these undos.
+
+    Raises `NotFound` if their snapshots have expired.
+    """
     current, undos, sweeps = await read_now(context, mirror, guild_id), [], []
     async with context.db.connection() as conn:
         rows = [await jobs.get(conn, guild_id, job_id) for job_id in job_ids]

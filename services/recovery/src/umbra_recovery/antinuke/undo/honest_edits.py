@@ -107,7 +107,7 @@ def _redone(item: Any, entry: AuditLogEntry) -> Any:
 
 
 def _unflipped(item: Any, entry: AuditLogEntry) -> Any:
-    """A suspect's bits go, also where someone else's edit of the same set hid them."""
+    """Takes back a suspect's permission bits, even where someone else's edit hid the change."""
     if entry.action_type == AuditType.ROLE_UPDATE and "permissions" in entry.values:
         old, new = entry.values["permissions"]
         return replace(item, permissions=_flipped(item.permissions, new, old))
@@ -130,7 +130,7 @@ def _with_overwrite(channel: Any, entry: AuditLogEntry) -> Any:
 
 
 def _flipped(held: str, old: object, new: object) -> str:
-    """With the bits that differ between the two as the second has them."""
+    """Applies to `held` the change of bits from `old` to `new`."""
     if not all(str(each or 0).isdecimal() for each in (old, new)):
         return held
     return str(merged_bits(int(str(old or 0)), int(str(new or 0)), int(held)))

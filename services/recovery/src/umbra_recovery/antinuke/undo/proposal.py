@@ -40,7 +40,7 @@ async def propose_undo(
     *,
     is_automatic: bool = False,
 ) -> tuple[GuildState, Proposal]:
-    """The guild as it is, and as it would be without the incident."""
+    """Returns the guild, and a proposal for the guild as it would be without the incident."""
     async with context.db.connection() as conn:
         record = await records.get(conn, guild_id, incident_id)
         await journal.require_reach(conn, guild_id, moment(record.last_action_at))
@@ -118,7 +118,7 @@ def _until_release(log: Sequence[AuditLogEntry], record: Record) -> list[AuditLo
 def _with_newcomers_banned(
     target: GuildState, current: GuildState, edits: Sequence[Edit], began_at: datetime
 ) -> GuildState:
-    """They may be raiders whom an honest moderator threw out, so only a person lets them in."""
+    """Keeps the bans of newcomers. They may be raiders, so only a person may let them back in."""
     if target.bans is None or current.bans is None:
         return target
     joined_at = {

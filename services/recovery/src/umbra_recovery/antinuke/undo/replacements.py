@@ -20,9 +20,9 @@ def adopt_replacements(
     edits: Sequence[Edit],
     strangers: Collection[str | None],
 ) -> tuple[GuildState, list[tuple[str, str]]]:
-    """The target without them, and the ids of each lost object and its replacement.
+    """Returns the new target, and the pairs of ids of a lost object and its replacement.
 
-    What one of the `strangers` made is never adopted.
+    An object that one of the `strangers` made is never adopted.
     """
     made, deleted = dict[str, int](), dict[str, int]()
     for number, (before, after, actor_id) in enumerate(edits):

@@ -117,7 +117,7 @@ class ReturningMembers:
                     )
 
     async def _give_back(self, row: AbsenteesRow, new_ids: dict[str, str]) -> list[str] | None:
-        """The roles that they hold again. None if they are not there after all."""
+        """Gives the roles back and returns their ids. None if the member is not there after all."""
         rest, member = self._context.rest, msgspec.json.decode(row.member, type=Member)
         guild_id = row.guild_id
         reason = f"Umbra undo of incident {row.incident_id}"

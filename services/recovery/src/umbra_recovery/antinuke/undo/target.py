@@ -1,4 +1,4 @@
-"""The guild as it would be had the suspects done nothing, and everyone else what they did."""
+"""Works out an undo's target: the guild without the suspects' changes, but with all others."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import dropwhile
@@ -120,13 +120,16 @@ def place_by_neighbours(section: dict[str, Any], origin: dict[str, Any], back: s
 
 
 def _is_move(edit: Edit) -> bool:
-    """Discord logs none, so one that was made during an attack is taken for a part of it."""
+    """Whether the edit is only a move.
+
+    Discord logs none, so one during an attack is taken for part of it.
+    """
     before, after, _ = edit
     return bool(before and after) and MOVES.issuperset(differing_fields(before, after))
 
 
 def _was_narrowed(made: Overwrite, held: Overwrite | None) -> bool:
-    """As containment leaves it: without its dangerous part, and otherwise still the suspect's."""
+    """Whether `held` is the suspect's overwrite after containment took its dangerous part."""
     return held == msgspec.structs.replace(made, allow=str(int(made.allow) & ~int(DANGEROUS)))
 
 

@@ -27,7 +27,7 @@ _MOST_NAMED = 25
 class BinEntry(NamedTuple):
     row: BinnedChannelsRow
     channel: Channel
-    """As it was before it was binned."""
+    """The channel as it was before it was binned."""
     form: Form
 
 
@@ -37,7 +37,7 @@ def _entry_of(row: BinnedChannelsRow) -> BinEntry:
 
 
 async def stored(conn: Connection, guild_id: str) -> list[BinEntry]:
-    """Newest first. Some may have been opened or deleted by hand a moment ago."""
+    """Lists the rows, newest first. A channel may have been opened or deleted by hand since."""
     return [_entry_of(row) for row in await queries.list_bin(conn, guild_id=guild_id)]
 
 
@@ -57,7 +57,10 @@ def named(entries: Sequence[BinEntry]) -> list[Named]:
 async def leave(
     context: Context, entry: BinEntry, outcome: Outcome | None, actor_id: str | None = None
 ) -> None:
-    """Without an outcome nobody is told, for a channel that was never announced as binned."""
+    """Closes the row.
+
+    Pass no outcome for a channel that was never announced, and nobody is told.
+    """
     row = entry.row
     async with context.db.transaction(row.guild_id) as tx:
         has_left = await queries.leave_bin(
@@ -80,7 +83,7 @@ async def leave(
 async def verified(
     context: Context, guild_id: str, restored: Collection[str] = ()
 ) -> list[BinEntry]:
-    """What is in the bin now. The rows of the rest are closed, as are those of `restored`."""
+    """Asks Discord what is still in the bin. It closes the other rows, and those of `restored`."""
     async with context.db.connection() as conn:
         entries = await stored(conn, guild_id)
         being_hidden = await restores.list_channels_being_binned(conn, guild_id=guild_id)

@@ -107,7 +107,7 @@ async def _tell(
 
 
 async def _delete(context: Context, entry: BinEntry) -> None:
-    """It is read again, since it may have been put back while others were being deleted."""
+    """Deletes the channel after reading it again, since someone may have just put it back."""
     channel_id, reason = entry.channel.id, "Its time in Umbra's bin is over"
     try:
         live = await context.rest.send(calls.get_channel(channel_id))

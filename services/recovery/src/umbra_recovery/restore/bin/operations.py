@@ -100,7 +100,7 @@ class BinOperations:
         await entries.leave(self._context, entry, "restored", actor.user_id)
 
     async def _as_it_can_be(self, entry: BinEntry) -> Channel:
-        """Under the ids of what has been recreated since, and with nothing for a suspect."""
+        """The channel as it can come back: under the present ids, and allowing suspects nothing."""
         context, guild_id = self._context, entry.row.guild_id
         roles = await context.rest.send(calls.list_roles(guild_id))
         channels = await context.rest.send(calls.list_channels(guild_id))

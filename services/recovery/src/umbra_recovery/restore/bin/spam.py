@@ -1,4 +1,4 @@
-"""Whether nobody but some authors has written in a channel. Any doubt means no."""
+"""Checks that only the given authors have written in a channel. If in doubt, it says no."""
 
 from collections.abc import Collection
 

@@ -50,7 +50,10 @@ def adopt(
 
 
 def pairs(olds: list[Any], news: list[Any], key: _Key, *, by_age: bool = False) -> dict[str, str]:
-    """Each must be the only one on its side with that key, unless namesakes pair off by age."""
+    """Pairs old and new objects with the same key.
+
+    A key that several share on one side pairs nothing, unless `by_age` pairs them oldest first.
+    """
     sides: dict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
     for side, items in enumerate((olds, news)):
         for item in items:

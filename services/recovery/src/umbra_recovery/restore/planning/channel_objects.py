@@ -89,7 +89,7 @@ def _goes(
 
 
 def _restored(draft: Draft, kind: Kind[Any], wanted: Any, live: Any, count: int) -> Any:
-    """None leaves things as they are."""
+    """Returns the object as it can be restored, or None to leave things as they are."""
     saved = wanted
     if (wanted := kind.due_form(wanted, live, draft.known.now)) is None:
         return None

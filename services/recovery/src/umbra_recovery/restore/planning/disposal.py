@@ -51,7 +51,7 @@ def disposals_of(draft: Draft, kept: Collection[str]) -> dict[str, Disposal]:
 
 
 def frees_room(draft: Draft, channel_id: str, disposal: Disposal) -> bool:
-    """Spam is expected to. If it stays in the bin after all, the final check says what is left."""
+    """Whether the channel's place becomes free. Spam is expected to be deleted, and so counts."""
     is_category = draft.current.channels[channel_id].type == ChannelType.CATEGORY
     return disposal == "delete" or (disposal == "bin_unless_spam" and not is_category)
 
@@ -85,7 +85,10 @@ def note_removals(draft: Draft, goal: GuildState) -> None:
 
 
 def _is_much(removed: int, total: int, total_after: int) -> bool:
-    """In a small server, half is much however few that is, unless it is what a wreck has left."""
+    """Whether a removal is large enough for a warning.
+
+    Half of a small server counts however few that is, unless the restore makes it much larger.
+    """
     if removed >= _MUCH_FROM:
         return removed >= min(_MUCH_SHARE * total, _ALWAYS_MUCH)
     return 0 < max(total, total_after) <= 2 * removed

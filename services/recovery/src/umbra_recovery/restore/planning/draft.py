@@ -52,7 +52,7 @@ class Draft:
         self.findings: list[Finding] = []
         self.scopes = selection.scopes or frozenset(Scope)
         self.items = self._ids_of(selection, matches)
-        """Empty when everything is chosen."""
+        """The ids of the chosen objects. It is empty when everything is chosen."""
         self.unplaced: set[str] = set()
         """Objects whose place in the target's order is not known."""
         self.unbinned: set[str] = set()
@@ -87,7 +87,10 @@ class Draft:
         return not self.items or item_id in self.items
 
     def may(self, scope: Scope) -> bool:
-        """Ask only about something that differs: a missing permission is noted."""
+        """Whether Umbra may write this scope.
+
+        It notes a missing permission, so ask only when needed.
+        """
         if scope in self.scopes and (lacking := self._lacking[scope]):
             self.note("missing_permission", detail=", ".join(permission_names(lacking)))
             return False

@@ -49,5 +49,5 @@ def set_goal(draft: Draft) -> GuildState:
 
 
 def _binned(draft: Draft, kept: set[str]) -> list[str]:
-    """These go on existing, and so does whatever names them."""
+    """The channels that go to the bin. They go on existing, so references to them stay."""
     return [each for each, how in disposals_of(draft, kept).items() if how != "delete"]

@@ -34,7 +34,7 @@ def _may_touch(draft: Draft, role: Role) -> bool:
 
 
 def _restored(draft: Draft, wanted: Role, count: int) -> Role | None:
-    """None leaves things as they are."""
+    """Returns the role as it can be restored, or None to leave things as they are."""
     live = draft.current.roles.get(wanted.id)
     if bot_of(wanted) == draft.known.bot_id:
         return None

@@ -20,7 +20,7 @@ _HASHED_IMAGES = {"role": "icon", "webhook": "avatar", "scheduled_event": "image
 
 class Match(NamedTuple):
     target: GuildState
-    """Under live ids. What is gone keeps its old id."""
+    """The target under the live ids. An object that is gone keeps its old id."""
     moved: dict[str, str]
     adopted: dict[str, str]
     """Those of the moved ids whose objects people have remade by hand."""

@@ -60,9 +60,9 @@ def _add_edits(
 
 
 def write_mentions(steps: StepList) -> None:
-    """Each is a channel's last edit, and nothing waits for it.
+    """Adds the edits that point topics at new ids. Each is its channel's last, and delays nothing.
 
-    With the one edit that restores its name and topic, that makes the two which Discord allows.
+    Discord allows two edits of a name or topic. This is one, and the restore's own is the other.
     """
     places: dict[str, list[int]] = {}
     for place, step in enumerate(steps.items):

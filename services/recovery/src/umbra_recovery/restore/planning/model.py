@@ -76,7 +76,7 @@ class Circumstances:
 
 class Binning(Model):
     channel: Channel
-    """As it was planned with. Of its overwrites, only those of roles that the restore deletes."""
+    """The channel as the plan saw it, with only the overwrites of roles that it deletes."""
     lock: int
     """What to deny, if Discord will not hide it."""
     is_automatic: bool
@@ -119,7 +119,7 @@ class Step(Model, gc=False, omit_defaults=True):
     original: dict[str, Any] | None = None
     """For the create of something that lives in a channel, the object as it was."""
     earlier_ids: tuple[str, ...] = ()
-    """For that too, those that were there before and look the same."""
+    """For such a create, the objects that were there before and look the same."""
     channel_name: str | None = None
     is_copy: bool = False
     """The original is another guild's, and may still be there."""
@@ -138,7 +138,7 @@ class Plan:
     goal: GuildState
     changes: list[Change]
     steps: list[Step]
-    """The more urgent come first."""
+    """The steps, with the more urgent first."""
     findings: list[Finding]
     selection: Selection
     """What was asked for, with names turned into ids."""

@@ -66,7 +66,7 @@ def _look(role: Role, bits: int) -> Hashable:
 def _in_order(
     olds: Iterable[Any], news: Iterable[Any], key: _Key, agree: _Agree, claim: Callable[[Any], Any]
 ) -> dict[str, str]:
-    """Where too many are live, those that come last by `claim` are taken last."""
+    """Pairs objects with the same key. Of too many live ones, the last by `claim` are left over."""
     groups: dict[Hashable, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
     for side, items in enumerate((olds, news)):
         for item in items:

@@ -133,7 +133,10 @@ class SafeOrder:
         self._meanwhile = self._rules(self._roles_so_far, self._overwrites)
 
     def role_can_change_at_once(self, role_id: str) -> bool:
-        """Ask about each role that both gains and loses, in the order of their writes."""
+        """Whether one write is safe for a role that gains and loses.
+
+        Ask in the order of the writes.
+        """
         before, after = self._before.roles[role_id], self._after.roles[role_id]
         holders = [p for p in self._profiles if role_id == self._guild_id or role_id in p[0]]
         self._roles_so_far[role_id] = after
@@ -166,7 +169,7 @@ class SafeOrder:
         return bool(will_have & ~had & self._after.access)
 
     def waves(self) -> list[Wave]:
-        """Rare kinds of member first, so that little has to wait for a crowd."""
+        """Groups members into waves, rare sets of roles first, so that little waits for a crowd."""
         loosest = self._loosest
         denying = {each for each, denied in loosest.deny.items() if denied}
         waves: list[Wave] = []

@@ -24,7 +24,7 @@ from umbra_recovery.structure.objects import SECTIONS, objects_of, unreadable_fi
 ROLES_TIGHT = "roles-tight"
 """Every role has lost what it is to lose."""
 TIGHT = "tight"
-"""So has every channel."""
+"""Every role and every channel has lost what it is to lose."""
 ROLES, CHANNELS, SETTINGS = "roles", "channels", "settings"
 STAFF, AWAITED, LOCKED_OUT = "staff", "awaited", "locked-out"
 """The members who go first, in this order: those with power, those whom a role or channel waits

@@ -18,7 +18,7 @@ from umbra_recovery.structure.objects import name_of
 
 
 def timeout_changes(draft: Draft, goal: GuildState) -> Iterator[Change]:
-    """A suspect's is containment's to give and to lift."""
+    """Lists the timeouts that differ. It skips suspects, whose timeouts belong to containment."""
     known, members = draft.known, draft.current.members or {}
     if Scope.TIMEOUTS not in draft.scopes:
         return
@@ -45,7 +45,7 @@ def timeout_changes(draft: Draft, goal: GuildState) -> Iterator[Change]:
 
 
 def _wanted(draft: Draft) -> Mapping[str, datetime | None]:
-    """Of those who have a timeout on either side."""
+    """When each timeout is to end, for members who have one now or in the target."""
     if draft.known.is_undo:
         return draft.known.timeouts
     if not (draft.target.states_timeouts and draft.current.states_timeouts):

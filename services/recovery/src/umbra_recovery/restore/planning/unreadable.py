@@ -23,7 +23,7 @@ def spare_unreadable(draft: Draft) -> GuildState:
 
 
 def _spared(draft: Draft, kind: Kind[Any]) -> dict[str, Any]:
-    """By id, what stands in the target instead. None takes the object out."""
+    """What to put into the target in place of each partly read object. None takes it out."""
     if "unreadable" not in kind.shape.__struct_fields__:
         return {}
     live, wanted = objects_of(draft.current, kind.name), objects_of(draft.target, kind.name)

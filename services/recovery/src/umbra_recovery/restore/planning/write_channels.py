@@ -253,7 +253,7 @@ class ChannelWriter:
             self._patch(change, body | self._listed(after), needs, [])
 
     def _one_by_one(self, change: Change, *, closing: _Tokens, opening: _Tokens) -> None:
-        """For more overwrites than one request can hold."""
+        """Writes the overwrites one by one, for a channel with more than one request can hold."""
         before = {o.id: o for o in change.before.permission_overwrites}
         after = {o.id: o for o in self._written(change.after)}
         between = tightened(before.values(), after.values())
@@ -297,9 +297,9 @@ class ChannelWriter:
 def in_batches(
     overwrites: tuple[Overwrite, ...], everyone_id: str
 ) -> tuple[list[Overwrite], list[Overwrite | None]]:
-    """Those for the create, and the rest in order.
+    """Splits overwrites into those that fit into the create, and the rest in order.
 
-    Until all are in, @everyone bears their denies. None removes that overwrite again.
+    Until all are written, @everyone bears their denies. A final None removes that overwrite again.
     """
     if len(overwrites) <= MOST_OVERWRITES_AT_ONCE:
         return list(overwrites), []

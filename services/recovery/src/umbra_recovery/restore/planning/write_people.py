@@ -44,7 +44,7 @@ class MemberWrites:
         self.tokens: set[str] = set()
         """All that these steps give."""
         self.slow_waves: set[int] = set()
-        """Those that will not be through within a moment."""
+        """The waves that will take more than a moment."""
         self.waves_ended_by: dict[str, set[int]] = defaultdict(set)
         """By doomed role, the waves whose members need no write once it is deleted."""
         self._list = steps

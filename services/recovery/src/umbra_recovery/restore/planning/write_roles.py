@@ -64,7 +64,7 @@ def write_roles(steps: StepList, safe_order: SafeOrder, waves: list[Wave]) -> No
 
 
 def delete_roles(steps: StepList, members: MemberWrites) -> None:
-    """One whose deletion must wait for members loses its power meanwhile."""
+    """Deletes the doomed roles. If one must wait for members, it loses its power meanwhile."""
     doomed = [c for c in steps.changes("role", "delete") if not steps.is_deleted(c.item_id)]
     held_up = steps.held_up_by(members.tokens, lambda _: False)
     slow = members.tokens.union(*(steps.items[place].gives for place in held_up))

@@ -69,7 +69,7 @@ def bits_a_second(bitrate: int | None) -> int | UnsetType:
 
 
 def stated(value: Any) -> Any:
-    """For a field in which null says nothing."""
+    """Turns null into UNSET, for a field in which null means that the file does not say."""
     return UNSET if value is None else value
 
 
@@ -119,7 +119,10 @@ class Builder:
         self._unstated[kind][item_id] = unstated
 
     def image(self, field: str, url: str | None, content: bytes | None = None) -> str | None:
-        """Its key: Discord's own hash where the URL tells it, so that it equals the live one."""
+        """Returns the image's key.
+
+        That is Discord's hash if the URL has it, to match the live image.
+        """
         if not url and not content:
             return None
         url = (url or "")[:_LONGEST_URL]

@@ -43,7 +43,7 @@ def check_numbers(values: Iterable[str], place: str) -> None:
 
 
 def leave_out_crowds(imported: Imported) -> None:
-    """Every preview would have to hold them. The rest of the file is still worth having."""
+    """Leaves out members or bans that are too many for a preview to hold, and keeps the rest."""
     members = (imported.state.members or {}).values()
     if len(members) > MOST_PEOPLE or sum(len(each.roles) for each in members) > _MOST_HELD_ROLES:
         imported.state = replace(imported.state, members=None)

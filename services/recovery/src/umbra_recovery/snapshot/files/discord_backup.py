@@ -58,7 +58,7 @@ class _Reader:
             kept_ids.append(str(backup.guild_id))
         self._guild_id = next(filter(None, kept_ids), None) or self._built.new_id()
         self._listed: dict[str, list[str]] = defaultdict(list, {EVERYONE: [self._guild_id]})
-        """By name, from the highest down."""
+        """The roles of each name, from the highest down."""
         self._unlisted: dict[str, list[str]] = defaultdict(list)
         self._role_names: dict[str, str] = {}
         self._aliases: dict[str, str] = {}

@@ -63,7 +63,7 @@ def misshapen(error: msgspec.ValidationError, place: str, shape: Any = Any) -> I
 
 
 def as_utf8(chunks: Iterable[bytes]) -> bytearray:
-    """From UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    """Converts from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     rest, text, size = filter(None, chunks), bytearray(), 0
     first = next(rest, b"")
     decoder = codecs.getincrementaldecoder(json.detect_encoding(first))()
@@ -82,7 +82,7 @@ def as_utf8(chunks: Iterable[bytes]) -> bytearray:
 
 
 def keys_of(value: msgspec.Raw | bytearray) -> Keys:
-    """Empty for anything but an object."""
+    """An object's keys and values. The result is empty for anything but an object."""
     try:
         return msgspec.json.decode(value, type=Keys)
     except msgspec.ValidationError:

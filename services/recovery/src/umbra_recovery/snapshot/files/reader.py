@@ -21,7 +21,7 @@ from umbra_recovery.wording import Finding
 
 LENGTH_BYTES = 4
 _MOST_MEMORY = 280 * 1024 * 1024
-"""With the service's own, that stays under 512 MB."""
+"""The reader's memory limit. Together with the service's memory, it stays under 512 MB."""
 _MOST_CPU_S = 60
 _LARGEST_IMAGE = 10 * 1024 * 1024
 """Discord takes none that is larger."""
@@ -36,7 +36,7 @@ class Outline(Model):
     links: dict[str, str]
     """By key, the URL of each image that does not follow. It is empty if there is none to try."""
     image_keys: list[str]
-    """Of the frames that follow."""
+    """The keys of the images in the frames that follow, in their order."""
 
 
 class Answer(Model):

@@ -136,7 +136,7 @@ def _strictly(kind: str, payload: dict[str, Any]) -> Any:
 
 
 def _overwrites(channel: _Channel, role_ids: dict[str, str], place: str) -> list[dict[str, Any]]:
-    """One that is passed over could leave a private channel open, so a doubtful one is refused."""
+    """Refuses a doubtful overwrite, since skipping one could leave a private channel open."""
     overwrites = []
     for index, each in enumerate(channel.permission_overwrites or ()):
         kind, where = str(each.type).strip().lower(), f"{place}.permission_overwrites[{index}]"

@@ -25,7 +25,7 @@ from umbra_recovery.structure.references import Follow
 
 MOST_CHANNELS = 500
 MOST_CHILDREN = 50
-"""Of one category."""
+"""The most channels that one category can hold."""
 MOST_OVERWRITES_AT_ONCE = 100
 OVERWRITES = "permission_overwrites"
 

@@ -34,7 +34,7 @@ class InviteKind(Kind[PermanentInvite]):
     fixed = (*essential, "code", "creator_id")
 
     def action_in(self, entry: AuditLogEntry) -> Action | None:
-        """Members make passing ones all day."""
+        """Ignores invites that expire, which members make all day."""
         action = super().action_in(entry)
         return action if action == "delete" or entry.is_permanent_invite else None
 
@@ -51,7 +51,7 @@ class InviteKind(Kind[PermanentInvite]):
         return calls.delete_invite(item.code)
 
     def likeness(self, item: PermanentInvite) -> Hashable:
-        """Whoever has the old link is no better off for another, so none stands in."""
+        """No invite stands in for another, which is of no use to those with the old link."""
         return None
 
 

@@ -40,7 +40,7 @@ class Image(NamedTuple):
 
 class Kind(Generic[T]):
     name: str
-    """As it is stored, and as the API spells it."""
+    """The kind's name, as it is stored and as the API spells it."""
     shape: type[T]
     section: str
     """The field of a `GuildState` that holds them."""
@@ -60,18 +60,18 @@ class Kind(Generic[T]):
     """Some changes leave no audit entry, so a silent log does not show that none was missed."""
     shared_listing_limit: SharedLimit | None = None
     listing_window_s: float | None = None
-    """Discord lets a guild's be listed only a few times within this."""
+    """Discord lets a guild list this kind only a few times within so many seconds."""
     is_fetched_on_news: bool = False
     """The routine fetch leaves it out, so that it costs a quiet guild nothing."""
     unset_code: int | None = None
-    """What Discord refuses to list it with, while it has never been set."""
+    """The error code with which Discord answers a listing while this has never been set."""
 
     def is_polled(self, settings: GuildSettings) -> bool:
         """Whether the routine fetch takes it."""
         return not self.is_fetched_on_news
 
     def listed_in(self, guild: Guild) -> Listing[T] | None:
-        """Those that come with the guild itself, and so need no call of their own."""
+        """The objects that come with the guild itself, and so need no call of their own."""
         return None
 
     # Which events change it
@@ -122,7 +122,7 @@ class Kind(Generic[T]):
         return item
 
     def images(self, guild_id: str, item: T) -> dict[str, Image]:
-        """By the field of a write that takes it."""
+        """The object's images, by the field of a write that takes each."""
         return {}
 
     # How it is written
@@ -147,7 +147,7 @@ class Kind(Generic[T]):
         return self.delete_call(guild_id, item.id)
 
     def due_form(self, wanted: T, live: T | None, now: datetime) -> T | None:
-        """As it is to be written at this time. None if it is too late for that."""
+        """The object as it is to be written now, or None if it is too late to write it."""
         return wanted
 
     def writable_fields(self, item: T) -> tuple[str, ...]:
@@ -189,7 +189,7 @@ class Kind(Generic[T]):
         return found
 
     def partial_object(self, body: Fields) -> T:
-        """One with these fields, and nothing else of note."""
+        """Builds an object from a request's body, with blanks for the fields that it lacks."""
         required = (f for f in msgspec.structs.fields(self.shape) if f.required)  # type: ignore[arg-type]
         blanks = {field.name: field.type() for field in required}
         return msgspec.convert(

@@ -14,7 +14,7 @@ from umbra_recovery.structure.references import Follow, follow_ids
 
 
 def timeout_of(member: Member, now: datetime) -> datetime | None:
-    """None also for one that is over."""
+    """When the member's timeout ends. None if they have none, or it is over."""
     until = member.communication_disabled_until
     return until if until and until > now else None
 

@@ -128,7 +128,7 @@ class ScheduledEventKind(Kind[ScheduledEvent]):
         return Slots(None, _MOST)
 
     def likeness(self, item: ScheduledEvent) -> Hashable:
-        """Next week's film night is not this week's."""
+        """Includes the start, since next week's event of the same name is a different one."""
         return item.name, None if item.recurrence_rule else item.scheduled_start_time
 
 
