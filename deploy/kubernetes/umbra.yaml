@@ -41,7 +41,7 @@ items:
                   allowPrivilegeEscalation: false
                   readOnlyRootFilesystem: true
                   capabilities: {drop: [ALL]}
-              image: umbra-guild:0.1.0
+              image: umbra-guild:0.2.0
               env:
                 - &administrator {name: UMBRA_ADMIN_DATABASE_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_ADMIN_DATABASE_URL}}}
                 - &guild-database {name: UMBRA_DATABASE_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_GUILD_DATABASE_URL}}}
@@ -57,7 +57,7 @@ items:
                 startupProbe: {httpGet: {path: /healthz, port: http}, periodSeconds: 2, failureThreshold: 60}
                 livenessProbe: {httpGet: {path: /healthz, port: http}, timeoutSeconds: 5, failureThreshold: 6}
                 readinessProbe: {httpGet: {path: /readyz, port: http}, timeoutSeconds: 8}
-              image: umbra-guild:0.1.0
+              image: umbra-guild:0.2.0
               env:
                 - &token {name: UMBRA_SERVICE_TOKEN, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_SERVICE_TOKEN}}}
                 - &redis {name: UMBRA_REDIS_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_REDIS_URL}}}
@@ -83,13 +83,13 @@ items:
           <<: *pod
           initContainers:
             - <<: *migration
-              image: umbra-licensing:0.1.0
+              image: umbra-licensing:0.2.0
               env:
                 - *administrator
                 - &licensing-database {name: UMBRA_DATABASE_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_LICENSING_DATABASE_URL}}}
           containers:
             - <<: *service
-              image: umbra-licensing:0.1.0
+              image: umbra-licensing:0.2.0
               env:
                 - *token
                 - *redis
@@ -114,13 +114,13 @@ items:
           <<: *pod
           initContainers:
             - <<: *migration
-              image: umbra-billing:0.1.0
+              image: umbra-billing:0.2.0
               env:
                 - *administrator
                 - &billing-database {name: UMBRA_DATABASE_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_BILLING_DATABASE_URL}}}
           containers:
             - <<: *service
-              image: umbra-billing:0.1.0
+              image: umbra-billing:0.2.0
               env:
                 - *token
                 - *redis
@@ -147,13 +147,13 @@ items:
           <<: *pod
           initContainers:
             - <<: *migration
-              image: umbra-recovery:0.1.0
+              image: umbra-recovery:0.2.0
               env:
                 - *administrator
                 - &recovery-database {name: UMBRA_DATABASE_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_RECOVERY_DATABASE_URL}}}
           containers:
             - <<: *service
-              image: umbra-recovery:0.1.0
+              image: umbra-recovery:0.2.0
               env: [*token, *redis, *discord, *recovery-database]
   - apiVersion: v1
     kind: Service
@@ -173,13 +173,13 @@ items:
           <<: *pod
           initContainers:
             - <<: *migration
-              image: umbra-notification:0.1.0
+              image: umbra-notification:0.2.0
               env:
                 - *administrator
                 - &notification-database {name: UMBRA_DATABASE_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_NOTIFICATION_DATABASE_URL}}}
           containers:
             - <<: *service
-              image: umbra-notification:0.1.0
+              image: umbra-notification:0.2.0
               env:
                 - *token
                 - *redis
@@ -205,13 +205,13 @@ items:
           <<: *pod
           initContainers:
             - <<: *migration
-              image: umbra-audit:0.1.0
+              image: umbra-audit:0.2.0
               env:
                 - *administrator
                 - &audit-database {name: UMBRA_DATABASE_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_AUDIT_DATABASE_URL}}}
           containers:
             - <<: *service
-              image: umbra-audit:0.1.0
+              image: umbra-audit:0.2.0
               env: [*token, *redis, *discord, *audit-database]
   - apiVersion: v1
     kind: Service
@@ -231,13 +231,13 @@ items:
           <<: *pod
           initContainers:
             - <<: *migration
-              image: umbra-gateway:0.1.0
+              image: umbra-gateway:0.2.0
               env:
                 - *administrator
                 - &gateway-database {name: UMBRA_DATABASE_URL, valueFrom: {secretKeyRef: {name: umbra, key: UMBRA_GATEWAY_DATABASE_URL}}}
           containers:
             - <<: *service
-              image: umbra-gateway:0.1.0
+              image: umbra-gateway:0.2.0
               env: [*token, *redis, *discord, *gateway-database, *client-secret, *encryption-keys]
   - apiVersion: v1
     kind: Service
@@ -257,5 +257,5 @@ items:
           <<: *pod
           containers:
             - <<: *service
-              image: umbra-bot:0.1.0
+              image: umbra-bot:0.2.0
               env: [*token, *redis, *discord]

@@ -1,5 +1,6 @@
 """What released versions wrote, which every later version must open."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -12,9 +13,15 @@ from umbra_recovery.restore.workflow import RestoreWorkflow
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-@pytest.mark.parametrize("name", ["restore", "restore-resent", "incident"])
-async def test_a_recorded_history_replays(name):
-    history = WorkflowHistory.from_json(name, (FIXTURES / f"{name}-history.json").read_text())
+def kept(pattern):
+    files = sorted(FIXTURES.glob(pattern))
+    assert files
+    return pytest.mark.parametrize("file", files, ids=lambda file: file.stem)
+
+
+@kept("*-history.json")
+async def test_a_recorded_history_replays(file):
+    history = WorkflowHistory.from_json(file.stem, file.read_text())
     replayer = Replayer(
         workflows=[RestoreWorkflow, IncidentWorkflow], workflow_runner=UnsandboxedWorkflowRunner()
     )
@@ -37,3 +44,15 @@ async def test_a_version_1_export_restores_into_an_empty_guild(scene):
     assert content["settings"]["icon"]
     sticker_id = (await scene.ids("stickers"))["hello"]
     assert await scene.sandbox.download(f"/stickers/{sticker_id}.png") == scene.png(9, 320)
+
+
+@kept("export-*-restored.json")
+async def test_the_export_of_each_release_gives_the_guild_that_it_was_taken_from(scene, file):
+    await scene.install(await scene.sandbox.create_guild())
+
+    await scene.import_file(file.with_stem(file.stem.removesuffix("-restored")).read_bytes())
+    _, job = await scene.run()
+
+    assert job.status == "completed"
+    content, expected = (await scene.read()).content, json.loads(file.read_text())
+    assert {section: content[section] for section in expected} == expected

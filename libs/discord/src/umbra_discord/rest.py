@@ -28,7 +28,7 @@ from umbra_discord.payloads.lenient import fields_of
 from umbra_discord.rate_limits import RateLimiter, Route
 from umbra_discord.settings import DiscordSettings
 
-USER_AGENT = "DiscordBot (https://umbra.ink, 0.1.0)"
+USER_AGENT = "DiscordBot (https://umbra.ink, 0.2.0)"
 NO_AUTHORIZATION = ""
 """For a call whose path holds a webhook's token."""
 _RETRY_PAUSES_S = (0.2, 1.0, 2.0)
