@@ -23,7 +23,7 @@ async def test_a_backup_of_a_running_stack_starts_another(
 
     assert umbra("backup", "--data-dir", stack.folder, file).returncode == 0
 
-    options = ("--no-demo-guild", "--from-backup", file)
+    options = ("--compact", "--no-demo-guild", "--from-backup", file)
     up = ("up", "--data-dir", data_dir, "--port", 0, *options)
     assert "Set UMBRA_ENCRYPTION_KEYS" in umbra(*up).stderr
     with RunningStack(data_dir, *options, UMBRA_ENCRYPTION_KEYS=keys) as copy:
@@ -45,7 +45,7 @@ def contains(found, expected):
 @pytest.mark.parametrize("dump", sorted(STORED.glob("*.dump")), ids=lambda path: path.stem)
 async def test_the_database_of_every_release_opens_whole(dump, data_dir):
     record = json.loads(dump.with_suffix(".json").read_text())
-    options = ("--no-demo-guild", "--from-backup", dump)
+    options = ("--compact", "--no-demo-guild", "--from-backup", dump)
 
     with RunningStack(data_dir, *options, UMBRA_ENCRYPTION_KEYS=record["keys"]) as stack:
         for command, expected in record["answers"].items():

@@ -32,7 +32,7 @@ async def test_a_newcomer_starts_an_attack_and_watches_it_undone(chromium, data_
         text = "".join(printed)
         return "is protected" in text and dict(re.findall(r"  (\w[\w ]*\w) +(http\S+)", text))
 
-    with RunningStack(data_dir):
+    with RunningStack(data_dir, "--compact"):
         link = await eventually(links, 180)
         async with browsing(chromium, link["Dashboard"]) as page:
             await page.goto("/")

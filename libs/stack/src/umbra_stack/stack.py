@@ -44,8 +44,13 @@ _OUTSIDE_CHECKS = {"disk", "discord", "commands"}
 """These may fail for long, and hold up no start."""
 _CONNECT_PATIENCE_S = 60
 _RECONNECT_S = 3
-# Four processes fewer, which one machine's Umbra has no work for.
-_LEAN_POSTGRES = {"io_method": "sync", "max_logical_replication_workers": "0"}
+_LEAN_POSTGRES = {
+    # Four processes fewer, which one machine's Umbra has no work for.
+    "io_method": "sync",
+    "max_logical_replication_workers": "0",
+    # The passwords are 256 random bits. Stretching them would only stall each new connection.
+    "scram_iterations": "1",
+}
 _COMPACT_POSTGRES = {"shared_buffers": "16MB", "max_connections": "150"}
 _COMPACT_RUNTIMES = {"MALLOC_ARENA_MAX": "1", "GOGC": "20"}
 """For glibc and Go: less memory, for a little more CPU."""

@@ -17,11 +17,19 @@ from umbra_stack.process import HOST, Command, free_ports, is_listening
 from umbra_stack.servers import Postgres, temporal_command, valkey_command
 
 PASSWORD = "only-for-tests"
+# Each test opens new connections to a new database, which then lives for a few seconds.
+_SHORT_LIVED = {
+    "fsync": "off",
+    "full_page_writes": "off",
+    "autovacuum": "off",
+    "io_method": "sync",
+    "scram_iterations": "1",
+}
 
 
 class Servers:
     def __init__(self, folder: Path, *, durable: bool = False) -> None:
-        self._fsync = "on" if durable else "off"
+        self._tuning = {} if durable else _SHORT_LIVED
         self._folder = folder
         self._processes: list[subprocess.Popen[bytes]] = []
         self._numbers = count(1)
@@ -75,7 +83,7 @@ class Servers:
 
     def _start_postgres(self) -> Postgres:
         postgres = Postgres(self._folder / "postgres", free_ports(1)[0], PASSWORD)
-        self._start("postgres", postgres.command(fsync=self._fsync), postgres.answers)
+        self._start("postgres", postgres.command(**self._tuning), postgres.answers)
         return postgres
 
     def _start(self, name: str, command: Command, is_ready: Callable[[], bool]) -> None:
