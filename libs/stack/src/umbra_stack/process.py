@@ -6,6 +6,7 @@ import pwd
 import secrets
 import signal
 import socket
+import struct
 import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -18,6 +19,9 @@ HOST = "127.0.0.1"
 _PORTS = range(20_000, 32_000)
 _claims: list[socket.socket] = []
 _PR_SET_PDEATHSIG = 1
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}.get(os.uname().machine)
+_SCHED_FLAG_KEEP_POLICY = 8
+_LONG_TIME_SLICE_NS = 20_000_000
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
@@ -29,6 +33,8 @@ class Command:
     stop_signal: signal.Signals = signal.SIGTERM
     prepare: Callable[[], None] | None = None
     """Runs before each start."""
+    yields_cpu: bool = False
+    """It keeps its share of the CPU, but makes way at once when another process wakes."""
 
     def start(self, log: Path) -> subprocess.Popen[bytes]:
         """In a session of its own, so that Ctrl-C reaches the supervisor alone."""
@@ -46,12 +52,18 @@ class Command:
                 user=self.user.pw_uid if self.user else None,
                 group=self.user.pw_gid if self.user else None,
                 extra_groups=[] if self.user else None,
-                preexec_fn=self._stop_with_parent,
+                preexec_fn=self._set_up_child,
             )
 
-    def _stop_with_parent(self) -> None:
+    def _set_up_child(self) -> None:
         if _libc:
             _libc.prctl(_PR_SET_PDEATHSIG, int(self.stop_signal))
+        if _libc and _SCHED_SETATTR and self.yields_cpu:
+            # From Linux 6.12, a shorter time slice preempts a longer one. Older kernels ignore it.
+            attributes = struct.pack(
+                "IIQiIQQQ", 48, 0, _SCHED_FLAG_KEEP_POLICY, os.nice(0), 0, _LONG_TIME_SLICE_NS, 0, 0
+            )
+            _libc.syscall(_SCHED_SETATTR, 0, attributes, 0)
 
 
 def is_free(port: int) -> bool:

@@ -40,6 +40,8 @@ ENVIRONMENT_FILE = "secrets/environment.json"
 _SERVERS = ("postgres", "redis", "temporal", "sandbox")
 _KEYS_FILE = "encryption-keys"
 _COMPACT = "services"
+_URGENT = {"sandbox", "bot", "redis", "recovery", _COMPACT}
+"""These are on the way from an attacker's action to its containment, so the rest yield to them."""
 _OUTSIDE_CHECKS = {"disk", "discord", "commands"}
 """These may fail for long, and hold up no start."""
 _CONNECT_PATIENCE_S = 60
@@ -49,7 +51,7 @@ _LEAN_POSTGRES = {
     "io_method": "sync",
     "max_logical_replication_workers": "0",
     # The passwords are 256 random bits. Stretching them would only stall each new connection.
-    "scram_iterations": "1",
+    "scram_iterations": "1000",
 }
 _COMPACT_POSTGRES = {"shared_buffers": "16MB", "max_connections": "150"}
 _COMPACT_RUNTIMES = {"MALLOC_ARENA_MAX": "1", "GOGC": "20"}
@@ -220,6 +222,7 @@ class Stack:
         is_hung = partial(
             watchdog.is_silent, self._ports[probed or name], watchdog.greeting_of(name)
         )
+        command = replace(command, yields_cpu=self._processes.get(name, name) not in _URGENT)
         if self.is_compact:
             command = replace(command, environment={**_COMPACT_RUNTIMES, **command.environment})
         self.supervisor.start(name, command, is_ready, is_hung)

@@ -23,7 +23,7 @@ _SHORT_LIVED = {
     "full_page_writes": "off",
     "autovacuum": "off",
     "io_method": "sync",
-    "scram_iterations": "1",
+    "scram_iterations": "1000",
 }
 
 
