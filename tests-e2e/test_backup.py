@@ -33,13 +33,16 @@ async def test_a_backup_of_a_running_stack_starts_another(
     assert "already holds data" in umbra(*up, UMBRA_ENCRYPTION_KEYS=keys).stderr
 
 
-def contains(found, expected):
-    """A later version may add fields and rows, and must keep these."""
-    if isinstance(expected, dict):
-        return all(key in found and contains(found[key], v) for key, v in expected.items())
-    if isinstance(expected, list):
-        return all(any(contains(each, item) for each in found) for item in expected)
-    return found == expected
+def missing(found, expected, path="$"):
+    """Where they differ. A later version may add fields and rows, and must keep these."""
+    if isinstance(expected, dict) and isinstance(found, dict):
+        return [
+            m for k, v in expected.items() for m in missing(found.get(k, ...), v, f"{path}.{k}")
+        ]
+    if isinstance(expected, list) and isinstance(found, list) and (found or not expected):
+        tries = ([missing(each, item, f"{path}[]") for each in found] for item in expected)
+        return [m for each in tries for m in min(each, key=len)]
+    return [] if found == expected else [f"{path}: was {expected!r}, is {found!r}"]
 
 
 @pytest.mark.parametrize("dump", sorted(STORED.glob("*.dump")), ids=lambda path: path.stem)
@@ -48,6 +51,8 @@ async def test_the_database_of_every_release_opens_whole(dump, data_dir):
     options = ("--compact", "--no-demo-guild", "--from-backup", dump)
 
     with RunningStack(data_dir, *options, UMBRA_ENCRYPTION_KEYS=record["keys"]) as stack:
+        faults = []
         for command, expected in record["answers"].items():
-            assert contains(await stack.cli(*command.split()), expected), command
+            faults += missing(await stack.cli(*command.split()), expected, command)
+        assert not faults, "\n".join(faults)
         assert (await stack.cli("billing", "status"))["charging_waits_since"]

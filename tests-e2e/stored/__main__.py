@@ -120,6 +120,9 @@ async def main(folder):
         await keep_histories(stack)
         commands = [command.format(shielded=guild.id, **ids) for command in COMMANDS]
         answers = {command: await stack.cli(*command.split()) for command in commands}
+        for incident in answers[f"recovery incident list {ids['paid']}"]:
+            # It is worked out from Umbra's role, and the next sandbox will not have the guild.
+            del incident["report"]["can_ban"]
         paid = await stack.cli(*(command := f"billing show {ids['paid']}").split())
         answers[command] = {"payments": paid["payments"]}
         write_backup(stack.admin_url, DUMP)

@@ -77,7 +77,7 @@ class Installations:
             if self._unanswered and time.monotonic() >= retry_at:
                 await self._verify_each(list(self._unanswered))
                 retry_at = time.monotonic() + _RETRY_PAUSE_S
-            async with self._db.connection() as conn:
+            async with self._db.poll() as conn:
                 stale = await guilds.get_longest_unobserved(
                     conn, before=self._db.clock() - _RECHECK_AFTER, but=list(self._unanswered)
                 )

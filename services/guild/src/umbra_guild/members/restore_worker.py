@@ -64,7 +64,7 @@ class MemberRestorer:
     async def run(self) -> None:
         while True:
             now = self._db.clock()
-            async with self._db.connection() as conn:
+            async with self._db.poll() as conn:
                 await member_restores.finish_settled_jobs(conn, finished_at=now)
                 item = await member_restores.claim_item(conn, until=now + _CLAIM, now=now)
             if item is None:

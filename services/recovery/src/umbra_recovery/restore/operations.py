@@ -233,7 +233,7 @@ class Restores:
                 await jobs.end(context, self.observers, job, "canceled")
 
     async def unfinished(self) -> Sequence[Start]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             job_ids = await restores.list_open_jobs(conn)
         return [Start(RestoreWorkflow.run, str(each), f"restore-{each}") for each in job_ids]
 

@@ -54,7 +54,7 @@ class IncidentActivities:
         self._false_alarms = FalseAlarms(context, mirror, restores)
 
     async def pending(self) -> list[Start]:
-        async with self._context.db.connection() as conn:
+        async with self._context.db.poll() as conn:
             rows = await queries.list_pending_incidents(conn)
         return [
             Start(IncidentWorkflow.run, IncidentKey(r.guild_id, str(r.id)), f"incident-{r.id}")
