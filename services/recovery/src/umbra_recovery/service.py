@@ -8,8 +8,8 @@ from umbra_discord.pending_access import serve_proofs
 from umbra_discord.wiring import connect_domain
 from umbra_recovery import upkeep
 from umbra_recovery.antinuke import wiring as antinuke
-from umbra_recovery.antinuke.contain.pending_measures import PendingMeasures
-from umbra_recovery.antinuke.damage_spans import damage_spans
+from umbra_recovery.antinuke.record.damage_spans import damage_spans
+from umbra_recovery.antinuke.record.pending_measures import PendingMeasures
 from umbra_recovery.antinuke.record.suspects import unreleased_suspects
 from umbra_recovery.antinuke.undo import wiring as undo
 from umbra_recovery.context import Context

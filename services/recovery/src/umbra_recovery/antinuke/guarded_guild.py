@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 from umbra_chassis.known_guilds import KnownGuild, get_guild
 from umbra_chassis.sql import Connection
-from umbra_contracts.entitlement import Feature
 from umbra_discord.audit_log import with_true_actors
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_recovery.antinuke.judge.patterns import Rules
@@ -16,27 +15,12 @@ from umbra_recovery.antinuke.read.origins import Origin
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.grouping import distrusted
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.switches import may_detect, rules_of
 from umbra_recovery.generated import incidents as queries
 
 _LOGGED_IN_PARTS = (AuditType.BAN, AuditType.PRUNE)
 _REMOVALS_KEPT = 250
 """A bulk ban has at most 200."""
-
-
-def may_detect(guild: KnownGuild) -> bool:
-    return guild.status == "active" and guild.allows(Feature.ANTINUKE_DETECT)
-
-
-def contains(guild: KnownGuild) -> bool:
-    return guild.config.antinuke_auto_action and guild.allows(Feature.ANTINUKE_AUTO_ACTION)
-
-
-def undoes(guild: KnownGuild) -> bool:
-    return guild.config.antinuke_auto_restore and guild.allows(Feature.ANTINUKE_AUTO_RESTORE)
-
-
-def rules_of(guild: KnownGuild) -> Rules:
-    return Rules(guild.config.antinuke_thresholds, guild.config.antinuke_preset)
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Invalid
 from umbra_contracts.guild_state import Member
 from umbra_contracts.incident import Suspect
-from umbra_recovery.antinuke.guarded_guild import rules_of
 from umbra_recovery.antinuke.judge.patterns import PATTERNS, Rules
 from umbra_recovery.antinuke.judge.rule_replay import as_things_stand, replay
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.grouping import tallied
 from umbra_recovery.antinuke.record.reasons import in_words, reasons_for
+from umbra_recovery.antinuke.switches import rules_of
 from umbra_recovery.context import Context
 from umbra_recovery.sync import journal
 

@@ -8,7 +8,7 @@ from umbra_chassis.clock import utc_now
 from umbra_contracts.api import incidents, restores
 from umbra_contracts.events.recovery import AntiNukeTriggered, MemberRolesReturned
 from umbra_discord.permissions import NEEDED_WITHOUT_ADMINISTRATOR, Permission
-from umbra_recovery.antinuke.undo.edits import MARGIN
+from umbra_recovery.antinuke.record.records import MARGIN
 from umbra_sandbox import attacks, compare, layouts
 from umbra_sandbox.client import UMBRA, SandboxError
 from umbra_testkit.waiting import eventually

@@ -18,7 +18,7 @@ from umbra_discord.permissions import (
     permission_names,
 )
 from umbra_recovery.antinuke.checkup.bot_power import outranking_roles
-from umbra_recovery.antinuke.guarded_guild import contains
+from umbra_recovery.antinuke.switches import contains
 from umbra_recovery.snapshot.overlays import OverlayKind
 from umbra_recovery.wording import WEAKNESSES, Finding, by_severity
 

@@ -21,9 +21,9 @@ from umbra_discord.calls import Call, Written
 from umbra_discord.errors import Code, DiscordRefused
 from umbra_discord.permissions import DANGEROUS, Permission, top_rank
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.contain.pending_measures import Measure, PendingMeasures
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.antinuke.read.guild_cache import GuildCache
+from umbra_recovery.antinuke.record.pending_measures import Measure, PendingMeasures
 from umbra_recovery.restore.proposals import CONTAINMENT_REASON
 from umbra_recovery.structure.objects import unreadable_fields
 

@@ -7,10 +7,10 @@ from umbra_contracts.incident import Named
 from umbra_discord.payloads import AuditLogEntry
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.contain.containment import Containment
+from umbra_recovery.antinuke.contain.recording import record_measures
 from umbra_recovery.antinuke.guarded_guild import GuardedGuild
 from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.recording import record_measures
 from umbra_recovery.context import Context
 from umbra_recovery.sync import journal
 

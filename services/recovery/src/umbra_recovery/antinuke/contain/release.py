@@ -13,8 +13,8 @@ from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.permissions import permission_names
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.contain.pending_measures import Measure
 from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.record.pending_measures import Measure
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.context import Context
 from umbra_recovery.restore.id_map import newest_ids

@@ -15,9 +15,9 @@ from umbra_contracts.incident import Suspect
 from umbra_discord.audit_log import who_added
 from umbra_discord.permissions import DANGEROUS
 from umbra_recovery.antinuke.contain.containment import Containment
-from umbra_recovery.antinuke.guarded_guild import GuardedGuild, StoredState, contains
+from umbra_recovery.antinuke.contain.recording import record_attack, record_stop
+from umbra_recovery.antinuke.guarded_guild import GuardedGuild, StoredState
 from umbra_recovery.antinuke.judge.scores import Scores
-from umbra_recovery.antinuke.judge.trust import is_trusted
 from umbra_recovery.antinuke.judge.verdict import Hit
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.antinuke.read.guild_cache import GuildCache
@@ -26,8 +26,9 @@ from umbra_recovery.antinuke.record.grouping import (
     LOOK_BACK_S,
     ongoing,
 )
-from umbra_recovery.antinuke.record.recording import record_attack, record_stop
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.switches import contains
+from umbra_recovery.antinuke.trust import is_trusted
 from umbra_recovery.context import Context
 from umbra_recovery.sync import journal
 

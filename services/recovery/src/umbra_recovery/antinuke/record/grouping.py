@@ -11,10 +11,10 @@ from umbra_chassis.clock import moment
 from umbra_chassis.known_guilds import KnownGuild
 from umbra_contracts.api.incidents import Evidence, Incident
 from umbra_contracts.incident import Suspect
-from umbra_recovery.antinuke.contain.pending_measures import Measure
 from umbra_recovery.antinuke.judge.patterns import DAY, HOUR, is_counted
 from umbra_recovery.antinuke.judge.verdict import SAME_ATTACK_S, Hit
 from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.record.pending_measures import Measure
 from umbra_recovery.antinuke.record.reasons import reasons_for
 from umbra_recovery.antinuke.record.records import Record
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from umbra_chassis.sql import Connection
 from umbra_contracts.guild_state import GuildState
 from umbra_discord.permissions import DANGEROUS
-from umbra_recovery.antinuke.damage_spans import damage_spans
+from umbra_recovery.antinuke.record.damage_spans import damage_spans
 from umbra_recovery.generated.shield import list_power_entries_by
 from umbra_recovery.snapshot import overlays
 from umbra_recovery.structure.kinds.role import roles_of_bots

@@ -1,6 +1,7 @@
 """Incidents and counted actions, as they are stored."""
 
 import hashlib
+from datetime import timedelta
 from typing import Any, Self
 from uuid import UUID
 
@@ -11,13 +12,15 @@ from umbra_contracts.api.incidents import Incident
 from umbra_contracts.base import Model
 from umbra_contracts.errors import NotFound
 from umbra_contracts.incident import Named, Repair, Severity
-from umbra_recovery.antinuke.contain.pending_measures import Measure
 from umbra_recovery.antinuke.judge.patterns import DAY, HOUR
 from umbra_recovery.antinuke.read.actions import Action
+from umbra_recovery.antinuke.record.pending_measures import Measure
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.tables import IncidentsRow
 
 _LATEST = 5
+MARGIN = timedelta(seconds=2)
+"""For the gap between an audit entry's time and its event's."""
 
 
 class Reason(Model):

@@ -6,9 +6,8 @@ from dataclasses import replace
 from umbra_chassis.clock import moment
 from umbra_chassis.sql import Connection
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.records import MARGIN, Record
 from umbra_recovery.antinuke.record.report import RemovedObject, holds_messages
-from umbra_recovery.antinuke.undo.edits import MARGIN
 from umbra_recovery.structure.objects import SECTIONS, Entry, Sections, name_of
 
 _ACTION_KINDS = {"channel_delete": "channel", "role_delete": "role"}

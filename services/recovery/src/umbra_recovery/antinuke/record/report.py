@@ -11,9 +11,9 @@ from umbra_contracts.api.restores import RestoreJob
 from umbra_contracts.guild_state import Channel, ChannelType, GuildState, Member, PermanentInvite
 from umbra_contracts.incident import MOST_NAMED, Lost, Named, Repair, RepairKind, Report, Stage
 from umbra_discord.permissions import DANGEROUS, channel_permissions, guild_permissions, top_rank
-from umbra_recovery.antinuke.guarded_guild import undoes
 from umbra_recovery.antinuke.record.grouping import distrusted
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.switches import undoes
 from umbra_recovery.restore.report_notes import NEW_CODE, NEW_URL
 from umbra_recovery.structure.objects import SECTIONS, name_of, objects_of
 

@@ -20,18 +20,17 @@ from umbra_contracts.incident import Named, Repair
 from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.payloads import Listing, Webhook
-from umbra_recovery.antinuke.guarded_guild import contains
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.exposed_webhooks import with_exposed_webhooks
 from umbra_recovery.antinuke.record.grouping import distrusted
 from umbra_recovery.antinuke.record.planted_permissions import after_lockdown
 from umbra_recovery.antinuke.record.possible_backdoors import possible_backdoors_of
 from umbra_recovery.antinuke.record.reasons import why_in_each_language
-from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.records import MARGIN, Record
 from umbra_recovery.antinuke.record.removed_objects import removed_by_suspects
 from umbra_recovery.antinuke.record.report import Situation, regained_by, rejoins_of, report_of
 from umbra_recovery.antinuke.record.suspects import publish_suspects
-from umbra_recovery.antinuke.undo.edits import MARGIN
+from umbra_recovery.antinuke.switches import contains
 from umbra_recovery.context import Context
 from umbra_recovery.generated import reports as queries
 from umbra_recovery.generated.channel_bin import list_bin

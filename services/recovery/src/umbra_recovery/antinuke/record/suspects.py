@@ -2,7 +2,7 @@
 
 from umbra_chassis.database import Database, Transaction
 from umbra_contracts.events.recovery import SuspectsChanged
-from umbra_recovery.antinuke.contain.pending_measures import PendingMeasures
+from umbra_recovery.antinuke.record.pending_measures import PendingMeasures
 from umbra_recovery.generated.incidents import list_distrusted_users
 from umbra_recovery.generated.protection import set_suspects
 

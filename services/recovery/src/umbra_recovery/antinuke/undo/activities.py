@@ -16,10 +16,10 @@ from umbra_contracts.base import Actor
 from umbra_contracts.entitlement import Feature
 from umbra_contracts.errors import Conflict, NotFound, UmbraError, Unavailable
 from umbra_discord.errors import DiscordRefused
-from umbra_recovery.antinuke.guarded_guild import undoes
 from umbra_recovery.antinuke.record import records
 from umbra_recovery.antinuke.record.grouping import distrusted
 from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.switches import undoes
 from umbra_recovery.antinuke.undo.false_alarm import FalseAlarms
 from umbra_recovery.antinuke.undo.proposal import propose_undo
 from umbra_recovery.antinuke.undo.workflow import SNAPSHOT, UNDO, IncidentKey, IncidentWorkflow

@@ -10,8 +10,7 @@ from umbra_discord import calls
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_discord.rest import DiscordRest
-from umbra_recovery.antinuke.record.records import Record
-from umbra_recovery.antinuke.undo.edits import MARGIN
+from umbra_recovery.antinuke.record.records import MARGIN, Record
 from umbra_recovery.restore.backdoor_removal import Sweep, Timeout
 
 

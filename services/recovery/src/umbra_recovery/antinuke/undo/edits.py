@@ -10,14 +10,11 @@ from datetime import datetime, timedelta
 
 from umbra_chassis.clock import moment
 from umbra_discord.payloads import AuditLogEntry
-from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.records import MARGIN, Record
 from umbra_recovery.antinuke.undo.target import MOVES, SOMEONE_ELSE, Edit
 from umbra_recovery.structure.objects import HOLDERS, PEOPLE, SINGLES, Entry
 from umbra_recovery.structure.parts import Part, lost_references, parts_of, with_parts
 from umbra_recovery.sync.attribution import causes_by_facet, last_channels, latest_of
-
-MARGIN = timedelta(seconds=2)
-"""For the gap between an audit entry's time and its event's."""
 
 
 def edits_of(

@@ -13,9 +13,9 @@ from umbra_discord.audit_log import entries_since, with_true_actors
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_discord.snowflakes import created_at_ms
 from umbra_recovery.antinuke.record import records
-from umbra_recovery.antinuke.record.records import Record
+from umbra_recovery.antinuke.record.records import MARGIN, Record
 from umbra_recovery.antinuke.undo.backdoors import sweep_of, without_bots
-from umbra_recovery.antinuke.undo.edits import MARGIN, edits_of
+from umbra_recovery.antinuke.undo.edits import edits_of
 from umbra_recovery.antinuke.undo.honest_edits import as_when_deleted, with_honest_edits
 from umbra_recovery.antinuke.undo.replacements import adopt_replacements
 from umbra_recovery.antinuke.undo.target import Edit, undo_target

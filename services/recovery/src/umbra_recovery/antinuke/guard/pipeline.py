@@ -1,4 +1,4 @@
-"""Takes a guild's audit entries down the path: read, judge, contain, record.
+"""Reads a guild's audit entries, judges them, and hands each attack to containment.
 
 An actor's first action fetches what containment would need, and a harmful one books a turn at the
 shared rate limit, so Discord is asked nothing between the deciding entry and the containment call.
@@ -13,18 +13,19 @@ from umbra_discord import calls
 from umbra_discord.payloads import AuditLogEntry, AuditType
 from umbra_recovery.antinuke.contain.recontainment import Recontainment
 from umbra_recovery.antinuke.contain.response import Response
-from umbra_recovery.antinuke.guarded_guild import GuardedGuild, contains
+from umbra_recovery.antinuke.guard.mirror_lookup import knowledge_for
+from umbra_recovery.antinuke.guarded_guild import GuardedGuild
 from umbra_recovery.antinuke.judge.patterns import is_counted
-from umbra_recovery.antinuke.judge.trust import is_allowed, is_trusted
 from umbra_recovery.antinuke.judge.verdict import Hit, judge
 from umbra_recovery.antinuke.read import observed_damage
 from umbra_recovery.antinuke.read.actions import Action, action_of
 from umbra_recovery.antinuke.read.facts import Knowledge, with_facts
 from umbra_recovery.antinuke.read.joins import Joins
-from umbra_recovery.antinuke.read.mirror_lookup import knowledge_for
 from umbra_recovery.antinuke.read.origins import MADE, Origin
 from umbra_recovery.antinuke.record.grouping import continued_by
 from umbra_recovery.antinuke.record.notices import put_in_waiting
+from umbra_recovery.antinuke.switches import contains
+from umbra_recovery.antinuke.trust import is_allowed, is_trusted
 from umbra_recovery.context import Context
 from umbra_recovery.generated import incidents as queries
 from umbra_recovery.generated.origins import mark_origins_gone, save_origins
@@ -35,15 +36,15 @@ _DELETIONS = ("channel_delete", "role_delete", "thread_delete")
 
 @dataclass
 class Turn:
-    """What one guild's batch of entries has come to."""
+    """The results of one batch of one guild's entries."""
 
     actions: list[Action] = field(default_factory=list)
-    """As read."""
+    """The actions as they were read, before any facts were added."""
     judged: list[Action] = field(default_factory=list)
     made: list[Origin] = field(default_factory=list)
     gone: list[str] = field(default_factory=list)
     for_suspects: list[AuditLogEntry] = field(default_factory=list)
-    """Entries that may have given something back to one."""
+    """Entries that may have given power back to a suspect."""
     hits: list[Hit] = field(default_factory=list)
     notices: dict[tuple[str, ...], Hit] = field(default_factory=dict)
 

@@ -16,8 +16,8 @@ from umbra_discord.feed.event import AUDIT_EVENT, HEARTBEAT_EVENT, GatewayEvent,
 from umbra_discord.feed.reader import FeedReader
 from umbra_discord.payloads import AuditLogEntry
 from umbra_recovery.antinuke.checkup.outages import note_heartbeat
-from umbra_recovery.antinuke.guard import Guard, Turn
-from umbra_recovery.antinuke.guarded_guilds import GuardedGuilds
+from umbra_recovery.antinuke.guard.guarded_guilds import GuardedGuilds
+from umbra_recovery.antinuke.guard.pipeline import Guard, Turn
 from umbra_recovery.antinuke.read import observed_damage
 from umbra_recovery.antinuke.read.actions import Action
 from umbra_recovery.antinuke.read.guild_cache import FOLLOWED
@@ -29,11 +29,11 @@ _FORGET_EVERY_S = 5
 
 @dataclass
 class _Line:
-    """Those who wait for a guild's turn, or have it."""
+    """The batches that are waiting for one guild's turn, and the one that has it."""
 
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     batches: dict[int, list[GatewayEvent]] = field(default_factory=dict)
-    """What each has brought. A batch is emptied once it has been read."""
+    """A batch is emptied once it has been read."""
 
 
 class Feed:
@@ -63,7 +63,7 @@ class Feed:
         actions: Sequence[Action] = (),
         can_read_log: bool = True,
     ) -> None:
-        """For what did not come through the feed."""
+        """Judges entries and actions that were found outside the feed, as in the audit log."""
         times = [*(entry.at.timestamp() for entry in entries), *(action.at for action in actions)]
         async with self._turn(guild_id, []) as turn:
             if guarded := await self._guilds.get(guild_id, min(times), None):

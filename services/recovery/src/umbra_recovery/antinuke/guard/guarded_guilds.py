@@ -7,12 +7,13 @@ from collections.abc import Collection, Iterable, Iterator
 from umbra_contracts.guild_state import Channel
 from umbra_discord.errors import DiscordRefused
 from umbra_discord.feed.event import partition_of
-from umbra_recovery.antinuke.guarded_guild import GuardedGuild, StoredState, may_detect
+from umbra_recovery.antinuke.guarded_guild import GuardedGuild, StoredState
 from umbra_recovery.antinuke.judge.patterns import HOUR
 from umbra_recovery.antinuke.judge.scores import Scores
 from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.antinuke.read.origins import Origin, load_origins
 from umbra_recovery.antinuke.record import records
+from umbra_recovery.antinuke.switches import may_detect
 from umbra_recovery.context import Context
 from umbra_recovery.sync import journal
 

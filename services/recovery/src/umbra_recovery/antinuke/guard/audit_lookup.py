@@ -12,8 +12,8 @@ from umbra_chassis.clock import moment, utc_now
 from umbra_chassis.known_guilds import get_guild
 from umbra_discord.audit_log import entries_since
 from umbra_discord.payloads import AuditLogEntry
+from umbra_recovery.antinuke.guard.feed import Feed
 from umbra_recovery.antinuke.read.actions import Action, action_of
-from umbra_recovery.antinuke.read.feed import Feed
 from umbra_recovery.antinuke.read.guild_cache import GuildCache
 from umbra_recovery.antinuke.read.joins import JOIN
 from umbra_recovery.antinuke.read.observed_damage import GAP, HINT, HINTS_WORTH_ASKING

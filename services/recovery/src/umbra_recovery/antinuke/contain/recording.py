@@ -12,8 +12,7 @@ from umbra_chassis.known_guilds import KnownGuild
 from umbra_chassis.telemetry import meter, traceparent
 from umbra_contracts.events.recovery import AntiNukeActioned, AntiNukeTriggered
 from umbra_contracts.incident import Suspect
-from umbra_recovery.antinuke.contain.pending_measures import Measure
-from umbra_recovery.antinuke.guarded_guild import GuardedGuild, contains, undoes
+from umbra_recovery.antinuke.guarded_guild import GuardedGuild
 from umbra_recovery.antinuke.judge.verdict import Hit
 from umbra_recovery.antinuke.read.joins import JOIN
 from umbra_recovery.antinuke.record import records
@@ -27,9 +26,11 @@ from umbra_recovery.antinuke.record.grouping import (
     opened,
     with_measures,
 )
+from umbra_recovery.antinuke.record.pending_measures import Measure
 from umbra_recovery.antinuke.record.reasons import why_in_each_language
 from umbra_recovery.antinuke.record.records import Record
 from umbra_recovery.antinuke.record.suspects import publish_suspects
+from umbra_recovery.antinuke.switches import contains, undoes
 from umbra_recovery.generated import incidents as queries
 
 _incidents = meter.create_counter("umbra.incidents", description="Attacks detected")
