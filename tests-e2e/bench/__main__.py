@@ -8,13 +8,13 @@ from pathlib import Path
 import click
 import uvloop
 
-from bench import bus, containment, gap, imports, limits, loss, restore, size, startup, sync
+from bench import bus, containment, costs, gap, imports, limits, loss, restore, size, startup, sync
 from umbra_chassis.cli.output import print_table
 
 RESULTS = Path(".bench/results.json")
 SUITES = {
     m.__name__.removeprefix("bench."): m
-    for m in (loss, startup, bus, restore, limits, size, sync, gap, containment, imports)
+    for m in (loss, startup, bus, restore, limits, size, sync, gap, containment, imports, costs)
 }
 AT_MOST, AT_LEAST = ("at most", operator.le), ("at least", operator.ge)
 TARGETS = {
@@ -69,16 +69,18 @@ def run_suite(name):
 )
 def main(names, **_):
     """Run the named suites, or all."""
-    results = {}
+    # Running some suites keeps the other suites' last results.
+    results = json.loads(RESULTS.read_text()) if names and RESULTS.exists() else {}
+    fresh = {}
     for name in names or SUITES:
         click.echo(f"{name} ...", nl=False, err=True)
         started = time.monotonic()
         measured = run_suite(name)
         click.echo(f" {time.monotonic() - started:.0f} s", err=True)
-        results |= {key: round(value, 3) for key, value in measured.items()}
+        fresh |= {key: round(value, 3) for key, value in measured.items()}
         RESULTS.parent.mkdir(exist_ok=True)
-        RESULTS.write_text(json.dumps(results, indent=2) + "\n")
-    print_table(("name", "value", "target", ""), [row(*result) for result in results.items()])
+        RESULTS.write_text(json.dumps(results | fresh, indent=2) + "\n")
+    print_table(("name", "value", "target", ""), [row(*result) for result in fresh.items()])
 
 
 main()

@@ -18,13 +18,14 @@ from umbra_contracts.api import snapshots
 from umbra_contracts.base import OPERATOR, GuildRef
 from umbra_discord.permissions import Permission
 from umbra_sandbox import layouts
-from umbra_sandbox.client import SandboxClient
+from umbra_sandbox.client import UMBRA, SandboxClient
 from umbra_stack.process import HOST, Command, free_ports, is_listening
 from umbra_stack.protection import until
 from umbra_stack.stack import sandbox_environment
 from umbra_testkit.waiting import eventually
 
 RIVALS = Path(__file__).parent / "rivals"
+PATIENCE_S = 1800
 LATENCY_MS = 25
 GLOBAL_LIMIT = 50
 UNLIMITED = 100_000
@@ -71,6 +72,18 @@ async def self_hosted(folder, discord, requests_per_second=UNLIMITED, options=()
 
 async def scalar(database, query):
     return (await (await database.execute(query)).fetchone())[0]
+
+
+async def until_none(database, query):
+    async with asyncio.timeout(PATIENCE_S):
+        while await scalar(database, query):
+            await asyncio.sleep(0.5)
+
+
+async def umbras_calls(discord, guilds):
+    """Of every service, and those that were refused too."""
+    made = [call for guild in guilds for call in await discord.calls(guild.id)]
+    return sum(call["user_id"] == UMBRA.id for call in made)
 
 
 async def install(discord, services, guilds):

@@ -1,6 +1,5 @@
 """What a gap in the feed costs for a guild in which nothing happened."""
 
-import asyncio
 import time
 
 import click
@@ -9,12 +8,10 @@ from redis.asyncio import Redis
 from bench import arena
 from umbra_contracts.api import guild as guild_api
 from umbra_contracts.base import OPERATOR
-from umbra_sandbox.client import UMBRA
 from umbra_testkit.waiting import eventually
 
 GUILDS = 1000
 MEMBERS_EACH = 20
-LONGEST_S = 1800
 STALE = "SELECT count(*) FROM recovery.mirrors WHERE is_stale"
 DOUBTS = "SELECT count(*) FROM recovery.mirror_doubts"
 SIGHTINGS = "SELECT count(*) FROM recovery.antinuke_sightings"
@@ -30,13 +27,13 @@ async def measure(folder):
             await arena.install(discord, umbra.services, guilds)
             await _protect(umbra, guilds)
             await discord.settings(rate_limits=True, global_limit=arena.UNLIMITED)
-            results, calls = {}, await _calls(discord, guilds)
+            results, calls = {}, await arena.umbras_calls(discord, guilds)
             for cause in (redis_wiped, recovery_restarted, new_session):
                 started = time.monotonic()
                 await cause(discord, umbra)
                 await _until_settled(umbra)
                 seconds, before = time.monotonic() - started, calls
-                calls = await _calls(discord, guilds)
+                calls = await arena.umbras_calls(discord, guilds)
                 results[f"gap_{cause.__name__}_calls"] = (calls - before) / count
                 results[f"gap_{cause.__name__}_s"] = seconds
     worst = max(value for name, value in results.items() if name.endswith("_calls"))
@@ -60,14 +57,18 @@ async def recovery_restarted(_, umbra):
 async def new_session(discord, umbra):
     now = await arena.scalar(umbra.database, "SELECT now()::text")
     await discord.drop_gateway(resume=False)
-    await _until_none(umbra, f"SELECT count(*) FROM recovery.mirrors WHERE heard_at < '{now}'")
+    await arena.until_none(
+        umbra.database, f"SELECT count(*) FROM recovery.mirrors WHERE heard_at < '{now}'"
+    )
 
 
 async def _protect(umbra, guilds):
     for guild in guilds:
         change = guild_api.ConfigChange(guild_id=guild.id, changes={"antinuke_enabled": True})
         await umbra.services.call(guild_api.UPDATE_CONFIG, change, OPERATOR)
-    await _until_none(umbra, f"SELECT {len(guilds)} - count(*) FROM recovery.antinuke_watches")
+    await arena.until_none(
+        umbra.database, f"SELECT {len(guilds)} - count(*) FROM recovery.antinuke_watches"
+    )
     await _until_settled(umbra)
 
 
@@ -85,22 +86,10 @@ async def _until_read(redis):
                 assert await redis.get(cursor) == head
         return True
 
-    await eventually(all_are, LONGEST_S)
+    await eventually(all_are, arena.PATIENCE_S)
 
 
 async def _until_settled(umbra):
     """The guild service's share shows in no table, so the stack must also have gone idle."""
-    await _until_none(umbra, f"SELECT ({STALE}) + ({DOUBTS}) + ({SIGHTINGS})")
+    await arena.until_none(umbra.database, f"SELECT ({STALE}) + ({DOUBTS}) + ({SIGHTINGS})")
     await arena.until_idle(umbra.stack)
-
-
-async def _until_none(umbra, query):
-    async with asyncio.timeout(LONGEST_S):
-        while await arena.scalar(umbra.database, query):
-            await asyncio.sleep(0.5)
-
-
-async def _calls(discord, guilds):
-    """Of every service, and those that were refused too."""
-    made = [call for guild in guilds for call in await discord.calls(guild.id)]
-    return sum(call["user_id"] == UMBRA.id for call in made)

@@ -129,10 +129,10 @@ class Umbra(Guard):
                 reader = FeedReader(redis, name, (), None, None)
                 for partition in range(PARTITIONS):
                     assert await reader.catch_up(partition, PATIENCE_S)
-        await _until_none(self._running, _UNJUDGED)
+        await arena.until_none(self._running.database, _UNJUDGED)
         for play in plays:
             await eventually(lambda p=play: self._has_undone(p.id), PATIENCE_S)
-        await _until_none(self._running, _UNSENT)
+        await arena.until_none(self._running.database, _UNSENT)
         await super().finish(plays)
 
     async def _has_undone(self, guild_id):
@@ -143,12 +143,6 @@ class Umbra(Guard):
 
 async def until_settled_in(running):
     """So that no welcome is taken for an alert."""
-    await _until_none(running, _UNSEARCHED)
+    await arena.until_none(running.database, _UNSEARCHED)
     await arena.until_idle(running.stack)
-    await _until_none(running, _UNSENT)
-
-
-async def _until_none(running, query):
-    async with asyncio.timeout(PATIENCE_S):
-        while await arena.scalar(running.database, query):
-            await asyncio.sleep(0.5)
+    await arena.until_none(running.database, _UNSENT)
