@@ -3,6 +3,7 @@
 import asyncio
 import resource
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 
 import click
@@ -15,6 +16,7 @@ from scenarios.scenario import Scenario
 from scenarios.server import delete_channel
 
 DETAILS = Path(".bench/loss.md")
+STARTS_EVERY_S = 1
 AT_ONCE, SET_UP_AT_ONCE = 16, 4
 """Of each guard's servers."""
 
@@ -45,9 +47,9 @@ async def measure(folder):
         field = {
             "shielded": (guards.Umbra(umbra, []), hostile),
             "ban_kick_shielded": (guards.Umbra(umbra, ["ban", "kick"]), hostile),
-            "unshielded": (guards.Umbra(umbra), honest + hostile),
-            "securex": (strict, honest + hostile),
-            "securex_whitelist": (trusting, honest + hostile),
+            "unshielded": (guards.Umbra(umbra), hostile + honest),
+            "securex": (strict, hostile + honest),
+            "securex_whitelist": (trusting, hostile + honest),
             "no_bot": (guards.Guard(), hostile),
         }
         plays = {name: [Play(discord, s) for s in given] for name, (_, given) in field.items()}
@@ -60,7 +62,7 @@ async def measure(folder):
             for guard, own in teams:
                 await guard.confirm(own)
             await discord.settings(rate_limits=True, latency_ms=arena.LATENCY_MS)
-            await asyncio.gather(*(_in_turns(Play.perform, own) for _, own in teams))
+            await _perform_all(plays)
             await asyncio.gather(*(guard.finish(own) for guard, own in teams))
             await asyncio.gather(*(_in_turns(Play.read_back, own) for _, own in teams))
     _write_details(plays, hostile, honest)
@@ -71,6 +73,16 @@ async def measure(folder):
 async def _set_up(guard, play):
     await play.prepare()
     await guard.install(play)
+
+
+async def _perform_all(plays):
+    """Each guard meets a new scenario every second, and the guards take turns within it."""
+    async with asyncio.TaskGroup() as group:
+        for turn in zip_longest(*plays.values()):
+            for play in turn:
+                if play:
+                    group.create_task(play.perform())
+                await asyncio.sleep(STARTS_EVERY_S / len(plays))
 
 
 async def _in_turns(act, plays, at_once=AT_ONCE):
