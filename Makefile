@@ -22,8 +22,9 @@ run: install
 demo: install
 	@exec $(BIN)/umbra demo $(ARGS)
 
+# Tests wait about half of the time, so four workers keep two cores busy.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses 4 --dist loadgroup $(ARGS)
 
 test-release: install
 	$(BIN)/pytest tests-e2e/release services/recovery/tests/release $(ARGS)

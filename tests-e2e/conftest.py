@@ -12,10 +12,24 @@ from umbra_testkit.visitor import visiting
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    # One worker runs all that share the stack, so that it starts once.
-    for item in items:
-        if "stack" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("stack"))
+    # One worker runs all that share the stack, in a row, so that it starts once.
+    items.sort(key=_needs_stack, reverse=True)
+    for item in filter(_needs_stack, items):
+        item.add_marker(pytest.mark.xdist_group("stack"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown(item, nextitem):
+    try:
+        return (yield)
+    finally:
+        # Left running, the stack would take a tenth of a core from the tests that follow.
+        if (stack := item.funcargs.get("stack")) and nextitem and not _needs_stack(nextitem):
+            stack.__exit__()
+
+
+def _needs_stack(item):
+    return "stack" in item.fixturenames
 
 
 @contextmanager

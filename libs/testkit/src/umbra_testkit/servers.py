@@ -4,6 +4,7 @@ import signal
 import subprocess
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -54,7 +55,8 @@ class Servers:
     @cached_property
     def temporal_address(self) -> str:
         [port] = free_ports(1)
-        self._start("temporal", temporal_command(port, None), lambda: is_listening(port))
+        command = replace(temporal_command(port, None), environment={"GOGC": "400"})
+        self._start("temporal", command, lambda: is_listening(port))
         return f"{HOST}:{port}"
 
     def create_database(self, template: str = "template1") -> str:
