@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from umbra_contracts.entitlement import Feature
+from umbra_contracts.entitlement import FEATURE_NAMES, Feature
 from umbra_discord.words import load_words
 
 
@@ -35,6 +35,7 @@ def test_the_bot_and_the_dashboard_give_a_feature_and_its_switch_one_name(words_
     for feature in Feature:
         name = bot.term("feature", feature).removeprefix("the ")
         assert name.lower() == dashboard.term("terms", feature).lower()
+        assert locale != "en" or FEATURE_NAMES[feature] == bot.term("feature", feature)
     for switch in ("antinuke_enabled", "antinuke_auto_action", "antinuke_auto_restore"):
         feature = switch.replace("enabled", "detect")
         assert bot.term("setting", switch) == dashboard.term("terms", feature)

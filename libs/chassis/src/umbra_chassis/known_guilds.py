@@ -10,7 +10,7 @@ from umbra_chassis.database import Transaction
 from umbra_chassis.generated import known_guilds, tables
 from umbra_chassis.sql import Connection
 from umbra_contracts.base import Locale, locale_of
-from umbra_contracts.entitlement import Entitlement, Feature
+from umbra_contracts.entitlement import FEATURE_NAMES, Entitlement, Feature
 from umbra_contracts.errors import PlanRequired, Unauthorized, Unavailable
 from umbra_contracts.events.base import Envelope
 from umbra_contracts.events.guild import BotInstalled, BotKicked, GuildDeleted, GuildProfileEvent
@@ -76,8 +76,7 @@ class KnownGuild:
         if not self.entitlement.allows(feature):
             plan = self.entitlement.plan_code.title()
             raise PlanRequired(
-                f"The {plan} plan does not include {feature.value.replace('_', ' ')}.",
-                feature=feature.value,
+                f"The {plan} plan does not include {FEATURE_NAMES[feature]}.", feature=feature.value
             )
         return self.entitlement
 

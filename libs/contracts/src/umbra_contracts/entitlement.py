@@ -34,6 +34,25 @@ class Feature(StrEnum):
     HOLD_BOTS = "hold_bots"
 
 
+FEATURE_NAMES = {
+    Feature.DASHBOARD: "the dashboard",
+    Feature.WEB_JOIN: "the join link",
+    Feature.LIVE_SYNC: "live backup",
+    Feature.MANUAL_SNAPSHOT: "manual snapshots",
+    Feature.SCHEDULED_SNAPSHOT: "daily snapshots",
+    Feature.RESTORE: "restore",
+    Feature.POINT_IN_TIME_RESTORE: "restore to any instant",
+    Feature.ANTINUKE_DETECT: "anti-nuke",
+    Feature.ANTINUKE_AUTO_ACTION: "automatic containment",
+    Feature.ANTINUKE_AUTO_RESTORE: "automatic undo",
+    Feature.LOCKDOWN: "lockdown",
+    Feature.RESCUE_KEY: "rescue key",
+    Feature.SHIELD: "shield and elevation",
+    Feature.HOLD_BOTS: "holding new bots for approval",
+}
+"""The glossary's English names, for errors."""
+
+
 class Limits(Model):
     web_join_members: Count | None = 0
     """None is no limit."""

@@ -48,7 +48,7 @@ async def list_guilds() -> None:
 @async_command
 async def erase(guild_id: str, yes: bool) -> None:
     """Erase what Umbra keeps of a guild's structure and members."""
-    confirm("Erase its snapshots, journal and remembered members for good?", yes)
+    confirm("Erase its snapshots, timeline and remembered members for good?", yes)
     show(await call(api.ERASE_GUILD_DATA, GuildRef(guild_id=guild_id)), empty="Erased.")
 
 

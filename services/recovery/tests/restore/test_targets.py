@@ -24,7 +24,7 @@ async def test_an_instant_is_rebuilt_from_the_journal(scene, redis):
         await attacks.total_wreck(scene.sandbox, scene.guild.id, scene.guild.rogue)
         await scene.restore()
     scene.target = {"at": "2h ago"}
-    with pytest.raises(Invalid, match="journal begins"):
+    with pytest.raises(Invalid, match="timeline begins"):
         await scene.preview()
 
 

@@ -190,6 +190,14 @@ async def test_a_lost_guild_comes_back_in_a_new_one_of_the_same_owner(scene):
     assert await sources() == []
     with pytest.raises(Unauthorized):
         await copy_as(lost.rogue)
+    foreign = await scene.sandbox.create_guild()
+    await scene.sandbox.install(foreign.id)
+    await scene.umbra.publish(samples.installed(foreign.id, foreign.owner.id))
+    request = snapshots.SnapshotCopy(
+        guild_id=scene.id, source_guild_id=foreign.id, snapshot_id=frozen.id
+    )
+    with pytest.raises(Forbidden, match="the other server's owner"):
+        await scene.umbra.call(snapshots.COPY_SNAPSHOT, request, lost.rogue.id)
 
     await scene.install(await scene.sandbox.create_guild(owner=lost.owner))
     await scene.sandbox.add_actor(scene.id, user=lost.moderator)

@@ -7,6 +7,7 @@ import msgspec
 from umbra_chassis.sql import Connection
 from umbra_contracts.api import snapshots as api
 from umbra_contracts.base import Actor, GuildRef, Page
+from umbra_contracts.errors import Forbidden
 from umbra_contracts.events.recovery import SnapshotExported
 from umbra_discord.access import Standing
 from umbra_recovery.context import Context
@@ -41,7 +42,15 @@ class Transfers:
         async with context.db.connection() as conn:
             grants = await copy_access_of(conn, actor.user_id or "", context.clock())
         if not any(c.guild_id == source_id and c.includes(request.snapshot_id) for c in grants):
-            await context.require_owner(actor, source_id, "copy_snapshot", Standing.OWNER)
+            try:
+                await context.require_owner(actor, source_id, "copy_snapshot", Standing.OWNER)
+            except Forbidden as refusal:
+                # Its own words speak of "this server", which the user would take for the target.
+                detail = "Only the other server's owner can copy its snapshots."
+                korean = "다른 서버의 스냅샷은 그 서버의 소유자만 복사할 수 있습니다."
+                raise Forbidden(
+                    detail, code=refusal.code, detail_en=detail, detail_ko=korean
+                ) from None
         async with context.db.connection() as conn:
             file = await _as_file(conn, source_id, request.snapshot_id)
         copied = await self._save(request.guild_id, file, actor)

@@ -109,7 +109,7 @@ async def require_reach(
     if mirror is None or instant < mirror.journal_since:
         begins = f"at {shown_in(zone, mirror.journal_since)}" if mirror else "later"
         raise Invalid(
-            f"The journal begins {begins}, so it does not reach {shown_in(zone, instant)}.",
+            f"The timeline begins {begins}, so it does not reach {shown_in(zone, instant)}.",
             code="before_journal",
         )
 
