@@ -118,6 +118,23 @@ async def test_a_role_that_is_deleted_again_reaches_everyone_and_the_owner_hears
     assert (first.status, first.skipped) == ("completed", [])
 
 
+async def test_a_write_that_is_under_way_while_its_role_is_remade_is_sent_again(busy):
+    path = f"/guilds/{busy.id}/members/*/roles/{busy.roles['Member']}"
+    held = await busy.sandbox.add_fault("hold_before", "PUT", path)
+    await busy.sandbox.wait_for_fault(held)
+    await busy.sandbox.settings(bucket_limits={"member_roles": (10, 1)})
+    await attack(busy, "Member")
+    await eventually(lambda: busy.emitted(RestoreCompleted))
+    # As if the write had waited a minute for its turn.
+    await busy.sql("UPDATE restore_steps SET ended_at = ended_at - interval '1 minute'")
+
+    await busy.sandbox.release(held)
+
+    first = await end_first(busy)
+    assert (first.status, first.skipped) == ("completed", [])
+    assert await holders(busy, "Member") == CROWD
+
+
 async def test_a_restore_that_spares_members_runs_beside_the_crowd(busy):
     await busy.delete_channels(busy.owner, 1)
     extra = await busy.do("POST", "roles", {"name": "extra"})

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import Counter, defaultdict, deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain
 from typing import Literal
@@ -219,6 +220,7 @@ class Runner:
         self._schedule.put_back(number)
 
     async def _perform(self, number: int, step: Step) -> None:
+        ids_used = self._sender.later_ids
         try:
             if step.method == "POST":
                 await self._create(number, step)
@@ -237,8 +239,17 @@ class Runner:
                 await self._require_presence()
             if step.method == "DELETE" and refusal.status == 404:
                 await self._mark(number, "done")
+            elif step.kind == "member" and await self._has_newer_ids_than(ids_used):
+                await self._perform(number, step)
             else:
                 await self._mark(number, "skipped", f"{refusal.message} (code {refusal.code})")
+
+    async def _has_newer_ids_than(self, ids_used: Mapping[str, str]) -> bool:
+        """A call can wait long for its turn, and a later restore may remake its role meanwhile."""
+        if self._is_usable:
+            async with self._db.connection() as conn:
+                self._sender.later_ids = await newest_ids(conn, self._job.guild_id)
+        return self._sender.later_ids != ids_used
 
     async def _create(self, number: int, step: Step) -> None:
         """Objects of the same name are created one at a time.
