@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 SOURCE := $(wildcard libs/*/src services/*/src) $(wildcard tools/*.py)
 
-.PHONY: install run demo test test-release soak bench lint generate lock
+.PHONY: install run demo test test-slow test-release soak bench lint generate lock
 
 install: $(INSTALLED)
 
@@ -22,9 +22,13 @@ run: install
 demo: install
 	@exec $(BIN)/umbra demo $(ARGS)
 
-# Tests wait about half of the time, so four workers keep two cores busy.
+# These tests often wait, so three workers keep two cores busy.
 test: install
-	$(BIN)/pytest --numprocesses 4 --dist loadgroup $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup -m "not slow" $(ARGS)
+
+# The scenarios among these are judged by the clock, so they need a core each.
+test-slow: install
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m slow $(ARGS)
 
 test-release: install
 	$(BIN)/pytest tests-e2e/release services/recovery/tests/release $(ARGS)

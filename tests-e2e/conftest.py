@@ -16,6 +16,9 @@ def pytest_collection_modifyitems(items):
     items.sort(key=_needs_stack, reverse=True)
     for item in filter(_needs_stack, items):
         item.add_marker(pytest.mark.xdist_group("stack"))
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent) and "chromium" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.hookimpl(wrapper=True)

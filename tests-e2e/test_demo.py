@@ -1,8 +1,11 @@
 import re
 
+import pytest
+
 from system.stack import run_program
 
 
+@pytest.mark.slow
 def test_the_demo_restores_two_servers_and_shows_what_the_shield_saves():
     done = run_program("umbra", "demo")
 

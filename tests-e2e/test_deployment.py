@@ -36,6 +36,7 @@ def settings_of(service):
     return importlib.import_module(f"umbra_{service}.service").SERVICE.settings
 
 
+@pytest.mark.slow
 async def test_the_compose_file_starts_a_self_hosted_umbra(sandbox, data_dir):
     servers = Servers(data_dir)
     try:

@@ -8,6 +8,8 @@ import random
 from collections import Counter
 from itertools import count
 
+import pytest
+
 from umbra_discord.payloads import AuditType as Type
 from umbra_recovery.antinuke.judge.patterns import DAY, HOUR
 
@@ -267,6 +269,7 @@ def notices_by_week(year):
     return weeks
 
 
+@pytest.mark.slow
 def test_a_busy_year_is_left_alone_and_every_attack_dropped_into_it_is_caught(paper):
     """One judge hears only the year, and another the same year with the attacks."""
     year, chance, rogues = Year(guild := paper(SIZE), seed=1), random.Random(2), {}
