@@ -30,6 +30,8 @@ async def browsing(chromium, base_url):
 
 async def follow(page, name):
     await page.get_by_role("link", name=name).first.click()
+    # The next page's buttons show before its scripts have run.
+    await page.wait_for_load_state()
 
 
 async def consent(page, link_name, user):
