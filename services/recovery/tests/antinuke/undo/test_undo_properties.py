@@ -14,7 +14,7 @@ from umbra_sandbox import compare, layouts
 from umbra_sandbox.client import SandboxError
 from umbra_testkit.waiting import eventually
 
-FIRST_SEED, SEEDS_EACH = 120, 1
+FIRST_SEED, SEEDS_EACH = 120, 2
 VIEW, SEND = 1 << 10, 1 << 11
 ROLES = [f"role-{n}" for n in range(6)]
 GROUPS = {f"group-{g}": [f"room-{g}{n}" for n in range(4)] for g in range(3)}
